@@ -1,0 +1,18 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const { exports: entries } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
+
+// Tests import the public entry points, which are served from the source here and from dist/ in child processes.
+const alias = Object.entries(entries)
+  .filter(([, target]) => target.import)
+  .map(([subpath, target]) => ({
+    find: new RegExp(`^eventrail${subpath.slice(1)}$`),
+    replacement: fileURLToPath(new URL(target.import.replace('dist/esm/', '').replace(/js$/, 'ts'), import.meta.url)),
+  }));
+
+export default defineConfig({
+  resolve: { alias },
+  test: { include: ['test/**/*.test.{ts,js}'], testTimeout: 60_000, hookTimeout: 60_000, maxWorkers: 2 },
+});
