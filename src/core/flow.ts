@@ -1,0 +1,84 @@
+import { AsyncLocalStorage, executionAsyncId, executionAsyncResource } from 'node:async_hooks';
+import { oncePerProcess } from './process-state.js';
+import type { Scope } from './scope.js';
+
+/** The outermost scope of each reporter in one HTTP request, made when first needed. */
+export type RequestScopes = Scope[];
+
+/** Everything that follows an async flow, for all reporters. It is replaced, never changed. */
+export interface Flow {
+  /** At most one for each reporter. */
+  readonly scopes: readonly Scope[];
+  readonly request: RequestScopes | undefined;
+  readonly slots: Readonly<Record<string, unknown>>;
+}
+
+export const NO_FLOW: Flow = { scopes: [], request: undefined, slots: {} };
+
+// On Node 20 each live AsyncLocalStorage taxes every promise, so all reporters share one.
+const storage = oncePerProcess('flow.v1', () => {
+  const created = new AsyncLocalStorage<Flow>();
+  // Promises made before its first use would all count as one flow, and see each other's context.
+  created.run(NO_FLOW, () => undefined);
+  return created;
+});
+
+export function currentFlow(): Flow {
+  return storage.getStore() ?? NO_FLOW;
+}
+
+export function runInFlow<T>(flow: Flow, fn: () => T): T {
+  return storage.run(flow, fn);
+}
+
+/** Makes `flow` current until something else is entered on the same socket or timer. */
+export function enterFlow(flow: Flow): void {
+  storage.enterWith(flow);
+}
+
+/** Makes `flow` current for the rest of this callback, and for all that it starts. */
+export function continueInFlow(flow: Flow): void {
+  // Before Node 24 the flow is kept on the socket or timer that is calling, where its next callback would find it.
+  const { kResourceStore: key } = storage as { kResourceStore?: symbol };
+  const resource = executionAsyncResource() as Record<symbol, unknown>;
+  if (key !== undefined && executionAsyncId() > 1 && !(resource instanceof Promise) && !restoring.has(resource)) {
+    const before = resource[key];
+    restoring.add(resource);
+    queueMicrotask(() => {
+      restoring.delete(resource);
+      resource[key] = before;
+    });
+  }
+  storage.enterWith(flow);
+}
+
+const restoring = new WeakSet<object>();
+
+/** A value that follows the async flow. A request to an HTTP server starts without it. */
+export class FlowSlot<T> {
+  readonly #name: string;
+
+  /** Slots of one name are the same slot, in every copy of the package. */
+  constructor(name: string) {
+    this.#name = name;
+  }
+
+  get(flow: Flow = currentFlow()): T | undefined {
+    return flow === NO_FLOW ? undefined : (flow.slots[this.#name] as T | undefined);
+  }
+
+  run<Result>(value: T | undefined, fn: () => Result, flow: Flow = currentFlow()): Result {
+    return runInFlow({ scopes: flow.scopes, request: flow.request, slots: { ...flow.slots, [this.#name]: value } }, fn);
+  }
+}
+
+const ownWork = new FlowSlot<boolean>('ownWork');
+
+/** Runs eventrail's own I/O outside every scope, marked so that the integrations do not report it. */
+export function runOwnWork<T>(fn: () => T): T {
+  return ownWork.run(true, fn, NO_FLOW);
+}
+
+export function isOwnWork(): boolean {
+  return ownWork.get() === true;
+}

@@ -1,0 +1,29 @@
+// Requests, responses and sockets hold raw headers and bodies that no key names, so only a summary of them is kept.
+// They are told by shape: importing node:http to ask `instanceof` would miss fetch, axios, got and other realms.
+
+type Loose = Record<string, unknown>;
+
+const REQUEST_KEYS = new Set(['request', 'req', 'config', 'options']);
+const RESPONSE_KEYS = new Set(['response', 'res']);
+
+/** Whether an instance is a socket, or a request or response of Node's or of fetch. */
+export function isHttpObject(value: object, tag: string): boolean {
+  if (tag === '[object Request]' || tag === '[object Response]') return true;
+  return typeof (value as Loose).pipe === 'function' && ('socket' in value || 'remoteAddress' in value);
+}
+
+/** Whether the field `key` of an error is an HTTP client's own record of a request or response. */
+export function isHttpAttachment(key: string, value: object): boolean {
+  if (REQUEST_KEYS.has(key)) return 'url' in value || 'method' in value;
+  if (RESPONSE_KEYS.has(key)) return 'status' in value || 'headers' in value;
+  return 'headers' in value && ('method' in value || 'status' in value || 'statusCode' in value);
+}
+
+export function summariseHttp(value: object): Loose {
+  const { method, originalUrl, url, path, status, statusCode } = value as Loose;
+  return {
+    method: typeof method === 'string' ? method : undefined,
+    url: [originalUrl, url, path].find((place) => (typeof place === 'string' && place !== '') || place instanceof URL),
+    status: [status, statusCode].find((code) => typeof code === 'number'),
+  };
+}

@@ -1,0 +1,48 @@
+/** A glob, in which `*` spans dots too; a RegExp; or a list of those. */
+export type NamePattern = string | RegExp | readonly (string | RegExp)[];
+
+function globMatcher(glob: string): (name: string) => boolean {
+  const [first = '', ...middle] = glob.split('*');
+  const last = middle.pop();
+  if (last === undefined) return (name) => name === glob;
+  return (name) => {
+    if (!name.startsWith(first)) return false;
+    let from = first.length;
+    for (const part of middle) {
+      const at = name.indexOf(part, from);
+      if (at < 0) return false;
+      from = at + part.length;
+    }
+    return name.length - last.length >= from && name.endsWith(last);
+  };
+}
+
+/** Also true of a RegExp from another realm, as under Jest. */
+export function isRegExp(value: unknown): value is RegExp {
+  return Object.prototype.toString.call(value) === '[object RegExp]';
+}
+
+/** A copy without the `g` and `y` flags, under which `test` would remember where it last stopped. */
+export function statelessRegExp(pattern: RegExp): RegExp {
+  return new RegExp(pattern.source, pattern.flags.replace(/[gy]/g, ''));
+}
+
+export function nameMatcher(pattern: NamePattern): (name: string) => boolean {
+  if (typeof pattern === 'string') return globMatcher(pattern);
+  if (isRegExp(pattern)) {
+    const regExp = statelessRegExp(pattern);
+    return (name) => regExp.test(name);
+  }
+  if (!Array.isArray(pattern)) throw new TypeError('An event name pattern is a string, a RegExp or a list of them.');
+  const matchers = pattern.map(nameMatcher);
+  return (name) => matchers.some((matches) => matches(name));
+}
+
+/** Looks a name up in a table keyed by globs. An exact name wins, then the glob with the most literal text. */
+export function globTable<T>(table: Readonly<Record<string, T>>): (name: string) => T | undefined {
+  const weight = (glob: string): number => (glob.includes('*') ? glob.replaceAll('*', '').length : 2 ** 30);
+  const rows = Object.entries(table)
+    .sort(([a], [b]) => weight(b) - weight(a))
+    .map(([glob, value]) => ({ matches: globMatcher(glob), value }));
+  return (name) => rows.find((row) => row.matches(name))?.value;
+}

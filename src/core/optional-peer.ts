@@ -1,0 +1,14 @@
+/**
+ * Loads an optional peer, and turns its absence into the command that installs it.
+ *
+ * @example await loadPeer('ioredis', 'Cannot reach Redis', () => import('ioredis'))
+ */
+export async function loadPeer<T>(name: string, failure: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException;
+    const missing = (code === 'ERR_MODULE_NOT_FOUND' || code === 'MODULE_NOT_FOUND') && message.includes(`'${name}`);
+    throw missing ? new Error(`${failure}: ${name} is not installed. Run: npm install ${name}`, { cause }) : cause;
+  }
+}

@@ -1,0 +1,29 @@
+interface Generation {
+  count: number;
+  done?: () => void;
+}
+
+/** Counts unsettled promises without keeping them, so that a flush waits only for those that came before it. */
+export class Pending {
+  #current: Generation = { count: 0 };
+  #earlier: Promise<unknown> = Promise.resolve();
+
+  /** `work` must not reject. */
+  track(work: PromiseLike<unknown>): void {
+    const generation = this.#current;
+    generation.count++;
+    void work.then(() => {
+      if (--generation.count === 0) generation.done?.();
+    });
+  }
+
+  settled(): Promise<unknown> {
+    const generation = this.#current;
+    if (generation.count > 0) {
+      const done = new Promise<void>((resolve) => (generation.done = resolve));
+      this.#current = { count: 0 };
+      this.#earlier = this.#earlier.then(() => done);
+    }
+    return this.#earlier;
+  }
+}

@@ -1,0 +1,240 @@
+/* eslint-disable @typescript-eslint/unbound-method -- each call passes its own method, as the frame to look beneath */
+import type { ChildOptions } from './bindings.js';
+import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, unitWithin } from './blocks.js';
+import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './bus.js';
+import { type Carried, carriedFrom, scopeFromCarried } from './carry.js';
+import type { EventCatalog } from './catalog-types.js';
+import { bindChild } from './child.js';
+import { Engine, ENGINE } from './engine.js';
+import type { JsonObject, ReportedEvent, SourceLocation } from './event.js';
+import { currentFlow, runInFlow } from './flow.js';
+import { rankOf, unknownLevel } from './levels.js';
+import { measure, type MeasureOptions } from './measure.js';
+import type { NamePattern } from './name-pattern.js';
+import { pendingChecks, report, type Speaker } from './report.js';
+import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
+import { watchRequests } from './request-flows.js';
+import { NO_FIELDS } from './scope.js';
+import type { ReporterOptions } from './settings.js';
+import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './subscriber.js';
+import { Subscription } from './subscription.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from './subscriptions.js';
+import { withTimeout } from './timers.js';
+
+type Reported = ReportedEvent | undefined;
+
+function annotator(engine: Engine): Annotate {
+  const annotate = (fields: object): void => engine.scope().span?.annotate(engine.snapshot(fields));
+  return Object.assign(annotate, {
+    add: (amounts: object): void => engine.scope().span?.add(engine.snapshot(amounts)),
+  });
+}
+
+/** `reporter-api.ts` has the types and the documentation. A last `site` argument is written by the build plugin. */
+const implementation = class Reporter {
+  readonly #speaker: Speaker;
+  readonly #engine: Engine;
+  #annotate: Annotate | undefined;
+
+  constructor(options: ReporterOptions = {}, child?: Speaker) {
+    this.#speaker = child ?? { engine: new Engine(), bindings: undefined, builtIn: false };
+    this.#engine = this.#speaker.engine;
+    if (child !== undefined) return;
+    this.#engine.configure(options);
+    watchRequests();
+  }
+
+  get [ENGINE](): Speaker {
+    return this.#speaker;
+  }
+
+  notify(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, undefined, name, payload, options, origin(site, own.notify));
+  }
+
+  trace(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'trace', name, payload, options, origin(site, own.trace));
+  }
+
+  debug(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'debug', name, payload, options, origin(site, own.debug));
+  }
+
+  info(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'info', name, payload, options, origin(site, own.info));
+  }
+
+  warn(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'warn', name, payload, options, origin(site, own.warn));
+  }
+
+  error(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'error', name, payload, options, origin(site, own.error));
+  }
+
+  fatal(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
+    return report(this.#speaker, 'fatal', name, payload, options, origin(site, own.fatal));
+  }
+
+  measure(name: unknown, second: unknown, third?: unknown, options?: MeasureOptions, site?: SourceLocation): unknown {
+    const from = origin(site, own.measure);
+    if (typeof third === 'function') return measure(this.#speaker, name, second, third, options, from);
+    return measure(this.#speaker, name, undefined, second, third ?? undefined, from);
+  }
+
+  get annotate(): Annotate {
+    return (this.#annotate ??= annotator(this.#engine));
+  }
+
+  tagged(...args: unknown[]): unknown {
+    const fn = args.pop();
+    checkBlock(fn, 'tagged()');
+    const scope = this.#engine.scope();
+    return runInScope(this.#engine, { ...scope, tags: mergeTags(this.#engine, scope.tags, args) }, fn);
+  }
+
+  withLevel(level: unknown, fn: unknown): unknown {
+    checkBlock(fn, 'withLevel()');
+    const scope = this.#engine.scope();
+    const threshold = rankOf(level);
+    if (threshold < 0) this.#engine.misuse(unknownLevel(level, 'withLevel()'));
+    return runInScope(this.#engine, threshold < 0 ? scope : { ...scope, threshold }, fn);
+  }
+
+  withDebug(fn: unknown): unknown {
+    return this.withLevel('debug', fn);
+  }
+
+  silence(fn: unknown): unknown {
+    return this.withLevel('error', fn);
+  }
+
+  get context(): JsonObject {
+    return this.#engine.scope().unit.contextOver(this.#engine.baseContext);
+  }
+
+  setContext(fields: unknown): void {
+    const { unit } = this.#engine.scope();
+    changeUnit(this.#engine, mergeFields(this.#engine, unit.fields, fields, 'setContext()'), unit.actor);
+  }
+
+  setActor(actor: unknown): void {
+    changeUnit(this.#engine, this.#engine.scope().unit.fields, this.#engine.ref(actor, 'actor'));
+  }
+
+  clearContext(): void {
+    changeUnit(this.#engine, NO_FIELDS, undefined);
+  }
+
+  withContext(fields: unknown, fn: unknown): unknown {
+    checkBlock(fn, 'withContext()');
+    const scope = this.#engine.scope();
+    return runInScope(this.#engine, { ...scope, unit: unitWithin(this.#engine, scope, fields, 'withContext()') }, fn);
+  }
+
+  bind(fn: unknown): unknown {
+    checkBlock(fn, 'bind()');
+    const flow = currentFlow();
+    function bound(this: unknown, ...args: unknown[]): unknown {
+      return runInFlow(flow, (): unknown => Reflect.apply(fn as () => unknown, this, args));
+    }
+    // Express, for one, tells an error handler by its number of parameters.
+    return Object.defineProperty(bound, 'length', { value: fn.length });
+  }
+
+  carry(): Carried {
+    return carriedFrom(this.#engine.scope());
+  }
+
+  resume(carried: unknown, fn: unknown): unknown {
+    checkBlock(fn, 'resume()');
+    return runInScope(this.#engine, scopeFromCarried(this.#engine, carried), fn);
+  }
+
+  child(options: ChildOptions = {}): Reporter {
+    return new Reporter(undefined, {
+      engine: this.#engine,
+      bindings: bindChild(this.#speaker, options),
+      builtIn: false,
+    });
+  }
+
+  subscribe(subscriber: Subscriber, filter?: SubscriptionFilter): Unsubscribe {
+    const engine = this.#engine;
+    const subscription = new Subscription(subscriber, filter);
+    subscriber.attach?.({
+      onError: (error, event) => {
+        engine.failures.report(error, { event, subscriber });
+      },
+      notify: (name, payload, level) => {
+        try {
+          report({ engine, bindings: undefined, builtIn: true }, level, name, payload, undefined, undefined);
+        } catch (raised) {
+          engine.failures.report(raised);
+        }
+      },
+    });
+    engine.subscriptions.add(subscription);
+    return disposable(() => {
+      engine.subscriptions.remove((other) => other === subscription);
+    });
+  }
+
+  unsubscribe(which: unknown): void {
+    const isClass = typeof which === 'function' && which.prototype !== undefined;
+    this.#engine.subscriptions.remove(
+      ({ subscriber }) => subscriber === which || (isClass && subscriber instanceof which),
+    );
+  }
+
+  on(name: NamePattern, listener: (event: ReportedEvent) => unknown, options: ListenOptions = {}): Unsubscribe {
+    return listen(this.#engine, name, listener, options);
+  }
+
+  once(name: NamePattern, options: ListenOptions = {}): Promise<ReportedEvent> {
+    return nextEvent(this.#engine, name, options);
+  }
+
+  events(name: NamePattern = '*', options: StreamOptions = {}): AsyncIterableIterator<ReportedEvent> {
+    return streamEvents(this.#engine, name, options);
+  }
+
+  configure(options: ReporterOptions): void {
+    this.#engine.configure(options);
+  }
+
+  async flush(options: FlushOptions = {}): Promise<void> {
+    const checks = pendingChecks.get(this.#engine);
+    if (checks !== undefined) {
+      const late = (): Error =>
+        new Error("A schema of the catalogue did not finish its check before the flush's timeout.");
+      await withTimeout(checks.settled(), options.timeoutMs ?? DEFAULT_FLUSH_TIMEOUT_MS, late);
+    }
+    await this.#engine.subscriptions.flush(options);
+  }
+
+  close(options: FlushOptions = {}): Promise<void> {
+    return this.#engine.subscriptions.close(options, () => this.flush(options));
+  }
+
+  stats(): ReporterStats {
+    return { ...this.#engine.counts, subscribers: this.#engine.subscriptions.stats() };
+  }
+};
+
+// Taken now, so that a spy on a method does not hide the frame of the real one.
+const { notify, trace, debug, info, warn, error, fatal, measure: measured } = implementation.prototype;
+const own = { notify, trace, debug, info, warn, error, fatal, measure: measured };
+
+function origin<Entry>(site: SourceLocation | undefined, entry: Entry): SourceLocation | Entry {
+  return typeof site?.lineno === 'number' ? site : entry;
+}
+
+export type Reporter<Catalog extends EventCatalog | undefined = undefined> = ReporterApi<Catalog>;
+
+/**
+ * Makes a reporter with subscribers, options and scopes of its own. Most programs use the shared `reporter`.
+ *
+ * @example const audit = new Reporter({ catalog, level: 'debug' })
+ */
+export const Reporter = implementation as unknown as ReporterConstructor;

@@ -1,0 +1,252 @@
+import { types } from 'node:util';
+import type { JsonObject, JsonValue } from './event.js';
+import { isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
+import { FILTERED, type KeyFilter } from './key-filter.js';
+import { hideBodySecrets, hideUrlSecrets } from './secret-text.js';
+
+export interface Limits {
+  /** Levels of nested objects and arrays. */
+  readonly depth: number;
+  /** Values of any kind. */
+  readonly values: number;
+  /** Characters, in keys and strings together. */
+  readonly text: number;
+}
+
+export const DEFAULT_LIMITS: Limits = { depth: 32, values: 100_000, text: 1024 * 1024 };
+
+export const TRUNCATED = '[Truncated]';
+export const UNREADABLE = '[Unreadable]';
+
+// Text is searched for secrets a little past the cut, where the `@` that marks a password may stand.
+const CUT_MARGIN = 2048;
+const PAIR_LISTS = new Set(['[object Headers]', '[object URLSearchParams]', '[object FormData]']);
+
+type Loose = Record<string, unknown>;
+
+/** Also true of an error from another realm, as under Jest. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
+export function isJsonObject(value: JsonValue | undefined): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Sets a field, even one named `__proto__`. */
+export function setField<T>(object: Record<string, T>, key: string, value: T): void {
+  if (key !== '__proto__') object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/** One walk that copies a value, makes it JSON-safe, filters it and holds it to the limits. Never throws. */
+export class Snapshot {
+  truncated = false;
+  readonly #filter: KeyFilter;
+  readonly #maxDepth: number;
+  readonly #ancestors: object[] = [];
+  #valuesLeft: number;
+  #textLeft: number;
+  #path: string | undefined;
+  #insideError = false;
+
+  constructor(filter: KeyFilter, limits: Limits) {
+    this.#filter = filter;
+    this.#maxDepth = limits.depth;
+    this.#valuesLeft = limits.values;
+    this.#textLeft = limits.text;
+  }
+
+  /** `undefined` for what JSON leaves out. */
+  of(value: unknown): JsonValue | undefined {
+    if (typeof value === 'string') return this.text(value);
+    if (typeof value === 'number') return Number.isFinite(value) ? value + 0 : String(value);
+    if (typeof value === 'object') return value === null ? null : this.#nested(value);
+    if (typeof value === 'boolean') return value;
+    return typeof value === 'bigint' ? this.text(value.toString()) : undefined;
+  }
+
+  text(text: string): string {
+    const room = this.#textLeft;
+    if (text.length <= room) {
+      this.#textLeft = room - text.length;
+      return this.#hideSecrets(text);
+    }
+    return this.#cut(this.#hideSecrets(text.slice(0, room + CUT_MARGIN)));
+  }
+
+  #hideSecrets(text: string): string {
+    if (!this.#filter.hidesSecrets) return text;
+    if (this.#insideError) return hideBodySecrets(text, this.#filter);
+    return text.includes('=') || text.includes('@') ? hideUrlSecrets(text, this.#filter) : text;
+  }
+
+  #cut(text: string): string {
+    const kept = text.slice(0, this.#textLeft).replace(/[\ud800-\udbff]$/, '');
+    this.#textLeft = 0;
+    // A slice would keep the whole of the caller's string alive.
+    return [kept, this.#truncate()].join('');
+  }
+
+  #truncate(): string {
+    this.truncated = true;
+    return TRUNCATED;
+  }
+
+  #nested(value: object): JsonValue | undefined {
+    const ancestors = this.#ancestors;
+    const depth = ancestors.length;
+    for (let at = 0; at < depth; at++) if (ancestors[at] === value) return '[Circular]';
+    if (depth >= this.#maxDepth) return this.#truncate();
+    ancestors.push(value);
+    try {
+      return this.#byKind(value, true);
+    } catch {
+      return UNREADABLE;
+    } finally {
+      ancestors.pop();
+    }
+  }
+
+  #byKind(value: object, askToJson: boolean): JsonValue | undefined {
+    const hasToJson = askToJson && typeof (value as Loose).toJSON === 'function';
+    if (!hasToJson) {
+      if (Array.isArray(value)) return this.#array(value);
+      if (Object.getPrototypeOf(value) === Object.prototype) return this.#object(value as Loose);
+    }
+    // These come before toJSON: a Buffer's lists every byte, and an HTTP client's error's holds the request.
+    if (isError(value)) return this.#error(value);
+    if (types.isDate(value)) return Number.isNaN(value.getTime()) ? null : value.toISOString();
+    if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return `[Binary ${String(value.byteLength)} bytes]`;
+    const tag = Object.prototype.toString.call(value);
+    if (tag === '[object URL]') return this.text(hideUrlSecrets((value as URL).href, this.#filter));
+    if (isHttpObject(value, tag)) return this.#object(summariseHttp(value));
+    if (hasToJson) {
+      const json = (value as { toJSON(): unknown }).toJSON();
+      return typeof json === 'object' && json !== null ? this.#byKind(json, false) : this.of(json);
+    }
+    if (types.isMap(value) || PAIR_LISTS.has(tag)) return this.#pairs(value as Iterable<[unknown, unknown]>);
+    if (types.isSet(value)) return this.#array(this.#take(value));
+    if (types.isRegExp(value)) return this.text(String(value));
+    if (types.isBoxedPrimitive(value)) return this.of(value.valueOf());
+    return this.#object(value as Loose);
+  }
+
+  #array(items: readonly unknown[]): JsonValue[] {
+    const copy: JsonValue[] = [];
+    for (let at = 0; at < items.length; at++) {
+      if (--this.#valuesLeft < 0) {
+        copy.push(this.#truncate());
+        break;
+      }
+      let item: unknown;
+      try {
+        item = items[at];
+      } catch {
+        item = UNREADABLE;
+      }
+      copy.push(this.of(item) ?? null);
+    }
+    return copy;
+  }
+
+  #object(source: Loose): JsonObject {
+    const copy: JsonObject = {};
+    for (const key of Object.keys(source)) {
+      let value: unknown;
+      try {
+        value = source[key];
+      } catch {
+        value = UNREADABLE;
+      }
+      if (!this.#field(copy, key, value)) break;
+    }
+    return copy;
+  }
+
+  /** Returns whether there is room for another field. */
+  #field(copy: JsonObject, key: string, value: unknown): boolean {
+    if (--this.#valuesLeft < 0 || key.length > this.#textLeft) {
+      setField(copy, key.length > CUT_MARGIN ? TRUNCATED : key, this.#truncate());
+      return false;
+    }
+    if (value === undefined || typeof value === 'function' || typeof value === 'symbol') return true;
+    this.#textLeft -= key.length;
+    const filter = this.#filter;
+    const kept = filter.hidesKey(key) ? FILTERED : filter.usesPaths ? this.#underPath(key, value) : this.of(value);
+    if (kept !== undefined) setField(copy, key, kept);
+    return true;
+  }
+
+  #underPath(key: string, value: unknown): JsonValue | undefined {
+    const outer = this.#path;
+    const path = outer === undefined ? key : `${outer}.${key}`;
+    if (this.#filter.hidesPath(path)) return FILTERED;
+    this.#path = path;
+    const kept = this.of(value);
+    this.#path = outer;
+    return kept;
+  }
+
+  /** One item more than there is room for, so that the cut is marked. */
+  #take<T>(items: Iterable<T>): T[] {
+    const taken: T[] = [];
+    for (const item of items) if (taken.push(item) > this.#valuesLeft) break;
+    return taken;
+  }
+
+  #pairs(pairs: Iterable<[unknown, unknown]>): JsonObject {
+    const copy: JsonObject = {};
+    let repeats = 0;
+    for (const [rawKey, value] of this.#take(pairs)) {
+      let key = typeof rawKey === 'object' && rawKey !== null ? '[object]' : String(rawKey);
+      if (Object.hasOwn(copy, key)) key = `${key} (${String(++repeats + 1)})`;
+      if (!this.#field(copy, key, value)) break;
+    }
+    return copy;
+  }
+
+  #error(error: Error): JsonObject {
+    const outer = this.#insideError;
+    const copy: JsonObject = {};
+    const keys = new Set(['name', 'message', 'stack', ...Object.keys(error), 'cause', 'errors']);
+    this.#insideError = true;
+    for (const key of keys) {
+      let value: unknown;
+      try {
+        value = (error as unknown as Loose)[key];
+        const attached = typeof value === 'object' && value !== null && !isError(value) && isHttpAttachment(key, value);
+        if (attached) value = summariseHttp(value as object);
+      } catch {
+        value = UNREADABLE;
+      }
+      if (!this.#field(copy, key, value)) break;
+    }
+    this.#insideError = outer;
+    return copy;
+  }
+}
+
+/** The payload for any value: an object as it is, an error as `{ error }`, anything else as `{ value }`. */
+export function payloadOf(value: unknown, snapshot: Snapshot): JsonObject {
+  if (value === undefined || value === null) return {};
+  let wrapped = value;
+  try {
+    if (typeof value !== 'object' || Array.isArray(value)) wrapped = { value };
+    else if (Object.getPrototypeOf(value) !== Object.prototype && isError(value)) wrapped = { error: value };
+  } catch {
+    return { value: UNREADABLE };
+  }
+  const copy = snapshot.of(wrapped);
+  if (isJsonObject(copy)) return copy;
+  return copy === undefined ? {} : { value: copy };
+}
+
+/** Tags and context are shared by many events, so no subscriber may change them. */
+export function deepFreeze<T extends JsonValue>(value: T): T {
+  if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) {
+    for (const inner of Object.values(value)) deepFreeze(inner);
+    Object.freeze(value);
+  }
+  return value;
+}

@@ -1,0 +1,134 @@
+import { type FailureReporter, subscriberName } from './failures.js';
+import { checkOptionNames } from './known-options.js';
+import { Pending } from './pending.js';
+import { describeError } from './secret-text.js';
+import type { FlushOptions, ReporterStats, Subscriber } from './subscriber.js';
+import type { Subscription } from './subscription.js';
+import { withTimeout } from './timers.js';
+
+export const DEFAULT_FLUSH_TIMEOUT_MS = 10_000;
+
+// A subscriber's own timeout names the cause, so it is given a moment to come first.
+const GRACE_MS = 100;
+
+function timeoutOf(options: FlushOptions, place: string): number {
+  checkOptionNames(options, ['timeoutMs'], place);
+  const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
+  if (typeof timeoutMs === 'number' && timeoutMs >= 0) return timeoutMs;
+  throw new TypeError(`The timeoutMs of ${place} must be a number of milliseconds.`);
+}
+
+async function finishAll(jobs: [name: string, work: Promise<unknown>][], timeoutMs: number): Promise<void> {
+  const results = await Promise.allSettled(
+    jobs.map(([name, work]) =>
+      withTimeout(work, timeoutMs + GRACE_MS, () => new Error(`${name} timed out after ${String(timeoutMs)} ms.`)),
+    ),
+  );
+  const errors = results.flatMap((result) => (result.status === 'rejected' ? [result.reason as unknown] : []));
+  if (errors.length === 1) throw errors[0];
+  if (errors.length > 1) throw new AggregateError(errors, errors.map(describeError).join('; '));
+}
+
+/** A reporter's subscriptions, from subscribing to closing. */
+export class Subscriptions {
+  /** Replaced, never changed: a delivery under way keeps the list that it began with. */
+  active: readonly Subscription[] = [];
+  /** Those that `close` ended. They stay in the stats, and count what they miss, until the next subscription. */
+  closed: readonly Subscription[] = [];
+  readonly #leaving = new Pending();
+  readonly #failures: FailureReporter;
+  readonly #onChange: () => void;
+
+  constructor(failures: FailureReporter, onChange: () => void) {
+    this.#failures = failures;
+    this.#onChange = onChange;
+  }
+
+  add(subscription: Subscription): void {
+    const replaced = this.active.find(({ key }) => key !== undefined && key === subscription.key);
+    this.closed = [];
+    this.#set(replaced ? this.active.map((s) => (s === replaced ? subscription : s)) : [...this.active, subscription]);
+    if (replaced) this.#seeOff(replaced, this.has(replaced.subscriber) ? 'flush' : 'close');
+  }
+
+  remove(matches: (subscription: Subscription) => boolean): void {
+    const removed = this.active.filter(matches);
+    this.#set(this.active.filter((subscription) => !removed.includes(subscription)));
+    for (const subscription of removed) this.#seeOff(subscription, 'flush');
+  }
+
+  has(subscriber: Subscriber): boolean {
+    return this.active.some((subscription) => subscription.subscriber === subscriber);
+  }
+
+  stats(): ReporterStats['subscribers'] {
+    return [...this.active, ...this.closed].map((subscription) => subscription.stats());
+  }
+
+  async flush(options: FlushOptions): Promise<void> {
+    const timeoutMs = timeoutOf(options, 'flush()');
+    const listeners = this.active.filter(({ subscriber }) => subscriber.flush === undefined);
+    await finishAll(
+      [
+        ['A removed subscriber', this.#leaving.settled()],
+        ...this.active.map((subscription): [string, Promise<unknown>] => [
+          `Flushing ${subscriberName(subscription.subscriber)}`,
+          this.#flushOne(subscription, listeners, timeoutMs),
+        ]),
+      ],
+      timeoutMs,
+    );
+  }
+
+  async close(options: FlushOptions, flush: () => Promise<void>): Promise<void> {
+    const timeoutMs = timeoutOf(options, 'close()');
+    const [flushed] = await Promise.allSettled([flush()]);
+    const closing = this.active;
+    if (closing.length > 0) this.closed = closing;
+    this.#set([]);
+    // After a failed flush, a subscriber is not given the whole wait a second time.
+    const left = flushed.status === 'rejected' ? Math.min(timeoutMs, GRACE_MS) : timeoutMs;
+    const subscribers = [...new Set(closing.map(({ subscriber }) => subscriber))];
+    const close = async (subscriber: Subscriber): Promise<void> => subscriber.close?.({ timeoutMs: left });
+    const [closed] = await Promise.allSettled([
+      finishAll(
+        subscribers.map((subscriber) => [`Closing ${subscriberName(subscriber)}`, close(subscriber)]),
+        left,
+      ),
+    ]);
+    for (const result of [flushed, closed]) if (result.status === 'rejected') throw result.reason;
+  }
+
+  /** Flushes at once, so that a stuck listener holds nobody up, and again for what listeners went on to report. */
+  async #flushOne(subscription: Subscription, listeners: Subscription[], timeoutMs: number): Promise<void> {
+    const { subscriber, pending } = subscription;
+    const busy = listeners.filter(({ counts }) => counts.queued > 0).map((listener) => listener.pending.settled());
+    if (subscription.counts.queued > 0) await pending.settled();
+    await subscriber.flush?.({ timeoutMs });
+    if (busy.length === 0 || subscriber.flush === undefined) return;
+    await Promise.all(busy);
+    await subscriber.flush({ timeoutMs });
+  }
+
+  #set(active: readonly Subscription[]): void {
+    this.active = active;
+    this.#onChange();
+  }
+
+  /** What a removed subscriber had already accepted is still written, and `flush` waits for it. */
+  #seeOff({ subscriber, pending }: Subscription, last: 'flush' | 'close'): void {
+    const finish = async (): Promise<void> => {
+      await pending.settled();
+      try {
+        await subscriber.flush?.();
+      } finally {
+        if (last === 'close') await subscriber.close?.();
+      }
+    };
+    this.#leaving.track(
+      finish().catch((error: unknown) => {
+        this.#failures.report(error, { subscriber });
+      }),
+    );
+  }
+}

@@ -1,0 +1,106 @@
+import { mergeFields, mergeTags, runInScope } from './blocks.js';
+import { scopeFromCarried } from './carry.js';
+import { noteEscape } from './error-context.js';
+import type { JsonObject, NotifyOptions, ReportedEvent } from './event.js';
+import { currentFlow, type Flow, runInFlow } from './flow.js';
+import { reportSpan } from './measure.js';
+import type { Speaker } from './report.js';
+import type { AnyReporter } from './reporter-api.js';
+import { flowOfRequest } from './request-flows.js';
+import { flowWith, type Scope, Unit } from './scope.js';
+import { speakerOf } from './shared-reporter.js';
+import { Span } from './span.js';
+
+export interface WorkOptions {
+  reporter?: AnyReporter | undefined;
+  context?: object | undefined;
+  tags?: unknown;
+  /** Work that will not be reported passes `false`, so that its events do not name it as their parent. */
+  isParent?: boolean | undefined;
+}
+
+/** A request or a job: a unit of work with one event at its end. */
+export class Work {
+  readonly #speaker: Speaker;
+  readonly #span = new Span();
+  readonly #outer: Scope;
+  readonly #inner: Scope;
+  readonly #flow: Flow;
+
+  private constructor(speaker: Speaker, flow: Flow, base: Scope, { context, tags, isParent = true }: WorkOptions) {
+    const { engine } = speaker;
+    base.unit.fields = mergeFields(engine, base.unit.fields, context, 'The context');
+    this.#speaker = speaker;
+    this.#flow = flow;
+    this.#outer = tags === undefined ? base : { ...base, tags: mergeTags(engine, base.tags, [tags]) };
+    this.#inner = { ...this.#outer, span: this.#span, parentId: isParent ? this.#span.id : base.parentId };
+  }
+
+  /** A fresh unit that holds only what `carry()` gave, if anything. */
+  static ofJob(carried: unknown, options: WorkOptions): Work {
+    const speaker = speakerOf(options.reporter);
+    return new Work(speaker, currentFlow(), scopeFromCarried(speaker.engine, carried), options);
+  }
+
+  /**
+   * Takes over the unit that `node:http` opened for the request, so that context set by earlier middleware stays.
+   * Where there is none, or other work has taken it, this opens one from a copy of the present context.
+   *
+   * @param request Node's request object, where there is one: it finds the unit even if a middleware lost the flow.
+   */
+  static ofRequest(request: object | undefined, options: WorkOptions): Work {
+    const speaker = speakerOf(options.reporter);
+    const { engine } = speaker;
+    const present = currentFlow();
+    const own = request && flowOfRequest(request);
+    const flow = own && own.request !== present.request ? own : present;
+    const scope = engine.scope(flow);
+    const scopes = flow.request ?? [];
+    const at = scopes.findIndex(({ unit }) => unit === scope.unit && !unit.claimed);
+    if (at < 0)
+      return new Work(speaker, flow, { ...scope, unit: new Unit(true, scope.unit.fields, scope.unit.actor) }, options);
+    scope.unit.claimed = true;
+    const work = new Work(speaker, flow, scope, options);
+    // Listeners on the request run in its outermost scope, which from here on is the work's.
+    scopes[at] = work.#inner;
+    return work;
+  }
+
+  /** The id that the work's event will have. */
+  get id(): string {
+    return this.#span.id;
+  }
+
+  /** Runs the work, noting its scope on an error that leaves it. A lazy thenable is started. */
+  run<T>(fn: () => T): T {
+    return runInScope(this.#speaker.engine, this.#inner, fn, this.#flow);
+  }
+
+  /** Runs `fn` in the work's scope, and leaves its result alone. */
+  enter<T>(fn: () => T): T {
+    return runInFlow(flowWith(this.#flow, this.#inner), fn);
+  }
+
+  /** For `errorContext`, when a framework caught the error before it could leave `run`. */
+  noteError(error: unknown): void {
+    noteEscape(this.#speaker.engine, error, this.#inner, this.#inner);
+  }
+
+  /** Reports the work's event, with its duration. `payload` may be lazy, and wins over annotations. Never throws. */
+  finish(name: string, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
+    const { engine } = this.#speaker;
+    const fields = (annotations: JsonObject): JsonObject => {
+      const copy = engine.snapshot(typeof payload === 'function' ? (payload as () => unknown)() : payload);
+      return Object.keys(annotations).length === 0 ? copy : { ...copy, ...annotations, ...copy };
+    };
+    try {
+      const level = options.level ?? engine.router.routeFor(name).defaultLevel;
+      return this.enter(() =>
+        reportSpan(this.#speaker, this.#span, this.#outer, currentFlow(), { name, level, payload: fields, options }),
+      );
+    } catch (error) {
+      engine.failures.report(error);
+      return undefined;
+    }
+  }
+}
