@@ -1,0 +1,124 @@
+import type { NotifyOptions, RefInput, ReportedEvent } from '../core/event.js';
+import type { AnyReporter } from '../core/reporter-api.js';
+import type { AbortOptions, EventQuery } from './query-api.js';
+
+export type Provider = 'sqlite' | 'postgresql' | 'mysql';
+
+/** What the store needs of a Prisma client, or of the client of a transaction. */
+export interface RawClient {
+  $queryRawUnsafe<Rows = unknown>(sql: string, ...values: unknown[]): PromiseLike<Rows>;
+  $executeRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<number>;
+}
+
+export interface StoreOptions<Client extends RawClient = RawClient> {
+  /** `file:events.db`, `postgresql://…` or `mysql://…`. */
+  url?: string | URL | undefined;
+  /** The application's own client, in place of `url`. The store never disconnects it. */
+  prisma?: Client | undefined;
+  /** The database behind `prisma`. */
+  provider?: Provider | undefined;
+  /** The PostgreSQL schema of the tables. By default the URL's `?schema=`, or else the search path. */
+  schema?: string | undefined;
+  /** Whether to create and upgrade the tables: by default yes with `url`, and no with `prisma`. */
+  migrate?: boolean | undefined;
+  /** Deletes events past this age in the background: `'90d'`. */
+  purgeAfter?: string | undefined;
+  /** How long one statement may wait for a connection, a lock or an answer. 15 seconds by default. */
+  timeoutMs?: number | undefined;
+  /** The reporter of `record`, of changes to rules and of background failures. The shared one by default. */
+  reporter?: AnyReporter | undefined;
+}
+
+export interface RecordOptions extends NotifyOptions {
+  /** In place of the store's. */
+  reporter?: AnyReporter | undefined;
+}
+
+export interface EventTree {
+  readonly event: ReportedEvent;
+  /** In the order in which they began. */
+  readonly children: EventTree[];
+  /** Set where `limit` left some of this event's children out. */
+  readonly truncated?: true;
+}
+
+/** Says which method to wrap, and what to report of its calls. */
+export interface InterceptorRule {
+  readonly id: string;
+  /** A key of the `targets` given to `startInterceptors`. */
+  readonly target: string;
+  readonly method: string;
+  readonly kind: 'instance' | 'static';
+  readonly eventName: string;
+  readonly captureArguments: boolean;
+  readonly captureResult: boolean;
+  readonly captureDuration: boolean;
+  readonly enabled: boolean;
+  readonly createdAt: Date;
+  readonly updatedAt: Date;
+}
+
+export type InterceptorChanges = {
+  [Field in Exclude<keyof InterceptorRule, 'id' | 'createdAt' | 'updatedAt'>]?: InterceptorRule[Field] | undefined;
+};
+
+/** By default a rule is enabled, is for an instance method, is named `target.method` and captures only the duration. */
+export type NewInterceptorRule = InterceptorChanges & { target: string; method: string };
+
+export interface RuleChangeOptions {
+  /** Who made the change. By default, the actor of the present unit of work. */
+  actor?: RefInput | null | undefined;
+}
+
+/**
+ * The stored rules. Each change commits together with an event: `eventrail.interceptor.added`, `.updated` or
+ * `.deleted`. A bad field is a `QueryError`.
+ */
+export interface InterceptorRules {
+  /** The oldest first. */
+  list(): Promise<InterceptorRule[]>;
+  get(id: string): Promise<InterceptorRule | undefined>;
+  add(rule: NewInterceptorRule, options?: RuleChangeOptions): Promise<InterceptorRule>;
+  /** `undefined` when there is no such rule. */
+  update(id: string, changes: InterceptorChanges, options?: RuleChangeOptions): Promise<InterceptorRule | undefined>;
+  /** Whether there was such a rule. */
+  delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
+}
+
+/** Events in a database. What the database fails to do is a `StoreError`; a bad argument is a `QueryError`. */
+export interface EventStore extends AsyncDisposable {
+  readonly provider: Provider;
+  /** The query for all events, from which every other starts. */
+  readonly events: EventQuery;
+  readonly interceptors: InterceptorRules;
+
+  find(id: string): Promise<ReportedEvent | undefined>;
+  /** An event with its descendants, 10,000 of them unless `limit` says otherwise. */
+  tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
+
+  /**
+   * Stores events, and resolves to the number that were new: an id that is there already is left as it is, so a
+   * retry is safe. If some are refused, the others are stored and it rejects with an `EventsRefusedError`.
+   */
+  append(events: Iterable<ReportedEvent>, options?: AbortOptions): Promise<number>;
+  /**
+   * Reports an event, whatever the level and the sampling, and resolves once it is committed. Subscribers hear of it
+   * only then.
+   *
+   * @example await store.record('refund.approved', { amount }, { actor: admin, target: order })
+   */
+  record(name: string, payload?: unknown, options?: RecordOptions): Promise<ReportedEvent>;
+  record(object: object, options?: RecordOptions): Promise<ReportedEvent>;
+
+  /** Deletes an event and its descendants. Resolves to their number. */
+  delete(id: string): Promise<number>;
+  /** Clears this actor, target or group from every event, and keeps the events. Resolves to their number. */
+  forget(ref: RefInput): Promise<number>;
+  /** Deletes events before a time or past an age (`'90d'`), a few at a time. Resolves to their number. */
+  purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number>;
+
+  /** Creates or upgrades the tables, whatever the option `migrate` says. Resolves to the versions before and after. */
+  migrate(): Promise<{ from: number; to: number }>;
+  /** Writes what its subscribers have queued, then lets go of the database. */
+  close(): Promise<void>;
+}
