@@ -1,0 +1,54 @@
+import { sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type ErrorFields, isErrorFields } from '../error-fields.js';
+import { terminalLines, terminalText } from '../terminal-text.js';
+import { pairOf, wrapPairs } from './pairs.js';
+import type { Theme } from './theme.js';
+
+const LIBRARY_FRAME = /[( ]node:|[\\/( ]node_modules[\\/]|\(<anonymous>\)$/;
+
+const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
+
+/** The folder's prefixes in a stack: a URL under ESM, a path under CommonJS. */
+export function folderPrefixes(folder: string): string[] {
+  return folder.endsWith(sep) ? [] : [pathToFileURL(folder + sep).href, folder + sep];
+}
+
+function framesOf({ name, message, stack }: ErrorFields, prefixes: readonly string[]): string[] {
+  const text = stack as string;
+  // V8 starts a stack with the message, which may itself hold lines that look like frames.
+  const at = message === '' ? -1 : text.indexOf(message);
+  const inTitle = at >= 0 && !text.slice(0, at).includes('\n');
+  const lines = text.slice(inTitle ? at + message.length : 0).split(/\r?\n/);
+  return lines
+    .slice(inTitle || text.startsWith(name) ? 1 : 0)
+    .map((line) => prefixes.reduce((left, prefix) => left.replace(`(${prefix}`, '(').replace(` ${prefix}`, ' '), line))
+    .map((line) => terminalText(line.trim()))
+    .filter((line) => line !== '');
+}
+
+export interface ErrorLayout {
+  readonly theme: Theme;
+  readonly width: number;
+  /** Taken off the paths in frames. */
+  readonly prefixes: readonly string[];
+}
+
+/** An error with its fields and frames, then the errors that it gathers, then its cause. */
+export function errorLines(error: ErrorFields, label: string, layout: ErrorLayout): string[] {
+  const { theme, width, prefixes } = layout;
+  const { name, message, cause, errors } = error;
+  const gathered = Array.isArray(errors) && errors.every(isErrorFields) ? errors : undefined;
+  const shown = ['name', 'message', 'stack', isErrorFields(cause) && 'cause', gathered && 'errors'];
+  const pairs = Object.entries(error)
+    .filter(([key]) => !shown.includes(key))
+    .map(([key, value]) => pairOf(key, value, theme.key, theme.value, width - 2));
+  const frames = framesOf(error, prefixes);
+  return [
+    ...terminalLines(label + (message === '' ? name : `${name}: ${message}`)).map(theme.errorTitle),
+    ...indented(wrapPairs(pairs, width - 2)),
+    ...indented(frames.map((frame) => (LIBRARY_FRAME.test(frame) ? theme.libraryStack : theme.stack)(frame))),
+    ...indented((gathered ?? []).flatMap((inner, at) => errorLines(inner, `[${at}] `, layout))),
+    ...(isErrorFields(cause) ? errorLines(cause, 'Caused by: ', layout) : []),
+  ];
+}

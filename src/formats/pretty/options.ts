@@ -1,0 +1,48 @@
+import type { JsonObject, ReportedEvent } from '../../core/event.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { checkPaths } from '../fields.js';
+import type { PrettyColors } from './theme.js';
+
+/** A function that replaces a part gets data whose text is already safe for a terminal, and the usual text of the part. */
+export interface PrettyOptions {
+  /** `'HH:mm:ss.SSS'` by default, in local time. `'iso'` is UTC, and `false` leaves the time out. */
+  time?: string | false | ((date: Date) => string) | undefined;
+  colors?: PrettyColors | undefined;
+  /** Fields to leave out: `['context.pid', 'sourceLocation']`. */
+  hide?: readonly string[] | undefined;
+  /** The columns to fill before data moves to lines of its own. By default the terminal's, or else 120. */
+  width?: number | undefined;
+  /** Makes `file:line` a hyperlink: `'vscode://file/{path}:{line}'`. */
+  link?: string | undefined;
+  /** Replaces the main line: a template or a function. */
+  line?: string | ((event: ReportedEvent, usual: string) => string) | undefined;
+  /** Replaces the payload and the context: a template or a function. */
+  data?: string | ((event: ReportedEvent, usual: string) => string) | undefined;
+  /** Replaces each error of the payload. */
+  error?: ((error: JsonObject, usual: string) => string) | undefined;
+}
+
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+const isPart = (value: unknown): boolean => isText(value) || isFunction(value);
+
+const RULES: Record<string, [fits: (value: unknown) => boolean, expected: string]> = {
+  time: [(value) => value === false || isPart(value), "a pattern such as 'HH:mm:ss', 'iso', a function or false"],
+  width: [(value) => typeof value === 'number' && value >= 20, 'a number of columns, 20 or more'],
+  link: [
+    (value) => isText(value) && (value as string).includes('{path}'),
+    "a URL such as 'vscode://file/{path}:{line}'",
+  ],
+  line: [isPart, 'a template or a function'],
+  data: [isPart, 'a template or a function'],
+  error: [isFunction, 'a function'],
+};
+
+export function checkPrettyOptions(options: PrettyOptions): void {
+  checkOptionNames(options, [...Object.keys(RULES), 'colors', 'hide'], 'the option "pretty"');
+  checkPaths(options.hide ?? [], 'pretty.hide');
+  for (const [name, [fits, expected]] of Object.entries(RULES)) {
+    const value = options[name as keyof PrettyOptions];
+    if (value !== undefined && !fits(value)) throw new TypeError(`The option "pretty.${name}" must be ${expected}.`);
+  }
+}
