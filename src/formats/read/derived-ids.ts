@@ -1,0 +1,50 @@
+import { hash } from 'node:crypto';
+import type { ReportedEvent } from '../../core/event.js';
+import { timestampToMs } from '../timestamp.js';
+
+const REMEMBERED_MILLISECONDS = 32_768;
+const LATE = 0x800000;
+
+const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, '0');
+
+/**
+ * Ids for the records of one input that have none: UUIDv7s made of the record's millisecond, its number among the
+ * records of that millisecond, and a hash of its content. So a second reading gives the same ids, equal lines get
+ * different ones, and the lines of one millisecond keep their order.
+ *
+ * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice.
+ */
+export class DerivedIds {
+  #counts = new Map<number, number>();
+  #olderCounts = new Map<number, number>();
+  /** The latest millisecond whose count was forgotten. */
+  #horizon = -Infinity;
+  #records = 0;
+
+  /** `event` must have been filtered: a hash of a short secret would give the secret away. */
+  next({ timestamp, level, name, message, payload, tags, context }: ReportedEvent): string {
+    const ms = timestampToMs(timestamp);
+    const number = this.#numberIn(ms);
+    const digest = hash(
+      'sha256',
+      JSON.stringify([1, number, String(timestamp), level, name, message, payload, tags, context]),
+    );
+    const time = hex(Math.max(ms, 0), 12);
+    const order = hex(number < LATE ? number : LATE + (number % LATE), 6);
+    return `${time.slice(0, 8)}-${time.slice(8)}-7${order.slice(0, 3)}-8${order.slice(3)}-${digest.slice(0, 12)}`;
+  }
+
+  #numberIn(ms: number): number {
+    const position = this.#records++;
+    const count = this.#counts.get(ms) ?? this.#olderCounts.get(ms) ?? (ms > this.#horizon ? 0 : undefined);
+    // Its millisecond may have been counted and forgotten, so the record's position in the input tells it apart.
+    if (count === undefined || count === LATE) return LATE + position;
+    this.#counts.set(ms, count + 1);
+    if (this.#counts.size === REMEMBERED_MILLISECONDS) {
+      for (const forgotten of this.#olderCounts.keys()) this.#horizon = Math.max(this.#horizon, forgotten);
+      this.#olderCounts = this.#counts;
+      this.#counts = new Map();
+    }
+    return count;
+  }
+}

@@ -1,0 +1,46 @@
+import { ByteBuffer } from '../byte-buffer.js';
+import type { RecordSink, Splitter } from './frame.js';
+import { JsonRecords } from './json-records.js';
+import { LineSplitter } from './lines.js';
+import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensMap } from './msgpack-records.js';
+
+/** How long a banner before MessagePack may be. */
+const MAX_UNDECIDED_BYTES = 1024 * 1024;
+
+/** Holds the first bytes until they show JSON or MessagePack, and then hands everything to that splitter. */
+export class DetectingSplitter implements Splitter {
+  readonly #sink: RecordSink;
+  readonly #head = new ByteBuffer();
+  #chosen: Splitter | undefined;
+  #sawBrace = false;
+
+  constructor(sink: RecordSink) {
+    this.#sink = sink;
+  }
+
+  push(chunk: Buffer): void {
+    if (this.#chosen !== undefined) return this.#chosen.push(chunk);
+    const seen = this.#head.length;
+    this.#head.writeBytes(chunk);
+    const head = this.#head.view();
+    const [first, second = 0] = head;
+    const opensRecord = opensMap(first) && (first === 0xde ? head[1] === 0 : second > 0xa0 && second < 0xc0);
+    if (first === 0x7b) return this.#choose('json');
+    if (opensRecord || findRecordStart(head, Math.max(0, seen - OPENING_BYTES)) >= 0) return this.#choose('msgpack');
+    const brace = this.#sawBrace ? 0 : chunk.indexOf('{');
+    this.#sawBrace = brace >= 0;
+    if ((brace >= 0 && chunk.includes('\n', brace)) || head.length > MAX_UNDECIDED_BYTES) this.#choose('json');
+  }
+
+  end(): void {
+    if (this.#chosen === undefined) this.#choose('json');
+    this.#chosen?.end();
+  }
+
+  #choose(format: 'json' | 'msgpack'): void {
+    const sink = this.#sink;
+    this.#chosen = format === 'json' ? new LineSplitter(new JsonRecords(sink)) : new MessagePackSplitter(sink);
+    this.#chosen.push(this.#head.view());
+    this.#head.clear();
+  }
+}

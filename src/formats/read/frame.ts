@@ -1,0 +1,30 @@
+export const MAX_RECORD_BYTES = 16 * 1024 * 1024;
+export const TOO_LARGE = 'The record is larger than 16 MiB.';
+
+/** A little more than a reporter can be set to write. Much deeper data would overflow the stack of whoever walks it. */
+export const MAX_DEPTH = 512;
+export const TOO_DEEP = `The record is nested more than ${MAX_DEPTH} levels deep.`;
+
+export const TORN = 'The last record is cut short.';
+
+/** A line in text, counted from 1, or a byte in MessagePack, counted from 0. Neither, for the input as a whole. */
+export interface Place {
+  readonly line?: number;
+  readonly offset?: number;
+}
+
+/** Where a splitter sends what it finds. */
+export interface RecordSink {
+  /**
+   * Takes a decoded record, or returns why it is no event. `exact` decodes it again with every digit of its large
+   * integers, where the first decoding may have rounded them.
+   */
+  take(record: unknown, exact?: () => unknown): string | undefined;
+  skip(place: Place, reason: string): void;
+}
+
+/** Cuts bytes into records. It keeps no reference to a chunk. */
+export interface Splitter {
+  push(chunk: Buffer): void;
+  end(): void;
+}

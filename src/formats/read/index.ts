@@ -1,0 +1,81 @@
+import { createReadStream } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import type { ReportedEvent } from '../../core/event.js';
+import { type FilterOptions, KeyFilter } from '../../core/key-filter.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { checkReporterOptions } from '../../core/settings.js';
+import { type BatchOptions, checkEncoding, describeSkipped, isSkipped, readBatches, type Skipped } from './batches.js';
+import type { Chunks } from './byte-queue.js';
+import { readFailure } from './read-failure.js';
+
+export type { Skipped } from './batches.js';
+
+/** A path, a `file:` URL, a Node or web stream, or the bytes themselves. */
+export type ReadSource = string | URL | Uint8Array | AsyncIterable<Uint8Array | string>;
+
+/**
+ * With neither `filterSecrets` nor `filterParameters`, eventrail's own records come back as they were written, and
+ * other loggers' pass the default filter. With either, every record passes the filter that they describe.
+ */
+export interface ReadOptions extends FilterOptions {
+  /** Hears of each part that is not an event. Throw to stop reading. By default the first ten go to stderr. */
+  onSkip?: ((skipped: Skipped) => void) | undefined;
+  /** For text in a code page, such as `'windows-1252'`. UTF-8, UTF-16 and UTF-32 need no naming. */
+  encoding?: string | undefined;
+}
+
+const MAX_WARNINGS = 10;
+
+function warnOnStderr(): (skipped: Skipped) => void {
+  let count = 0;
+  return (skipped) => {
+    if (++count <= MAX_WARNINGS) console.warn('eventrail: skipped %s', describeSkipped(skipped));
+    if (count === MAX_WARNINGS + 1)
+      console.warn('eventrail: more is skipped. Give readEvents an onSkip to see it all.');
+  };
+}
+
+async function* eventsOf(
+  open: () => Chunks,
+  options: BatchOptions,
+  onSkip: (skipped: Skipped) => void,
+): AsyncGenerator<ReportedEvent, void> {
+  const batches = readBatches(open(), options);
+  const fail = (cause: unknown): never => {
+    throw readFailure(options.file ?? 'the stream', cause);
+  };
+  try {
+    for (let next = await batches.next().catch(fail); !next.done; next = await batches.next().catch(fail)) {
+      for (const item of next.value) {
+        if (isSkipped(item)) onSkip(item);
+        else yield item;
+      }
+    }
+  } finally {
+    await batches.return();
+  }
+}
+
+/**
+ * The events in a log, in flat memory. The format is told from the content: eventrail's JSON and MessagePack,
+ * Rails.event's JSON, pino and bunyan, gzipped or not. What is damaged is reported and skipped.
+ *
+ * @example for await (const event of readEvents('log/events.jsonl')) console.log(event.name);
+ */
+export function readEvents(source: ReadSource, options: ReadOptions = {}): AsyncGenerator<ReportedEvent, void> {
+  checkOptionNames(options, ['onSkip', 'encoding', 'filterSecrets', 'filterParameters'], 'readEvents');
+  const { onSkip = warnOnStderr(), encoding, ...rules } = options;
+  if (typeof onSkip !== 'function') throw new TypeError('The option "onSkip" must be a function.');
+  checkReporterOptions(rules);
+  const settings = {
+    filter: (rules.filterSecrets ?? rules.filterParameters) === undefined ? undefined : new KeyFilter(rules),
+    encoding: encoding === undefined ? undefined : checkEncoding(encoding, 'readEvents'),
+  };
+  if (typeof source === 'string' || source instanceof URL) {
+    const file = typeof source === 'string' ? source : fileURLToPath(source);
+    return eventsOf(() => createReadStream(file), { ...settings, file }, onSkip);
+  }
+  if (ArrayBuffer.isView(source)) return eventsOf(() => [source], settings, onSkip);
+  if (Symbol.asyncIterator in Object(source)) return eventsOf(() => source, settings, onSkip);
+  throw new TypeError('readEvents takes a path, a file URL, a stream or bytes.');
+}

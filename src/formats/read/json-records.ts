@@ -1,0 +1,131 @@
+import { MAX_DEPTH, MAX_RECORD_BYTES, type RecordSink, TOO_DEEP, TOO_LARGE, TORN } from './frame.js';
+import { isTooDeep, mayHoldLongInteger, parseJson, quoteLongIntegers, startOfLastObject } from './json-text.js';
+import type { LineSink } from './lines.js';
+
+const NOT_JSON = 'The line is not JSON.';
+const DAMAGED = 'The record is not valid JSON.';
+const BEFORE_RECORD = 'What stands before the record on this line is not JSON.';
+
+// Besides space and a BOM: NUL from a hole in the file, Ctrl-Z from DOS tools, and the separator of RFC 7464.
+// eslint-disable-next-line no-control-regex
+const LEADING_NOISE = /^[\s\0\x1a\x1e]+/;
+const INSIDE_BLOCK = /^(?:["{}[\]\d-]|true|false|null)/;
+
+/** An object that is spread over lines, as `jq` and editors leave it. */
+interface Block {
+  readonly line: number;
+  readonly indent: number;
+  readonly parts: string[];
+  /** Past the limit, the parts are dropped and only the block's end is looked for. */
+  bytes: number;
+}
+
+/** Finds the JSON records in lines of text: one a line, indented over several, or the items of an array. */
+export class JsonRecords implements LineSink {
+  readonly #sink: RecordSink;
+  #block: Block | undefined;
+
+  constructor(sink: RecordSink) {
+    this.#sink = sink;
+  }
+
+  line(raw: string, line: number, ended: boolean): void {
+    const unindented = raw.startsWith('{') ? raw : raw.replace(LEADING_NOISE, '');
+    const indent = raw.length - unindented.length - (raw.startsWith('\ufeff') ? 1 : 0);
+    const text = unindented.trimEnd();
+    if (text === '' || (this.#block !== undefined && this.#extendBlock(this.#block, text, indent))) return;
+    if (text === '{' || text === '[{') this.#block = { line, indent, parts: ['{'], bytes: 1 };
+    else if (text !== '[' && text !== ']') this.#single(text, line, ended);
+  }
+
+  unreadable(reason: string, line: number, ended: boolean, rest = ''): void {
+    this.#sink.skip({ line }, ended || rest.endsWith('}') ? reason : TORN);
+    // Without this line the rest of a block could still parse, and pass for the whole record.
+    if (this.#block !== undefined) this.#block.bytes = Infinity;
+    else this.#salvage(`{"${rest}`, line, () => undefined);
+  }
+
+  end(): void {
+    this.#dropBlock(TORN);
+  }
+
+  #single(text: string, line: number, ended: boolean): void {
+    const json = text.endsWith(',') ? text.slice(0, -1) : text;
+    const opens = json.startsWith('{') || json.startsWith('[{');
+    const record = opens && (json.endsWith('}') || json.endsWith(']')) ? parseJson(json) : undefined;
+    if (record !== undefined) return this.#take(record, json, line);
+    this.#salvage(json, line, (someFound) => {
+      this.#sink.skip({ line }, someFound ? BEFORE_RECORD : !opens ? NOT_JSON : ended ? DAMAGED : TORN);
+    });
+  }
+
+  /** Reads the whole records at the end of a line: after a prefix, or after a record that a crash cut short. */
+  #salvage(text: string, line: number, onRest: (someFound: boolean) => void): void {
+    const found: [record: unknown, json: string][] = [];
+    let head = text;
+    for (let start = startOfLastObject(head); start >= 0; start = startOfLastObject(head)) {
+      const json = head.slice(start);
+      const before = head.slice(0, start).trimEnd();
+      const record = parseJson(json);
+      // Where a value was due, this may be part of the torn record. Only a record with an id of its own is trusted.
+      const mayBeInner = start > 0 && ':,['.includes(before.slice(-1)) && before.includes('{"');
+      if (record === undefined || (mayBeInner && !/^\{"id":"[^"]+","timestamp":/.test(json))) break;
+      found.push([record, json]);
+      head = before;
+    }
+    const taken = found.reverse().filter(([record, json]) => this.#offer(record, json) === undefined).length;
+    if (head !== '' || taken < found.length) onRest(taken > 0);
+  }
+
+  #offer(record: unknown, json: string): string | undefined {
+    if (json.length > 2 * MAX_DEPTH && isTooDeep(record)) return TOO_DEEP;
+    return this.#sink.take(record, () => (mayHoldLongInteger(json) ? parseJson(quoteLongIntegers(json)) : record));
+  }
+
+  #take(record: unknown, json: string, line: number): void {
+    if (!Array.isArray(record)) {
+      const refusal = this.#offer(record, json);
+      if (refusal !== undefined) this.#sink.skip({ line }, refusal);
+      return;
+    }
+    let exact: unknown[] | undefined;
+    record.forEach((item: unknown, at) => {
+      const exactItem = (): unknown => (exact ??= parseJson(quoteLongIntegers(json)) as unknown[])[at];
+      const refusal = isTooDeep(item) ? TOO_DEEP : this.#sink.take(item, exactItem);
+      if (refusal !== undefined) this.#sink.skip({ line }, `Item ${at + 1}: ${refusal}`);
+    });
+  }
+
+  /** Returns whether the line belongs to the block. */
+  #extendBlock(block: Block, text: string, indent: number): boolean {
+    const closes = indent <= block.indent && /^\}[\],]?$/.test(text);
+    if (!closes && (indent <= block.indent || !INSIDE_BLOCK.test(text))) {
+      this.#dropBlock(DAMAGED);
+      return false;
+    }
+    if (block.bytes <= MAX_RECORD_BYTES) {
+      block.parts.push(closes ? '}' : text);
+      block.bytes += Buffer.byteLength(text);
+      if (block.bytes > MAX_RECORD_BYTES) {
+        block.parts.length = 0;
+        this.#sink.skip({ line: block.line }, TOO_LARGE);
+      }
+    }
+    if (closes) this.#closeBlock(block);
+    return true;
+  }
+
+  #closeBlock(block: Block): void {
+    const json = block.parts.join('\n');
+    const record = block.bytes > MAX_RECORD_BYTES ? undefined : parseJson(json);
+    if (record === undefined) return this.#dropBlock(DAMAGED);
+    this.#block = undefined;
+    this.#take(record, json, block.line);
+  }
+
+  #dropBlock(reason: string): void {
+    const block = this.#block;
+    this.#block = undefined;
+    if (block !== undefined && block.bytes <= MAX_RECORD_BYTES) this.#sink.skip({ line: block.line }, reason);
+  }
+}
