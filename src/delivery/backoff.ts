@@ -1,0 +1,57 @@
+import { monotonicMs } from '../core/clock.js';
+import { startTimer, type Timer } from '../core/timers.js';
+
+const HURRIED_DELAY_MS = 500;
+const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
+
+interface Delays {
+  readonly retryDelayMs: number;
+  readonly maxRetryDelayMs: number;
+}
+
+/** The wait after so many failures in a row: it doubles, and half of it is random so that a fleet spreads out. */
+export function backoffMs(failures: number, { retryDelayMs, maxRetryDelayMs }: Delays): number {
+  const ceiling = Math.min(retryDelayMs * 2 ** (failures - 1), Math.max(maxRetryDelayMs, retryDelayMs));
+  return ceiling * (0.5 + Math.random() / 2);
+}
+
+/** The pauses between attempts. They never keep the process alive. */
+export class Backoff {
+  readonly #delays: Delays;
+  #failures = 0;
+  #pause: { timer: Timer; earliest: number; end: () => void } | undefined;
+
+  constructor(delays: Delays) {
+    this.#delays = delays;
+  }
+
+  reset(): void {
+    this.#failures = 0;
+  }
+
+  wait(retryAfterMs = 0): Promise<void> {
+    const asked = retryAfterMs > 0 ? Math.min(retryAfterMs, MAX_RETRY_AFTER_MS) : 0;
+    const delay = backoffMs(++this.#failures, this.#delays);
+    const hurried = Math.min(delay, Math.max(HURRIED_DELAY_MS, this.#delays.retryDelayMs));
+    return new Promise((resolve) => {
+      const end = (): void => {
+        this.#pause?.timer.cancel();
+        this.#pause = undefined;
+        resolve();
+      };
+      this.#pause = { timer: startTimer(asked + delay, end), earliest: monotonicMs() + asked + hurried, end };
+    });
+  }
+
+  /** Shortens the present pause for somebody who is waiting, but never below what the destination asked for. */
+  hurry(): void {
+    const pause = this.#pause;
+    if (pause === undefined) return;
+    pause.timer.cancel();
+    pause.timer = startTimer(Math.max(0, pause.earliest - monotonicMs()), pause.end);
+  }
+
+  cancel(): void {
+    this.#pause?.end();
+  }
+}

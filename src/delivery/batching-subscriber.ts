@@ -1,0 +1,80 @@
+import type { ReportedEvent } from '../core/event.js';
+import { FailureReporter, subscriberName } from '../core/failures.js';
+import { runOwnWork } from '../core/flow.js';
+import { checkOptionNames } from '../core/known-options.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from '../core/subscriptions.js';
+import { Ledger } from './ledger.js';
+import { type DeliveryOptions, settingsOf } from './options.js';
+import { Pipeline } from './pipeline.js';
+import { lineSenderOf, type Send } from './send.js';
+
+function timeoutOf(options: FlushOptions, place: string): number {
+  checkOptionNames(options, ['timeoutMs'], place);
+  const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
+  if (typeof timeoutMs === 'number' && timeoutMs >= 0) return timeoutMs;
+  throw new TypeError(`The timeoutMs of ${place} must be a number of milliseconds.`);
+}
+
+/**
+ * Makes a subscriber of one `send` function, with batches, a capped queue, timeouts, retries and an optional spool.
+ * One batch is under way at a time, in the order of reporting.
+ *
+ * @example reporter.subscribe(new BatchingSubscriber((events) => warehouse.insert(events), { spool: 'spool/warehouse' }));
+ */
+export class BatchingSubscriber implements Subscriber {
+  readonly #ledger: Ledger;
+  readonly #pipeline: Pipeline;
+  #closing: Promise<void> | undefined;
+
+  constructor(send: Send, options: DeliveryOptions = {}) {
+    const kind = new.target.name || 'BatchingSubscriber';
+    if (typeof send !== 'function') throw new TypeError(`${kind} takes a function that sends an array of events.`);
+    const settings = settingsOf(options, kind);
+    const failures = new FailureReporter();
+    this.#ledger = new Ledger({
+      onError: (error, event) => failures.report(error, { event, subscriber: this }),
+      notify: () => undefined,
+    });
+    const identity = { kind, name: () => subscriberName(this) };
+    this.#pipeline = runOwnWork(() => new Pipeline(lineSenderOf(send), settings, this.#ledger, identity));
+  }
+
+  attach(host: SubscriberHost): void {
+    this.#ledger.host = host;
+  }
+
+  emit(event: ReportedEvent): void {
+    this.#pipeline.add(event);
+  }
+
+  /** Events taken over from a spool are counted with those of this process. */
+  stats(): DeliveryStats {
+    return { ...this.#ledger.counts };
+  }
+
+  /**
+   * Resolves once every earlier event, and all that a dead process left in the spool, is delivered or counted as lost.
+   * After a rejection the events are still queued.
+   */
+  async flush(options: FlushOptions = {}): Promise<void> {
+    await this.#pipeline.flush(timeoutOf(options, 'flush()'));
+  }
+
+  /** Flushes and releases the destination. If it rejects, what was left is in the spool, or else dropped. */
+  async close(options: FlushOptions = {}): Promise<void> {
+    const timeoutMs = timeoutOf(options, 'close()');
+    await (this.#closing ??= this.#close(timeoutMs));
+  }
+
+  /** Override it to let go of connections. `close` calls it once, after the last attempt, even if that failed. */
+  protected release(): void | Promise<void> {
+    return undefined;
+  }
+
+  async #close(timeoutMs: number): Promise<void> {
+    const [closed] = await Promise.allSettled([this.#pipeline.close(timeoutMs)]);
+    const [released] = await Promise.allSettled([runOwnWork(async () => this.release())]);
+    for (const result of [closed, released]) if (result.status === 'rejected') throw result.reason;
+  }
+}

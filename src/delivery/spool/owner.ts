@@ -1,0 +1,101 @@
+// Who owns a spool file, and whether that owner is alive.
+//
+// Node has no flock, and lock libraries go by a pid or by a file's age. A pid says nothing across containers, where
+// every process may be number 1; an age makes the next process wait, and robs one that is merely busy. A listening
+// Unix socket is a lock that the kernel releases at the moment of death. The pid serves only where none can be made.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { connect, createServer, type Server } from 'node:net';
+import { join } from 'node:path';
+import { oncePerProcess } from '../../core/process-state.js';
+import { PRIVATE_FILE } from './segment.js';
+
+// The shortest limit of the supported systems is 104. A longer path would be cut without a word.
+const MAX_SOCKET_PATH_BYTES = 100;
+const BY_PID = /^p(\d+)-/;
+
+const ownersHere = oncePerProcess('spool.owners.v1', () => new Set<string>());
+
+export const lockNameOf = (owner: string): string => `${owner}.lock`;
+
+/** This subscriber's claim on its files in a spool directory. */
+export class Owner {
+  readonly id: string;
+  readonly #directory: string;
+  #directoryFd: number | undefined;
+  #server: Server | undefined;
+
+  constructor(directory: string) {
+    this.#directory = directory;
+    const random = randomBytes(6).toString('hex');
+    this.id = this.#listen(`s${random}`) ? `s${random}` : `p${process.pid}-${random}`;
+    ownersHere.add(this.id);
+  }
+
+  /** Makes the lock again, after somebody removed the directory. */
+  renew(): void {
+    if (BY_PID.test(this.id)) return;
+    this.#stopListening();
+    this.#listen(this.id);
+  }
+
+  /** When in doubt, an owner is alive: its files then wait, and are not sent twice. */
+  async isAlive(owner: string): Promise<boolean> {
+    if (ownersHere.has(owner)) return true;
+    const pid = BY_PID.exec(owner)?.[1];
+    if (pid !== undefined) return Number(pid) !== process.pid && hasProcess(Number(pid));
+    const path = this.#socketPath(owner);
+    if (path === undefined) return true;
+    return new Promise((resolve) => {
+      const socket = connect(path, () => {
+        socket.destroy();
+        resolve(true);
+      });
+      socket.on('error', ({ code }: NodeJS.ErrnoException) => resolve(code !== 'ECONNREFUSED' && code !== 'ENOENT'));
+    });
+  }
+
+  release(): void {
+    ownersHere.delete(this.id);
+    this.#stopListening();
+  }
+
+  #listen(id: string): boolean {
+    const path = this.#socketPath(id);
+    if (path === undefined) return false;
+    const server = createServer((socket) => socket.destroy()).on('error', () => undefined);
+    // Without `exclusive`, a cluster's primary would hold the socket for its worker.
+    if (!server.listen({ path, exclusive: true }).unref().listening) return false;
+    this.#server = server;
+    try {
+      fs.chmodSync(path, PRIVATE_FILE);
+    } catch {
+      // Some shared file systems keep no mode for a socket, and this one carries no data.
+    }
+    return true;
+  }
+
+  #stopListening(): void {
+    // Closing removes the socket's file, by a path that may go through the descriptor.
+    this.#server?.close();
+    if (this.#directoryFd !== undefined) fs.closeSync(this.#directoryFd);
+    this.#server = this.#directoryFd = undefined;
+  }
+
+  #socketPath(owner: string): string | undefined {
+    if (process.platform === 'win32') return undefined;
+    const path = join(this.#directory, lockNameOf(owner));
+    if (Buffer.byteLength(path) <= MAX_SOCKET_PATH_BYTES) return path;
+    if (!fs.existsSync('/proc/self/fd')) return undefined;
+    this.#directoryFd ??= fs.openSync(this.#directory, 'r');
+    return `/proc/self/fd/${this.#directoryFd}/${lockNameOf(owner)}`;
+  }
+}
+
+function hasProcess(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+  }
+}
