@@ -40,15 +40,15 @@ export class Courier {
     this.#backoff = new Backoff(settings);
   }
 
-  /** Never rejects. It resolves early when stopped. */
-  async deliver(batch: readonly Buffer[]): Promise<void> {
+  /** Never rejects. Resolves to whether the batch is settled, which it is not if the courier was stopped. */
+  async deliver(batch: readonly Buffer[]): Promise<boolean> {
     const parts = [batch];
     for (let lines = parts.pop(); lines !== undefined && !this.#stopped; lines = parts.pop()) {
       try {
         await this.#sendOnce(lines);
         this.#arrived(lines.length);
       } catch (error) {
-        if (this.#stopped) return;
+        if (this.#stopped) break;
         const again = this.#sortOut(lines, error, parts);
         if (again.length === 0) continue;
         parts.push(again);
@@ -56,6 +56,11 @@ export class Courier {
         await this.pause(isDeliveryError(error) ? error.retryAfterMs : undefined);
       }
     }
+    return !this.#stopped;
+  }
+
+  get isStopped(): boolean {
+    return this.#stopped;
   }
 
   pause(retryAfterMs?: number): Promise<void> {

@@ -150,7 +150,7 @@ export class Pipeline implements ExitDuty {
   };
 
   #isDue(): boolean {
-    if (this.#closed || this.#backlog.count === 0 || this.#spool?.isOpening === true) return false;
+    if (this.#courier.isStopped || this.#backlog.count === 0 || this.#spool?.isOpening === true) return false;
     return this.#overdue || this.#waiters.any || this.#backlog.hasFullBatch;
   }
 
@@ -188,8 +188,7 @@ export class Pipeline implements ExitDuty {
     const ledger = this.#ledger;
     ledger.beginBatch();
     const before = ledger.counts.delivered;
-    await this.#courier.deliver(batch);
-    if (this.#closed) return;
+    if (!(await this.#courier.deliver(batch))) return;
     this.#backlog.release();
     this.#backlog.persist();
     if (ledger.untoldDrops > 0 && ledger.counts.delivered > before && this.#backlog.hasRoom) {
