@@ -1,0 +1,26 @@
+import type { PluginOptions } from './options.js';
+import { createPlugin } from './plugin.js';
+
+export type { PluginOptions };
+
+/** Each result is typed by its shape, so that these types need no bundler to be installed. */
+export interface PluginFactories {
+  readonly vite: (options?: PluginOptions) => { name: string };
+  readonly rollup: (options?: PluginOptions) => { name: string };
+  readonly esbuild: (options?: PluginOptions) => { name: string; setup(build: unknown): void | Promise<void> };
+  readonly webpack: (options?: PluginOptions) => { apply(compiler: unknown): void };
+}
+
+/**
+ * Writes the location of each call to a reporter into the call, at build time.
+ *
+ * @example await esbuild.build({ entryPoints: ['src/main.ts'], bundle: true, plugins: [eventrail.esbuild()] })
+ */
+export const eventrail: PluginFactories = {
+  vite: (options = {}) => createPlugin(options).vite(),
+  rollup: (options = {}) => createPlugin(options).rollup(),
+  esbuild: (options = {}) => createPlugin(options).esbuild(),
+  webpack: (options = {}) => createPlugin(options).webpack(),
+};
+
+export default eventrail;

@@ -1,0 +1,10 @@
+type FilePattern = string | RegExp | readonly (string | RegExp)[];
+
+export interface PluginOptions {
+  /** The folder that each `filepath` is relative to. The build's working directory by default. */
+  root?: string | undefined;
+  /** Globs or RegExps of the files to change. Every JavaScript and TypeScript file by default. */
+  include?: FilePattern | undefined;
+  /** Files to leave alone. Those under `node_modules` by default. */
+  exclude?: FilePattern | undefined;
+}

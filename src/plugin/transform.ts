@@ -1,0 +1,96 @@
+import { isAbsolute, relative, sep } from 'node:path';
+import type { SourceMap } from 'magic-string';
+import type { SourceLocation } from '../core/event.js';
+import { type Call, findCalls, pairCalls } from './calls.js';
+import { labelOf } from './label.js';
+import { Origin, positionsIn } from './origin.js';
+import type { Peers } from './peers.js';
+import { type Host, type Prover, readSource } from './proof.js';
+import { provenanceOf } from './provenance.js';
+import { Scopes } from './scopes.js';
+import { parse, type Syntax } from './syntax.js';
+
+export interface Build {
+  readonly peers: Peers;
+  readonly prover: Prover;
+  readonly root: string;
+  /** Whether the bundler takes our map in place of the one that a file came with, as esbuild does. */
+  readonly replacesMaps: boolean;
+}
+
+type Site = [Call, SourceLocation];
+
+/** As the core's `displayPath`, from the build's root. */
+function shownPath(path: string, root: string): string {
+  if (!isAbsolute(path)) return path;
+  const inside = relative(root, path);
+  return inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside;
+}
+
+async function provenCalls(syntax: Syntax, file: string, prover: Prover, host: Host): Promise<Call[]> {
+  const scopes = new Scopes(syntax);
+  const verdicts = new Map<string, boolean>();
+  const proven: Call[] = [];
+  for (const call of findCalls(syntax)) {
+    const value = call.slot && provenanceOf(call.receiver, scopes);
+    if (value === undefined) continue;
+    const key = JSON.stringify(value);
+    if (!verdicts.has(key)) verdicts.set(key, await prover.isReporter(value, file, host));
+    if (verdicts.get(key) === true) proven.push(call);
+  }
+  return proven;
+}
+
+/**
+ * Each location is made at its first call and kept in a `var` at the end of the file. So no line moves, and it works
+ * in a function that a circular import calls before the file's first statement has run.
+ */
+function writeSites({ magic }: Peers, code: string, syntax: Syntax, sites: Site[]): InstanceType<typeof magic.default> {
+  const output = new magic.default(code);
+  const scopes = new Scopes(syntax);
+  let prefix = '__eventrailSite';
+  while (code.includes(prefix)) prefix += '_';
+  const names = sites.flatMap(([{ node, slot }, location], index) => {
+    if (slot === undefined) return [];
+    const name = `${prefix}${index}`;
+    const object = scopes.isGlobal('Object', node) ? 'Object' : '({}).constructor';
+    const site = `${name} || (${name} = ${object}.freeze(${JSON.stringify(location)}))`;
+    output.appendRight(slot.offset, `${', void 0'.repeat(slot.padding)}, ${site}`);
+    return name;
+  });
+  return output.append(`\nvar ${names.join(', ')};\n`);
+}
+
+/** Writes the locations into `code`, which is `file` as the bundler has it now. They are read from the file on disk. */
+export async function transform(
+  { peers, prover, root, replacesMaps }: Build,
+  host: Host,
+  code: string,
+  file: string,
+): Promise<{ code: string; map: SourceMap } | undefined> {
+  const text = await readSource(file);
+  const written = text === undefined ? undefined : parse(peers, file, text);
+  if (text === undefined || written === undefined) return undefined;
+  const calls = await provenCalls(written, file, prover, host);
+  if (calls.length === 0) return undefined;
+
+  const compiled = code === text ? written : parse(peers, file, code);
+  if (compiled === undefined) return undefined;
+  const pairs = compiled === written ? undefined : pairCalls(written, compiled);
+  const origin = written.mapUrl === undefined ? undefined : await Origin.read(file, written.mapUrl);
+  const positionOf = positionsIn(text);
+
+  const sites = calls.flatMap((call): Site[] => {
+    const target = pairs === undefined ? call : pairs.get(call.node);
+    const label = labelOf(written, call.node);
+    if (target?.slot === undefined || label === undefined) return [];
+    const position = positionOf(call.offset);
+    const [path, line] = origin?.placeOf(position) ?? [file, position[0]];
+    return [[target, { filepath: shownPath(path, root), lineno: line + 1, ...(label !== '' && { label }) }]];
+  });
+  if (sites.length === 0) return undefined;
+
+  const output = writeSites(peers, code, compiled, sites);
+  const map = output.generateDecodedMap({ source: file, includeContent: true, hires: 'boundary' });
+  return { code: output.toString(), map: new peers.magic.SourceMap(origin && replacesMaps ? origin.extend(map) : map) };
+}
