@@ -1,0 +1,31 @@
+import type { EventCatalog, EventMap } from '../core/catalog-types.js';
+import type { JsonObject } from '../core/event.js';
+import type { Entries } from './entry.js';
+import { toJsonSchema } from './json-schema.js';
+import { toMarkdown } from './markdown.js';
+import { validatePayload } from './validate.js';
+
+/** The events that an application may report. Give it to a reporter as the option `catalog`. */
+export interface Catalog<Events extends EventMap = EventMap> extends EventCatalog<Events> {
+  /** Every event's name, sorted. */
+  readonly names: readonly (keyof Events & string)[];
+  /** A page with each event's description, level and fields. */
+  toMarkdown(): string;
+  /** A JSON Schema (draft 2020-12) that the JSON form of each of these events satisfies. */
+  toJsonSchema(): JsonObject;
+}
+
+export function catalogOf(given: Entries): Catalog {
+  const entries: Entries = new Map([...given].sort(([a], [b]) => (a < b ? -1 : 1)));
+  return {
+    names: Object.freeze([...entries.keys()]),
+    has: (name) => entries.has(name),
+    levelOf: (name) => entries.get(name)?.level,
+    validate: (name, payload) => {
+      const schema = entries.get(name)?.payload;
+      return schema === undefined ? [] : validatePayload(schema, payload);
+    },
+    toMarkdown: () => toMarkdown(entries),
+    toJsonSchema: () => toJsonSchema(entries),
+  };
+}

@@ -1,0 +1,74 @@
+import type { JsonObject, JsonValue } from '../core/event.js';
+import { isJsonObject } from '../core/snapshot.js';
+import { alternativesOf, dereference, schemasIn } from './payload-schema.js';
+
+/** A row of a payload's table. */
+export interface Field {
+  readonly path: string;
+  readonly type: string;
+  readonly required: boolean;
+  readonly description: string;
+}
+
+// Schemas may refer to themselves.
+const MAX_DEPTH = 8;
+
+/** A JSON Schema's type, written much as TypeScript would. */
+export function typeName(given: JsonValue | undefined, root: JsonObject, depth = 0): string {
+  if (!isJsonObject(given) || depth === MAX_DEPTH) return 'any';
+  if (given.$ref !== undefined && depth > 1) return typeName({ type: dereference(given, root).type ?? 'any' }, root);
+  const schema = dereference(given, root);
+  const inner = (part: JsonValue | undefined): string => typeName(part, root, depth + 1);
+  const joined = (names: string[], by: string): string => [...new Set(names)].join(by);
+  if (schema.const !== undefined) return JSON.stringify(schema.const);
+  if (Array.isArray(schema.enum)) return schema.enum.map((value) => JSON.stringify(value)).join(' | ');
+  if (alternativesOf(schema).length > 0) return joined(alternativesOf(schema).map(inner), ' | ');
+  if (Array.isArray(schema.prefixItems)) return `[${schema.prefixItems.map(inner).join(', ')}]`;
+  if (schema.type === 'array') return inner(schema.items).replace(/^.* .*$/, '($&)') + '[]';
+  if (Array.isArray(schema.type)) return schema.type.map((type) => inner({ type })).join(' | ');
+  if (typeof schema.type !== 'string') return joined(schemasIn(schema.allOf).map(inner), ' & ') || 'any';
+  return typeof schema.format === 'string' ? `${schema.type} (${schema.format})` : schema.type;
+}
+
+/** Fields of the same path in the forms of a union become one, which is required only if all forms require it. */
+function united(forms: Field[][]): Field[] {
+  const all = forms.flat();
+  return [...new Set(all.map(({ path }) => path))].map((path) => {
+    const same = all.filter((field) => field.path === path);
+    return {
+      path,
+      type: [...new Set(same.map(({ type }) => type))].join(' | '),
+      required: same.length === forms.length && same.every(({ required }) => required),
+      description: same.find(({ description }) => description !== '')?.description ?? '',
+    };
+  });
+}
+
+function fieldsBeneath(given: JsonValue | undefined, root: JsonObject, path: string, followed: unknown[]): Field[] {
+  if (!isJsonObject(given) || followed.includes(given.$ref)) return [];
+  const schema = dereference(given, root);
+  const trail = given.$ref === undefined ? followed : [...followed, given.$ref];
+  const beneath = (part: JsonValue | undefined, at = path): Field[] => fieldsBeneath(part, root, at, trail);
+  const own = Object.entries(isJsonObject(schema.properties) ? schema.properties : {}).flatMap(([key, part]) => {
+    const { description } = isJsonObject(part) ? dereference(part, root) : { description: '' };
+    const field: Field = {
+      path: path === '' ? key : `${path}.${key}`,
+      type: typeName(part, root),
+      required: Array.isArray(schema.required) && schema.required.includes(key),
+      description: typeof description === 'string' ? description : '',
+    };
+    return [field, ...beneath(part, field.path)];
+  });
+  const forms = alternativesOf(schema).map((form) => beneath(form));
+  return [
+    ...own,
+    ...beneath(schema.items, `${path}[]`),
+    ...schemasIn(schema.allOf).flatMap((part) => beneath(part)),
+    ...united(forms.filter((fields) => fields.length > 0)),
+  ];
+}
+
+/** Every field of a payload's JSON Schema, the nested ones by their dotted paths. */
+export function fieldsOf(schema: JsonObject): Field[] {
+  return fieldsBeneath(schema, schema, '', ['#']);
+}

@@ -1,0 +1,53 @@
+import type { PayloadIssue } from '../core/catalog-types.js';
+import { isThenable } from '../core/failures.js';
+import { classNameOf } from '../core/refs.js';
+import { describeIssues } from './issues.js';
+import { isZod4, type SchemaResult, type StandardSchema } from './standard-schema.js';
+
+type Verdict = readonly PayloadIssue[] | Promise<readonly PayloadIssue[]>;
+
+interface ZodInternals {
+  _zod: { run(state: { value: unknown; issues: [] }, context: { async: true }): SchemaResult | Promise<SchemaResult> };
+}
+
+function judge(schema: StandardSchema, value: unknown): Verdict {
+  const zod = isZod4(schema);
+  // zod's own `validate` starts an asynchronous check twice and abandons the first, whose rejection would end the
+  // process. Its `run` starts it once, and still answers at once when no check is asynchronous.
+  const result = zod
+    ? (schema as unknown as ZodInternals)._zod.run({ value, issues: [] }, { async: true })
+    : schema['~standard'].validate(value);
+  const read = ({ issues }: SchemaResult): readonly PayloadIssue[] =>
+    issues === undefined || (zod && issues.length === 0) ? [] : describeIssues(schema['~standard'].vendor, issues);
+  return isThenable(result) ? Promise.resolve(result).then(read) : read(result);
+}
+
+/** What the event will carry, where a schema may fairly describe that and not the caller's value. */
+function standInFor(payload: unknown): (() => unknown) | undefined {
+  if (payload === undefined) return () => ({});
+  if (typeof payload !== 'object' || payload === null || classNameOf(payload) === undefined) return undefined;
+  const { toJSON } = payload as { toJSON?: unknown };
+  return typeof toJSON === 'function' ? (): unknown => toJSON.call(payload) : undefined;
+}
+
+/** Checks the caller's value. A missing payload may also pass as `{}`, and an instance as its `toJSON()`. */
+export function validatePayload(schema: StandardSchema, payload: unknown): Verdict {
+  const orStandIn = (issues: readonly PayloadIssue[]): Verdict => {
+    const standIn = issues.length === 0 ? undefined : standInFor(payload);
+    return standIn === undefined ? issues : judge(schema, standIn());
+  };
+  const verdict = judge(schema, payload);
+  return isThenable(verdict) ? verdict.then(orStandIn) : orStandIn(verdict);
+}
+
+/** Whether the schema is known, without waiting, to take `undefined`. */
+export function acceptsUndefined(schema: StandardSchema): boolean {
+  try {
+    const verdict = judge(schema, undefined);
+    if (!isThenable(verdict)) return verdict.length === 0;
+    verdict.catch(() => undefined);
+    return false;
+  } catch {
+    return false;
+  }
+}
