@@ -14,16 +14,34 @@ let cachedSites = 0;
 const rawFrames = (_: unknown, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 const errorHooks = Error as { stackTraceLimit: number; prepareStackTrace: unknown };
 
-function captureStack(entry: Entry, depth: number, prepare: unknown): unknown {
-  const { stackTraceLimit, prepareStackTrace } = errorHooks;
-  const holder: { stack?: unknown } = {};
+interface StackHolder {
+  stack?: unknown;
+}
+
+let usualLimit = 0;
+
+/**
+ * Begins a capture of `depth` frames, unless that cannot be done. The caller then calls `Error.captureStackTrace`
+ * itself, and `endCapture`: V8 charges for each frame that it skips, so none is put in between (bench: request).
+ */
+export function beginCapture(depth: number): StackHolder | undefined {
+  if (!(depth >= 1 && depth <= MAX_CALLER_DEPTH)) return undefined;
   try {
+    usualLimit = errorHooks.stackTraceLimit;
     errorHooks.stackTraceLimit = depth;
-    errorHooks.prepareStackTrace = prepare;
-    Error.captureStackTrace(holder, entry);
-    return holder.stack;
+    return {};
+  } catch {
+    // `Error` is frozen. The event matters more than its location.
+    return undefined;
+  }
+}
+
+function readFrames(holder: StackHolder): NodeJS.CallSite[] {
+  const { prepareStackTrace } = errorHooks;
+  errorHooks.prepareStackTrace = rawFrames;
+  try {
+    return holder.stack as NodeJS.CallSite[];
   } finally {
-    errorHooks.stackTraceLimit = stackTraceLimit;
     errorHooks.prepareStackTrace = prepareStackTrace;
   }
 }
@@ -38,7 +56,13 @@ export function displayPath(file: string): string {
 
 /** Node, tsx, vitest and Jest all apply their source maps while printing a stack, so the printed frame is read. */
 function printedPlace(entry: Entry, depth: number): [file: string, line: number] | undefined {
-  const stack = captureStack(entry, depth, errorHooks.prepareStackTrace);
+  const holder = beginCapture(depth) ?? {};
+  try {
+    Error.captureStackTrace(holder, entry);
+  } finally {
+    errorHooks.stackTraceLimit = usualLimit;
+  }
+  const { stack } = holder;
   if (typeof stack !== 'string') return undefined;
   const frame = stack.slice(stack.lastIndexOf('\n') + 1).replace(/^\s*at (async )?/, '');
   const place = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame;
@@ -53,11 +77,11 @@ function locate(frame: NodeJS.CallSite, file: string, entry: Entry, depth: numbe
   return Object.freeze(label ? { filepath, lineno, label } : { filepath, lineno });
 }
 
-/** Where `entry` was called from, `depth` frames up. Each position is source-mapped once. */
-export function callSite(entry: Entry, depth: number): SourceLocation | undefined {
-  if (!(depth >= 1 && depth <= MAX_CALLER_DEPTH)) return undefined;
+/** The captured call site. Each position is source-mapped once. */
+export function endCapture(holder: StackHolder, entry: Entry, depth: number): SourceLocation | undefined {
+  errorHooks.stackTraceLimit = usualLimit;
   try {
-    const frame = (captureStack(entry, depth, rawFrames) as NodeJS.CallSite[])[depth - 1];
+    const frame = readFrames(holder)[depth - 1];
     const file = frame?.getFileName();
     if (frame === undefined || !file) return undefined;
     const position = frame.getPosition();
@@ -72,7 +96,15 @@ export function callSite(entry: Entry, depth: number): SourceLocation | undefine
     sitesByFile.set(file, (sitesByFile.get(file) ?? new Map<number, SourceLocation>()).set(position, site));
     return site;
   } catch {
-    // `Error` is frozen, or another library's stack hook threw. The event matters more than its location.
+    // Another library's stack hook threw, or cannot be set aside.
     return undefined;
   }
+}
+
+/** Where `entry` was called from, `depth` frames up. */
+export function callSite(entry: Entry, depth: number): SourceLocation | undefined {
+  const holder = beginCapture(depth);
+  if (holder === undefined) return undefined;
+  Error.captureStackTrace(holder, entry);
+  return endCapture(holder, entry, depth);
 }

@@ -1,4 +1,4 @@
-import type { JsonObject, JsonValue } from './event.js';
+import type { JsonObject, JsonValue, ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
 
 /** One way in which a payload breaks its schema. It never holds the value. */
@@ -40,26 +40,68 @@ export type EventName<Catalog> = keyof EventsOf<Catalog> & string;
 /** The events that eventrail and its integrations report, which need no entry. */
 export type BuiltInName = `${'eventrail' | 'http' | 'job' | 'db' | 'mail' | 'process'}.${string}`;
 
+/** A name that can be listened for or asserted on. `measure` adds `.started` to a name. */
+export type HeardName<Catalog> = EventName<Catalog> | `${EventName<Catalog>}.started` | BuiltInName;
+
+type LeftOut = undefined | symbol | ((...args: never[]) => unknown);
+
+/** Any object with a `name` and a `message` extends `Error`. */
+type IsError<T> = T extends Error ? ('stack' extends keyof T ? true : false) : false;
+
+type Flattened<T> = { [Key in keyof T]: T[Key] };
+
+/** A field that may be `undefined` becomes optional, and a method goes. */
+type SnapshottedFields<T> = Flattened<
+  {
+    [Key in keyof T as [Extract<T[Key], LeftOut>] extends [never] ? Key : never]: Snapshotted<T[Key]>;
+  } & {
+    [
+      Key in keyof T as [Extract<T[Key], LeftOut>] extends [never] ? never : [T[Key]] extends [LeftOut] ? never : Key
+    ]?: Snapshotted<Exclude<T[Key], LeftOut>>;
+  }
+>;
+
 /** The type of a value after the snapshot. */
 export type Snapshotted<T> = unknown extends T
   ? JsonValue
-  : T extends string | number | boolean | null | undefined
+  : T extends JsonValue
     ? T
-    : T extends bigint | Date | URL | ArrayBufferView
-      ? string
-      : T extends Error
-        ? JsonObject
-        : T extends { toJSON(): infer Json }
-          ? Snapshotted<Json>
-          : T extends ReadonlyMap<unknown, infer Value>
-            ? Record<string, Snapshotted<Value>>
-            : T extends ReadonlySet<infer Item> | readonly (infer Item)[]
-              ? Snapshotted<Item>[]
-              : { [Key in keyof T]: Snapshotted<T[Key]> };
+    : T extends LeftOut
+      ? null
+      : T extends bigint | Date | URL | RegExp | ArrayBufferView | ArrayBuffer
+        ? string
+        : IsError<T> extends true
+          ? JsonObject
+          : T extends { toJSON(): infer Json }
+            ? Snapshotted<Json>
+            : T extends ReadonlyMap<unknown, infer Value>
+              ? { [key: string]: Snapshotted<Value> }
+              : T extends ReadonlySet<infer Item> | readonly (infer Item)[]
+                ? Snapshotted<Item>[]
+                : SnapshottedFields<T>;
 
-/** The payload that subscribers see for an event of this name. */
-export type ReportedPayload<Catalog, Name> = Name extends keyof EventsOf<Catalog>
-  ? unknown extends EventsOf<Catalog>[Name]
+/** An object is the payload itself, an error becomes `{ error }`, and any other value `{ value }`. */
+type AsPayload<Given> = Given extends unknown
+  ? IsError<Given> extends true
+    ? { error: JsonObject }
+    : Wrapped<Snapshotted<Given>>
+  : never;
+
+type Wrapped<Copy> = [Copy] extends [string | number | boolean | null | readonly unknown[]] ? { value: Copy } : Copy;
+
+/** A payload that may be left out arrives as `{}`. */
+type PayloadFor<Given> = unknown extends Given
+  ? JsonObject
+  : [Given] extends [null | undefined]
     ? JsonObject
-    : Snapshotted<NonNullable<EventsOf<Catalog>[Name]>>
-  : JsonObject;
+    : [Extract<Given, null | undefined>] extends [never]
+      ? AsPayload<Given>
+      : Partial<AsPayload<NonNullable<Given>>>;
+
+/** The event that subscribers see for a name. For several names it is a union that `name` tells apart. */
+export type HeardEvent<Catalog, Name> =
+  string extends EventName<Catalog>
+    ? ReportedEvent
+    : Name extends EventName<Catalog>
+      ? ReportedEvent<PayloadFor<EventsOf<Catalog>[Name]>> & { readonly name: Name }
+      : ReportedEvent;

@@ -58,6 +58,10 @@ export class Dispatcher {
     this.#failures = failures;
   }
 
+  get busy(): boolean {
+    return this.#busy;
+  }
+
   /** Returns whether anybody took the event. With `raise`, throws the first failure once all have had it. */
   dispatch(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
     if (this.#busy) {

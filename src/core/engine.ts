@@ -19,6 +19,11 @@ import { Subscriptions } from './subscriptions.js';
 /** What becomes of an event: it is not made, it is kept for `debugOnError`, or it is delivered. */
 export type Fate = 'skip' | 'keep' | 'deliver';
 
+/** The rank below which an event is not delivered: that of `withLevel`, else the reporter's for the name. */
+export function thresholdOf(route: Route, scope: Scope): number {
+  return scope.threshold < 0 ? route.threshold : scope.threshold;
+}
+
 /** The state that a reporter shares with its children, and the steps by which an event is made and sent. */
 export class Engine {
   readonly counts = { reported: 0, truncated: 0, rolledBack: 0 };
@@ -35,16 +40,23 @@ export class Engine {
   /** The options as they were last given. */
   options: ReporterOptions = {};
   readonly #dispatcher = new Dispatcher(this.failures);
+  #snapshot = this.#newSnapshot();
 
   configure(changes: ReporterOptions): void {
     checkReporterOptions(changes);
     const { context, ...options } = { ...this.options, context: this.baseContext, ...changes };
     this.settings = toSettings(options);
     this.options = options;
+    this.#snapshot = this.#newSnapshot();
     this.failures.handler = options.onError;
     this.router = new Router(this.settings, this.subscriptions.active);
     const fields = this.sharedFields(context);
     this.baseContext = Object.keys(fields).length === 0 ? NO_FIELDS : fields;
+  }
+
+  /** Whether a subscriber's `emit` is on the stack. */
+  get delivering(): boolean {
+    return this.#dispatcher.busy;
   }
 
   scope(flow: Flow = currentFlow()): Scope {
@@ -59,10 +71,15 @@ export class Engine {
 
   /** A filtered, JSON-safe copy of any value, as a payload. */
   snapshot(value: unknown): JsonObject {
-    const snapshot = new Snapshot(this.settings.filter, this.settings.limits);
+    const snapshot = this.#snapshot.busy ? this.#newSnapshot() : this.#snapshot;
+    snapshot.restart();
     const copy = payloadOf(value, snapshot);
     if (snapshot.truncated) this.counts.truncated++;
     return copy;
+  }
+
+  #newSnapshot(): Snapshot {
+    return new Snapshot(this.settings.filter, this.settings.limits);
   }
 
   /** A snapshot that many events will share. */
@@ -83,7 +100,7 @@ export class Engine {
 
   fateOf(route: Route, rank: number, scope: Scope): Fate {
     if (rank < route.wantedFrom) return 'skip';
-    if (rank < (scope.threshold < 0 ? route.threshold : scope.threshold)) {
+    if (rank < thresholdOf(route, scope)) {
       return this.settings.debugOnError > 0 && scope.unit.open ? 'keep' : 'skip';
     }
     return route.sampleRate === 1 || rank >= WARN || scope.unit.draw < route.sampleRate ? 'deliver' : 'skip';

@@ -2,6 +2,9 @@ import { oncePerProcess } from './process-state.js';
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
+/** The newest id, and the two parts that it was joined from. */
+export const latestId = oncePerProcess('latestId.v1', () => ({ id: '', prefix: '', suffix: '' }));
+
 /**
  * UUIDv7 by method 2 of RFC 9562, section 6.2: each millisecond draws fresh random bits, and the ids inside it count
  * up from them. The `uuid` package formats all sixteen bytes for every id; this formats one.
@@ -39,7 +42,9 @@ function createIdSource(): (wallMs: number) => string {
     else if (counter === 0x3fffffff || lastMs < 0) begin(lastMs + 1);
     else if ((++counter & 0xff) === 0) prefix = '';
     if (prefix === '') prefix = [head, (counter >>> 8).toString(16).padStart(6, '0')].join('');
-    return prefix + hex(counter & 0xff);
+    latestId.prefix = prefix;
+    latestId.suffix = hex(counter & 0xff);
+    return (latestId.id = prefix + latestId.suffix);
   };
 }
 

@@ -50,6 +50,7 @@ export class KeyFilter {
   }
 
   hidesKey(key: string): boolean {
+    if (this.#keyPatterns.length === 0 && !MAY_BE_SECRET.test(key)) return false;
     let verdict = this.#verdicts.get(key);
     if (verdict === undefined) {
       verdict = this.#isSecret(key) || this.#keyPatterns.some((pattern) => pattern.test(key));
@@ -65,7 +66,7 @@ export class KeyFilter {
   }
 
   #isSecret(key: string): boolean {
-    if (!this.hidesSecrets || !MAY_BE_SECRET.test(key)) return false;
+    if (!this.hidesSecrets) return false;
     const words = wordsOf(key);
     const secret = words.some(
       (word, at) => SECRET_WORDS.has(word) || SECRET_PAIRS.has(word) || SECRET_PAIRS.has(word + (words[at + 1] ?? '')),

@@ -1,4 +1,5 @@
 import { checkBlock, isExtendedPromise, runInScope, started } from './blocks.js';
+import { thresholdOf } from './engine.js';
 import type { JsonObject, NotifyOptions, ReportedEvent, SourceLocation } from './event.js';
 import { isThenable } from './failures.js';
 import { currentFlow, type Flow } from './flow.js';
@@ -72,7 +73,7 @@ export function measure(
   const route = engine.router.routeFor(name);
   const asked: unknown = options?.level ?? route.defaultLevel;
   const level = isLevel(asked) ? asked : route.defaultLevel;
-  const shown = rankOf(level) >= (outer.threshold < 0 ? route.threshold : outer.threshold);
+  const shown = rankOf(level) >= thresholdOf(route, outer);
   const site = route.subscriptions.length > 0 ? siteOf(engine, origin, options) : undefined;
 
   let fields: JsonObject | undefined;

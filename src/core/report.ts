@@ -1,14 +1,15 @@
 import type { Bindings } from './bindings.js';
 import { callSite, type Entry } from './call-site.js';
 import { type Breach, checkAgainst, levelBreach } from './catalog-check.js';
-import type { Engine } from './engine.js';
+import { type Engine, type Fate, thresholdOf } from './engine.js';
 import type { NotifyOptions, ReportedEvent, SourceLocation } from './event.js';
 import { isThenable } from './failures.js';
-import { currentFlow } from './flow.js';
+import { currentFlow, type Flow } from './flow.js';
 import { isLevel, type Level, rankOf, unknownLevel } from './levels.js';
 import { Pending } from './pending.js';
 import { classNameOf } from './refs.js';
 import type { Route } from './router.js';
+import type { Scope } from './scope.js';
 import { TRUNCATED, UNREADABLE } from './snapshot.js';
 
 /** Who reports: a reporter or a child of it, for the application or for eventrail itself. */
@@ -101,70 +102,87 @@ export function reportBadLevel(engine: Engine, name: string, level: unknown, ori
 }
 
 /** For an event that nobody takes: the catalogue may still object to it, and a closed subscriber counts it as lost. */
-function noteUnwanted(speaker: Speaker, name: string, rank: number, payload: unknown, origin: Origin): void {
+function noteUnwanted(speaker: Speaker, name: string, rank: number, payload: unknown): void {
   const { engine } = speaker;
   for (const closed of engine.subscriptions.closed) {
     if (rank >= closed.minRank && closed.matchesName(name)) closed.counts.dropped++;
   }
   const heard = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
-  if (heard && typeof payload !== 'function') reportBreach(engine, findBreach(speaker, name, payload), origin);
+  if (heard && typeof payload !== 'function') reportBreach(engine, findBreach(speaker, name, payload), undefined);
 }
 
-function reportOnRoute(
-  speaker: Speaker,
-  route: Route,
-  name: string,
-  level: Level,
-  payload: unknown,
-  options: NotifyOptions | undefined,
-  origin: Origin,
-  object: object | undefined,
-): ReportedEvent | undefined {
-  const { engine, bindings } = speaker;
-  const flow = currentFlow();
-  const scope = engine.scope(flow);
-  const rank = rankOf(level);
-  const fate = engine.fateOf(route, rank, scope);
-  if (fate === 'skip') {
-    if (rank >= (scope.threshold < 0 ? route.threshold : scope.threshold))
-      noteUnwanted(speaker, name, rank, payload, origin);
-    return undefined;
-  }
-
-  const site = siteOf(engine, origin, options);
-  const given = evaluate(engine, payload);
-  const event = engine.compose(name, level, engine.snapshot(given), scope, site);
-  if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options);
-  if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
-  const breach = findBreach(speaker, name, given);
-  const sent = engine.send(event, fate, route, scope, flow);
-  if (breach !== undefined) reportBreach(engine, breach, site);
-  return sent;
+/** An event that somebody wants, before its call site is taken and its payload read. */
+export interface Admitted {
+  readonly speaker: Speaker;
+  readonly route: Route;
+  readonly name: string;
+  readonly level: Level;
+  /** Differs from `level` when the caller gave one that does not exist. */
+  readonly askedLevel: unknown;
+  readonly payload: unknown;
+  readonly object: object | undefined;
+  readonly options: NotifyOptions | undefined;
+  readonly flow: Flow;
+  readonly scope: Scope;
+  readonly fate: Fate;
 }
 
-/** `notify` and the six level calls. `fixed` is the level of the call, where it has one. */
-export function report(
+/** The first half of reporting: decides whether the event is wanted. `fixed` is the level of the call, if it has one. */
+export function admit(
   speaker: Speaker,
   fixed: Level | undefined,
   subject: unknown,
   second: unknown,
   third: unknown,
+): Admitted | undefined {
+  const { engine } = speaker;
+  const object = typeof subject === 'object' && subject !== null ? subject : undefined;
+  const options = ((object === undefined ? third : second) ?? undefined) as NotifyOptions | undefined;
+  const name = nameOf(speaker, subject);
+  const route = engine.router.routeFor(name);
+  const askedLevel: unknown = fixed ?? options?.level ?? route.defaultLevel;
+  const level = isLevel(askedLevel) ? askedLevel : route.defaultLevel;
+  const rank = rankOf(level);
+  const flow = currentFlow();
+  const scope = engine.scope(flow);
+  const fate = engine.fateOf(route, rank, scope);
+  const payload = object ?? second;
+  if (fate !== 'skip') return { speaker, route, name, level, askedLevel, payload, object, options, flow, scope, fate };
+  if (rank >= thresholdOf(route, scope)) noteUnwanted(speaker, name, rank, payload);
+  if (level !== askedLevel) reportBadLevel(engine, name, askedLevel, undefined);
+  return undefined;
+}
+
+/** The second half: makes the event and sends it. */
+export function complete(admitted: Admitted, site: SourceLocation | undefined): ReportedEvent | undefined {
+  const { speaker, name, level, object, options, scope } = admitted;
+  const { engine, bindings } = speaker;
+  const given = evaluate(engine, admitted.payload);
+  const event = engine.compose(name, level, engine.snapshot(given), scope, site);
+  if (bindings !== undefined) engine.applyBindings(event, bindings);
+  if (options !== undefined) engine.applyOptions(event, options);
+  if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
+  const breach = findBreach(speaker, name, given);
+  const sent = engine.send(event, admitted.fate, admitted.route, scope, admitted.flow);
+  if (breach !== undefined) reportBreach(engine, breach, site);
+  if (level !== admitted.askedLevel) reportBadLevel(engine, name, admitted.askedLevel, site);
+  return sent;
+}
+
+/** Both halves, for eventrail's own events. Throws only under `raiseOnError`. */
+export function report(
+  speaker: Speaker,
+  fixed: Level | undefined,
+  name: string,
+  payload: unknown,
+  options: NotifyOptions | undefined,
   origin: Origin,
 ): ReportedEvent | undefined {
-  const { engine } = speaker;
   try {
-    const object = typeof subject === 'object' && subject !== null ? subject : undefined;
-    const options = ((object === undefined ? third : second) ?? undefined) as NotifyOptions | undefined;
-    const name = nameOf(speaker, subject);
-    const route = engine.router.routeFor(name);
-    const asked: unknown = fixed ?? options?.level ?? route.defaultLevel;
-    const level = isLevel(asked) ? asked : route.defaultLevel;
-    const event = reportOnRoute(speaker, route, name, level, object ?? second, options, origin, object);
-    if (level !== asked) reportBadLevel(engine, name, asked, origin);
-    return event;
+    const admitted = admit(speaker, fixed, name, payload, options);
+    return admitted && complete(admitted, siteOf(speaker.engine, origin, options));
   } catch (error) {
-    engine.misuse(error);
+    speaker.engine.misuse(error);
     return undefined;
   }
 }

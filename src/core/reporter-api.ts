@@ -1,7 +1,7 @@
 import type { ChildOptions } from './bindings.js';
 import type { ListenOptions, StreamOptions } from './bus.js';
 import type { Carried } from './carry.js';
-import type { BuiltInName, EventCatalog, EventName, EventsOf, ReportedPayload } from './catalog-types.js';
+import type { EventCatalog, EventName, EventsOf, HeardEvent, HeardName } from './catalog-types.js';
 import type { JsonObject, NotifyOptions, RefInput, ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
 import type { MeasureOptions } from './measure.js';
@@ -24,9 +24,9 @@ type NamesWithoutPayload<Catalog> = {
 
 /** What `on`, `once` and `events` take: a known name, a glob, a RegExp or a list. */
 export type ListenName<Catalog> = SingleName<Catalog> | readonly SingleName<Catalog>[];
-type SingleName<Catalog> = EventName<Catalog> | BuiltInName | `${string}*${string}` | RegExp;
+type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
 
-type Heard<Catalog, Name> = ReportedEvent<ReportedPayload<Catalog, Name>>;
+type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
 
 export type Tag = string | number | object | false | null | undefined;
 

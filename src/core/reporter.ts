@@ -1,16 +1,17 @@
-/* eslint-disable @typescript-eslint/unbound-method -- each call passes its own method, as the frame to look beneath */
 import type { ChildOptions } from './bindings.js';
 import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, unitWithin } from './blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './bus.js';
+import type { Entry } from './call-site.js';
 import { type Carried, carriedFrom, scopeFromCarried } from './carry.js';
 import type { EventCatalog } from './catalog-types.js';
 import { bindChild } from './child.js';
 import { Engine, ENGINE } from './engine.js';
 import type { JsonObject, ReportedEvent, SourceLocation } from './event.js';
 import { currentFlow, runInFlow } from './flow.js';
-import { rankOf, unknownLevel } from './levels.js';
+import { LEVELS, rankOf, unknownLevel } from './levels.js';
 import { measure, type MeasureOptions } from './measure.js';
 import type { NamePattern } from './name-pattern.js';
+import { isWritten, notifyMethod } from './notify.js';
 import { pendingChecks, report, type Speaker } from './report.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
 import { watchRequests } from './request-flows.js';
@@ -21,8 +22,6 @@ import { Subscription } from './subscription.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS } from './subscriptions.js';
 import { withTimeout } from './timers.js';
 
-type Reported = ReportedEvent | undefined;
-
 function annotator(engine: Engine): Annotate {
   const annotate = (fields: object): void => engine.scope().span?.annotate(engine.snapshot(fields));
   return Object.assign(annotate, {
@@ -30,7 +29,7 @@ function annotator(engine: Engine): Annotate {
   });
 }
 
-/** `reporter-api.ts` has the types and the documentation. A last `site` argument is written by the build plugin. */
+/** `reporter-api.ts` has the types and the documentation. `notify` and the level calls are added below. */
 const implementation = class Reporter {
   readonly #speaker: Speaker;
   readonly #engine: Engine;
@@ -48,38 +47,10 @@ const implementation = class Reporter {
     return this.#speaker;
   }
 
-  notify(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, undefined, name, payload, options, origin(site, own.notify));
-  }
-
-  trace(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'trace', name, payload, options, origin(site, own.trace));
-  }
-
-  debug(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'debug', name, payload, options, origin(site, own.debug));
-  }
-
-  info(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'info', name, payload, options, origin(site, own.info));
-  }
-
-  warn(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'warn', name, payload, options, origin(site, own.warn));
-  }
-
-  error(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'error', name, payload, options, origin(site, own.error));
-  }
-
-  fatal(name: unknown, payload?: unknown, options?: unknown, site?: SourceLocation): Reported {
-    return report(this.#speaker, 'fatal', name, payload, options, origin(site, own.fatal));
-  }
-
-  measure(name: unknown, second: unknown, third?: unknown, options?: MeasureOptions, site?: SourceLocation): unknown {
-    const from = origin(site, own.measure);
-    if (typeof third === 'function') return measure(this.#speaker, name, second, third, options, from);
-    return measure(this.#speaker, name, undefined, second, third ?? undefined, from);
+  measure(name: unknown, second: unknown, third?: unknown, fourth?: unknown, site?: SourceLocation): unknown {
+    const [payload, fn, given] = typeof third === 'function' ? [second, third, fourth] : [undefined, second, third];
+    const options = (given ?? undefined) as MeasureOptions | undefined;
+    return measure(this.#speaker, name, payload, fn, options, isWritten(site, options) ? site : measureMethod);
   }
 
   get annotate(): Annotate {
@@ -222,12 +193,13 @@ const implementation = class Reporter {
   }
 };
 
-// Taken now, so that a spy on a method does not hide the frame of the real one.
-const { notify, trace, debug, info, warn, error, fatal, measure: measured } = implementation.prototype;
-const own = { notify, trace, debug, info, warn, error, fatal, measure: measured };
+// Taken now, so that a spy on the method does not hide the frame of the real one.
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it names a frame, and is not called
+const measureMethod: Entry = implementation.prototype.measure;
 
-function origin<Entry>(site: SourceLocation | undefined, entry: Entry): SourceLocation | Entry {
-  return typeof site?.lineno === 'number' ? site : entry;
+for (const level of [undefined, ...LEVELS]) {
+  const method = { value: notifyMethod(level), writable: true, configurable: true };
+  Object.defineProperty(implementation.prototype, level ?? 'notify', method);
 }
 
 export type Reporter<Catalog extends EventCatalog | undefined = undefined> = ReporterApi<Catalog>;

@@ -54,11 +54,13 @@ export interface Scope {
   readonly parentId: string | undefined;
   /** What `annotate` adds to. */
   readonly span: Span | undefined;
+  /** The request or job, which queries and outgoing calls are summed into even from inside a measured block. */
+  readonly work: Span | undefined;
 }
 
 export function blankScope(owner: object, open: boolean): Scope {
   const unit = new Unit(open, NO_FIELDS, undefined);
-  return { owner, unit, tags: NO_FIELDS, threshold: -1, parentId: undefined, span: undefined };
+  return { owner, unit, tags: NO_FIELDS, threshold: -1, parentId: undefined, span: undefined, work: undefined };
 }
 
 /** The scope of `root`'s owner in a flow: the innermost one, else its request's, else `root`. */

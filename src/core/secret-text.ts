@@ -24,8 +24,17 @@ function hidesParameter(rawKey: string, filter: KeyFilter): boolean {
   return filter.usesPaths && filter.hidesPath(path.filter((part) => !/^\d+$/.test(part)).join('.'));
 }
 
+function hasUserInfo(text: string): boolean {
+  return text.includes('@') && text.includes('://');
+}
+
+/** A quick test that most text fails. The shortest with a secret is like `?a=1`. */
+export function mayHoldUrlSecret(text: string): boolean {
+  return text.length > 3 && (text.includes('=') || hasUserInfo(text));
+}
+
 function hideNested(text: string, filter: KeyFilter, depth: number): string {
-  const open = text.includes('@') ? text.replace(USER_INFO, `$1${FILTERED}@`) : text;
+  const open = hasUserInfo(text) ? text.replace(USER_INFO, `$1${FILTERED}@`) : text;
   if (!open.includes('=')) return open;
   return open.replace(QUERY_PAIR, (pair, separator: string, key: string, value: string) => {
     const secret = hidesParameter(key, filter) || (depth < MAX_NESTED_URLS && holdsSecret(value, filter, depth + 1));
@@ -52,7 +61,7 @@ export function hideUrlSecrets(text: string, filter: KeyFilter = DEFAULT_FILTER)
 
 /** As `hideUrlSecrets`, and also reads `text` as a form or JSON body: errors often carry the one that failed. */
 export function hideBodySecrets(text: string, filter: KeyFilter): string {
-  return hideJsonSecrets(hideNested(`&${text}`, filter, 0).slice(1), filter);
+  return hideJsonSecrets(mayHoldUrlSecret(text) ? hideNested(`&${text}`, filter, 0).slice(1) : text, filter);
 }
 
 /** An error's message, with no password in it. Never throws, whatever was thrown. */

@@ -1,8 +1,10 @@
 import { types } from 'node:util';
+import { type Copier, copiersFor, isLeftOut } from './copier.js';
 import type { JsonObject, JsonValue } from './event.js';
 import { isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
 import { FILTERED, type KeyFilter } from './key-filter.js';
-import { hideBodySecrets, hideUrlSecrets } from './secret-text.js';
+import { hideBodySecrets, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
+import type { ShapeCache } from './shape-cache.js';
 
 export interface Limits {
   /** Levels of nested objects and arrays. */
@@ -24,6 +26,11 @@ const PAIR_LISTS = new Set(['[object Headers]', '[object URLSearchParams]', '[ob
 
 type Loose = Record<string, unknown>;
 
+function isPlain(value: object): boolean {
+  // Quicker than asking for the prototype. A plain object that fails this is still copied, by the longer way.
+  return value.constructor === Object;
+}
+
 /** Also true of an error from another realm, as under Jest. */
 export function isError(value: unknown): value is Error {
   return value instanceof Error || types.isNativeError(value);
@@ -39,22 +46,40 @@ export function setField<T>(object: Record<string, T>, key: string, value: T): v
   else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
+const copiersByFilter = new WeakMap<KeyFilter, ShapeCache<Copier>>();
+
 /** One walk that copies a value, makes it JSON-safe, filters it and holds it to the limits. Never throws. */
 export class Snapshot {
   truncated = false;
   readonly #filter: KeyFilter;
-  readonly #maxDepth: number;
-  readonly #ancestors: object[] = [];
-  #valuesLeft: number;
-  #textLeft: number;
+  readonly #limits: Limits;
+  readonly #copiers: ShapeCache<Copier>;
+  readonly #ancestors: (object | undefined)[] = [];
+  #depth = 0;
+  #valuesLeft = 0;
+  #textLeft = 0;
   #path: string | undefined;
   #insideError = false;
 
   constructor(filter: KeyFilter, limits: Limits) {
     this.#filter = filter;
-    this.#maxDepth = limits.depth;
-    this.#valuesLeft = limits.values;
-    this.#textLeft = limits.text;
+    this.#limits = limits;
+    this.#copiers = copiersByFilter.get(filter) ?? copiersFor(filter);
+    copiersByFilter.set(filter, this.#copiers);
+    this.restart();
+  }
+
+  /** Whether a walk is under way. A getter or a `toJSON` that reports an event needs another snapshot for it. */
+  get busy(): boolean {
+    return this.#depth > 0;
+  }
+
+  /** Gives the next walk the whole of the limits. */
+  restart(): void {
+    this.truncated = this.#insideError = false;
+    this.#path = undefined;
+    this.#valuesLeft = this.#limits.values;
+    this.#textLeft = this.#limits.text;
   }
 
   /** `undefined` for what JSON leaves out. */
@@ -78,7 +103,7 @@ export class Snapshot {
   #hideSecrets(text: string): string {
     if (!this.#filter.hidesSecrets) return text;
     if (this.#insideError) return hideBodySecrets(text, this.#filter);
-    return text.includes('=') || text.includes('@') ? hideUrlSecrets(text, this.#filter) : text;
+    return mayHoldUrlSecret(text) ? hideUrlSecrets(text, this.#filter) : text;
   }
 
   #cut(text: string): string {
@@ -95,25 +120,30 @@ export class Snapshot {
 
   #nested(value: object): JsonValue | undefined {
     const ancestors = this.#ancestors;
-    const depth = ancestors.length;
+    const depth = this.#depth;
     for (let at = 0; at < depth; at++) if (ancestors[at] === value) return '[Circular]';
-    if (depth >= this.#maxDepth) return this.#truncate();
-    ancestors.push(value);
+    if (depth >= this.#limits.depth) return this.#truncate();
+    ancestors[depth] = value;
+    this.#depth = depth + 1;
+    let copy: JsonValue | undefined;
     try {
-      return this.#byKind(value, true);
+      copy = this.#byKind(value, true);
     } catch {
-      return UNREADABLE;
-    } finally {
-      ancestors.pop();
+      copy = UNREADABLE;
     }
+    ancestors[depth] = undefined;
+    this.#depth = depth;
+    return copy;
   }
 
   #byKind(value: object, askToJson: boolean): JsonValue | undefined {
     const hasToJson = askToJson && typeof (value as Loose).toJSON === 'function';
-    if (!hasToJson) {
-      if (Array.isArray(value)) return this.#array(value);
-      if (Object.getPrototypeOf(value) === Object.prototype) return this.#object(value as Loose);
-    }
+    if (hasToJson) return this.#instance(value, true);
+    if (Array.isArray(value)) return this.#array(value);
+    return isPlain(value) ? this.#object(value as Loose) : this.#instance(value, false);
+  }
+
+  #instance(value: object, hasToJson: boolean): JsonValue | undefined {
     // These come before toJSON: a Buffer's lists every byte, and an HTTP client's error's holds the request.
     if (isError(value)) return this.#error(value);
     if (types.isDate(value)) return Number.isNaN(value.getTime()) ? null : value.toISOString();
@@ -151,8 +181,20 @@ export class Snapshot {
   }
 
   #object(source: Loose): JsonObject {
+    const keys = Object.keys(source);
+    const copier = this.#copiers.planFor(keys);
+    if (copier !== undefined && keys.length <= this.#valuesLeft && copier.keyText <= this.#textLeft) {
+      this.#valuesLeft -= keys.length;
+      this.#textLeft -= copier.keyText;
+      const copy = copier.copy(source, this);
+      if (copy !== undefined) return copy;
+    }
+    return this.#keyByKey(source, keys);
+  }
+
+  #keyByKey(source: Loose, keys: readonly string[]): JsonObject {
     const copy: JsonObject = {};
-    for (const key of Object.keys(source)) {
+    for (const key of keys) {
       let value: unknown;
       try {
         value = source[key];
@@ -170,7 +212,7 @@ export class Snapshot {
       setField(copy, key.length > CUT_MARGIN ? TRUNCATED : key, this.#truncate());
       return false;
     }
-    if (value === undefined || typeof value === 'function' || typeof value === 'symbol') return true;
+    if (isLeftOut(value)) return true;
     this.#textLeft -= key.length;
     const filter = this.#filter;
     const kept = filter.hidesKey(key) ? FILTERED : filter.usesPaths ? this.#underPath(key, value) : this.of(value);
@@ -233,7 +275,7 @@ export function payloadOf(value: unknown, snapshot: Snapshot): JsonObject {
   let wrapped = value;
   try {
     if (typeof value !== 'object' || Array.isArray(value)) wrapped = { value };
-    else if (Object.getPrototypeOf(value) !== Object.prototype && isError(value)) wrapped = { error: value };
+    else if (!isPlain(value) && isError(value)) wrapped = { error: value };
   } catch {
     return { value: UNREADABLE };
   }

@@ -2,7 +2,7 @@ import { mergeFields, mergeTags, runInScope } from './blocks.js';
 import { scopeFromCarried } from './carry.js';
 import { noteEscape } from './error-context.js';
 import type { JsonObject, NotifyOptions, ReportedEvent } from './event.js';
-import { currentFlow, type Flow, runInFlow } from './flow.js';
+import { currentFlow, type Flow, NO_FLOW, runInFlow } from './flow.js';
 import { reportSpan } from './measure.js';
 import type { Speaker } from './report.js';
 import type { AnyReporter } from './reporter-api.js';
@@ -33,13 +33,20 @@ export class Work {
     this.#speaker = speaker;
     this.#flow = flow;
     this.#outer = tags === undefined ? base : { ...base, tags: mergeTags(engine, base.tags, [tags]) };
-    this.#inner = { ...this.#outer, span: this.#span, parentId: isParent ? this.#span.id : base.parentId };
+    this.#inner = {
+      ...this.#outer,
+      span: this.#span,
+      work: this.#span,
+      parentId: isParent ? this.#span.id : base.parentId,
+    };
   }
 
   /** A fresh unit that holds only what `carry()` gave, if anything. */
   static ofJob(carried: unknown, options: WorkOptions): Work {
     const speaker = speakerOf(options.reporter);
-    return new Work(speaker, currentFlow(), scopeFromCarried(speaker.engine, carried), options);
+    // A worker may have been started inside a request, whose scopes must not reach its jobs.
+    const flow = { ...NO_FLOW, slots: currentFlow().slots };
+    return new Work(speaker, flow, scopeFromCarried(speaker.engine, carried), options);
   }
 
   /**

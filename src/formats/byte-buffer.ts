@@ -4,16 +4,27 @@ const MAX_KEPT_BYTES = 1024 * 1024;
 /** A growing buffer that records are encoded into, and that is used again once they are written. */
 export class ByteBuffer {
   bytes: Buffer = Buffer.allocUnsafeSlow(INITIAL_BYTES);
+  /** The same memory, for writing several bytes at once. */
+  words: DataView = new DataView(this.bytes.buffer);
   length = 0;
+  #capacity = INITIAL_BYTES;
 
   /** Makes room for `count` more bytes, and returns the buffer, which may be a new one. */
   reserve(count: number): Buffer {
-    if (this.length + count > this.bytes.length) {
-      const larger = Buffer.allocUnsafeSlow(Math.max(this.bytes.length * 2, this.length + count));
-      this.bytes.copy(larger, 0, 0, this.length);
-      this.bytes = larger;
-    }
+    if (this.length + count > this.#capacity) this.#resize(Math.max(this.#capacity * 2, this.length + count));
     return this.bytes;
+  }
+
+  #resize(capacity: number): void {
+    const bytes = Buffer.allocUnsafeSlow(capacity);
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.words = new DataView(bytes.buffer);
+    this.#capacity = capacity;
+  }
+
+  writeByte(byte: number): void {
+    this.reserve(1)[this.length++] = byte;
   }
 
   writeText(text: string): void {
@@ -32,6 +43,6 @@ export class ByteBuffer {
 
   clear(): void {
     this.length = 0;
-    if (this.bytes.length > MAX_KEPT_BYTES) this.bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES);
+    if (this.#capacity > MAX_KEPT_BYTES) this.#resize(INITIAL_BYTES);
   }
 }
