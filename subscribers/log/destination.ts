@@ -1,0 +1,99 @@
+import { fstatSync, realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Writable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { isMainThread } from 'node:worker_threads';
+import type { Screen } from '../../src/formats/encoders.js';
+import { Appender } from './appender.js';
+import { FileSink } from './file-sink.js';
+import { LogFile } from './log-file.js';
+import type { Destination, LogOptions } from './options.js';
+import { PipeSink } from './pipe-sink.js';
+import { rotationPolicy } from './rotation/policy.js';
+import { RotatingSink } from './rotation/rotating-sink.js';
+import type { Sink } from './sink.js';
+import { StreamSink } from './stream-sink.js';
+import type { Tally } from './tally.js';
+
+const MIB = 1024 * 1024;
+const STDOUT = 1;
+const STDERR = 2;
+
+/** A destination that has been checked, and not yet opened. */
+export interface Target {
+  /** For messages. It follows "the log". */
+  readonly place: string;
+  readonly kind: 'path' | 'stdout' | 'other';
+  readonly screen: Screen;
+  /** Whether to write each record at once, unless told otherwise. */
+  readonly sync: boolean;
+  open(tally: Tally): Sink;
+}
+
+function pathTarget(given: string, { rotate }: LogOptions): Target {
+  if (given.trim() === '' || given.includes('\0') || /^[a-z][a-z\d+.-]+:\/\//i.test(given)) {
+    throw new TypeError('The option "destination" is not a path. For a server, see eventrail/network.');
+  }
+  const policy = rotate === undefined ? undefined : rotationPolicy(rotate);
+  const open = (tally: Tally): Sink => {
+    const file = new LogFile(resolve(given), tally);
+    try {
+      const { opened } = file.current();
+      // A device such as /dev/null is never renamed, and of a link it is the file behind that is.
+      if (policy === undefined || !opened.isFile()) return new FileSink(file, tally);
+      const real = realpathSync(file.path);
+      if (real === file.path) return new RotatingSink(file, policy, tally);
+      file.close();
+      return new RotatingSink(new LogFile(real, tally), policy, tally);
+    } catch (error) {
+      tally.trouble('write to', error);
+      return policy === undefined ? new FileSink(file, tally) : new RotatingSink(file, policy, tally);
+    }
+  };
+  return { place: `file ${given}`, kind: 'path', screen: {}, sync: false, open };
+}
+
+function streamTarget(stream: Writable, { maxBufferBytes = 32 * MIB }: LogOptions): Target {
+  const open = (tally: Tally): Sink => new StreamSink(stream, tally, maxBufferBytes);
+  return { place: 'stream', kind: 'other', screen: stream as Screen, sync: true, open };
+}
+
+function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.WriteStream): Target {
+  const { maxBufferBytes = 8 * MIB, stallTimeoutMs = 10_000 } = options;
+  const open = (tally: Tally): Sink => {
+    try {
+      if (fstatSync(fd).isFile()) return new Appender(fd, tally);
+    } catch (error) {
+      tally.trouble('write to', error);
+    }
+    return new PipeSink(fd, tally, { maxBufferBytes, stallTimeoutMs }, stream);
+  };
+  return { place: `on descriptor ${fd}`, kind: 'other', screen: stream ?? {}, sync: stream?.isTTY === true, open };
+}
+
+function consoleTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
+  // Reading this also stops a pipe from blocking, so that a reader that has stopped cannot hang the process.
+  const stream = fd === STDOUT ? process.stdout : process.stderr;
+  // Process managers and test runners collect output by replacing `write`. A worker's stream is the main thread's to empty.
+  const target = Object.hasOwn(stream, 'write')
+    ? streamTarget(stream, options)
+    : descriptorTarget(fd, options, isMainThread ? stream : undefined);
+  return { ...target, place: fd === STDOUT ? 'on stdout' : 'on stderr', kind: fd === STDOUT ? 'stdout' : 'other' };
+}
+
+/** Checks a destination, and says how it is written to. */
+export function targetOf(destination: Destination, options: LogOptions): Target {
+  if (destination === STDOUT || destination === '/dev/stdout') return consoleTarget(STDOUT, options);
+  if (destination === STDERR || destination === '/dev/stderr') return consoleTarget(STDERR, options);
+  if (typeof destination === 'string' && !destination.startsWith('file://')) return pathTarget(destination, options);
+  if (typeof destination === 'string' || destination instanceof URL)
+    return pathTarget(fileURLToPath(destination), options);
+  if (Number.isInteger(destination) && (destination as number) >= 0)
+    return descriptorTarget(destination as number, options);
+  const stream = destination as Writable | null;
+  if (typeof stream?.write !== 'function' || typeof stream.on !== 'function') {
+    throw new TypeError('The option "destination" must be a path, a file descriptor or a Writable.');
+  }
+  if (stream === process.stdout) return consoleTarget(STDOUT, options);
+  return stream === process.stderr ? consoleTarget(STDERR, options) : streamTarget(stream, options);
+}

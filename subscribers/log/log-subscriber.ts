@@ -1,0 +1,116 @@
+import type { ReportedEvent } from '../../src/core/event.js';
+import { checkOptionNames } from '../../src/core/known-options.js';
+import { rankOf } from '../../src/core/levels.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/subscriber.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/subscriptions.js';
+import { createEncoder, type FormatName } from '../../src/formats/encoders.js';
+import { Channel } from './channel.js';
+import { type Target, targetOf } from './destination.js';
+import { checkLogOptions, LOG_OPTION_NAMES, type LogOptions } from './options.js';
+import { Tally } from './tally.js';
+
+function openChannel(target: Target, options: LogOptions, subscriber: string): Channel {
+  const { format = 'json', fields, pretty, sync = target.sync } = options;
+  // FORCE_COLOR is often set for a whole CI job, and is not meant for its files.
+  const { color = target.kind === 'path' ? false : undefined } = options;
+  const encode = createEncoder(format, { fields, pretty, color }, target.screen);
+  const tally = new Tally(subscriber, target.place);
+  return new Channel(encode, target.open(tally), tally, { sync, isBinary: format === 'msgpack' });
+}
+
+/**
+ * Writes events to stdout, a file or a stream, in any format. A record waits for one turn of the event loop at
+ * most, and neither `process.exit()` nor an uncaught exception loses it.
+ *
+ * @example reporter.subscribe(new LogSubscriber({ format: 'logfmt', destination: 'log/app.log', rotate: { size: '20MB' } }))
+ */
+export class LogSubscriber implements Subscriber {
+  readonly #main: Channel;
+  readonly #stderr: Channel | undefined;
+  readonly #stderrRank: number;
+  readonly #channels: readonly Channel[];
+
+  constructor(options: LogOptions = {}) {
+    const { name } = new.target;
+    checkLogOptions(options, name);
+    const { destination = 1, rotate, stderrFrom } = options;
+    const target = targetOf(destination, options);
+    if (rotate !== undefined && target.kind !== 'path') {
+      throw new TypeError('The option "rotate" needs the path of a file as the "destination".');
+    }
+    if (stderrFrom !== undefined && target.kind !== 'stdout') {
+      throw new TypeError('The option "stderrFrom" splits the console, so the "destination" must be stdout.');
+    }
+    this.#main = openChannel(target, options, name);
+    this.#stderr = stderrFrom === undefined ? undefined : openChannel(targetOf(2, options), options, name);
+    this.#stderrRank = rankOf(stderrFrom);
+    this.#channels = this.#stderr === undefined ? [this.#main] : [this.#main, this.#stderr];
+  }
+
+  emit(event: ReportedEvent): void {
+    const stderr = this.#stderr;
+    if (stderr === undefined) {
+      this.#main.add(event);
+      return;
+    }
+    // The other side is written first, which keeps the order where both end up in one place.
+    const isSevere = rankOf(event.level) >= this.#stderrRank;
+    (isSevere ? this.#main : stderr).write();
+    (isSevere ? stderr : this.#main).add(event);
+  }
+
+  attach(host: SubscriberHost): void {
+    for (const { tally } of this.#channels) {
+      tally.host = host;
+      tally.tell();
+    }
+  }
+
+  /** Resolves once every record is with the operating system or the stream. Rejects if one was lost since the last flush. */
+  async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+    await Promise.all(this.#channels.map((channel) => channel.flush(timeoutMs)));
+  }
+
+  /** Flushes, and closes a file that it opened. A descriptor or a stream is left open. */
+  async close({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+    await Promise.all(this.#channels.map((channel) => channel.close(timeoutMs)));
+  }
+
+  stats(): DeliveryStats {
+    const all = this.#channels.map((channel) => channel.stats());
+    const sum = (kind: keyof DeliveryStats): number => all.reduce((total, stats) => total + stats[kind], 0);
+    return { queued: sum('queued'), delivered: sum('delivered'), dropped: sum('dropped'), failed: sum('failed') };
+  }
+}
+
+const FORMAT_OPTIONS = ['format', 'pretty', 'color'] as const;
+
+type DataLogOptions = Omit<LogOptions, (typeof FORMAT_OPTIONS)[number]>;
+
+function withFormat(format: FormatName, options: DataLogOptions, place: string): LogOptions {
+  const known = LOG_OPTION_NAMES.filter((name) => !FORMAT_OPTIONS.some((other) => other === name));
+  checkOptionNames(options, known, place);
+  return { ...options, format };
+}
+
+/**
+ * Writes one JSON object a line.
+ *
+ * @example reporter.subscribe(new JsonLogSubscriber({ destination: 'log/events.jsonl' }))
+ */
+export class JsonLogSubscriber extends LogSubscriber {
+  constructor(options: DataLogOptions = {}) {
+    super(withFormat('json', options, 'JsonLogSubscriber'));
+  }
+}
+
+/**
+ * Writes one plain MessagePack map for each event, end to end.
+ *
+ * @example reporter.subscribe(new MessagePackLogSubscriber({ destination: 'log/events.msgpack' }))
+ */
+export class MessagePackLogSubscriber extends LogSubscriber {
+  constructor(options: DataLogOptions = {}) {
+    super(withFormat('msgpack', options, 'MessagePackLogSubscriber'));
+  }
+}

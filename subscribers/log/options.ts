@@ -1,0 +1,50 @@
+import type { Writable } from 'node:stream';
+import { checkOptionNames } from '../../src/core/known-options.js';
+import { checkLevel, type Level } from '../../src/core/levels.js';
+import type { Format, FormatOptions } from '../../src/formats/encoders.js';
+import type { RotateOptions } from './rotation/policy.js';
+
+/** A path or a `file:` URL, whose folders are made; a file descriptor; or a stream. */
+export type Destination = string | URL | number | Writable | NodeJS.WritableStream;
+
+export interface LogOptions extends FormatOptions {
+  /** `'json'` by default. */
+  format?: Format | undefined;
+  /** Stdout by default. */
+  destination?: Destination | undefined;
+  /** Starts a new file by size or by time. It needs a path as the destination. */
+  rotate?: RotateOptions | undefined;
+  /** Writes each record before `notify` returns. The default on a terminal and for a stream. */
+  sync?: boolean | undefined;
+  /** Sends this level and above to stderr instead of stdout. */
+  stderrFrom?: Level | undefined;
+  /** What may wait in memory for a slow reader: 8 MiB for a pipe, 32 MiB for a stream. */
+  maxBufferBytes?: number | undefined;
+  /** How long a pipe's reader may take nothing before records are dropped. 10 seconds by default. */
+  stallTimeoutMs?: number | undefined;
+}
+
+export const LOG_OPTION_NAMES: readonly (keyof LogOptions)[] = [
+  'format',
+  'destination',
+  'rotate',
+  'sync',
+  'stderrFrom',
+  'fields',
+  'pretty',
+  'color',
+  'maxBufferBytes',
+  'stallTimeoutMs',
+];
+
+/** Checks the options that neither the format nor the destination checks. */
+export function checkLogOptions(options: LogOptions, place: string): void {
+  checkOptionNames(options, LOG_OPTION_NAMES, place);
+  if (typeof (options.sync ?? false) !== 'boolean') throw new TypeError('The option "sync" must be true or false.');
+  if (options.stderrFrom !== undefined) checkLevel(options.stderrFrom, 'the option "stderrFrom"');
+  for (const name of ['maxBufferBytes', 'stallTimeoutMs'] as const) {
+    const value = options[name] ?? 0;
+    if (typeof value !== 'number' || !(value >= 0))
+      throw new TypeError(`The option "${name}" must be a number, 0 or more.`);
+  }
+}

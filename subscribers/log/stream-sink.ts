@@ -1,0 +1,89 @@
+import { appendFileSync, WriteStream } from 'node:fs';
+import type { Writable } from 'node:stream';
+import type { Batch } from './batch.js';
+import { exitWatch } from './exit.js';
+import type { Sink } from './sink.js';
+import type { Tally } from './tally.js';
+
+type FileStream = WriteStream & { fd?: number | null; start?: number; writableBuffer?: { chunk: string | Buffer }[] };
+
+/** Hands each record to a `Writable` in one `write`. The stream is its owner's to end. */
+export class StreamSink implements Sink {
+  readonly #stream: Writable;
+  readonly #tally: Tally;
+  readonly #maxBufferBytes: number;
+  #unconfirmed = 0;
+  #largestRecord = 0;
+  #rescued = 0;
+  #listening = false;
+
+  constructor(stream: Writable, tally: Tally, maxBufferBytes: number) {
+    this.#stream = stream;
+    this.#tally = tally;
+    this.#maxBufferBytes = maxBufferBytes;
+    this.#listen();
+  }
+
+  write(batch: Batch): void {
+    const records = Array.from({ length: batch.count }, (_, at) => Buffer.from(batch.view(at, at + 1)));
+    // The stream's own code runs next, and may report an event.
+    batch.clear();
+    this.#listen();
+    for (const record of records) this.#send(record);
+  }
+
+  /** A stream has no later turn at exit. Only a file's can be finished without one. */
+  finish(): void {
+    const stream = this.#stream as FileStream;
+    if (!(stream instanceof WriteStream) || stream.start !== undefined || stream.destroyed) return;
+    const waiting = stream.writableBuffer?.slice(this.#rescued) ?? [];
+    this.#rescued += waiting.length;
+    try {
+      for (const { chunk } of waiting) appendFileSync(stream.fd ?? stream.path, chunk);
+    } catch (error) {
+      this.#tally.trouble('write to', error);
+    }
+  }
+
+  close(): void {
+    // A write under way may yet fail, and an `error` event that nobody hears would end the process.
+    if (this.#unconfirmed > 0 || this.#stream.errored) return;
+    this.#listening = false;
+    this.#stream.removeListener('error', this.#onError);
+  }
+
+  #listen(): void {
+    if (!this.#listening) this.#stream.on('error', this.#onError);
+    this.#listening = true;
+  }
+
+  #send(record: Buffer): void {
+    const stream = this.#stream;
+    this.#largestRecord = Math.max(this.#largestRecord, record.length);
+    const heldBytes = stream.writableLength * (stream.writableObjectMode ? this.#largestRecord : 1);
+    if (stream.errored || stream.destroyed || stream.writableEnded) {
+      this.#tally.failed(1, stream.errored ?? 'it has been closed.');
+    } else if (heldBytes > 0 && heldBytes + record.length > this.#maxBufferBytes) {
+      this.#tally.dropped(1, `it is ${this.#maxBufferBytes} bytes behind, so records are dropped.`);
+    } else {
+      if (this.#unconfirmed++ === 0) exitWatch().unfinished.add(this);
+      try {
+        stream.write(record, this.#onWritten);
+      } catch (error) {
+        this.#onWritten(error);
+      }
+    }
+  }
+
+  readonly #onWritten = (error: unknown): void => {
+    if (--this.#unconfirmed === 0) exitWatch().unfinished.delete(this);
+    if (error === undefined || error === null) this.#tally.delivered(1);
+    else this.#tally.failed(1, this.#stream.errored ?? error);
+    this.#tally.tell();
+  };
+
+  readonly #onError = (error: unknown): void => {
+    this.#tally.trouble('write to', error);
+    this.#tally.tell();
+  };
+}
