@@ -1,0 +1,82 @@
+import type { JsonObject, JsonValue } from '../../src/core/event.js';
+import { KeyFilter } from '../../src/core/key-filter.js';
+import { isRegExp, statelessRegExp } from '../../src/core/name-pattern.js';
+import { classNameOf } from '../../src/core/refs.js';
+import { DEFAULT_LIMITS, isJsonObject, payloadOf, Snapshot } from '../../src/core/snapshot.js';
+
+/** A place where an event is not as expected. */
+export interface Difference {
+  readonly path: string;
+  readonly expected: unknown;
+  readonly actual: unknown;
+}
+
+type Fields = Readonly<Record<string, unknown>>;
+
+/** `expect.any(Number)` and its kind, from Vitest or Jest. */
+interface AsymmetricMatcher {
+  asymmetricMatch(actual: unknown): boolean;
+}
+
+// An expected secret is left as it is: a test must be able to tell it from "[FILTERED]".
+const NO_FILTER = new KeyFilter({ filterSecrets: false });
+const snapshot = (): Snapshot => new Snapshot(NO_FILTER, DEFAULT_LIMITS);
+
+export function isAsymmetric(value: unknown): value is AsymmetricMatcher {
+  return typeof (value as Partial<AsymmetricMatcher> | null | undefined)?.asymmetricMatch === 'function';
+}
+
+function isPlain(value: unknown): value is Fields {
+  if (typeof value !== 'object' || value === null) return false;
+  return classNameOf(value) === undefined && typeof (value as Fields).toJSON !== 'function';
+}
+
+const own = <T>(object: Readonly<Record<string, T>>, key: string): T | undefined =>
+  Object.hasOwn(object, key) ? object[key] : undefined;
+
+/** Deep equality, once `expected` is in the form that the snapshot would give it: a `Date` equals its ISO text. */
+function* unequal(path: string, expected: unknown, actual: JsonValue | undefined): Generator<Difference> {
+  if (isAsymmetric(expected)) {
+    if (!expected.asymmetricMatch(actual)) yield { path, expected, actual };
+  } else if (Array.isArray(expected)) {
+    if (!Array.isArray(actual) || actual.length !== expected.length) yield { path, expected, actual };
+    else for (const [at, item] of actual.entries()) yield* unequal(`${path}[${at}]`, expected[at] ?? null, item);
+  } else if (!isPlain(expected)) {
+    const copy = snapshot().of(expected);
+    if (typeof copy === 'object' && copy !== null) yield* unequal(path, copy, actual);
+    else if (copy !== actual) yield { path, expected, actual };
+  } else if (isJsonObject(actual)) {
+    for (const key of new Set([...Object.keys(expected), ...Object.keys(actual)])) {
+      yield* unequal(`${path}.${key}`, own(expected, key), own(actual, key));
+    }
+  } else {
+    yield { path, expected, actual };
+  }
+}
+
+/** As Ruby's `to_s`, which makes nothing of `nil`. */
+function textOf(value: JsonValue | undefined): string {
+  if (value === undefined || value === null) return '';
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** Rails' rule for one value: a RegExp is tried on its text, `null` also stands for a missing one, all else is equal. */
+export function* compareValue(path: string, expected: unknown, actual: JsonValue | undefined): Generator<Difference> {
+  if (isRegExp(expected)) {
+    if (!statelessRegExp(expected).test(textOf(actual))) yield { path, expected, actual };
+  } else if (expected === null || expected === undefined) {
+    if (actual !== null && actual !== undefined) yield { path, expected, actual };
+  } else {
+    yield* unequal(path, expected, actual);
+  }
+}
+
+/** Rails' rule for a payload or tags: only the keys that `expected` has are compared. */
+export function* compareSubset(path: string, expected: object, actual: JsonObject): Generator<Difference> {
+  if (isAsymmetric(expected)) {
+    yield* unequal(path, expected, actual);
+    return;
+  }
+  const fields = isPlain(expected) ? expected : payloadOf(expected, snapshot());
+  for (const key of Object.keys(fields)) yield* compareValue(`${path}.${key}`, fields[key], own(actual, key));
+}

@@ -1,0 +1,90 @@
+import type { JsonObject, Ref, ReportedEvent } from '../../src/core/event.js';
+import { checkOptionNames } from '../../src/core/known-options.js';
+import { checkLevel } from '../../src/core/levels.js';
+import { isRegExp } from '../../src/core/name-pattern.js';
+import { classNameOf, toRef } from '../../src/core/refs.js';
+import type { AnyReporter } from '../../src/core/reporter-api.js';
+import { compareSubset, compareValue, type Difference, isAsymmetric } from './compare.js';
+
+const SUBSETS = ['payload', 'tags', 'context'] as const;
+const TEXTS = ['name', 'level', 'message', 'source'] as const;
+const REFS = ['actor', 'target', 'group'] as const;
+
+/** The keys of a matcher for events that are already at hand. */
+export const MATCHER_KEYS: readonly string[] = [...TEXTS, ...SUBSETS, ...REFS];
+/** The keys of a matcher that goes with a block to run. */
+export const BLOCK_MATCHER_KEYS: readonly string[] = [...MATCHER_KEYS, 'reporter'];
+
+/** A name and a matcher, checked. A field that is absent may be anything. */
+export type Expectation = { readonly [Key in (typeof TEXTS)[number]]?: unknown } & {
+  readonly [Key in (typeof SUBSETS)[number]]?: object;
+} & { readonly [Key in (typeof REFS)[number]]?: object | null } & { readonly reporter?: AnyReporter };
+
+const isText = (value: unknown): boolean => typeof value === 'string' || isRegExp(value) || isAsymmetric(value);
+
+function checkSubset(value: unknown, place: string): unknown {
+  // Each of these would have no keys to compare, and so match every event.
+  if (typeof value !== 'object' || value === null || isRegExp(value)) {
+    throw new TypeError(`The ${place} must be an object of the fields to compare.`);
+  }
+  const [key] =
+    Object.entries(value).find(([, field]) => typeof field === 'function' || typeof field === 'symbol') ?? [];
+  if (key === undefined || classNameOf(value) !== undefined) return value;
+  throw new TypeError(`"${key}" in the ${place} must be a value or a RegExp: no event holds a function or a symbol.`);
+}
+
+function toRefFields(value: unknown, place: string): unknown {
+  if (value === null || isAsymmetric(value)) return value;
+  if (isText(value)) return { type: value };
+  if (typeof value !== 'object' || classNameOf(value) !== undefined) return toRef(value, place);
+  const { type, id } = value as { type?: unknown; id?: unknown };
+  if (type === undefined && id === undefined) return toRef(value, place);
+  const scalar = typeof id === 'number' || typeof id === 'bigint' || typeof id === 'boolean';
+  // An id that is there but undefined is a slip in the test, and must not widen the match.
+  return { ...('type' in value && { type }), ...('id' in value && { id: scalar ? String(id) : id }) };
+}
+
+function checkField(key: string, value: unknown, call: string): unknown {
+  const place = `${key} given to ${call}`;
+  if (key === 'reporter') return value;
+  if (key === 'level') return checkLevel(value, call);
+  if (SUBSETS.some((subset) => subset === key)) return checkSubset(value, place);
+  if (REFS.some((ref) => ref === key)) return toRefFields(value, place);
+  if (isText(value) || (value === null && key !== 'name')) return value;
+  throw new TypeError(`The ${place} must be a string or a RegExp.`);
+}
+
+/** Reads the arguments `name?, matcher?` of `call`. */
+export function toExpectation(args: readonly unknown[], keys: readonly string[], call: string): Expectation {
+  const [first] = args;
+  const named = typeof first !== 'object' || first === null || isRegExp(first);
+  const [name, matcher = {}, ...extra] = named ? args : [undefined, ...args];
+  if (extra.some((arg) => arg !== undefined)) throw new TypeError(`${call} takes one name and one matcher at most.`);
+  checkOptionNames(matcher, keys, `the matcher of ${call}`);
+  const given: Record<string, unknown> = { name, ...(matcher as object) };
+  if (name !== undefined && given.name !== name) throw new TypeError(`${call} was given two names.`);
+  const fields = Object.entries(given).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(fields.map(([key, value]) => [key, checkField(key, value, call)]));
+}
+
+/** Reads the list of matchers that `assertEventsReported` takes. */
+export function toExpectations(list: unknown, keys: readonly string[]): Expectation[] {
+  const call = 'assertEventsReported()';
+  if (!Array.isArray(list)) throw new TypeError(`${call} takes a list of matchers: [{ name, payload }].`);
+  return Array.from(list, (matcher: unknown) => toExpectation([matcher ?? null], keys, call));
+}
+
+function* compareRef(role: string, expected: object | null, actual: Ref | undefined): Generator<Difference> {
+  if (expected !== null && actual !== undefined) yield* compareSubset(role, expected, { ...actual } as JsonObject);
+  else if (expected !== null || actual !== undefined) yield { path: role, expected, actual };
+}
+
+export function* differences(expectation: Expectation, event: ReportedEvent): Generator<Difference> {
+  for (const key of TEXTS) if (key in expectation) yield* compareValue(key, expectation[key], event[key]);
+  for (const key of SUBSETS) if (expectation[key]) yield* compareSubset(key, expectation[key], event[key]);
+  for (const key of REFS) if (expectation[key] !== undefined) yield* compareRef(key, expectation[key], event[key]);
+}
+
+export function matches(expectation: Expectation, event: ReportedEvent): boolean {
+  return differences(expectation, event).next().done === true;
+}

@@ -1,0 +1,54 @@
+import type { EventCatalog, HeardEvent, RegisteredCatalog } from '../../src/core/catalog-types.js';
+import type { ReportedEvent } from '../../src/core/event.js';
+import type { Subscriber } from '../../src/core/subscriber.js';
+import { MATCHER_KEYS, toExpectation, toExpectations } from './expectation.js';
+import type { ExpectedEvent, ExpectedName, MatcherFor } from './matcher-types.js';
+import { requireEach, requireNone, requireOne } from './verdicts.js';
+
+/**
+ * Keeps every event that it is given, for a test to look at afterwards.
+ *
+ * @example
+ * const recorded = new TestSubscriber();
+ * reporter.subscribe(recorded);
+ * await checkout();
+ * recorded.assertEventReported('order.placed', { payload: { orderId: 7 } });
+ */
+export class TestSubscriber<Catalog extends EventCatalog | undefined = RegisteredCatalog> implements Subscriber {
+  /** In the order of delivery. */
+  readonly events: ReportedEvent[] = [];
+
+  emit(event: ReportedEvent): void {
+    this.events.push(event);
+  }
+
+  /** Forgets the events so far. */
+  clear(): void {
+    this.events.length = 0;
+  }
+
+  /** Asserts that a kept event matches, and returns the first. */
+  assertEventReported(matcher?: ExpectedEvent<Catalog>): ReportedEvent;
+  assertEventReported<const Name extends ExpectedName<Catalog>>(
+    name: Name,
+    matcher?: MatcherFor<Catalog, Name>,
+  ): HeardEvent<Catalog, Name>;
+  assertEventReported(...args: unknown[]): unknown {
+    return requireOne(toExpectation(args, MATCHER_KEYS, 'assertEventReported()'), this.events);
+  }
+
+  /** Asserts that no kept event matches; with no name and no matcher, that there is none. */
+  assertNoEventReported(matcher?: ExpectedEvent<Catalog>): void;
+  assertNoEventReported<const Name extends ExpectedName<Catalog>>(
+    name: Name,
+    matcher?: MatcherFor<Catalog, Name>,
+  ): void;
+  assertNoEventReported(...args: unknown[]): void {
+    requireNone(toExpectation(args, MATCHER_KEYS, 'assertNoEventReported()'), this.events);
+  }
+
+  /** Asserts that each matcher has a kept event of its own, in any order. Returns them in the matchers' order. */
+  assertEventsReported(expected: readonly ExpectedEvent<Catalog>[]): ReportedEvent[] {
+    return requireEach(toExpectations(expected, MATCHER_KEYS), () => this.events);
+  }
+}
