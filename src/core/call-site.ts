@@ -19,6 +19,8 @@ interface StackHolder {
 }
 
 let usualLimit = 0;
+// One holder serves every capture: giving a new object a `stack` is a tenth of the cost.
+const reusedHolder: StackHolder = {};
 
 /**
  * Begins a capture of `depth` frames, unless that cannot be done. The caller then calls `Error.captureStackTrace`
@@ -29,7 +31,7 @@ export function beginCapture(depth: number): StackHolder | undefined {
   try {
     usualLimit = errorHooks.stackTraceLimit;
     errorHooks.stackTraceLimit = depth;
-    return {};
+    return reusedHolder;
   } catch {
     // `Error` is frozen. The event matters more than its location.
     return undefined;

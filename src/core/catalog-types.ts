@@ -89,14 +89,17 @@ type AsPayload<Given> = Given extends unknown
 
 type Wrapped<Copy> = [Copy] extends [string | number | boolean | null | readonly unknown[]] ? { value: Copy } : Copy;
 
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- it is what z.void() takes
+type Absent = null | undefined | void;
+
 /** A payload that may be left out arrives as `{}`. */
 type PayloadFor<Given> = unknown extends Given
   ? JsonObject
-  : [Given] extends [null | undefined]
+  : [Given] extends [Absent]
     ? JsonObject
-    : [Extract<Given, null | undefined>] extends [never]
+    : [Extract<Given, Absent>] extends [never]
       ? AsPayload<Given>
-      : Partial<AsPayload<NonNullable<Given>>>;
+      : Partial<AsPayload<Exclude<Given, Absent>>>;
 
 /** The event that subscribers see for a name. For several names it is a union that `name` tells apart. */
 export type HeardEvent<Catalog, Name> =

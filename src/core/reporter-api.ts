@@ -13,11 +13,6 @@ type Lazy<Payload> = Payload | (() => Payload);
 /** Whether an event can be reported with no payload: it has no schema, or its schema needs no field. */
 type IsOptional<Payload> = undefined extends Payload ? true : Record<string, never> extends Payload ? true : false;
 
-type NotifyArguments<Payload> =
-  IsOptional<Payload> extends true
-    ? [payload?: Lazy<Payload>, options?: NotifyOptions]
-    : [payload: Lazy<Payload>, options?: NotifyOptions];
-
 type NamesWithoutPayload<Catalog> = {
   [Name in EventName<Catalog>]: IsOptional<EventsOf<Catalog>[Name]> extends true ? Name : never;
 }[EventName<Catalog>];
@@ -32,9 +27,15 @@ export type Tag = string | number | object | false | null | undefined;
 
 export interface Notify<Catalog> {
   (object: object, options?: NotifyOptions): ReportedEvent | undefined;
+  <Name extends NamesWithoutPayload<Catalog>>(
+    name: Name,
+    payload?: Lazy<EventsOf<Catalog>[Name]>,
+    options?: NotifyOptions,
+  ): ReportedEvent | undefined;
   <Name extends EventName<Catalog>>(
     name: Name,
-    ...rest: NotifyArguments<EventsOf<Catalog>[Name]>
+    payload: Lazy<EventsOf<Catalog>[Name]>,
+    options?: NotifyOptions,
   ): ReportedEvent | undefined;
 }
 
@@ -130,7 +131,7 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
     options?: ListenOptions,
   ): Promise<Heard<Catalog, Name>> & { off(): void };
   /** Events for `for await`, from this call on. */
-  events<const Name extends ListenName<Catalog>>(
+  events<const Name extends ListenName<Catalog> = RegExp>(
     name?: Name,
     options?: StreamOptions,
   ): AsyncIterableIterator<Heard<Catalog, Name>>;
