@@ -1,0 +1,1 @@
+export { type JetStreamOptions, JetStreamSubscriber } from './subscriber.js';

@@ -1,0 +1,166 @@
+import type { Msg } from '@nats-io/transport-node';
+import { withTimeout } from '../../src/core/timers.js';
+import { Link } from '../../src/delivery/broker/link.js';
+import type { BrokerMessage } from '../../src/delivery/broker/message.js';
+import {
+  BROKER_TIMEOUT_MS,
+  MAX_READ_BYTES,
+  READ_WAIT_MS,
+  type Source,
+  type SourceSettings,
+} from '../../src/delivery/broker/source.js';
+import { connectJetStream, type JetStreamConnection, natsServers, type Servers } from './connection.js';
+import { publishAll } from './publish.js';
+import { apiCodeOf, ensureStream, risksOf, subjectOf, VERSION_HEADER } from './streams.js';
+
+interface NatsMessage extends BrokerMessage {
+  readonly body: Buffer;
+  /** The subject that takes its acknowledgement, from any connection. */
+  readonly reply: string;
+}
+
+const NS_PER_MS = 1_000_000;
+const CONSUMER_NOT_FOUND = 10014;
+const ONLY_ONE_GROUP = [10099, 10100];
+const ENDS_OF_A_READ = /^(404|408|409 (Message Size Exceeds MaxBytes|Batch Completed))/i;
+
+function messageOf({ data, headers }: Msg, reply: string): NatsMessage {
+  // $JS.ACK.<stream>.<consumer>.<deliveries>.<sequence>…, with a domain and an account after ACK in the longer form.
+  const tokens = reply.split('.');
+  return {
+    id: tokens[tokens.length === 9 ? 5 : 7] ?? reply,
+    version: headers?.get(VERSION_HEADER) || undefined,
+    body: Buffer.from(data.buffer, data.byteOffset, data.length),
+    reply,
+  };
+}
+
+/** One of the workers that share a durable pull consumer. */
+export class JetStreamSource implements Source<NatsMessage> {
+  readonly asideStream: string;
+  readonly #servers: Servers;
+  readonly #settings: SourceSettings;
+  readonly #link: Link<JetStreamConnection>;
+  #joined: JetStreamConnection | undefined;
+  #risks: string[] = [];
+
+  constructor(url: unknown, settings: SourceSettings) {
+    const servers = (this.#servers = natsServers(url, 'from of consume()'));
+    const { connectOptions } = settings;
+    this.asideStream = `${settings.stream}-unreadable`;
+    this.#settings = settings;
+    this.#link = new Link((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: true }, lifetime));
+  }
+
+  open(): Promise<string[]> {
+    return this.#use(() => Promise.resolve(this.#risks));
+  }
+
+  /** The client's own fetch() cannot limit both count and bytes, and waits a second at least for a batch to fill. */
+  read(): Promise<NatsMessage[]> {
+    const { stream, group, maxBatchEvents: batch } = this.#settings;
+    return this.#use(async (connection) => {
+      const messages: NatsMessage[] = [];
+      let status = '';
+      const room = Math.max(MAX_READ_BYTES, 2 * (connection.nats.info?.max_payload ?? 0));
+      const request = JSON.stringify({ batch, max_bytes: room, expires: READ_WAIT_MS * NS_PER_MS });
+      const ask = (inbox: string): boolean => {
+        connection.nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${group}`, request, { reply: `${inbox}.next` });
+        return true;
+      };
+      await connection.converse(ask, (message) => {
+        if (message.reply) messages.push(messageOf(message, message.reply));
+        else status = `${message.headers?.code ?? ''} ${message.headers?.description ?? ''}`;
+        return status !== '' || messages.length === batch;
+      });
+      if (messages.length === 0 && !ENDS_OF_A_READ.test(status)) throw new Error(`the server said ${status.trim()}`);
+      return messages;
+    });
+  }
+
+  setAside({ id, version, body }: NatsMessage, reason: string): Promise<void> {
+    const headers = {
+      ...(version !== undefined && { [VERSION_HEADER]: version }),
+      'Eventrail-Source-Id': id,
+      'Eventrail-Reason': reason.replace(/\p{Cc}+/gu, ' '),
+    };
+    return this.#use(async (connection) => {
+      const subject = subjectOf(this.asideStream);
+      await ensureStream(connection.manager, this.asideStream, 'limits');
+      let [failure] = await publishAll(connection, subject, [{ body, headers }]);
+      // A message of the largest size has no room for our headers.
+      if (failure?.retry === false) [failure] = await publishAll(connection, subject, [{ body, headers: undefined }]);
+      if (failure !== undefined) throw new Error(`${this.asideStream} did not take a message: ${failure.reason ?? ''}`);
+    });
+  }
+
+  acknowledge(messages: readonly NatsMessage[]): Promise<void> {
+    return this.#answer(messages, '+ACK');
+  }
+
+  giveBack(messages: readonly NatsMessage[]): Promise<void> {
+    return this.#answer(messages, '-NAK');
+  }
+
+  isEmpty(): Promise<boolean> {
+    return this.#use(async ({ manager }) => {
+      const info = await manager.consumers.info(this.#settings.stream, this.#settings.group);
+      return info.num_pending === 0 && info.num_ack_pending === 0;
+    });
+  }
+
+  close(): Promise<void> {
+    this.#link.close();
+    return Promise.resolve();
+  }
+
+  /** The server takes answers in order, so its receipt for the last is one for all. */
+  #answer(messages: readonly NatsMessage[], word: string): Promise<void> {
+    return this.#use((connection) => {
+      const ask = (inbox: string): boolean => {
+        messages.forEach(({ reply }, index) => {
+          connection.nats.publish(reply, word, index === messages.length - 1 ? { reply: `${inbox}.receipt` } : {});
+        });
+        return messages.length > 0;
+      };
+      return connection.converse(ask, () => true);
+    });
+  }
+
+  /** Joins the group on every new connection, since it may have been deleted meanwhile. */
+  async #use<T>(work: (connection: JetStreamConnection) => Promise<T>): Promise<T> {
+    const result = this.#link.use(async (connection) => {
+      if (this.#joined !== connection) await this.#join(connection);
+      return work(connection);
+    });
+    try {
+      return await withTimeout(result, BROKER_TIMEOUT_MS, () => new Error(`no answer within ${BROKER_TIMEOUT_MS} ms`));
+    } catch (error) {
+      this.#link.close();
+      throw this.#servers[0].failure(`read the stream ${this.#settings.stream} at`, error);
+    }
+  }
+
+  async #join(connection: JetStreamConnection): Promise<void> {
+    const { stream, group, takeOverAfterMs } = this.#settings;
+    const { consumers } = connection.manager;
+    const ackWait = takeOverAfterMs * NS_PER_MS;
+    this.#risks = risksOf(await ensureStream(connection.manager, stream, 'workqueue'));
+    const existing = await consumers.info(stream, group).catch((error: unknown) => {
+      if (apiCodeOf(error) !== CONSUMER_NOT_FOUND) throw error;
+    });
+    if (existing === undefined) {
+      // The default of 1,000 unacknowledged messages would let only one worker have a batch.
+      const config = { durable_name: group, ack_policy: 'explicit', ack_wait: ackWait, max_ack_pending: -1 } as const;
+      await consumers.add(stream, config).catch((error: unknown) => {
+        if (!ONLY_ONE_GROUP.includes(apiCodeOf(error) as number)) throw error;
+        throw new Error(`it is a work queue, and has a group other than ${group} already`);
+      });
+    } else if (existing.config.ack_policy !== 'explicit' || existing.config.deliver_subject) {
+      throw new Error(`its consumer ${group} must be a pull consumer with explicit acknowledgement`);
+    } else if (existing.config.ack_wait !== ackWait) {
+      await consumers.update(stream, group, { ack_wait: ackWait });
+    }
+    this.#joined = connection;
+  }
+}

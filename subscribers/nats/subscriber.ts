@@ -1,0 +1,71 @@
+import { checkOptionNames } from '../../src/core/known-options.js';
+import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
+import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/delivery/broker/address.js';
+import { Link } from '../../src/delivery/broker/link.js';
+import { MESSAGE_VERSION } from '../../src/delivery/broker/message.js';
+import { DeliveryError, type EventFailure } from '../../src/delivery/delivery-error.js';
+import { DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/options.js';
+import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
+import { connectJetStream, type JetStreamConnection, natsServers } from './connection.js';
+import { type Publication, publishAll } from './publish.js';
+import { ensureStream, ID_HEADER, subjectOf, VERSION_HEADER } from './streams.js';
+
+export interface JetStreamOptions extends DeliveryOptions {
+  /** `nats://user:password@host:4222`, `nats://token@host`, or `tls://` to insist on TLS. Commas part several. */
+  url: string | URL;
+  /** More options for the client's `connect`, such as `tls` or `authenticator`. */
+  connectOptions?: object | undefined;
+  /** The stream's name, `'eventrail'` by default. Its subject is `eventrail.<stream>`. */
+  stream?: string | undefined;
+}
+
+const PLACE = 'JetStreamSubscriber';
+const OPTION_NAMES = ['url', 'connectOptions', 'stream', ...DELIVERY_OPTION_NAMES];
+const LEADING_ID = /^\{"id":"([\da-f-]{36})"/;
+
+function publicationOf(body: Buffer): Publication {
+  const id = LEADING_ID.exec(body.toString('latin1', 0, 44))?.[1] ?? eventOfLine(body).id;
+  return { body, headers: { [ID_HEADER]: id, [VERSION_HEADER]: MESSAGE_VERSION } };
+}
+
+async function publish(connection: JetStreamConnection, stream: string, all: Publication[]): Promise<EventFailure[]> {
+  const failures = await publishAll(connection, subjectOf(stream), all);
+  if (failures.length < all.length || !failures.every(({ retry }) => retry)) return failures;
+  // Only now is the stream looked for, so that a producer needs no right but to publish when it exists.
+  await ensureStream(connection.manager, stream, 'workqueue');
+  return publishAll(connection, subjectOf(stream), all);
+}
+
+/**
+ * Publishes events to a JetStream stream, for `eventrail consume` to store. The event's id is the message's, so the
+ * stream drops a repeat. Needs `@nats-io/transport-node` and `@nats-io/jetstream`.
+ *
+ * @example reporter.subscribe(new JetStreamSubscriber({ url: 'nats://localhost', spool: 'spool/nats' }));
+ */
+export class JetStreamSubscriber extends BatchingSubscriber {
+  readonly #link: { close(): void };
+
+  constructor(options: JetStreamOptions) {
+    checkOptionNames(options, OPTION_NAMES, PLACE);
+    const { url, connectOptions = {}, stream = DEFAULT_STREAM, ...delivery } = options;
+    const servers = natsServers(url, `url of ${PLACE}`);
+    checkBrokerName(stream, `stream of ${PLACE}`);
+    checkConnectOptions(connectOptions, PLACE);
+    const link = new Link((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: false }, lifetime));
+    const failure = (cause: unknown): Error => servers[0].failure(`publish to the stream ${stream} at`, cause);
+    const send = sendingLines(async (lines, { signal }) => {
+      const all = lines.map(publicationOf);
+      const failures = await link
+        .use((connection) => publish(connection, stream, all), signal)
+        .catch((error: unknown) => Promise.reject(failure(error)));
+      const cause = failures.find(({ retry }) => retry) ?? failures[0];
+      if (cause !== undefined) throw new DeliveryError(failure(cause.reason).message, { failures });
+    });
+    super(send, delivery);
+    this.#link = link;
+  }
+
+  protected override release(): void {
+    this.#link.close();
+  }
+}

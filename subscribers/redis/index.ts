@@ -1,0 +1,1 @@
+export { type RedisClient, type RedisStreamOptions, RedisStreamSubscriber } from './subscriber.js';
