@@ -3,7 +3,8 @@ import { DEFAULT_FILTER, type KeyFilter } from '../../core/key-filter.js';
 import { isJsonObject, type Limits, Snapshot } from '../../core/snapshot.js';
 import { eventFromRecord } from '../record.js';
 import { DerivedIds } from './derived-ids.js';
-import { eventFromForeign, NO_ID } from './foreign-records.js';
+import { eventFromForeign } from './foreign-records.js';
+import { NO_ID } from './record-fields.js';
 import { MAX_DEPTH } from './frame.js';
 
 // A record's size and depth have been checked, and nothing of it is to be cut.
@@ -29,6 +30,8 @@ function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = eve
   copy.tags = snapshot.of(event.tags) as JsonObject;
   copy.context = snapshot.of(event.context) as JsonObject;
   if (event.message !== undefined) copy.message = snapshot.text(event.message);
+  if (event.source !== undefined) copy.source = snapshot.text(event.source);
+  copy.name = snapshot.text(event.name);
   return copy;
 }
 

@@ -1,165 +1,121 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event.js';
-import { isJsonObject, setField } from '../../core/snapshot.js';
+import { valueAt } from '../../core/message.js';
+import { isJsonObject } from '../../core/snapshot.js';
 import { eventFromRecord } from '../record.js';
-import { levelOf, timestampOf } from './foreign-values.js';
+import { isText, NO_ID, RecordFields } from './record-fields.js';
 
-/** Stands for the id of an event whose record has none. */
-export const NO_ID = '?';
+/** The name of a line that has a message and no event name. */
+const UNNAMED = 'log';
 
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
-const isText = (value: JsonValue): boolean => typeof value === 'string';
-const isRef = (value: JsonValue): boolean =>
-  isJsonObject(value) && Object.keys(value).length === 2 && isText(value.type ?? 0) && isText(value.id ?? 0);
+const isScalar = (value: JsonValue): boolean => isText(value) || typeof value === 'number';
 
-/** A record's fields, of which the mapping takes those that it knows. The others are kept as data. */
-class Fields {
-  readonly #record: JsonObject;
-  readonly #taken = new Set<string>();
+/** What a logger says of its process and its request, and the name of each in an event's context. */
+const CONTEXT_FIELDS = [
+  ['name', 'logger'],
+  ['hostname', 'host'],
+  ['pid', 'pid'],
+  ['reqId', 'requestId'],
+  ['req_id', 'requestId'],
+] as const;
 
-  constructor(record: JsonObject) {
-    this.#record = record;
-  }
-
-  /** The first of `keys` that `read` can make something of. */
-  read<T>(keys: readonly string[], read: (value: JsonValue) => T | undefined): T | undefined {
-    for (const key of keys) {
-      const value = this.#record[key];
-      const result = value === undefined ? undefined : read(value);
-      if (result === undefined) continue;
-      this.#taken.add(key);
-      return result;
-    }
-    return undefined;
-  }
-
-  take(keys: readonly string[], fits: (value: JsonValue) => boolean = () => true): JsonValue | undefined {
-    return this.read(keys, (value) => (fits(value) ? value : undefined));
-  }
-
-  /** `fields`, and after them all that was not taken. */
-  restAfter(fields: JsonObject): JsonObject {
-    const merged = { ...fields };
-    for (const [key, value] of Object.entries(this.#record)) {
-      if (!this.#taken.has(key)) setField(merged, Object.hasOwn(fields, key) ? `_${key}` : key, value);
-    }
-    return merged;
-  }
-}
-
-/** Rails' `source_location`, or bunyan's `src`. */
-function locationOf(value: JsonValue): JsonObject | undefined {
-  if (!isJsonObject(value)) return undefined;
-  const filepath = value.filepath ?? value.file;
-  const lineno = value.lineno ?? value.line;
-  const label = value.label ?? value.func;
-  if (typeof filepath !== 'string' || typeof lineno !== 'number' || !Number.isInteger(lineno)) return undefined;
-  return typeof label === 'string' ? { filepath, lineno, label } : { filepath, lineno };
-}
-
-function tagsOf(value: JsonValue): JsonObject | undefined {
-  if (Array.isArray(value) && value.every(isText))
-    return Object.fromEntries(value.map((tag) => [tag, true])) as JsonObject;
-  return value === null ? {} : isJsonObject(value) ? value : undefined;
-}
-
-const objectOf = (value: JsonValue): JsonObject | undefined =>
-  value === null ? {} : isJsonObject(value) ? value : undefined;
-
-function timeOf(fields: Fields, record: JsonObject, keys: readonly string[], usual: 'ms' | 'ns'): bigint {
-  const timestamp = fields.read(keys, (value) => timestampOf(value, usual));
-  if (timestamp !== undefined) return timestamp;
-  const key = keys.find((candidate) => candidate in record);
-  if (key === undefined) throw new TypeError('It has no "time" or "timestamp".');
-  throw new TypeError(`Its "${key}" is neither a count since the epoch nor RFC 3339 with a time zone.`);
-}
-
-/** The fields that eventrail adds when it writes another logger's format. */
-function ownFields(fields: Fields): Record<string, unknown> {
-  return {
-    durationMs: fields.take(['durationMs', 'duration_ms'], Number.isFinite),
-    source: fields.take(['source'], isText),
-    actor: fields.take(['actor'], isRef),
-    target: fields.take(['target'], isRef),
-    group: fields.take(['group'], isRef),
-    parentId: fields.take(['parentId', 'parent_id'], isText),
-  };
-}
-
-const idOf = (fields: Fields): JsonValue =>
-  fields.take(['id'], (id) => typeof id === 'string' && UUID.test(id)) ?? NO_ID;
-
-/** `Rails.event`'s hash, and our own record with some fields dropped. */
-function fromRails(record: JsonObject): object {
-  const fields = new Fields(record);
+/** `Rails.event`'s hash; also our `logstash` record, and our own with some fields dropped. */
+function fromEventHash(record: JsonObject): object {
+  const fields = new RecordFields(record);
+  const logstash = fields.take(['@version']) !== undefined;
   const payload = fields.take(['payload']) ?? {};
+  const message = fields.take(['message'], isText);
+  // Ruby writes `nil` where JavaScript leaves a field out.
+  for (const key of ['tags', 'context', 'source_location']) fields.take([key], (value) => value === null);
+  if (logstash) fields.take(['stack_trace'], () => isJsonObject(payload));
   return {
-    id: idOf(fields),
-    timestamp: timeOf(fields, record, ['timestamp'], 'ns'),
-    level: fields.read(['level', 'severity'], levelOf) ?? 'info',
+    id: fields.id('id'),
+    timestamp: fields.timestamp(['timestamp', '@timestamp'], 'ns'),
+    level: fields.level(),
     name: fields.take(['name']),
     payload: isJsonObject(payload) ? payload : { value: payload },
-    tags: fields.read(['tags'], tagsOf) ?? {},
-    sourceLocation:
-      fields.read(['source_location', 'sourceLocation'], (value) => (value === null ? null : locationOf(value))) ??
-      undefined,
-    message: fields.take(['message'], isText),
-    ...ownFields(fields),
-    context: fields.restAfter(fields.read(['context'], objectOf) ?? {}),
+    tags: { ...fields.tags(), ...(logstash ? fields.object('labels') : {}) },
+    sourceLocation: fields.location('source_location', 'sourceLocation'),
+    message: logstash && message === record.name ? undefined : message,
+    durationMs: fields.take(['durationMs', 'duration_ms'], Number.isFinite),
+    ...fields.ownFields(),
+    context: fields.restAfter(fields.object('context')),
   };
 }
 
-/** pino's and bunyan's line, whose data stands beside the logger's own fields. winston's JSON fits too. */
-function fromLogLine(record: JsonObject): object {
-  const fields = new Fields(record);
-  const timestamp = timeOf(fields, record, ['time', 'timestamp', '@timestamp'], 'ms');
-  const name = fields.take(['event'], (value) => isText(value) && value !== '');
-  const message = fields.take(['msg', 'message'], isText);
-  const bunyan = fields.take(['v'], (version) => version === 0 && 'hostname' in record) !== undefined;
-
-  const context = { ...fields.read(['context'], (value) => (isJsonObject(value) ? value : undefined)) };
-  for (const [key, known] of [
-    ['name', 'logger'],
-    ['hostname', 'host'],
-    ['pid', 'pid'],
-  ] as const) {
-    const value = fields.take(
-      [key],
-      (given) => (context[known] ?? given) === given && (key === 'pid' || isText(given)),
-    );
-    if (value !== undefined) context[known] = value;
-  }
-  const event: Record<string, unknown> = {
-    id: name === undefined ? NO_ID : idOf(fields),
-    timestamp,
-    level: fields.read(['level', 'severity'], levelOf) ?? 'info',
-    name: name ?? 'log',
-    tags: fields.read(['tags'], tagsOf) ?? {},
-    context,
-    sourceLocation: fields.read(bunyan ? ['src'] : ['sourceLocation'], locationOf),
-    message: message === '' ? undefined : message,
-    ...ownFields(fields),
-  };
-  // pino-http and Fastify both time a request under this name.
-  event.durationMs ??= fields.take(['responseTime'], Number.isFinite);
-  const error = fields.take(['err'], (value) => isJsonObject(value) && !('error' in record)) as JsonObject | undefined;
-  return { ...event, payload: fields.restAfter(error === undefined ? {} : { error: errorOf(error) }) };
+/** Our `ecs` record. Its other fields repeat what the payload and the context hold. */
+function fromOwnEcs(record: JsonObject): object {
+  const at = (path: string): JsonValue | undefined => valueAt(record, path);
+  const duration = at('event.duration');
+  const { payload, context, tags, labels, message, eventrail } = record;
+  return fromEventHash({
+    '@version': '1',
+    ...(isJsonObject(eventrail) ? eventrail : {}),
+    id: at('event.id'),
+    timestamp: record['@timestamp'],
+    level: record['log.level'],
+    name: at('event.action'),
+    source: at('event.provider'),
+    durationMs: typeof duration === 'number' ? duration / 1e6 : undefined,
+    sourceLocation: at('log.origin') && {
+      file: at('log.origin.file.name'),
+      line: at('log.origin.file.line'),
+      func: at('log.origin.function'),
+    },
+    ...{ payload, context, tags, labels, message },
+  } as JsonObject);
 }
 
 /** pino calls an error's name its `type`. */
 function errorOf(error: JsonObject): JsonObject {
-  if ('name' in error || typeof error.type !== 'string') return error;
+  if ('name' in error || !isText(error.type)) return error;
   const { type: name, ...rest } = error;
   return { name, ...rest };
 }
 
+/** pino's and bunyan's line, whose data stands beside the logger's own fields. winston's JSON fits too. */
+function fromLogLine(record: JsonObject): object {
+  const fields = new RecordFields(record);
+  const mayBeOwn = isText(record.name) && 'msg' in record && 'pid' in record;
+  const id = mayBeOwn ? fields.id('eventId') : NO_ID;
+  const own = id !== NO_ID;
+  const name = fields.take([own ? 'name' : 'event'], (value) => isText(value) && value !== '') ?? UNNAMED;
+  const message = fields.take(['msg', 'message'], isText);
+  const bunyan = fields.take(['v'], (version) => version === 0 && 'hostname' in record) !== undefined;
+
+  const context = { ...fields.object('context') };
+  if (own) for (const key of ['pid', 'hostname']) fields.take([key]);
+  for (const [key, known] of own ? [] : CONTEXT_FIELDS) {
+    const value = fields.take([key], (given) => isScalar(given) && (context[known] ?? given) === given);
+    if (value !== undefined) context[known] = value;
+  }
+  const error = fields.take(['err'], (value) => isJsonObject(value) && !('error' in record)) as JsonObject | undefined;
+  return {
+    id,
+    timestamp: fields.timestamp(['time', 'timestamp', '@timestamp'], 'ms'),
+    level: fields.level(),
+    name,
+    tags: fields.tags(),
+    context,
+    sourceLocation: fields.location(bunyan ? 'src' : 'caller'),
+    message: message === '' || (own && message === name) ? undefined : message,
+    // pino-http and Fastify time a request as `responseTime`.
+    durationMs: fields.take(own ? ['durationMs'] : ['durationMs', 'responseTime'], Number.isFinite),
+    ...(own ? fields.ownFields() : {}),
+    payload: fields.restAfter({ ...(error && { error: errorOf(error) }), ...(own ? fields.object('payload') : {}) }),
+  };
+}
+
+function mappingFor(record: JsonObject): (record: JsonObject) => object {
+  const has = (...keys: string[]): boolean => keys.some((key) => key in record);
+  if (has('ecs.version') && has('payload') && isText(valueAt(record, 'event.action'))) return fromOwnEcs;
+  const logged = has('level', 'severity', 'log.level', 'msg', 'message');
+  const named = isText(record.name) && has('timestamp', '@timestamp') && !has('msg');
+  if (named && (has('payload', 'source_location') || !logged)) return fromEventHash;
+  if (logged) return fromLogLine;
+  throw new TypeError('It has neither a name and a timestamp, nor a level or a message.');
+}
+
 /** The event in another logger's record, not yet filtered. Throws an error that says why there is none. */
 export function eventFromForeign(record: JsonObject): ReportedEvent {
-  const railsLike =
-    typeof record.name === 'string' &&
-    'timestamp' in record &&
-    ('payload' in record || 'source_location' in record || !('level' in record || 'message' in record));
-  if (!railsLike && !['level', 'severity', 'msg', 'message'].some((key) => key in record)) {
-    throw new TypeError('It has neither a name and a timestamp, nor a level or a message.');
-  }
-  return eventFromRecord(railsLike ? fromRails(record) : fromLogLine(record));
+  return eventFromRecord(mappingFor(record)(record));
 }

@@ -4,11 +4,13 @@ import type { ReportedEvent } from '../../core/event.js';
 import { type FilterOptions, KeyFilter } from '../../core/key-filter.js';
 import { checkOptionNames } from '../../core/known-options.js';
 import { checkReporterOptions } from '../../core/settings.js';
-import { type BatchOptions, checkEncoding, describeSkipped, isSkipped, readBatches, type Skipped } from './batches.js';
+import type { BatchOptions } from './batches.js';
 import type { Chunks } from './byte-queue.js';
+import { checkEncoding } from './encoding-name.js';
 import { readFailure } from './read-failure.js';
+import { describeSkipped, isSkipped, type Skipped } from './skipped.js';
 
-export type { Skipped } from './batches.js';
+export type { Skipped } from './skipped.js';
 
 /** A path, a `file:` URL, a Node or web stream, or the bytes themselves. */
 export type ReadSource = string | URL | Uint8Array | AsyncIterable<Uint8Array | string>;
@@ -40,6 +42,8 @@ async function* eventsOf(
   options: BatchOptions,
   onSkip: (skipped: Skipped) => void,
 ): AsyncGenerator<ReportedEvent, void> {
+  // Most programs that import `eventrail/log` only write, and need not load the readers and zlib.
+  const { readBatches } = await import('./batches.js');
   const batches = readBatches(open(), options);
   const fail = (cause: unknown): never => {
     throw readFailure(options.file ?? 'the stream', cause);

@@ -1,4 +1,5 @@
 import { ByteBuffer } from '../byte-buffer.js';
+import { mayHoldProtoKey, restoreProtoKeys } from '../msgpack-keys.js';
 import { MAX_RECORD_BYTES, type RecordSink, type Splitter, TOO_LARGE, TORN } from './frame.js';
 import { DAMAGED, type Extent, measure, ValueDecoder } from './msgpack-value.js';
 
@@ -93,6 +94,7 @@ export class MessagePackSplitter implements Splitter {
     } catch (error) {
       return this.#fail((error as Error).message, extent);
     }
+    if (mayHoldProtoKey(bytes.subarray(this.#at, end))) record = restoreProtoKeys(record);
     // A copy of an event inside a damaged record's payload has its timestamp as text.
     const refusal = this.#lost && typeof record.timestamp !== 'bigint' ? DAMAGED : this.#sink.take(record);
     if (refusal !== undefined) return this.#fail(refusal, extent);

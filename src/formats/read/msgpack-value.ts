@@ -2,8 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { setField } from '../../core/snapshot.js';
 import { MAX_DEPTH, TOO_DEEP } from './frame.js';
 
-// msgpackr does not fit a reader that must give back what was written and outlive damage: it renames a `__proto__`
-// key, runs its extensions on whatever the bytes say, and cannot measure a record without building it.
+// msgpackr does not fit a reader that must outlive damage: it cannot measure a record without building it, it runs
+// its extensions on whatever the bytes say, and it takes any bytes for text, which hides a record that was cut short.
 
 export const DAMAGED = 'The MessagePack record is damaged.';
 
@@ -47,19 +47,6 @@ export function measure(bytes: Buffer, start: number, extent: Extent): boolean {
   extent.length = at - start;
   extent.open = open;
   return valid;
-}
-
-/** Text with lone surrogates, which JavaScript's encoders write as three bytes each though UTF-8 forbids it. */
-function decodeLooseText(bytes: Buffer): string {
-  const pieces = bytes.toString('latin1').split(/(\xed[\xa0-\xbf][\x80-\xbf])/);
-  const decoded = pieces.map((piece, at) => {
-    if (at % 2 === 1)
-      return String.fromCharCode(0xd000 | ((piece.charCodeAt(1) & 63) << 6) | (piece.charCodeAt(2) & 63));
-    const run = Buffer.from(piece, 'latin1');
-    if (!isUtf8(run)) throw new SyntaxError(DAMAGED);
-    return run.toString();
-  });
-  return decoded.join('');
 }
 
 const asJsonInteger = (value: bigint): number | string =>
@@ -107,7 +94,8 @@ export class ValueDecoder {
     const start = this.#at;
     this.#at += length;
     const text = this.#bytes.toString('utf8', start, this.#at);
-    return text.includes('\ufffd') ? decodeLooseText(this.#bytes.subarray(start, this.#at)) : text;
+    if (text.includes('\ufffd') && !isUtf8(this.#bytes.subarray(start, this.#at))) throw new SyntaxError(DAMAGED);
+    return text;
   }
 
   #array(count: number, depth: number): unknown[] {

@@ -1,0 +1,92 @@
+import { parseArgs } from 'node:util';
+import { parseDuration } from '../core/duration.js';
+import type { Command } from './commands.js';
+import { UsageError } from './exit.js';
+
+export interface Arguments {
+  readonly values: Record<string, unknown>;
+  readonly operands: string[];
+}
+
+/** What other tools call our flags and commands. */
+const SYNONYMS = new Map([
+  ['until', 'before'],
+  ['after', 'since'],
+  ['url', 'db'],
+  ['database', 'db'],
+  ['field', 'where'],
+  ['grep', 'search'],
+  ['tail', 'cat'],
+]);
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, at) => at);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      const [diagonal = 0, above = 0] = row.slice(j);
+      next.push(Math.min(above + 1, (next[j] ?? 0) + 1, diagonal + (a[i] === b[j] ? 0 : 1)));
+    }
+    row = next;
+  }
+  return row.at(-1) ?? 0;
+}
+
+/** ` Did you mean …?`, or nothing. */
+export function suggestion(given: string, known: readonly string[], prefix = ''): string {
+  const distance = (name: string): number =>
+    SYNONYMS.get(given) === name ? 0 : editDistance(given.slice(0, 40), name);
+  const [closest] = known.toSorted((a, b) => distance(a) - distance(b));
+  const near = closest !== undefined && distance(closest) <= Math.min(2, given.length / 2);
+  return near ? ` Did you mean ${prefix}${closest}?` : '';
+}
+
+/** The strict mode of `parseArgs` lets a repeated flag override the first in silence, and suggests nothing. */
+export function parseArguments(name: string, { flags, operands: allowed }: Command, args: string[]): Arguments {
+  const { values, positionals, tokens } = parseArgs({ args, options: flags, strict: false, tokens: true });
+  const seen = new Set<string>();
+  for (const token of tokens) {
+    if (token.kind !== 'option') continue;
+    const { rawName, value, inlineValue } = token;
+    const flag = Object.hasOwn(flags, token.name) ? flags[token.name] : undefined;
+    if (flag === undefined) {
+      throw new UsageError(`${name} has no option ${rawName}.${suggestion(token.name, Object.keys(flags), '--')}`);
+    }
+    if (flag.type === 'boolean') {
+      if (value !== undefined) throw new UsageError(`${rawName} takes no value.`);
+    } else if (value === undefined || value === '' || (!inlineValue && value.startsWith('--'))) {
+      throw new UsageError(`${rawName} needs a value: ${rawName} ${flag.value ?? ''}.`);
+    } else if (seen.has(token.name) && !flag.multiple) {
+      throw new UsageError(`${rawName} is given twice.`);
+    }
+    seen.add(token.name);
+  }
+  const extra = positionals[allowed === undefined ? 0 : allowed.includes('...') ? positionals.length : 1];
+  if (extra !== undefined) {
+    const hint = 'db' in flags && !seen.has('db') ? ' A database is given as --db URL.' : '';
+    throw new UsageError(`${name} did not expect ${JSON.stringify(extra)}.${hint}`);
+  }
+  return { values, operands: positionals };
+}
+
+export function wholeNumber(flag: string, given: string, least: number, most = Number.MAX_SAFE_INTEGER): number {
+  if (/^\d+$/.test(given) && Number(given) >= least && Number(given) <= most) return Number(given);
+  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
+  throw new UsageError(`--${flag} takes a whole number ${range}, not ${JSON.stringify(given)}.`);
+}
+
+export const limitOf = (given: string | undefined): number =>
+  given === undefined ? Infinity : wholeNumber('limit', given, 1);
+
+export function spanMs(flag: string, given: string): number {
+  const ms = parseDuration(given);
+  if (ms !== undefined) return ms;
+  throw new UsageError(`--${flag} takes a span with its unit, such as 250ms or 30s, not ${JSON.stringify(given)}.`);
+}
+
+/** One of `choices`, in any letter case. */
+export function choice<Choice extends string>(flag: string, given: string, choices: readonly Choice[]): Choice {
+  const chosen = choices.find((known) => known === given.toLowerCase());
+  if (chosen !== undefined) return chosen;
+  throw new UsageError(`Unknown --${flag} ${JSON.stringify(given)}: use ${choices.join(', ')}.`);
+}

@@ -1,0 +1,153 @@
+import {
+  DB_FLAG,
+  FILTER_FLAGS,
+  type Flags,
+  FROM_VARIABLE,
+  OUTPUT_FLAGS,
+  READ_FLAGS,
+  text,
+  toggle,
+  type Values,
+} from './flags.js';
+
+export interface Command {
+  readonly summary: string;
+  /** What may follow the name besides flags. `...` allows any number. */
+  readonly operands?: string;
+  readonly details?: string;
+  readonly flags: Flags;
+  readonly examples: readonly string[];
+}
+
+const FILES = '[files...]';
+const READS =
+  "Reads eventrail's JSON and MessagePack, Rails.event, pino and bunyan, gzipped or not. With no file, or -, it " +
+  'reads standard input. What is damaged is reported and skipped.';
+
+/** The commands, as data. Importing this runs and loads nothing else. */
+export const commands = {
+  cat: {
+    summary: 'Print, filter and convert log files',
+    operands: FILES,
+    details: READS,
+    flags: {
+      ...OUTPUT_FLAGS,
+      follow: toggle('Go on as the files grow, and when they are rotated', 'f'),
+      ...READ_FLAGS,
+      ...FILTER_FLAGS,
+    },
+    examples: [
+      'eventrail cat log/events.jsonl --level warn --since 15m',
+      "eventrail cat -f log/events.jsonl --name 'order.*' --where 'total>100'",
+      'eventrail cat events.msgpack.gz --format json',
+      'node app.js | eventrail cat',
+    ],
+  },
+  query: {
+    summary: 'Print the events in a database',
+    flags: {
+      ...DB_FLAG,
+      ...OUTPUT_FLAGS,
+      'newest-first': toggle('Begin with the latest event'),
+      count: toggle('Print only the number of events'),
+      follow: toggle('Print events as they are stored, from now on', 'f'),
+      ...FILTER_FLAGS,
+    },
+    examples: [
+      'eventrail query --db file:events.db --group Order:42',
+      'eventrail query --db file:events.db --level error --newest-first --limit 20',
+      'eventrail query --db file:events.db --since 1d --format json > today.jsonl',
+    ],
+  },
+  stats: {
+    summary: 'Show counts, error share, durations and activity by name',
+    operands: FILES,
+    details: 'Reads files or standard input as cat does, or the database that --db names.',
+    flags: {
+      db: text('URL', 'file:events.db, postgresql://… or mysql://…, in place of files'),
+      format: text('NAME', 'table (the default) or json'),
+      limit: text('N', 'Show only the N busiest names'),
+      ...READ_FLAGS,
+      ...FILTER_FLAGS,
+    },
+    examples: ['eventrail stats log/events*.jsonl*', 'eventrail stats --db file:events.db --since 1h --source http'],
+  },
+  import: {
+    summary: 'Store log files in a database',
+    operands: FILES,
+    details: `${READS} Every event passes the secret filter. Importing a file again adds nothing.`,
+    flags: { ...DB_FLAG, ...READ_FLAGS, ...FILTER_FLAGS },
+    examples: [
+      'eventrail import log/events*.jsonl* --db file:events.db',
+      'eventrail import pino.log.gz --db postgresql://localhost/shop --level warn --hide email',
+    ],
+  },
+  dashboard: {
+    summary: 'Browse a database in a web browser',
+    details: 'Serves on loopback only, behind a random token in the URL that it prints.',
+    flags: {
+      ...DB_FLAG,
+      port: text('N', 'The port. By default, any free one'),
+      'read-only': toggle('Refuse changes to interceptors'),
+    },
+    examples: ['eventrail dashboard --db file:events.db'],
+  },
+  consume: {
+    summary: 'Store the events of a Redis stream or of JetStream',
+    details: 'Any number of workers may run. SIGTERM or Ctrl-C stops one once the batch in hand is stored.',
+    flags: {
+      from: text('URL', `redis://… or nats://…; by default $${FROM_VARIABLE}`),
+      ...DB_FLAG,
+      stream: text('NAME', 'The stream that the subscriber writes to: eventrail by default'),
+      group: text('NAME', 'The workers of one group share the events: eventrail by default'),
+      'batch-size': text('N', 'The most events in one commit: 1000 by default'),
+      'take-over-after': text('SPAN', 'How long a worker may hold a message before another takes it: 30s by default'),
+      'until-empty': toggle('Stop when everything in the stream is stored'),
+    },
+    examples: ['eventrail consume --from redis://localhost:6379 --db postgresql://localhost/shop'],
+  },
+  migrate: {
+    summary: "Create or upgrade the store's tables",
+    flags: DB_FLAG,
+    examples: ['eventrail migrate --db postgresql://localhost/shop'],
+  },
+  schema: {
+    summary: "Print the store's Prisma models, to add to an application's schema",
+    flags: {
+      provider: text('NAME', 'sqlite, postgresql or mysql. By default that of --db, or of prisma/schema.prisma'),
+      ...DB_FLAG,
+      format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
+    },
+    examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
+  },
+  purge: {
+    summary: 'Delete old events from a database',
+    flags: {
+      ...DB_FLAG,
+      'older-than': text('TIME', 'An age (90d) or a time (2026-01-01)'),
+      'dry-run': toggle('Count them, and delete nothing'),
+    },
+    examples: ['eventrail purge --db file:events.db --older-than 90d'],
+  },
+  catalog: {
+    summary: 'Check a catalogue, or print it as Markdown or JSON Schema',
+    operands: '[file]',
+    details: 'The file is YAML (events.yml by default), or a module that exports the result of defineEvents().',
+    flags: {
+      format: text('NAME', 'markdown or json-schema. Without it, the catalogue is only checked'),
+      env: text('NAME', 'The section of a YAML catalogue that overrides "shared"'),
+    },
+    examples: ['eventrail catalog', 'eventrail catalog events.yml --env production --format markdown > EVENTS.md'],
+  },
+  init: {
+    summary: 'Write a set-up file and a sample catalogue',
+    operands: '[folder]',
+    details: 'A file that is there already is left as it is.',
+    flags: {},
+    examples: ['eventrail init'],
+  },
+} as const satisfies Record<string, Command>;
+
+export type CommandName = keyof typeof commands;
+
+export type FlagsOf<Name extends CommandName> = Values<(typeof commands)[Name]['flags']>;

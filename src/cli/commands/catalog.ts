@@ -1,0 +1,52 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { type Catalog, loadCatalog } from '../../catalog/index.js';
+import { describeError } from '../../core/secret-text.js';
+import { terminalLines } from '../../formats/terminal-text.js';
+import { choice } from '../arguments.js';
+import type { FlagsOf } from '../commands.js';
+import { type ExitCode, OK, UsageError } from '../exit.js';
+import { counted, print, say } from '../terminal.js';
+
+const USUAL_FILES = ['events.yml', 'events.yaml', 'config/events.yml', 'config/events.yaml'];
+const MODULE = /\.[cm]?[jt]s$/i;
+
+const isCatalog = (value: unknown): value is Catalog => typeof (Object(value) as Catalog).toJsonSchema === 'function';
+
+async function importModule(file: string): Promise<Record<string, unknown>> {
+  if (!existsSync(file)) throw new Error(`Cannot read the catalogue ${file}: there is no such file.`);
+  try {
+    return (await import(pathToFileURL(file).href)) as Record<string, unknown>;
+  } catch (cause) {
+    const needsLoader = (cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_UNKNOWN_FILE_EXTENSION';
+    const advice = `this Node needs a loader for TypeScript, as in: NODE_OPTIONS='--import tsx' eventrail catalog ${file}`;
+    throw new Error(`Cannot load ${file}: ${needsLoader ? advice : describeError(cause)}`, { cause });
+  }
+}
+
+async function exportedCatalog(file: string): Promise<Catalog> {
+  const exported = await importModule(file);
+  // What a CommonJS module exports is under `default`.
+  const values = [...Object.values(exported), ...Object.values(Object(exported.default) as Record<string, unknown>)];
+  const [found, another] = new Set(isCatalog(exported.default) ? [exported.default] : values.filter(isCatalog));
+  if (found === undefined) throw new Error(`${file} exports no catalogue: export the result of defineEvents().`);
+  if (another !== undefined)
+    throw new Error(`${file} exports several catalogues: make one of them its default export.`);
+  return found;
+}
+
+export async function run({ format: given, env }: FlagsOf<'catalog'>, [named]: string[]): Promise<ExitCode> {
+  const format = given === undefined ? undefined : choice('format', given, ['markdown', 'json-schema']);
+  const file = named ?? USUAL_FILES.find((path) => existsSync(path));
+  if (file === undefined)
+    throw new UsageError('There is no events.yml here: name the catalogue, or run eventrail init.');
+  if (MODULE.test(file) && env !== undefined) throw new UsageError('--env is for a catalogue in YAML.');
+  const catalog = await (MODULE.test(file) ? exportedCatalog(file) : loadCatalog(file, { env }));
+  if (format === undefined) {
+    say(`${file} is valid: ${counted(catalog.names.length, 'event')}.`);
+  } else {
+    const text = format === 'markdown' ? catalog.toMarkdown() : JSON.stringify(catalog.toJsonSchema(), null, 2);
+    await print(`${terminalLines(text.trimEnd()).join('\n')}\n`);
+  }
+  return OK;
+}

@@ -1,0 +1,51 @@
+import type { ReportedEvent } from '../../core/event.js';
+import { wantsColor } from '../../formats/colors.js';
+import { terminalText } from '../../formats/terminal-text.js';
+import { formatTimestamp } from '../../formats/timestamp.js';
+import { choice, limitOf } from '../arguments.js';
+import type { FlagsOf } from '../commands.js';
+import { type ExitCode, OK, UsageError } from '../exit.js';
+import { selectionOf } from '../filters/selection.js';
+import { READ_FLAGS } from '../flags.js';
+import { Inputs } from '../inputs.js';
+import { statsTable } from '../stats/table.js';
+import { type Stats, Tally } from '../stats/tally.js';
+import { print } from '../terminal.js';
+
+function statsJson(stats: Stats, limit: number): string {
+  const json = JSON.stringify({ ...stats, names: stats.names.slice(0, limit) }, (_, value: unknown) =>
+    typeof value === 'bigint' ? formatTimestamp(value) : value,
+  );
+  return `${terminalText(json)}\n`;
+}
+
+async function addAll(tally: Tally, batches: AsyncIterable<ReportedEvent[]>): Promise<void> {
+  for await (const events of batches) for (const event of events) tally.add(event);
+}
+
+async function fromFiles(tally: Tally, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+  const inputs = new Inputs(files, flags);
+  await addAll(tally, inputs.batches());
+  return inputs.finish();
+}
+
+async function fromDatabase(tally: Tally, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+  if (files.length > 0) throw new UsageError('stats reads files or --db, not both.');
+  const misplaced = Object.keys(READ_FLAGS).find((name) => name in flags);
+  if (misplaced !== undefined) throw new UsageError(`--${misplaced} is for files, not for --db.`);
+  const selection = selectionOf(flags);
+  const { pagesOf, withStore } = await import('../database.js');
+  await withStore(flags.db, { migrate: false }, (store) => addAll(tally, pagesOf(...selection.narrow(store.events))));
+  return OK;
+}
+
+export async function run(flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+  const format = choice('format', flags.format ?? 'table', ['table', 'json']);
+  const limit = limitOf(flags.limit);
+  const tally = new Tally();
+  const code = await (flags.db === undefined ? fromFiles : fromDatabase)(tally, flags, files);
+  const stats = tally.result();
+  if (code !== OK && stats.count === 0) return code;
+  await print(format === 'json' ? statsJson(stats, limit) : statsTable(stats, limit, wantsColor(process.stdout.isTTY)));
+  return code;
+}

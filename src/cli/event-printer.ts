@@ -1,0 +1,41 @@
+import type { ReportedEvent } from '../core/event.js';
+import { ByteBuffer } from '../formats/byte-buffer.js';
+import { createEncoder, type Encoder, FORMAT_NAMES } from '../formats/encoders.js';
+import { limitOf } from './arguments.js';
+import { asUsage, UsageError } from './exit.js';
+import type { OUTPUT_FLAGS, Values } from './flags.js';
+import { print } from './terminal.js';
+
+// A log that is read later spans days, so the date is shown too.
+const PRETTY = { pretty: { time: 'YYYY-MM-DD HH:mm:ss.SSS' } };
+
+/** Writes events to stdout in the chosen format, up to the limit. */
+export class EventPrinter {
+  /** How many more events may be printed. */
+  room: number;
+  readonly #encode: Encoder;
+  readonly #out = new ByteBuffer();
+  #writing: Promise<void> = Promise.resolve();
+
+  constructor({ format: given, limit }: Values<typeof OUTPUT_FLAGS>) {
+    const { stdout } = process;
+    const named = FORMAT_NAMES.find((name) => name === given?.toLowerCase());
+    const format = named ?? given ?? (stdout.isTTY ? 'pretty' : 'json');
+    if (format === 'msgpack' && stdout.isTTY)
+      throw new UsageError('MessagePack is binary: send it to a file or a pipe.');
+    this.#encode = asUsage(() => createEncoder(format, format === 'pretty' ? PRETTY : {}, stdout));
+    this.room = limitOf(limit);
+  }
+
+  /** Calls take turns, since files that are followed together share the buffer. */
+  print(events: readonly ReportedEvent[]): Promise<void> {
+    const shown = events.slice(0, this.room);
+    this.room -= shown.length;
+    if (shown.length === 0) return this.#writing;
+    return (this.#writing = this.#writing.then(async () => {
+      for (const event of shown) this.#encode(event, this.#out);
+      await print(this.#out.view());
+      this.#out.clear();
+    }));
+  }
+}

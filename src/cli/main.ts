@@ -1,0 +1,9 @@
+#!/usr/bin/env node
+import { runCommandLine } from './run.js';
+
+// A failed write is dealt with where it was made, and a closed stderr is no reason to stop.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+const code = await runCommandLine(process.argv.slice(2));
+// An open stdin, or a timer in a catalogue's module, must not keep a finished command alive.
+process.stderr.write('', () => process.exit(code));

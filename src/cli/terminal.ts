@@ -1,0 +1,39 @@
+import { describeError } from '../core/secret-text.js';
+import { terminalLines } from '../formats/terminal-text.js';
+import { OutputClosed } from './exit.js';
+
+const ERASE_LINE = '\r\u001b[K';
+
+let statusShown = false;
+
+/** Writes data to stdout, and resolves once it is taken, so that a slow reader slows the command. */
+export function print(data: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(data, (error?: NodeJS.ErrnoException | null) => {
+      if (!error) resolve();
+      else if (error.code === 'EPIPE' || error.code === 'ECONNRESET') reject(new OutputClosed());
+      else reject(new Error(`Cannot write the output: ${describeError(error)}`));
+    });
+  });
+}
+
+/** Writes a message to stderr. It may quote a file's name or a server's words, so it is made safe for a terminal. */
+export function say(message: string): void {
+  showStatus('');
+  process.stderr.write(`${terminalLines(message).join('\n')}\n`);
+}
+
+export function complain(message: string): void {
+  say(`eventrail: ${message}`);
+}
+
+/** Puts a line on the terminal that the next status or message replaces. */
+export function showStatus(line: string): void {
+  if (statusShown || line !== '') process.stderr.write(ERASE_LINE + line);
+  statusShown = line !== '';
+}
+
+export const numberText = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+
+/** `1 event`, `1,200 events` */
+export const counted = (count: number, noun: string): string => `${numberText(count)} ${noun}${count === 1 ? '' : 's'}`;

@@ -1,0 +1,20 @@
+import type { ReportedEvent } from '../../core/event.js';
+
+/** A part of the input that was not read as an event. It never quotes the input, which may hold a secret. */
+export interface Skipped {
+  /** The path, when one was given. */
+  readonly file?: string;
+  /** In text, counted from 1. */
+  readonly line?: number;
+  /** In MessagePack: the byte, counted from 0, after any gzip is taken off. */
+  readonly offset?: number;
+  readonly reason: string;
+}
+
+export const isSkipped = (item: ReportedEvent | Skipped): item is Skipped => 'reason' in item;
+
+/** As compilers name a place: `app.log:12: The line is not JSON.` */
+export function describeSkipped({ file = 'input', line, offset, reason }: Skipped): string {
+  const place = line !== undefined ? `:${line}` : offset !== undefined ? `, byte ${offset}` : '';
+  return `${file}${place}: ${reason}`;
+}
