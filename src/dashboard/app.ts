@@ -1,0 +1,31 @@
+import { Hono } from 'hono';
+import { speakerOf } from '../core/shared-reporter.js';
+import { ASSETS } from './assets/index.js';
+import { admit } from './guards.js';
+import type { DashboardOptions } from './options.js';
+import { Refusal } from './refusal.js';
+import { addEventRoutes } from './routes/events.js';
+import { answerFailure } from './routes/failures.js';
+import { addInterceptorRoutes } from './routes/interceptors.js';
+import type { Arrival, Visit } from './visit.js';
+
+export type Respond = (request: Request, arrival: Arrival) => Promise<Response>;
+
+/** All the routes, wherever they are mounted. */
+export function createApp({ store, authorize, authorizeInterceptors, reporter }: DashboardOptions<never>): Respond {
+  const { failures } = speakerOf(reporter).engine;
+  const onFailure = (error: unknown): void => failures.report(error);
+  const app = new Hono<Visit>({ getPath: (_, options) => options?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
+
+  app.use(admit({ authorize, authorizeInterceptors, onFailure }));
+  for (const [name, { type, text }] of Object.entries(ASSETS)) {
+    const headers = { 'content-type': type, 'cache-control': 'private, max-age=31536000, immutable' };
+    app.get(`/assets/${name}`, (c) => c.body(text, 200, headers));
+  }
+  addEventRoutes(app, store, onFailure);
+  addInterceptorRoutes(app, store);
+  app.notFound((c) => answerFailure(c, new Refusal(404, 'The dashboard has no such page.'), onFailure));
+  app.onError((error, c) => answerFailure(c, error, onFailure));
+
+  return async (request, arrival) => app.fetch(request, arrival);
+}

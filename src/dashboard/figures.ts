@@ -1,0 +1,42 @@
+const WHOLE = new Intl.NumberFormat('en-US');
+const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });
+const THREE_DIGITS = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
+
+export function formatCount(count: number): string {
+  return WHOLE.format(count);
+}
+
+/** `1.2K`, for an axis. */
+export function formatShortCount(count: number): string {
+  return COMPACT.format(count);
+}
+
+/** `1 event`, `1,200 events`. */
+export function countOf(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatDuration(ms: number): string {
+  if (Math.abs(ms) < 1) return `${THREE_DIGITS.format(Number(ms.toFixed(3)))} ms`;
+  if (ms < 999.5) return `${THREE_DIGITS.format(ms)} ms`;
+  if (ms < 60_000) return `${THREE_DIGITS.format(ms / 1000)} s`;
+  return ms < 3_600_000 ? `${THREE_DIGITS.format(ms / 60_000)} min` : `${THREE_DIGITS.format(ms / 3_600_000)} h`;
+}
+
+/** A share that is not nothing never reads as 0%, and one that is not all never as 100%. */
+export function formatShare(part: number, whole: number): string {
+  if (part === 0) return '0%';
+  if (part === whole) return '100%';
+  const percent = (100 * part) / whole;
+  return percent < 0.1 ? '<0.1%' : `${Math.min(percent, 99.9).toFixed(1)}%`;
+}
+
+/** A length for an SVG attribute. The content security policy allows no `style` attribute, so bars are drawn so. */
+export function percentOf(part: number, whole: number): string {
+  return `${(whole > 0 ? (100 * part) / whole : 0).toFixed(3)}%`;
+}
+
+/** Cuts text for a place that shows one line, never inside a surrogate pair. */
+export function shorten(text: string, length: number): string {
+  return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
+}

@@ -1,0 +1,35 @@
+import type { IncomingMessage } from 'node:http';
+import { createApp } from './app.js';
+import { type NodeHandler, nodeHandler } from './node-handler.js';
+import { checkOptions, type DashboardOptions, readBasePath } from './options.js';
+import { pathBeneath } from './visit.js';
+
+export type { Authorize, DashboardOptions } from './options.js';
+export { serveDashboard, type ServedDashboard, type ServeOptions } from './serve.js';
+
+export interface Dashboard {
+  /** For Hono, Next.js and other servers that speak `Request` and `Response`. */
+  readonly fetch: (request: Request) => Promise<Response>;
+  /** For Express and `node:http`. */
+  readonly handler: NodeHandler;
+}
+
+/**
+ * The web pages for a store, to mount in an application.
+ *
+ * @example app.use('/admin/events', createDashboard({ store, authorize: isStaff }).handler)
+ */
+export function createDashboard<NodeRequest = IncomingMessage>(options: DashboardOptions<NodeRequest>): Dashboard {
+  checkOptions(options);
+  const basePath = options.basePath === undefined ? undefined : readBasePath(options.basePath);
+  const base = basePath ?? '';
+  const respond = createApp(options);
+  return {
+    fetch: (request) => {
+      const { pathname } = new URL(request.url);
+      // Hono's `mount` and some proxies take the base off the path.
+      return respond(request, { base, path: pathBeneath(base, pathname) ?? pathname });
+    },
+    handler: nodeHandler(respond, basePath),
+  };
+}

@@ -1,0 +1,57 @@
+import type { IncomingMessage } from 'node:http';
+import { checkOptionNames } from '../core/known-options.js';
+import type { AnyReporter } from '../core/reporter-api.js';
+import type { EventStore } from '../store/store-api.js';
+
+/**
+ * Decides about one request. Only `true` lets it in; a `Response`, such as a redirect to a sign-in page, is sent in
+ * place of the 403. Under `handler`, `nodeRequest` is the request that the application's middleware has seen.
+ */
+export type Authorize<NodeRequest = IncomingMessage> = (
+  request: Request,
+  nodeRequest: NodeRequest | undefined,
+) => boolean | undefined | Response | PromiseLike<boolean | undefined | Response>;
+
+export interface DashboardOptions<NodeRequest = IncomingMessage> {
+  store: EventStore;
+  /** Guards every route. A throw denies, and goes to the reporter's `onError`. */
+  authorize: Authorize<NodeRequest>;
+  /** Who, among those let in, may change interceptors. Nobody by default. */
+  authorizeInterceptors?: Authorize<NodeRequest> | undefined;
+  /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
+  basePath?: string | undefined;
+  /** Its `onError` hears of the dashboard's failures. */
+  reporter?: AnyReporter | undefined;
+}
+
+export function checkStore(store: EventStore | undefined, place: string): void {
+  if (typeof store?.events?.page !== 'function') {
+    throw new TypeError(`${place} needs "store", which \`await openStore()\` gives.`);
+  }
+}
+
+export function checkOptions(options: DashboardOptions<never>): void {
+  checkOptionNames(
+    options,
+    ['store', 'authorize', 'authorizeInterceptors', 'basePath', 'reporter'],
+    'createDashboard()',
+  );
+  const { store, authorize, authorizeInterceptors = authorize } = options;
+  checkStore(store, 'createDashboard()');
+  if (typeof authorize !== 'function') {
+    throw new TypeError(
+      'createDashboard() needs "authorize", a function that returns true for whoever may read events.',
+    );
+  }
+  if (typeof authorizeInterceptors !== 'function') {
+    throw new TypeError('The option "authorizeInterceptors" must be a function, as "authorize" is.');
+  }
+}
+
+/** The path as a URL spells it, with no slash at its end. */
+export function readBasePath(basePath: unknown): string {
+  if (typeof basePath !== 'string' || !/^(?:$|\/(?!\/)[^?#\\\s]*$)/.test(basePath)) {
+    throw new TypeError('The option "basePath" must be a path such as "/admin/events".');
+  }
+  return new URL(`http://localhost${basePath}`).pathname.replace(/\/+$/, '').replace(/^\/+/, '/');
+}

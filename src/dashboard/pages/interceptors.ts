@@ -1,0 +1,124 @@
+import type { ReportedEvent } from '../../core/event.js';
+import type { InterceptorRule } from '../../store/store-api.js';
+import { type Content, type Html, html } from '../markup.js';
+import { eventTable, nameLink, timeLabel } from '../parts/event-table.js';
+import { icon } from '../parts/icons.js';
+import { layout } from '../parts/layout.js';
+import { notice } from '../parts/notice.js';
+import { eventLink, linkTo, type Site } from '../site.js';
+import { nanoseconds } from '../time-text.js';
+
+const SET_UP = `import { startInterceptors } from 'eventrail/interceptors';
+
+await startInterceptors({ store, targets: { PaymentService, mailer } });`;
+
+export interface RulesView {
+  readonly rules: readonly InterceptorRule[];
+  /** The latest changes to rules and failures to apply them, newest first. */
+  readonly history: readonly ReportedEvent[];
+  readonly mayChange: boolean;
+}
+
+export function ruleLink(site: Site, { id }: InterceptorRule, action = ''): string {
+  return linkTo(site, `/interceptors/${encodeURIComponent(id)}${action}`);
+}
+
+export function methodLabel({ target, method }: InterceptorRule): string {
+  return `${target}.${method}`;
+}
+
+function failureOf(site: Site, rule: InterceptorRule, history: readonly ReportedEvent[]): Content {
+  const version = rule.updatedAt.toISOString();
+  const failure = history.find(({ payload }) => payload.ruleId === rule.id && payload.ruleUpdatedAt === version);
+  return (
+    failure &&
+    html`<br /><a class="bad" href="${eventLink(site, failure.id)}" title="${failure.message}"
+        >Not applied: ${failure.message}</a
+      >`
+  );
+}
+
+function ruleRow(site: Site, rule: InterceptorRule, { history, mayChange }: RulesView): Html {
+  const label = methodLabel(rule);
+  const captured = { duration: rule.captureDuration, arguments: rule.captureArguments, result: rule.captureResult };
+  const chips = Object.entries(captured).map(([name, on]) => on && html`<span class="chip">${name}</span> `);
+  const actions = html`<div class="row">
+    <a class="button quiet" data-open href="${ruleLink(site, rule)}" aria-label="Edit ${label}">Edit</a>
+    <a class="button quiet danger" href="${ruleLink(site, rule, '/delete')}" aria-label="Delete ${label}">Delete</a>
+  </div>`;
+  return html`<tr>
+    <td class="state">
+      <form method="post" action="${ruleLink(site, rule, rule.enabled ? '/disable' : '/enable')}">
+        <button
+          class="switch"
+          role="switch"
+          aria-checked="${String(rule.enabled)}"
+          aria-label="${label}"
+          ${!mayChange && 'disabled'}
+        >
+          ${rule.enabled ? 'On' : 'Off'}
+        </button>
+      </form>
+    </td>
+    <td>
+      <code>${label}</code>
+      ${rule.kind === 'static' && html`<span class="chip">static</span>`}${failureOf(site, rule, history)}
+    </td>
+    <td class="reports">${nameLink(site, rule.eventName)}</td>
+    <td class="captures">${chips}</td>
+    <td class="changed">${timeLabel(site, nanoseconds(rule.updatedAt.getTime()))}</td>
+    <td class="edit">${mayChange && actions}</td>
+  </tr>`;
+}
+
+export function interceptorsPage(site: Site, view: RulesView): Html {
+  const { rules, history, mayChange } = view;
+  const add = html`<a class="button primary push" href="${linkTo(site, '/interceptors/new')}"
+    >${icon('plus')}Add an interceptor</a
+  >`;
+  const readOnly = html`<p class="banner">
+    You can look at interceptors here. Changing them is a permission of its own, which you have not been given.
+  </p>`;
+  const setUp = html`<p>An application first names the classes and objects that may be wrapped:</p>
+    <pre>${SET_UP}</pre>`;
+  const table = html`<div class="scrolls">
+    <table class="rules">
+      <thead>
+        <tr>
+          <th class="state">State</th>
+          <th>Method</th>
+          <th class="reports">Event</th>
+          <th class="captures">Captures</th>
+          <th class="changed">Changed</th>
+          <th class="edit" aria-label="Actions"></th>
+        </tr>
+      </thead>
+      <tbody>
+        ${rules.map((rule) => ruleRow(site, rule, view))}
+      </tbody>
+    </table>
+  </div>`;
+  const changes = html`<section class="card" aria-label="Recent changes">
+    <header>
+      <h2>Recent changes</h2>
+      <a class="link push" href="${linkTo(site, '/', { name: 'eventrail.interceptor.*' })}">Open in Events</a>
+    </header>
+    ${eventTable(site, history.slice(0, 10))}
+  </section>`;
+  return layout(
+    site,
+    { title: 'Interceptors', section: 'Interceptors' },
+    html`<div class="row">
+        <div class="heading">
+          <h1>Interceptors</h1>
+          <p>Report a method’s calls with no deploy. Running processes follow a change within seconds.</p>
+        </div>
+        ${mayChange && add}
+      </div>
+      ${!mayChange && readOnly}
+      <section class="card" aria-label="Rules">
+        ${rules.length > 0 ? table : notice('bolt', 'No interceptors yet', setUp)}
+      </section>
+      ${history.length > 0 && changes}`,
+  );
+}

@@ -1,0 +1,39 @@
+import type { Filter } from '../filter.js';
+import { type Html, html } from '../markup.js';
+import { filterBar } from '../parts/filter-bar.js';
+import { layout } from '../parts/layout.js';
+import { notice } from '../parts/notice.js';
+import { linkTo, type Site } from '../site.js';
+
+export interface Problem {
+  readonly title: string;
+  readonly text: string;
+  /** The database's own words. */
+  readonly detail?: string;
+  /** Where to try again. */
+  readonly retry?: string | undefined;
+}
+
+export function problemPage(site: Site, { title, text, detail, retry }: Problem): Html {
+  const action = html`<a class="button" href="${retry ?? linkTo(site, '/')}"
+    >${retry ? 'Try again' : 'Go to the events'}</a
+  >`;
+  const body = html`<p>${text}</p>
+    ${detail && html`<pre>${detail}</pre>`}
+    <div class="row">${action}</div>`;
+  return layout(site, { title }, html`<section class="card">${notice('alert', title, body)}</section>`);
+}
+
+/** Keeps what was typed, so that one field can be mended. */
+export function badFilterPage(site: Site, path: '/' | '/overview', filter: Filter, text: string, field?: string): Html {
+  const title = field === 'after' ? 'This page link is not valid' : 'This filter is not valid';
+  const mended = linkTo(site, path, { ...filter, ...(field && { [field]: undefined }) });
+  const body = html`<p>${text}</p>
+    <div class="row"><a class="button" href="${mended}">Go on without it</a></div>`;
+  return layout(
+    site,
+    { title, section: path === '/' ? 'Events' : 'Overview' },
+    html`${filterBar(site, path, filter, field)}
+      <section class="card">${notice('alert', title, body)}</section>`,
+  );
+}

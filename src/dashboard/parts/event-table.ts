@@ -1,0 +1,71 @@
+import type { Ref, ReportedEvent } from '../../core/event.js';
+import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
+import { summaryOf } from '../event-facts.js';
+import { formatDuration, shorten } from '../figures.js';
+import { type Content, type Html, html } from '../markup.js';
+import { refToText } from '../ref-text.js';
+import { eventLink, linkTo, type Site } from '../site.js';
+
+export const ROLES = ['actor', 'target', 'group'] as const;
+
+export function refLink(site: Site, role: (typeof ROLES)[number], ref: Ref | undefined): Content {
+  if (ref === undefined) return undefined;
+  const link = linkTo(site, '/', { [role]: refToText(ref) });
+  const label = html`<span class="faint">${ref.type}</span> ${ref.id}`;
+  return html`<a class="chip" href="${link}" title="Events with the ${role} ${ref.type} ${ref.id}">${label}</a>`;
+}
+
+export function nameLink(site: Site, name: string): Html {
+  return html`<a class="name" href="${linkTo(site, '/', { name })}">${shorten(name, 200)}</a>`;
+}
+
+export function levelLabel({ level }: Pick<ReportedEvent, 'level'>): Html {
+  return html`<span class="level ${level}">${level}</span>`;
+}
+
+export function timeLabel({ zone }: Site, timestamp: bigint): Html {
+  const ms = timestampToMs(timestamp);
+  const { date, day, time } = zone.clock(ms);
+  const thisYear = date.slice(0, 4) === zone.clock(Date.now()).date.slice(0, 4);
+  const label = html`<span class="faint">${thisYear ? day : date}</span> ${thisYear ? time : time.slice(0, 8)}`;
+  const title = `${date} ${time} ${zone.offsetLabel(ms)}`;
+  return html`<time datetime="${formatTimestamp(timestamp)}" title="${title}">${label}</time>`;
+}
+
+// An empty cell has to be empty of white space too, for the narrow layout to leave it out.
+const cell = (kind: string, content: Content): Html => html`<td class="${kind}">${content}</td>`;
+
+export function eventRow(site: Site, event: ReportedEvent, isCurrent = false): Html {
+  const { id, source, durationMs } = event;
+  const cells = [
+    cell('when', html`<a data-open href="${eventLink(site, id)}">${timeLabel(site, event.timestamp)}</a>`),
+    cell('severity', levelLabel(event)),
+    cell('what', html`${nameLink(site, event.name)} <span class="summary">${summaryOf(event)}</span>`),
+    ...ROLES.map((role) => cell('ref', refLink(site, role, event[role]))),
+    cell('source', source && html`<a href="${linkTo(site, '/', { source })}">${source}</a>`),
+    cell('took number', durationMs !== undefined && formatDuration(durationMs)),
+  ];
+  return html`<tr class="${event.level}${isCurrent && ' current'}" data-id="${id}">
+    ${cells}
+  </tr>`;
+}
+
+export function eventTable(site: Site, events: readonly ReportedEvent[], currentId?: string): Html {
+  return html`<table class="events" ${events.length === 0 && 'hidden'}>
+    <thead>
+      <tr>
+        <th class="when" title="${site.zone.name}">Time (${site.zone.name})</th>
+        <th class="severity">Level</th>
+        <th>Event</th>
+        <th class="ref">Actor</th>
+        <th class="ref">Target</th>
+        <th class="ref">Group</th>
+        <th class="source">Source</th>
+        <th class="took number">Duration</th>
+      </tr>
+    </thead>
+    <tbody>
+      ${events.map((event) => eventRow(site, event, event.id === currentId))}
+    </tbody>
+  </table>`;
+}

@@ -1,0 +1,11 @@
+import { type Content, type Html, html } from '../markup.js';
+import { icon, type IconName } from './icons.js';
+
+/** What stands where there is nothing to show, or where something went wrong. */
+export function notice(picture: IconName, title: string, body: Content): Html {
+  return html`<div class="notice" role="${picture === 'alert' ? 'alert' : 'status'}">
+    ${icon(picture)}
+    <h2>${title}</h2>
+    ${body}
+  </div>`;
+}

@@ -1,0 +1,81 @@
+import type { ReportedEvent } from '../../core/event.js';
+import type { EventTree } from '../../store/store-api.js';
+import { summaryOf } from '../event-facts.js';
+import { countOf, formatDuration, percentOf } from '../figures.js';
+import { type Html, html } from '../markup.js';
+import { eventLink, linkTo, type Site } from '../site.js';
+
+const DEEPEST_INDENT = 10;
+const THINNEST_BAR = 0.003;
+
+interface Step {
+  readonly event: ReportedEvent;
+  readonly depth: number;
+  readonly truncated: boolean;
+}
+
+function stepsOf({ event, children, truncated }: EventTree, depth: number): Step[] {
+  return [{ event, depth, truncated: truncated === true }, ...children.flatMap((child) => stepsOf(child, depth + 1))];
+}
+
+/** A tree of events on one scale of time. A timed event is stamped at its end, so its bar reaches back from there. */
+export function waterfall(site: Site, tree: EventTree, currentId: string): Html {
+  const steps = stepsOf(tree, 0);
+  const endOf = ({ timestamp }: ReportedEvent): number => Number(timestamp - tree.event.timestamp) / 1e6;
+  const startOf = (event: ReportedEvent): number => endOf(event) - Math.max(0, event.durationMs ?? 0);
+  const origin = Math.min(...steps.map(({ event }) => startOf(event)));
+  const span = Math.max(...steps.map(({ event }) => endOf(event))) - origin;
+
+  const rows = steps.map(({ event, depth, truncated }) => {
+    const { id, name, level, durationMs } = event;
+    const x = percentOf(startOf(event) - origin, span);
+    const mark =
+      durationMs === undefined
+        ? html`<circle cx="${x}" cy="6" r="3.5" />`
+        : html`<rect
+            x="${x}"
+            width="${percentOf(Math.max(durationMs, span * THINNEST_BAR), span)}"
+            y="1"
+            height="10"
+            rx="2"
+          />`;
+    const indent = Array.from({ length: Math.min(depth, DEEPEST_INDENT) }, () => html`<span class="indent"></span>`);
+    const dot = html`<span class="level ${level}" role="img" aria-label="${level}"></span>`;
+    const more = html`<a class="link" href="${linkTo(site, '/', { parent: id })}">all children</a>`;
+    return html`<tr class="${level}" ${id === currentId && html`aria-current="true"`}>
+      <td>
+        ${indent}${dot}<a class="name" data-open href="${eventLink(site, id)}">${name}</a> ${truncated && more}
+        <span class="summary">${summaryOf(event)}</span>
+      </td>
+      <td>
+        <svg role="img">
+          <title>Starts at ${formatDuration(startOf(event) - origin)}</title>
+          <line x2="100%" y1="6" y2="6" />
+          ${mark}
+        </svg>
+      </td>
+      <td class="number took">${durationMs !== undefined && formatDuration(durationMs)}</td>
+    </tr>`;
+  });
+  const scale = [0, span / 2, span].map((ms) => html`<span>${formatDuration(ms)}</span>`);
+  return html`<section class="card" aria-label="Waterfall">
+    <header>
+      <h2>Waterfall</h2>
+      <span class="faint"
+        >${countOf(steps.length, 'event')}${steps.some((step) => step.truncated) && ', and more not shown'}</span
+      >
+    </header>
+    <table class="waterfall">
+      <thead>
+        <tr>
+          <th class="step">Event</th>
+          <th><div class="scale">${scale}</div></th>
+          <th class="number took">Duration</th>
+        </tr>
+      </thead>
+      <tbody>
+        ${rows}
+      </tbody>
+    </table>
+  </section>`;
+}

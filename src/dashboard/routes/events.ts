@@ -1,0 +1,93 @@
+import type { Hono } from 'hono';
+import { QueryError } from '../../store/errors.js';
+import type { EventQuery } from '../../store/query-api.js';
+import type { EventStore } from '../../store/store-api.js';
+import { requestIdOf } from '../event-facts.js';
+import { exportEvents } from '../export.js';
+import { ancestorsOf, familyOf } from '../family.js';
+import { type Filter, queryFor, quoted, rangeOf, readFilter, withUtcTimes } from '../filter.js';
+import { eventPage } from '../pages/event.js';
+import { eventsPage, PAGE_SIZE } from '../pages/events.js';
+import { MOST_NAMES, overviewPage, readSort } from '../pages/overview.js';
+import { chart } from '../parts/chart.js';
+import { Refusal } from '../refusal.js';
+import { linkTo } from '../site.js';
+import { tailEvents } from '../tail.js';
+import { Turns } from '../turns.js';
+import { paramsOf, type Visit, type VisitContext } from '../visit.js';
+import { countVolume } from '../volume.js';
+import { Zone } from '../zone.js';
+
+/** Charts and overviews read many rows. So few at a time leave the pool's other connections to the list. */
+const SUMMARIES_AT_ONCE = 2;
+
+/** The filter form's target: it leads to a short URL that means the same in every time zone. */
+function applyFilterForm(c: VisitContext): Response {
+  const params = new URLSearchParams([...paramsOf(c)].map(([name, value]): [string, string] => [name, value.trim()]));
+  const zone = Zone.named(params.get('zone') ?? c.var.site.zone.name);
+  if (zone === undefined) throw new Refusal(400, `There is no time zone ${quoted(params.get('zone') ?? '')}.`);
+  const filter = withUtcTimes(readFilter(params, ['page', 'zone']), zone);
+  return c.redirect(linkTo(c.var.site, params.get('page') === '/overview' ? '/overview' : '/', filter), 303);
+}
+
+/** The routes that read events. */
+export function addEventRoutes(app: Hono<Visit>, store: EventStore, onFailure: (error: unknown) => void): void {
+  const summaries = new Turns(SUMMARIES_AT_ONCE);
+  const asked = (c: VisitContext, ...others: string[]): { filter: Filter; query: EventQuery; signal: AbortSignal } => {
+    const filter = readFilter(paramsOf(c), others);
+    return { filter, query: queryFor(store.events, filter, c.var.site.zone), signal: c.req.raw.signal };
+  };
+
+  app.get('/', async (c) => {
+    const { filter, query, signal } = asked(c, 'after');
+    const after = paramsOf(c).get('after') || undefined;
+    try {
+      const page = await query.newestFirst().page({ limit: PAGE_SIZE, after, signal });
+      return c.html(eventsPage(c.var.site, filter, page, after === undefined));
+    } catch (error) {
+      throw error instanceof QueryError && after !== undefined ? new Refusal(400, error.message, 'after') : error;
+    }
+  });
+
+  app.get('/filter', applyFilterForm);
+
+  app.get('/chart', async (c) => {
+    const { filter, query, signal } = asked(c);
+    const { site } = c.var;
+    const range = rangeOf(filter, site.zone);
+    return c.html(
+      chart(site, filter, await summaries.take(signal, () => countVolume(query, range, site.zone, signal))),
+    );
+  });
+
+  app.get('/overview', async (c) => {
+    const { filter, query, signal } = asked(c, 'sort');
+    const sort = readSort(paramsOf(c).get('sort'));
+    return summaries.take(signal, async () => {
+      const names = await query.overview({ limit: MOST_NAMES + 1, signal });
+      return c.html(overviewPage(c.var.site, filter, sort, await query.countBy('level', { signal }), names));
+    });
+  });
+
+  app.get('/tail', (c) => {
+    const { filter, query } = asked(c);
+    return tailEvents(c.req.raw, { site: c.var.site, filter, query, isStillAllowed: c.var.isAllowed, onFailure });
+  });
+
+  for (const format of ['jsonl', 'csv'] as const) {
+    app.get(`/export.${format}`, (c) => exportEvents(c.req.raw, asked(c).query.newestFirst(), format));
+  }
+
+  app.get('/event/:id', async (c) => {
+    const { signal } = c.req.raw;
+    const event = await store.find(c.req.param('id'));
+    if (event === undefined) {
+      throw new Refusal(404, `No event has the id ${quoted(c.req.param('id'))}. It may have been purged.`);
+    }
+    const ancestors = await ancestorsOf(store, event);
+    const family = await familyOf(store, event, ancestors, signal);
+    const requestId = requestIdOf(event);
+    const request = requestId ? await store.events.requestId(requestId).page({ limit: PAGE_SIZE, signal }) : undefined;
+    return c.html(eventPage(c.var.site, { event, parent: ancestors[0], family, request }));
+  });
+}

@@ -1,0 +1,37 @@
+import { describeError } from '../../core/secret-text.js';
+import { QueryError, StoreError, StoreSchemaError } from '../../store/errors.js';
+import { filterIn } from '../filter.js';
+import { badFilterPage, problemPage } from '../pages/problem.js';
+import { Refusal } from '../refusal.js';
+import { paramsOf, type VisitContext } from '../visit.js';
+
+const TITLES = { 403: 'Not allowed', 404: 'Not found', 413: 'Too large', 415: 'Not a form' };
+
+function refuse(c: VisitContext, { status, message, field }: Refusal): Response {
+  const { site } = c.var;
+  if (status !== 400) return c.html(problemPage(site, { title: TITLES[status], text: message }), status);
+  const params = paramsOf(c);
+  const path = c.req.path === '/overview' || params.get('page') === '/overview' ? '/overview' : '/';
+  return c.html(badFilterPage(site, path, filterIn(params), message, field), 400);
+}
+
+/** The page for whatever a route threw. What nobody expected also goes to `onFailure`, and its words stay off the page. */
+export function answerFailure(c: VisitContext, error: unknown, onFailure: (error: unknown) => void): Response {
+  if (error instanceof Refusal) return refuse(c, error);
+  if (error instanceof QueryError) return refuse(c, new Refusal(400, error.message));
+  const { site } = c.var;
+  const retry = c.req.method === 'GET' ? `${site.base}${c.env.path}${new URL(c.req.url).search}` : undefined;
+  if (error instanceof StoreError) {
+    const [title, text] =
+      error instanceof StoreSchemaError
+        ? ['The database is not set up', 'Its tables are missing, or belong to another version of eventrail.']
+        : [
+            'The database cannot be reached',
+            'The dashboard is running, and will work again as soon as the database answers.',
+          ];
+    return c.html(problemPage(site, { title, text, detail: describeError(error), retry }), 503);
+  }
+  if (!c.req.raw.signal.aborted) onFailure(error);
+  const text = 'The cause has been passed to the application’s error handler, or else to its standard error.';
+  return c.html(problemPage(site, { title: 'Something went wrong', text, retry }), 500);
+}

@@ -1,0 +1,96 @@
+import type { Hono, MiddlewareHandler } from 'hono';
+import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
+import { listMethods } from '../../integrations/interceptors/methods.js';
+import { runningTargets } from '../../integrations/interceptors/running.js';
+import { QueryError } from '../../store/errors.js';
+import type { EventStore, InterceptorRule } from '../../store/store-api.js';
+import { readForm } from '../form-body.js';
+import { checkSameOrigin } from '../guards.js';
+import { interceptorsPage } from '../pages/interceptors.js';
+import { deleteRulePage, NEW_RULE, type RuleFields, type RuleForm, ruleFormPage } from '../pages/rule-form.js';
+import { Refusal } from '../refusal.js';
+import { linkTo } from '../site.js';
+import type { Visit, VisitContext } from '../visit.js';
+
+const HISTORY = ['added', 'updated', 'deleted'].map((change) => `eventrail.interceptor.${change}`).concat(RULE_FAILED);
+
+const mayChange: MiddlewareHandler<Visit> = async (c, next) => {
+  if (c.req.method === 'POST') checkSameOrigin(c);
+  if (!(await c.var.mayChangeRules())) {
+    throw new Refusal(403, 'Changing interceptors is a permission of its own, which you have not been given.');
+  }
+  await next();
+};
+
+function existing(rule: InterceptorRule | undefined): InterceptorRule {
+  if (rule === undefined) throw new Refusal(404, 'There is no such interceptor. It may have been deleted.');
+  return rule;
+}
+
+function fieldsOf(form: URLSearchParams): RuleFields {
+  const text = (name: keyof RuleFields): string => form.get(name)?.trim() ?? '';
+  const isTicked = (name: keyof RuleFields): boolean => ['on', 'true'].includes(text(name));
+  return {
+    target: text('target'),
+    method: text('method'),
+    // The store refuses any other kind.
+    kind: (text('kind') || 'instance') as RuleFields['kind'],
+    eventName: text('eventName'),
+    captureArguments: isTicked('captureArguments'),
+    captureResult: isTicked('captureResult'),
+    captureDuration: isTicked('captureDuration'),
+    enabled: isTicked('enabled'),
+  };
+}
+
+function showForm(c: VisitContext, form: Omit<RuleForm, 'known'>): Response {
+  const known = [...runningTargets].flatMap(listMethods);
+  return c.html(ruleFormPage(c.var.site, { ...form, known }), form.problem === undefined ? 200 : 400);
+}
+
+const backToList = (c: VisitContext): Response => c.redirect(linkTo(c.var.site, '/interceptors'), 303);
+
+/** The routes that list and change rules. The store records each change, with the actor of the request. */
+export function addInterceptorRoutes(app: Hono<Visit>, store: EventStore): void {
+  const { interceptors } = store;
+  const ruleOf = async (c: VisitContext): Promise<InterceptorRule> =>
+    existing(await interceptors.get(c.req.param('id') ?? ''));
+
+  async function save(c: VisitContext, rule?: InterceptorRule): Promise<Response> {
+    const fields = fieldsOf(await readForm(c));
+    const named = { ...fields, eventName: fields.eventName || `${fields.target}.${fields.method}` };
+    try {
+      existing(await (rule ? interceptors.update(rule.id, named) : interceptors.add(named)));
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      return showForm(c, { rule, fields, problem: error.message });
+    }
+    return backToList(c);
+  }
+
+  app.get('/interceptors', async (c) => {
+    const rules = await interceptors.list();
+    const { events } = await store.events.named(HISTORY).newestFirst().page({ limit: 100, signal: c.req.raw.signal });
+    return c.html(interceptorsPage(c.var.site, { rules, history: events, mayChange: await c.var.mayChangeRules() }));
+  });
+
+  app.use('/interceptors/*', mayChange);
+  app.get('/interceptors/new', (c) => showForm(c, { fields: NEW_RULE }));
+  app.post('/interceptors', (c) => save(c));
+  app.get('/interceptors/:id', async (c) => {
+    const rule = await ruleOf(c);
+    return showForm(c, { rule, fields: rule });
+  });
+  app.post('/interceptors/:id', async (c) => save(c, await ruleOf(c)));
+  for (const action of ['enable', 'disable']) {
+    app.post(`/interceptors/:id/${action}`, async (c) => {
+      existing(await interceptors.update(c.req.param('id') ?? '', { enabled: action === 'enable' }));
+      return backToList(c);
+    });
+  }
+  app.get('/interceptors/:id/delete', async (c) => c.html(deleteRulePage(c.var.site, await ruleOf(c))));
+  app.post('/interceptors/:id/delete', async (c) => {
+    await interceptors.delete(c.req.param('id'));
+    return backToList(c);
+  });
+}

@@ -1,0 +1,75 @@
+import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { checkOptionNames } from '../core/known-options.js';
+import type { AnyReporter } from '../core/reporter-api.js';
+import { describeError } from '../core/secret-text.js';
+import type { EventStore } from '../store/store-api.js';
+import { createApp } from './app.js';
+import { denial } from './guards.js';
+import { nodeHandler } from './node-handler.js';
+import { checkStore } from './options.js';
+
+export interface ServeOptions {
+  store: EventStore;
+  /** Any free port by default. */
+  port?: number | undefined;
+  /** Whether to refuse changes to interceptors. */
+  readOnly?: boolean | undefined;
+  /** Its `onError` hears of the dashboard's failures. */
+  reporter?: AnyReporter | undefined;
+}
+
+export interface ServedDashboard {
+  /** It holds the token: whoever has it, on this machine, is let in. */
+  readonly url: string;
+  /** Ends open connections too. The store stays open. */
+  close(): Promise<void>;
+}
+
+// Any other name is a site that has pointed its own DNS here. The port is left open, for an SSH tunnel.
+const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
+
+function admitOwner(request: Request, base: string): true | Response {
+  if (!LOOPBACK_HOST.test(request.headers.get('host') ?? '')) {
+    return denial('This dashboard answers only to 127.0.0.1 and localhost.');
+  }
+  const given = Buffer.from(`/${new URL(request.url).pathname.split('/')[1] ?? ''}`);
+  if (given.length === base.length && timingSafeEqual(given, Buffer.from(base))) return true;
+  return denial('Open the whole URL that was printed when the dashboard started. Its token is new at each start.');
+}
+
+/**
+ * Serves the dashboard on loopback, behind a random token.
+ *
+ * @example const { url } = await serveDashboard({ store })
+ */
+export async function serveDashboard(options: ServeOptions): Promise<ServedDashboard> {
+  checkOptionNames(options, ['store', 'port', 'readOnly', 'reporter'], 'serveDashboard()');
+  const { store, port = 0, readOnly = false, reporter } = options;
+  checkStore(store, 'serveDashboard()');
+  if (!Number.isInteger(port) || port < 0 || port > 65_535) {
+    throw new TypeError('The port must be a whole number from 0 to 65535.');
+  }
+  // The token is in the path, not in a cookie, which a browser would send to every other port of this host too.
+  const base = `/${randomBytes(16).toString('hex')}`;
+  const authorize = (request: Request): true | Response => admitOwner(request, base);
+  const respond = createApp({ store, authorize, authorizeInterceptors: () => !readOnly, reporter });
+  const server = createServer(nodeHandler(respond, base));
+  try {
+    await once(server.listen(port, '127.0.0.1'), 'listening');
+  } catch (cause) {
+    const inUse = (cause as { code?: unknown }).code === 'EADDRINUSE';
+    const reason = inUse ? 'it is in use. Choose another, or 0 for any free one.' : describeError(cause);
+    throw new Error(`Cannot serve the dashboard on port ${port}: ${reason}`, { cause });
+  }
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}/`,
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve());
+        server.closeAllConnections();
+      }),
+  };
+}

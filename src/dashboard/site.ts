@@ -1,0 +1,23 @@
+import type { Filter } from './filter.js';
+import type { Zone } from './zone.js';
+
+/** What a page knows of the request that it answers. */
+export interface Site {
+  /** The path under which the browser sees the dashboard, with no slash at its end. */
+  readonly base: string;
+  readonly zone: Zone;
+  readonly theme: 'light' | 'dark' | undefined;
+}
+
+export type LinkParams = Filter & { readonly after?: string | undefined; readonly sort?: string | undefined };
+
+export function linkTo({ base }: Site, path: string, params: LinkParams = {}): string {
+  const pairs = Object.entries(params).filter((pair): pair is [string, string] => Boolean(pair[1]));
+  // A colon is legal in a query, and times and references are easier to read with theirs.
+  const query = new URLSearchParams(pairs).toString().replaceAll('%3A', ':');
+  return `${base}${path}${query && '?'}${query}`;
+}
+
+export function eventLink({ base }: Site, id: string): string {
+  return `${base}/event/${encodeURIComponent(id)}`;
+}

@@ -1,0 +1,101 @@
+import { monotonicMs } from '../core/clock.js';
+import type { ReportedEvent } from '../core/event.js';
+import { startTimer } from '../core/timers.js';
+import { StoreUnavailableError } from '../store/errors.js';
+import type { EventQuery } from '../store/query-api.js';
+import type { Filter } from './filter.js';
+import { PAGE_SIZE, pager } from './pages/events.js';
+import { eventRow } from './parts/event-table.js';
+import type { Site } from './site.js';
+import { bodyFrom } from './streaming.js';
+
+const POLL_MS = 500;
+/** Proxies close a quiet connection, and whoever is watching may have lost the right to. */
+const CHECK_MS = 5000;
+/** A tail that is still behind after this many readings with no pause jumps to the newest events. */
+const MOST_READINGS_BEHIND = 10;
+
+const FOLLOWING = 'New events appear at the top.';
+const SKIPPED = 'Events are coming faster than they can be shown, so some were skipped.';
+const DATABASE_DOWN = 'The database cannot be reached. Still trying…';
+
+export interface Tail {
+  readonly site: Site;
+  readonly filter: Filter;
+  readonly query: EventQuery;
+  readonly isStillAllowed: () => Promise<boolean>;
+  readonly onFailure: (error: unknown) => void;
+}
+
+const message = (name: string, data: object): string => `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
+
+function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      timer.cancel();
+      signal.removeEventListener('abort', end);
+      resolve();
+    };
+    const timer = startTimer(signal.aborted ? 0 : ms, end, { keepAlive: true });
+    signal.addEventListener('abort', end);
+  });
+}
+
+async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
+  const { site, filter, query } = tail;
+  const rowsOf = (events: readonly ReportedEvent[]): string[] => events.map((event) => String(eventRow(site, event)));
+  let after: string | undefined;
+  let status = '';
+  let behind = 0;
+  let checkedAt = monotonicMs();
+
+  while (!signal.aborted) {
+    if (monotonicMs() - checkedAt > CHECK_MS) {
+      if (!(await tail.isStillAllowed())) return;
+      checkedAt = monotonicMs();
+      yield ': still here\n\n';
+    }
+    let present = status === SKIPPED ? SKIPPED : FOLLOWING;
+    try {
+      if (after === undefined || behind > MOST_READINGS_BEHIND) {
+        if (after !== undefined) present = SKIPPED;
+        // The mark is taken first, so an event stored in between comes twice, which the page mends, and never not at all.
+        const { next } = await query.arrivals({ signal });
+        const page = await query.newestFirst().page({ limit: PAGE_SIZE, signal });
+        [after, behind] = [next, 0];
+        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, filter, page, true)) });
+      } else {
+        const { events, next, more } = await query.arrivals({ after, signal });
+        [after, behind] = [next, more ? behind + 1 : 0];
+        if (events.length > 0) yield message('rows', { rows: rowsOf(events.toReversed()) });
+      }
+    } catch (error) {
+      if (!(error instanceof StoreUnavailableError)) {
+        // The browser connects again, and that request is answered with the reason.
+        if (!signal.aborted) tail.onFailure(error);
+        return;
+      }
+      [present, behind] = [DATABASE_DOWN, 0];
+    }
+    if (present !== status) yield message('status', { text: (status = present) });
+    await pause(behind > 0 ? 0 : POLL_MS, signal);
+  }
+}
+
+/** Server-sent events: the newest page, then rows in the order of storing. It holds one timer and no connection. */
+export async function tailEvents(request: Request, tail: Tail): Promise<Response> {
+  // A database that cannot be read is better told by the status than by a stream that ends.
+  await tail.query.arrivals({ signal: request.signal }).catch((error: unknown) => {
+    if (!(error instanceof StoreUnavailableError)) throw error;
+  });
+  const headers = {
+    'content-type': 'text/event-stream; charset=utf-8',
+    // Express's compression and nginx would otherwise hold the messages back.
+    'cache-control': 'no-store, no-transform',
+    'x-accel-buffering': 'no',
+  };
+  return new Response(
+    bodyFrom(request, (signal) => messages(tail, signal)),
+    { headers },
+  );
+}

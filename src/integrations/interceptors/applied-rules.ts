@@ -1,0 +1,46 @@
+import { report, type Speaker } from '../../core/report.js';
+import { describeError } from '../../core/secret-text.js';
+import type { InterceptorRule } from '../../store/store-api.js';
+import { findMethod, type Targets } from './methods.js';
+import { reportCall } from './report-call.js';
+import { wrapMethod } from './wrapping.js';
+
+/** Reported once by each process that has a rule's target and cannot wrap its method. */
+export const RULE_FAILED = 'eventrail.interceptor.failed';
+
+/** The rules that are in force in this process. */
+export class AppliedRules {
+  readonly #speaker: Speaker;
+  readonly #targets: Targets;
+  /** What undoes each rule, by the whole of its content: a rule that was edited is another rule. */
+  readonly #undo = new Map<string, (() => void) | undefined>();
+
+  constructor(speaker: Speaker, targets: Targets) {
+    this.#speaker = { ...speaker, builtIn: true };
+    this.#targets = targets;
+  }
+
+  /** Puts exactly these rules in force. Those for other targets belong to other applications on the same database. */
+  replaceWith(rules: readonly InterceptorRule[]): void {
+    const own = rules.filter(({ enabled, target }) => enabled && Object.hasOwn(this.#targets, target));
+    const wanted = new Map(own.map((rule) => [JSON.stringify(rule), rule]));
+    for (const [key, undo] of this.#undo) {
+      if (wanted.has(key)) continue;
+      undo?.();
+      this.#undo.delete(key);
+    }
+    for (const [key, rule] of wanted) if (!this.#undo.has(key)) this.#undo.set(key, this.#apply(rule));
+  }
+
+  #apply(rule: InterceptorRule): (() => void) | undefined {
+    const { id: ruleId, updatedAt: ruleUpdatedAt, target, method } = rule;
+    try {
+      const place = findMethod(this.#targets[target] as object, rule);
+      return wrapMethod(place, (call) => reportCall(this.#speaker, rule, call));
+    } catch (error) {
+      const payload = { ruleId, ruleUpdatedAt, target, method, reason: describeError(error) };
+      report(this.#speaker, 'warn', RULE_FAILED, payload, { message: '{reason}', source: 'interceptor' }, undefined);
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,95 @@
+import { runOwnWork } from '../../core/flow.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { describeError } from '../../core/secret-text.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import { startTimer, type Timer } from '../../core/timers.js';
+import { StoreClosedError } from '../../store/errors.js';
+import type { EventStore } from '../../store/store-api.js';
+import { AppliedRules } from './applied-rules.js';
+import { checkTargets, type Targets } from './methods.js';
+import { runningTargets } from './running.js';
+
+export type { InterceptorRule } from '../../store/store-api.js';
+
+export interface InterceptorOptions {
+  /** Where the rules are kept. */
+  store: EventStore;
+  /** The classes and objects whose methods a rule may wrap, by the names that rules use. */
+  targets: Targets;
+  /** How often to read the rules. 2 seconds by default. */
+  intervalMs?: number | undefined;
+  reporter?: AnyReporter | undefined;
+}
+
+export interface Interceptors extends Disposable {
+  /** Reads and applies the rules now. It rejects if they cannot be read. */
+  refresh(): Promise<void>;
+  /** Restores every method and stops reading the rules. Closing the store does the same. */
+  stop(): void;
+}
+
+function checkOptions(options: InterceptorOptions): void {
+  checkOptionNames(options, ['store', 'targets', 'intervalMs', 'reporter'], 'startInterceptors()');
+  const { store, targets, intervalMs = 1 } = options;
+  if (typeof store?.interceptors?.list !== 'function') {
+    throw new TypeError('startInterceptors() needs "store", which `await openStore()` gives.');
+  }
+  checkTargets(targets);
+  if (!Number.isFinite(intervalMs) || intervalMs <= 0) {
+    throw new TypeError('The option "intervalMs" must be a number above 0.');
+  }
+}
+
+/**
+ * Wraps the methods that the store's rules name, and follows changes to the rules. It resolves after the first reading.
+ * While the database is down the rules stay as they were, and `onError` hears of it once.
+ *
+ * @example await startInterceptors({ store, targets: { PaymentService, mailer } })
+ */
+export async function startInterceptors(options: InterceptorOptions): Promise<Interceptors> {
+  checkOptions(options);
+  const { store, intervalMs = 2000 } = options;
+  const targets = { ...options.targets };
+  const speaker = speakerOf(options.reporter);
+  const applied = new AppliedRules(speaker, targets);
+  let timer: Timer | undefined;
+  let failing = false;
+  let lastAsked = 0;
+  let lastApplied = 0;
+
+  function stop(): void {
+    runningTargets.delete(targets);
+    timer?.cancel();
+    applied.replaceWith([]);
+  }
+
+  async function refresh(): Promise<void> {
+    const asked = ++lastAsked;
+    const rules = await store.interceptors.list();
+    // A slow answer must not undo a later one.
+    if (!runningTargets.has(targets) || asked < lastApplied) return;
+    lastApplied = asked;
+    applied.replaceWith(rules);
+  }
+
+  async function poll(): Promise<void> {
+    try {
+      await refresh();
+      failing = false;
+    } catch (cause) {
+      if (cause instanceof StoreClosedError) stop();
+      else if (!failing) {
+        speaker.engine.failures.report(
+          new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }),
+        );
+      }
+      failing = true;
+    }
+    if (runningTargets.has(targets)) timer = startTimer(intervalMs, () => void poll());
+  }
+
+  runningTargets.add(targets);
+  await runOwnWork(poll);
+  return { refresh: () => runOwnWork(refresh), stop, [Symbol.dispose]: stop };
+}

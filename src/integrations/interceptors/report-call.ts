@@ -1,0 +1,98 @@
+import { types } from 'node:util';
+import { runInScope } from '../../core/blocks.js';
+import type { JsonObject } from '../../core/event.js';
+import { currentFlow, isOwnWork, runInFlow } from '../../core/flow.js';
+import { rankOf } from '../../core/levels.js';
+import { reportSpan } from '../../core/measure.js';
+import { report, siteOf, type Speaker } from '../../core/report.js';
+import { Span } from '../../core/span.js';
+import type { InterceptorRule } from '../../store/store-api.js';
+import type { Call } from './wrapping.js';
+
+type Outcome = { result: unknown } | { error: unknown } | { pending: true };
+
+const SOURCE = { source: 'interceptor' };
+
+let reporting = false;
+
+/** A wrapped method that a subscriber or a `toJSON` calls meanwhile goes unreported, and no failure reaches the caller. */
+function quietly<T>({ engine }: Speaker, step: () => T): T | undefined {
+  reporting = true;
+  try {
+    return step();
+  } catch (error) {
+    engine.failures.report(error);
+    return undefined;
+  } finally {
+    reporting = false;
+  }
+}
+
+/** Calling `then` on anything but a plain promise may start it, as with a Prisma or Knex query, or use it up. */
+function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
+  if (typeof value !== 'object' || value === null) return 'value';
+  if (types.isPromise(value)) {
+    return value.constructor.name === 'Promise' && !Object.hasOwn(value, 'then') ? 'promise' : 'thenable';
+  }
+  try {
+    return 'then' in value ? 'thenable' : 'value';
+  } catch {
+    return 'value';
+  }
+}
+
+/** Makes a call and reports it as the rule says. The caller gets what the method gave or threw, just as soon. */
+export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call): unknown {
+  const { engine } = speaker;
+  const { eventName: name, target, method } = rule;
+  const route = engine.router.routeFor(name);
+  if (reporting || isOwnWork() || route.subscriptions.length === 0) return call.proceed();
+
+  const flow = currentFlow();
+  const outer = engine.scope(flow);
+  const site = siteOf(engine, call.entry, undefined);
+  // The method may change its arguments, so they are copied first.
+  const given = rule.captureArguments ? quietly(speaker, () => engine.snapshot({ arguments: call.args })) : undefined;
+  const span = rule.captureDuration ? new Span() : undefined;
+
+  const finish = (outcome: Outcome): void => {
+    const level = 'error' in outcome ? 'error' : route.defaultLevel;
+    const kept = 'result' in outcome && !rule.captureResult ? {} : outcome;
+    const payload = (): JsonObject => ({ target, method, ...given, ...engine.snapshot(kept) });
+    quietly(speaker, () => {
+      if (span === undefined) runInFlow(flow, () => report(speaker, level, name, payload, SOURCE, site));
+      else reportSpan(speaker, span, outer, flow, { name, level, payload, options: SOURCE, site });
+    });
+  };
+
+  let result: unknown;
+  try {
+    const isParent = span !== undefined && engine.fateOf(route, rankOf(route.defaultLevel), outer) === 'deliver';
+    // The list keeps a thenable from being started. The scope keeps its own span, which `annotate` goes on adding to.
+    [result] = isParent
+      ? runInScope(engine, { ...outer, parentId: span.id }, () => [call.proceed()])
+      : [call.proceed()];
+  } catch (error) {
+    finish({ error });
+    throw error;
+  }
+
+  const kind = kindOf(result);
+  if (kind !== 'promise') {
+    finish(kind === 'value' ? { result } : { pending: true });
+    return result;
+  }
+  // Watching a promise marks its rejection as handled. An async function's caller gets the watching promise, which
+  // is unhandled in its place; any other promise may be cached or carry methods, so its caller gets the very same.
+  const watched = (result as Promise<unknown>).then(
+    (value) => {
+      finish({ result: value });
+      return value;
+    },
+    (error: unknown) => {
+      finish({ error });
+      if (call.isAsync) throw error;
+    },
+  );
+  return call.isAsync ? watched : result;
+}

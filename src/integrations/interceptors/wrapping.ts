@@ -1,0 +1,63 @@
+import { types } from 'node:util';
+import type { Entry } from '../../core/call-site.js';
+import { oncePerProcess } from '../../core/process-state.js';
+import type { Method, MethodPlace } from './methods.js';
+
+/** One call of a wrapped method. */
+export interface Call {
+  readonly args: readonly unknown[];
+  /** Whether the method is an `async` function, whose promise is new and known to nobody else. */
+  readonly isAsync: boolean;
+  /** The frame whose caller is the application. */
+  readonly entry: Entry;
+  /** Calls the method as the application asked. */
+  readonly proceed: () => unknown;
+}
+
+interface Layer {
+  /** The holder's own property beneath this layer; none if the method was inherited. */
+  readonly beneath: PropertyDescriptor | undefined;
+  readonly holder: object;
+  readonly isAsync: boolean;
+  active: boolean;
+}
+
+const layers = oncePerProcess('interceptorLayers.v1', () => new WeakMap<object, Layer>());
+
+/**
+ * Takes switched-off wrappers from the top. One that lies beneath another wrapper, such as a tracing agent's, has to
+ * stay, and only passes calls on.
+ */
+function peel(holder: object, key: string): void {
+  for (;;) {
+    const layer = layers.get(Object.getOwnPropertyDescriptor(holder, key)?.value as object);
+    if (layer === undefined || layer.active || layer.holder !== holder) return;
+    const { beneath } = layer;
+    if (!(beneath ? Reflect.defineProperty(holder, key, beneath) : Reflect.deleteProperty(holder, key))) return;
+  }
+}
+
+/** Sends a method's calls through `around`. Returns the function that restores the method. */
+export function wrapMethod({ holder, key, method }: MethodPlace, around: (call: Call) => unknown): () => void {
+  const beneath = Object.getOwnPropertyDescriptor(holder, key);
+  const isAsync = layers.get(method)?.isAsync ?? types.isAsyncFunction(method);
+  const layer: Layer = { beneath, holder, isAsync, active: true };
+
+  function apply(_: Method, receiver: unknown, args: unknown[]): unknown {
+    // An inherited method is looked up at each call, as it would be with no wrapper in the way.
+    const present = beneath ? method : (Reflect.get(Object.getPrototypeOf(holder) as object, key) as Method);
+    const proceed = (): unknown => Reflect.apply(present, receiver, args);
+    return layer.active ? around({ args, isAsync, entry: apply, proceed }) : proceed();
+  }
+  // A proxy keeps the function's name, length and properties, such as `util.promisify.custom`.
+  const wrapper = new Proxy(method, { apply });
+
+  if (!Reflect.defineProperty(holder, key, { writable: true, configurable: true, ...beneath, value: wrapper })) {
+    throw new Error(`The method ${JSON.stringify(key)} cannot be replaced: its object is frozen, or is a module.`);
+  }
+  layers.set(wrapper, layer);
+  return () => {
+    layer.active = false;
+    peel(holder, key);
+  };
+}
