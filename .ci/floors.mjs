@@ -8,7 +8,7 @@ const FLOORS = [
   [/^src\/(formats|store|catalog|integrations|plugin)\//, 2],
   [/^src\/(delivery|dashboard)\//, 3],
   [/^subscribers\/\w+\//, 4],
-  [/^src\/(cli\/|setup\.ts|consume\.ts)/, 5],
+  [/^src\/(cli\/|setup(\.ts|\/)|consume\.ts)/, 5],
 ];
 const CORE_MAY_IMPORT =
   /^(emittery|node:(async_hooks|console|diagnostics_channel|events|path|perf_hooks|timers|url|util))$/;

@@ -89,8 +89,10 @@ const RULES: Record<keyof ReporterOptions, [fits: (value: unknown) => boolean, e
   raiseOnError: [isBoolean, 'true or false'],
 };
 
+export const REPORTER_OPTION_NAMES = Object.keys(RULES);
+
 export function checkReporterOptions(options: ReporterOptions): void {
-  checkOptionNames(options, Object.keys(RULES), 'the reporter');
+  checkOptionNames(options, REPORTER_OPTION_NAMES, 'the reporter');
   for (const [name, value] of Object.entries(options)) {
     const [fits, expected] = RULES[name as keyof ReporterOptions];
     if (value !== undefined && !fits(value)) throw new TypeError(`The option "${name}" must be ${expected}.`);

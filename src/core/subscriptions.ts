@@ -11,7 +11,7 @@ export const DEFAULT_FLUSH_TIMEOUT_MS = 10_000;
 // A subscriber's own timeout names the cause, so it is given a moment to come first.
 const GRACE_MS = 100;
 
-function timeoutOf(options: FlushOptions, place: string): number {
+export function timeoutOf(options: FlushOptions, place: string): number {
   checkOptionNames(options, ['timeoutMs'], place);
   const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
   if (typeof timeoutMs === 'number' && timeoutMs >= 0) return timeoutMs;

@@ -1,0 +1,156 @@
+// Each side writes one record for each event to `file`, with the request's context and without the secret.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { setImmediate as turn } from 'node:timers/promises';
+
+const NAME = 'order.placed';
+
+export const WITH_PLUGIN = new URL('../../../tmp/bench/eventrail-side.mjs', import.meta.url);
+
+const ours =
+  (options, module = './eventrail-side.mjs') =>
+  async (file) =>
+    (await import(module)).eventrailSide(file, options);
+
+// Of pino's destinations this is the fastest: it beat the asynchronous one and smaller buffers.
+const BUFFERED = { sync: true, minLength: 8192 };
+
+const finishSonicBoom = (destination) => async () => {
+  const closed = once(destination, 'close');
+  destination.end();
+  await closed;
+};
+
+const pinoInContext = (settings) => async (file, secretPath) => {
+  const { default: pino } = await import('pino');
+  const storage = new AsyncLocalStorage();
+  const destination = pino.destination({ dest: file, ...settings });
+  const options = {
+    // The default strategy would write each payload into the stored context.
+    mixin: () => storage.getStore(),
+    mixinMergeStrategy: (fields, context) => Object.assign({}, context, fields),
+    redact: [secretPath],
+  };
+  const logger = pino(options, destination);
+  return {
+    inRequest: (context, fn) => storage.run(context, fn),
+    log: (payload) => logger.info(payload, NAME),
+    debug: (lazy) => logger.isLevelEnabled('debug') && logger.debug(lazy(), NAME),
+    finish: finishSonicBoom(destination),
+  };
+};
+
+async function barePino(file) {
+  const { default: pino } = await import('pino');
+  const destination = pino.destination({ dest: file, ...BUFFERED });
+  const root = pino(destination);
+  let logger;
+  return {
+    inRequest: (context, fn) => ((logger = root.child(context)), fn()),
+    log: (payload) => logger.info(payload, NAME),
+    debug: (lazy) => logger.isLevelEnabled('debug') && logger.debug(lazy(), NAME),
+    finish: finishSonicBoom(destination),
+  };
+}
+
+async function winston(file) {
+  const { createLogger, format, transports } = (await import('winston')).default;
+  const storage = new AsyncLocalStorage();
+  const replacer = (key, value) => {
+    if (key === 'password') return '[FILTERED]';
+    return value instanceof Error
+      ? { ...value, message: value.message, stack: value.stack, cause: value.cause }
+      : value;
+  };
+  const transport = new transports.File({ filename: file });
+  const logger = createLogger({
+    format: format.combine(format.timestamp(), format.json({ replacer })),
+    transports: [transport],
+  });
+  return {
+    inRequest: (context, fn) => storage.run(context, fn),
+    log: (payload) => logger.log({ level: 'info', message: NAME, context: storage.getStore(), payload }),
+    debug: (lazy) => logger.isDebugEnabled() && logger.debug(NAME, lazy()),
+    async finish() {
+      // Ending a logger that still holds records makes it write after the end.
+      while (logger.readableLength + logger.writableLength > 0) await turn();
+      await Promise.all([once(transport, 'finish'), logger.end()]);
+    },
+  };
+}
+
+async function logtape(file) {
+  const { configure, dispose, getLogger, jsonLinesFormatter, withContext } = await import('@logtape/logtape');
+  const { getStreamFileSink } = await import('@logtape/file');
+  const { redactByField } = await import('@logtape/redaction');
+  await configure({
+    sinks: { file: redactByField(getStreamFileSink(file, { formatter: jsonLinesFormatter }), ['password']) },
+    loggers: [
+      { category: 'app', lowestLevel: 'info', sinks: ['file'] },
+      { category: ['logtape', 'meta'], lowestLevel: 'error', sinks: [] },
+    ],
+    contextLocalStorage: new AsyncLocalStorage(),
+  });
+  const logger = getLogger('app');
+  return {
+    inRequest: withContext,
+    log: (payload) => logger.info(NAME, payload),
+    debug: (lazy) => logger.debug(NAME, lazy),
+    finish: dispose,
+  };
+}
+
+// evlog hands events to a drain of the user's choice, so it is given pino's buffered destination.
+async function evlog(file, secretPath) {
+  const { initLogger, log } = await import('evlog');
+  const destination = (await import('pino')).destination({ dest: file, ...BUFFERED });
+  const storage = new AsyncLocalStorage();
+  const plain = ({ err, ...fields }) => ({
+    ...fields,
+    err: { ...err, message: err.message, stack: err.stack, cause: err.cause.stack },
+  });
+  initLogger({
+    pretty: false,
+    silent: true,
+    minLevel: 'info',
+    redact: { paths: [secretPath], builtins: false },
+    drain: ({ event }) => void destination.write(`${JSON.stringify(event)}\n`),
+  });
+  return {
+    inRequest: (context, fn) => storage.run(context, fn),
+    log: (payload) => log.info({ event: NAME, ...storage.getStore(), ...(payload.err ? plain(payload) : payload) }),
+    debug: () => log.debug('app', NAME),
+    finish: finishSonicBoom(destination),
+  };
+}
+
+// tslog's fastest output is its buffered stdout, which the round points at the file.
+async function tslog() {
+  const { Logger } = await import('tslog');
+  const logger = new Logger({
+    type: 'json',
+    minLevel: 'INFO',
+    mask: { keys: ['password'] },
+    stack: { capture: 'off' },
+  });
+  return {
+    inRequest: (context, fn) => logger.runInContext(context, fn),
+    log: (payload) => logger.info(payload, NAME),
+    debug: () => logger.debug(NAME),
+    finish: () => logger.flush(),
+  };
+}
+
+export const SIDES = {
+  eventrail: { open: ours({}), callSites: true },
+  'eventrail, plugin': { open: ours({}, WITH_PLUGIN), callSites: true },
+  'eventrail, no call site': { open: ours({ sourceLocation: false }) },
+  'eventrail, MessagePack': { open: ours({ format: 'msgpack' }), callSites: true, messagePack: true },
+  'pino, bare': { open: barePino, keepsSecret: true },
+  'pino, buffered': { open: pinoInContext(BUFFERED) },
+  'pino, default destination': { open: pinoInContext({}) },
+  winston: { open: winston },
+  LogTape: { open: logtape },
+  evlog: { open: evlog },
+  tslog: { open: tslog },
+};
