@@ -1,3 +1,5 @@
+export { providerOf } from './database/address.js';
+export { migrationSql, prismaModels } from './database/migrations.js';
 export {
   EventsRefusedError,
   QueryError,
@@ -9,3 +11,4 @@ export {
 } from './errors.js';
 export type * from './query-api.js';
 export type * from './store-api.js';
+export { createStore, openStore } from './store.js';

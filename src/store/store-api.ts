@@ -38,7 +38,7 @@ export interface EventTree {
   readonly event: ReportedEvent;
   /** In the order in which they began. */
   readonly children: EventTree[];
-  /** Set where `limit` left some of this event's children out. */
+  /** Set on the root when `limit` left some descendants out. */
   readonly truncated?: true;
 }
 
@@ -86,7 +86,9 @@ export interface InterceptorRules {
 }
 
 /** Events in a database. What the database fails to do is a `StoreError`; a bad argument is a `QueryError`. */
-export interface EventStore extends AsyncDisposable {
+export interface EventStore<Client extends RawClient = RawClient> extends AsyncDisposable {
+  /** Only a type: it carries the application's client on to `PrismaSubscriber.transaction`. */
+  readonly '~client'?: Client;
   readonly provider: Provider;
   /** The query for all events, from which every other starts. */
   readonly events: EventQuery;

@@ -1,0 +1,124 @@
+import { reportBuiltIn } from '../../core/built-in.js';
+import type { NotifyOptions } from '../../core/event.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import { afterCommit, deferring } from './after-commit.js';
+import {
+  type ExtensibleClient,
+  inInteractiveTransaction,
+  modelsOf,
+  type Operation,
+  readBefore,
+  type Row,
+  writeAndRead,
+} from './prisma-insides.js';
+import { type ModelOptions, TrackedModel } from './tracked-model.js';
+
+export interface TrackModelsOptions {
+  /** The models by their names in the schema: `['Order']`, or `{ Order: true, OrderItem: { ignore: ['note'] } }`. */
+  models: readonly string[] | Readonly<Record<string, true | ModelOptions>>;
+  reporter?: AnyReporter | undefined;
+}
+
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- Prisma's own spelling of "adds nothing"
+type Nothing = {};
+
+/** What `$extends` takes, for an extension that changes none of the client's types. */
+export type ModelsExtension = (client: unknown) => {
+  $extends: { extArgs: { result: Nothing; model: Nothing; query: Nothing; client: Nothing } };
+};
+
+interface Write {
+  readonly result: unknown;
+  readonly verb: string;
+  readonly payload: object;
+  readonly row?: Row;
+}
+
+const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
+
+async function writeMany({ query, args }: Operation, action: string): Promise<Write> {
+  const result = (await query(args)) as unknown[] | { count: number };
+  return { result, verb: `${action}d`, payload: { count: Array.isArray(result) ? result.length : result.count } };
+}
+
+async function writeOne(operation: Operation, action: string, model: TrackedModel): Promise<Write> {
+  const select = Object.fromEntries(model.columns.map((field) => [field, true]));
+  // If the read fails, the write is left to fail too, with the error that the caller expects.
+  const before = action.startsWith('up') ? await readBefore(operation, select).catch(() => undefined) : null;
+  const { row, result } = await writeAndRead(operation, model.columns);
+  if (action === 'delete') return { result, row, verb: 'deleted', payload: { changes: model.whole(row, 'from') } };
+  if (action !== 'update' && before === null) {
+    return { result, row, verb: 'created', payload: { changes: model.whole(row, 'to') } };
+  }
+  const { data, update } = operation.args;
+  return { result, row, verb: 'updated', payload: { changes: model.changed(before ?? null, row, data ?? update) } };
+}
+
+function trackedIn(client: ExtensibleClient, models: TrackModelsOptions['models']): Map<string, TrackedModel> {
+  const known = modelsOf(client);
+  const wanted = Array.isArray(models) ? models.map((name: string) => [name, true] as const) : Object.entries(models);
+  return new Map(
+    wanted.map(([given, options]) => {
+      const name = known.has(given) ? given : given.charAt(0).toUpperCase() + given.slice(1);
+      const fields = known.get(name);
+      if (fields) return [name, new TrackedModel(name, fields, options === true ? {} : (options as ModelOptions))];
+      throw new TypeError(`Unknown model "${given}" in trackModels(): use ${[...known.keys()].join(', ')}.`);
+    }),
+  );
+}
+
+/**
+ * A Prisma extension that reports `order.created`, `order.updated` and `order.deleted`, with the row as target and
+ * the fields that changed.
+ *
+ * @example const prisma = new PrismaClient({ adapter }).$extends(trackModels({ models: ['Order'] }))
+ */
+export function trackModels(options: TrackModelsOptions): ModelsExtension {
+  checkOptionNames(options, ['models', 'reporter'], 'trackModels()');
+  const { models, reporter } = options;
+  if (typeof models !== 'object' || models === null) throw new TypeError('trackModels() needs a list of models.');
+  const { engine } = speakerOf(reporter);
+
+  function referencesOf(model: TrackedModel, row: Row): NotifyOptions {
+    const target = model.targetOf(row);
+    try {
+      return { target, group: model.group?.(row) };
+    } catch (error) {
+      engine.misuse(error);
+      return { target };
+    }
+  }
+
+  async function observe(operation: Operation, model: TrackedModel | undefined): Promise<unknown> {
+    const [, action, many] = WRITES.exec(operation.operation) ?? [];
+    if (model === undefined || action === undefined) return operation.query(operation.args);
+    const { result, verb, payload, row } = await (many
+      ? writeMany(operation, action)
+      : writeOne(operation, action, model));
+    // Copied now: the caller may change the row before the commit.
+    const copy = engine.snapshot(payload);
+    const about = { source: 'model', ...(row && referencesOf(model, row)) };
+    const report = (): void => void reportBuiltIn(reporter, `${model.prefix}.${verb}`, copy, about);
+    if (inInteractiveTransaction(operation)) afterCommit(report);
+    else report();
+    return result;
+  }
+
+  return (given) => {
+    const client = given as ExtensibleClient;
+    const tracked = trackedIn(client, models);
+    return client.$extends({
+      name: 'eventrail-models',
+      query: {
+        $allModels: { $allOperations: (operation: Operation) => observe(operation, tracked.get(operation.model)) },
+      },
+      client: {
+        $transaction(this: ExtensibleClient, ...args: unknown[]) {
+          return deferring(this.$connect === undefined, () => client.$transaction.apply(this, args));
+        },
+      },
+    }) as ReturnType<ModelsExtension>;
+  };
+}

@@ -1,0 +1,54 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Provider } from '../store-api.js';
+
+/** Where a database is. `label` names it in messages, and holds no password. */
+export type Address =
+  | { readonly provider: 'sqlite'; readonly label: string; readonly path: string | undefined }
+  | { readonly provider: 'postgresql' | 'mysql'; readonly label: string; readonly url: URL };
+
+const PROVIDERS_BY_SCHEME = new Map<string, Provider>([
+  ['file', 'sqlite'],
+  ['postgresql', 'postgresql'],
+  ['postgres', 'postgresql'],
+  ['mysql', 'mysql'],
+  ['mariadb', 'mysql'],
+]);
+
+/** Which database a URL is for. Throws when it is for none. */
+export function providerOf(url: string | URL): Provider {
+  const text = String(url).trim();
+  const scheme = text === ':memory:' ? 'file' : /^([a-z][a-z\d+]{1,20}):/i.exec(text)?.[1]?.toLowerCase();
+  const provider = PROVIDERS_BY_SCHEME.get(scheme ?? '');
+  if (provider !== undefined) return provider;
+  const found = scheme === undefined ? 'has no scheme' : `starts with "${scheme}:"`;
+  throw new TypeError(`The database URL ${found}: use file:events.db, postgresql://… or mysql://….`);
+}
+
+function pathOf(url: string): string | undefined {
+  // Prisma's own SQLite URLs may end in settings, such as ?connection_limit=1.
+  const path = url.replace(/^file:/i, '').replace(/\?\w+=.*$/, '');
+  if (path === ':memory:') return undefined;
+  if (path === '') throw new TypeError('The database URL names no file: use file:events.db.');
+  if (/^\/\/(localhost)?\//.test(path)) return fileURLToPath(`file:${path}`);
+  // file://./events.db and file://events.db are common spellings of a relative path.
+  return resolve(path.replace(/^\/\//, ''));
+}
+
+export function parseAddress(given: string | URL): Address {
+  const text = String(given).trim();
+  const provider = providerOf(text);
+  if (provider === 'sqlite') {
+    const path = pathOf(text);
+    return { provider, path, label: `file:${path ?? ':memory:'}` };
+  }
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  // With a bare / ? or # in the password, the user's name would be taken for the host, and the rest be shown.
+  if (!url || !text.includes('://') || [url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')) {
+    throw new TypeError(
+      `The database URL is not of the form ${provider}://user:password@host:port/database. Percent-encode any / ? # or % in the password.`,
+    );
+  }
+  if (provider === 'mysql' && url.pathname.length < 2) throw new TypeError('The MySQL URL names no database.');
+  return { provider, url, label: `${url.protocol}//${url.host}${url.pathname}` };
+}

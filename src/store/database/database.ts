@@ -1,0 +1,155 @@
+import { currentFlow, FlowSlot, runInFlow, runOwnWork } from '../../core/flow.js';
+import type { RawClient } from '../store-api.js';
+import { Connection, type ConnectionSettings } from './connection.js';
+import type { Dialect } from './dialects.js';
+import { toStoreError } from './failure.js';
+import type { TransactingClient, TransactionOptions } from './link.js';
+import { applyMigrations, checkTables, LATEST_VERSION, storedVersion } from './migrations.js';
+import { type Runner, type Session, sessionOn } from './session.js';
+import { raw, sql } from './sql.js';
+
+export interface DatabaseSettings extends ConnectionSettings {
+  readonly dialect: Dialect;
+  readonly migrate: boolean;
+  /** The application's client, when the store has none of its own. */
+  readonly borrowed: RawClient | undefined;
+}
+
+interface OpenTransaction {
+  /** The application's client or else the database: stores on one client share its transactions. */
+  readonly owner: object;
+  readonly client: TransactingClient;
+  readonly outer: OpenTransaction | undefined;
+  open: boolean;
+}
+
+const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
+
+const LONGEST_MIGRATION_MS = 3_600_000;
+
+/** The store's tables. Inside `transaction`, every statement of the same async flow joins it. */
+export class Database {
+  readonly session: Session;
+  readonly #settings: DatabaseSettings;
+  readonly #connection: Connection;
+  /** Runs statements before the tables are known to be there. */
+  readonly #unchecked: Session;
+  #ready: Promise<unknown> | undefined;
+
+  constructor(settings: DatabaseSettings) {
+    const { dialect, borrowed } = settings;
+    // On an application's SQLite client only a transaction proves a commit: libsql acknowledges lost writes after a
+    // lock, and better-sqlite3 would put a lone statement into whichever transaction is open.
+    const wrapWrites = borrowed !== undefined && dialect.provider === 'sqlite';
+    const limits = { maxWait: settings.timeoutMs, timeout: settings.timeoutMs };
+    const alone: Runner = (work, { writes, signal }) =>
+      this.#connection.run(
+        (client) => (writes && wrapWrites ? client.$transaction(async (tx) => work(tx), limits) : work(client)),
+        { signal },
+      );
+    this.#settings = settings;
+    this.#connection = new Connection(settings);
+    this.#unchecked = sessionOn(dialect, alone);
+    this.session = sessionOn(dialect, async (work, call) => {
+      const transaction = this.#openTransaction();
+      if (transaction !== undefined) return this.#runOn(transaction.client, work);
+      await this.ready();
+      return alone(work, call);
+    });
+  }
+
+  get inTransaction(): boolean {
+    return this.#openTransaction() !== undefined;
+  }
+
+  /** Connects and sees to the tables, once. After a failure the next call tries again. */
+  async ready(): Promise<void> {
+    const { migrate, label } = this.#settings;
+    const ready = (this.#ready ??= migrate ? this.migrate() : checkTables(this.#unchecked, label));
+    try {
+      await ready;
+    } catch (error) {
+      if (this.#ready === ready) this.#ready = undefined;
+      throw error;
+    }
+  }
+
+  async migrate(): Promise<{ from: number; to: number }> {
+    const { dialect, label, borrowed, timeoutMs } = this.#settings;
+    let from = await storedVersion(this.#unchecked, label);
+    if (from < LATEST_VERSION) {
+      // So that readers and the writer do not lock each other out. The file keeps the setting.
+      if (dialect.provider === 'sqlite' && !borrowed) await this.#unchecked.query(raw('PRAGMA journal_mode = WAL'));
+      const limits = { maxWait: timeoutMs, timeout: LONGEST_MIGRATION_MS };
+      const apply = (tx: RawClient): Promise<number> =>
+        applyMigrations(
+          sessionOn(dialect, async (work) => work(tx)),
+          label,
+        );
+      from = await this.#connection.run((client) => client.$transaction(apply, limits), { timeoutMs: limits.timeout });
+    }
+    return { from, to: LATEST_VERSION };
+  }
+
+  /** Runs `work` once, in the caller's async flow. What it throws comes out as it is. Inside another, it is a savepoint. */
+  async transaction<T>(work: (tx: RawClient) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+    const { provider, label, borrowed, timeoutMs } = this.#settings;
+    const flow = currentFlow();
+    const enclosing = this.#openTransaction();
+    let began = false;
+    let thrown: [error: unknown] | undefined;
+    const body = async (client: TransactingClient): Promise<T> => {
+      // SQLite turns away at once a transaction that has read and then wants the lock, so it is taken first.
+      if (provider === 'sqlite' && borrowed) {
+        await client.$executeRawUnsafe(sql`DELETE FROM ${this.session.events} WHERE 0`.render(String));
+      }
+      began = true;
+      const transaction = { owner: borrowed ?? this, client, outer: transactions.get(flow), open: true };
+      try {
+        return await runInFlow(flow, () => transactions.run(transaction, () => work(client)));
+      } catch (error) {
+        thrown = [error];
+        throw error;
+      } finally {
+        transaction.open = false;
+      }
+    };
+    // A failure after `work` began is returned, not thrown: it must not be taken for a lock and run again.
+    const attempt = (client: TransactingClient): Promise<() => T> =>
+      client.$transaction(body, options).then(
+        (result) => () => result,
+        (error: unknown) => {
+          if (!began) throw error;
+          return () => {
+            throw thrown === undefined ? toStoreError(error, provider, label) : thrown[0];
+          };
+        },
+      );
+    if (enclosing !== undefined) return (await this.#runOn(enclosing.client, () => attempt(enclosing.client)))();
+    await this.ready();
+    // Prisma's own timeout ends the transaction. This one is for a server that never answers at all.
+    const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? (borrowed ? Infinity : timeoutMs));
+    return (await this.#connection.run(attempt, { timeoutMs: longestMs }))();
+  }
+
+  close(): Promise<void> {
+    return this.#connection.close();
+  }
+
+  #openTransaction(): OpenTransaction | undefined {
+    const owner = this.#settings.borrowed ?? this;
+    let transaction = transactions.get();
+    while (transaction && !(transaction.open && transaction.owner === owner)) transaction = transaction.outer;
+    return transaction;
+  }
+
+  #runOn<T>(client: RawClient, work: (client: RawClient) => PromiseLike<T>): Promise<T> {
+    return runOwnWork(async () => {
+      try {
+        return await work(client);
+      } catch (error) {
+        throw toStoreError(error, this.#settings.provider, this.#settings.label);
+      }
+    });
+  }
+}

@@ -1,0 +1,124 @@
+import type { Provider } from '../store-api.js';
+import { raw, type Sql, sql } from './sql.js';
+
+/** All that the store's SQL says differently to each database. */
+export interface Dialect {
+  readonly provider: Provider;
+  /** How long one step of a scan should take. */
+  readonly stepMs: number;
+  /** The most rows in one statement that writes. */
+  readonly rowsPerWrite: number;
+  readonly placeholder: (position: number) => string;
+  table(name: string): Sql;
+  /** One row if the table exists, and none if not. */
+  findTable(name: string): Sql;
+  /** Follows the table's name, and keeps the planner to this index, or else to the primary key. */
+  through(index: string | undefined): Sql;
+  /** A 64-bit integer in a form that every client gives back whole. */
+  integer(expression: Sql): Sql;
+  /** A key column as text. */
+  keyText(column: string): Sql;
+  /** Lowers ASCII letters at least, and the same way whatever the locale. */
+  lower(text: Sql): Sql;
+  /** Compares bytes, and knows no wildcard. */
+  contains(text: Sql, part: Sql): Sql;
+  /** Up to `limit` distinct names as `found`, by one leap through the index for each. */
+  distinctNames(events: Sql, limit: bigint): Sql;
+  /** Ends an INSERT so that it passes over known ids. MySQL has none that also counts truly and hides no error. */
+  readonly skipKnownIds: Sql;
+  /** The first statements of a transaction that migrates, which keep other processes out, and the last. */
+  readonly beforeMigrating: readonly Sql[];
+  readonly afterMigrating: readonly Sql[];
+}
+
+function leapThroughNames(events: Sql, limit: bigint): Sql {
+  return sql`WITH RECURSIVE names (found) AS (
+    SELECT MIN(name) FROM ${events}
+    UNION ALL SELECT (SELECT MIN(name) FROM ${events} WHERE name > found) FROM names WHERE found IS NOT NULL
+  ) SELECT found FROM names WHERE found IS NOT NULL LIMIT ${limit}`;
+}
+
+const sqlite: Dialect = {
+  provider: 'sqlite',
+  // SQLite runs on the application's thread, so each statement stalls the event loop.
+  stepMs: 6,
+  rowsPerWrite: 250,
+  placeholder: () => '?',
+  table: raw,
+  findTable: (name) => sql`SELECT 1 AS found FROM sqlite_master WHERE type = 'table' AND name = ${name}`,
+  through: (index) => raw(index === undefined ? 'NOT INDEXED' : `INDEXED BY ${index}`),
+  integer: (expression) => sql`CAST(${expression} AS TEXT)`,
+  keyText: raw,
+  lower: (text) => sql`LOWER(${text})`,
+  contains: (text, part) => sql`INSTR(${text}, ${part}) > 0`,
+  distinctNames: leapThroughNames,
+  skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
+  beforeMigrating: [],
+  afterMigrating: [],
+};
+
+const quoted = (identifier: string): string => `"${identifier.replaceAll('"', '""')}"`;
+
+// The letters of "eventrai" as a number: advisory locks are shared with the application, and have no names.
+const POSTGRESQL_LOCK = 0x6576656e74726169n;
+
+function postgresql(schema: string | undefined): Dialect {
+  const prefix = schema === undefined ? '' : `${quoted(schema)}.`;
+  // CREATE SCHEMA IF NOT EXISTS would ask for the right to create one even where it exists.
+  const enterSchema = (name: string): Sql[] => [
+    sql`SELECT set_config('search_path', ${quoted(name)}, true), set_config('eventrail.schema', ${name}, true)`,
+    raw(`DO 'BEGIN IF current_schema() IS NULL THEN
+      EXECUTE format(''CREATE SCHEMA %I'', current_setting(''eventrail.schema'')); END IF; END'`),
+  ];
+  return {
+    provider: 'postgresql',
+    stepMs: 200,
+    rowsPerWrite: 500,
+    placeholder: (position) => `$${position}`,
+    table: (name) => raw(prefix + name),
+    // to_regclass() reads a cache, which inside a transaction can miss a table that another process has just made.
+    findTable: (name) =>
+      sql`SELECT 1 AS found FROM pg_tables WHERE tablename = ${name} AND schemaname = ${
+        schema ?? raw('ANY (current_schemas(false))')
+      }`,
+    through: () => raw(''),
+    integer: (expression) => expression,
+    keyText: raw,
+    lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,
+    contains: (text, part) => sql`STRPOS(${text}, ${part}) > 0`,
+    distinctNames: leapThroughNames,
+    skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
+    beforeMigrating: [
+      sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${POSTGRESQL_LOCK})`,
+      ...(schema === undefined ? [] : enterSchema(schema)),
+    ],
+    afterMigrating: [],
+  };
+}
+
+const MYSQL_LOCK = raw(`LEFT(CONCAT('eventrail.', DATABASE()), 64)`);
+
+const mysql: Dialect = {
+  provider: 'mysql',
+  stepMs: 200,
+  rowsPerWrite: 500,
+  placeholder: () => '?',
+  table: raw,
+  findTable: (name) =>
+    sql`SELECT 1 AS found FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ${name}`,
+  through: (index) => raw(`FORCE INDEX (${index ?? 'PRIMARY'})`),
+  integer: (expression) => expression,
+  keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
+  lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,
+  contains: (text, part) => sql`INSTR(CAST(${text} AS BINARY), CAST(${part} AS BINARY)) > 0`,
+  distinctNames: (events, limit) =>
+    sql`SELECT CONVERT(name USING utf8mb4) AS found FROM (SELECT name FROM ${events} GROUP BY name LIMIT ${limit}) names`,
+  skipKnownIds: raw(''),
+  beforeMigrating: [sql`SELECT GET_LOCK(${MYSQL_LOCK}, 86400) AS locked`],
+  afterMigrating: [sql`SELECT RELEASE_LOCK(${MYSQL_LOCK}) AS released`],
+};
+
+export function dialectOf(provider: Provider, schema: string | undefined): Dialect {
+  if (provider === 'postgresql') return postgresql(schema);
+  return provider === 'mysql' ? mysql : sqlite;
+}

@@ -1,0 +1,84 @@
+import { describeError } from '../../core/secret-text.js';
+import { StoreError, StoreSchemaError, StoreUnavailableError } from '../errors.js';
+import type { Provider } from '../store-api.js';
+
+/**
+ * `locked`: nothing was done, and the same may be tried again at once. `duplicate` and `refused`: the data is at
+ * fault. `statement`: no retry can help.
+ */
+export type FailureKind = 'locked' | 'duplicate' | 'refused' | 'schema' | 'statement' | 'unavailable';
+
+// By the codes of sqlite.org/rescode.html, PostgreSQL's appendix A and MySQL's server error reference.
+const KINDS: Record<Provider, [code: RegExp, kind: FailureKind][]> = {
+  sqlite: [
+    [/^(5|6|15)$/, 'locked'],
+    [/^(18|19|20)$/, 'refused'],
+    [/^(1|11|26)$/, 'statement'],
+  ],
+  postgresql: [
+    [/^(40001|40P01)$/, 'locked'],
+    [/^(22|23|54|P0001)/, 'refused'],
+    [/^(42P01|42703)$/, 'schema'],
+    [/^(42|25P02)/, 'statement'],
+  ],
+  mysql: [
+    [/^(1205|1213)$/, 'locked'],
+    [/^1062$/, 'duplicate'],
+    [/^(1048|1118|1153|1264|1300|1366|1406|1452|1644|3819|4025)$/, 'refused'],
+    [/^(1054|1146|1176)$/, 'schema'],
+    [/^(1064|1142)$/, 'statement'],
+  ],
+};
+
+interface DriverFault {
+  readonly kind?: string;
+  readonly originalCode?: string;
+  readonly originalMessage?: string;
+}
+
+/** What the driver said, which Prisma wraps once for a transaction and twice for a statement. */
+function faultIn(error: unknown): DriverFault | undefined {
+  const { meta, name } = Object(error) as { meta?: { driverAdapterError?: unknown }; name?: unknown };
+  const wrapper = name === 'DriverAdapterError' ? error : meta?.driverAdapterError;
+  return (wrapper as { cause?: DriverFault } | undefined)?.cause;
+}
+
+export function kindOf(error: unknown, provider: Provider): FailureKind {
+  if (error instanceof StoreError && error.cause !== undefined) return kindOf(error.cause, provider);
+  const { originalCode, originalMessage = '' } = faultIn(error) ?? {};
+  if (originalCode === undefined) return 'unavailable';
+  if (provider === 'sqlite' && /no such (table|column|index)|has no column/.test(originalMessage)) return 'schema';
+  const code = provider === 'sqlite' ? String(Number(originalCode) & 0xff) : originalCode;
+  return KINDS[provider].find(([pattern]) => pattern.test(code))?.[1] ?? 'unavailable';
+}
+
+const PLAIN_WORDS: Readonly<Record<string, string>> = {
+  DatabaseNotReachable: 'the server cannot be reached',
+  ConnectionClosed: 'the connection was closed',
+  SocketTimeout: 'the connection timed out',
+};
+
+function reasonOf(error: unknown): string {
+  const { kind = '', originalMessage = 'N/A' } = faultIn(error) ?? {};
+  if (originalMessage !== 'N/A') return describeError(originalMessage);
+  // Prisma puts the call, and maybe the code around it, above the line that matters.
+  return PLAIN_WORDS[kind] ?? (describeError(error).trim().split('\n').at(-1) as string);
+}
+
+export const HOW_TO_ADD_TABLES =
+  'Run "eventrail migrate", or add the models that "eventrail schema" prints to your Prisma schema and migrate.';
+
+/** Any failure of the database at `label`, as one of ours. */
+export function toStoreError(cause: unknown, provider: Provider, label: string): StoreError {
+  if (cause instanceof StoreError) return cause;
+  const reason = reasonOf(cause).replace(/\.$/, '');
+  switch (kindOf(cause, provider)) {
+    case 'schema':
+      return new StoreSchemaError(`The tables in ${label} are incomplete: ${reason}. ${HOW_TO_ADD_TABLES}`, { cause });
+    case 'locked':
+    case 'unavailable':
+      return new StoreUnavailableError(`Cannot use ${label}: ${reason}.`, { cause });
+    default:
+      return new StoreError(`Refused by ${label}: ${reason}.`, { cause });
+  }
+}

@@ -1,0 +1,67 @@
+import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { PrismaLibSql } from '@prisma/adapter-libsql';
+import { StoreSchemaError } from '../errors.js';
+import type { Link, TransactingClient } from './link.js';
+
+type Driver = ReturnType<PrismaLibSql['createClient']>;
+type DriverTransaction = Awaited<ReturnType<Driver['transaction']>>;
+
+const SQLITE_BUSY = 5;
+const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
+
+/**
+ * A prepared statement that meets SQLITE_BUSY is never reset by libsql, and from then on its connection acknowledges
+ * writes without committing them. The adapter runs one call at a time, so the cure here comes before any other.
+ */
+function guardAgainstLocks(driver: Driver): Driver {
+  const execute = driver.execute.bind(driver);
+  const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
+    // A script is not prepared, so it meets a lock with no harm done.
+    if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
+    try {
+      return await execute(statement);
+    } catch (error) {
+      if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) driver.reconnect();
+      throw error;
+    }
+  };
+  // The driver's own transaction takes the connection away and never closes it, and asks for the lock too late.
+  const transaction = async (): Promise<Partial<DriverTransaction>> => {
+    await guarded({ sql: 'BEGIN IMMEDIATE' });
+    // It fails if SQLite has already rolled back, as it does when the disk is full.
+    const end = (verb: string) => () => driver.executeMultiple(verb);
+    return { execute, commit: end('COMMIT'), rollback: end('ROLLBACK') };
+  };
+  return Object.assign(driver, { execute: guarded, transaction });
+}
+
+function prepareFile(path: string, create: boolean): void {
+  if (existsSync(path)) return;
+  if (!create) throw new StoreSchemaError(`There is no database at ${path}.`);
+  mkdirSync(dirname(path), { recursive: true });
+  // libsql says only "14" of a file that it cannot make.
+  closeSync(openSync(path, 'a'));
+}
+
+export async function linkSqlite(path: string | undefined, create: boolean): Promise<Link> {
+  if (path !== undefined) prepareFile(path, create);
+  const { PrismaLibSql } = await import('@prisma/adapter-libsql');
+  const { PrismaClient } = await import('../generated/sqlite/client.js');
+  class GuardedAdapter extends PrismaLibSql {
+    override createClient(config: Parameters<PrismaLibSql['createClient']>[0]): Driver {
+      return guardAgainstLocks(super.createClient(config));
+    }
+  }
+  const url = path === undefined ? ':memory:' : pathToFileURL(path).href;
+  // Waiting for a lock inside libsql would stop the event loop, so the store waits between tries instead.
+  const client = new PrismaClient({ adapter: new GuardedAdapter({ url, intMode: 'bigint', timeout: 0 }) });
+  await client.$connect();
+  const end = async (): Promise<void> => {
+    // libsql closes the file only at some later garbage collection. Until then a copy of it would lack the log.
+    if (create) await client.$queryRawUnsafe('PRAGMA wal_checkpoint(PASSIVE)').catch(() => undefined);
+    await client.$disconnect();
+  };
+  return { client: client as unknown as TransactingClient, end };
+}

@@ -1,0 +1,34 @@
+import type { RawClient } from '../store-api.js';
+import type { Dialect } from './dialects.js';
+import type { Sql } from './sql.js';
+
+/** Somewhere to run statements: the database at large, or one transaction. */
+export interface Session {
+  readonly dialect: Dialect;
+  /** The table of events. */
+  readonly events: Sql;
+  query<Row>(statement: Sql): Promise<Row[]>;
+  /** Resolves to the number of rows that it changed. */
+  execute(statement: Sql, signal?: AbortSignal): Promise<number>;
+}
+
+/** Decides on which client, and under what guard, a statement runs. */
+export type Runner = <T>(
+  work: (client: RawClient) => PromiseLike<T>,
+  call: { writes: boolean; signal?: AbortSignal | undefined },
+) => Promise<T>;
+
+export function sessionOn(dialect: Dialect, run: Runner): Session {
+  return {
+    dialect,
+    events: dialect.table('eventrail_events'),
+    query<Row>(statement: Sql) {
+      const text = statement.render(dialect.placeholder);
+      return run((client) => client.$queryRawUnsafe<Row[]>(text, ...statement.values), { writes: false });
+    },
+    execute(statement, signal) {
+      const text = statement.render(dialect.placeholder);
+      return run((client) => client.$executeRawUnsafe(text, ...statement.values), { writes: true, signal });
+    },
+  };
+}

@@ -1,0 +1,101 @@
+import { monotonicMs } from '../core/clock.js';
+import type { Ref } from '../core/event.js';
+import type { Session } from './database/session.js';
+import { joined, oneOf, raw, type Sql, sql } from './database/sql.js';
+import { pause } from './database/waiting.js';
+import { refersTo } from './query/key-filters.js';
+import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';
+import { keyOf } from './storable.js';
+
+/** One statement's worth of rows. */
+function someRows(session: Session, columns: readonly Column[], index: string, clause: Sql): Promise<EventRow[]> {
+  const { dialect, events } = session;
+  return session.query(
+    sql`SELECT ${selectList(dialect, columns)} FROM ${events} ${dialect.through(`eventrail_events_${index}`)}
+      WHERE ${clause} LIMIT ${BigInt(dialect.rowsPerWrite)}`,
+  );
+}
+
+// By primary key, so that MySQL locks these rows and no range that a writer needs.
+const among = (rows: readonly EventRow[]): Sql =>
+  oneOf(
+    'seq',
+    rows.map(({ pos }) => BigInt(pos)),
+  );
+
+/** Deletes from the leaves up: if it is cut short, what is left can still be reached by a second call. */
+export async function deleteTree(session: Session, id: string): Promise<number> {
+  const root = keyOf(id);
+  const deleteBelow = async (parents: readonly string[]): Promise<number> => {
+    let deleted = 0;
+    for (;;) {
+      const children = await someRows(session, ['id'], 'parent', sql`${oneOf('parent_id', parents)} AND id <> ${root}`);
+      if (children.length === 0) return deleted;
+      deleted += await deleteBelow(children.map((child) => child.id));
+      deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(children)}`);
+    }
+  };
+  const below = await deleteBelow([root]);
+  return below + (await session.execute(sql`DELETE FROM ${session.events} WHERE id = ${root}`));
+}
+
+/** The assignments that take `ref` out of a row, in every role that it has there. */
+function clearing(row: EventRow, { type, id }: Ref): Sql {
+  const roles = ROLES.filter((role) => row[`${role}_type`] === keyOf(type) && row[`${role}_id`] === keyOf(id));
+  const columns = roles.flatMap((role) => [`${role}_type`, `${role}_id`]);
+  const assignments = columns.map((column) => raw(`${column} = NULL`));
+  if (row.extra === null) return joined(assignments);
+  const extra = JSON.parse(row.extra) as Extra;
+  const long = Object.fromEntries(Object.entries(extra.long ?? {}).filter(([column]) => !columns.includes(column)));
+  return joined([...assignments, sql`extra = ${JSON.stringify({ ...extra, long })}`]);
+}
+
+async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number> {
+  const columns = ROLES.flatMap((each) => [`${each}_type`, `${each}_id`] as const);
+  let changed = 0;
+  for (;;) {
+    const rows = await someRows(session, [...columns, 'extra'], role, refersTo(role, ref.type, ref.id));
+    if (rows.length === 0) return changed;
+    const groups = new Map<string, { assignments: Sql; rows: EventRow[] }>();
+    for (const row of rows) {
+      const assignments = clearing(row, ref);
+      const key = JSON.stringify(assignments);
+      const group = groups.get(key) ?? { assignments, rows: [] };
+      group.rows.push(row);
+      groups.set(key, group);
+    }
+    for (const group of groups.values()) {
+      changed += await session.execute(
+        sql`UPDATE ${session.events} SET ${group.assignments} WHERE ${among(group.rows)}`,
+      );
+    }
+  }
+}
+
+export async function forget(session: Session, ref: Ref): Promise<number> {
+  let changed = 0;
+  for (const role of ROLES) changed += await forgetAs(session, role, ref);
+  return changed;
+}
+
+/** Deletes the oldest first. In the background, the pauses do not keep the process alive. */
+export async function purge(
+  session: Session,
+  before: bigint,
+  { signal, keepAlive }: { signal: AbortSignal | undefined; keepAlive: boolean },
+): Promise<number> {
+  let deleted = 0;
+  for (let from = raw('1 = 1'); ;) {
+    signal?.throwIfAborted();
+    const rows = await someRows(session, [], 'time', sql`${from} AND timestamp_ns < ${before} ORDER BY timestamp_ns`);
+    const last = rows.at(-1);
+    if (last === undefined) return deleted;
+    const started = monotonicMs();
+    deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(rows)}`);
+    if (rows.length < session.dialect.rowsPerWrite) return deleted;
+    // A server keeps deleted rows in the index for a while, and would walk over them again each time.
+    from = sql`timestamp_ns >= ${BigInt(last.ns)}`;
+    // Half of the time is left to writers, which in other processes can only poll for SQLite's lock.
+    await pause(monotonicMs() - started, { signal, keepAlive });
+  }
+}

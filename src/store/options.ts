@@ -1,0 +1,77 @@
+import { parseDuration } from '../core/duration.js';
+import { checkOptionNames } from '../core/known-options.js';
+import { parseAddress } from './database/address.js';
+import type { DatabaseSettings } from './database/database.js';
+import { dialectOf } from './database/dialects.js';
+import type { Link, TransactingClient } from './database/link.js';
+import { linkMysql } from './database/link-mysql.js';
+import { linkPostgresql } from './database/link-postgresql.js';
+import { linkSqlite } from './database/link-sqlite.js';
+import { checkProvider } from './database/migrations.js';
+import type { Provider, StoreOptions } from './store-api.js';
+
+export const STORE_OPTION_NAMES = [
+  'url',
+  'prisma',
+  'provider',
+  'schema',
+  'migrate',
+  'purgeAfter',
+  'timeoutMs',
+  'reporter',
+] as const satisfies readonly (keyof StoreOptions)[];
+
+type Source = Pick<DatabaseSettings, 'provider' | 'label' | 'connect' | 'borrowed'> & { schema?: string | undefined };
+
+function borrow(prisma: unknown, provider: Provider | undefined): Source {
+  const client = prisma as TransactingClient;
+  if (typeof client?.$queryRawUnsafe !== 'function' || typeof client.$transaction !== 'function') {
+    throw new TypeError('The option "prisma" must be a Prisma client.');
+  }
+  const link: Link = { client, end: () => Promise.resolve() };
+  return {
+    provider: checkProvider(provider),
+    label: `the application's database`,
+    connect: () => Promise.resolve(link),
+    borrowed: client,
+  };
+}
+
+function locate(url: string | URL, provider: Provider | undefined, migrate: boolean, timeoutMs: number): Source {
+  const address = parseAddress(url);
+  if (provider !== undefined && checkProvider(provider) !== address.provider) {
+    throw new TypeError(`The provider is "${provider}", but the URL is for ${address.provider}.`);
+  }
+  const source = { provider: address.provider, label: address.label, borrowed: undefined };
+  if (address.provider === 'sqlite') return { ...source, connect: () => linkSqlite(address.path, migrate) };
+  if (address.provider === 'mysql') return { ...source, connect: () => linkMysql(address.url, timeoutMs) };
+  const schema = address.url.searchParams.get('schema') ?? undefined;
+  return { ...source, schema, connect: () => linkPostgresql(address.url) };
+}
+
+/** Checks the options, and touches no database. `place` names the call. */
+export function databaseSettingsOf(options: StoreOptions, place: string): DatabaseSettings {
+  checkOptionNames(options, STORE_OPTION_NAMES, place);
+  const { url, prisma, provider, migrate = prisma === undefined, timeoutMs = 15_000 } = options;
+  if ((url === undefined) === (prisma === undefined)) {
+    throw new TypeError(`${place} needs either a url, such as file:events.db, or prisma and its provider.`);
+  }
+  if (typeof migrate !== 'boolean') throw new TypeError(`The migrate of ${place} must be true or false.`);
+  if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs >= 2 ** 31) {
+    throw new TypeError(`The timeoutMs of ${place} must be a whole number of milliseconds, from 1 to 2147483647.`);
+  }
+  const source = url === undefined ? borrow(prisma, provider) : locate(url, provider, migrate, timeoutMs);
+  const schema = options.schema ?? source.schema;
+  if (schema !== undefined && (source.provider !== 'postgresql' || typeof schema !== 'string' || schema === '')) {
+    throw new TypeError(`The schema of ${place} must be the name of a PostgreSQL schema.`);
+  }
+  return { ...source, dialect: dialectOf(source.provider, schema), migrate, timeoutMs };
+}
+
+/** The age at which events are purged in the background, if any. */
+export function retentionOf({ purgeAfter }: StoreOptions, place: string): number | undefined {
+  if (purgeAfter === undefined) return undefined;
+  const ms = typeof purgeAfter === 'string' ? parseDuration(purgeAfter) : undefined;
+  if (ms !== undefined && ms > 0) return ms;
+  throw new TypeError(`The purgeAfter of ${place} must be an age such as "90d", in s, m, h, d or w.`);
+}

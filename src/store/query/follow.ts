@@ -1,0 +1,53 @@
+import type { ReportedEvent } from '../../core/event.js';
+import { pause } from '../database/waiting.js';
+import { StoreUnavailableError } from '../errors.js';
+import type { Arrivals } from '../query-api.js';
+
+/** Asks for arrivals until one of the signals aborts or the loop is left, and waits out a database that is down. */
+export function follow(
+  ask: (after: string | undefined) => Promise<Arrivals>,
+  after: string | undefined,
+  intervalMs: number,
+  signals: readonly (AbortSignal | undefined)[],
+): AsyncIterableIterator<ReportedEvent> {
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const stop = (): void => stopping.abort();
+  for (const outer of signals) {
+    if (outer?.aborted) stop();
+    else outer?.addEventListener('abort', stop, { signal });
+  }
+  // Asked now, not at the first next(), so that nothing is missed between the two.
+  let asking = ask(after);
+  asking.catch(() => undefined);
+
+  async function* run(): AsyncGenerator<ReportedEvent> {
+    const stopped = (): boolean => signal.aborted;
+    try {
+      for (let from = after; !stopped();) {
+        const arrived = await asking.catch((error: unknown) => {
+          if (!stopped() && !(error instanceof StoreUnavailableError)) throw error;
+        });
+        from = arrived?.next ?? from;
+        for (const event of arrived?.events ?? []) if (!stopped()) yield event;
+        if (!arrived?.more) await pause(intervalMs, { signal });
+        if (!stopped()) asking = ask(from);
+      }
+    } finally {
+      stop();
+    }
+  }
+
+  const events = run();
+  return {
+    next: () => events.next(),
+    // A generator's own return() would wait for the next event.
+    return: () => {
+      stop();
+      return events.return(undefined);
+    },
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+  };
+}

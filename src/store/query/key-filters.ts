@@ -1,0 +1,58 @@
+import { type Level, LEVELS, rankOf, WARN } from '../../core/levels.js';
+import { nameMatcher, type NamePattern } from '../../core/name-pattern.js';
+import { toRef } from '../../core/refs.js';
+import { oneOf, raw, type Sql, sql } from '../database/sql.js';
+import { QueryError } from '../errors.js';
+import { restored, type Role } from '../row.js';
+import { keyOf, mayBeDigest, storableText } from '../storable.js';
+import { checked } from './arguments.js';
+import type { Check, Filter, INDEXES, Narrowing } from './filter.js';
+
+/** Past this many runs, merging them costs more than reading in the order of time. */
+export const MAX_LANES = 64;
+const MAX_NAMES = 1000;
+
+export function keyIn(column: string, keys: readonly string[], index: (typeof INDEXES)[number]): Narrowing {
+  const condition = oneOf(column, keys);
+  if (keys.length > MAX_LANES) return { condition };
+  const lanes = keys.length === 0 ? [condition] : keys.map((key) => sql`${raw(column)} = ${key}`);
+  return { condition, index: { name: index, lanes } };
+}
+
+export function levelFilter(least: Level): Filter {
+  const levels = LEVELS.slice(rankOf(least));
+  // Most rows are at info or above, so the index pays only for the rarer levels.
+  return () => (rankOf(least) >= WARN ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
+}
+
+export function refersTo(role: Role, type: string, id: string): Sql {
+  return sql`${raw(role)}_type = ${keyOf(type)} AND ${raw(role)}_id = ${keyOf(id)}`;
+}
+
+export function refFilter(role: Role, refOrType: unknown): Filter {
+  if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
+  const { type, id } = checked(() => toRef(refOrType, role));
+  const condition = refersTo(role, type, id);
+  return () => ({ condition, index: { name: role, lanes: [condition] } });
+}
+
+/** A pattern is matched here against the few distinct names, which leaves the database a list that it has an index for. */
+export function nameFilter(given: readonly NamePattern[]): Filter {
+  const patterns = given.flat().map((pattern) => (typeof pattern === 'string' ? storableText(pattern) : pattern));
+  const matches = checked(() => nameMatcher(patterns));
+  if (given.length === 0 || patterns.length > MAX_NAMES) {
+    throw new QueryError(`named() takes from 1 to ${MAX_NAMES} names or patterns.`);
+  }
+  if (patterns.every((pattern): pattern is string => typeof pattern === 'string' && !pattern.includes('*'))) {
+    return () => keyIn('name', [...new Set(patterns.map(keyOf))], 'name');
+  }
+  const check: Check = { columns: ['name', 'extra'], passes: (row) => matches(restored(row).name) };
+  return async (session) => {
+    const rows = await session.query<{ found: string }>(
+      session.dialect.distinctNames(session.events, BigInt(MAX_NAMES + 1)),
+    );
+    if (rows.length > MAX_NAMES) return { condition: raw('1 = 1'), check };
+    const names = rows.map(({ found }) => found).filter((name) => mayBeDigest(name) || matches(name));
+    return { ...keyIn('name', names, 'name'), ...(names.some(mayBeDigest) && { check }) };
+  };
+}

@@ -1,0 +1,204 @@
+import type { JsonValue, RefInput, ReportedEvent } from '../../core/event.js';
+import { checkLevel, type Level } from '../../core/levels.js';
+import type { NamePattern } from '../../core/name-pattern.js';
+import type { Session } from '../database/session.js';
+import { raw, sql } from '../database/sql.js';
+import { QueryError } from '../errors.js';
+import type * as Api from '../query-api.js';
+import { EVENT_COLUMNS, eventOf, type Place } from '../row.js';
+import { keyOf } from '../storable.js';
+import { countAll, countBy, countOverTime, overview } from './aggregates.js';
+import { checkCount, checked, checkOptions, checkText, nanosecondsOf } from './arguments.js';
+import { arrivals } from './arrivals.js';
+import { readCursor, writeCursor } from './cursor.js';
+import { fieldFilter, fieldFilters, type JsonColumn } from './field-filter.js';
+import type { Criteria, Filter } from './filter.js';
+import { follow } from './follow.js';
+import { keyIn, levelFilter, nameFilter, refFilter } from './key-filters.js';
+import { Scan } from './scan.js';
+import { searchFilter } from './search-filter.js';
+
+const MAX_FILTERS = 100;
+const MAX_PAGE_EVENTS = 10_000;
+const MAX_BUCKET_MS = 1e12;
+
+const isSet = (value: JsonValue): boolean => value !== false && value !== null;
+
+export class Query implements Api.EventQuery {
+  readonly #session: Session;
+  readonly #closed: AbortSignal;
+  readonly #criteria: Criteria;
+
+  constructor(session: Session, closed: AbortSignal, criteria: Criteria = { filters: [], newestFirst: false }) {
+    this.#session = session;
+    this.#closed = closed;
+    this.#criteria = criteria;
+  }
+
+  named(...patterns: NamePattern[]): Query {
+    return this.#narrow(nameFilter(patterns));
+  }
+
+  level(level: Level): Query {
+    return this.#narrow(levelFilter(checked(() => checkLevel(level, 'level()'))));
+  }
+
+  source(source: string): Query {
+    const condition = sql`source = ${keyOf(checkText(source, 'A source'))}`;
+    return this.#narrow(() => ({ condition }));
+  }
+
+  actor(refOrType: RefInput | string): Query {
+    return this.#narrow(refFilter('actor', refOrType));
+  }
+
+  target(refOrType: RefInput | string): Query {
+    return this.#narrow(refFilter('target', refOrType));
+  }
+
+  group(refOrType: RefInput | string): Query {
+    return this.#narrow(refFilter('group', refOrType));
+  }
+
+  tagged(...tags: (string | Api.ExpectedFields)[]): Query {
+    const fields = tags.map((tag) => (typeof tag === 'string' ? { [tag]: isSet } : tag));
+    return this.#narrow(...fields.flatMap((each) => fieldFilters('tags', each, 'tagged()')));
+  }
+
+  inContext(fieldsOrPath: Api.ExpectedFields | string, expected?: Api.Expected): Query {
+    return this.#having('context', fieldsOrPath, expected, 'inContext()');
+  }
+
+  where(fieldsOrPath: Api.ExpectedFields | string, expected?: Api.Expected): Query {
+    return this.#having('payload', fieldsOrPath, expected, 'where()');
+  }
+
+  requestId(id: string | number): Query {
+    const key = keyOf(typeof id === 'number' ? String(id) : checkText(id, 'A request id'));
+    return this.#narrow(() => keyIn('request_id', [key], 'request'));
+  }
+
+  roots(): Query {
+    return this.#narrow(() => ({ condition: raw('parent_id IS NULL') }));
+  }
+
+  childrenOf(parent: { readonly id: string } | string): Query {
+    const key = keyOf(checkText(typeof parent === 'object' ? parent?.id : parent, `A parent's id`));
+    return this.#narrow(() => keyIn('parent_id', [key], 'parent'));
+  }
+
+  since(moment: Api.Moment): Query {
+    const ns = nanosecondsOf(moment, 'since()');
+    const { since = ns } = this.#criteria;
+    return this.#with({ since: ns > since ? ns : since });
+  }
+
+  before(moment: Api.Moment): Query {
+    const ns = nanosecondsOf(moment, 'before()');
+    const { before = ns } = this.#criteria;
+    return this.#with({ before: ns < before ? ns : before });
+  }
+
+  between(from: Api.Moment, to: Api.Moment): Query {
+    return this.since(nanosecondsOf(from, 'between()')).before(nanosecondsOf(to, 'between()'));
+  }
+
+  search(text: string): Query {
+    return checkText(text, 'A search') === '' ? this : this.#narrow(searchFilter(text));
+  }
+
+  oldestFirst(): Query {
+    return this.#with({ newestFirst: false });
+  }
+
+  newestFirst(): Query {
+    return this.#with({ newestFirst: true });
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<ReportedEvent> {
+    for await (const rows of (await this.#plan({}, 'for await')).rows(EVENT_COLUMNS)) yield* rows.map(eventOf);
+  }
+
+  async all(options: Api.AbortOptions = {}): Promise<ReportedEvent[]> {
+    return (await this.#read(await this.#plan(options, 'all()'), Infinity)).events;
+  }
+
+  async first(options: Api.AbortOptions = {}): Promise<ReportedEvent | undefined> {
+    return (await this.#read(await this.#plan(options, 'first()'), 1)).events[0];
+  }
+
+  async page(options: Api.PageOptions = {}): Promise<Api.Page> {
+    checkOptions(options, ['limit', 'after', 'signal'], 'page()');
+    const limit = checkCount(options.limit ?? 50, MAX_PAGE_EVENTS, 'The limit of page()');
+    const kind = this.#criteria.newestFirst ? '1n' : '1o';
+    const { after = null, signal } = options;
+    const [ns, pos] = after === null ? [] : readCursor(after, kind, (length) => length === 2);
+    const from = ns === undefined || pos === undefined ? undefined : { ns, pos };
+    const { events, places } = await this.#read(await this.#plan({ signal }, 'page()'), limit + 1, from);
+    const last = events.length > limit ? places[limit - 1] : undefined;
+    return { events: events.slice(0, limit), next: last && writeCursor(kind, [last.ns, last.pos]) };
+  }
+
+  async count(options: Api.AbortOptions = {}): Promise<number> {
+    return countAll(await this.#plan(options, 'count()'));
+  }
+
+  countBy(field: 'name', options?: Api.AbortOptions): Promise<Api.Count[]>;
+  countBy(field: 'level', options?: Api.AbortOptions): Promise<Api.Count<Level>[]>;
+  countBy(field: string, options?: Api.AbortOptions): Promise<Api.Count<string | null>[]>;
+  async countBy(field: string, options: Api.AbortOptions = {}): Promise<Api.Count<string | null>[]> {
+    if (!['name', 'level', 'source'].includes(field)) throw new QueryError('countBy() takes name, level or source.');
+    return countBy(await this.#plan(options, 'countBy()'), this.#session.dialect, field);
+  }
+
+  async countOverTime(options: Api.AbortOptions & { bucketMs: number }): Promise<Api.TimeBucket[]> {
+    const bucketMs = checkCount(options?.bucketMs, MAX_BUCKET_MS, 'The bucketMs of countOverTime()');
+    return countOverTime(await this.#plan(options, 'countOverTime()', 'bucketMs'), this.#session.dialect, bucketMs);
+  }
+
+  async overview(options: Api.AbortOptions & { limit?: number | undefined } = {}): Promise<Api.NameOverview[]> {
+    const limit = checkCount(options?.limit ?? 50, MAX_PAGE_EVENTS, 'The limit of overview()');
+    return overview(await this.#plan(options, 'overview()', 'limit'), this.#session.dialect, limit);
+  }
+
+  async arrivals(options: Api.AbortOptions & { after?: string | undefined } = {}): Promise<Api.Arrivals> {
+    checkOptions(options, ['after', 'signal'], 'arrivals()');
+    return arrivals(this.#session, this.#criteria, options.after, options.signal);
+  }
+
+  follow(options: Api.FollowOptions = {}): AsyncIterableIterator<ReportedEvent> {
+    checkOptions(options, ['after', 'intervalMs', 'signal'], 'follow()');
+    const intervalMs = checkCount(options.intervalMs ?? 500, 2 ** 31, 'The intervalMs of follow()');
+    return follow((after) => this.arrivals({ after }), options.after, intervalMs, [options.signal, this.#closed]);
+  }
+
+  #with(changes: Partial<Criteria>): Query {
+    return new Query(this.#session, this.#closed, { ...this.#criteria, ...changes });
+  }
+
+  #narrow(...more: Filter[]): Query {
+    const filters = [...this.#criteria.filters, ...more];
+    if (filters.length > MAX_FILTERS) throw new QueryError(`A query has at most ${MAX_FILTERS} filters.`);
+    return this.#with({ filters });
+  }
+
+  #having(column: JsonColumn, fieldsOrPath: unknown, expected: unknown, place: string): Query {
+    if (typeof fieldsOrPath === 'string') return this.#narrow(fieldFilter(column, fieldsOrPath, expected));
+    return this.#narrow(...fieldFilters(column, fieldsOrPath, place));
+  }
+
+  #plan(options: Api.AbortOptions, place: string, ...known: string[]): Promise<Scan> {
+    checkOptions(options, [...known, 'signal'], place);
+    return Scan.plan(this.#session, this.#criteria, options.signal);
+  }
+
+  async #read(scan: Scan, wanted: number, after?: Place): Promise<{ events: ReportedEvent[]; places: Place[] }> {
+    const events: ReportedEvent[] = [];
+    const places: Place[] = [];
+    for await (const rows of scan.rows(EVENT_COLUMNS, wanted, after)) {
+      events.push(...rows.map(eventOf));
+      places.push(...rows.map(({ ns, pos }) => ({ ns, pos })));
+    }
+    return { events, places };
+  }
+}

@@ -1,0 +1,27 @@
+import { runOwnWork } from '../core/flow.js';
+import type { Session } from './database/session.js';
+import { pause } from './database/waiting.js';
+import { purge } from './erase.js';
+import { nanosecondsOf } from './query/arguments.js';
+
+const SHORTEST_INTERVAL_MS = 1000;
+const LONGEST_INTERVAL_MS = 3_600_000;
+
+/** Purges now, and then ten times in each `ageMs` or once an hour, until the signal aborts. */
+export function keepPurging(
+  session: Session,
+  ageMs: number,
+  signal: AbortSignal,
+  onError: (error: unknown) => void,
+): void {
+  const intervalMs = Math.max(SHORTEST_INTERVAL_MS, Math.min(ageMs / 10, LONGEST_INTERVAL_MS));
+  const waiting = { signal, keepAlive: false };
+  void runOwnWork(async () => {
+    while (!signal.aborted) {
+      await purge(session, nanosecondsOf(Date.now() - ageMs, 'purgeAfter'), waiting).catch((error: unknown) => {
+        if (!signal.aborted) onError(error);
+      });
+      await pause(intervalMs, waiting);
+    }
+  });
+}

@@ -1,0 +1,199 @@
+import { setMaxListeners } from 'node:events';
+import { prepareEvent } from '../core/built-in.js';
+import type { Entry } from '../core/call-site.js';
+import type { RefInput, ReportedEvent } from '../core/event.js';
+import { toRef } from '../core/refs.js';
+import type { AnyReporter } from '../core/reporter-api.js';
+import { speakerOf } from '../core/shared-reporter.js';
+import type { Subscriber } from '../core/subscriber.js';
+import { append } from './append.js';
+import { Database } from './database/database.js';
+import { deleteTree, forget, purge } from './erase.js';
+import { QueryError, StoreUnavailableError } from './errors.js';
+import { Interceptors } from './interceptors.js';
+import { databaseSettingsOf, retentionOf } from './options.js';
+import { checkCount, checked, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
+import { Query } from './query/query.js';
+import type { AbortOptions, EventQuery } from './query-api.js';
+import { keepPurging } from './retention.js';
+import type {
+  EventStore,
+  EventTree,
+  InterceptorRules,
+  Provider,
+  RawClient,
+  RecordOptions,
+  StoreOptions,
+} from './store-api.js';
+import { findEvent, readTree } from './tree.js';
+
+/** What a subscriber needs of a store, beyond what applications may use. */
+export interface StoreInsides {
+  readonly database: Database;
+  /** The subscribers that write to this store. */
+  readonly writers: Set<Subscriber>;
+}
+
+/** A registered symbol, so that a subscriber knows a store from the package's other build. */
+export const INSIDES = Symbol.for('eventrail.store.v1');
+
+const RECORD_OPTION_NAMES = 'level message source actor target group parent durationMs callerDepth reporter'.split(' ');
+
+export class Store implements EventStore<never> {
+  readonly provider: Provider;
+  readonly events: EventQuery;
+  readonly interceptors: InterceptorRules;
+  readonly #database: Database;
+  readonly #writers = new Set<Subscriber>();
+  readonly #reporter: AnyReporter | undefined;
+  readonly #closed = new AbortController();
+  readonly #recording = new Set<Promise<unknown>>();
+  #closing: Promise<void> | undefined;
+
+  constructor(options: StoreOptions, place: string) {
+    this.#database = new Database(databaseSettingsOf(options, place));
+    const { session } = this.#database;
+    const { failures } = speakerOf(options.reporter).engine;
+    const ageMs = retentionOf(options, place);
+    const { signal } = this.#closed;
+    // Each tail listens.
+    setMaxListeners(0, signal);
+    this.#reporter = options.reporter;
+    this.provider = session.dialect.provider;
+    this.events = new Query(session, signal);
+    this.interceptors = new Interceptors(this.#database, async (...event) => (await this.#store(...event)).publish);
+    if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => failures.report(error));
+  }
+
+  get [INSIDES](): StoreInsides {
+    return { database: this.#database, writers: this.#writers };
+  }
+
+  async find(id: string): Promise<ReportedEvent | undefined> {
+    return findEvent(this.#database.session, checkText(id, `An event's id`));
+  }
+
+  async tree(id: string, options: AbortOptions & { limit?: number | undefined } = {}): Promise<EventTree | undefined> {
+    checkOptions(options, ['limit', 'signal'], 'tree()');
+    const limit = checkCount(options.limit ?? 10_000, Number.MAX_SAFE_INTEGER, 'The limit of tree()');
+    const root = await this.find(id);
+    return root && readTree(this.#database.session, root, limit, options.signal);
+  }
+
+  async append(events: Iterable<ReportedEvent>, options: AbortOptions = {}): Promise<number> {
+    checkOptions(options, ['signal'], 'append()');
+    if (typeof events !== 'object' || typeof events?.[Symbol.iterator] !== 'function') {
+      throw new QueryError('append() takes an array of events.');
+    }
+    return append(this.#database, events, options.signal);
+  }
+
+  readonly record = async (
+    subject: string | object,
+    second?: unknown,
+    third?: RecordOptions,
+  ): Promise<ReportedEvent> => {
+    const isObject = typeof subject === 'object' && subject !== null;
+    if (!isObject) checkText(subject, `An event's name`);
+    const options = (isObject ? (second as RecordOptions | undefined) : third) ?? {};
+    checkOptions(options, RECORD_OPTION_NAMES, 'record()');
+    // `notify` would go on without a bad reference. A record that lacks its actor must not pass for whole.
+    for (const role of ['actor', 'target', 'group'] as const) {
+      if (options[role] !== undefined && options[role] !== null) checked(() => toRef(options[role], role));
+    }
+    const storing = this.#store(subject, isObject ? subject : second, options, this.record);
+    this.#recording.add(storing);
+    const { event, publish } = await storing.finally(() => this.#recording.delete(storing));
+    publish();
+    return event;
+  };
+
+  async delete(id: string): Promise<number> {
+    checkText(id, `An event's id`);
+    await this.#flushWriters();
+    return deleteTree(this.#database.session, id);
+  }
+
+  async forget(given: RefInput): Promise<number> {
+    const ref = checked(() => toRef(given, 'reference to forget'));
+    await this.#flushWriters();
+    return forget(this.#database.session, ref);
+  }
+
+  async purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number> {
+    checkOptions(options, ['olderThan', 'signal'], 'purge()');
+    const { olderThan, signal } = options;
+    if (typeof olderThan === 'number') {
+      throw new QueryError('A number could be an age or a time: give purge() a Date, or an age such as "90d".');
+    }
+    return purge(this.#database.session, nanosecondsOf(olderThan, 'olderThan'), { signal, keepAlive: true });
+  }
+
+  migrate(): Promise<{ from: number; to: number }> {
+    return this.#database.migrate();
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    this.#closed.abort();
+    try {
+      await Promise.all([this.#flushWriters(), Promise.allSettled(this.#recording)]);
+    } finally {
+      await this.#database.close();
+    }
+  }
+
+  /** Inside a transaction, the writers might be waiting for its lock. */
+  async #flushWriters(): Promise<void> {
+    if (!this.#database.inTransaction) await Promise.all([...this.#writers].map(async (writer) => writer.flush?.()));
+  }
+
+  async #store(
+    subject: string | object,
+    payload: unknown,
+    options: RecordOptions,
+    entry: Entry,
+  ): Promise<{ event: ReportedEvent; publish: () => void }> {
+    const { event, publish } = prepareEvent(options.reporter ?? this.#reporter, subject, payload, options, entry);
+    if (typeof subject === 'object') Object.defineProperty(event, 'object', { value: subject });
+    try {
+      await append(this.#database, [event]);
+    } catch (error) {
+      // A pooled connection may have died while idle, or the commit's reply been lost: a second try settles both.
+      const dropped = error instanceof StoreUnavailableError && this.provider !== 'sqlite';
+      if (!dropped || this.#database.inTransaction) throw error;
+      await append(this.#database, [event]);
+    }
+    return { event, publish: () => publish((subscriber) => this.#writers.has(subscriber)) };
+  }
+}
+
+/** A store that connects at its first use, and again after any failure: for a program that starts while the database is down. */
+export function createStore<Client extends RawClient = RawClient>(options: StoreOptions<Client>): EventStore<Client> {
+  return new Store(options, 'createStore()');
+}
+
+/**
+ * Connects to a database, and sees to its tables.
+ *
+ * @example const store = await openStore({ url: 'file:events.db' });
+ */
+export async function openStore<Client extends RawClient = RawClient>(
+  options: StoreOptions<Client>,
+): Promise<EventStore<Client>> {
+  const store = new Store(options, 'openStore()');
+  try {
+    await store[INSIDES].database.ready();
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+  return store;
+}

@@ -1,0 +1,113 @@
+import type { ReportedEvent } from '../../src/core/event.js';
+import { EventHold } from '../../src/core/hold.js';
+import { checkOptionNames } from '../../src/core/known-options.js';
+import {
+  BatchingSubscriber,
+  DELIVERY_OPTION_NAMES,
+  DeliveryError,
+  type DeliveryOptions,
+} from '../../src/delivery/index.js';
+import { withoutDeferring } from '../../src/integrations/models/after-commit.js';
+import type { TransactionOptions } from '../../src/store/database/link.js';
+import { raw } from '../../src/store/database/sql.js';
+import type { EventsRefusedError } from '../../src/store/errors.js';
+import { STORE_OPTION_NAMES } from '../../src/store/options.js';
+import { INSIDES, Store, type StoreInsides } from '../../src/store/store.js';
+import type { EventStore, RawClient, StoreOptions } from '../../src/store/store-api.js';
+
+export type PrismaSubscriberOptions<Client extends RawClient = RawClient> = DeliveryOptions &
+  StoreOptions<Client> & {
+    /** An open store, in place of the store's options. The subscriber leaves it open. */
+    store?: EventStore<Client> | undefined;
+  };
+
+/** The client as Prisma gives it to a transaction. */
+export type TransactionClient<Client> = Omit<Client, '$connect' | '$disconnect' | '$on' | '$use' | '$extends'>;
+
+const PLACE = 'PrismaSubscriber';
+
+function pick(options: object, names: readonly string[]): object {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+}
+
+function storeOf<Client extends RawClient>(options: PrismaSubscriberOptions<Client>): EventStore<Client> {
+  checkOptionNames(options, [...new Set(['store', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], PLACE);
+  const { store } = options;
+  if (store === undefined) return new Store(pick(options, STORE_OPTION_NAMES), PLACE);
+  if (!(INSIDES in Object(store))) throw new TypeError(`The store of ${PLACE} must come from "await openStore(…)".`);
+  const stray = STORE_OPTION_NAMES.find((name) => name !== 'timeoutMs' && options[name] !== undefined);
+  if (stray !== undefined) throw new TypeError(`${PLACE} was given a store: give "${stray}" to openStore() instead.`);
+  return store;
+}
+
+async function send(store: EventStore, events: ReportedEvent[], signal: AbortSignal): Promise<void> {
+  try {
+    await store.append(events, { signal });
+  } catch (cause) {
+    // By name: the store may come from the package's other build.
+    const { name, message, refused } = cause as EventsRefusedError;
+    if (name !== 'EventsRefusedError' && name !== 'StoreClosedError') throw cause;
+    const lost = refused ?? events.map((_, index) => ({ index, reason: message }));
+    throw new DeliveryError(message, { failures: lost.map(({ index, reason }) => ({ index, reason, retry: false })) });
+  }
+}
+
+/**
+ * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is away.
+ *
+ * @example reporter.subscribe(new PrismaSubscriber({ url: 'file:events.db' }));
+ */
+export class PrismaSubscriber<Client extends RawClient = RawClient> extends BatchingSubscriber {
+  /** Where the events go, for queries. */
+  readonly store: EventStore<Client>;
+  readonly #insides: StoreInsides;
+  readonly #ownsStore: boolean;
+
+  constructor(options: PrismaSubscriberOptions<Client>) {
+    const store = storeOf(options);
+    super((events, { signal }) => send(store, events, signal), pick(options, DELIVERY_OPTION_NAMES));
+    this.store = store;
+    this.#ownsStore = options.store === undefined;
+    this.#insides = (store as unknown as Store)[INSIDES];
+    this.#insides.writers.add(this);
+  }
+
+  /**
+   * Runs `work` in a Prisma transaction, and writes the events that it reports in the same one. Other subscribers hear
+   * of them after the commit, and never after a rollback.
+   *
+   * @example await subscriber.transaction(async (tx) => reporter.notify('order.placed', await tx.order.create({ data })))
+   */
+  async transaction<T>(
+    work: (tx: TransactionClient<Client>) => T | PromiseLike<T>,
+    options: TransactionOptions = {},
+  ): Promise<T> {
+    if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
+    checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
+    const { database } = this.#insides;
+    const hold = new EventHold(this);
+    let result: T;
+    try {
+      result = await database.transaction(async (tx) => {
+        // Awaited inside the hold: a Prisma query starts only then.
+        const value = await hold.run(() => withoutDeferring(async () => work(tx as Client)));
+        let events = hold.take();
+        // After an error that `work` swallowed, PostgreSQL answers COMMIT by rolling back in silence. This one fails.
+        if (events.length === 0 && this.store.provider === 'postgresql')
+          await database.session.query(raw('SELECT 1 AS alive'));
+        for (; events.length > 0; events = hold.take()) await this.store.append(events);
+        return value;
+      }, options);
+    } catch (error) {
+      hold.discard();
+      throw error;
+    }
+    hold.release();
+    return result;
+  }
+
+  protected override async release(): Promise<void> {
+    this.#insides.writers.delete(this);
+    if (this.#ownsStore) await this.store.close();
+  }
+}
