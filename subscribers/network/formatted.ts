@@ -1,0 +1,14 @@
+import type { ReportedEvent } from '../../src/core/event.js';
+import { ByteBuffer } from '../../src/formats/byte-buffer.js';
+import { createEncoder, type Format } from '../../src/formats/encoders.js';
+
+/** Gives each event's record in one of the log formats, never coloured. */
+export function formatter(format: Format): (event: ReportedEvent) => Buffer {
+  const encode = createEncoder(format, { color: false });
+  const out = new ByteBuffer();
+  return (event) => {
+    out.clear();
+    encode(event, out);
+    return Buffer.from(out.view());
+  };
+}

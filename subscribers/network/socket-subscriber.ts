@@ -1,0 +1,48 @@
+import { checkOptionNames } from '../../src/core/known-options.js';
+import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
+import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
+import type { Format } from '../../src/formats/encoders.js';
+import type { TlsOptions } from './address.js';
+import { formatter } from './formatted.js';
+import { type Frame, Transport } from './transport.js';
+
+export interface SocketOptions extends DeliveryOptions {
+  /** `tcp://host:port`, `tls://host:port` or `udp://host:port`. */
+  url: string | URL;
+  /** Any format of `eventrail/log`. `'json'` by default. */
+  format?: Format | undefined;
+  tls?: TlsOptions | undefined;
+}
+
+const NEWLINE = Buffer.from('\n');
+
+function frameFor(format: Format): Frame {
+  if (format === 'json') return (line) => Buffer.concat([line, NEWLINE]);
+  const recordOf = formatter(format);
+  return (line) => recordOf(eventOfLine(line));
+}
+
+/**
+ * Writes records to a TCP or TLS connection, which it makes again when it breaks, or sends each as a UDP datagram.
+ *
+ * @example reporter.subscribe(new SocketSubscriber({ url: 'tcp://logstash:5000', format: 'logstash' }));
+ */
+export class SocketSubscriber extends BatchingSubscriber {
+  readonly #transport: Transport;
+
+  constructor(options: SocketOptions) {
+    checkOptionNames(options, ['url', 'format', 'tls', ...DELIVERY_OPTION_NAMES], 'SocketSubscriber');
+    const { url, format = 'json', tls, ...delivery } = options;
+    const transport = new Transport(url, tls, 'SocketSubscriber');
+    const frame = frameFor(format);
+    super(
+      sendingLines((lines, { signal }) => transport.send(lines, frame, signal)),
+      delivery,
+    );
+    this.#transport = transport;
+  }
+
+  protected override release(): void {
+    this.#transport.close();
+  }
+}

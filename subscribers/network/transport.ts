@@ -1,0 +1,78 @@
+import { describeError } from '../../src/core/secret-text.js';
+import { DeliveryError, type EventFailure } from '../../src/delivery/index.js';
+import { checkTls, hostOf, parseUrl, type TlsOptions } from './address.js';
+import { Connection } from './connection.js';
+import { DatagramSender, MAX_DATAGRAM_BYTES } from './datagrams.js';
+
+/** Turns a queued line of JSON into the bytes to send. No bytes skip the event. */
+export type Frame = (line: Buffer) => Buffer;
+
+type Message = readonly [index: number, bytes: Buffer];
+
+/** Carries messages to a `tcp://`, `tls://` or `udp://` address. */
+export class Transport {
+  readonly #address: string;
+  readonly #channel: Connection | DatagramSender;
+
+  /** `ports` has the default port by scheme. */
+  constructor(given: unknown, tls: TlsOptions | undefined, place: string, ports: Record<string, number> = {}) {
+    const url = parseUrl(given, ['tcp', 'tls', 'udp'], place);
+    const scheme = url.protocol.slice(0, -1);
+    const port = url.port === '' ? (ports[scheme] ?? 0) : Number(url.port);
+    if (port === 0) throw new TypeError(`The url of ${place} needs a port, as in ${scheme}://logs.example.com:5170.`);
+    if (url.username + url.password + url.search + url.hash !== '' || url.pathname.length > 1) {
+      throw new TypeError(`The url of ${place} takes only a host and a port: no credentials, path or query.`);
+    }
+    const secure = checkTls(tls, url, place);
+    this.#address = `${scheme}://${url.hostname}:${port}`;
+    this.#channel =
+      scheme === 'udp'
+        ? new DatagramSender(hostOf(url), port)
+        : new Connection(hostOf(url), port, scheme === 'tls' ? secure : undefined);
+  }
+
+  get isStream(): boolean {
+    return this.#channel instanceof Connection;
+  }
+
+  /** An event that cannot be framed fails alone: a refusal of the batch would send the others twice. */
+  async send(lines: readonly Buffer[], frame: Frame, signal: AbortSignal): Promise<void> {
+    const failures: EventFailure[] = [];
+    const messages = lines.flatMap((line, index): Message[] => {
+      try {
+        const bytes = this.#fitted(frame(line));
+        return bytes.length === 0 ? [] : [[index, bytes]];
+      } catch (error) {
+        failures.push({ index, retry: false, reason: describeError(error) });
+        return [];
+      }
+    });
+
+    const channel = this.#channel;
+    let sent = 0;
+    try {
+      if (channel instanceof DatagramSender) {
+        const send = await channel.open(signal);
+        for (const [, bytes] of messages) await send(bytes).then(() => sent++);
+      } else if (messages.length > 0) {
+        await channel.write(Buffer.concat(messages.map(([, bytes]) => bytes)), signal);
+      }
+    } catch (cause) {
+      // Some systems allow smaller datagrams than UDP does.
+      const tooLarge = (cause as NodeJS.ErrnoException).code === 'EMSGSIZE';
+      const unsent = messages.slice(sent).map(([index], at) => ({ index, retry: at > 0 || !tooLarge }));
+      const message = `Cannot send to ${this.#address}: ${describeError(cause).trim()}`;
+      throw new DeliveryError(message, { failures: [...failures, ...unsent], cause });
+    }
+    if (failures.length > 0) throw new DeliveryError(`Cannot send some events to ${this.#address}.`, { failures });
+  }
+
+  close(): void {
+    this.#channel.close();
+  }
+
+  #fitted(bytes: Buffer): Buffer {
+    if (this.isStream || bytes.length <= MAX_DATAGRAM_BYTES) return bytes;
+    throw new RangeError(`It takes ${bytes.length} bytes, and a datagram holds ${MAX_DATAGRAM_BYTES}. Use tcp://.`);
+  }
+}

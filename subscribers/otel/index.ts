@@ -1,0 +1,77 @@
+import type { ReportedEvent } from '../../src/core/event.js';
+import { runOwnWork } from '../../src/core/flow.js';
+import { checkOptionNames } from '../../src/core/known-options.js';
+import type { FlushOptions, Subscriber } from '../../src/core/subscriber.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/subscriptions.js';
+import { withTimeout } from '../../src/core/timers.js';
+import { logRecordOf } from './log-record.js';
+
+/** What is used of OpenTelemetry's `LoggerProvider`. */
+export interface OtelLoggerProvider {
+  getLogger(name: string): { emit(record: object): void };
+  forceFlush?(): Promise<void>;
+}
+
+export interface OtelOptions {
+  /** The globally registered provider by default. */
+  loggerProvider?: OtelLoggerProvider | undefined;
+}
+
+// Where every copy of @opentelemetry/api-logs keeps the provider, for version 1 of its contract. Reading it here keeps
+// `emit` synchronous, as the active trace needs, and shows when there is none: the API would discard the records.
+const GLOBAL_PROVIDER = Symbol.for('io.opentelemetry.js.api.logs');
+
+function globalProvider(): OtelLoggerProvider | undefined {
+  return (globalThis as { [GLOBAL_PROVIDER]?: (version: number) => OtelLoggerProvider })[GLOBAL_PROVIDER]?.(1);
+}
+
+/**
+ * Hands each event to the OpenTelemetry SDK as a log record of the active trace. The SDK batches and exports them.
+ *
+ * @example reporter.subscribe(new OtelSubscriber({ loggerProvider }));
+ */
+export class OtelSubscriber implements Subscriber {
+  readonly #given: OtelLoggerProvider | undefined;
+  #provider: OtelLoggerProvider | undefined;
+  #logger: ReturnType<OtelLoggerProvider['getLogger']> | undefined;
+  #flushed: Promise<unknown> = Promise.resolve();
+
+  constructor(options: OtelOptions = {}) {
+    checkOptionNames(options, ['loggerProvider'], 'OtelSubscriber');
+    const { loggerProvider } = options;
+    if (
+      loggerProvider !== undefined &&
+      typeof (loggerProvider as Partial<OtelLoggerProvider> | null)?.getLogger !== 'function'
+    ) {
+      throw new TypeError(
+        'The loggerProvider of OtelSubscriber must be a LoggerProvider, as in @opentelemetry/sdk-logs.',
+      );
+    }
+    this.#given = loggerProvider;
+  }
+
+  emit(event: ReportedEvent): void {
+    const provider = this.#given ?? globalProvider();
+    if (provider === undefined) {
+      throw new Error(
+        'No OpenTelemetry logger provider is registered. Start the SDK first, or pass { loggerProvider }. ' +
+          'To install it, run: npm install @opentelemetry/sdk-logs',
+      );
+    }
+    if (provider !== this.#provider) [this.#provider, this.#logger] = [provider, provider.getLogger('eventrail')];
+    // The export that this may start must not be reported as one of the application's requests.
+    runOwnWork(() => this.#logger?.emit(logRecordOf(event)));
+  }
+
+  /** Has the SDK export what it holds. The provider is the application's to shut down. */
+  async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+    // The SDK's batch processor returns at once from a flush that overlaps another.
+    const flushed = this.#flushed.then(() => runOwnWork(() => this.#provider?.forceFlush?.()));
+    this.#flushed = flushed.catch(() => undefined);
+    await withTimeout(
+      flushed,
+      timeoutMs,
+      () => new Error(`The OpenTelemetry SDK did not flush within ${timeoutMs} ms.`),
+    );
+  }
+}

@@ -1,0 +1,66 @@
+import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event.js';
+import { rankOf } from '../../src/core/levels.js';
+import { fullStack, splitError } from '../../src/formats/error-fields.js';
+
+/** The fields of OpenTelemetry's `LogRecord` that an event fills. */
+export interface LogRecord {
+  eventName: string;
+  timestamp: [seconds: number, nanoseconds: number];
+  severityNumber: number;
+  severityText: string;
+  body: string;
+  attributes: JsonObject;
+}
+
+const NS_PER_SECOND = 1_000_000_000n;
+// Each level has four numbers, from TRACE at 1 to FATAL at 21.
+const SEVERITIES_PER_LEVEL = 4;
+
+/** The value in a form that the SDK keeps and a collector can read. */
+function portable(value: JsonValue): JsonValue {
+  // The exporter writes every whole number as an int64, and one that overflows spoils the whole request.
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER ? String(value) : value;
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(portable);
+  // The SDK takes an object with this key for a class instance, and drops the attribute.
+  if (Object.hasOwn(value, 'constructor')) return JSON.stringify(value);
+  return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, portable(inner)]));
+}
+
+/** The SDK keeps the first 128 by default, so the payload, which can be of any size, comes last. */
+function attributesOf(event: ReportedEvent): JsonObject {
+  const attributes: JsonObject = {};
+  const set = (key: string, value: JsonValue | undefined): void => {
+    if (value !== undefined) attributes[key] = portable(value);
+  };
+  const [error] = splitError(event.payload);
+  set('log.record.uid', event.id);
+  set('code.file.path', event.sourceLocation?.filepath);
+  set('code.line.number', event.sourceLocation?.lineno);
+  set('code.function.name', event.sourceLocation?.label);
+  set('exception.type', error?.name);
+  set('exception.message', error?.message);
+  set('exception.stacktrace', error && fullStack(error));
+  set('eventrail.duration_ms', event.durationMs);
+  set('eventrail.source', event.source);
+  set('eventrail.parent_id', event.parentId);
+  for (const role of ['actor', 'target', 'group'] as const) {
+    set(`eventrail.${role}.type`, event[role]?.type);
+    set(`eventrail.${role}.id`, event[role]?.id);
+  }
+  for (const part of ['context', 'tags', 'payload'] as const) {
+    for (const [key, value] of Object.entries(event[part])) set(`${part}.${key}`, value);
+  }
+  return attributes;
+}
+
+export function logRecordOf(event: ReportedEvent): LogRecord {
+  return {
+    eventName: event.name,
+    timestamp: [Number(event.timestamp / NS_PER_SECOND), Number(event.timestamp % NS_PER_SECOND)],
+    severityNumber: rankOf(event.level) * SEVERITIES_PER_LEVEL + 1,
+    severityText: event.level.toUpperCase(),
+    body: event.message ?? event.name,
+    attributes: attributesOf(event),
+  };
+}
