@@ -1,0 +1,68 @@
+import type { ReportedEvent } from '../core/event.js';
+import { runOwnWork } from '../core/flow.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
+
+const MAX_WAITING = 10_000;
+
+/** Stands in for a subscriber whose code is still loading, and hands it the events that came first. */
+export class LateSubscriber implements Subscriber {
+  readonly name: string;
+  readonly #load: () => Promise<Subscriber>;
+  readonly #lost = { dropped: 0, failed: 0 };
+  #waiting: ReportedEvent[] = [];
+  #loading: Promise<void> | undefined;
+  #loaded: Subscriber | undefined;
+  #failure: { error: unknown } | undefined;
+  #host: SubscriberHost | undefined;
+
+  constructor(name: string, load: () => Promise<Subscriber>) {
+    this.name = name;
+    this.#load = load;
+  }
+
+  attach(host: SubscriberHost): void {
+    this.#host = host;
+    this.#loading ??= runOwnWork(() => this.#start(host));
+  }
+
+  emit(event: ReportedEvent): unknown {
+    if (this.#loaded !== undefined) return this.#loaded.emit(event);
+    if (this.#failure !== undefined) this.#lost.failed++;
+    else if (this.#waiting.length < MAX_WAITING) this.#waiting.push(event);
+    else if (this.#lost.dropped++ === 0) {
+      this.#host?.onError(new Error(`More than ${MAX_WAITING} events came while it was loading, so some are dropped.`));
+    }
+    return undefined;
+  }
+
+  async flush(options?: FlushOptions): Promise<void> {
+    await this.#loading;
+    if (this.#failure !== undefined) throw this.#failure.error;
+    await this.#loaded?.flush?.(options);
+  }
+
+  async close(options?: FlushOptions): Promise<void> {
+    await this.#loading;
+    await this.#loaded?.close?.(options);
+  }
+
+  stats(): DeliveryStats {
+    const own = this.#loaded?.stats?.() ?? { queued: this.#waiting.length, delivered: 0, dropped: 0, failed: 0 };
+    return { ...own, dropped: own.dropped + this.#lost.dropped, failed: own.failed + this.#lost.failed };
+  }
+
+  async #start(host: SubscriberHost): Promise<void> {
+    try {
+      const subscriber = await this.#load();
+      subscriber.attach?.(host);
+      // The list may grow meanwhile, by what the subscriber reports about itself.
+      for (const event of this.#waiting) subscriber.emit(event);
+      this.#loaded = subscriber;
+    } catch (error) {
+      this.#failure = { error };
+      this.#lost.failed += this.#waiting.length;
+      host.onError(error);
+    }
+    this.#waiting = [];
+  }
+}

@@ -1,0 +1,52 @@
+import type { Format, LogOptions } from '../../subscribers/log/index.js';
+import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
+import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
+import type { Subscriber } from '../core/subscriber.js';
+import { isRecord } from '../formats/fields.js';
+import { LateSubscriber } from './late-subscriber.js';
+
+export interface OutputOptions {
+  /** The console's format. By default `'pretty'` on a terminal and `'json'` elsewhere. */
+  format?: Format | undefined;
+  /** The options of the console's `LogSubscriber`, or `false` for none. */
+  console?: boolean | LogOptions | undefined;
+  /** A log file: its path, or the options of a `LogSubscriber`. JSON, or MessagePack for a path in `.msgpack`. */
+  file?: string | URL | (LogOptions & { destination: string | URL }) | undefined;
+  /** A database: its URL, or the options of a `PrismaSubscriber`. */
+  database?: string | PrismaSubscriberOptions | undefined;
+}
+
+/** @param constant The context fields that are the same on every line, and so only noise to a person. */
+export function consoleOutput({ format, console = true }: OutputOptions, constant: string[]): Subscriber | undefined {
+  if (console === false) return undefined;
+  if (console !== true && !isRecord(console))
+    throw new TypeError('The option "console" must be false, or log options.');
+  const options: LogOptions = console === true ? {} : console;
+  const { destination = 1, pretty, ...rest } = options;
+  const stream = destination === 1 ? process.stdout : destination === 2 ? process.stderr : destination;
+  const chosen =
+    options.format ?? format ?? ((stream as { isTTY?: boolean } | null)?.isTTY === true ? 'pretty' : 'json');
+  const look = chosen === 'pretty' ? { hide: constant.map((key) => `context.${key}`), ...pretty } : undefined;
+  return new LogSubscriber({ ...rest, destination, format: chosen, pretty: look });
+}
+
+export function fileOutput({ file }: OutputOptions): Subscriber | undefined {
+  if (file === undefined || file === '') return undefined;
+  const options = typeof file === 'string' || file instanceof URL ? { destination: file } : file;
+  if (!isRecord(options) || options.destination === undefined) {
+    throw new TypeError('The option "file" must be a path, or log options with a "destination".');
+  }
+  const { format = /\.msgpack$/i.test(String(options.destination)) ? 'msgpack' : 'json' } = options as LogOptions;
+  return new LogSubscriber({ ...options, format });
+}
+
+export function databaseOutput({ database }: OutputOptions): Subscriber | undefined {
+  if (database === undefined || database === '') return undefined;
+  const options = typeof database === 'string' ? { url: database } : database;
+  if (!isRecord(options))
+    throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
+  return new LateSubscriber('PrismaSubscriber', async () => {
+    const { PrismaSubscriber } = await import('../../subscribers/prisma/index.js');
+    return new PrismaSubscriber(options);
+  });
+}
