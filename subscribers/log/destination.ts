@@ -25,12 +25,12 @@ export interface Target {
   readonly place: string;
   readonly kind: 'path' | 'stdout' | 'other';
   readonly screen: Screen;
-  /** Whether to write each record at once, unless told otherwise. */
+  /** Whether to write each record at once. */
   readonly sync: boolean;
   open(tally: Tally): Sink;
 }
 
-function pathTarget(given: string, { rotate }: LogOptions): Target {
+function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target {
   if (given.trim() === '' || given.includes('\0') || /^[a-z][a-z\d+.-]+:\/\//i.test(given)) {
     throw new TypeError('The option "destination" is not a path. For a server, see eventrail/network.');
   }
@@ -50,7 +50,7 @@ function pathTarget(given: string, { rotate }: LogOptions): Target {
       return policy === undefined ? new FileSink(file, tally) : new RotatingSink(file, policy, tally);
     }
   };
-  return { place: `file ${given}`, kind: 'path', screen: {}, sync: false, open };
+  return { place: `file ${given}`, kind: 'path', screen: {}, sync, open };
 }
 
 function streamTarget(stream: Writable, { maxBufferBytes = 32 * MIB }: LogOptions): Target {
@@ -59,7 +59,7 @@ function streamTarget(stream: Writable, { maxBufferBytes = 32 * MIB }: LogOption
 }
 
 function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.WriteStream): Target {
-  const { maxBufferBytes = 8 * MIB, stallTimeoutMs = 10_000 } = options;
+  const { maxBufferBytes = 8 * MIB, stallTimeoutMs = 10_000, sync = stream?.isTTY === true } = options;
   const open = (tally: Tally): Sink => {
     try {
       if (fstatSync(fd).isFile()) return new Appender(fd, tally);
@@ -68,13 +68,14 @@ function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.Write
     }
     return new PipeSink(fd, tally, { maxBufferBytes, stallTimeoutMs }, stream);
   };
-  return { place: `on descriptor ${fd}`, kind: 'other', screen: stream ?? {}, sync: stream?.isTTY === true, open };
+  return { place: `on descriptor ${fd}`, kind: 'other', screen: stream ?? {}, sync, open };
 }
 
 function consoleTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
   // Reading this also stops a pipe from blocking, so that a reader that has stopped cannot hang the process.
   const stream = fd === STDOUT ? process.stdout : process.stderr;
-  // Process managers and test runners collect output by replacing `write`. A worker's stream is the main thread's to empty.
+  // Process managers and test runners collect output by replacing `write`.
+  // A worker's stream goes through the main thread, and says nothing about the descriptor.
   const target = Object.hasOwn(stream, 'write')
     ? streamTarget(stream, options)
     : descriptorTarget(fd, options, isMainThread ? stream : undefined);

@@ -28,12 +28,12 @@ function openForAppending(path: string, mode: number): number {
     return openSync(path, 'a', mode);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
-    // Node's recursive mkdir never returns where a folder exists and refuses children with ENOENT, as /proc does.
     makeFolder(dirname(path));
     return openSync(path, 'a', mode);
   }
 }
 
+/** Node's recursive mkdir can loop for ever where a folder exists and refuses children with ENOENT, as /proc does. */
 function makeFolder(folder: string): void {
   if (statSync(folder, { throwIfNoEntry: false }) !== undefined) return;
   if (dirname(folder) !== folder) makeFolder(dirname(folder));

@@ -10,12 +10,12 @@ import { checkLogOptions, LOG_OPTION_NAMES, type LogOptions } from './options.js
 import { Tally } from './tally.js';
 
 function openChannel(target: Target, options: LogOptions, subscriber: string): Channel {
-  const { format = 'json', fields, pretty, sync = target.sync } = options;
+  const { format = 'json', fields, pretty } = options;
   // FORCE_COLOR is often set for a whole CI job, and is not meant for its files.
   const { color = target.kind === 'path' ? false : undefined } = options;
   const encode = createEncoder(format, { fields, pretty, color }, target.screen);
   const tally = new Tally(subscriber, target.place);
-  return new Channel(encode, target.open(tally), tally, { sync, isBinary: format === 'msgpack' });
+  return new Channel(encode, target.open(tally), tally, { sync: target.sync, isBinary: format === 'msgpack' });
 }
 
 /**

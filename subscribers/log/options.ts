@@ -14,7 +14,7 @@ export interface LogOptions extends FormatOptions {
   destination?: Destination | undefined;
   /** Starts a new file by size or by time. It needs a path as the destination. */
   rotate?: RotateOptions | undefined;
-  /** Writes each record before `notify` returns. The default on a terminal and for a stream. */
+  /** Writes each record before `notify` returns. The default on a terminal, and always so for a stream. */
   sync?: boolean | undefined;
   /** Sends this level and above to stderr instead of stdout. */
   stderrFrom?: Level | undefined;

@@ -9,7 +9,6 @@ import type { Tally } from './tally.js';
 
 // A pipe takes a write of this size whole or not at all, so that processes which share it cannot tear a record.
 const PIPE_BUF = 4096;
-const MID_RECORD_PATIENCE_MS = 1000;
 const LONGEST_RETRY_MS = 50;
 
 /** Whole records that go in one write. */
@@ -55,7 +54,7 @@ export class PipeSink implements Sink {
   write(batch: Batch): void {
     const { maxBufferBytes, stallTimeoutMs } = this.#limits;
     const { holdsLines } = batch;
-    this.#drain(Math.max(maxBufferBytes - batch.out.length, 0), stallTimeoutMs);
+    this.#drain(Math.max(maxBufferBytes - batch.out.length, 0));
     if (this.#first === undefined) {
       this.#progressAt = monotonicMs();
     } else if (this.#heldBytes + batch.out.length > maxBufferBytes) {
@@ -73,7 +72,7 @@ export class PipeSink implements Sink {
       else this.#last.next = piece;
       this.#last = piece;
       this.#heldBytes += piece.bytes.length;
-      if (isNext) this.#drain(Infinity, 0);
+      if (isNext) this.#drain(Infinity);
       if (this.#last === piece) piece.bytes = Buffer.from(piece.bytes);
     }
     this.#retryLater();
@@ -83,22 +82,22 @@ export class PipeSink implements Sink {
     // However long the reader has been away, it is given one full wait.
     if (!this.#waitedAtExit) this.#progressAt = monotonicMs();
     this.#waitedAtExit = true;
-    this.#drain(0, this.#limits.stallTimeoutMs);
+    this.#drain(0);
     let count = 0;
     while (this.#first !== undefined) count += this.#shift(this.#first);
     if (count > 0) this.#tally.dropped(count, `the process ends with ${count} records that its reader did not take.`);
     this.#tally.tell();
   }
 
-  /** Writes what the reader will take. While more than `room` bytes are left, waits for it up to `patienceMs`. */
-  #drain(room: number, patienceMs: number): void {
+  /** Writes what the reader will take. While more than `room` bytes are left, waits for it, unless it has stalled. */
+  #drain(room: number): void {
     for (let piece = this.#first; piece !== undefined; piece = this.#first) {
       const must = this.#heldBytes > room;
       if (this.#send(piece, must)) continue;
       // Anything else that is written to the pipe before the rest of a record would land inside it.
-      const midRecord = piece.sent > 0 ? Math.min(MID_RECORD_PATIENCE_MS, this.#limits.stallTimeoutMs) : 0;
+      const waits = must || piece.sent > 0;
       const idleMs = monotonicMs() - this.#progressAt;
-      if (idleMs >= (must ? patienceMs : midRecord)) return;
+      if (!waits || idleMs >= this.#limits.stallTimeoutMs) return;
       pause(Math.min(0.05 + idleMs / 4, LONGEST_RETRY_MS));
     }
   }
@@ -134,7 +133,7 @@ export class PipeSink implements Sink {
     this.#retry = startTimer(Math.min((monotonicMs() - this.#progressAt) / 4, LONGEST_RETRY_MS), () => {
       this.#retry = undefined;
       this.#endedLine = false;
-      this.#drain(Infinity, 0);
+      this.#drain(Infinity);
       if (this.#first === undefined) exitWatch().unfinished.delete(this);
       this.#retryLater();
       this.#tally.tell();

@@ -25,11 +25,12 @@ export class StreamSink implements Sink {
   }
 
   write(batch: Batch): void {
-    const records = Array.from({ length: batch.count }, (_, at) => Buffer.from(batch.view(at, at + 1)));
+    // A stream does its own buffering, so its batches hold one record.
+    const record = Buffer.from(batch.view(0, 1));
     // The stream's own code runs next, and may report an event.
     batch.clear();
     this.#listen();
-    for (const record of records) this.#send(record);
+    this.#send(record);
   }
 
   /** A stream has no later turn at exit. Only a file's can be finished without one. */

@@ -1,15 +1,18 @@
-import { inspect, stripVTControlCharacters } from 'node:util';
+import { inspect } from 'node:util';
 import type { Paint } from '../colors.js';
 import { logfmtValue } from '../logfmt.js';
 import { terminalLines } from '../terminal-text.js';
 
 export const INDENT = '    ';
 
+// eslint-disable-next-line no-control-regex -- these are the escapes that the format itself writes
+const STYLE_OR_LINK = /\u001b(?:\[[\d;]*m|\]8;;[^\u001b]*\u001b\\)/g;
+
 /** One `key=value`, painted. A large object takes several lines. */
 export type Pair = string[];
 
 export function widthOf(painted: string): number {
-  return stripVTControlCharacters(painted).length;
+  return painted.replace(STYLE_OR_LINK, '').length;
 }
 
 export function pairOf(key: string, value: unknown, paintKey: Paint, paintValue: Paint, width: number): Pair {

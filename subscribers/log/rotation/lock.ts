@@ -4,12 +4,8 @@ import { pause } from '../pause.js';
 
 // A lock is held for one write. One that stays the same for this long was left by a process that was killed.
 const ABANDONED_MS = 3000;
-
-/** Tells one holder's lock from the next one's. */
-function identityOf(path: string): string | undefined {
-  const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
-  return stats && `${stats.ino} ${stats.ctimeNs}`;
-}
+// The file's own age is trusted less, since a file server has a clock of its own.
+const SURELY_ABANDONED_MS = 15_000;
 
 /** Returns whether the lock is held. On a full disk or in a read-only folder there can be none. */
 function acquire(path: string): boolean {
@@ -23,11 +19,12 @@ function acquire(path: string): boolean {
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST') return false;
     }
     try {
-      const seen = identityOf(path);
-      if (seen === undefined) continue;
+      const lock = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+      if (lock === undefined) continue;
+      const seen = `${lock.ino} ${lock.ctimeNs}`;
       if (seen !== holder) [holder, heldSince] = [seen, monotonicMs()];
       const waitedMs = monotonicMs() - heldSince;
-      if (waitedMs > ABANDONED_MS) unlinkSync(path);
+      if (waitedMs > ABANDONED_MS || Date.now() - Number(lock.mtimeMs) > SURELY_ABANDONED_MS) unlinkSync(path);
       // At random, so that two waiters do not both remove an abandoned lock, the second taking the first's new one.
       else pause(0.05 + Math.random() * Math.min(waitedMs, 20));
     } catch (error) {
