@@ -3,12 +3,11 @@ import type { Engine } from '../../core/engine.js';
 import { currentFlow } from '../../core/flow.js';
 import type { Level } from '../../core/levels.js';
 import { report, type Speaker } from '../../core/report.js';
-import type { Span } from '../../core/span.js';
 import { withoutEcho } from './echo.js';
 
 /** Adds amounts to the payload of the present request or job, and of the measured block inside it. */
 export function addSums(engine: Engine, amounts: object): void {
-  const { span, work } = engine.scope() as { span: Span | undefined; work?: Span };
+  const { span, work } = engine.scope();
   if (span === undefined) return;
   const copy = engine.snapshot(amounts);
   span.add(copy);

@@ -1,0 +1,114 @@
+// The ticket travels in the job's options, which BullMQ stores whole. Its `telemetry` option could carry it too, but
+// there is room for only one of those, and OpenTelemetry needs it.
+import { checkOptionNames } from '../../core/known-options.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import { enqueue, type JobIdentity, run } from '../jobs/job.js';
+
+export interface BullMqOptions {
+  reporter?: AnyReporter | undefined;
+}
+
+/** What is read of BullMQ's `Job`, which a sandboxed processor's job has too. */
+export interface BullMqJob {
+  readonly id?: string | undefined;
+  readonly name: string;
+  readonly queueName: string;
+  readonly attemptsMade: number;
+  readonly timestamp: number;
+  readonly opts: { readonly delay?: number | undefined };
+}
+
+/** A `Queue` or a `FlowProducer`. */
+export interface Producer {
+  add(...args: never[]): Promise<unknown>;
+  addBulk(jobs: never[]): Promise<unknown>;
+}
+
+interface Entry {
+  readonly name: string;
+  readonly queueName?: string;
+  readonly opts?: { readonly jobId?: string } | undefined;
+  readonly children?: readonly Entry[];
+}
+
+type Added = BullMqJob | { readonly job: BullMqJob; readonly children?: readonly Added[] } | undefined;
+
+const TRACKED = Symbol.for('eventrail.trackedQueue.v1');
+const POSTPONEMENTS: unknown[] = ['DelayedError', 'WaitingError', 'WaitingChildrenError'];
+
+function stamped(entry: Entry, eventrail: string): Entry {
+  const opts = { ...entry.opts, eventrail };
+  const children = entry.children?.map((child) => stamped(child, eventrail));
+  return children === undefined ? { ...entry, opts } : { ...entry, opts, children };
+}
+
+function jobsIn(added: Added): JobIdentity[] {
+  if (added === undefined) return [];
+  if ('job' in added) return [added.job, ...(added.children ?? [])].flatMap(jobsIn);
+  return [{ queue: added.queueName, name: added.name, id: added.id }];
+}
+
+/**
+ * Makes `add` and `addBulk` of a `Queue` or `FlowProducer` report `job.enqueued`, and send the present context, actor
+ * and tags with each job. Returns the same object.
+ *
+ * @example const queue = trackQueue(new Queue('mail', { connection }))
+ */
+export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMqOptions = {}): Queue {
+  checkOptionNames(options, ['reporter'], 'trackQueue()');
+  const { reporter } = options;
+  speakerOf(reporter);
+  if (typeof queue?.addBulk !== 'function') throw new TypeError('trackQueue() takes a Queue or a FlowProducer.');
+  if (TRACKED in queue) return queue;
+  const add = queue.add.bind(queue) as (...args: unknown[]) => Promise<Added>;
+  const addBulk = queue.addBulk.bind(queue) as (entries: Entry[]) => Promise<Added[]>;
+  const { name: own } = queue as { name?: string };
+
+  const send = async <T extends Added | Added[]>(entries: Entry[], call: (all: Entry[]) => Promise<T>): Promise<T> =>
+    enqueue(
+      reporter,
+      (ticket) => call(entries.map((entry) => stamped(entry, ticket))),
+      entries.map(({ queueName = own, name, opts }) => ({ queue: queueName, name, id: opts?.jobId })),
+      (added) => ([added].flat() as Added[]).flatMap(jobsIn),
+    );
+  return Object.assign(queue, {
+    [TRACKED]: true,
+    add: (first: string | Entry, second: unknown, opts?: Entry['opts']) =>
+      typeof first === 'object'
+        ? send([first], ([flow]) => add(flow, second))
+        : send([{ name: first, opts }], ([entry]) => add(first, second, entry?.opts)),
+    addBulk: (entries: Entry[]) => send(entries, addBulk),
+  });
+}
+
+/** The same tests as the worker's own. */
+function isPostponement(error: unknown): boolean {
+  const { name, message } = Object(error) as Partial<Error>;
+  return POSTPONEMENTS.includes(name) || message === 'bullmq:rateLimitExceeded';
+}
+
+/**
+ * Wraps a worker's processor, so that each run is a unit of work with its own events.
+ *
+ * @example new Worker('mail', trackProcessor(async (job: Job) => send(job.data)), { connection })
+ */
+export function trackProcessor<Args extends [job: BullMqJob, ...rest: unknown[]], Result>(
+  processor: (...args: Args) => Result,
+  options: BullMqOptions = {},
+): (...args: Args) => Promise<Awaited<Result>> {
+  checkOptionNames(options, ['reporter'], 'trackProcessor()');
+  const { reporter } = options;
+  speakerOf(reporter);
+  if (typeof processor !== 'function') {
+    throw new TypeError('trackProcessor() takes a function. For a sandboxed processor, call it inside that file.');
+  }
+  const tracked = async (...args: Args): Promise<Awaited<Result>> => {
+    const [{ id, name, queueName: queue, attemptsMade, timestamp, opts }] = args;
+    const { eventrail: ticket, delay = 0 } = opts as { eventrail?: string; delay?: number };
+    const job = { reporter, queue, name, id, attempt: attemptsMade + 1, ticket, dueAt: timestamp + delay };
+    return await run(job, () => processor(...args), isPostponement);
+  };
+  // The worker makes an AbortSignal only for a processor with three parameters.
+  return Object.defineProperty(tracked, 'length', { value: processor.length });
+}

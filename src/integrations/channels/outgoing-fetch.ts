@@ -1,0 +1,92 @@
+import { disposable } from '../../core/bus.js';
+import type { Engine } from '../../core/engine.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { checkLevel, type Level } from '../../core/levels.js';
+import { nameMatcher, type NamePattern } from '../../core/name-pattern.js';
+import { oncePerProcess } from '../../core/process-state.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import type { Unsubscribe } from '../../core/subscriber.js';
+import { Call } from '../calls/call.js';
+import { isObserved } from '../calls/echo.js';
+import { routeTable } from '../requests/route-table.js';
+import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
+import { listen } from './listen.js';
+
+export interface TrackFetchOptions {
+  reporter?: AnyReporter | undefined;
+  /** For calls that succeed: `'info'` by default. The others are at `warn`. */
+  level?: Level | undefined;
+  /** Hosts to leave out, with their port if the URL has one: a glob, a RegExp or a list. */
+  ignore?: NamePattern | undefined;
+  /** Patterns such as `'/hooks/:id/:token'`: they give `route`, and hide the secret parameters in `path`. */
+  routes?: readonly string[] | undefined;
+}
+
+/** What undici publishes. */
+interface Message {
+  readonly request: {
+    readonly origin: string | URL;
+    readonly method: string;
+    readonly path: string;
+    upgrade?: unknown;
+  };
+  readonly response?: { readonly statusCode: number };
+  readonly error?: unknown;
+}
+
+const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<Engine, () => void>());
+
+/**
+ * Reports each outgoing `fetch` as `http.fetch`, and sums `fetches` and `fetchMs` into the request or job. A second
+ * call for the same reporter replaces the first.
+ *
+ * @example const stop = trackFetch({ ignore: '*.sentry.io' })
+ */
+export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
+  checkOptionNames(options, ['reporter', 'level', 'ignore', 'routes'], 'trackFetch()');
+  const speaker = speakerOf(options.reporter);
+  const { engine } = speaker;
+  const level = checkLevel(options.level ?? 'info', 'trackFetch()');
+  const ignores = nameMatcher(options.ignore ?? []);
+  const table = routeTable(options.routes);
+  const open = new WeakMap<object, { call: Call; host: string }>();
+
+  const begin = ({ request }: Message): void => {
+    // An upgrade to a WebSocket publishes no response.
+    if (!isObserved() || request.upgrade) return;
+    const { host } = new URL(request.origin);
+    if (!ignores(host)) open.set(request, { call: new Call(speaker), host });
+  };
+  // The call ends with its headers, as `fetch` does: a body that nobody reads never ends.
+  const end = ({ request, response, error }: Message): void => {
+    const begun = open.get(request);
+    const status = response?.statusCode;
+    if (begun === undefined || (status !== undefined && status < 200)) return;
+    open.delete(request);
+    const payload = (): object => {
+      const { filter } = engine.settings;
+      const given = splitTarget(request.path).path;
+      const { route, params } = table(given) ?? {};
+      const path = safePath(given, filter, routeSecrets([params], filter));
+      return { method: request.method, host: begun.host, path, route, status, error };
+    };
+    begun.call.end((durationMs) => ({
+      name: 'http.fetch',
+      level: status === undefined || status >= 400 ? 'warn' : level,
+      source: 'http',
+      payload,
+      sums: { fetches: 1, fetchMs: durationMs },
+    }));
+  };
+
+  watching.get(engine)?.();
+  const stops = [
+    listen(engine, 'undici:request:create', begin),
+    listen(engine, 'undici:request:headers', end),
+    listen(engine, 'undici:request:error', end),
+  ];
+  const stop = (): void => stops.forEach((off) => off());
+  watching.set(engine, stop);
+  return disposable(stop);
+}

@@ -1,0 +1,58 @@
+import { disposable } from '../../core/bus.js';
+import type { NotifyOptions } from '../../core/event.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { report } from '../../core/report.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import type { Unsubscribe } from '../../core/subscriber.js';
+import { addSums } from '../calls/call.js';
+import { isObserved, withoutEcho } from '../calls/echo.js';
+import { callOption } from '../requests/ask.js';
+import { listen } from './listen.js';
+
+export interface WatchChannelOptions {
+  reporter?: AnyReporter | undefined;
+}
+
+/** What one message becomes: an event, sums, or both. With only `add` there is no event. */
+export interface ChannelReport extends Omit<NotifyOptions, 'callerDepth'> {
+  /** The channel's name by default. */
+  name?: string | undefined;
+  payload?: unknown;
+  /** Amounts to add to the payload of the present request or job. */
+  add?: Readonly<Record<string, number>> | undefined;
+}
+
+const KEYS = 'name payload add level message source actor target group parent durationMs'.split(' ');
+
+/**
+ * Turns the messages of a diagnostics channel into events or sums. `map` runs in the publisher's scope, and skips a
+ * message by returning nothing.
+ *
+ * @example watchChannel('cache:miss', ({ key }: Miss) => ({ name: 'cache.missed', payload: { key } }))
+ */
+export function watchChannel(
+  name: string | symbol,
+  map: (message: never) => ChannelReport | false | null | undefined,
+  options: WatchChannelOptions = {},
+): Unsubscribe {
+  checkOptionNames(options, ['reporter'], 'watchChannel()');
+  if (typeof map !== 'function') throw new TypeError("watchChannel() takes a channel's name and a function.");
+  const speaker = speakerOf(options.reporter);
+  const fallback = typeof name === 'symbol' ? (name.description ?? 'channel') : name;
+
+  const convert = (message: never): void => {
+    const mapped = callOption('map', map, [message]);
+    if (!mapped) return;
+    checkOptionNames(mapped, KEYS, "the result of watchChannel()'s function");
+    const { add, ...event } = mapped;
+    if (add !== undefined) addSums(speaker.engine, add);
+    if (add !== undefined && Object.keys(event).length === 0) return;
+    report(speaker, undefined, event.name ?? fallback, event.payload, event, undefined);
+  };
+  return disposable(
+    listen(speaker.engine, name, (message) => {
+      if (isObserved()) withoutEcho(() => convert(message));
+    }),
+  );
+}

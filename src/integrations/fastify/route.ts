@@ -1,0 +1,12 @@
+import type { FastifyRequest } from 'fastify';
+import type { Routing } from '../requests/route-table.js';
+
+const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
+
+export function fastifyRouting({ routeOptions, server, url }: FastifyRequest, params: object): Routing {
+  const route = routeOptions.url;
+  if (route !== undefined && !route.endsWith('*')) return { route, params };
+  // A preflight or a wrong method ends at a catch-all or at no route, with another route's secret in its path.
+  const alike = METHODS.map((method) => (server.findRoute({ method, url }) as { params: object } | null)?.params ?? {});
+  return route === undefined ? { alike } : { route, params, alike };
+}

@@ -1,0 +1,64 @@
+import type { Context } from 'hono';
+import { type RequestOptions, requestSettings } from '../requests/options.js';
+import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
+import { holderOf, openWebExchange, type WebExchange } from '../requests/web-exchange.js';
+import { honoRouting } from './route.js';
+
+export type RequestEventsOptions<Ctx = Context> = RequestOptions<[c: Ctx]>;
+export type TrackOptions<Ctx = Context> = Tracking<[c: Ctx]>;
+
+/** Spelt by shape, so that it fits an app on its own copy of Hono. */
+export type Middleware = (c: { readonly req: { readonly raw: Request } }, next: () => Promise<void>) => Promise<void>;
+
+async function serve(c: Context, opened: WebExchange, next: () => Promise<void>): Promise<void> {
+  const { exchange, enter, respond, reject } = opened;
+  try {
+    await enter(next);
+  } catch (error) {
+    reject(error);
+    throw error;
+  }
+  if (c.error !== undefined) exchange.fail(c.error);
+  // Hono is about to answer 500 for a handler that gave no response; reading `c.res` would make it an empty 200.
+  if (!c.finalized) {
+    respond(new Response(null, { status: 500 }));
+    return;
+  }
+  const given = c.res;
+  const response = respond(given);
+  if (response === given) return;
+  // Setting a response over another would merge the two into a third.
+  c.res = undefined;
+  c.res = response;
+}
+
+/**
+ * Hono middleware that reports one `http.request` event for each request.
+ *
+ * @example app.use(requestEvents({ ignore: '/health' }))
+ */
+export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> = {}): Middleware {
+  const settings = requestSettings(options);
+  return (given, next) => {
+    const c = given as Context;
+    const opened = openWebExchange(c.req.raw, c.env, settings, [c]);
+    opened.exchange.routing ??= () => honoRouting(c);
+    return serve(c, opened, next);
+  };
+}
+
+/**
+ * Reports a named event after a route's response.
+ *
+ * @example app.get('/orders/:id', track('order.viewed', { payload: (c) => c.req.param() }), show)
+ */
+export function track<Ctx = Context>(name: TrackedName, options: TrackOptions<Ctx> = {}): Middleware {
+  const tracked = tracker(name, options, track);
+  return (given, next) => {
+    const c = given as Context;
+    const opened = openWebExchange(c.req.raw, c.env, tracked.settingsFor(holderOf(c.req.raw, c.env)), []);
+    const { exchange } = opened;
+    exchange.afterwards.push((outcome) => tracked.report(exchange, outcome, [c as Ctx]));
+    return serve(c, opened, next);
+  };
+}

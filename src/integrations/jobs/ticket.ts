@@ -1,0 +1,33 @@
+import { type Carried, carriedFrom } from '../../core/carry.js';
+import type { Engine } from '../../core/engine.js';
+
+// These describe the client or the job that enqueues, not the new job; and an address should not sit in a queue.
+const LEFT_BEHIND = new Set(['ip', 'userAgent', 'queue', 'jobName', 'jobId', 'attempt']);
+
+export interface Ticket {
+  /** Milliseconds since the epoch. */
+  readonly enqueuedAt?: number | undefined;
+  readonly scope?: Carried | undefined;
+}
+
+/** The present scope as JSON text, which any queue can keep unchanged. */
+export function writeTicket(engine: Engine): string {
+  const carried = carriedFrom(engine.scope());
+  const context = Object.fromEntries(Object.entries(carried.context ?? {}).filter(([key]) => !LEFT_BEHIND.has(key)));
+  return JSON.stringify({ v: 1, enqueuedAt: Date.now(), scope: { ...carried, context } });
+}
+
+/** A job with a damaged ticket still runs, without it. */
+export function readTicket(engine: Engine, text: unknown): Ticket {
+  if (text === undefined || text === null) return {};
+  try {
+    const { v, enqueuedAt, scope } = JSON.parse(text as string) as Record<string, unknown>;
+    if (v === 1 && typeof enqueuedAt === 'number' && typeof scope === 'object') {
+      return { enqueuedAt, scope: scope ?? undefined };
+    }
+  } catch {
+    // Reported below, without the text: it may hold anything.
+  }
+  engine.failures.report(new TypeError("A job's ticket is not the text that enqueueJob() gave, so it runs without."));
+  return {};
+}

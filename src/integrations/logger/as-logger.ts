@@ -1,0 +1,101 @@
+import type { Engine } from '../../core/engine.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { checkLevel, isLevel, type Level, LEVELS, rankOf } from '../../core/levels.js';
+import { nameOf, type Speaker } from '../../core/report.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import { isError } from '../../core/snapshot.js';
+import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
+import { type Line, reportLine, wantsLine } from './line.js';
+
+export interface LoggerOptions {
+  reporter?: AnyReporter | undefined;
+  /** The name of its events: `'log'` by default. */
+  name?: string | undefined;
+}
+
+/** The shape of pino and bunyan: `info(fields, message, ...values)` or `info(message, ...values)`. */
+export interface Logger extends Record<Level | 'silent', (...args: unknown[]) => void> {
+  /** The reporter's level for the name. Setting it quietens this logger further; `'silent'` turns it off. */
+  level: string;
+  isLevelEnabled(level: string): boolean;
+  child(fields: object, options?: { level?: string | undefined }): Logger;
+}
+
+type Loose = Record<string, unknown>;
+
+/** Fastify logs its own request and reply, which lead to the headers, the body and the whole server. */
+function summarised(engine: Engine, fields: object): object {
+  const { req, res } = fields as { req?: Loose; res?: Loose };
+  const summary: Loose = {};
+  if (req?.raw !== undefined && typeof req.url === 'string') {
+    const { filter } = engine.settings;
+    const secrets = routeSecrets([Object(req.params) as object], filter);
+    // The path of a request that found no route may hold another route's secret.
+    const path = req.is404 === true ? undefined : safePath(splitTarget(req.url).path, filter, secrets);
+    summary.req = { method: req.method, path };
+  }
+  if (res?.raw !== undefined) summary.res = { status: res.statusCode };
+  return Object.keys(summary).length === 0 ? fields : { ...fields, ...summary };
+}
+
+const isFields = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+function lineOf(engine: Engine, args: unknown[]): Line {
+  const [first, ...rest] = args;
+  if (isError(first)) return { fields: { error: first }, parts: rest.length > 0 ? rest : [first] };
+  if (isFields(first)) return { fields: summarised(engine, first), parts: rest };
+  if (first === undefined || first === null) return { fields: {}, parts: rest };
+  // Fastify's own line quotes the URL, and nothing here says which part of its path is secret.
+  const unrouted = typeof first === 'string' ? /^Route ([A-Z-]+):\S* not found$/.exec(first) : null;
+  if (unrouted !== null) return { fields: { method: unrouted[1] }, parts: ['Route not found'] };
+  // winston's order, `info(message, fields)`, when no placeholder is waiting for the object.
+  const last = rest.at(-1);
+  const placeholders = typeof first === 'string' ? (first.replaceAll('%%', '').match(/%[sdifjoOc]/g)?.length ?? 0) : 0;
+  if (!isFields(last) || rest.length <= placeholders) return { fields: {}, parts: args };
+  return { fields: isError(last) ? { error: last } : last, parts: args.slice(0, -1) };
+}
+
+function makeLogger(speaker: Speaker, name: string, bound: object, initial: Level | 'silent' | undefined): Logger {
+  const { engine } = speaker;
+  let floor = initial;
+  const passes = (level: Level): boolean => floor !== 'silent' && rankOf(level) >= rankOf(floor);
+  const checked = (level: string): Level | 'silent' => (level === 'silent' ? level : checkLevel(level, 'the logger'));
+  const methodFor = (level: Level): Logger[Level] =>
+    function log(...args) {
+      const read = (): Line => {
+        const { fields, parts } = lineOf(engine, args);
+        return { fields: Object.keys(bound).length === 0 ? fields : { ...bound, ...engine.snapshot(fields) }, parts };
+      };
+      if (passes(level)) reportLine(speaker, name, level, read, log);
+    };
+  return {
+    ...(Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>),
+    silent: () => undefined,
+    get level() {
+      const general = engine.settings.levelFor(nameOf(speaker, name));
+      return passes(general) ? general : (floor as string);
+    },
+    set level(level) {
+      floor = checked(level);
+    },
+    isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(speaker, name, level),
+    child: (fields, options) => {
+      const added = engine.snapshot(summarised(engine, fields));
+      return makeLogger(speaker, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
+    },
+  };
+}
+
+/**
+ * A logger for libraries that take one of pino's shape. Each line becomes an event, with its fields as the payload.
+ *
+ * @example Fastify({ loggerInstance: asLogger() })
+ */
+export function asLogger(options: LoggerOptions = {}): Logger {
+  checkOptionNames(options, ['reporter', 'name'], 'asLogger()');
+  const { name = 'log' } = options;
+  if (typeof name !== 'string' || name === '') throw new TypeError('The option "name" must be the name of an event.');
+  return makeLogger(speakerOf(options.reporter), name, {}, undefined);
+}

@@ -1,0 +1,2 @@
+export { asLogger, type Logger, type LoggerOptions } from './as-logger.js';
+export { captureConsole, type CaptureConsoleOptions } from './console.js';

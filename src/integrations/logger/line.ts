@@ -1,0 +1,51 @@
+import { formatWithOptions } from 'node:util';
+import type { Entry } from '../../core/call-site.js';
+import type { Engine } from '../../core/engine.js';
+import { currentFlow } from '../../core/flow.js';
+import { type Level, rankOf } from '../../core/levels.js';
+import { nameOf, siteOf, type Speaker } from '../../core/report.js';
+import { isError } from '../../core/snapshot.js';
+
+export interface Line {
+  readonly fields: object;
+  /** As for `util.format`. */
+  readonly parts: readonly unknown[];
+}
+
+const ONE_LINE = { breakLength: Infinity, compact: true, depth: 6 };
+
+/** Objects are filtered before they become text, where no key could be found any more. */
+function printable(engine: Engine, part: unknown): unknown {
+  if (typeof part !== 'object' || part === null) return part;
+  const { value } = engine.snapshot({ value: part });
+  if (!isError(part)) return value;
+  const { name, message } = Object(value) as Partial<Error>;
+  return `${String(name)}: ${String(message)}`;
+}
+
+export function wantsLine(speaker: Speaker, name: string, level: Level): boolean {
+  const { engine } = speaker;
+  return engine.fateOf(engine.router.routeFor(nameOf(speaker, name)), rankOf(level), engine.scope()) !== 'skip';
+}
+
+/** Reports a line of a log. Unlike with `notify`, its text is no template: `{id}` in it stays as it is. */
+export function reportLine(speaker: Speaker, subject: string, level: Level, read: () => Line, entry: Entry): void {
+  const { engine, bindings } = speaker;
+  try {
+    const name = nameOf(speaker, subject);
+    const flow = currentFlow();
+    const scope = engine.scope(flow);
+    const route = engine.router.routeFor(name);
+    const fate = engine.fateOf(route, rankOf(level), scope);
+    if (fate === 'skip') return;
+    const { fields, parts } = read();
+    const event = engine.compose(name, level, engine.snapshot(fields), scope, siteOf(engine, entry, undefined));
+    if (bindings !== undefined) engine.applyBindings(event, bindings);
+    if (parts.length > 0) {
+      event.message = engine.text(formatWithOptions(ONE_LINE, ...parts.map((part) => printable(engine, part))));
+    }
+    engine.send(event, fate, route, scope, flow);
+  } catch (error) {
+    engine.misuse(error);
+  }
+}

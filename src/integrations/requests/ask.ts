@@ -1,0 +1,34 @@
+import type { Engine } from '../../core/engine.js';
+import { isThenable } from '../../core/failures.js';
+import type { RefInput } from '../../core/event.js';
+import type { MaybeRef } from './options.js';
+
+/** Calls the function of an option, and throws if it answers with a promise. */
+export function callOption<Args extends unknown[], T>(name: string, fn: (...args: Args) => T, args: Args): T {
+  const answer = fn(...args);
+  if (!isThenable(answer)) return answer;
+  answer.then(undefined, () => undefined);
+  throw new TypeError(`The option "${name}" must be synchronous, but it returned a promise.`);
+}
+
+/** As `callOption`, but a failure goes to `onError` and costs only that answer, never the request. */
+export function ask<Args extends unknown[], T>(
+  engine: Engine,
+  name: string,
+  fn: ((...args: Args) => T) | undefined,
+  args: Args,
+): T | undefined {
+  try {
+    return fn && callOption(name, fn, args);
+  } catch (error) {
+    engine.failures.report(error);
+    return undefined;
+  }
+}
+
+/** `{ type: 'User', id: undefined }` names nobody, and is no mistake. */
+export function presentRef(given: MaybeRef): RefInput | undefined {
+  if (!given) return undefined;
+  const nobody = typeof given === 'object' && 'id' in given && (given.id === undefined || given.id === null);
+  return nobody ? undefined : (given as RefInput);
+}

@@ -1,0 +1,152 @@
+import type { Engine } from '../../core/engine.js';
+import { noteEscape, whereErrorEscaped } from '../../core/error-context.js';
+import { currentFlow, type Flow, runInFlow } from '../../core/flow.js';
+import type { Level } from '../../core/levels.js';
+import type { Speaker } from '../../core/report.js';
+import { Work } from '../../core/work.js';
+import { ask, callOption } from './ask.js';
+import { contextOf, type Incoming, requestIdOf } from './context.js';
+import { LateActor } from './late-actor.js';
+import type { RequestSettings } from './options.js';
+import { type Outcome, requestPayload } from './payload.js';
+import type { Routing } from './route-table.js';
+import { splitTarget } from './safe-url.js';
+
+const EXCHANGES = Symbol.for('eventrail.exchanges.v1');
+const NONE: readonly Exchange[] = [];
+const HANG_UP_CODE = /^(ECONNRESET|ECONNABORTED|EPIPE|ERR_STREAM_PREMATURE_CLOSE|HPE_\w+)$/;
+
+/** The exchanges of a request: one for each reporter that watches it. */
+export function exchangesOf(request: object): readonly Exchange[] {
+  return (request as { [EXCHANGES]?: Exchange[] })[EXCHANGES] ?? NONE;
+}
+
+export function exchangeOf(request: object, { engine }: Speaker): Exchange | undefined {
+  return exchangesOf(request).find((exchange) => exchange.speaker.engine === engine);
+}
+
+/** Tells every exchange of the request about an error that its framework caught. */
+export function noteError(request: object, error: unknown): void {
+  for (const exchange of exchangesOf(request)) exchange.fail(error);
+}
+
+/** Frameworks pass a hang-up on as an error of the socket, of the HTTP parser or of a body that was cut short. */
+function comesOfHangUp(error: unknown): boolean {
+  const { code, statusCode } = Object(error) as { code?: unknown; statusCode?: unknown };
+  return statusCode === 400 || (typeof code === 'string' && HANG_UP_CODE.test(code));
+}
+
+function levelOf({ status, aborted }: Outcome, failed: boolean): Level {
+  if (status !== undefined && status >= 500) return 'error';
+  if (failed && (aborted || status === undefined)) return 'error';
+  return aborted || (status ?? 0) >= 400 ? 'warn' : 'info';
+}
+
+/** One request and its response, in any framework: a unit of work that ends in one `http.request` event. */
+export class Exchange {
+  readonly speaker: Speaker;
+  readonly requestId: string;
+  /** Set by a framework that has routes. Like `body`, it is read at the end. */
+  routing: (() => Routing) | undefined;
+  body: (() => unknown) | undefined;
+  /** Whether the client has hung up, as opposed to the server breaking off. */
+  isCutOff: () => boolean = () => false;
+  /** What `track` left to do. */
+  readonly afterwards: ((outcome: Outcome) => void)[] = [];
+  /** The flow in which the request's handlers run. */
+  readonly flow: Flow;
+  readonly #engine: Engine;
+  readonly #settings: RequestSettings<unknown[]>;
+  readonly #args: unknown[];
+  readonly #method: string;
+  readonly #url: { path: string; query: string };
+  readonly #work: Work;
+  readonly #ignored: boolean;
+  readonly #actor: LateActor | undefined;
+  #error: unknown;
+  #ended = false;
+
+  /** `args` go to the functions of the options, as they are when each is called. */
+  constructor(request: object, incoming: Incoming, given: RequestSettings<never>, args: unknown[]) {
+    const settings = given as RequestSettings<unknown[]>;
+    const { speaker, reporter, ignore, actor } = settings;
+    const { engine } = speaker;
+    const others = exchangesOf(request);
+    this.speaker = speaker;
+    this.requestId = others[0]?.requestId ?? requestIdOf(incoming, settings.idHeader);
+    this.#engine = engine;
+    this.#settings = settings;
+    this.#args = args;
+    this.#method = incoming.method;
+    this.#url = splitTarget(incoming.target);
+    this.#ignored =
+      typeof ignore === 'function'
+        ? Boolean(ask(engine, 'ignore', ignore, args))
+        : settings.ignoresPath?.(this.#url.path) === true;
+    const own = contextOf(incoming, this.requestId, settings);
+    const added = ask(engine, 'context', settings.context, args);
+    this.#work = Work.ofRequest(request, {
+      reporter,
+      context: typeof added === 'object' ? { ...own, ...added } : own,
+      tags: ask(engine, 'tags', settings.tags, args) ?? undefined,
+      isParent: !this.#ignored,
+    });
+    this.flow = this.#work.enter(currentFlow);
+    this.#actor = actor && new LateActor(engine.scope(this.flow).unit, () => callOption('actor', actor, args));
+    (request as { [EXCHANGES]?: Exchange[] })[EXCHANGES] = [...others, this];
+  }
+
+  /** Runs `fn` in the request's scope, keeping any block that is open inside it. */
+  enter<T>(fn: () => T): T {
+    return this.#isInside() ? fn() : runInFlow(this.flow, fn);
+  }
+
+  /** Keeps the first error for the event, and each one's scope for `errorContext`. */
+  fail(error: unknown): void {
+    // An error that left a block of this request is known more exactly already.
+    const { requestId = null } = this.#engine.scope(this.flow).unit.fields;
+    if (whereErrorEscaped(error)?.context.requestId !== requestId) {
+      const scope = this.#engine.scope();
+      if (this.#isInside()) noteEscape(this.#engine, error, scope, scope);
+      else this.#work.noteError(error);
+    }
+    if (!(this.isCutOff() && comesOfHangUp(error))) this.#error ??= error;
+  }
+
+  /** Only the first call counts. Never throws. */
+  end(outcome: Outcome): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    const engine = this.#engine;
+    for (const step of this.afterwards) runInFlow(this.flow, () => ask(engine, 'track', step, [outcome]));
+    if (this.#ignored) return;
+    const level = levelOf(outcome, this.#error !== undefined);
+    this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
+    if (this.#actor?.failure !== undefined) engine.failures.report(this.#actor.failure);
+  }
+
+  #isInside(): boolean {
+    const flow = currentFlow();
+    if (flow === this.flow) return true;
+    return flow.request === this.flow.request && this.#engine.scope(flow).work?.id === this.#work.id;
+  }
+
+  #payload(outcome: Outcome): object {
+    const engine = this.#engine;
+    const { table, body, payload } = this.#settings;
+    const { path, query } = this.#url;
+    const known = ask(engine, 'routing', this.routing, []) ?? {};
+    const listed = table(path);
+    const alike = listed && [...(known.alike ?? []), known.params ?? {}, listed.params ?? {}];
+    const facts = {
+      method: this.#method,
+      path,
+      query,
+      routing: alike ? { ...(known.route === undefined ? listed : known), alike } : known,
+      body: body === true ? this.body?.() : undefined,
+      error: this.#error,
+      extra: ask(engine, 'payload', payload, this.#args),
+    };
+    return requestPayload(engine, facts, outcome);
+  }
+}

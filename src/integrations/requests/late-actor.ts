@@ -1,0 +1,57 @@
+import type { Ref } from '../../core/event.js';
+import { toRef } from '../../core/refs.js';
+import type { Unit } from '../../core/scope.js';
+import { presentRef } from './ask.js';
+import type { MaybeRef } from './options.js';
+
+/**
+ * Sign-in runs after the request has begun, so the unit asks for its actor whenever an event needs one, until there
+ * is an answer or `setActor` gives one.
+ */
+export class LateActor {
+  /** Why the last attempt failed. Before sign-in that is to be expected, so only the request's end looks at it. */
+  failure: unknown;
+  readonly #find: () => MaybeRef;
+  #actor: Ref | undefined;
+  #settled = false;
+  #asking = false;
+
+  // Shared accessors let all such units keep one shape.
+  static readonly #KEY = Symbol('lateActor');
+  static readonly #ACCESSORS: PropertyDescriptor = {
+    get(this: Record<symbol, LateActor>) {
+      return (this[LateActor.#KEY] as LateActor).get();
+    },
+    set(this: Record<symbol, LateActor>, actor: Ref | undefined) {
+      (this[LateActor.#KEY] as LateActor).#set(actor);
+    },
+  };
+
+  constructor(unit: Unit, find: () => MaybeRef) {
+    this.#find = find;
+    this.#set(unit.actor);
+    (unit as unknown as Record<symbol, LateActor>)[LateActor.#KEY] = this;
+    Object.defineProperty(unit, 'actor', LateActor.#ACCESSORS);
+  }
+
+  get(): Ref | undefined {
+    if (this.#settled || this.#asking) return this.#actor;
+    this.#asking = true;
+    this.failure = undefined;
+    try {
+      const given = presentRef(this.#find());
+      if (given !== undefined) this.#set(Object.freeze(toRef(given, 'actor')));
+    } catch (error) {
+      this.failure = error;
+    }
+    this.#asking = false;
+    return this.#actor;
+  }
+
+  #set(actor: Ref | undefined): void {
+    this.#actor = actor;
+    if (actor === undefined) return;
+    this.#settled = true;
+    this.failure = undefined;
+  }
+}

@@ -1,0 +1,100 @@
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import { continueInFlow } from '../../core/flow.js';
+import { flowOfRequest, openRequestFlow } from '../../core/request-flows.js';
+import { setImmediate } from '../../core/timers.js';
+import type { Incoming } from './context.js';
+import { Exchange, exchangeOf } from './exchange.js';
+import type { RequestSettings } from './options.js';
+
+export type NodeRequest = IncomingMessage | Http2ServerRequest;
+export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+function incomingOf(request: NodeRequest): Incoming {
+  const { headers } = request;
+  return {
+    method: request.method ?? 'GET',
+    // Routers cut their mount point off `url`.
+    target: (request as { originalUrl?: string }).originalUrl ?? request.url ?? '/',
+    peer: request.socket.remoteAddress,
+    header: (name) => headers[name]?.toString(),
+  };
+}
+
+const queued = new WeakMap<object, Set<() => void>>();
+
+/** A pipelined response that still waits for its turn on the socket hears nothing when that closes. */
+function watchWhileQueued(socket: EventEmitter, response: ServerResponse, onClose: () => void): void {
+  const waiting = queued.get(socket) ?? new Set();
+  if (!queued.has(socket)) {
+    queued.set(socket, waiting);
+    socket.once('close', () => {
+      for (const close of waiting) close();
+    });
+  }
+  waiting.add(onClose);
+  response.once('socket', () => waiting.delete(onClose));
+}
+
+function watchHttp1({ socket }: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
+  const end = (aborted: boolean, hadTurn = true): void => {
+    if (aborted && response.errored) exchange.fail(response.errored);
+    // `headersSent` is true as soon as `writeHead` is called, though nothing has left by then.
+    const sent = !aborted || (hadTurn && ((response as { _headerSent?: boolean })._headerSent ?? response.headersSent));
+    exchange.end({ status: sent ? response.statusCode : undefined, aborted });
+  };
+  exchange.isCutOff = () => socket.destroyed && !response.errored;
+  // Node emits 'finish' even when the last write failed.
+  response.prependListener('finish', () => end(socket.destroyed || Boolean(socket.errored)));
+  response.on('close', () => end(true));
+  // The client may have left while earlier middleware ran. What follows still gets a turn, to name its route.
+  if (socket.destroyed) {
+    const answered = response.headersSent;
+    setImmediate(() => end(true, answered));
+  } else if (!response.socket) {
+    watchWhileQueued(socket, response, () => end(true, false));
+  }
+}
+
+function watchHttp2(response: Http2ServerResponse, exchange: Exchange): void {
+  const { stream } = response;
+  const end = (): void => {
+    const aborted = stream.aborted || Boolean(stream.rstCode) || !stream.writableFinished;
+    exchange.end({ status: response.headersSent ? response.statusCode : undefined, aborted });
+  };
+  exchange.isCutOff = () => stream.closed && !stream.errored;
+  if (stream.destroyed) {
+    setImmediate(end);
+    return;
+  }
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (!error.code?.startsWith('ERR_HTTP2_')) exchange.fail(error);
+  });
+  stream.on('close', end);
+}
+
+/** Opens the exchange of a request that Node serves, unless this reporter has one for it already. */
+export function openNodeExchange(
+  request: NodeRequest,
+  response: NodeResponse,
+  settings: RequestSettings<never>,
+  args: unknown[],
+): Exchange {
+  const known = exchangeOf(request, settings.speaker);
+  if (known !== undefined) return known;
+  const isHttp2 = request.httpVersionMajor === 2;
+  // The core sees only HTTP/1 requests on a socket: not HTTP/2 streams, nor a framework's injected requests.
+  if (flowOfRequest(request) === undefined) {
+    const flow = openRequestFlow(request, response);
+    // The framework's own code, which writes the body and handles errors, goes on outside the middleware.
+    if (isHttp2) continueInFlow(flow);
+  }
+  const exchange = new Exchange(request, incomingOf(request), settings, args);
+  if (settings.idHeader !== undefined && !response.headersSent) {
+    response.setHeader(settings.idHeader, exchange.requestId);
+  }
+  if (isHttp2 && 'stream' in response) watchHttp2(response, exchange);
+  else watchHttp1(request as IncomingMessage, response as ServerResponse, exchange);
+  return exchange;
+}

@@ -1,0 +1,99 @@
+import type { RefInput } from '../../core/event.js';
+import { checkOptionNames } from '../../core/known-options.js';
+import { isRegExp, nameMatcher } from '../../core/name-pattern.js';
+import type { Speaker } from '../../core/report.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { speakerOf } from '../../core/shared-reporter.js';
+import { type Trust, trustOf, type TrustProxy } from './client-address.js';
+import { type RouteTable, routeTable } from './route-table.js';
+
+/** A reference whose id may not be known yet, as in `{ type: 'User', id: req.user?.id }`. */
+export type MaybeRef = { readonly type?: unknown; readonly id: RefInput['id'] | Nothing } | false | Nothing;
+
+type Nothing = null | undefined;
+
+/** `Args` is what the framework gives a handler, and so what each of these functions gets. */
+export interface RequestOptions<Args extends unknown[]> {
+  reporter?: AnyReporter | undefined;
+  /** Who makes the request. It is asked at each event until it names somebody, so it may come before sign-in. */
+  actor?: ((...args: Args) => MaybeRef) | undefined;
+  /** More context, taken when the request begins. */
+  context?: ((...args: Args) => object | Nothing) | undefined;
+  /** Tags for the request and all inside it, taken when it begins. */
+  tags?: ((...args: Args) => object | string | false | Nothing) | undefined;
+  /** More payload, taken when the response ends. */
+  payload?: ((...args: Args) => object | Nothing) | undefined;
+  /** Requests that get no `http.request` event: by path (a glob, a RegExp or a list), or by a function. */
+  ignore?: string | RegExp | readonly (string | RegExp)[] | ((...args: Args) => unknown) | undefined;
+  /** Adds the parsed body to `params`. */
+  body?: boolean | undefined;
+  /** `false` leaves `ip` and `userAgent` out of the context. */
+  clientInfo?: boolean | undefined;
+  /** Whose `x-forwarded-for` counts: nobody's by default, everybody's, that of n hops, or that of some subnets. */
+  trustProxy?: TrustProxy | undefined;
+  /** The header that brings and returns the id: `'x-request-id'` by default, or `false` for none. */
+  requestIdHeader?: string | false | undefined;
+  /** Patterns such as `'/reset/:token'`, for requests whose route the framework does not name. */
+  routes?: readonly string[] | undefined;
+}
+
+/** The options, checked once. */
+export interface RequestSettings<Args extends unknown[]> extends RequestOptions<Args> {
+  readonly speaker: Speaker;
+  readonly ignoresPath: ((path: string) => boolean) | undefined;
+  readonly trust: Trust | undefined;
+  readonly idHeader: string | undefined;
+  readonly table: RouteTable;
+}
+
+export type Rule = readonly [fits: (value: unknown) => boolean, expected: string];
+
+export const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
+export const CHECKED_ELSEWHERE: Rule = [() => true, ''];
+const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
+
+const RULES: Record<keyof RequestOptions<never>, Rule> = {
+  reporter: CHECKED_ELSEWHERE,
+  actor: FUNCTION,
+  context: FUNCTION,
+  tags: FUNCTION,
+  payload: FUNCTION,
+  ignore: [
+    (value) => typeof value === 'function' || [value].flat().every((one) => typeof one === 'string' || isRegExp(one)),
+    "a path such as '/health', a RegExp, a list of them or a function",
+  ],
+  body: SWITCH,
+  clientInfo: SWITCH,
+  trustProxy: CHECKED_ELSEWHERE,
+  requestIdHeader: [
+    (value) => value === false || (typeof value === 'string' && /^[\w-]+$/.test(value)),
+    "a header's name, or false",
+  ],
+  routes: CHECKED_ELSEWHERE,
+};
+
+export function checkOptions(options: object, rules: Readonly<Record<string, Rule>>, place: string): void {
+  checkOptionNames(options, Object.keys(rules), place);
+  for (const [name, value] of Object.entries(options)) {
+    const [fits, expected] = rules[name] as Rule;
+    if (value !== undefined && !fits(value))
+      throw new TypeError(`The option "${name}" of ${place} must be ${expected}.`);
+  }
+}
+
+export function requestSettings<Args extends unknown[]>(options: RequestOptions<Args>): RequestSettings<Args> {
+  // `app.use(requestEvents)` hands over a request or an app, and `requestEvents(handler)` a function.
+  if (typeof options === 'function' || ['url', 'req', 'addHook'].some((key) => key in Object(options))) {
+    throw new TypeError('requestEvents takes only its options, and returns what to use: call requestEvents() first.');
+  }
+  checkOptions(options, RULES, 'requestEvents()');
+  const { ignore, requestIdHeader = 'x-request-id' } = options;
+  return {
+    ...options,
+    speaker: speakerOf(options.reporter),
+    ignoresPath: ignore === undefined || typeof ignore === 'function' ? undefined : nameMatcher(ignore),
+    trust: trustOf(options.trustProxy),
+    idHeader: requestIdHeader === false ? undefined : requestIdHeader.toLowerCase(),
+    table: routeTable(options.routes),
+  };
+}

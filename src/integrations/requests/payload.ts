@@ -1,0 +1,63 @@
+import type { Engine } from '../../core/engine.js';
+import type { KeyFilter } from '../../core/key-filter.js';
+import { hideBodySecrets } from '../../core/secret-text.js';
+import type { Routing } from './route-table.js';
+import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
+
+export interface Outcome {
+  /** Absent if none was sent. */
+  readonly status: number | undefined;
+  /** The response was cut short. */
+  readonly aborted: boolean;
+}
+
+export interface RequestFacts {
+  readonly method: string;
+  readonly path: string;
+  readonly query: string;
+  readonly routing: Routing;
+  readonly body: unknown;
+  readonly error: unknown;
+  readonly extra: unknown;
+}
+
+/** A body that is not a set of fields goes under the key `body`. */
+function bodyFields(body: unknown, filter: KeyFilter): object | undefined {
+  if (body === undefined || body === null || body === '') return undefined;
+  if (typeof body === 'string') return { body: hideBodySecrets(body, filter) };
+  if (typeof body !== 'object' || Array.isArray(body) || ArrayBuffer.isView(body)) return { body };
+  // Under Fastify a content parser may hand on the stream itself.
+  return typeof (body as { pipe?: unknown }).pipe === 'function' ? undefined : body;
+}
+
+/** The payload of `http.request`, for the snapshot to copy and filter by key. */
+export function requestPayload(engine: Engine, facts: RequestFacts, { status, aborted }: Outcome): object {
+  const { filter } = engine.settings;
+  const { method, routing, error, extra } = facts;
+  const pathSecrets = routeSecrets([routing.params, ...(routing.alike ?? [])], filter);
+  const path = safePath(facts.path, filter, pathSecrets);
+  const querySecrets: string[] = [];
+  const query = queryParams(facts.query, filter, querySecrets);
+  const clean = (value: unknown, secrets: string[]): unknown =>
+    value === undefined || secrets.length === 0
+      ? value
+      : withoutEchoes(engine.snapshot({ value }).value ?? null, secrets);
+  const secrets = [...pathSecrets, ...querySecrets];
+  const body = bodyFields(facts.body, filter);
+
+  const own = {
+    method,
+    path,
+    route: routing.route,
+    status,
+    aborted: aborted || undefined,
+    error: clean(error, secrets),
+  };
+  // As in Rails, the route wins over the query, and the query over the body. The body is last in order, since a
+  // large one uses up the limits for whatever follows it.
+  const named = clean({ ...query, ...routing.params }, pathSecrets) as object;
+  const params = body === undefined ? named : { ...named, ...body, ...named };
+  if (extra === undefined || extra === null) return Object.assign(own, { params });
+  const added = Object.entries(clean(engine.snapshot(extra), secrets) as object);
+  return { ...own, ...Object.fromEntries(added.filter(([key]) => !Object.hasOwn(own, key))), params };
+}

@@ -1,0 +1,50 @@
+import { unescape } from 'node:querystring';
+import { setField } from '../../core/snapshot.js';
+
+/** What a framework knows of where a request went. */
+export interface Routing {
+  /** The whole pattern. */
+  readonly route?: string | undefined;
+  readonly params?: object | undefined;
+  /** The parameters of other routes that fit the path. They are not shown, but their secrets are hidden. */
+  readonly alike?: readonly object[] | undefined;
+}
+
+export type RouteTable = (path: string) => Routing | undefined;
+
+const segmentsOf = (path: string): string[] => path.split('/').filter((segment) => segment !== '');
+
+function paramsOf(parts: readonly string[], segments: readonly string[], path: string): object | undefined {
+  const params: Record<string, string> = {};
+  for (const [at, part] of parts.entries()) {
+    if (part.startsWith('*')) {
+      const rest = path.replace(new RegExp(`^(/+[^/]+){${at}}/*`), '');
+      if (part !== '*') setField(params, part.slice(1), unescape(rest));
+      return params;
+    }
+    const segment = segments[at];
+    if (segment === undefined) return undefined;
+    if (part.startsWith(':')) setField(params, part.slice(1), segment);
+    else if (part.toLowerCase() !== segment.toLowerCase()) return undefined;
+  }
+  return parts.length === segments.length ? params : undefined;
+}
+
+/** Matches whole segments: `:name` is one, a last `*` or `*name` the rest. Node 20 has no URLPattern. */
+export function routeTable(routes: readonly string[] = []): RouteTable {
+  const fits = (route: unknown): boolean =>
+    typeof route === 'string' && /^(?=\/)(\/(:\w+|[^/:*][^/*]*))*(\/(\*\w*)?)?$/.test(route);
+  if (!Array.isArray(routes) || !routes.every(fits)) {
+    throw new TypeError('The option "routes" must be a list of patterns such as "/orders/:id" or "/files/*path".');
+  }
+  if (routes.length === 0) return () => undefined;
+  const rows = (routes as readonly string[]).map((route) => ({ route, parts: segmentsOf(route) }));
+  return (path) => {
+    const segments = segmentsOf(path).map((segment) => unescape(segment));
+    for (const { route, parts } of rows) {
+      const params = paramsOf(parts, segments, path);
+      if (params !== undefined) return { route, params };
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,102 @@
+import { unescape } from 'node:querystring';
+import type { JsonValue } from '../../core/event.js';
+import { FILTERED, type KeyFilter } from '../../core/key-filter.js';
+import { hideUrlSecrets } from '../../core/secret-text.js';
+import { setField } from '../../core/snapshot.js';
+
+const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
+// Shorter values would match all over a stack trace.
+const MIN_ECHOED_LENGTH = 4;
+
+/** Drops the origin, with any credentials in it, and the fragment. */
+export function splitTarget(target: string): { path: string; query: string } {
+  let rest = target.startsWith('/') ? target : target.replace(ORIGIN, '');
+  if (rest.includes('#')) rest = rest.slice(0, rest.indexOf('#'));
+  const at = rest.indexOf('?');
+  return at < 0 ? { path: rest || '/', query: '' } : { path: rest.slice(0, at) || '/', query: rest.slice(at + 1) };
+}
+
+function isSecretPair(key: string, value: string, filter: KeyFilter): boolean {
+  const pair = `?${key}=${value}`;
+  return hideUrlSecrets(pair, filter) !== pair;
+}
+
+/** Whether a secret is packed inside the text: `a;token=1`, `%3Ftoken%3D1`, `{"password":1}`. */
+function packsSecret(text: string, filter: KeyFilter): boolean {
+  return /[%="@]/.test(text) && isSecretPair('', text.replace(/[\s&#]/g, encodeURIComponent), filter);
+}
+
+const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text);
+
+/** The query's fields under their own flat keys; a repeated key gives a list. What is hidden goes into `secrets`. */
+export function queryParams(query: string, filter: KeyFilter, secrets: string[]): Record<string, string | string[]> {
+  const params: Record<string, string | string[]> = {};
+  if (query === '') return params;
+  for (const pair of query.split('&')) {
+    if (pair === '') continue;
+    const at = pair.includes('=') ? pair.indexOf('=') : pair.length;
+    const rawKey = pair.slice(0, at);
+    const rawValue = pair.slice(at + 1);
+    const key = packsSecret(rawKey, filter) ? FILTERED : decodeField(rawKey);
+    let value = decodeField(rawValue);
+    if (key === FILTERED || isSecretPair(rawKey, rawValue, filter)) {
+      secrets.push(rawValue, value);
+      value = FILTERED;
+    }
+    const earlier = Object.hasOwn(params, key) ? params[key] : undefined;
+    if (Array.isArray(earlier)) earlier.push(value);
+    else setField(params, key, earlier === undefined ? value : [earlier, value]);
+  }
+  return params;
+}
+
+/** The values, a segment at a time, of the route parameters that are secret by their name or by what they pack. */
+export function routeSecrets(paramSets: readonly (object | undefined)[], filter: KeyFilter): string[] {
+  const secrets: string[] = [];
+  for (const params of paramSets) {
+    for (const [key, given] of Object.entries(params ?? {}) as [string, unknown][]) {
+      const named = filter.hidesKey(key) || (filter.usesPaths && filter.hidesPath(`params.${key}`));
+      for (const value of Array.isArray(given) ? (given as unknown[]) : [given]) {
+        if (typeof value !== 'string' && typeof value !== 'number') continue;
+        const text = String(value);
+        if (named || packsSecret(text, filter)) secrets.push(...text.split('/').filter((part) => part !== ''));
+      }
+    }
+  }
+  return secrets;
+}
+
+/** Hides each segment that holds one of `secrets` or packs a secret. Their raw spellings are added to `secrets`. */
+export function safePath(path: string, filter: KeyFilter, secrets: string[]): string {
+  if (secrets.length === 0 && !/[%="@]/.test(path)) return path;
+  const segments = hideUrlSecrets(path, filter).split('/');
+  const decoded = segments.map((segment) => unescape(segment));
+  const whole = new Set(secrets);
+  const seen = new Set(decoded);
+  // The code 1 in /v1/otp/1 is a segment of its own, and need not cost the others.
+  const partial = [...whole].filter((secret) => secret.length >= MIN_ECHOED_LENGTH || !seen.has(secret));
+  return segments
+    .map((segment, at) => {
+      const text = decoded[at] as string;
+      const holds = whole.has(text) || partial.some((part) => text.includes(part) || segment.includes(part));
+      if (!holds && !packsSecret(segment, filter)) return segment;
+      secrets.push(segment, text);
+      return FILTERED;
+    })
+    .join('/');
+}
+
+/** Hides the URL's secrets where they are repeated with no key, as in `Error: no such token abc123`. */
+export function withoutEchoes(value: JsonValue, secrets: readonly string[]): JsonValue {
+  const long = [...new Set(secrets)].filter((secret) => secret.length >= MIN_ECHOED_LENGTH);
+  if (long.length === 0) return value;
+  const escaped = long.sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  const pattern = new RegExp(escaped.join('|'), 'g');
+  const clean = (inner: JsonValue): JsonValue => {
+    if (typeof inner === 'string') return inner.replace(pattern, FILTERED);
+    if (typeof inner !== 'object' || inner === null) return inner;
+    if (Array.isArray(inner)) return inner.map(clean);
+    return Object.fromEntries(Object.entries(inner).map(([key, field]) => [key, clean(field)]));
+  };
+  return clean(value);
+}

@@ -1,0 +1,86 @@
+import type { Entry } from '../../core/call-site.js';
+import type { EventName, RegisteredCatalog } from '../../core/catalog-types.js';
+import { checkLevel, type Level } from '../../core/levels.js';
+import { report, siteOf } from '../../core/report.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { ask, presentRef } from './ask.js';
+import { type Exchange, exchangesOf } from './exchange.js';
+import {
+  CHECKED_ELSEWHERE,
+  checkOptions,
+  FUNCTION,
+  type MaybeRef,
+  type RequestSettings,
+  requestSettings,
+  type Rule,
+} from './options.js';
+import type { Outcome } from './payload.js';
+
+/** Any name, with those of the registered catalogue offered first. */
+export type TrackedName = EventName<RegisteredCatalog> | (string & {});
+
+type FromRequest<Args extends unknown[], T> = T | ((...args: Args) => T);
+
+export interface TrackOptions<Args extends unknown[]> {
+  /** By default the reporter of `requestEvents`, or else the shared one. */
+  reporter?: AnyReporter | undefined;
+  payload?: Readonly<Record<string, unknown>> | ((...args: Args) => object | undefined) | undefined;
+  target?: FromRequest<Args, MaybeRef>;
+  group?: FromRequest<Args, MaybeRef>;
+  /** Decides for each response that was sent in full. Without it, the status must be below 400. */
+  if?: ((...args: Args) => unknown) | undefined;
+  level?: Level | undefined;
+  /** Text for people. `{path}` is filled from the payload. */
+  message?: string | undefined;
+}
+
+const VALUE: Rule = [(value) => typeof value === 'function' || typeof value === 'object', 'an object or a function'];
+
+const RULES: Record<keyof TrackOptions<never>, Rule> = {
+  reporter: CHECKED_ELSEWHERE,
+  payload: VALUE,
+  target: VALUE,
+  group: VALUE,
+  if: FUNCTION,
+  level: [(value) => Boolean(checkLevel(value, 'track()')), 'a level'],
+  message: [(value) => typeof value === 'string', 'a string'],
+};
+
+export interface Tracker<Args extends unknown[]> {
+  /** Settings that join the exchange of `requestEvents`, or else open one that reports nothing of its own. */
+  settingsFor(request: object): RequestSettings<never>;
+  /** Reports the event if the outcome calls for it. */
+  report(exchange: Exchange, outcome: Outcome, args: Args): void;
+}
+
+/** All of `track` that no framework changes. The event's call site is the call of `entry`. */
+export function tracker<Args extends unknown[]>(
+  name: string,
+  options: TrackOptions<Args>,
+  entry: Entry,
+): Tracker<Args> {
+  if (typeof name !== 'string' || name === '') throw new TypeError("track() takes the event's name first.");
+  checkOptions(options, RULES, 'track()');
+  const { reporter, level, message } = options;
+  const quiet = requestSettings<never>({ reporter, ignore: '*', requestIdHeader: false, clientInfo: false });
+  const site = siteOf(quiet.speaker.engine, entry, undefined);
+  return {
+    settingsFor: (request) => {
+      const speaker = reporter === undefined ? exchangesOf(request)[0]?.speaker : undefined;
+      return speaker === undefined ? quiet : { ...quiet, speaker };
+    },
+    report: (exchange, { status, aborted }, args) => {
+      const speaker = reporter === undefined ? exchange.speaker : quiet.speaker;
+      const { engine } = speaker;
+      if (aborted || status === undefined) return;
+      if (options.if === undefined ? status >= 400 : !ask(engine, 'if', options.if, args)) return;
+      const read = (key: 'payload' | 'target' | 'group'): unknown => {
+        const given = options[key];
+        return typeof given === 'function' ? ask<Args, unknown>(engine, key, given, args) : given;
+      };
+      const target = presentRef(read('target') as MaybeRef);
+      const group = presentRef(read('group') as MaybeRef);
+      report(speaker, level, name, () => read('payload'), { source: 'http', message, target, group }, site);
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import type { Settings } from '../../core/settings.js';
+import { TRUNCATED } from '../../core/snapshot.js';
+import { queryParams } from './safe-url.js';
+
+async function textWithin(body: ReadableStream<Uint8Array>, maxBytes: number): Promise<string | undefined> {
+  const reader = body.getReader();
+  const chunks: Uint8Array[] = [];
+  let bytes = 0;
+  for (let next = await reader.read(); !next.done; next = await reader.read()) {
+    bytes += next.value.byteLength;
+    if (bytes > maxBytes) {
+      // Cancelling one branch of a tee settles only when the handler is done with the other.
+      reader.cancel().catch(() => undefined);
+      return undefined;
+    }
+    chunks.push(next.value);
+  }
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
+/**
+ * A `Request` keeps no parsed body, so a copy of a JSON or form body is read beside the handler, up to the limit on an
+ * event's text. The function returned gives it once it is all there.
+ */
+export function readBodyCopy(request: Request, { filter, limits }: Settings): (() => unknown) | undefined {
+  const type = request.headers.get('content-type') ?? '';
+  const isJson = /^application\/([\w.-]+\+)?json\b/i.test(type);
+  if (!isJson && !/^application\/x-www-form-urlencoded\b/i.test(type)) return undefined;
+  if (request.bodyUsed || request.body === null || request.body.locked) return undefined;
+  let parsed: unknown;
+  textWithin(request.clone().body as ReadableStream<Uint8Array>, limits.text)
+    .then((text) => {
+      if (text === undefined) parsed = TRUNCATED;
+      else parsed = isJson ? JSON.parse(text) : queryParams(text, filter, []);
+    })
+    // A body that is broken or cut short is the handler's to complain about.
+    .catch(() => undefined);
+  return () => parsed;
+}
