@@ -1,4 +1,4 @@
-import type { EventCatalog, EventMap } from '../core/catalog-types.js';
+import type { EventCatalog, EventMap, EventsOf } from '../core/catalog-types.js';
 import type { JsonObject } from '../core/event.js';
 import type { Entries } from './entry.js';
 import { toJsonSchema } from './json-schema.js';
@@ -8,12 +8,19 @@ import { validatePayload } from './validate.js';
 /** The events that an application may report. Give it to a reporter as the option `catalog`. */
 export interface Catalog<Events extends EventMap = EventMap> extends EventCatalog<Events> {
   /** Every event's name, sorted. */
-  readonly names: readonly (keyof Events & string)[];
+  readonly names: readonly string[];
   /** A page with each event's description, level and fields. */
   toMarkdown(): string;
   /** A JSON Schema (draft 2020-12) that the JSON form of each of these events satisfies. */
   toJsonSchema(): JsonObject;
 }
+
+/**
+ * The payload that each event of a catalogue takes, by name.
+ *
+ * @example type Placed = Payloads<typeof catalog>['order.placed']
+ */
+export type Payloads<Of extends EventCatalog> = EventsOf<Of>;
 
 export function catalogOf(given: Entries): Catalog {
   const entries: Entries = new Map([...given].sort(([a], [b]) => (a < b ? -1 : 1)));

@@ -1,3 +1,3 @@
-export type { Catalog } from './catalog.js';
+export type { Catalog, Payloads } from './catalog.js';
 export { defineEvents, type EventDefinition } from './define-events.js';
 export { loadCatalog, type LoadCatalogOptions } from './load-catalog.js';

@@ -4,12 +4,23 @@ import { describeError, hideUrlSecrets } from '../core/secret-text.js';
 import { type Catalog, catalogOf } from './catalog.js';
 import { Mistake } from './mistake.js';
 import { entriesFor } from './registry.js';
-import { readYamlText } from './yaml-text.js';
+import { findPastingMistake, readYamlText } from './yaml-text.js';
 import { parseYamlTree } from './yaml-tree.js';
 
 export interface LoadCatalogOptions {
   /** The section that overrides `shared`. `NODE_ENV` by default, or `'development'` without it. */
   env?: string | undefined;
+}
+
+function toCatalog(text: string, env: string): Catalog {
+  try {
+    return catalogOf(entriesFor(env, parseYamlTree(text)));
+  } catch (error) {
+    const pasted = findPastingMistake(text);
+    // YAML may blame the key above. Further on in the file, the trace is more likely part of a description.
+    const explains = error instanceof Mistake && (pasted?.line ?? Infinity) <= (error.line ?? 0) + 1;
+    throw explains ? pasted : error;
+  }
 }
 
 /**
@@ -27,10 +38,10 @@ export async function loadCatalog(path: string | URL, options: LoadCatalogOption
   }
   const file = typeof path === 'string' ? path : fileURLToPath(path.href);
   try {
-    return catalogOf(entriesFor(env, parseYamlTree(await readYamlText(file))));
+    return toCatalog(await readYamlText(file), env);
   } catch (cause) {
     const shown = hideUrlSecrets(file);
-    // The system's error repeats the path, which may be a URL with a password given by mistake.
+    // The system's error repeats the path, which may be a URL with a password, so it is not kept as the cause.
     const reason = describeError(cause);
     const message =
       cause instanceof Mistake

@@ -40,3 +40,14 @@ export async function readYamlText(path: string): Promise<string> {
   }
   return text;
 }
+
+/** A trace of copying from a web page or a chat. YAML stumbles over it, but blames something else. */
+export function findPastingMistake(text: string): Mistake | undefined {
+  const found = /^```|^ *[\w.-]+:([^\S \t\n])/m.exec(text);
+  if (found === null) return undefined;
+  const [, space] = found;
+  const message = space
+    ? `Put a plain space after the colon, not ${codePointOf(space)}.`
+    : 'Remove the Markdown fence.';
+  return new Mistake(lineAt(text, found.index), message);
+}

@@ -1,4 +1,17 @@
-import { type Alias, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from 'yaml';
+import {
+  type Alias,
+  Composer,
+  type CST,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  Lexer,
+  LineCounter,
+  type Node,
+  Parser,
+  visit,
+} from 'yaml';
 import { codePointOf } from './entry.js';
 import { Mistake, quoted } from './mistake.js';
 
@@ -12,11 +25,8 @@ export interface Branch {
 const MAX_KEYS = 200_000;
 const MAX_DEPTH = 32;
 
-const OWN_WORDS: Readonly<Record<string, string>> = {
-  MULTIPLE_DOCS: 'A second YAML document starts here, and a catalogue is one',
-  RESOURCE_EXHAUSTION: 'This is nested too deeply',
-  BLOCK_AS_IMPLICIT_KEY: 'Check the indentation here, and put quotes around a text that has ": " in it',
-};
+const tooDeep = (line: number): Mistake =>
+  new Mistake(line, `This is nested more than ${MAX_DEPTH} deep, or an alias refers to what holds it.`);
 
 /** Reads the library's syntax tree, since its plain objects have no lines, and turn the key `1.10` into `1.1`. */
 class TreeReader {
@@ -26,17 +36,20 @@ class TreeReader {
 
   read(text: string): Branch['value'] {
     // The library's own check for repeated keys takes quadratic time.
-    const document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, uniqueKeys: false });
+    const [document, second] = new Composer({ uniqueKeys: false }).compose(this.#tokensOf(text), true, text.length);
+    const faultAt = (offset: number, message: string): Mistake =>
+      new Mistake(this.#lines.linePos(Math.min(offset, text.trimEnd().length)).line, message);
+    if (document === undefined) return undefined;
     const fault = document.errors[0] ?? document.warnings[0];
-    if (fault !== undefined) {
-      const { line } = this.#lines.linePos(Math.min(fault.pos[0], text.trimEnd().length));
-      throw new Mistake(line, `${OWN_WORDS[fault.code] ?? fault.message.slice(0, 200)}.`);
+    if (fault?.code === 'BLOCK_AS_IMPLICIT_KEY') {
+      throw faultAt(fault.pos[0], 'Check the indentation here, and put quotes around a text that has ": " in it.');
     }
-    // So does its look-up of aliases.
+    if (fault !== undefined) throw faultAt(fault.pos[0], `${fault.message.slice(0, 200)}.`);
+    if (second !== undefined) throw faultAt(second.range[0], 'A second YAML document starts here: a catalogue is one.');
+    // The library's own look-up of an alias walks the whole document.
     const anchors = new Map<string, Node>();
     visit(document, {
-      Node: (_, node, ancestors) => {
-        if (ancestors.length > 4 * MAX_DEPTH) throw this.#tooDeep(node);
+      Node: (_, node) => {
         if (isAlias(node)) this.#targets.set(node, anchors.get(node.source));
         else if (node.anchor !== undefined) anchors.set(node.anchor, node);
       },
@@ -48,9 +61,18 @@ class TreeReader {
     return this.#lines.linePos((node as Node | null)?.range?.[0] ?? 0).line;
   }
 
-  #tooDeep(node: unknown): Mistake {
-    const message = `This is nested more than ${MAX_DEPTH} deep, or an alias refers to what holds it.`;
-    return new Mistake(this.#lineOf(node), message);
+  /** Drives the parser by hand, to stop at once where `parseDocument` would go on for seconds. */
+  *#tokensOf(text: string): Generator<CST.Token> {
+    const parser = new Parser(this.#lines.addNewLine);
+    this.#lines.addNewLine(0);
+    for (const lexeme of new Lexer().lex(text)) {
+      for (const token of parser.next(lexeme)) {
+        if (token.type !== 'error') yield token;
+        else throw new Mistake(this.#lines.linePos(token.offset).line, `${token.message.slice(0, 200)}.`);
+      }
+      if (parser.stack.length > 2 * MAX_DEPTH) throw tooDeep(this.#lines.linePos(parser.offset).line);
+    }
+    yield* parser.end();
   }
 
   #resolve(node: unknown): unknown {
@@ -61,7 +83,7 @@ class TreeReader {
   }
 
   #valueOf(given: unknown, depth: number): Branch['value'] {
-    if (depth > MAX_DEPTH) throw this.#tooDeep(given);
+    if (depth > MAX_DEPTH) throw tooDeep(this.#lineOf(given));
     const node = this.#resolve(given);
     if (node === null) return undefined;
     if (isScalar(node)) return node.value === null ? undefined : node.source;

@@ -8,7 +8,8 @@ import type { MeasureOptions } from './measure.js';
 import type { ReporterOptions } from './settings.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './subscriber.js';
 
-type Lazy<Payload> = Payload | (() => Payload);
+// The condition makes the compiler settle the name first. Without it, `() => ({ reason: 'card' })` widens to a string.
+type Lazy<Payload> = Payload | ([Payload] extends [never] ? never : () => Payload);
 
 /** Whether an event can be reported with no payload: it has no schema, or its schema needs no field. */
 type IsOptional<Payload> = undefined extends Payload ? true : Record<string, never> extends Payload ? true : false;
@@ -27,14 +28,14 @@ export type Tag = string | number | object | false | null | undefined;
 
 export interface Notify<Catalog> {
   (object: object, options?: NotifyOptions): ReportedEvent | undefined;
-  <Name extends NamesWithoutPayload<Catalog>>(
-    name: Name,
-    payload?: Lazy<EventsOf<Catalog>[Name]>,
-    options?: NotifyOptions,
-  ): ReportedEvent | undefined;
   <Name extends EventName<Catalog>>(
     name: Name,
     payload: Lazy<EventsOf<Catalog>[Name]>,
+    options?: NotifyOptions,
+  ): ReportedEvent | undefined;
+  <Name extends NamesWithoutPayload<Catalog>>(
+    name: Name,
+    payload?: Lazy<EventsOf<Catalog>[Name]>,
     options?: NotifyOptions,
   ): ReportedEvent | undefined;
 }
@@ -65,13 +66,13 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    *
    * @example const pdf = await reporter.measure('invoice.rendered', { invoiceId }, () => render(invoice))
    */
-  measure<T>(name: NamesWithoutPayload<Catalog>, fn: () => T, options?: MeasureOptions): T;
   measure<Name extends EventName<Catalog>, T>(
     name: Name,
     payload: Lazy<EventsOf<Catalog>[Name]>,
     fn: () => T,
     options?: MeasureOptions,
   ): T;
+  measure<T>(name: NamesWithoutPayload<Catalog>, fn: () => T, options?: MeasureOptions): T;
   /** Adds fields to the payload of the innermost measured block, request or job. Outside one it does nothing. */
   readonly annotate: Annotate;
 

@@ -30,7 +30,7 @@ interface Conclusions<Event> {
 interface BlockCall<Kind extends keyof Conclusions<unknown>> {
   <Result>(fn: () => Result): After<Result, Conclusions<ReportedEvent>[Kind]>;
   <Result, Source extends AnyReporter = SharedReporter>(
-    matcher: NoInfer<ExpectedEvent<CatalogOf<Source>>> & On<Source>,
+    matcher: ExpectedEvent<CatalogOf<Source>> & On<Source>,
     fn: () => Result,
   ): After<Result, Conclusions<ReportedEvent>[Kind]>;
   <const Name extends ExpectedName<RegisteredCatalog>, Result>(
@@ -73,12 +73,12 @@ export const captureEvents = ((...args: unknown[]) => overBlock('captureEvents()
  * @example await assertEventsReported([{ name: 'order.placed' }, { name: 'mail.sent' }], () => checkout())
  */
 export function assertEventsReported<Result, Source extends AnyReporter = SharedReporter>(
-  expected: readonly (NoInfer<ExpectedEvent<CatalogOf<Source>>> & On<Source>)[],
+  expected: readonly (ExpectedEvent<CatalogOf<Source>> & On<Source>)[],
   fn: () => Result,
 ): After<Result, ReportedEvent[]>;
 export function assertEventsReported(expected: unknown, fn: unknown): unknown {
   checkBlock(fn, 'assertEventsReported()');
-  const expectations = toExpectations(expected, BLOCK_MATCHER_KEYS);
+  const expectations = toExpectations([expected], BLOCK_MATCHER_KEYS);
   const reporters = expectations.map(({ reporter }) => reporter);
   return capture(reporters, fn, (captured) => requireEach(expectations, ({ reporter }) => captured(reporter)));
 }

@@ -23,8 +23,8 @@ export type Expectation = { readonly [Key in (typeof TEXTS)[number]]?: unknown }
 const isText = (value: unknown): boolean => typeof value === 'string' || isRegExp(value) || isAsymmetric(value);
 
 function checkSubset(value: unknown, place: string): unknown {
-  // Each of these would have no keys to compare, and so match every event.
-  if (typeof value !== 'object' || value === null || isRegExp(value)) {
+  // These have no fields to compare, so the assertion would not mean what it seems to.
+  if (typeof value !== 'object' || value === null || isRegExp(value) || Array.isArray(value)) {
     throw new TypeError(`The ${place} must be an object of the fields to compare.`);
   }
   const [key] =
@@ -68,9 +68,10 @@ export function toExpectation(args: readonly unknown[], keys: readonly string[],
 }
 
 /** Reads the list of matchers that `assertEventsReported` takes. */
-export function toExpectations(list: unknown, keys: readonly string[]): Expectation[] {
+export function toExpectations([list, ...extra]: readonly unknown[], keys: readonly string[]): Expectation[] {
   const call = 'assertEventsReported()';
-  if (!Array.isArray(list)) throw new TypeError(`${call} takes a list of matchers: [{ name, payload }].`);
+  if (!Array.isArray(list) || extra.length > 0)
+    throw new TypeError(`${call} takes a list of matchers: [{ name, payload }].`);
   return Array.from(list, (matcher: unknown) => toExpectation([matcher ?? null], keys, call));
 }
 

@@ -48,7 +48,8 @@ export class TestSubscriber<Catalog extends EventCatalog | undefined = Registere
   }
 
   /** Asserts that each matcher has a kept event of its own, in any order. Returns them in the matchers' order. */
-  assertEventsReported(expected: readonly ExpectedEvent<Catalog>[]): ReportedEvent[] {
-    return requireEach(toExpectations(expected, MATCHER_KEYS), () => this.events);
+  assertEventsReported(expected: readonly ExpectedEvent<Catalog>[]): ReportedEvent[];
+  assertEventsReported(...args: unknown[]): ReportedEvent[] {
+    return requireEach(toExpectations(args, MATCHER_KEYS), () => this.events);
   }
 }

@@ -16,7 +16,7 @@ declare module 'vitest' {
   interface Matchers<T = any> {
     /** Runs the function, and passes if it reports a matching event. Await it when the function is asynchronous. */
     toReportEvent<Source extends AnyReporter = SharedReporter>(
-      matcher?: NoInfer<ExpectedEvent<CatalogOf<Source>>> & On<Source>,
+      matcher?: ExpectedEvent<CatalogOf<Source>> & On<Source>,
     ): Checked<T>;
     toReportEvent<const Name extends ExpectedName<CatalogOf<Source>>, Source extends AnyReporter = SharedReporter>(
       name: Name,
