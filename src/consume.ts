@@ -49,6 +49,8 @@ export interface ConsumeOptions {
 }
 
 const PLACE = 'consume()';
+// Any less, and a message could be handed out again within the read that first fetched it.
+const MIN_TAKE_OVER_MS = 1000;
 const OPTION_NAMES: (keyof ConsumeOptions)[] = [
   'from',
   'db',
@@ -76,7 +78,7 @@ function sourceOf(options: ConsumeOptions): Source {
     stream: checkBrokerName(stream, `stream of ${PLACE}`),
     group: checkBrokerName(group, `group of ${PLACE}`),
     maxBatchEvents: checkWholeNumber(maxBatchEvents, 1, `maxBatchEvents of ${PLACE}`),
-    takeOverAfterMs: checkWholeNumber(takeOverAfterMs, 1, `takeOverAfterMs of ${PLACE}`),
+    takeOverAfterMs: checkWholeNumber(takeOverAfterMs, MIN_TAKE_OVER_MS, `takeOverAfterMs of ${PLACE}`),
     connectOptions: checkConnectOptions(options.connectOptions ?? {}, PLACE),
   };
   const { url } = new BrokerAddress(splitUrls(from)[0], [...REDIS_SCHEMES, ...NATS_SCHEMES], `from of ${PLACE}`);

@@ -1,20 +1,12 @@
 import type { ReportedEvent } from '../core/event.js';
 import { FailureReporter, subscriberName } from '../core/failures.js';
 import { runOwnWork } from '../core/flow.js';
-import { checkOptionNames } from '../core/known-options.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../core/subscriptions.js';
+import { timeoutOf } from '../core/subscriptions.js';
 import { Ledger } from './ledger.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
 import { Pipeline } from './pipeline.js';
 import { lineSenderOf, type Send } from './send.js';
-
-function timeoutOf(options: FlushOptions, place: string): number {
-  checkOptionNames(options, ['timeoutMs'], place);
-  const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
-  if (typeof timeoutMs === 'number' && timeoutMs >= 0) return timeoutMs;
-  throw new TypeError(`The timeoutMs of ${place} must be a number of milliseconds.`);
-}
 
 /**
  * Makes a subscriber of one `send` function, with batches, a capped queue, timeouts, retries and an optional spool.

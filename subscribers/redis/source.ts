@@ -23,7 +23,8 @@ interface RedisMessage extends BrokerMessage {
 
 const START = '0-0';
 const FORGET_AFTER_MS = 60 * 60 * 1000;
-const FIRST_READ_EVENTS = 100;
+// The reporter cuts an event at about 1 MiB of text.
+const FIRST_READ_EVENTS = MAX_READ_BYTES / (1024 * 1024);
 
 function fieldOf(fields: readonly Buffer[], name: string): Buffer | undefined {
   for (let at = 0; at < fields.length; at += 2) if (fields[at]?.toString() === name) return fields[at + 1];

@@ -62,6 +62,11 @@ export class Segment {
     return { segment, damaged: Math.max(0, end - acknowledged - segment.count), damagedBytes };
   }
 
+  /** Writing to a file that somebody has removed succeeds, and keeps nothing. */
+  isRemoved(): boolean {
+    return fs.fstatSync(this.#open()).nlink === 0;
+  }
+
   /** Adds all of the chunk, or throws and adds none. */
   append(chunk: Chunk, fsync: boolean): void {
     const fd = this.#open();

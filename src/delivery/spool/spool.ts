@@ -59,6 +59,7 @@ export class Spool {
     if (this.#closed || monotonicMs() < this.#noWriteBefore) return false;
     const { maxSpoolBytes, spoolFsync } = this.#settings;
     try {
+      if (this.#writing?.isRemoved()) this.#endWriting();
       if (this.#writing === undefined) this.#othersBytes = this.#directory.othersBytes(this.segmentBytes);
       if (this.#ownBytes + this.#othersBytes + HEADER_BYTES + FRAME_HEAD_BYTES + chunk.bytes.length > maxSpoolBytes) {
         throw new Error(`it is full (maxSpoolBytes is ${maxSpoolBytes})`);

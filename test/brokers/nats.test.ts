@@ -1,0 +1,106 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { range, until } from '../delivery/destination.js';
+import { freshStore } from '../support/databases.js';
+import { scratchFolder } from '../support/scratch.js';
+import { drain, FRESH_STREAM, HAS, ownBroker, producer, worker } from './brokers.js';
+
+const counting = { append: async (events) => events.length };
+const make = ({ manager, stream }, config) =>
+  manager.streams.add({ name: stream, subjects: [`eventrail.${stream}`], ...config });
+
+describe.runIf(HAS.nats)('JetStream', () => {
+  test("has the event's id as the message's, and so drops a repeat", async () => {
+    const place = await FRESH_STREAM.nats();
+    const app = producer(place);
+    await app.send([7]);
+    app.subscriber.emit(app.events[0]);
+    await app.flush();
+    const message = await place.manager.streams.getMessage(place.stream, { seq: 1 });
+    expect([message.header.get('Nats-Msg-Id'), message.header.get('Eventrail-Version')]).toEqual([
+      app.events[0].id,
+      '1',
+    ]);
+    expect(message.json()).toMatchObject({ name: 'counted', payload: { n: 7 } });
+    expect([await place.length(), app.subscriber.stats().delivered]).toEqual([1, 2]);
+  });
+
+  test.each([
+    ['the server', {}, 'é'.repeat(600_000)],
+    ['the stream', { max_msg_size: 1000 }, 'x'.repeat(2000)],
+  ])('refuses only the event that is too large for %s', async (_, config, text) => {
+    const place = await FRESH_STREAM.nats();
+    await make(place, config);
+    const app = producer(place, { maxBatchBytes: 4_000_000 });
+    app.report([0]);
+    app.report([1], { text });
+    await app.send([2]);
+    expect(app.subscriber.stats()).toEqual({ queued: 0, delivered: 2, dropped: 0, failed: 1 });
+    expect(app.errors).toMatchObject([{ message: expect.stringMatching(/max_payload|size exceeds/) }]);
+  });
+
+  test('when full makes the producer wait, and does not take the retry for a repeat', async () => {
+    const [place, { store }] = [await FRESH_STREAM.nats(), await freshStore()];
+    await make(place, { retention: 'workqueue', discard: 'new', max_msgs: 20 });
+    const app = producer(place);
+    app.report(range(50));
+    await until(() => expect(app.errors[0].message).toContain('maximum messages exceeded'));
+    const running = worker(place, { store });
+    await until(async () => expect(await store.events.count()).toBe(50));
+    await running.stop();
+    expect(running.errors).toEqual([]);
+  });
+
+  test('sets aside an unreadable message of the largest size', async () => {
+    const place = await FRESH_STREAM.nats();
+    await drain(place, counting);
+    const body = Buffer.alloc(place.client.info.max_payload, 'x');
+    await place.put(body, undefined);
+    expect((await drain(place, counting)).setAside).toBe(1);
+    expect((await place.aside())[0].body.equals(body)).toBe(true);
+  });
+
+  test('that somebody set up to lose events is left as it is, with a warning', async () => {
+    const place = await FRESH_STREAM.nats();
+    await make(place, { max_msgs: 5 });
+    const { done, errors } = worker(place, { store: counting, untilEmpty: true });
+    await done;
+    expect(errors).toMatchObject([{ message: expect.stringContaining('discards old messages at its limit') }]);
+  });
+
+  test('says why a work queue takes no second group', async () => {
+    const place = await FRESH_STREAM.nats();
+    await drain(place, counting);
+    await expect(drain(place, counting, { group: 'second' })).rejects.toThrow('has a group other than second');
+  });
+
+  test('is reached through the next server of a list when the first is down', async () => {
+    const [place, gone] = [await FRESH_STREAM.nats(), await ownBroker('nats')];
+    const both = { ...place, url: `${gone.url},${place.url}` };
+    await producer(both, { connectOptions: { noRandomize: true } }).send([0]);
+    expect((await drain(both, counting)).stored).toBe(1);
+  });
+
+  test('takes a token from the URL, and a tls:// URL is never served in the clear', async () => {
+    const broker = await ownBroker('nats', ['--auth', 's3cret']);
+    await broker.start();
+    const url = broker.url.replace('//', '//s3cret@');
+    await producer({ kind: 'nats', url }).send([0]);
+    await expect(drain({ url: url.replace('nats:', 'tls:') }, counting)).rejects.toThrow(/: .*tls/);
+    expect((await drain({ url }, counting)).stored).toBe(1);
+  });
+
+  test('names a missing permission, without waiting for a timeout', async () => {
+    const config = join(scratchFolder(), 'nats.conf');
+    writeFileSync(
+      config,
+      'authorization { users: [{ user: ann, password: s3cret, permissions: { publish: { deny: ">" } } }] }',
+    );
+    const broker = await ownBroker('nats', ['--config', config]);
+    await broker.start();
+    const app = producer({ kind: 'nats', url: broker.url.replace('//', '//ann:s3cret@') });
+    app.report([0]);
+    await until(() => expect(app.errors[0].message).toContain('Permissions Violation'));
+  });
+});

@@ -1,0 +1,98 @@
+import { describe, expect, test } from 'vitest';
+import { range, until } from '../delivery/destination.js';
+import { freshStore } from '../support/databases.js';
+import { drain, FRESH_STREAM, HAS, ownBroker, producer, worker } from './brokers.js';
+
+const counting = { append: async (events) => events.length };
+
+describe.runIf(HAS.redis)('a Redis stream', () => {
+  test('has entries of a version and the JSON of the event', async () => {
+    const place = await FRESH_STREAM.redis();
+    const app = producer(place);
+    await app.send([7]);
+    const [[, [v, version, event, json]]] = await place.client.xrange(place.stream, '-', '+');
+    expect([v, version, event]).toEqual(['v', '1', 'event']);
+    expect(JSON.parse(json)).toMatchObject({ id: app.events[0].id, name: 'counted', payload: { n: 7 } });
+  });
+
+  test('is trimmed only of what every group has read and acknowledged', async () => {
+    const place = await FRESH_STREAM.redis();
+    const { client, stream } = place;
+    const app = producer(place);
+    await app.send(range(10));
+    await client.xgroup('CREATE', stream, 'slow', '0');
+    await drain(place, counting);
+    expect(await place.length()).toBe(10);
+    const ids = (await client.xrange(stream, '-', '+')).map(([id]) => id);
+    await client.xreadgroup('GROUP', 'slow', 'one', 'COUNT', 6, 'STREAMS', stream, '>');
+    await client.xack(stream, 'slow', ...ids.slice(0, 3), ids[4]);
+    await app.send([10]);
+    await drain(place, counting);
+    expect(await place.length()).toBe(8);
+    await client.xack(stream, 'slow', ids[3], ids[5]);
+    await app.send([11]);
+    await drain(place, counting);
+    expect(await place.length()).toBe(6);
+    expect((await drain(place, counting, { group: 'slow' })).stored).toBe(6);
+    expect(await place.length()).toBe(0);
+  });
+
+  test('that is full makes the producer wait, and keeps what it has', async () => {
+    const [place, { store }] = [await FRESH_STREAM.redis(), await freshStore()];
+    const app = producer(place, { maxStreamEvents: 20, maxBatchEvents: 10 });
+    app.report(range(50));
+    await until(() => expect(app.errors[0].message).toContain('is full (maxStreamEvents is 20)'));
+    expect(await place.length()).toBe(20);
+    const running = worker(place, { store });
+    await until(async () => expect(await store.events.count()).toBe(50));
+    await running.stop();
+  });
+
+  test('keeps no trace of a worker that has stopped', async () => {
+    const place = await FRESH_STREAM.redis();
+    await producer(place).send([0]);
+    await drain(place, counting);
+    expect(await place.client.xinfo('CONSUMERS', place.stream, 'eventrail')).toEqual([]);
+  });
+
+  test('that is deleted under a worker is made again', async () => {
+    const [place, { store }] = [await FRESH_STREAM.redis(), await freshStore()];
+    let running;
+    await new Promise((onReady) => (running = worker(place, { store, onReady })));
+    await place.client.del(place.stream);
+    await producer(place).send(range(3));
+    await until(async () => expect(await store.events.count()).toBe(3));
+    await running.stop();
+  });
+
+  test("takes events through the application's own client, which stays open", async () => {
+    const place = await FRESH_STREAM.redis();
+    const app = producer(place, { url: undefined, redis: place.client });
+    await app.send(range(3));
+    await app.reporter.close();
+    expect(await place.length()).toBe(3);
+  });
+
+  test('is never written in database 0 in place of one that does not exist', async () => {
+    const place = await FRESH_STREAM.redis();
+    const app = producer(place, { url: new URL('/99999', place.url) });
+    app.report([0]);
+    await until(() => expect(app.errors[0].message).toContain('DB index is out of range'));
+    expect(await place.length()).toBe(0);
+  });
+
+  test('can be emptied by a worker when Redis is out of memory, and an evicting policy is warned of', async () => {
+    const broker = await ownBroker('redis');
+    await broker.start();
+    const place = await FRESH_STREAM.redis(broker.url);
+    await drain(place, counting);
+    await producer(place).send(range(10));
+    await place.client.config('SET', 'maxmemory', '1');
+    expect((await drain(place, counting)).stored).toBe(10);
+    await place.client.config('SET', 'maxmemory', '1gb');
+    await place.client.config('SET', 'maxmemory-policy', 'allkeys-lru');
+    const { done, errors } = worker(place, { store: counting, untilEmpty: true });
+    await done;
+    expect(errors).toMatchObject([{ message: expect.stringContaining('allkeys-lru, so it may evict') }]);
+  });
+});
