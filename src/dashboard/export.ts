@@ -1,5 +1,4 @@
 import type { ReportedEvent } from '../core/event.js';
-import { setImmediate } from '../core/timers.js';
 import { eventToJson } from '../formats/json.js';
 import type { EventQuery } from '../store/query-api.js';
 import { CSV_HEADER, csvRow } from './csv.js';
@@ -26,8 +25,6 @@ export async function exportEvents(
   const body = bodyFrom(request, async function* (signal) {
     yield header + page.events.map(line).join('');
     while (page.next !== undefined) {
-      // With SQLite and a quick client nothing here would otherwise wait, and no other request would get a turn.
-      await new Promise((resolve) => setImmediate(resolve));
       page = await query.page({ limit: EVENTS_PER_CHUNK, after: page.next, signal });
       yield page.events.map(line).join('');
     }

@@ -16,11 +16,6 @@ export async function ancestorsOf(store: EventStore, event: ReportedEvent): Prom
   return line.slice(1);
 }
 
-function showsWhole(tree: EventTree, id: string): boolean {
-  const isWhole = ({ truncated, children }: EventTree): boolean => !truncated && children.every(isWhole);
-  return tree.event.id === id ? isWhole(tree) : tree.children.some((child) => showsWhole(child, id));
-}
-
 /** The whole tree that an event is in. Where that is too large, its ancestors and what lies beneath the event itself. */
 export async function familyOf(
   store: EventStore,
@@ -31,7 +26,7 @@ export async function familyOf(
   const treeOf = async (root: ReportedEvent): Promise<EventTree> =>
     (await store.tree(root.id, { limit: MOST_DESCENDANTS, signal })) ?? { event: root, children: [] };
   const whole = await treeOf(ancestors.at(-1) ?? event);
-  if (ancestors.length === 0 || showsWhole(whole, event.id)) return whole;
+  if (ancestors.length === 0 || whole.truncated !== true) return whole;
   const beneath = await treeOf(event);
   return ancestors.reduce<EventTree>(
     (child, parent) => ({ event: parent, children: [child], truncated: true }),

@@ -1,6 +1,6 @@
 import { monotonicMs } from '../core/clock.js';
 import type { ReportedEvent } from '../core/event.js';
-import { startTimer } from '../core/timers.js';
+import { pause } from '../store/database/waiting.js';
 import { StoreUnavailableError } from '../store/errors.js';
 import type { EventQuery } from '../store/query-api.js';
 import type { Filter } from './filter.js';
@@ -12,8 +12,8 @@ import { bodyFrom } from './streaming.js';
 const POLL_MS = 500;
 /** Proxies close a quiet connection, and whoever is watching may have lost the right to. */
 const CHECK_MS = 5000;
-/** A tail that is still behind after this many readings with no pause jumps to the newest events. */
-const MOST_READINGS_BEHIND = 10;
+/** A tail that has sent so many rows without catching up jumps to the newest events. */
+const MOST_ROWS_BEHIND = 1000;
 
 const FOLLOWING = 'New events appear at the top.';
 const SKIPPED = 'Events are coming faster than they can be shown, so some were skipped.';
@@ -29,18 +29,6 @@ export interface Tail {
 
 const message = (name: string, data: object): string => `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
 
-function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const end = (): void => {
-      timer.cancel();
-      signal.removeEventListener('abort', end);
-      resolve();
-    };
-    const timer = startTimer(signal.aborted ? 0 : ms, end, { keepAlive: true });
-    signal.addEventListener('abort', end);
-  });
-}
-
 async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
   const { site, filter, query } = tail;
   const rowsOf = (events: readonly ReportedEvent[]): string[] => events.map((event) => String(eventRow(site, event)));
@@ -55,9 +43,10 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
       checkedAt = monotonicMs();
       yield ': still here\n\n';
     }
+    let waitMs = POLL_MS;
     let present = status === SKIPPED ? SKIPPED : FOLLOWING;
     try {
-      if (after === undefined || behind > MOST_READINGS_BEHIND) {
+      if (after === undefined || behind > MOST_ROWS_BEHIND) {
         if (after !== undefined) present = SKIPPED;
         // The mark is taken first, so an event stored in between comes twice, which the page mends, and never not at all.
         const { next } = await query.arrivals({ signal });
@@ -66,7 +55,8 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
         yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, filter, page, true)) });
       } else {
         const { events, next, more } = await query.arrivals({ after, signal });
-        [after, behind] = [next, more ? behind + 1 : 0];
+        [after, behind] = [next, more ? behind + events.length : 0];
+        if (more) waitMs = 0;
         if (events.length > 0) yield message('rows', { rows: rowsOf(events.toReversed()) });
       }
     } catch (error) {
@@ -78,7 +68,7 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
       [present, behind] = [DATABASE_DOWN, 0];
     }
     if (present !== status) yield message('status', { text: (status = present) });
-    await pause(behind > 0 ? 0 : POLL_MS, signal);
+    await pause(waitMs, { signal });
   }
 }
 

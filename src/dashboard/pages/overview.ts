@@ -1,5 +1,4 @@
-import { ERROR, type Level, rankOf } from '../../core/levels.js';
-import type { Count, NameOverview } from '../../store/query-api.js';
+import type { NameOverview } from '../../store/query-api.js';
 import { formatCount, formatDuration, formatShare, percentOf } from '../figures.js';
 import { type Filter, quoted } from '../filter.js';
 import { type Content, type Html, html } from '../markup.js';
@@ -9,7 +8,9 @@ import { Refusal } from '../refusal.js';
 import { linkTo, type Site } from '../site.js';
 import { noEvents } from './events.js';
 
-export const MOST_NAMES = 100;
+const MOST_NAMES = 100;
+/** The most that the store gives. The totals are sums over these, which saves reading every event twice. */
+export const NAMES_COUNTED = 10_000;
 
 const PERCENTILES = ['p50', 'p95', 'p99', 'max'] as const;
 const HEADINGS = {
@@ -35,17 +36,16 @@ function sortKey(row: NameOverview, sort: Sort): number {
   return sort === 'count' || sort === 'errors' ? row[sort] : (row.durationMs?.[sort] ?? -1);
 }
 
-function totals(levels: readonly Count<Level>[], names: readonly NameOverview[]): Html {
-  const sum = (counts: (level: Level) => boolean): number =>
-    levels.reduce((total, { value, count }) => total + (counts(value) ? count : 0), 0);
-  const all = sum(() => true);
-  const withShare = (count: number): Html =>
-    html`${formatCount(count)} <span class="faint">${formatShare(count, all)}</span>`;
+function totals(names: readonly NameOverview[]): Html {
+  const sum = (field: 'count' | 'errors'): number => names.reduce((total, row) => total + row[field], 0);
+  const atLeast = names.length === NAMES_COUNTED ? 'At least ' : '';
+  const slowest = names.reduce((a, b) => (sortKey(b, 'p95') > sortKey(a, 'p95') ? b : a));
+  const noted = (figure: string, note: string): Html => html`${figure} <span class="faint">${note}</span>`;
   const figures: Record<string, Content> = {
-    Events: formatCount(all),
-    Errors: withShare(sum((level) => rankOf(level) >= ERROR)),
-    Warnings: withShare(sum((level) => level === 'warn')),
-    Names: names.length > MOST_NAMES ? `Over ${MOST_NAMES}` : names.length,
+    Events: atLeast + formatCount(sum('count')),
+    Errors: noted(atLeast + formatCount(sum('errors')), formatShare(sum('errors'), sum('count'))),
+    Names: atLeast + formatCount(names.length),
+    'Slowest p95': slowest.durationMs ? noted(formatDuration(slowest.durationMs.p95), slowest.name) : '–',
   };
   const cards = Object.entries(figures).map(
     ([label, figure]) =>
@@ -75,14 +75,7 @@ function nameRow(site: Site, filter: Filter, { name, count, errors, durationMs }
   </tr>`;
 }
 
-/** `names` holds one more than is shown where there are more. */
-export function overviewPage(
-  site: Site,
-  filter: Filter,
-  sort: Sort,
-  levels: readonly Count<Level>[],
-  names: readonly NameOverview[],
-): Html {
+export function overviewPage(site: Site, filter: Filter, sort: Sort, names: readonly NameOverview[]): Html {
   const headings = Object.entries(HEADINGS).map(([key, label]) => {
     const link = html`<a href="${linkTo(site, '/overview', { ...filter, sort: key })}">${label}</a>`;
     return html`<th class="number" ${key === sort && html`aria-sort="descending"`}>${link}</th>`;
@@ -106,7 +99,7 @@ export function overviewPage(
     site,
     { title: 'Overview', section: 'Overview', filter },
     html`<h1 class="unseen">Overview</h1>
-      ${filterBar(site, '/overview', filter)} ${names.length > 0 && totals(levels, names)}
+      ${filterBar(site, '/overview', filter)} ${names.length > 0 && totals(names)}
       <section class="card">
         <header>
           <h2>${names.length > MOST_NAMES ? `The ${MOST_NAMES} busiest names` : 'Busiest names'}</h2>

@@ -11,11 +11,10 @@ const THINNEST_BAR = 0.003;
 interface Step {
   readonly event: ReportedEvent;
   readonly depth: number;
-  readonly truncated: boolean;
 }
 
-function stepsOf({ event, children, truncated }: EventTree, depth: number): Step[] {
-  return [{ event, depth, truncated: truncated === true }, ...children.flatMap((child) => stepsOf(child, depth + 1))];
+function stepsOf({ event, children }: EventTree, depth: number): Step[] {
+  return [{ event, depth }, ...children.flatMap((child) => stepsOf(child, depth + 1))];
 }
 
 /** A tree of events on one scale of time. A timed event is stamped at its end, so its bar reaches back from there. */
@@ -26,7 +25,7 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
   const origin = Math.min(...steps.map(({ event }) => startOf(event)));
   const span = Math.max(...steps.map(({ event }) => endOf(event))) - origin;
 
-  const rows = steps.map(({ event, depth, truncated }) => {
+  const rows = steps.map(({ event, depth }) => {
     const { id, name, level, durationMs } = event;
     const x = percentOf(startOf(event) - origin, span);
     const mark =
@@ -41,10 +40,9 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
           />`;
     const indent = Array.from({ length: Math.min(depth, DEEPEST_INDENT) }, () => html`<span class="indent"></span>`);
     const dot = html`<span class="level ${level}" role="img" aria-label="${level}"></span>`;
-    const more = html`<a class="link" href="${linkTo(site, '/', { parent: id })}">all children</a>`;
     return html`<tr class="${level}" ${id === currentId && html`aria-current="true"`}>
       <td>
-        ${indent}${dot}<a class="name" data-open href="${eventLink(site, id)}">${name}</a> ${truncated && more}
+        ${indent}${dot}<a class="name" data-open href="${eventLink(site, id)}">${name}</a>
         <span class="summary">${summaryOf(event)}</span>
       </td>
       <td>
@@ -57,13 +55,15 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
       <td class="number took">${durationMs !== undefined && formatDuration(durationMs)}</td>
     </tr>`;
   });
+  const children = html`<a class="link push" href="${linkTo(site, '/', { parent: currentId })}"
+    >List this event’s children</a
+  >`;
   const scale = [0, span / 2, span].map((ms) => html`<span>${formatDuration(ms)}</span>`);
   return html`<section class="card" aria-label="Waterfall">
     <header>
       <h2>Waterfall</h2>
-      <span class="faint"
-        >${countOf(steps.length, 'event')}${steps.some((step) => step.truncated) && ', and more not shown'}</span
-      >
+      <span class="faint">${countOf(steps.length, 'event')}${tree.truncated && ' of a larger tree'}</span>
+      ${tree.truncated && children}
     </header>
     <table class="waterfall">
       <thead>

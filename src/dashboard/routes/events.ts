@@ -8,7 +8,7 @@ import { ancestorsOf, familyOf } from '../family.js';
 import { type Filter, queryFor, quoted, rangeOf, readFilter, withUtcTimes } from '../filter.js';
 import { eventPage } from '../pages/event.js';
 import { eventsPage, PAGE_SIZE } from '../pages/events.js';
-import { MOST_NAMES, overviewPage, readSort } from '../pages/overview.js';
+import { NAMES_COUNTED, overviewPage, readSort } from '../pages/overview.js';
 import { chart } from '../parts/chart.js';
 import { Refusal } from '../refusal.js';
 import { linkTo } from '../site.js';
@@ -63,10 +63,8 @@ export function addEventRoutes(app: Hono<Visit>, store: EventStore, onFailure: (
   app.get('/overview', async (c) => {
     const { filter, query, signal } = asked(c, 'sort');
     const sort = readSort(paramsOf(c).get('sort'));
-    return summaries.take(signal, async () => {
-      const names = await query.overview({ limit: MOST_NAMES + 1, signal });
-      return c.html(overviewPage(c.var.site, filter, sort, await query.countBy('level', { signal }), names));
-    });
+    const names = await summaries.take(signal, () => query.overview({ limit: NAMES_COUNTED, signal }));
+    return c.html(overviewPage(c.var.site, filter, sort, names));
   });
 
   app.get('/tail', (c) => {
