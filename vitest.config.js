@@ -12,7 +12,13 @@ const alias = Object.entries(entries)
     replacement: fileURLToPath(new URL(target.import.replace('dist/esm/', '').replace(/js$/, 'ts'), import.meta.url)),
   }));
 
-export default defineConfig({
+// The checks of the installed package download from the registry and take minutes, so they have a mode of their own.
+export default defineConfig(({ mode }) => ({
   resolve: { alias },
-  test: { include: ['test/**/*.test.{ts,js}'], testTimeout: 60_000, hookTimeout: 60_000, maxWorkers: 2 },
-});
+  test: {
+    include: [mode === 'package' ? 'test/package/*.check.ts' : '{test,docs/examples}/**/*.test.{ts,js,mjs}'],
+    testTimeout: mode === 'package' ? 600_000 : 60_000,
+    hookTimeout: mode === 'package' ? 900_000 : 60_000,
+    maxWorkers: 2,
+  },
+}));

@@ -1,0 +1,174 @@
+import { execFile } from 'node:child_process';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
+import { buildSync } from 'esbuild';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ROOT } from '../support/programs.js';
+
+const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const SUBPATHS = Object.keys(manifest.exports)
+  .filter((subpath) => subpath !== './package.json')
+  .map((subpath) => `eventrail${subpath.slice(1)}`);
+
+const scratch = mkdtempSync(join(tmpdir(), 'eventrail-package-'));
+const tarball = join(scratch, `eventrail-${manifest.version}.tgz`);
+const tools = join(scratch, 'tools');
+const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
+
+/** The command's output. A failure's error holds both of its streams. */
+async function run(cwd, command, ...args) {
+  try {
+    return (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 })).stdout;
+  } catch (error) {
+    throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
+  }
+}
+
+function install(folder, ...args) {
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
+  return run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args);
+}
+
+const ownTool = (name) => join(ROOT, 'node_modules/.bin', name);
+const nodeOf = (major) => (major === 20 ? process.execPath : join(tools, `node_modules/node${major}/bin/node`));
+const filesIn = (folder) => readdirSync(folder, { recursive: true, encoding: 'utf8' });
+
+beforeAll(async () => {
+  await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
+  const nodes = [22, 24].map((major) => `node${major}@npm:node-${process.platform}-${process.arch}@${major}`);
+  await install(tools, '--ignore-scripts', '--no-bin-links', 'jest@30', ...nodes);
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+test('publint and arethetypeswrong find nothing', async () => {
+  expect(await run(ROOT, ownTool('publint'), 'run', tarball, '--strict')).toContain('All good');
+  expect(await run(ROOT, ownTool('attw'), tarball)).toContain('No problems found');
+});
+
+describe.each([
+  ['a tarball', 'packed', tarball],
+  ['a git URL', 'cloned', `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`],
+])('installed from %s', (_, name, source) => {
+  const app = join(scratch, name);
+  const node = (...args) => run(app, process.execPath, ...args);
+  let installed;
+
+  beforeAll(async () => {
+    await install(app, source);
+    installed = filesIn(join(app, 'node_modules')).map((file) => ({
+      file,
+      bytes: statSync(join(app, 'node_modules', file)).size,
+    }));
+    cpSync(join(ROOT, 'test/package/consumer'), app, { recursive: true });
+    cpSync(join(ROOT, 'docs/examples/webhooks'), join(app, 'webhooks'), { recursive: true });
+    for (const extra of ['@octokit/webhooks-examples', '@types/node', 'undici-types']) {
+      cpSync(join(ROOT, 'node_modules', extra), join(app, 'node_modules', extra), { recursive: true });
+    }
+  });
+
+  test('it holds neither the prisma command nor its native engine', () => {
+    const megabytes = (files) => (files.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6).toFixed(1);
+    const own = installed.filter(({ file }) => file.startsWith('eventrail/'));
+    console.log(`Installed size: ${megabytes(installed)} MB, of which eventrail ${megabytes(own)} MB.`);
+    expect(own.length).toBeGreaterThan(0);
+    expect(installed.filter(({ file }) => /^(\.bin\/)?prisma$|@prisma\/engines|schema-engine/.test(file))).toEqual([]);
+  });
+
+  describe.each([20, 22, 24])('on Node %i', (major) => {
+    const onNode = (...args) => run(app, nodeOf(major), ...args);
+
+    test('the main job runs, and the command reads what it stored', async () => {
+      expect(await onNode('webhooks/main.mjs', 'out')).toContain('329 webhooks gave 658 events');
+      for (const args of [
+        ['cat', 'out/events.msgpack'],
+        ['query', '--db', 'file:out/events.db'],
+      ]) {
+        const lines = await onNode('node_modules/.bin/eventrail', ...args, '--name', 'github.push', '--format', 'json');
+        expect(
+          lines
+            .trim()
+            .split('\n')
+            .map((line) => JSON.parse(line).name),
+        ).toEqual(Array(7).fill('github.push'));
+      }
+    });
+
+    test.each(['(name) => import(name)', 'require'])('it works when loaded by %s', async (loader) => {
+      expect(await onNode('--eval', `require('./job.cjs')(${loader}).then(console.log)`)).toBe('done\n');
+    });
+
+    test("it works under Jest's default mode", async () => {
+      writeFileSync(
+        join(app, 'job.test.js'),
+        `test('job', () => expect(require('./job.cjs')(require)).resolves.toBe('done'), 60000);`,
+      );
+      const report = await onNode(join(tools, 'node_modules/jest/bin/jest.js'), '--json', 'job.test.js');
+      expect(JSON.parse(report)).toMatchObject({ numPassedTests: 1, numFailedTests: 0 });
+    });
+  });
+
+  test.each([
+    ['nodenext', 'nodenext', 'mts'],
+    ['nodenext', 'nodenext', 'cts'],
+    ['bundler', 'esnext', 'mts'],
+  ])('strict TypeScript compiles and runs it under %s resolution (%s, .%s)', async (resolution, module, extension) => {
+    cpSync(join(app, 'typed.ts'), join(app, `typed-copy.${extension}`));
+    const flags = [
+      '--strict',
+      '--target',
+      'es2022',
+      '--types',
+      'node',
+      '--module',
+      module,
+      '--moduleResolution',
+      resolution,
+    ];
+    await run(app, ownTool('tsc'), ...flags, `typed-copy.${extension}`);
+    expect(await node(`typed-copy.${extension.replace('ts', 'js')}`)).toMatch(/"name":"order.placed".*\nstored 1\n$/);
+  });
+
+  test.runIf(name === 'packed').each(SUBPATHS)('%s loads alone, with no optional peer', async (subpath) => {
+    const loads = [`import('${subpath}')`, `Promise.resolve().then(() => require('${subpath}'))`];
+    for (const load of loads) {
+      const outcome = await node(
+        '--eval',
+        `${load}.then((m) => Object.keys(m).length > 0, (e) => e.message).then(console.log)`,
+      );
+      expect(outcome).toMatch(subpath === 'eventrail/vitest' ? /npm install.* vitest/ : /true/);
+    }
+  });
+
+  test.runIf(name === 'packed').each([
+    ['@prisma/adapter-pg', `(await import('eventrail/prisma')).openStore({ url: 'postgresql://127.0.0.1:1/x' })`],
+    ['mariadb', `(await import('eventrail/prisma')).openStore({ url: 'mysql://127.0.0.1:1/x' })`],
+    ['ioredis', `(await import('eventrail/consume')).consume({ from: 'redis://127.0.0.1:1', db: 'file:peer.db' })`],
+    ['@nats-io/', `(await import('eventrail/consume')).consume({ from: 'nats://127.0.0.1:1', db: 'file:peer.db' })`],
+    ['unplugin', `(await import('eventrail/plugin')).eventrail.vite()`],
+  ])('without %s, the error gives the install command', async (peer, call) => {
+    const output = await node(
+      '--input-type=module',
+      '--eval',
+      `try { await ${call}; } catch (error) { console.log(error.message); }`,
+    );
+    expect(output).toMatch(new RegExp(`npm install .*${peer}`));
+  });
+
+  test.runIf(name === 'packed').each(['esm', 'cjs'] as const)(
+    'a one-file %s bundle of the core and the JSON log runs with no node_modules',
+    async (format) => {
+      const contents = `import { reporter } from 'eventrail'; import { JsonLogSubscriber } from 'eventrail/log';
+      reporter.subscribe(new JsonLogSubscriber()); reporter.notify('bundled', { token: 't' });`;
+      const outfile = join(scratch, 'bare', format === 'esm' ? 'app.mjs' : 'app.cjs');
+      buildSync({ stdin: { contents, resolveDir: app }, bundle: true, platform: 'node', format, outfile });
+      expect(JSON.parse(await run(scratch, process.execPath, outfile))).toMatchObject({
+        name: 'bundled',
+        payload: { token: '[FILTERED]' },
+      });
+    },
+  );
+});
