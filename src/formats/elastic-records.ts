@@ -19,7 +19,7 @@ function tagsAndLabels(given: JsonObject): LogRecord {
   const labels: LogRecord = {};
   for (const [key, value] of Object.entries(given)) {
     if (value === true) tags.push(key);
-    else setField(labels, key.replace(/[.*\\]/g, '_'), textOf(value));
+    else setField<unknown>(labels, key.replace(/[.*\\]/g, '_'), textOf(value));
   }
   return { tags: tags.length > 0 ? tags : undefined, labels: unlessEmpty(labels) };
 }

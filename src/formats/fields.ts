@@ -78,7 +78,8 @@ function renameAll(record: LogRecord, renames: ReadonlyMap<string, string>): Log
   let renamed: LogRecord = {};
   for (const [key, value] of Object.entries(kept)) {
     const to = renames.get(key);
-    if (value !== undefined && (to !== undefined || !Object.hasOwn(renamed, key))) setField(renamed, to ?? key, value);
+    if (value !== undefined && (to !== undefined || !Object.hasOwn(renamed, key)))
+      setField<unknown>(renamed, to ?? key, value);
   }
   for (const [from, to] of moves) {
     const value = fieldAt(record, from);

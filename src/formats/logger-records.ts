@@ -39,7 +39,7 @@ function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord)
   // Both loggers keep data at the top. A field that would pose as one of the above stays under `payload`.
   const clashing: JsonObject = {};
   for (const [key, value] of Object.entries(payload)) {
-    setField(RESERVED.has(key) || Object.hasOwn(record, key) ? clashing : record, key, value);
+    setField<unknown>(RESERVED.has(key) || Object.hasOwn(record, key) ? clashing : record, key, value);
   }
   record.payload = unlessEmpty(clashing);
   return record;

@@ -5,7 +5,12 @@ import { exitWatch } from './exit.js';
 import type { Sink } from './sink.js';
 import type { Tally } from './tally.js';
 
-type FileStream = WriteStream & { fd?: number | null; start?: number; writableBuffer?: { chunk: string | Buffer }[] };
+/** What a file's stream has beyond its declared type. */
+interface FileStreamState {
+  readonly fd?: number | null;
+  readonly start?: number;
+  readonly writableBuffer?: readonly { chunk: string | Buffer }[];
+}
 
 /** Hands each record to a `Writable` in one `write`. The stream is its owner's to end. */
 export class StreamSink implements Sink {
@@ -35,12 +40,13 @@ export class StreamSink implements Sink {
 
   /** A stream has no later turn at exit. Only a file's can be finished without one. */
   finish(): void {
-    const stream = this.#stream as FileStream;
-    if (!(stream instanceof WriteStream) || stream.start !== undefined || stream.destroyed) return;
-    const waiting = stream.writableBuffer?.slice(this.#rescued) ?? [];
+    const stream = this.#stream;
+    const { fd, start, writableBuffer = [] } = stream as FileStreamState;
+    if (!(stream instanceof WriteStream) || start !== undefined || stream.destroyed) return;
+    const waiting = writableBuffer.slice(this.#rescued);
     this.#rescued += waiting.length;
     try {
-      for (const { chunk } of waiting) appendFileSync(stream.fd ?? stream.path, chunk);
+      for (const { chunk } of waiting) appendFileSync(fd ?? stream.path, chunk);
     } catch (error) {
       this.#tally.trouble('write to', error);
     }
