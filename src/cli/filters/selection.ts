@@ -29,7 +29,8 @@ function holdsText(value: JsonValue | undefined, lowered: string): boolean {
 }
 
 function refFilter(role: 'actor' | 'target' | 'group', given: string): Filter {
-  const wanted = refFromText(given);
+  // `Order#42` is how the pretty format prints it.
+  const wanted = refFromText(given.replace(/^([^:#]+)#/, '$1:'));
   if (wanted === undefined) throw new UsageError(`--${role} takes a type and an id (User:7), or a type alone.`);
   const fits = (ref: Ref | undefined): boolean =>
     typeof wanted === 'string' ? ref?.type === wanted : ref?.type === wanted.type && ref.id === wanted.id;

@@ -1,11 +1,22 @@
 import { hash } from 'node:crypto';
-import type { ReportedEvent } from '../../core/event.js';
+import type { JsonValue, ReportedEvent } from '../../core/event.js';
 import { timestampToMs } from '../timestamp.js';
 
 const REMEMBERED_MILLISECONDS = 32_768;
+const RECIPE = 1;
 const LATE = 0x800000;
 
 const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, '0');
+
+/** JSON with its keys sorted, so that a tool which reorders them changes no id. */
+function canonical(value: JsonValue): string {
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  const fields = Object.keys(value)
+    .sort()
+    .map((key) => `${JSON.stringify(key)}:${canonical(value[key] as JsonValue)}`);
+  return `{${fields.join()}}`;
+}
 
 /**
  * Ids for the records of one input that have none: UUIDv7s made of the record's millisecond, its number among the
@@ -27,7 +38,7 @@ export class DerivedIds {
     const number = this.#numberIn(ms);
     const digest = hash(
       'sha256',
-      JSON.stringify([1, number, String(timestamp), level, name, message, payload, tags, context]),
+      canonical([RECIPE, number, String(timestamp), level, name, message ?? null, payload, tags, context]),
     );
     const time = hex(Math.max(ms, 0), 12);
     const order = hex(number < LATE ? number : LATE + (number % LATE), 6);

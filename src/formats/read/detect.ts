@@ -2,7 +2,7 @@ import { ByteBuffer } from '../byte-buffer.js';
 import type { RecordSink, Splitter } from './frame.js';
 import { JsonRecords } from './json-records.js';
 import { LineSplitter } from './lines.js';
-import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensMap } from './msgpack-records.js';
+import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensRecord } from './msgpack-records.js';
 
 /** How long a banner before MessagePack may be. */
 const MAX_UNDECIDED_BYTES = 1024 * 1024;
@@ -23,10 +23,9 @@ export class DetectingSplitter implements Splitter {
     const seen = this.#head.length;
     this.#head.writeBytes(chunk);
     const head = this.#head.view();
-    const [first, second = 0] = head;
-    const opensRecord = opensMap(first) && (first === 0xde ? head[1] === 0 : second > 0xa0 && second < 0xc0);
-    if (first === 0x7b) return this.#choose('json');
-    if (opensRecord || findRecordStart(head, Math.max(0, seen - OPENING_BYTES)) >= 0) return this.#choose('msgpack');
+    if (head[0] === 0x7b) return this.#choose('json');
+    if (opensRecord(head) || findRecordStart(head, Math.max(0, seen - OPENING_BYTES)) >= 0)
+      return this.#choose('msgpack');
     const brace = this.#sawBrace ? 0 : chunk.indexOf('{');
     this.#sawBrace = brace >= 0;
     if ((brace >= 0 && chunk.includes('\n', brace)) || head.length > MAX_UNDECIDED_BYTES) this.#choose('json');

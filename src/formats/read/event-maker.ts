@@ -10,10 +10,17 @@ import { MAX_DEPTH } from './frame.js';
 // A record's size and depth have been checked, and nothing of it is to be cut.
 const NO_LIMITS: Limits = { depth: MAX_DEPTH + 1, values: Infinity, text: Infinity };
 
+/** Whether a record is ours, as it was written. One that lost a field or had its numbers quoted is mapped like Rails'. */
 function isOwn(record: JsonObject): boolean {
-  const { id, timestamp, payload, tags, context, level } = record as Record<string, unknown>;
+  const { id, timestamp, payload, tags, context, level, durationMs, sourceLocation } = record as Record<
+    string,
+    unknown
+  >;
   const written = typeof timestamp === 'bigint' || (typeof timestamp === 'string' && timestamp.includes(':'));
-  return written && ![id, payload, tags, context, level].includes(undefined) && !('source_location' in record);
+  const quoted = typeof durationMs === 'string' || typeof (sourceLocation as JsonObject | null)?.lineno === 'string';
+  return (
+    written && !quoted && ![id, payload, tags, context, level].includes(undefined) && !('source_location' in record)
+  );
 }
 
 /** The snapshot searches an `Error` more closely than other data: it may hold the body of a request that failed. */

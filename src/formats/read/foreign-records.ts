@@ -36,7 +36,7 @@ function fromEventHash(record: JsonObject): object {
     tags: { ...fields.tags(), ...(logstash ? fields.object('labels') : {}) },
     sourceLocation: fields.location('source_location', 'sourceLocation'),
     message: logstash && message === record.name ? undefined : message,
-    durationMs: fields.take(['durationMs', 'duration_ms'], Number.isFinite),
+    durationMs: fields.number('durationMs', 'duration_ms'),
     ...fields.ownFields(),
     context: fields.restAfter(fields.object('context')),
   };
@@ -81,6 +81,8 @@ function fromLogLine(record: JsonObject): object {
   const name = fields.take([own ? 'name' : 'event'], (value) => isText(value) && value !== '') ?? UNNAMED;
   const message = fields.take(['msg', 'message'], isText);
   const bunyan = fields.take(['v'], (version) => version === 0 && 'hostname' in record) !== undefined;
+  // bunyan writes `src: {}` where it could not find the caller.
+  if (bunyan) fields.take(['src'], (site) => JSON.stringify(site) === '{}');
 
   const context = { ...fields.object('context') };
   if (own) for (const key of ['pid', 'hostname']) fields.take([key]);
@@ -99,7 +101,7 @@ function fromLogLine(record: JsonObject): object {
     sourceLocation: fields.location(bunyan ? 'src' : 'caller'),
     message: message === '' || (own && message === name) ? undefined : message,
     // pino-http and Fastify time a request as `responseTime`.
-    durationMs: fields.take(own ? ['durationMs'] : ['durationMs', 'responseTime'], Number.isFinite),
+    durationMs: fields.number('durationMs') ?? (own ? undefined : fields.number('responseTime')),
     ...(own ? fields.ownFields() : {}),
     payload: fields.restAfter({ ...(error && { error: errorOf(error) }), ...(own ? fields.object('payload') : {}) }),
   };

@@ -15,6 +15,12 @@ const LEVEL_ALIASES = new Map<string, Level>([
   ['emergency', 'fatal'],
 ]);
 
+/** A number, also where an export has put it in quotes. */
+export function numberOf(value: unknown): number | undefined {
+  const number = typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value) ? Number(value) : value;
+  return Number.isFinite(number) ? (number as number) : undefined;
+}
+
 /** A level by its name in any case, or by pino's and bunyan's numbers, where a custom one takes the level below it. */
 export function levelOf(value: unknown): Level | undefined {
   if (typeof value === 'number') return LEVELS[Math.min(Math.max(Math.floor(value / 10), 1), LEVELS.length) - 1];

@@ -9,6 +9,7 @@ const BEFORE_RECORD = 'What stands before the record on this line is not JSON.';
 // Besides space and a BOM: NUL from a hole in the file, Ctrl-Z from DOS tools, and the separator of RFC 7464.
 // eslint-disable-next-line no-control-regex
 const LEADING_NOISE = /^[\s\0\x1a\x1e]+/;
+const HAS_TIME = /"@?time(?:stamp)?"/;
 const INSIDE_BLOCK = /^(?:["{}[\]\d-]|true|false|null)/;
 
 /** An object that is spread over lines, as `jq` and editors leave it. */
@@ -18,6 +19,13 @@ interface Block {
   readonly parts: string[];
   /** Past the limit, the parts are dropped and only the block's end is looked for. */
   bytes: number;
+}
+
+/** An item of an array that is spread over lines, without the comma or the one bracket that shares its line. */
+function withoutArrayMarks(text: string): string {
+  const item = text.endsWith(',') ? text.slice(0, -1) : text;
+  if (item.startsWith('[{') && item.endsWith('}')) return item.slice(1);
+  return item.startsWith('{') && item.endsWith('}]') ? item.slice(0, -1) : item;
 }
 
 /** Finds the JSON records in lines of text: one a line, indented over several, or the items of an array. */
@@ -50,7 +58,7 @@ export class JsonRecords implements LineSink {
   }
 
   #single(text: string, line: number, ended: boolean): void {
-    const json = text.endsWith(',') ? text.slice(0, -1) : text;
+    const json = withoutArrayMarks(text);
     const opens = json.startsWith('{') || json.startsWith('[{');
     const record = opens && (json.endsWith('}') || json.endsWith(']')) ? parseJson(json) : undefined;
     if (record !== undefined) return this.#take(record, json, line);
@@ -66,7 +74,7 @@ export class JsonRecords implements LineSink {
     for (let start = startOfLastObject(head); start >= 0; start = startOfLastObject(head)) {
       const json = head.slice(start);
       const before = head.slice(0, start).trimEnd();
-      const record = parseJson(json);
+      const record = HAS_TIME.test(json) ? parseJson(json) : undefined;
       // Where a value was due, this may be part of the torn record. Only a record with an id of its own is trusted.
       const mayBeInner = start > 0 && ':,['.includes(before.slice(-1)) && before.includes('{"');
       if (record === undefined || (mayBeInner && !/^\{"id":"[^"]+","timestamp":/.test(json))) break;
@@ -89,11 +97,15 @@ export class JsonRecords implements LineSink {
       return;
     }
     let exact: unknown[] | undefined;
+    let firstRefusal: string | undefined;
+    let refused = 0;
     record.forEach((item: unknown, at) => {
       const exactItem = (): unknown => (exact ??= parseJson(quoteLongIntegers(json)) as unknown[])[at];
       const refusal = isTooDeep(item) ? TOO_DEEP : this.#sink.take(item, exactItem);
-      if (refusal !== undefined) this.#sink.skip({ line }, `Item ${at + 1}: ${refusal}`);
+      if (refusal !== undefined && refused++ === 0) firstRefusal = `Item ${at + 1}: ${refusal}`;
     });
+    const others = refused > 1 ? ` ${refused - 1} more of the array's items were skipped.` : '';
+    if (firstRefusal !== undefined) this.#sink.skip({ line }, firstRefusal + others);
   }
 
   /** Returns whether the line belongs to the block. */

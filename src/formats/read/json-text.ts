@@ -8,13 +8,47 @@ function isEscaped(text: string, at: number): boolean {
   return (at - before) % 2 === 1;
 }
 
-/** The parsed text, or `undefined`. The parser's own error is dropped, since it quotes what may be a secret. */
-export function parseJson(text: string): unknown {
+/** Replaces what `pattern` matches outside strings. The pattern must also match a quote. */
+function replaceOutsideStrings(text: string, pattern: RegExp, replace: (word: string) => string): string {
+  let result = '';
+  let copied = 0;
+  for (let found = pattern.exec(text); found !== null; found = pattern.exec(text)) {
+    const [word] = found;
+    if (word === '"') {
+      let close = found.index;
+      do close = text.indexOf('"', close + 1);
+      while (isEscaped(text, close));
+      if (close < 0) break;
+      pattern.lastIndex = close + 1;
+    } else {
+      const replacement = replace(word);
+      if (replacement === word) continue;
+      result += text.slice(copied, found.index) + replacement;
+      copied = pattern.lastIndex;
+    }
+  }
+  return result + text.slice(copied);
+}
+
+function parseStrictly(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
+    // The parser's own error quotes the text, which may hold a secret.
     return undefined;
   }
+}
+
+/**
+ * The parsed text, or `undefined`. It forgives what has only one meaning: the bare `NaN` and `Infinity` that Ruby and
+ * Python can write, which become text as in the reporter, and a comma that an edit left before a closing bracket.
+ */
+export function parseJson(text: string): unknown {
+  const value = parseStrictly(text);
+  if (value !== undefined) return value;
+  const flaws = /"|NaN|-?Infinity|,(?=\s{0,200}[\]}])/g;
+  const mended = replaceOutsideStrings(text, flaws, (word) => (word === ',' ? '' : `"${word}"`));
+  return mended === text ? undefined : parseStrictly(mended);
 }
 
 export function mayHoldLongInteger(text: string): boolean {
@@ -26,22 +60,10 @@ export function mayHoldLongInteger(text: string): boolean {
  * `JSON.parse` does not show a reviver the digits, and the parsers that do are several times slower.
  */
 export function quoteLongIntegers(text: string): string {
-  const token = /"|-?\d[\d.eE+-]*/g;
-  let quoted = '';
-  let copied = 0;
-  for (let found = token.exec(text); found !== null; found = token.exec(text)) {
-    const [word] = found;
-    if (word === '"') {
-      let close = found.index;
-      do close = text.indexOf('"', close + 1);
-      while (isEscaped(text, close));
-      token.lastIndex = close + 1;
-    } else if (word.length > 15 && /^-?\d+$/.test(word) && !Number.isSafeInteger(Number(word))) {
-      quoted += `${text.slice(copied, found.index)}"${word}"`;
-      copied = token.lastIndex;
-    }
-  }
-  return quoted + text.slice(copied);
+  return replaceOutsideStrings(text, /"|-?\d[\d.eE+-]*/g, (word) => {
+    const [, digits] = word.length > 15 ? (/^(-?\d+)(?:\.0)?$/.exec(word) ?? []) : [];
+    return digits === undefined || Number.isSafeInteger(Number(digits)) ? word : `"${digits}"`;
+  });
 }
 
 /** Where the object that ends `text` begins, or -1. It is read backwards, so what precedes it may be anything. */

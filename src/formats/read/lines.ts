@@ -6,7 +6,7 @@ const LF = 0x0a;
 const CR = 0x0d;
 const LINE_END = /\r\n?|\n/;
 const NOT_UTF8 =
-  'The line is not UTF-8. If the file is in a code page, give its encoding, such as windows-1252; if not, it is damaged.';
+  'The line is not UTF-8. Give the encoding: a code page such as windows-1252, or utf-8 to replace the bad bytes.';
 
 export interface LineSink {
   /** `ended` is false for a last line with no line end. */

@@ -6,9 +6,15 @@ import { DAMAGED, type Extent, measure, ValueDecoder } from './msgpack-value.js'
 const ID_KEY = Buffer.from('\xa2id', 'latin1');
 /** The longest opening that `findRecordStart` has to see: a map16, the key, and the head of a str8. */
 export const OPENING_BYTES = 8;
+const LOOK_AHEAD_BYTES = 160;
+const TIMESTAMP_FIELD = /^\xa9timestamp[\xcf\xd3]/;
 const NOT_A_RECORD = 'The bytes here are not a MessagePack record.';
 
-export const opensMap = (type = 0): boolean => (type > 0x80 && type < 0x90) || type === 0xde;
+const opensMap = (type = 0): boolean => (type > 0x80 && type < 0x90) || type === 0xde;
+
+/** Whether the input begins with a map that has a short text for its first key. */
+export const opensRecord = ([first, second = -1]: Buffer): boolean =>
+  first === 0xde ? second === 0 : opensMap(first) && second > 0xa0 && second < 0xc0;
 
 /** Where the next of our records may begin, or -1: a map whose first field is a text `id`. No UTF-8 looks like it. */
 export function findRecordStart(bytes: Buffer, from: number): number {
@@ -20,6 +26,21 @@ export function findRecordStart(bytes: Buffer, from: number): number {
     if (key - 3 >= from && bytes[key - 3] === 0xde && bytes[key - 2] === 0 && before >= 7) return key - 3;
   }
   return -1;
+}
+
+/**
+ * A record that was cut short takes the next one's bytes for its own, and the mix may well decode. The sign of that is
+ * an `id` followed by a 64-bit `timestamp`, which no payload has.
+ */
+function holdsAnotherRecord(all: Buffer, start: number, end: number): boolean {
+  const bytes = all.subarray(start, end + LOOK_AHEAD_BYTES);
+  for (let at = findRecordStart(bytes, 1); at >= 0 && at < end - start; at = findRecordStart(bytes, at + 1)) {
+    const id = bytes.indexOf(ID_KEY, at) + ID_KEY.length;
+    const type = bytes[id] as number;
+    const key = type === 0xd9 ? id + 2 + (bytes[id + 1] as number) : id + 1 + type - 0xa0;
+    if (TIMESTAMP_FIELD.test(bytes.toString('latin1', key, key + 11))) return true;
+  }
+  return false;
 }
 
 /** Cuts MessagePack into records. It has no separators, so after damage the next record is found by its opening. */
@@ -83,11 +104,7 @@ export class MessagePackSplitter implements Splitter {
 
   #decode(bytes: Buffer, extent: Extent): void {
     const end = this.#at + extent.length;
-    // A record cut short inside its last number takes the opening of the next one for digits.
-    if (end < bytes.length && !opensMap(bytes[end])) {
-      const next = findRecordStart(bytes.subarray(0, end + OPENING_BYTES), Math.max(this.#at + 1, end - 9));
-      if (next >= 0 && next < end) return this.#fail(DAMAGED, extent);
-    }
+    if (holdsAnotherRecord(bytes, this.#at, end)) return this.#fail(DAMAGED, extent);
     let record: Record<string, unknown>;
     try {
       record = new ValueDecoder(bytes, this.#at).value() as Record<string, unknown>;

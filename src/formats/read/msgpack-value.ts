@@ -116,13 +116,7 @@ export class ValueDecoder {
       if (typeof key !== 'string') throw new SyntaxError(DAMAGED);
       let value = this.value(depth + 1);
       if (depth === 0 && key === 'timestamp' && Number.isInteger(value)) value = BigInt(value as number);
-      if (typeof value === 'bigint' && (depth > 0 || key !== 'timestamp')) {
-        value = asJsonInteger(value);
-        // A record that was cut short where a value was due has swallowed the next one.
-        if (key === 'timestamp' && field === 1 && typeof value === 'string' && typeof map.id === 'string') {
-          throw new SyntaxError(DAMAGED);
-        }
-      }
+      if (typeof value === 'bigint' && (depth > 0 || key !== 'timestamp')) value = asJsonInteger(value);
       setField(map, key, value);
     }
     return map;

@@ -1,5 +1,6 @@
 import { ByteQueue } from './byte-queue.js';
 import { gunzip, isGzip } from './gzip.js';
+import { opensRecord } from './msgpack-records.js';
 
 const unpackFirst = (kind: string, command: string): string =>
   `It is ${kind}: unpack it first, as with \`${command}\`.`;
@@ -54,8 +55,9 @@ export async function* plainBytes(
     const opening = head.toString('latin1');
     const refusal = UNREADABLE.find(([known]) => opening.startsWith(known));
     if (refusal !== undefined) throw new Error(refusal[1]);
-    const encoding = wideEncodingOf(head) ?? (opening.startsWith('\xef\xbb\xbf') ? undefined : given);
-    yield* encoding === undefined || encoding === 'utf-8' ? input.rest() : toUtf8(input, encoding);
+    const marked = opening.startsWith('\xef\xbb\xbf') || opensRecord(head);
+    const encoding = wideEncodingOf(head) ?? (marked ? undefined : given);
+    yield* encoding === undefined ? input.rest() : toUtf8(input, encoding);
   } finally {
     await input.close();
   }

@@ -1,7 +1,7 @@
 import type { JsonObject, JsonValue } from '../../core/event.js';
 import type { Level } from '../../core/levels.js';
 import { isJsonObject, setField } from '../../core/snapshot.js';
-import { levelOf, timestampOf } from './foreign-values.js';
+import { levelOf, numberOf, timestampOf } from './foreign-values.js';
 
 /** Stands for the id of an event whose record has none. */
 export const NO_ID = '?';
@@ -20,7 +20,7 @@ function locationOf(value: JsonValue): JsonObject | undefined {
   }
   if (!isJsonObject(value)) return undefined;
   const filepath = value.filepath ?? value.file;
-  const lineno = value.lineno ?? value.line;
+  const lineno = numberOf(value.lineno ?? value.line);
   const label = value.label ?? value.func;
   if (!isText(filepath) || typeof lineno !== 'number' || !Number.isInteger(lineno)) return undefined;
   return isText(label) ? { filepath, lineno, label } : { filepath, lineno };
@@ -45,6 +45,10 @@ export class RecordFields {
 
   id(key: string): JsonValue {
     return this.take([key], (id) => isText(id) && UUID.test(id)) ?? NO_ID;
+  }
+
+  number(...keys: string[]): number | undefined {
+    return this.#read(keys, numberOf);
   }
 
   level(): Level {
