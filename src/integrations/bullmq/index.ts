@@ -1,5 +1,6 @@
 // The ticket travels in the job's options, which BullMQ stores whole. Its `telemetry` option could carry it too, but
 // there is room for only one of those, and OpenTelemetry needs it.
+import type { Job } from 'bullmq';
 import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { speakerOf } from '../../core/shared-reporter.js';
@@ -91,19 +92,19 @@ function isPostponement(error: unknown): boolean {
 /**
  * Wraps a worker's processor, so that each run is a unit of work with its own events.
  *
- * @example new Worker('mail', trackProcessor(async (job: Job) => send(job.data)), { connection })
+ * @example new Worker('mail', trackProcessor(async (job) => send(job.data)), { connection })
  */
-export function trackProcessor<Args extends [job: BullMqJob, ...rest: unknown[]], Result>(
-  processor: (...args: Args) => Result,
+export function trackProcessor<Result, AnyJob extends BullMqJob = Job>(
+  processor: (job: AnyJob, token?: string, signal?: AbortSignal) => Result,
   options: BullMqOptions = {},
-): (...args: Args) => Promise<Awaited<Result>> {
+): (job: AnyJob, token?: string, signal?: AbortSignal) => Promise<Awaited<Result>> {
   checkOptionNames(options, ['reporter'], 'trackProcessor()');
   const { reporter } = options;
   speakerOf(reporter);
   if (typeof processor !== 'function') {
     throw new TypeError('trackProcessor() takes a function. For a sandboxed processor, call it inside that file.');
   }
-  const tracked = async (...args: Args): Promise<Awaited<Result>> => {
+  const tracked = async (...args: Parameters<typeof processor>): Promise<Awaited<Result>> => {
     const [{ id, name, queueName: queue, attemptsMade, timestamp, opts }] = args;
     const { eventrail: ticket, delay = 0 } = opts as { eventrail?: string; delay?: number };
     const job = { reporter, queue, name, id, attempt: attemptsMade + 1, ticket, dueAt: timestamp + delay };

@@ -3,6 +3,7 @@
 // each copy of Express; for a request without a trail it only calls on.
 import { currentFlow, runInFlow } from '../../core/flow.js';
 import { noteError } from '../requests/exchange.js';
+import { stateOf } from '../requests/state.js';
 
 /** What is read of a layer of Express 4 or 5. */
 export interface Layer {
@@ -46,7 +47,6 @@ const TRAIL = Symbol.for('eventrail.expressTrail.v1');
 const WRAPPED = Symbol.for('eventrail.expressLayer.v1');
 
 export interface ExpressRequest {
-  [TRAIL]?: Trail;
   readonly app?: App;
   readonly baseUrl?: string;
   readonly originalUrl?: string;
@@ -95,12 +95,12 @@ function wrapLayers(layer: Layer): void {
   if (handle === undefined || handleError === undefined) return;
   Object.defineProperty(prototype, WRAPPED, { value: true });
   prototype[onRequest] = function (request, response, next) {
-    const trail = request[TRAIL];
+    const trail = stateOf(request)[TRAIL] as Trail | undefined;
     return handle.call(this, request, response, trail ? enter(this, request, trail, next) : next);
   } satisfies Handle;
   // Errors of `app.param` and of decoding come out of no layer, but they go into these.
   prototype[onError] = function (error, request, response, next) {
-    if (request[TRAIL]) noteError(request, error);
+    noteError(request, error);
     return handleError.call(this, error, request, response, next);
   } satisfies HandleError;
 }
@@ -123,5 +123,6 @@ export function followExpress(request: ExpressRequest): Trail | undefined {
   const [first] = layersOf(request.app);
   if (first === undefined) return undefined;
   wrapLayers(first);
-  return (request[TRAIL] ??= { beganInside: Boolean(request.baseUrl), present: undefined, route: undefined });
+  const trail: Trail = { beganInside: Boolean(request.baseUrl), present: undefined, route: undefined };
+  return (stateOf(request)[TRAIL] ??= trail) as Trail;
 }

@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { setField } from '../../core/snapshot.js';
 import type { Routing } from '../requests/route-table.js';
 import { splitTarget } from '../requests/safe-url.js';
 import { type ExpressRequest, type Layer, rootLayers, type Step, type Trail } from './express-layers.js';
@@ -87,9 +88,16 @@ function paramsAlong(layers: readonly Layer[], path: string, found: object[] = [
   return found;
 }
 
+function paramsOf(step: Step | undefined): Record<string, unknown> {
+  if (step === undefined) return {};
+  const all = paramsOf(step.outer);
+  const own = (step.params ?? {}) as Record<string, unknown>;
+  for (const key of Object.keys(own)) setField(all, key, own[key]);
+  return all;
+}
+
 export function expressRouting(request: ExpressRequest, { route, present, beganInside }: Trail): Routing {
-  let params = {};
-  for (let step = route ?? present; step !== undefined; step = step.outer) params = { ...step.params, ...params };
+  const params = paramsOf(route ?? present);
   // A route that called `next()` did not answer: the path may belong to one that was never reached.
   if (route !== undefined && route === present && !beganInside) return { route: patternOf(route, false), params };
   const { path } = splitTarget(request.originalUrl ?? '/');

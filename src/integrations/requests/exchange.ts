@@ -11,6 +11,7 @@ import type { RequestSettings } from './options.js';
 import { type Outcome, requestPayload } from './payload.js';
 import type { Routing } from './route-table.js';
 import { splitTarget } from './safe-url.js';
+import { stateOf } from './state.js';
 
 const EXCHANGES = Symbol.for('eventrail.exchanges.v1');
 const NONE: readonly Exchange[] = [];
@@ -18,7 +19,7 @@ const HANG_UP_CODE = /^(ECONNRESET|ECONNABORTED|EPIPE|ERR_STREAM_PREMATURE_CLOSE
 
 /** The exchanges of a request: one for each reporter that watches it. */
 export function exchangesOf(request: object): readonly Exchange[] {
-  return (request as { [EXCHANGES]?: Exchange[] })[EXCHANGES] ?? NONE;
+  return (stateOf(request)[EXCHANGES] as Exchange[] | undefined) ?? NONE;
 }
 
 export function exchangeOf(request: object, { engine }: Speaker): Exchange | undefined {
@@ -93,7 +94,7 @@ export class Exchange {
     });
     this.flow = this.#work.enter(currentFlow);
     this.#actor = actor && new LateActor(engine.scope(this.flow).unit, () => callOption('actor', actor, args));
-    (request as { [EXCHANGES]?: Exchange[] })[EXCHANGES] = [...others, this];
+    stateOf(request)[EXCHANGES] = [...others, this];
   }
 
   /** Runs `fn` in the request's scope, keeping any block that is open inside it. */

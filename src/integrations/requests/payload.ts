@@ -1,8 +1,11 @@
 import type { Engine } from '../../core/engine.js';
 import type { KeyFilter } from '../../core/key-filter.js';
 import { hideBodySecrets } from '../../core/secret-text.js';
+import { setField } from '../../core/snapshot.js';
 import type { Routing } from './route-table.js';
 import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
+
+const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
 
 export interface Outcome {
   /** Absent if none was sent. */
@@ -39,25 +42,23 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const querySecrets: string[] = [];
   const query = queryParams(facts.query, filter, querySecrets);
   const clean = (value: unknown, secrets: string[]): unknown =>
-    value === undefined || secrets.length === 0
-      ? value
-      : withoutEchoes(engine.snapshot({ value }).value ?? null, secrets);
+    secrets.length === 0 ? value : withoutEchoes(engine.snapshot({ value }).value ?? null, secrets);
   const secrets = [...pathSecrets, ...querySecrets];
   const body = bodyFields(facts.body, filter);
 
-  const own = {
-    method,
-    path,
-    route: routing.route,
-    status,
-    aborted: aborted || undefined,
-    error: clean(error, secrets),
-  };
+  const payload: Record<string, unknown> = { method, path };
+  if (routing.route !== undefined) payload.route = routing.route;
+  if (status !== undefined) payload.status = status;
+  if (aborted) payload.aborted = true;
+  if (error !== undefined) payload.error = clean(error, secrets);
+  if (extra !== undefined) {
+    for (const [key, value] of Object.entries(clean(engine.snapshot(extra), secrets) as object)) {
+      if (!OWN_KEYS.has(key)) setField(payload, key, value);
+    }
+  }
   // As in Rails, the route wins over the query, and the query over the body. The body is last in order, since a
   // large one uses up the limits for whatever follows it.
-  const named = clean({ ...query, ...routing.params }, pathSecrets) as object;
-  const params = body === undefined ? named : { ...named, ...body, ...named };
-  if (extra === undefined || extra === null) return Object.assign(own, { params });
-  const added = Object.entries(clean(engine.snapshot(extra), secrets) as object);
-  return { ...own, ...Object.fromEntries(added.filter(([key]) => !Object.hasOwn(own, key))), params };
+  const named = clean(Object.assign(query, routing.params), pathSecrets) as object;
+  payload.params = body === undefined ? named : { ...named, ...body, ...named };
+  return payload;
 }

@@ -5,6 +5,7 @@ import { hideUrlSecrets } from '../../core/secret-text.js';
 import { setField } from '../../core/snapshot.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
+const PLAIN = /^[\w.,-]*$/;
 // Shorter values would match all over a stack trace.
 const MIN_ECHOED_LENGTH = 4;
 
@@ -17,6 +18,7 @@ export function splitTarget(target: string): { path: string; query: string } {
 }
 
 function isSecretPair(key: string, value: string, filter: KeyFilter): boolean {
+  if (!filter.usesPaths && PLAIN.test(key) && PLAIN.test(value)) return filter.hidesKey(key);
   const pair = `?${key}=${value}`;
   return hideUrlSecrets(pair, filter) !== pair;
 }
