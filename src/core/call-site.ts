@@ -19,6 +19,7 @@ interface StackHolder {
 }
 
 let usualLimit = 0;
+let capturing = false;
 // One holder serves every capture: giving a new object a `stack` is a tenth of the cost.
 const reusedHolder: StackHolder = {};
 
@@ -29,13 +30,20 @@ const reusedHolder: StackHolder = {};
 export function beginCapture(depth: number): StackHolder | undefined {
   if (!(depth >= 1 && depth <= MAX_CALLER_DEPTH)) return undefined;
   try {
-    usualLimit = errorHooks.stackTraceLimit;
+    if (!capturing) usualLimit = errorHooks.stackTraceLimit;
     errorHooks.stackTraceLimit = depth;
+    capturing = true;
     return reusedHolder;
   } catch {
     // `Error` is frozen. The event matters more than its location.
     return undefined;
   }
+}
+
+/** Also for a caller whose capture threw, as it does when the stack overflows. */
+export function restoreStackLimit(): void {
+  if (capturing) errorHooks.stackTraceLimit = usualLimit;
+  capturing = false;
 }
 
 function readFrames(holder: StackHolder): NodeJS.CallSite[] {
@@ -62,7 +70,7 @@ function printedPlace(entry: Entry, depth: number): [file: string, line: number]
   try {
     Error.captureStackTrace(holder, entry);
   } finally {
-    errorHooks.stackTraceLimit = usualLimit;
+    restoreStackLimit();
   }
   const { stack } = holder;
   if (typeof stack !== 'string') return undefined;
@@ -81,7 +89,7 @@ function locate(frame: NodeJS.CallSite, file: string, entry: Entry, depth: numbe
 
 /** The captured call site. Each position is source-mapped once. */
 export function endCapture(holder: StackHolder, entry: Entry, depth: number): SourceLocation | undefined {
-  errorHooks.stackTraceLimit = usualLimit;
+  restoreStackLimit();
   try {
     const frame = readFrames(holder)[depth - 1];
     const file = frame?.getFileName();

@@ -38,7 +38,7 @@ export type EventsOf<Catalog> = Catalog extends EventCatalog<infer Events> ? Eve
 export type EventName<Catalog> = keyof EventsOf<Catalog> & string;
 
 /** The events that eventrail and its integrations report, which need no entry. */
-export type BuiltInName = `${'eventrail' | 'http' | 'job' | 'db' | 'mail' | 'process'}.${string}`;
+export type BuiltInName = 'log' | 'console' | `${'eventrail' | 'http' | 'job' | 'db' | 'mail' | 'process'}.${string}`;
 
 /** A name that can be listened for or asserted on. `measure` adds `.started` to a name. */
 export type HeardName<Catalog> = EventName<Catalog> | `${EventName<Catalog>}.started` | BuiltInName;

@@ -34,6 +34,13 @@ function extend(earlier: Cause | undefined, subscription: Subscription): Cause {
   };
 }
 
+/** Whether this code runs because of an `emit` of the subscription, and so must not wait for that to end. */
+export function isCausedBy(subscription: Subscription): boolean {
+  let link = asyncCause.get();
+  while (link && link.subscription !== subscription) link = link.earlier;
+  return link !== undefined;
+}
+
 function isLooping(subscription: Subscription, cause: Cause): boolean {
   let echoes = 0;
   for (let link: Cause | undefined = cause; link; link = link.earlier) if (link.subscription === subscription) echoes++;

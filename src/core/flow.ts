@@ -36,23 +36,33 @@ export function enterFlow(flow: Flow): void {
   storage.enterWith(flow);
 }
 
-/** Makes `flow` current for the rest of this callback, and for all that it starts. */
+type Resource = Record<symbol, Flow | undefined>;
+
+/** For each socket or timer that is calling now: the flows entered on it, and what each one replaced. */
+const entered = new WeakMap<Resource, Map<Flow | undefined, Flow | undefined>>();
+
+/** Before Node 24 a flow is kept on the socket or timer that is calling, where its next callback would find it. */
+function undoAfterCallback(resource: Resource, key: symbol, flow: Flow): void {
+  const replaced = entered.get(resource) ?? new Map<Flow | undefined, Flow | undefined>();
+  replaced.set(flow, resource[key]);
+  if (replaced.size > 1) return;
+  entered.set(resource, replaced);
+  queueMicrotask(() => {
+    entered.delete(resource);
+    // A flow that was entered inside a block has gone with the block already.
+    while (replaced.has(resource[key])) resource[key] = replaced.get(resource[key]);
+  });
+}
+
+/** Makes `flow`, a new one, current for the rest of this callback and for all that it starts. */
 export function continueInFlow(flow: Flow): void {
-  // Before Node 24 the flow is kept on the socket or timer that is calling, where its next callback would find it.
   const { kResourceStore: key } = storage as { kResourceStore?: symbol };
-  const resource = executionAsyncResource() as Record<symbol, unknown>;
-  if (key !== undefined && executionAsyncId() > 1 && !(resource instanceof Promise) && !restoring.has(resource)) {
-    const before = resource[key];
-    restoring.add(resource);
-    queueMicrotask(() => {
-      restoring.delete(resource);
-      resource[key] = before;
-    });
+  const resource = executionAsyncResource();
+  if (key !== undefined && executionAsyncId() > 1 && !(resource instanceof Promise)) {
+    undoAfterCallback(resource as Resource, key, flow);
   }
   storage.enterWith(flow);
 }
-
-const restoring = new WeakSet<object>();
 
 /** A value that follows the async flow. A request to an HTTP server starts without it. */
 export class FlowSlot<T> {

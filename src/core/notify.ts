@@ -1,4 +1,4 @@
-import { beginCapture, endCapture } from './call-site.js';
+import { beginCapture, endCapture, restoreStackLimit } from './call-site.js';
 import { ENGINE } from './engine.js';
 import type { NotifyOptions, ReportedEvent, SourceLocation } from './event.js';
 import type { Level } from './levels.js';
@@ -35,6 +35,7 @@ export function notifyMethod(level: Level | undefined): NotifyMethod {
       Error.captureStackTrace(holder, notify);
       return complete(admitted, endCapture(holder, notify, depth));
     } catch (error) {
+      restoreStackLimit();
       speaker.engine.misuse(error);
       return undefined;
     }

@@ -1,7 +1,7 @@
 import { DEFAULT_FILTER, FILTERED, type KeyFilter } from './key-filter.js';
 
 // A user name alone is a credential only over HTTP, where tokens travel that way; `ssh://git@host` is not one.
-const USER_INFO = /(https?:\/\/|:\/\/(?=[^\s/?#@:]*:))[^\s/?#]*@/gi;
+const USER_INFO = /(https?:\/\/|:\/\/(?=[^\s/?#@:]*:))[^\s/?#"]*@/gi;
 const QUERY_PAIR = /([?&#])([^\s=?&#]*)=([^\s&#]*)/g;
 const JSON_PAIR = /"([^"\\]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.)*"?|[\w.+-]+)/g;
 // A redirect inside a redirect inside a query is as deep as URLs go in practice.

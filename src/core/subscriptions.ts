@@ -1,3 +1,4 @@
+import { isCausedBy } from './dispatcher.js';
 import { type FailureReporter, subscriberName } from './failures.js';
 import { checkOptionNames } from './known-options.js';
 import { Pending } from './pending.js';
@@ -67,11 +68,12 @@ export class Subscriptions {
 
   async flush(options: FlushOptions): Promise<void> {
     const timeoutMs = timeoutOf(options, 'flush()');
-    const listeners = this.active.filter(({ subscriber }) => subscriber.flush === undefined);
+    const waitedFor = this.active.filter((one) => one.subscriber.flush !== undefined || !isCausedBy(one));
+    const listeners = waitedFor.filter(({ subscriber }) => subscriber.flush === undefined);
     await finishAll(
       [
         ['A removed subscriber', this.#leaving.settled()],
-        ...this.active.map((subscription): [string, Promise<unknown>] => [
+        ...waitedFor.map((subscription): [string, Promise<unknown>] => [
           `Flushing ${subscriberName(subscription.subscriber)}`,
           this.#flushOne(subscription, listeners, timeoutMs),
         ]),

@@ -118,3 +118,12 @@ test('DEBUG=* does not make the bus print events', async () => {
   const source = `import { reporter } from 'eventrail'; reporter.on('e', () => console.log('heard')); reporter.notify('e');`;
   expect((await runScript(source, { env: { DEBUG: '*' } })).stdout).toBe('heard\n');
 });
+
+test('a listener can flush and close the reporter without waiting for itself', async () => {
+  const reporter = new Reporter();
+  const closed = new Promise((resolve) => {
+    reporter.on('shutdown', async () => resolve(await reporter.close({ timeoutMs: 2000 }).catch((error) => error)));
+  });
+  reporter.notify('shutdown');
+  expect(await closed).toBeUndefined();
+});

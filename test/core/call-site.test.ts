@@ -82,3 +82,12 @@ test('where Error is frozen, the event arrives without a location', async () => 
     reporter.notify('e');`);
   expect([stdout, stderr]).toEqual(['e undefined\n', '']);
 });
+
+test('reporting while the stack overflows leaves the stack limit as it was', () => {
+  const { reporter } = recordingReporter();
+  const before = Error.stackTraceLimit;
+  const dive = () => (reporter.notify('e'), dive());
+  expect(dive).toThrow(RangeError);
+  expect(Error.stackTraceLimit).toBe(before);
+  expect(reporter.notify('after').sourceLocation.lineno).toBe(thisLine());
+});

@@ -106,7 +106,8 @@ describe('outside any unit', () => {
     const seen = [];
     await new Promise<void>((resolve) => {
       const timer = setInterval(() => {
-        reporter.setContext({ [`tick${seen.length}`]: true });
+        reporter.tagged(`tag${seen.length}`, () => reporter.setContext({ [`tick${seen.length}`]: true }));
+        expect(reporter.notify('e').tags).toEqual({});
         reporter.setContext({ again: true });
         if (seen.push(reporter.context) === 2) resolve(clearInterval(timer));
       }, 1);
