@@ -4,9 +4,10 @@ import { eventFromRecord } from '../formats/record.js';
 import type { Database } from './database/database.js';
 import { kindOf } from './database/failure.js';
 import type { Session } from './database/session.js';
-import { oneOf, raw, type Sql, sql } from './database/sql.js';
+import { oneOf, raw, sql } from './database/sql.js';
 import { EventsRefusedError, type Refusal } from './errors.js';
-import { type RowValues, valuesOf, WRITTEN_COLUMNS } from './row.js';
+import { insertOf } from './insert.js';
+import { type RowValues, valuesOf } from './row.js';
 
 interface Pending {
   readonly index: number;
@@ -17,20 +18,6 @@ interface Pending {
 
 // At three bytes each, well inside the 4 MiB packet of an old MySQL.
 const CHARACTERS_PER_WRITE = 500_000;
-
-function insertOf(session: Session, rows: readonly Pending[]): Sql {
-  const statement = sql`INSERT INTO ${session.events} (${raw(WRITTEN_COLUMNS.join(', '))}) VALUES `;
-  rows.forEach(({ values }, at) => {
-    let separator = at === 0 ? '(' : '), (';
-    for (const value of values) {
-      // Half of a usual row is NULL, and Prisma's cost is by the bound value.
-      if (value === null) statement.addText(`${separator}NULL`);
-      else statement.addText(separator).add(value);
-      separator = ',';
-    }
-  });
-  return statement.addText(') ').add(session.dialect.skipKnownIds);
-}
 
 async function withoutKnownIds(session: Session, rows: readonly Pending[]): Promise<Pending[]> {
   const ids = oneOf(
@@ -88,7 +75,7 @@ class Appending {
     const tooLarge = await tooLargeForMysql(session, first);
     if (tooLarge !== undefined) return this.#refuse(first, tooLarge);
     try {
-      const added = await session.execute(insertOf(session, rows), this.#signal);
+      const added = await session.execute(insertOf(session, rows.map(({ values }) => values)), this.#signal);
       this.stored += added;
     } catch (error) {
       const kind = kindOf(error, session.dialect.provider);

@@ -7,12 +7,14 @@ import { refersTo } from './query/key-filters.js';
 import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';
 import { keyOf } from './storable.js';
 
-/** One statement's worth of rows. */
+// Small, because each row touches a page in every index, and writers wait meanwhile.
+const BATCH_ROWS = 250;
+
 function someRows(session: Session, columns: readonly Column[], index: string, clause: Sql): Promise<EventRow[]> {
   const { dialect, events } = session;
   return session.query(
     sql`SELECT ${selectList(dialect, columns)} FROM ${events} ${dialect.through(`eventrail_events_${index}`)}
-      WHERE ${clause} LIMIT ${BigInt(dialect.rowsPerWrite)}`,
+      WHERE ${clause} LIMIT ${BigInt(BATCH_ROWS)}`,
   );
 }
 
@@ -92,7 +94,7 @@ export async function purge(
     if (last === undefined) return deleted;
     const started = monotonicMs();
     deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(rows)}`);
-    if (rows.length < session.dialect.rowsPerWrite) return deleted;
+    if (rows.length < BATCH_ROWS) return deleted;
     // A server keeps deleted rows in the index for a while, and would walk over them again each time.
     from = sql`timestamp_ns >= ${BigInt(last.ns)}`;
     // Half of the time is left to writers, which in other processes can only poll for SQLite's lock.

@@ -92,8 +92,10 @@ export class Database {
   }
 
   /** Runs `work` once, in the caller's async flow. What it throws comes out as it is. Inside another, it is a savepoint. */
-  async transaction<T>(work: (tx: RawClient) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+  async transaction<T>(work: (tx: RawClient) => Promise<T>, given: TransactionOptions = {}): Promise<T> {
     const { provider, label, borrowed, timeoutMs } = this.#settings;
+    // The application's client has defaults of its own.
+    const options = borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
     const flow = currentFlow();
     const enclosing = this.#openTransaction();
     let began = false;
@@ -128,7 +130,7 @@ export class Database {
     if (enclosing !== undefined) return (await this.#runOn(enclosing.client, () => attempt(enclosing.client)))();
     await this.ready();
     // Prisma's own timeout ends the transaction. This one is for a server that never answers at all.
-    const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? (borrowed ? Infinity : timeoutMs));
+    const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? Infinity);
     return (await this.#connection.run(attempt, { timeoutMs: longestMs }))();
   }
 

@@ -6,7 +6,7 @@ export interface Dialect {
   readonly provider: Provider;
   /** How long one step of a scan should take. */
   readonly stepMs: number;
-  /** The most rows in one statement that writes. */
+  /** The most rows in one INSERT. */
   readonly rowsPerWrite: number;
   readonly placeholder: (position: number) => string;
   table(name: string): Sql;
@@ -42,7 +42,7 @@ const sqlite: Dialect = {
   provider: 'sqlite',
   // SQLite runs on the application's thread, so each statement stalls the event loop.
   stepMs: 6,
-  rowsPerWrite: 250,
+  rowsPerWrite: 500,
   placeholder: () => '?',
   table: raw,
   findTable: (name) => sql`SELECT 1 AS found FROM sqlite_master WHERE type = 'table' AND name = ${name}`,
@@ -73,7 +73,7 @@ function postgresql(schema: string | undefined): Dialect {
   return {
     provider: 'postgresql',
     stepMs: 200,
-    rowsPerWrite: 500,
+    rowsPerWrite: 1000,
     placeholder: (position) => `$${position}`,
     table: (name) => raw(prefix + name),
     // to_regclass() reads a cache, which inside a transaction can miss a table that another process has just made.
@@ -101,7 +101,7 @@ const MYSQL_LOCK = raw(`LEFT(CONCAT('eventrail.', DATABASE()), 64)`);
 const mysql: Dialect = {
   provider: 'mysql',
   stepMs: 200,
-  rowsPerWrite: 500,
+  rowsPerWrite: 1000,
   placeholder: () => '?',
   table: raw,
   findTable: (name) =>

@@ -17,13 +17,21 @@ const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
  */
 function guardAgainstLocks(driver: Driver): Driver {
   const execute = driver.execute.bind(driver);
+  let tuned = false;
   const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
+    // One batch touches more index pages than the default 2 MB holds.
+    if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000');
+    tuned = true;
     // A script is not prepared, so it meets a lock with no harm done.
     if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
     try {
       return await execute(statement);
     } catch (error) {
-      if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) driver.reconnect();
+      if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) {
+        tuned = false;
+        // It is async in all but its type.
+        await (driver.reconnect as () => Promise<void>)();
+      }
       throw error;
     }
   };

@@ -20,7 +20,10 @@ export class Sql {
     if (typeof part === 'bigint') return this.addText(String(part));
     if (part instanceof Sql) {
       this.addText(part.texts[0] as string);
-      part.values.forEach((value, at) => this.add(value).addText(part.texts[at + 1] as string));
+      part.values.forEach((value, at) => {
+        this.values.push(value);
+        this.texts.push(part.texts[at + 1] as string);
+      });
     } else {
       this.values.push(part);
       this.texts.push('');

@@ -1,0 +1,69 @@
+import { connect, createServer } from 'node:net';
+import { onTestFinished } from 'vitest';
+
+/**
+ * Stands between a test and the server at `url`, and goes when the test ends. `proxy.url` leads through it.
+ *
+ * - `down()` cuts every connection and each new one; `silent()` lets them stand and passes nothing; `up()` ends both.
+ * - `cutDuring(text)` passes on the start of the next request that holds `text`, and then goes down.
+ * - `loseReplyTo(text)` lets the server finish that request, and cuts the connection in place of its answer.
+ *
+ * The last two resolve once they have happened.
+ */
+export async function tcpProxy(url) {
+  const target = new URL(url);
+  const sockets = new Set<any>();
+  let state = 'up';
+  let trap;
+
+  const down = () => {
+    state = 'down';
+    for (const socket of sockets) socket.destroy();
+  };
+
+  const server = createServer((client) => {
+    if (state === 'down') return client.destroy();
+    const upstream = connect({ host: target.hostname, port: Number(target.port) });
+    let losing;
+    for (const [socket, other] of [
+      [client, upstream],
+      [upstream, client],
+    ]) {
+      sockets.add(socket.setNoDelay(true));
+      socket.on('error', () => {}).on('close', () => (sockets.delete(socket), other.destroy()));
+    }
+    client.on('data', (bytes: Buffer) => {
+      if (state !== 'up') return;
+      const sprung = trap && bytes.includes(trap.text) ? trap : undefined;
+      if (sprung) trap = undefined;
+      if (sprung?.kind === 'cut') {
+        state = 'silent';
+        return upstream.write(bytes.subarray(0, bytes.indexOf(sprung.text)), () => (down(), sprung.resolve()));
+      }
+      losing ??= sprung;
+      upstream.write(bytes);
+    });
+    upstream.on('data', (bytes) => {
+      if (losing) {
+        // Ending, not destroying: the server goes on to the end of what it was sent, and then hangs up itself.
+        upstream.end().once('close', losing.resolve);
+      } else if (state === 'up') client.write(bytes);
+    });
+  });
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  onTestFinished(() => (down(), void server.close()));
+
+  const through = new URL(url);
+  through.host = `127.0.0.1:${(server.address() as any).port}`;
+  const setTrap = (kind) => (text) => new Promise((resolve) => (trap = { kind, text, resolve }));
+  return {
+    url: through.href,
+    down,
+    silent: () => void (state = 'silent'),
+    up: () => void (state = 'up'),
+    cutDuring: setTrap('cut'),
+    loseReplyTo: setTrap('lose'),
+    /** The number of connections that are open now. */
+    connections: () => sockets.size / 2,
+  };
+}
