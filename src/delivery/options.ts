@@ -17,7 +17,10 @@ export interface DeliveryOptions {
   retryDelayMs?: number | undefined;
   /** Where the doubling stops. 10 seconds by default. */
   maxRetryDelayMs?: number | undefined;
-  /** How long a process with nothing else to do waits for a destination that takes nothing. 5 seconds by default. */
+  /**
+   * How long a process with nothing else to do waits for a destination that takes nothing. By default 5 seconds, or
+   * `timeoutMs` for one that is slow and has not failed.
+   */
   exitTimeoutMs?: number | undefined;
   /** A directory on a local disk, for this destination alone, where events wait until it has acknowledged them. */
   spool?: string | undefined;
@@ -43,9 +46,12 @@ const NUMBERS = {
 
 type NumberName = keyof typeof NUMBERS;
 
-export type DeliverySettings = Readonly<
-  Record<NumberName, number> & { spool: string | undefined; spoolFsync: boolean }
->;
+export interface DeliverySettings extends Readonly<Record<NumberName, number>> {
+  readonly spool: string | undefined;
+  readonly spoolFsync: boolean;
+  /** Added to `exitTimeoutMs` while no attempt has failed. */
+  readonly exitGraceMs: number;
+}
 
 /** The keys of `DeliveryOptions`, for a subclass that checks its own options beside them. */
 export const DELIVERY_OPTION_NAMES: readonly (keyof DeliveryOptions)[] = [
@@ -74,8 +80,10 @@ export function settingsOf(options: DeliveryOptions, place: string): DeliverySet
     name,
     checkWholeNumber(options[name as NumberName] ?? fallback, least, `${name} of ${place}`),
   ]);
+  const checked = Object.fromEntries(numbers) as Record<NumberName, number>;
   return {
-    ...(Object.fromEntries(numbers) as Record<NumberName, number>),
+    ...checked,
+    exitGraceMs: options.exitTimeoutMs === undefined ? checked.timeoutMs - checked.exitTimeoutMs : 0,
     spool: spool === undefined ? undefined : resolve(spool),
     spoolFsync,
   };

@@ -1,6 +1,7 @@
 import { monotonicMs } from '../core/clock.js';
 import type { ReportedEvent } from '../core/event.js';
 import { runOwnWork } from '../core/flow.js';
+import { describeError } from '../core/secret-text.js';
 import { setImmediate, startTimer, type Timer } from '../core/timers.js';
 import { Backlog } from './backlog.js';
 import { Courier } from './courier.js';
@@ -61,7 +62,10 @@ export class Pipeline implements ExitDuty {
   }
 
   add(event: ReportedEvent): void {
-    if (this.#closed) return this.#ledger.turnedAway(event, 'The subscriber is closed, so events are being dropped.');
+    if (this.#closed) {
+      this.#ledger.turnedAway(event, 'The subscriber is closed, so events are being dropped.');
+      return;
+    }
     if (this.#backlog.add(event)) this.#ledger.counts.queued++;
     else this.#ledger.turnedAway(event, this.#whyFull);
     if (this.#exit.exiting) this.atExit();
@@ -96,12 +100,7 @@ export class Pipeline implements ExitDuty {
 
   beforeExit(): void {
     if (this.#gaveUp || this.#backlog.count === 0 || ++this.#exitRounds > MAX_EXIT_ROUNDS) return;
-    const { exitTimeoutMs } = this.#settings;
-    void this.#wait(exitTimeoutMs, true).then((drained) => {
-      if (drained) return;
-      this.#gaveUp = true;
-      this.#courier.interrupt(new Error(`The destination did not answer within ${exitTimeoutMs} ms of the exit.`));
-    });
+    void this.#drainBeforeExit();
   }
 
   atExit(): void {
@@ -206,6 +205,16 @@ export class Pipeline implements ExitDuty {
     const deadline = monotonicMs() + timeoutMs;
     await runOwnWork(() => this.#spool?.adoptOrphans());
     return this.#closed ? this.#ledger.counts.queued === 0 : this.#wait(Math.max(0, deadline - monotonicMs()));
+  }
+
+  async #drainBeforeExit(): Promise<void> {
+    const { exitTimeoutMs, exitGraceMs } = this.#settings;
+    if (await this.#wait(exitTimeoutMs, true)) return;
+    if (exitGraceMs > 0 && this.#ledger.lastError === undefined && (await this.#wait(exitGraceMs, true))) return;
+    this.#gaveUp = true;
+    // An earlier failure says more than this silence does.
+    const why = describeError(this.#ledger.lastError ?? 'The destination did not answer before the exit.');
+    this.#courier.interrupt(new Error(why));
   }
 
   #wait(timeoutMs: number, patient = false): Promise<boolean> {

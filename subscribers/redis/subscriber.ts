@@ -11,7 +11,6 @@ import { APPEND } from './scripts.js';
 
 /** What the subscriber needs of an ioredis `Redis` or `Cluster`. */
 export interface RedisClient {
-  readonly status: string;
   call(command: string, args: (string | Buffer | number)[]): Promise<unknown>;
 }
 
@@ -48,13 +47,20 @@ function byUrl(url: unknown, given: unknown = {}): Evaluator {
 
 function byClient(redis: RedisClient): Evaluator {
   if (typeof redis?.call !== 'function') throw new TypeError(`The redis of ${PLACE} must be an ioredis client.`);
+  let waiting = false;
   return {
     evaluate: async (args) => {
       // Each retry would otherwise add a copy of the batch to the client's offline queue.
-      if (redis.status !== 'ready' && redis.status !== 'wait') throw new Error(`The Redis client is ${redis.status}.`);
-      return redis.call('eval', args).catch((error: unknown) => {
+      if (waiting) throw new Error('Cannot use Redis: the client has not yet answered an earlier attempt.');
+      waiting = true;
+      try {
+        return await redis.call('eval', args);
+      } catch (error) {
+        // eslint-disable-next-line preserve-caught-error -- The client's error holds every event of the batch.
         throw new Error(`Cannot use Redis: ${describeError(error)}`);
-      });
+      } finally {
+        waiting = false;
+      }
     },
     close: () => undefined,
   };

@@ -1,9 +1,8 @@
-import { randomBytes } from 'node:crypto';
 import { inspect } from 'node:util';
 import { consume } from 'eventrail/consume';
 import { describe, expect, test } from 'vitest';
 import { down, range, until } from '../delivery/destination.js';
-import { freshStore, SERVERS } from '../support/databases.js';
+import { freshStore, runSql } from '../support/databases.js';
 import { runScript } from '../support/programs.js';
 import { drain, FRESH_STREAM, HAS, ownBroker, producer, SUBSCRIBERS, worker } from './brokers.js';
 
@@ -122,16 +121,18 @@ describe.each(['redis', 'nats'].filter((kind) => HAS[kind]))('through %s', (kind
     );
   });
 
-  test.runIf(SERVERS.includes('postgresql'))('an event that the store refuses is set aside', async () => {
-    const [place, { store }] = [await freshStream(), await freshStore('postgresql')];
+  test('an event that the store refuses is set aside', async () => {
+    const [place, { store, url }] = [await freshStream(), await freshStore()];
+    const refuse = `WHEN NEW.name = 'refused' BEGIN SELECT RAISE(ABORT, 'not here'); END`;
+    await runSql(url, `CREATE TRIGGER refuse BEFORE INSERT ON eventrail_events ${refuse}`);
     const app = producer(place);
     await app.send([0]);
     await place.put('not an event', '1');
-    // PostgreSQL cannot index a key of this size.
-    const id = randomBytes(6000).toString('hex');
-    await place.put(JSON.stringify({ ...app.events[0], id, timestamp: '2026-01-02T03:04:05Z' }), '1');
-    expect(await drain(place, store)).toEqual({ stored: 1, duplicates: 0, setAside: 2 });
-    expect(JSON.parse((await place.aside())[1].body).id).toBe(id);
+    app.reporter.notify('refused');
+    await app.send([1]);
+    expect(await drain(place, store)).toEqual({ stored: 2, duplicates: 0, setAside: 2 });
+    const [, { body, reason }] = await place.aside();
+    expect([JSON.parse(body).name, reason]).toEqual(['refused', expect.stringContaining('Refused by')]);
   });
 
   test('a script that reports and simply ends delivers, and exits', async () => {

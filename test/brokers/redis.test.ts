@@ -1,4 +1,5 @@
-import { describe, expect, test } from 'vitest';
+import { Redis } from 'ioredis';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { range, until } from '../delivery/destination.js';
 import { freshStore } from '../support/databases.js';
 import { drain, FRESH_STREAM, HAS, ownBroker, producer, worker } from './brokers.js';
@@ -71,6 +72,17 @@ describe.runIf(HAS.redis)('a Redis stream', () => {
     await app.send(range(3));
     await app.reporter.close();
     expect(await place.length()).toBe(3);
+  });
+
+  test("is sent one copy of a batch while the application's client is offline", async () => {
+    const broker = await ownBroker('redis');
+    const redis = new Redis(broker.url, { maxRetriesPerRequest: null, retryStrategy: () => 20 }).on('error', () => {});
+    onTestFinished(() => redis.disconnect());
+    const call = vi.spyOn(redis, 'call');
+    const app = producer({ kind: 'redis', url: undefined }, { redis, timeoutMs: 5, retryDelayMs: 1 });
+    app.report([0]);
+    await until(() => expect(app.subscriber.flush({ timeoutMs: 20 })).rejects.toThrow('an earlier attempt'));
+    expect(call).toHaveBeenCalledTimes(1);
   });
 
   test('is never written in database 0 in place of one that does not exist', async () => {

@@ -22,6 +22,18 @@ test('a slow destination is waited for past exitTimeoutMs while it makes progres
   expect(printed(stdout)).toEqual(range(20));
 });
 
+test('by default a slow first attempt is given its whole timeout', async () => {
+  const send = 'async (events) => { await sleep(5300); await print(events); }';
+  const { stdout, stderr } = await runScript(`${scriptWith(send, '{ timeoutMs: 50_000 }')} report(1);`);
+  expect([printed(stdout), stderr]).toEqual([[0], '']);
+});
+
+test('the line at exit names the failure, not the attempt that the exit cut short', async () => {
+  const send = '() => (attempts++ === 0 ? down() : new Promise(() => {}))';
+  const { stderr } = await runScript(`let attempts = 0; ${scriptWith(send, '{ exitTimeoutMs: 300 }')} report(1);`);
+  expect(stderr).toContain('exiting with 1 event lost. The last error: The destination is down.');
+});
+
 test('an event reported in beforeExit is delivered', async () => {
   const { stdout } = await runScript(`${scriptWith('print')} process.once('beforeExit', () => report(1));`);
   expect(printed(stdout)).toEqual([0]);
