@@ -13,7 +13,7 @@ function encodingOf(bytes: Buffer): string {
   return /^(fffe|..00)/.test(start) ? 'UTF-16LE' : 'UTF-8';
 }
 
-const withPlainLineEnds = (text: string): string => text.replace(/\r+\n|\r/g, '\n');
+const withPlainLineEnds = (text: string): string => text.replace(/\r{1,2}\n|\r/g, '\n');
 const lineAt = (text: string, offset: number): number => text.slice(0, offset).split('\n').length;
 
 function decode(bytes: Buffer): string {

@@ -10,6 +10,7 @@ import {
   LineCounter,
   type Node,
   Parser,
+  type Scalar,
   visit,
 } from 'yaml';
 import { codePointOf } from './entry.js';
@@ -23,6 +24,7 @@ export interface Branch {
 }
 
 const MAX_KEYS = 200_000;
+const MAX_CHARACTERS = 16_000_000;
 const MAX_DEPTH = 32;
 
 const tooDeep = (line: number): Mistake =>
@@ -33,6 +35,7 @@ class TreeReader {
   readonly #lines = new LineCounter();
   readonly #targets = new Map<Alias, Node | undefined>();
   #keysLeft = MAX_KEYS;
+  #charactersLeft = MAX_CHARACTERS;
 
   read(text: string): Branch['value'] {
     // The library's own check for repeated keys takes quadratic time.
@@ -86,7 +89,7 @@ class TreeReader {
     if (depth > MAX_DEPTH) throw tooDeep(this.#lineOf(given));
     const node = this.#resolve(given);
     if (node === null) return undefined;
-    if (isScalar(node)) return node.value === null ? undefined : node.source;
+    if (isScalar(node)) return node.value === null ? undefined : this.#textOf(node, this.#lineOf(given));
     if (!isMap(node)) throw new Mistake(this.#lineOf(given), 'A list has no place here: write "name:" with no dash.');
 
     const own = new Map<string, Branch>();
@@ -108,11 +111,17 @@ class TreeReader {
     throw new Mistake(line, `With its aliases expanded, the file has more than ${MAX_KEYS} keys.`);
   }
 
+  #textOf({ source = '' }: Scalar, line: number): string {
+    this.#charactersLeft -= source.length;
+    if (this.#charactersLeft >= 0) return source;
+    throw new Mistake(line, `With its aliases expanded, the file has more than ${MAX_CHARACTERS} characters.`);
+  }
+
   #keyOf(given: unknown, line: number): string {
     this.#spend(line);
     const node = this.#resolve(given);
-    const key = isScalar(node) ? node.source : undefined;
-    if (key === undefined || key === '') throw new Mistake(line, 'A key must be a name.');
+    const key = isScalar(node) ? this.#textOf(node, line) : '';
+    if (key === '') throw new Mistake(line, 'A key must be a name.');
     // Text copied from a web page is indented with no-break spaces, which YAML takes for part of the key.
     const blank = /^\s|\s$/.exec(key)?.[0];
     if (blank === undefined) return key;

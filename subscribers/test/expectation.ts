@@ -1,4 +1,4 @@
-import type { JsonObject, Ref, ReportedEvent } from '../../src/core/event.js';
+import type { Ref, ReportedEvent } from '../../src/core/event.js';
 import { checkOptionNames } from '../../src/core/known-options.js';
 import { checkLevel } from '../../src/core/levels.js';
 import { isRegExp } from '../../src/core/name-pattern.js';
@@ -76,7 +76,7 @@ export function toExpectations([list, ...extra]: readonly unknown[], keys: reado
 }
 
 function* compareRef(role: string, expected: object | null, actual: Ref | undefined): Generator<Difference> {
-  if (expected !== null && actual !== undefined) yield* compareSubset(role, expected, { ...actual } as JsonObject);
+  if (expected !== null && actual !== undefined) yield* compareSubset(role, expected, { ...actual });
   else if (expected !== null || actual !== undefined) yield { path: role, expected, actual };
 }
 

@@ -50,6 +50,7 @@ export type ExpectedEvent<Catalog = RegisteredCatalog> =
   | { [Name in EventName<Catalog>]: { readonly name: Name } & MatcherFor<Catalog, Name> }[EventName<Catalog>]
   | ({ readonly name?: Exclude<ExpectedName<Catalog>, EventName<Catalog>> | undefined } & EventMatcher);
 
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-arguments -- it differs once an application registers one
 export type SharedReporter = Reporter<RegisteredCatalog>;
 
 export interface On<Source extends AnyReporter> {

@@ -200,6 +200,12 @@ describe('a file past the limits is refused', () => {
     await expect(loadCatalog(path)).rejects.toThrow(`${path}: The file is larger than the limit of 1 MiB.`);
   });
 
+  test('when its aliases multiply a long text', async () => {
+    const events = Array.from({ length: 100 }, (_, n) => `  e${n}: { description: *long }\n`).join('');
+    const text = `x-text: &long ${'a'.repeat(200_000)}\nshared:\n${events}`;
+    await expect(read(text)).rejects.toThrow('more than 16000000 characters');
+  });
+
   const laughs = (join) =>
     Array.from({ length: 12 }, (_, n) => `x-${n + 1}: &n${n + 1} ${join([...'abcdefghi'].map((k) => [k, `*n${n}`]))}`);
   test.each([

@@ -20,7 +20,7 @@ reporter.on('app.started', ({ payload }) => expectTypeOf(payload).toEqualTypeOf<
 reporter.on('order.placed', (event: ReportedEvent) => event);
 reporter.on('order.placed.started', () => {});
 reporter.on('eventrail.invalid', () => {});
-reporter.on('http.request', () => {});
+reporter.on(['http.request', 'log'], () => {});
 for await (const { payload } of reporter.events('price.parsed')) expectTypeOf(payload.cents).toEqualTypeOf<string>();
 for await (const event of reporter.events()) expectTypeOf(event).toEqualTypeOf<ReportedEvent>();
 
