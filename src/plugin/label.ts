@@ -76,6 +76,9 @@ function partsAddedBy(parent: Node, child: Node): Part[] {
 
 /** `exports.run = () => {}` is `exports.run`, and `this.run = () => {}` in the constructor of `Job` is `Job.run`. */
 function inferredName(syntax: Syntax, definition: Node): string {
+  // V8 expects a function in parentheses to be called at once, and infers nothing. Node 24 treats arrows so too.
+  const inParentheses = syntax.parentOf(definition)?.type === 'ParenthesizedExpression';
+  if (inParentheses && definition.type === 'FunctionExpression') return '';
   const parts: Part[] = [];
   let assigned = false;
   for (const [parent, child] of ancestors(syntax, definition)) {

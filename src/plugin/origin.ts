@@ -74,6 +74,6 @@ export class Origin {
       sourcesContent: this.#contents ?? this.#paths.map(() => null),
       names: [],
       mappings: mappings.map((segments) => segments.map(traced)),
-    } as DecodedSourceMap;
+    };
   }
 }

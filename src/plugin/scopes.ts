@@ -135,27 +135,32 @@ export class Scopes {
         }
         return;
       case 'TSImportEqualsDeclaration':
-        return this.#declare(this.#scopeAround(node, 'block'), node.id, given(node.moduleReference));
+        this.#declare(this.#scopeAround(node, 'block'), node.id, given(node.moduleReference));
+        return;
       case 'FunctionDeclaration':
         // Outside strict mode, a function in a block is also a variable of the function around it.
         this.#declare(this.#scopeAround(node, 'function'), node.id);
-        return this.#declare(this.#scopeAround(node, 'block'), node.id);
+        this.#declare(this.#scopeAround(node, 'block'), node.id);
+        return;
       case 'ClassDeclaration':
       case 'TSEnumDeclaration':
       case 'TSModuleDeclaration':
-        return this.#declare(this.#scopeAround(node, 'block'), node.id);
+        this.#declare(this.#scopeAround(node, 'block'), node.id);
+        return;
       case 'FunctionExpression':
       case 'ClassExpression':
-        return this.#declare(node, node.id);
+        this.#declare(node, node.id);
+        return;
       case 'CatchClause':
-        return this.#declare(node, node.param);
+        this.#declare(node, node.param);
+        return;
       case 'ClassBody':
         for (const member of node.body) this.#noteMember(node, member);
     }
   }
 
   #noteMember(body: Node, member: Node): void {
-    if (!('key' in member)) return;
+    if (!('key' in member && 'computed' in member)) return;
     const name = keyName(member.key, member.computed) ?? '';
     const isField = member.type === 'PropertyDefinition' && member.decorators.length === 0;
     const values = !isField ? [undefined] : member.value === null ? [] : [given(member.value)];
