@@ -1,8 +1,8 @@
 import { describeError } from '../../src/core/secret-text.js';
+import { DatagramSender, MAX_DATAGRAM_BYTES } from '../../src/delivery/datagrams.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/index.js';
 import { checkTls, hostOf, parseUrl, type TlsOptions } from './address.js';
 import { Connection } from './connection.js';
-import { DatagramSender, MAX_DATAGRAM_BYTES } from './datagrams.js';
 
 /** Turns a queued line of JSON into the bytes to send. No bytes skip the event. */
 export type Frame = (line: Buffer) => Buffer;

@@ -97,7 +97,9 @@ async function startRsyslog(tcpPort = 0) {
     input(type="imtcp" address="127.0.0.1" port="${tcpPort}" listenPortFileName="${portFile}" ruleset="ours")
     action(type="omfile" file="${join(folder, 'own.log')}")`,
   );
-  const child = spawn(rsyslogd, ['-n', '-f', config, '-i', join(folder, 'pid')], { stdio: ['ignore', 'ignore', 'inherit'] });
+  const child = spawn(rsyslogd, ['-n', '-f', config, '-i', join(folder, 'pid')], {
+    stdio: ['ignore', 'ignore', 'inherit'],
+  });
   const exited = once(child, 'exit');
   const stop = async () => void (child.kill('SIGKILL'), await exited);
   onTestFinished(stop);
