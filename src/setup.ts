@@ -10,6 +10,7 @@ import { reporter as shared, speakerOf } from './core/shared-reporter.js';
 import type { Subscriber } from './core/subscriber.js';
 import { watchCrashes } from './setup/crashes.js';
 import { identityOf, type IdentityOptions } from './setup/identity.js';
+import type { LateSubscriber } from './setup/late-subscriber.js';
 import { consoleOutput, databaseOutput, fileOutput, type OutputOptions } from './setup/outputs.js';
 
 /** The reporter's own options, and what to write to. `level` is `LOG_LEVEL` by default. */
@@ -18,7 +19,7 @@ export interface SetupOptions extends Omit<ReporterOptions, 'catalog'>, Identity
   catalog?: EventCatalog | string | URL | undefined;
   /** Reports uncaught exceptions and unhandled rejections at `fatal`. On by default. */
   reportCrashes?: boolean | undefined;
-  /** How long a crashed process may go on, to flush. 2 seconds with a `database` that has no spool, and else 0. */
+  /** How long a crashed process may go on, to flush. 2 seconds if a `database` would lose events, and else 0. */
   crashTimeoutMs?: number | undefined;
   reporter?: AnyReporter | undefined;
 }
@@ -50,12 +51,16 @@ function levelOfEnvironment(): Level | 'silent' | Error | undefined {
   return level === 'silent' || isLevel(level) ? level : unknownLevel(LOG_LEVEL, 'LOG_LEVEL');
 }
 
-function crashWaitOf({ reportCrashes = true, crashTimeoutMs, database }: SetupOptions): number | undefined {
+/** How long a crash should wait to flush, or `undefined` when crashes are not watched. */
+function crashWaitOf(options: SetupOptions, database: LateSubscriber | undefined): (() => number) | undefined {
+  const { reportCrashes = true, crashTimeoutMs } = options;
   if (typeof reportCrashes !== 'boolean') throw new TypeError('The option "reportCrashes" must be true or false.');
-  const wouldLose = typeof database === 'object' ? database?.spool === undefined : Boolean(database);
-  const waitMs = crashTimeoutMs ?? (wouldLose ? 2000 : 0);
-  if (!Number.isFinite(waitMs) || waitMs < 0) throw new TypeError('The option "crashTimeoutMs" must be 0 or more.');
-  return reportCrashes ? waitMs : undefined;
+  if (crashTimeoutMs !== undefined && !(Number.isFinite(crashTimeoutMs) && crashTimeoutMs >= 0)) {
+    throw new TypeError('The option "crashTimeoutMs" must be a number, 0 or more.');
+  }
+  const hasSpool = typeof options.database === 'object' && options.database.spool !== undefined;
+  const wouldLose = (): boolean => database !== undefined && !(hasSpool && database.isLoaded);
+  return reportCrashes ? () => crashTimeoutMs ?? (wouldLose() ? 2000 : 0) : undefined;
 }
 
 function replaceOutputs(reporter: Reporter, old: Applied['outputs'], outputs: Applied['outputs']): void {
@@ -99,9 +104,9 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
   // Everything that can be refused comes first, so that a bad call leaves the earlier one in force.
   checkReporterOptions(changes);
   const identity = identityOf(options, present.context);
-  const crashWaitMs = crashWaitOf(options);
   const screen = consoleOutput(options, Object.keys(identity));
   const database = databaseOutput(options);
+  const crashWaitMs = crashWaitOf(options, database);
   const outputs = [fromEnvironment === 'silent' ? undefined : screen, fileOutput(options), database];
 
   earlier?.stopWatching?.();

@@ -31,7 +31,7 @@ function endAfterFlush(reporter: Reporter, error: unknown, timeoutMs: number): v
  * Reports what would end the process, and returns the function that stops doing so. It listens as a monitor, which
  * leaves Node's own handling alone, unless `waitMs` asks for time to flush.
  */
-export function watchCrashes(reporter: Reporter, waitMs: number): () => void {
+export function watchCrashes(reporter: Reporter, waitMs: () => number): () => void {
   const monitor = (error: unknown, origin: string): void => {
     try {
       reportCrash(reporter, error, origin);
@@ -39,7 +39,7 @@ export function watchCrashes(reporter: Reporter, waitMs: number): () => void {
       // A throw from here would replace the application's error and its exit code.
       speakerOf(reporter).engine.failures.report(raised);
     }
-    if (waitMs > 0 && isMainThread && wouldEnd()) endAfterFlush(reporter, error, waitMs);
+    if (waitMs() > 0 && isMainThread && wouldEnd()) endAfterFlush(reporter, error, waitMs());
   };
   process.on('uncaughtExceptionMonitor', monitor);
   return () => void process.off('uncaughtExceptionMonitor', monitor);

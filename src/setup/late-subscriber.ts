@@ -20,6 +20,10 @@ export class LateSubscriber implements Subscriber {
     this.#load = load;
   }
 
+  get isLoaded(): boolean {
+    return this.#loaded !== undefined;
+  }
+
   attach(host: SubscriberHost): void {
     this.#host = host;
     this.#loading ??= runOwnWork(() => this.#start(host));

@@ -40,7 +40,7 @@ export function fileOutput({ file }: OutputOptions): Subscriber | undefined {
   return new LogSubscriber({ ...options, format });
 }
 
-export function databaseOutput({ database }: OutputOptions): Subscriber | undefined {
+export function databaseOutput({ database }: OutputOptions): LateSubscriber | undefined {
   if (database === undefined || database === '') return undefined;
   const options = typeof database === 'string' ? { url: database } : database;
   if (!isRecord(options))

@@ -1,8 +1,10 @@
+import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { readEvents } from 'eventrail/log';
 import { describe, expect, test, vi } from 'vitest';
-import { runScript, startNode } from '../support/programs.js';
+import { ROOT, runScript, startNode } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { IMPORTS, numbersOf, recordsIn, recordsOf, upTo } from './logs.js';
 
@@ -133,6 +135,16 @@ describe('a pipe', () => {
     for (const name of ['a', 'console']) {
       expect(numbersOf(records.filter((record) => record.name === name))).toEqual(upTo(40));
     }
+  });
+
+  test('that three processes share has every record whole', async () => {
+    const writer = `${IMPORTS} reporter.subscribe(new JsonLogSubscriber()); ${report(2000, 300)}`;
+    const shell = '(for n in 1 2 3; do "$0" --input-type=module --eval "$1" & done; wait) | (sleep 1; cat)';
+    const { stdout } = await promisify(execFile)('sh', ['-c', shell, process.execPath, writer], {
+      cwd: ROOT,
+      maxBuffer: 1e8,
+    });
+    expect(new Set(recordsOf(stdout).map(({ id }) => id)).size).toBe(6000);
   });
 
   test('that is closed gives one error, and the process goes on', async () => {

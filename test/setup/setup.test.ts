@@ -182,6 +182,17 @@ describe('a database', () => {
     expect(stderr).toMatch(/^Error: boom\n {4}at /);
   });
 
+  test('with a spool lets a crash end the process at once, and the next start stores it', async () => {
+    const folder = scratchFolder();
+    const database = { url: `file:${join(folder, 'events.db')}`, spool: join(folder, 'spool') };
+    const start = `await setup({ console: false, database: ${JSON.stringify(database)} }).flush({ timeoutMs: 50_000 });`;
+    const crashed = await run(
+      `${start} setTimeout(() => { setImmediate(console.log, 'went on'); throw new Error('boom'); });`,
+    );
+    await run(start);
+    expect([crashed.code, crashed.stdout, await namesIn(database.url)]).toEqual([1, '', ['process.uncaught_error']]);
+  });
+
   test('with a wrong URL is told without its password, and its events are counted', async () => {
     const { apply, reporter, errors } = quiet();
     apply({ database: 'oracle://scott:tiger@db/x' }).notify('a');
