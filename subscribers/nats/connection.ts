@@ -14,10 +14,10 @@ export interface JetStreamConnection extends Connection {
   readonly manager: JetStreamManager;
   headers(fields: Record<string, string>): MsgHdrs;
   /**
-   * Calls `ask`, which returns whether it asked anything, and gives `onReply` all that comes to `<inbox>.<any token>`
-   * until that returns true. It rejects if the connection ends first.
+   * Calls `ask`, and gives `onReply` all that comes to `<inbox>.<any token>`, until that returns true or `end` is called.
+   * It rejects if the connection ends first.
    */
-  converse(ask: (inbox: string) => boolean, onReply: (reply: Msg) => boolean): Promise<void>;
+  converse(ask: (inbox: string, end: () => void) => void, onReply: (reply: Msg) => boolean): Promise<void>;
 }
 
 /** The servers of one URL, or of several with commas between. The first one's credentials serve for all. */
@@ -92,7 +92,7 @@ export async function connectJetStream(
             else if (onReply(reply)) resolve();
           };
           replies = nats.subscribe(`${inbox}.*`, { callback });
-          if (!ask(inbox)) resolve();
+          ask(inbox, resolve);
         });
       } finally {
         interrupt = undefined;

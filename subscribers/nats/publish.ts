@@ -33,7 +33,7 @@ export async function publishAll(
 ): Promise<EventFailure[]> {
   const failures: EventFailure[] = [];
   const awaited = new Set<number>();
-  const ask = (inbox: string): boolean => {
+  const ask = (inbox: string, end: () => void): void => {
     publications.forEach(({ body, headers }, index) => {
       try {
         const reply = `${inbox}.${index}`;
@@ -49,7 +49,7 @@ export async function publishAll(
         });
       }
     });
-    return awaited.size > 0;
+    if (awaited.size === 0) end();
   };
   await connection.converse(ask, (reply) => {
     const index = Number(reply.subject.slice(reply.subject.lastIndexOf('.') + 1));

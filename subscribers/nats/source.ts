@@ -2,15 +2,10 @@ import type { Msg } from '@nats-io/transport-node';
 import { withTimeout } from '../../src/core/timers.js';
 import { Link } from '../../src/delivery/broker/link.js';
 import type { BrokerMessage } from '../../src/delivery/broker/message.js';
-import {
-  BROKER_TIMEOUT_MS,
-  MAX_READ_BYTES,
-  READ_WAIT_MS,
-  type Source,
-  type SourceSettings,
-} from '../../src/delivery/broker/source.js';
+import { BROKER_TIMEOUT_MS, type Source, type SourceSettings } from '../../src/delivery/broker/source.js';
 import { connectJetStream, type JetStreamConnection, natsServers, type Servers } from './connection.js';
 import { publishAll } from './publish.js';
+import { NS_PER_MS, pull } from './pull.js';
 import { apiCodeOf, ensureStream, risksOf, subjectOf, VERSION_HEADER } from './streams.js';
 
 interface NatsMessage extends BrokerMessage {
@@ -19,12 +14,10 @@ interface NatsMessage extends BrokerMessage {
   readonly reply: string;
 }
 
-const NS_PER_MS = 1_000_000;
 const CONSUMER_NOT_FOUND = 10014;
 const ONLY_ONE_GROUP = [10099, 10100];
-const ENDS_OF_A_READ = /^(404|408|409 (Message Size Exceeds MaxBytes|Batch Completed))/i;
 
-function messageOf({ data, headers }: Msg, reply: string): NatsMessage {
+function messageOf({ data, headers, reply = '' }: Msg): NatsMessage {
   // $JS.ACK.<stream>.<consumer>.<deliveries>.<sequence>…, with a domain and an account after ACK in the longer form.
   const tokens = reply.split('.');
   return {
@@ -56,26 +49,14 @@ export class JetStreamSource implements Source<NatsMessage> {
     return this.#use(() => Promise.resolve(this.#risks));
   }
 
-  /** The client's own fetch() cannot limit both count and bytes, and waits a second at least for a batch to fill. */
-  read(): Promise<NatsMessage[]> {
-    const { stream, group, maxBatchEvents: batch } = this.#settings;
-    return this.#use(async (connection) => {
-      const messages: NatsMessage[] = [];
-      let status = '';
-      const room = Math.max(MAX_READ_BYTES, 2 * (connection.nats.info?.max_payload ?? 0));
-      const request = JSON.stringify({ batch, max_bytes: room, expires: READ_WAIT_MS * NS_PER_MS });
-      const ask = (inbox: string): boolean => {
-        connection.nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${group}`, request, { reply: `${inbox}.next` });
-        return true;
-      };
-      await connection.converse(ask, (message) => {
-        if (message.reply) messages.push(messageOf(message, message.reply));
-        else status = `${message.headers?.code ?? ''} ${message.headers?.description ?? ''}`;
-        return status !== '' || messages.length === batch;
-      });
-      if (messages.length === 0 && !ENDS_OF_A_READ.test(status)) throw new Error(`the server said ${status.trim()}`);
-      return messages;
+  async read(): Promise<NatsMessage[]> {
+    const messages = await this.#use(async (connection) => {
+      const pulled = await pull(connection, this.#settings);
+      // A consumer that was deleted may answer with silence alone.
+      if (pulled === undefined) await connection.manager.consumers.info(this.#settings.stream, this.#settings.group);
+      return pulled ?? [];
     });
+    return messages.map(messageOf);
   }
 
   setAside({ id, version, body }: NatsMessage, reason: string): Promise<void> {
@@ -117,11 +98,10 @@ export class JetStreamSource implements Source<NatsMessage> {
   /** The server takes answers in order, so its receipt for the last is one for all. */
   #answer(messages: readonly NatsMessage[], word: string): Promise<void> {
     return this.#use((connection) => {
-      const ask = (inbox: string): boolean => {
+      const ask = (inbox: string): void => {
         messages.forEach(({ reply }, index) => {
           connection.nats.publish(reply, word, index === messages.length - 1 ? { reply: `${inbox}.receipt` } : {});
         });
-        return messages.length > 0;
       };
       return connection.converse(ask, () => true);
     });

@@ -1,11 +1,14 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { range, until } from '../delivery/destination.js';
 import { freshStore } from '../support/databases.js';
 import { scratchFolder } from '../support/scratch.js';
 import { drain, FRESH_STREAM, HAS, ownBroker, producer, worker } from './brokers.js';
 
+const STATUS_408 = /HMSG [^\r]*\r\nNATS\/1\.0 408 .*?\r\n\r\n\r\n/gs;
 const counting = { append: async (events) => events.length };
 const make = ({ manager, stream }, config) =>
   manager.streams.add({ name: stream, subjects: [`eventrail.${stream}`], ...config });
@@ -67,6 +70,39 @@ describe.runIf(HAS.nats)('JetStream', () => {
     const { done, errors } = worker(place, { store: counting, untilEmpty: true });
     await done;
     expect(errors).toMatchObject([{ message: expect.stringContaining('discards old messages at its limit') }]);
+  });
+
+  test('gives its last, partial batch even when no status ends the read', async () => {
+    const place = await FRESH_STREAM.nats();
+    await producer(place).send(range(3));
+    const { hostname, port } = new URL(place.url);
+    const proxy = createServer((client) => {
+      const server = connect(Number(port), hostname).setEncoding('latin1');
+      client.on('error', () => {}).pipe(server);
+      server.on('error', () => {}).on('close', () => client.destroy());
+      server.on('data', (text: string) =>
+        client.write(
+          text.replace(STATUS_408, () => (swallowed++, '')),
+          'latin1',
+        ),
+      );
+    });
+    let swallowed = 0;
+    await once(proxy.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void proxy.close());
+    const url = `nats://127.0.0.1:${(proxy.address() as any).port}`;
+    const { done, errors } = worker({ ...place, url }, { store: counting, untilEmpty: true });
+    expect([(await done).stored, errors, swallowed > 0]).toEqual([3, [], true]);
+  });
+
+  test('that is deleted under a worker is made again', async () => {
+    const [place, { store }] = [await FRESH_STREAM.nats(), await freshStore()];
+    let running;
+    await new Promise((onReady) => (running = worker(place, { store, onReady })));
+    await place.manager.streams.delete(place.stream);
+    await producer(place).send(range(3));
+    await until(async () => expect(await store.events.count()).toBe(3));
+    await running.stop();
   });
 
   test('says why a work queue takes no second group', async () => {

@@ -52,7 +52,9 @@ class Fleet {
       const failed = this.children.find(({ child, done }) => done && child.exitCode > 0);
       if (failed) throw new Error(`${failed.script} exited with ${failed.child.exitCode}:\n${failed.stderr}`);
       if (condition()) return;
-      if (Date.now() > deadline) throw new Error(`Gave up waiting until ${what}.`);
+      if (Date.now() < deadline) continue;
+      const said = this.children.flatMap(({ done, script, stderr }) => (done ? [] : `${script}: ${stderr}`));
+      throw new Error(`Gave up waiting until ${what}.\n${said.join('\n')}`);
     }
   }
 
