@@ -57,10 +57,10 @@ function readFrames(holder: StackHolder): NodeJS.CallSite[] {
 }
 
 /** A path as events show it: never a URL, and relative to the working directory when under it. */
-export function displayPath(file: string): string {
+export function displayPath(file: string, root: string = process.cwd()): string {
   const path = file.startsWith('file://') ? fileURLToPath(file) : file;
   if (!isAbsolute(path)) return path;
-  const inside = relative(process.cwd(), path);
+  const inside = relative(root, path);
   return inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside;
 }
 

@@ -3,6 +3,7 @@
 import type { JsonObject, JsonValue } from '../core/event.js';
 import { ShapeCache } from '../core/shape-cache.js';
 import type { ByteBuffer } from './byte-buffer.js';
+import { type Joints, jointsOf, runEnd, writeRun } from './json-runs.js';
 import { writeString } from './json-strings.js';
 import { type Phrase, phraseOf, writePhrase } from './phrase.js';
 
@@ -13,10 +14,19 @@ const TRUE = phraseOf('true');
 const FALSE = phraseOf('false');
 const NULL = phraseOf('null');
 
-/** For each key of a shape, all that goes before its value. */
-const keyPhrases = new ShapeCache((keys) =>
-  keys.map((key, at) => phraseOf(`${at === 0 ? '{' : ','}${JSON.stringify(key)}:`)),
-);
+// From this many keys on, joining fields into one string beats writing each.
+const WIDE = 10;
+
+interface Layout {
+  /** For each key, all that goes before its value. */
+  readonly phrases: readonly Phrase[];
+  readonly joints: Joints | undefined;
+}
+
+const layouts = new ShapeCache<Layout>((keys) => {
+  const openings = keys.map((key, at) => `${at === 0 ? '{' : ','}${JSON.stringify(key)}:`);
+  return { phrases: openings.map(phraseOf), joints: keys.length >= WIDE ? jointsOf(openings) : undefined };
+});
 
 export function writeAscii(text: string, out: ByteBuffer): void {
   const bytes = out.reserve(text.length);
@@ -56,10 +66,21 @@ function writeArray(items: readonly JsonValue[], out: ByteBuffer): void {
   out.writeByte(0x5d);
 }
 
+function writeWide(values: readonly JsonValue[], phrases: readonly Phrase[], joints: Joints, out: ByteBuffer): void {
+  for (let at = 0; at < values.length;) {
+    const end = runEnd(values, at);
+    if (end - at > 2 && writeRun(values, at, end, joints, out)) at = end;
+    for (; at <= end && at < values.length; at++) {
+      writePhrase(phrases[at] as Phrase, out);
+      writeValue(values[at], out);
+    }
+  }
+}
+
 function writeObject(object: JsonObject, out: ByteBuffer): void {
   const keys = Object.keys(object);
-  const phrases = keyPhrases.planFor(keys);
-  if (phrases === undefined) {
+  const layout = layouts.planFor(keys);
+  if (layout === undefined) {
     out.writeByte(0x7b);
     for (let at = 0; at < keys.length; at++) {
       if (at > 0) out.writeByte(COMMA);
@@ -67,7 +88,10 @@ function writeObject(object: JsonObject, out: ByteBuffer): void {
       out.writeByte(0x3a);
       writeValue(object[keys[at] as string], out);
     }
+  } else if (layout.joints !== undefined) {
+    writeWide(Object.values(object), layout.phrases, layout.joints, out);
   } else {
+    const { phrases } = layout;
     let at = 0;
     // Own keys come first, and V8 reads a value inside for-in without looking its key up.
     for (const key in object) {

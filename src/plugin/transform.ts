@@ -1,4 +1,4 @@
-import { isAbsolute, relative, sep } from 'node:path';
+import { displayPath } from '../core/call-site.js';
 import type { SourceMap } from 'magic-string';
 import type { SourceLocation } from '../core/event.js';
 import { type Call, findCalls, pairCalls } from './calls.js';
@@ -19,13 +19,6 @@ export interface Build {
 }
 
 type Site = [Call, SourceLocation];
-
-/** As the core's `displayPath`, from the build's root. */
-function shownPath(path: string, root: string): string {
-  if (!isAbsolute(path)) return path;
-  const inside = relative(root, path);
-  return inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside;
-}
 
 async function provenCalls(syntax: Syntax, file: string, prover: Prover, host: Host): Promise<Call[]> {
   const scopes = new Scopes(syntax);
@@ -86,7 +79,7 @@ export async function transform(
     if (target?.slot === undefined || label === undefined) return [];
     const position = positionOf(call.offset);
     const [path, line] = origin?.placeOf(position) ?? [file, position[0]];
-    return [[target, { filepath: shownPath(path, root), lineno: line + 1, ...(label !== '' && { label }) }]];
+    return [[target, { filepath: displayPath(path, root), lineno: line + 1, ...(label !== '' && { label }) }]];
   });
   if (sites.length === 0) return undefined;
 

@@ -83,3 +83,20 @@ test('timestamps are exact on both sides of a second', () =>
       for (const ns of [0n, 1n, 294_967_296n, 999_999_999n]) emit({ ...event, timestamp: base * 1_000_000_000n + ns });
     }
   }));
+
+test('a wide object is written whole, wherever in it an awkward value stands', () =>
+  expectSameAsStringify((reporter) => {
+    const plain = ['text', 1.5, true, null, '', 'https://example.test/a', -7];
+    const awkward = ['"', '","field3":"', '\\', '\n', 'é', '\ud800', 'x'.repeat(200), {}, [1], '#!'];
+    for (const lastKey of ['last', 'la"st', 'läst']) {
+      for (const value of awkward) {
+        for (let place = 0; place <= 14; place++) {
+          const keys = Array.from({ length: 14 }, (_, at) => (at === 13 ? lastKey : `field${at}`));
+          reporter.notify(
+            'e',
+            Object.fromEntries(keys.map((key, at) => [key, at === place ? value : plain[(at + place) % 7]])),
+          );
+        }
+      }
+    }
+  }));
