@@ -75,7 +75,13 @@ class Appending {
     const tooLarge = await tooLargeForMysql(session, first);
     if (tooLarge !== undefined) return this.#refuse(first, tooLarge);
     try {
-      const added = await session.execute(insertOf(session, rows.map(({ values }) => values)), this.#signal);
+      const added = await session.execute(
+        insertOf(
+          session,
+          rows.map(({ values }) => values),
+        ),
+        this.#signal,
+      );
       this.stored += added;
     } catch (error) {
       const kind = kindOf(error, session.dialect.provider);

@@ -7,7 +7,9 @@ const FROM_JSON = raw(WRITTEN_COLUMNS.map((column, at) => `(value ->> ${at})${CA
 
 /** PostgreSQL takes longer to plan thousands of bound values than to read them out of one (bench: store-write). */
 function asJson(rows: readonly RowValues[]): Sql {
-  const json = JSON.stringify(rows.map((row) => row.map((value) => (typeof value === 'bigint' ? String(value) : value))));
+  const json = JSON.stringify(
+    rows.map((row) => row.map((value) => (typeof value === 'bigint' ? String(value) : value))),
+  );
   return sql`SELECT ${FROM_JSON} FROM jsonb_array_elements(${json}::jsonb)`;
 }
 

@@ -6,12 +6,13 @@ import { speakerOf } from '../../core/shared-reporter.js';
 import { afterCommit, deferring } from './after-commit.js';
 import {
   type ExtensibleClient,
-  inInteractiveTransaction,
+  inTransaction,
+  leftOut,
   modelsOf,
   type Operation,
-  readBefore,
+  readRow,
   type Row,
-  writeAndRead,
+  writeRow,
 } from './prisma-insides.js';
 import { type ModelOptions, TrackedModel } from './tracked-model.js';
 
@@ -44,10 +45,14 @@ async function writeMany({ query, args }: Operation, action: string): Promise<Wr
 }
 
 async function writeOne(operation: Operation, action: string, model: TrackedModel): Promise<Write> {
-  const select = Object.fromEntries(model.columns.map((field) => [field, true]));
-  // If the read fails, the write is left to fail too, with the error that the caller expects.
-  const before = action.startsWith('up') ? await readBefore(operation, select).catch(() => undefined) : null;
-  const { row, result } = await writeAndRead(operation, model.columns);
+  const { columns, idFields } = model;
+  const narrowed = leftOut(operation, columns).length > 0;
+  const readsBefore = action === 'delete' ? narrowed : action !== 'create';
+  const before = readsBefore ? await readRow(operation, 'findUnique', operation.args.where, columns) : null;
+  const { row: given, result } = await writeRow(operation, idFields);
+  const id = Object.fromEntries(idFields.map((field) => [field, given[field]]));
+  const rest = action === 'delete' ? before : narrowed && (await readRow(operation, 'findFirst', id, columns));
+  const row = { ...rest, ...given };
   if (action === 'delete') return { result, row, verb: 'deleted', payload: { changes: model.whole(row, 'from') } };
   if (action !== 'update' && before === null) {
     return { result, row, verb: 'created', payload: { changes: model.whole(row, 'to') } };
@@ -101,7 +106,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     const copy = engine.snapshot(payload);
     const about = { source: 'model', ...(row && referencesOf(model, row)) };
     const report = (): void => void reportBuiltIn(reporter, `${model.prefix}.${verb}`, copy, about);
-    if (inInteractiveTransaction(operation)) afterCommit(report);
+    if (inTransaction(operation)) afterCommit(report);
     else report();
     return result;
   }

@@ -55,35 +55,53 @@ export function modelsOf(client: ExtensibleClient): Map<string, ModelFields> {
   );
 }
 
-export function inInteractiveTransaction({ __internalParams: request }: Operation): boolean {
-  return request.transaction?.kind === 'itx';
+export function inTransaction({ __internalParams: request }: Operation): boolean {
+  return request.transaction !== undefined;
 }
 
-/** The row that the operation is about to change, or `null`. A batch has no room for it, so there it is read first. */
-export async function readBefore(operation: Operation, select: Row): Promise<Row | null> {
-  const { args, query, __internalParams: request } = operation;
-  const transaction = inInteractiveTransaction(operation) ? request.transaction : undefined;
-  const finding = { ...request, action: 'findUnique', dataPath: [], transaction };
-  return (await query({ where: args.where, select }, finding)) as Row | null;
-}
-
-/** Runs the operation so that it gives these columns too. `result` is what the caller asked for, and no more. */
-export async function writeAndRead(
-  operation: Operation,
+/**
+ * Reads a row of the operation's model, in the operation's transaction unless that is a batch, which has no room for
+ * it. A failure gives `undefined`: the caller must see the write's own result or error.
+ */
+export async function readRow(
+  { query, __internalParams: request }: Operation,
+  action: 'findUnique' | 'findFirst',
+  where: unknown,
   columns: readonly string[],
+): Promise<Row | null | undefined> {
+  const transaction = request.transaction?.kind === 'itx' ? request.transaction : undefined;
+  try {
+    const select = setAll(columns, true);
+    return (await query({ where, select }, { ...request, action, dataPath: [], transaction })) as Row | null;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Those of the columns that `select` or `omit` keeps out of the operation's result. */
+export function leftOut({ args: { select, omit } }: Operation, columns: readonly string[]): string[] {
+  return columns.filter((name) => (select ? select[name] !== true : omit?.[name] === true));
+}
+
+/** Runs the operation so that it gives the row's id too. `result` is what the caller asked for. */
+export async function writeRow(
+  operation: Operation,
+  idFields: readonly string[],
 ): Promise<{ row: Row; result: unknown }> {
   const { args, query, __internalParams: request } = operation;
   const { select, omit } = args;
-  const added = columns.filter((name) => (select ? !isOn(select[name]) : isOn(omit?.[name])));
-  const all = (value: boolean): Row => Object.fromEntries(added.map((name) => [name, value]));
-  const wider = select ? { select: { ...select, ...all(true) } } : { omit: { ...omit, ...all(false) } };
-  const row = (await query(added.length === 0 ? args : { ...args, ...wider }, { ...request, dataPath: [] })) as Row;
-  const asked =
-    added.length === 0 ? row : Object.fromEntries(Object.entries(row).filter(([name]) => !added.includes(name)));
+  const added = leftOut(operation, idFields);
+  const wider = select
+    ? { select: { ...select, ...setAll(added, true) } }
+    : { omit: { ...omit, ...setAll(added, false) } };
+  const written = (await query(added.length === 0 ? args : { ...args, ...wider }, { ...request, dataPath: [] })) as Row;
+  const row = { ...written };
+  // Hidden, not deleted: another extension's computed field may need them.
+  for (const name of added) Object.defineProperty(written, name, { enumerable: false });
   const path = request.dataPath.filter((_, at) => at % 2 === 1);
-  return { row, result: path.reduce<unknown>((value, key) => value && (value as Row)[key], asked) };
+  return { row, result: path.reduce<unknown>((value, key) => value && (value as Row)[key], written) };
 }
 
-function isOn(value: unknown): boolean {
-  return value === true;
+function setAll(names: readonly string[], value: boolean): Row {
+  return Object.fromEntries(names.map((name) => [name, value]));
 }

@@ -33,17 +33,17 @@ export class TrackedModel {
   readonly group: ModelOptions['group'];
   /** What has to be read of a row. */
   readonly columns: readonly string[];
+  readonly idFields: readonly string[];
   readonly #type: string;
-  readonly #idFields: readonly string[];
   readonly #reported: readonly string[];
   readonly #relations: readonly string[];
 
   constructor(type: string, { columns, omitted, relations }: ModelFields, options: ModelOptions) {
     checkOptionNames(options, ['name', 'id', 'ignore', 'group'], `the model ${type} of trackModels()`);
     const { name = snakeCase(type), id = 'id', ignore = [], group } = options;
-    this.#idFields = [id].flat();
-    const unknown = [...this.#idFields, ...[ignore].flat()].find((field) => !columns.includes(field));
-    if (unknown !== undefined || this.#idFields.length === 0) {
+    this.idFields = [id].flat();
+    const unknown = [...this.idFields, ...[ignore].flat()].find((field) => !columns.includes(field));
+    if (unknown !== undefined || this.idFields.length === 0) {
       throw new TypeError(
         `The model ${type} has no field "${unknown ?? ''}": check its "id" and "ignore" in trackModels().`,
       );
@@ -60,7 +60,7 @@ export class TrackedModel {
   }
 
   targetOf(row: Row): Ref {
-    return { type: this.#type, id: this.#idFields.map((field) => idText(row[field])).join(':') };
+    return { type: this.#type, id: this.idFields.map((field) => idText(row[field])).join(':') };
   }
 
   /** Every field of a row that came or went. */

@@ -14,6 +14,8 @@ export interface Dialect {
   findTable(name: string): Sql;
   /** Follows the table's name, and keeps the planner to this index, or else to the primary key. */
   through(index: string | undefined): Sql;
+  /** `column = key`, for a query that orders by `column` first. */
+  leading(column: string, key: string): Sql;
   /** A 64-bit integer in a form that every client gives back whole. */
   integer(expression: Sql): Sql;
   /** A key column as text. */
@@ -31,6 +33,8 @@ export interface Dialect {
   readonly afterMigrating: readonly Sql[];
 }
 
+const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
+
 function leapThroughNames(events: Sql, limit: bigint): Sql {
   return sql`WITH RECURSIVE names (found) AS (
     SELECT MIN(name) FROM ${events}
@@ -47,6 +51,7 @@ const sqlite: Dialect = {
   table: raw,
   findTable: (name) => sql`SELECT 1 AS found FROM sqlite_master WHERE type = 'table' AND name = ${name}`,
   through: (index) => raw(index === undefined ? 'NOT INDEXED' : `INDEXED BY ${index}`),
+  leading: equals,
   integer: (expression) => sql`CAST(${expression} AS TEXT)`,
   keyText: raw,
   lower: (text) => sql`LOWER(${text})`,
@@ -82,6 +87,9 @@ function postgresql(schema: string | undefined): Dialect {
         schema ?? raw('ANY (current_schemas(false))')
       }`,
     through: () => raw(''),
+    // PostgreSQL takes no hints. Given a plain =, it looks for a common name in the order of time, however long ago the
+    // last one was (bench: store-query, "former name"). This way only the column's own index gives the order.
+    leading: (column, key) => sql`${raw(column)} = ANY (ARRAY[${key}::text])`,
     integer: (expression) => expression,
     keyText: raw,
     lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,
@@ -107,6 +115,7 @@ const mysql: Dialect = {
   findTable: (name) =>
     sql`SELECT 1 AS found FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ${name}`,
   through: (index) => raw(`FORCE INDEX (${index ?? 'PRIMARY'})`),
+  leading: equals,
   integer: (expression) => expression,
   keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
   lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { PrismaLibSql } from '@prisma/adapter-libsql';
@@ -46,10 +46,12 @@ function guardAgainstLocks(driver: Driver): Driver {
 }
 
 function prepareFile(path: string, create: boolean): void {
-  if (existsSync(path)) return;
+  // libsql says only "14" of a file that it cannot open or make.
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (found?.isDirectory()) throw new Error('it is a folder');
+  if (found) return accessSync(path, constants.R_OK);
   if (!create) throw new StoreSchemaError(`There is no database at ${path}.`);
   mkdirSync(dirname(path), { recursive: true });
-  // libsql says only "14" of a file that it cannot make.
   closeSync(openSync(path, 'a'));
 }
 

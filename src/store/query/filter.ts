@@ -3,7 +3,7 @@ import type { Sql } from '../database/sql.js';
 import type { Column, EventRow } from '../row.js';
 
 /** Indexes from the likeliest to narrow a query to the least. Each is `eventrail_events_<name>`. */
-export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'name', 'level', 'time'] as const;
+export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'name', 'level'] as const;
 
 /** The last word on a row that SQL let through, for what the three databases would each answer differently. */
 export interface Check {
@@ -11,12 +11,21 @@ export interface Check {
   readonly passes: (row: EventRow) => boolean;
 }
 
+/** An index that has just the rows of a condition, in one lane for each key. Each lane is in the order of time. */
+export interface IndexRuns {
+  readonly name: (typeof INDEXES)[number];
+  /** The index's first column. */
+  readonly column: string;
+  readonly keys: readonly string[];
+  /** The condition on its second column, if it has one. */
+  readonly rest?: Sql;
+}
+
 export interface Narrowing {
   /** True of every matching row and, unless there is a check, of no other. */
   readonly condition: Sql;
   readonly check?: Check;
-  /** An index that has just the rows of `condition`, as runs that are each in the order of time. */
-  readonly index?: { readonly name: (typeof INDEXES)[number]; readonly lanes: readonly Sql[] };
+  readonly index?: IndexRuns;
 }
 
 export type Filter = (session: Session) => Narrowing | Promise<Narrowing>;

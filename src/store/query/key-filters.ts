@@ -14,9 +14,7 @@ const MAX_NAMES = 1000;
 
 export function keyIn(column: string, keys: readonly string[], index: (typeof INDEXES)[number]): Narrowing {
   const condition = oneOf(column, keys);
-  if (keys.length > MAX_LANES) return { condition };
-  const lanes = keys.length === 0 ? [condition] : keys.map((key) => sql`${raw(column)} = ${key}`);
-  return { condition, index: { name: index, lanes } };
+  return keys.length > MAX_LANES ? { condition } : { condition, index: { name: index, column, keys } };
 }
 
 export function levelFilter(least: Level): Filter {
@@ -32,8 +30,8 @@ export function refersTo(role: Role, type: string, id: string): Sql {
 export function refFilter(role: Role, refOrType: unknown): Filter {
   if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
   const { type, id } = checked(() => toRef(refOrType, role));
-  const condition = refersTo(role, type, id);
-  return () => ({ condition, index: { name: role, lanes: [condition] } });
+  const index = { name: role, column: `${role}_type`, keys: [keyOf(type)], rest: sql`${raw(role)}_id = ${keyOf(id)}` };
+  return () => ({ condition: refersTo(role, type, id), index });
 }
 
 /** A pattern is matched here against the few distinct names, which leaves the database a list that it has an index for. */

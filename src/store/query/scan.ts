@@ -1,11 +1,9 @@
 import { monotonicMs } from '../../core/clock.js';
 import type { Session } from '../database/session.js';
-import { allOf, joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
-import { type Column, type EventRow, type Place, selectList } from '../row.js';
-import { type Check, type Criteria, INDEXES } from './filter.js';
-
-/** A place to go on from. With no `pos`, it is past every row of that nanosecond. */
-export type Position = Pick<Place, 'ns'> & Partial<Place>;
+import type { Sql } from '../database/sql.js';
+import type { Column, EventRow, Place } from '../row.js';
+import type { Criteria, Narrowing } from './filter.js';
+import { Plan, type Position } from './plan.js';
 
 const FIRST_WINDOW_ROWS = 256;
 const MAX_WINDOW_ROWS = 500_000;
@@ -25,49 +23,35 @@ function charactersIn(rows: readonly Partial<EventRow>[]): number {
  */
 export class Scan {
   readonly #session: Session;
-  readonly #criteria: Criteria;
+  readonly #plan: Plan;
   readonly #signal: AbortSignal | undefined;
-  readonly #conditions: Sql[] = [];
-  readonly #checks: Check[] = [];
-  #index: (typeof INDEXES)[number] = 'time';
-  #lanes: readonly Sql[] = [allOf([])];
 
-  private constructor(session: Session, criteria: Criteria, signal: AbortSignal | undefined) {
+  private constructor(session: Session, plan: Plan, signal: AbortSignal | undefined) {
     this.#session = session;
-    this.#criteria = criteria;
+    this.#plan = plan;
     this.#signal = signal;
   }
 
   static async plan(session: Session, criteria: Criteria, signal?: AbortSignal): Promise<Scan> {
-    const scan = new Scan(session, criteria, signal);
-    for (const filter of criteria.filters) {
-      const { condition, check, index } = await filter(session);
-      scan.#conditions.push(condition);
-      if (check) scan.#checks.push(check);
-      if (index && INDEXES.indexOf(index.name) < INDEXES.indexOf(scan.#index)) {
-        [scan.#index, scan.#lanes] = [index.name, index.lanes];
-      }
-    }
-    return scan;
+    const narrowings: Narrowing[] = [];
+    for (const filter of criteria.filters) narrowings.push(await filter(session));
+    return new Scan(session, new Plan(session, criteria, narrowings), signal);
   }
 
   /** The matching rows in order, a few at a time. It reads no further ahead than it needs to give `wanted`. */
   async *rows(columns: readonly Column[], wanted = Infinity, after?: Position): AsyncGenerator<EventRow[]> {
-    // One run of an index, with nothing else to test, ends at its LIMIT without a window.
-    const direct = this.#lanes.length === 1 && this.#conditions.length === (this.#index === 'time' ? 0 : 1);
+    const plan = this.#plan;
+    if (plan.laneCount === 0) return;
     let left = wanted;
     let readRows = FIRST_READ_ROWS;
-    let windowRows = Math.min(wanted, Math.ceil(FIRST_WINDOW_ROWS / this.#lanes.length));
+    let windowRows = Math.min(wanted, Math.ceil(FIRST_WINDOW_ROWS / plan.laneCount));
     for (let from = after; left > 0;) {
-      const edge = direct ? undefined : await this.#edge(from, windowRows);
-      const limit = this.#checks.length > 0 ? readRows : Math.min(readRows, left);
+      const edge = plan.isDirect ? undefined : await this.#edge(from, windowRows);
+      const limit = plan.hasChecks ? readRows : Math.min(readRows, left);
       const started = monotonicMs();
-      const found = await this.#query<EventRow>(
-        sql`SELECT ${this.#selectList(columns)} FROM ${this.#matching(from, edge)}
-          ORDER BY timestamp_ns ${this.#direction}, seq ${this.#direction} LIMIT ${BigInt(limit)}`,
-      );
+      const found = await this.#query<EventRow>(plan.read(columns, from, edge, limit));
       const pace = this.#paceSince(started);
-      const passed = this.#passing(found).slice(0, left);
+      const passed = plan.passing(found).slice(0, left);
       left -= passed.length;
       if (passed.length > 0) yield passed;
       if (found.length === limit) {
@@ -87,17 +71,19 @@ export class Scan {
 
   /** Runs an aggregate, given what follows its FROM, on each part of the matching rows. */
   async *aggregate<Row>(statement: (source: Sql) => Sql): AsyncGenerator<Row[]> {
-    if (this.#checks.length > 0) {
+    const plan = this.#plan;
+    if (plan.laneCount === 0) return;
+    if (plan.hasChecks) {
       for await (const rows of this.rows([])) {
-        yield await this.#query<Row>(statement(this.#among(rows.map(({ pos }) => BigInt(pos)))));
+        yield await this.#query<Row>(statement(plan.among(rows.map(({ pos }) => BigInt(pos)))));
       }
       return;
     }
-    let windowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / this.#lanes.length);
+    let windowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / plan.laneCount);
     for (let from: Position | undefined; ;) {
       const edge = await this.#edge(from, windowRows);
       const started = monotonicMs();
-      const rows = await this.#query<Row>(statement(this.#matching(from, edge)));
+      const rows = await this.#query<Row>(statement(plan.window(from, edge)));
       // What comes back is decoded on this thread, whatever the database.
       const pace = Math.min(this.#paceSince(started), (4 * MAX_READ_ROWS) / (rows.length + 1));
       yield rows;
@@ -109,20 +95,7 @@ export class Scan {
 
   /** Those of the rows with these numbers that match, in the order of storing. */
   async rowsAmong(columns: readonly Column[], positions: readonly bigint[]): Promise<EventRow[]> {
-    const conditions = allOf([...this.#conditions, ...this.#bounds(undefined, undefined)]);
-    return this.#passing(
-      await this.#query<EventRow>(
-        sql`SELECT ${this.#selectList(columns)} FROM ${this.#among(positions)} AND ${conditions} ORDER BY seq`,
-      ),
-    );
-  }
-
-  get #direction(): Sql {
-    return raw(this.#criteria.newestFirst ? 'DESC' : 'ASC');
-  }
-
-  get #table(): Sql {
-    return sql`${this.#session.events} ${this.#session.dialect.through(`eventrail_events_${this.#index}`)}`;
+    return this.#plan.passing(await this.#query<EventRow>(this.#plan.readAmong(columns, positions)));
   }
 
   #query<Row>(statement: Sql): Promise<Row[]> {
@@ -130,53 +103,8 @@ export class Scan {
     return this.#session.query(statement);
   }
 
-  #selectList(columns: readonly Column[]): Sql {
-    const checked = this.#checks.flatMap((check) => check.columns);
-    return selectList(this.#session.dialect, [...new Set([...columns, ...checked])]);
-  }
-
-  #passing(rows: EventRow[]): EventRow[] {
-    return rows.filter((row) => this.#checks.every(({ passes }) => passes(row)));
-  }
-
-  #among(positions: readonly bigint[]): Sql {
-    return sql`${this.#session.events} ${this.#session.dialect.through(undefined)} WHERE ${oneOf('seq', positions)}`;
-  }
-
-  #matching(from: Position | undefined, edge: bigint | undefined): Sql {
-    return sql`${this.#table} WHERE ${allOf([...this.#conditions, ...this.#bounds(from, edge)])}`;
-  }
-
-  /** At most one bound on each side: given two, SQLite may seek by the looser. */
-  #bounds(from: Position | undefined, edge: bigint | undefined): Sql[] {
-    const { since, before, newestFirst } = this.#criteria;
-    const step = newestFirst ? -1n : 1n;
-    const start = from && BigInt(from.ns) + (from.pos === undefined ? step : 0n);
-    const [low, high] = newestFirst ? [edge, start] : [start, edge];
-    const last = before === undefined ? undefined : before - 1n;
-    const least = since === undefined || (low !== undefined && low > since) ? low : since;
-    const most = last === undefined || (high !== undefined && high < last) ? high : last;
-    return [
-      least === undefined ? [] : sql`timestamp_ns >= ${least}`,
-      most === undefined ? [] : sql`timestamp_ns <= ${most}`,
-      from?.pos === undefined
-        ? []
-        : sql`timestamp_ns <> ${BigInt(from.ns)} OR seq ${raw(newestFirst ? '<' : '>')} ${BigInt(from.pos)}`,
-    ].flat();
-  }
-
-  /** The time up to which no lane has more than about `rows` rows, or `undefined` if none has that many left. */
   async #edge(from: Position | undefined, rows: number): Promise<bigint | undefined> {
-    const edges = this.#lanes.map(
-      (
-        lane,
-      ) => sql`SELECT (SELECT timestamp_ns FROM ${this.#table} WHERE ${allOf([lane, ...this.#bounds(from, undefined)])}
-        ORDER BY timestamp_ns ${this.#direction} LIMIT 1 OFFSET ${BigInt(rows)}) AS edge`,
-    );
-    const nearest = this.#session.dialect.integer(raw(this.#criteria.newestFirst ? 'MAX(edge)' : 'MIN(edge)'));
-    const [row] = await this.#query<{ ns: Place['ns'] | null }>(
-      sql`SELECT ${nearest} AS ns FROM (${joined(edges, ' UNION ALL ')}) edges`,
-    );
+    const [row] = await this.#query<{ ns: Place['ns'] | null }>(this.#plan.findEdge(from, rows));
     return row === undefined || row.ns === null ? undefined : BigInt(row.ns);
   }
 
@@ -187,6 +115,6 @@ export class Scan {
 
   /** The floor keeps a scan moving where the time goes to waiting, for the network or for a busy event loop. */
   #resized(windowRows: number, pace: number): number {
-    return clamp(Math.max(windowRows * pace, FIRST_WINDOW_ROWS / this.#lanes.length), MAX_WINDOW_ROWS);
+    return clamp(Math.max(windowRows * pace, FIRST_WINDOW_ROWS / this.#plan.laneCount), MAX_WINDOW_ROWS);
   }
 }
