@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK } from '../exit.js';
 import { CATALOG_FILE, type Dialect, SAMPLE_CATALOG, setupSource } from '../starter-files.js';
 import { say } from '../terminal.js';
@@ -34,7 +33,7 @@ function writeNew(path: string, text: string): void {
   }
 }
 
-export function run(_: FlagsOf<'init'>, [folder = '.']: string[]): Promise<ExitCode> {
+export function run(_: unknown, [folder = '.']: string[]): Promise<ExitCode> {
   const root = packageRoot(resolve(folder));
   const dialect = root === undefined ? { typescript: false, commonjs: false } : dialectOf(root);
   const present = ENDINGS.find((ending) => existsSync(join(folder, `${SETUP_STEM}.${ending}`)));

@@ -12,10 +12,11 @@ const hex = (value: number, digits: number): string => value.toString(16).padSta
 function canonical(value: JsonValue): string {
   if (typeof value !== 'object' || value === null) return JSON.stringify(value);
   if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
-  const fields = Object.keys(value)
-    .sort()
-    .map((key) => `${JSON.stringify(key)}:${canonical(value[key] as JsonValue)}`);
-  return `{${fields.join()}}`;
+  let fields = '';
+  for (const key of Object.keys(value).sort()) {
+    fields += `${fields === '' ? '' : ','}${JSON.stringify(key)}:${canonical(value[key] as JsonValue)}`;
+  }
+  return `{${fields}}`;
 }
 
 /**

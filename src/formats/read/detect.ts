@@ -4,6 +4,8 @@ import { JsonRecords } from './json-records.js';
 import { LineSplitter } from './lines.js';
 import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensRecord } from './msgpack-records.js';
 
+type Format = 'json' | 'msgpack';
+
 /** How long a banner before MessagePack may be. */
 const MAX_UNDECIDED_BYTES = 1024 * 1024;
 
@@ -19,16 +21,13 @@ export class DetectingSplitter implements Splitter {
   }
 
   push(chunk: Buffer): void {
-    if (this.#chosen !== undefined) return this.#chosen.push(chunk);
-    const seen = this.#head.length;
+    if (this.#chosen !== undefined) {
+      this.#chosen.push(chunk);
+      return;
+    }
     this.#head.writeBytes(chunk);
-    const head = this.#head.view();
-    if (head[0] === 0x7b) return this.#choose('json');
-    if (opensRecord(head) || findRecordStart(head, Math.max(0, seen - OPENING_BYTES)) >= 0)
-      return this.#choose('msgpack');
-    const brace = this.#sawBrace ? 0 : chunk.indexOf('{');
-    this.#sawBrace = brace >= 0;
-    if ((brace >= 0 && chunk.includes('\n', brace)) || head.length > MAX_UNDECIDED_BYTES) this.#choose('json');
+    const format = this.#formatAfter(chunk);
+    if (format !== undefined) this.#choose(format);
   }
 
   end(): void {
@@ -36,7 +35,17 @@ export class DetectingSplitter implements Splitter {
     this.#chosen?.end();
   }
 
-  #choose(format: 'json' | 'msgpack'): void {
+  #formatAfter(chunk: Buffer): Format | undefined {
+    const head = this.#head.view();
+    if (head[0] === 0x7b) return 'json';
+    const unsearched = Math.max(0, head.length - chunk.length - OPENING_BYTES);
+    if (opensRecord(head) || findRecordStart(head, unsearched) >= 0) return 'msgpack';
+    const brace = this.#sawBrace ? 0 : chunk.indexOf('{');
+    this.#sawBrace = brace >= 0;
+    return (brace >= 0 && chunk.includes('\n', brace)) || head.length > MAX_UNDECIDED_BYTES ? 'json' : undefined;
+  }
+
+  #choose(format: Format): void {
     const sink = this.#sink;
     this.#chosen = format === 'json' ? new LineSplitter(new JsonRecords(sink)) : new MessagePackSplitter(sink);
     this.#chosen.push(this.#head.view());

@@ -18,7 +18,9 @@ export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] ===
 async function skipUntil(input: ByteQueue, fits: (byte: number) => boolean): Promise<void> {
   for await (const chunk of input.rest()) {
     const at = chunk.findIndex(fits);
-    if (at >= 0) return input.giveBack(chunk.subarray(at));
+    if (at < 0) continue;
+    input.giveBack(chunk.subarray(at));
+    return;
   }
 }
 

@@ -80,6 +80,9 @@ export function readEvents(source: ReadSource, options: ReadOptions = {}): Async
     return eventsOf(() => createReadStream(file), { ...settings, file }, onSkip);
   }
   if (ArrayBuffer.isView(source)) return eventsOf(() => [source], settings, onSkip);
-  if (Symbol.asyncIterator in Object(source)) return eventsOf(() => source, settings, onSkip);
-  throw new TypeError('readEvents takes a path, a file URL, a stream or bytes.');
+  if (!(Symbol.asyncIterator in Object(source)))
+    throw new TypeError('readEvents takes a path, a file URL, a stream or bytes.');
+  // A stream may fail before the reading begins. Its iterator gives the error then, which must not end the process now.
+  (source as Partial<NodeJS.EventEmitter>).on?.('error', () => undefined);
+  return eventsOf(() => source, settings, onSkip);
 }

@@ -61,7 +61,10 @@ export class JsonRecords implements LineSink {
     const json = withoutArrayMarks(text);
     const opens = json.startsWith('{') || json.startsWith('[{');
     const record = opens && (json.endsWith('}') || json.endsWith(']')) ? parseJson(json) : undefined;
-    if (record !== undefined) return this.#take(record, json, line);
+    if (record !== undefined) {
+      this.#take(record, json, line);
+      return;
+    }
     this.#salvage(json, line, (someFound) => {
       this.#sink.skip({ line }, someFound ? BEFORE_RECORD : !opens ? NOT_JSON : ended ? DAMAGED : TORN);
     });
@@ -130,7 +133,10 @@ export class JsonRecords implements LineSink {
   #closeBlock(block: Block): void {
     const json = block.parts.join('\n');
     const record = block.bytes > MAX_RECORD_BYTES ? undefined : parseJson(json);
-    if (record === undefined) return this.#dropBlock(DAMAGED);
+    if (record === undefined) {
+      this.#dropBlock(DAMAGED);
+      return;
+    }
     this.#block = undefined;
     this.#take(record, json, block.line);
   }

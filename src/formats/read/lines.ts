@@ -39,8 +39,8 @@ export class LineSplitter implements Splitter {
     const chunk = this.#afterCr && bytes[0] === LF ? bytes.subarray(1) : bytes;
     this.#afterCr = bytes.at(-1) === CR;
     const first = firstLineEnd(chunk);
-    if (first < 0) return this.#hold(chunk);
-    this.#hold(chunk.subarray(0, first));
+    this.#hold(first < 0 ? chunk : chunk.subarray(0, first));
+    if (first < 0) return;
     this.#release(true);
 
     const start = first + (chunk[first] === CR && chunk[first + 1] === LF ? 2 : 1);
@@ -61,7 +61,8 @@ export class LineSplitter implements Splitter {
     let start = 0;
     if (this.#partial.length === 0) while (bytes[start] === 0) start++;
     if (this.#partial.length + bytes.length - start <= MAX_RECORD_BYTES) {
-      return this.#partial.writeBytes(bytes.subarray(start));
+      this.#partial.writeBytes(bytes.subarray(start));
+      return;
     }
     this.#discarding = true;
     this.#partial.clear();

@@ -104,20 +104,28 @@ export class MessagePackSplitter implements Splitter {
 
   #decode(bytes: Buffer, extent: Extent): void {
     const end = this.#at + extent.length;
-    if (holdsAnotherRecord(bytes, this.#at, end)) return this.#fail(DAMAGED, extent);
+    const refusal = this.#offer(bytes, end);
+    if (refusal !== undefined) {
+      this.#fail(refusal, extent);
+      return;
+    }
+    this.#at = end;
+    this.#extent = undefined;
+    this.#lost = false;
+  }
+
+  /** Returns why the record is no event, if it is none. */
+  #offer(bytes: Buffer, end: number): string | undefined {
+    if (holdsAnotherRecord(bytes, this.#at, end)) return DAMAGED;
     let record: Record<string, unknown>;
     try {
       record = new ValueDecoder(bytes, this.#at).value() as Record<string, unknown>;
     } catch (error) {
-      return this.#fail((error as Error).message, extent);
+      return (error as Error).message;
     }
-    if (mayHoldProtoKey(bytes.subarray(this.#at, end))) record = restoreProtoKeys(record);
     // A copy of an event inside a damaged record's payload has its timestamp as text.
-    const refusal = this.#lost && typeof record.timestamp !== 'bigint' ? DAMAGED : this.#sink.take(record);
-    if (refusal !== undefined) return this.#fail(refusal, extent);
-    this.#at = end;
-    this.#extent = undefined;
-    this.#lost = false;
+    if (this.#lost && typeof record.timestamp !== 'bigint') return DAMAGED;
+    return this.#sink.take(mayHoldProtoKey(bytes.subarray(this.#at, end)) ? restoreProtoKeys(record) : record);
   }
 
   #lose(reason: string): void {

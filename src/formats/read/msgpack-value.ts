@@ -14,6 +14,9 @@ const HEAD_BYTES = [
   1, 2, 4, 8, -1, -1, -1, -1, -1, 1, 2, 4, 2, 4, 2, 4,
 ];
 
+const KEY_SLOTS = 4096;
+const recentKeys = new Array<string>(KEY_SLOTS).fill('');
+
 const isText = (type: number): boolean => type >= 0xd9 && type <= 0xdb;
 const isBinary = (type: number): boolean => type >= 0xc4 && type <= 0xc6;
 
@@ -90,6 +93,27 @@ export class ValueDecoder {
     return `[Binary ${count} bytes]`;
   }
 
+  /** Making a string of each key anew took a third of the time of the benchmark's `cat`, MessagePack. */
+  #key(depth: number): unknown {
+    const bytes = this.#bytes;
+    const start = this.#at + 1;
+    const length = (bytes[this.#at] as number) - 0xa0;
+    if (length < 0 || length > 31) return this.value(depth);
+    let slot = length;
+    for (let at = 0; at < length; at++) slot = (slot * 31 + (bytes[start + at] as number)) % KEY_SLOTS;
+    const known = recentKeys[slot] as string;
+    let same = known.length === length;
+    for (let at = 0; same && at < length; at++) same = known.charCodeAt(at) === bytes[start + at];
+    if (same) {
+      this.#at = start + length;
+      return known;
+    }
+    const key = this.value(depth) as string;
+    // Only in ASCII is each character its byte.
+    if (key.length === length) recentKeys[slot] = key;
+    return key;
+  }
+
   #text(length: number): string {
     const start = this.#at;
     this.#at += length;
@@ -112,7 +136,7 @@ export class ValueDecoder {
     if (depth === MAX_DEPTH) throw new SyntaxError(TOO_DEEP);
     const map: Record<string, unknown> = {};
     for (let field = 0; field < count; field++) {
-      const key = this.value(depth + 1);
+      const key = this.#key(depth + 1);
       if (typeof key !== 'string') throw new SyntaxError(DAMAGED);
       let value = this.value(depth + 1);
       if (depth === 0 && key === 'timestamp' && Number.isInteger(value)) value = BigInt(value as number);

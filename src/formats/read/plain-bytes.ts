@@ -35,7 +35,6 @@ async function* fromUtf32(input: ByteQueue, littleEndian: boolean): AsyncGenerat
 }
 
 async function* toUtf8(input: ByteQueue, encoding: string): AsyncGenerator<Buffer> {
-  if (encoding.startsWith('utf-32')) return yield* fromUtf32(input, encoding.endsWith('le'));
   const decoder = new TextDecoder(encoding);
   for await (const chunk of input.rest()) yield Buffer.from(decoder.decode(chunk, { stream: true }));
   yield Buffer.from(decoder.decode());
@@ -57,7 +56,8 @@ export async function* plainBytes(
     if (refusal !== undefined) throw new Error(refusal[1]);
     const marked = opening.startsWith('\xef\xbb\xbf') || opensRecord(head);
     const encoding = wideEncodingOf(head) ?? (marked ? undefined : given);
-    yield* encoding === undefined ? input.rest() : toUtf8(input, encoding);
+    if (encoding?.startsWith('utf-32')) yield* fromUtf32(input, encoding.endsWith('le'));
+    else yield* encoding === undefined ? input.rest() : toUtf8(input, encoding);
   } finally {
     await input.close();
   }

@@ -159,17 +159,21 @@ describe('limits', () => {
     const { stdout } = await runScript(`
       import { readEvents } from 'eventrail/log';
       const filler = Buffer.alloc(${MIB}, 'x');
+      let peakMib = 0;
       async function* log() {
         yield Buffer.from('${bytesOf(head).toString('hex')}', 'hex');
-        for (let count = 0; count < 512; count++) yield filler;
+        for (let count = 0; count < 512; count++) {
+          yield filler;
+          peakMib = Math.max(peakMib, process.memoryUsage.rss() / ${MIB});
+        }
         yield Buffer.from('${bytesOf(tail, next).toString('hex')}', 'hex');
       }
       const seen = [];
       for await (const { name } of readEvents(log(), { onSkip: ({ reason }) => seen.push(reason) })) seen.push(name);
-      console.log(JSON.stringify({ seen, peakMib: process.resourceUsage().maxRSS / 1024 }));`);
+      console.log(JSON.stringify({ seen, peakMib }));`);
     const { seen, peakMib } = JSON.parse(stdout);
     expect(seen).toEqual(['The record is larger than 16 MiB.', 'order.placed']);
-    expect(peakMib).toBeLessThan(400);
+    expect(peakMib).toBeLessThan(256);
   });
 
   test('a record nested 100,000 deep is refused, and the next is read', async () => {

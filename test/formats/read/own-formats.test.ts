@@ -131,6 +131,13 @@ describe('the source', () => {
     await expect(read(bytesOf([0x28, 0xb5, 0x2f, 0xfd, 0]))).rejects.toThrow('zstdcat');
   });
 
+  test('may fail before the loop begins', async () => {
+    const stream = createReadStream(join(scratchFolder(), 'gone'));
+    const reading = readEvents(stream);
+    await new Promise((resolve) => stream.on('close', resolve));
+    await expect(reading.next()).rejects.toMatchObject({ code: 'ENOENT' });
+  });
+
   test('holds no events when it is empty', async () => {
     for (const text of ['', '\n\r\n', '\ufeff']) expect(await read(bytesOf(text))).toEqual({ events: [], skipped: [] });
   });
