@@ -1,3 +1,4 @@
+import type { JsonValue } from '../core/event.js';
 import { isLevel, LEVELS } from '../core/levels.js';
 import { QueryError } from '../store/errors.js';
 import type { EventQuery } from '../store/query-api.js';
@@ -83,8 +84,8 @@ function byTag(query: EventQuery, text: string): EventQuery {
   if (at < 0) return query.tagged(text);
   if (at === 0) throw new QueryError('Give a key, or key=value.');
   // A URL cannot tell 7 from "7", so the value is matched by its text.
-  const value = text.slice(at + 1).replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
-  return query.tagged({ [text.slice(0, at)]: new RegExp(`^${value}$`) });
+  const fits = (value: JsonValue): boolean => typeof value !== 'object' && String(value) === text.slice(at + 1);
+  return query.tagged({ [text.slice(0, at)]: fits });
 }
 
 function narrow(query: EventQuery, name: Exclude<FilterName, 'since' | 'before'>, text: string): EventQuery {

@@ -1,7 +1,7 @@
 import { monotonicMs } from '../core/clock.js';
 import type { ReportedEvent } from '../core/event.js';
 import { pause } from '../store/database/waiting.js';
-import { StoreUnavailableError } from '../store/errors.js';
+import { StoreClosedError, StoreUnavailableError } from '../store/errors.js';
 import type { EventQuery } from '../store/query-api.js';
 import type { Filter } from './filter.js';
 import { PAGE_SIZE, pager } from './pages/events.js';
@@ -62,7 +62,7 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
     } catch (error) {
       if (!(error instanceof StoreUnavailableError)) {
         // The browser connects again, and that request is answered with the reason.
-        if (!signal.aborted) tail.onFailure(error);
+        if (!signal.aborted && !(error instanceof StoreClosedError)) tail.onFailure(error);
         return;
       }
       [present, behind] = [DATABASE_DOWN, 0];

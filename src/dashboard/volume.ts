@@ -7,8 +7,13 @@ import type { Zone } from './zone.js';
 const MOST_COLUMNS = 100;
 const SHORTEST_SPAN_MS = 40;
 const DAY_MS = 86_400_000;
-const STEPS =
-  '1ms 2ms 5ms 10ms 20ms 50ms 100ms 200ms 500ms 1s 2s 5s 10s 15s 30s 1m 2m 5m 10m 15m 30m 1h 2h 3h 6h 12h 1d 2d 1w 2w 30d 90d 365d';
+const STEPS = Object.entries({
+  ms: [1, 2, 5, 10, 20, 50, 100, 200, 500],
+  s: [1, 2, 5, 10, 15, 30],
+  m: [1, 2, 5, 10, 15, 30],
+  h: [1, 2, 3, 6, 12],
+  d: [1, 2, 7, 14, 28, 84, 364, 1820, 3640, 36_400],
+}).flatMap(([unit, amounts]) => amounts.map((amount) => `${amount}${unit}`));
 
 export interface Column {
   readonly startMs: number;
@@ -21,6 +26,12 @@ export interface Volume {
   readonly step: string;
   readonly stepMs: number;
   readonly columns: readonly Column[];
+}
+
+/** The shortest round length of time that `fits`. */
+export function roundStep(fits: (ms: number) => boolean): Pick<Volume, 'step' | 'stepMs'> {
+  const steps = STEPS.map((step) => ({ step, stepMs: parseDuration(step) ?? 1 }));
+  return steps.reduceRight((chosen, shorter) => (fits(shorter.stepMs) ? shorter : chosen));
 }
 
 const commonDivisor = (a: number, b: number): number => (b === 0 ? a : commonDivisor(b, a % b));
@@ -39,9 +50,7 @@ export async function countVolume(
   const lastMs = before === undefined ? openEnd : timestampToMs(before - 1n);
   const firstMs = Math.min(timestampToMs(first), since === undefined ? lastMs - SHORTEST_SPAN_MS : lastMs);
 
-  const fits = (text: string): boolean => (lastMs - firstMs) / (parseDuration(text) ?? 1) < MOST_COLUMNS;
-  const step = STEPS.split(' ').find(fits) ?? '3650d';
-  const stepMs = parseDuration(step) ?? 1;
+  const { step, stepMs } = roundStep((ms) => (lastMs - firstMs) / ms < MOST_COLUMNS);
   // The store's buckets follow UTC. For columns that begin on the zone's hours and days, finer ones are added up.
   const offsetMs = stepMs <= 2 * DAY_MS ? zone.offsetMs(lastMs) : 0;
   const stepOf = (ms: number): number => Math.floor((ms + offsetMs) / stepMs);

@@ -200,8 +200,11 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       await page.getByRole('checkbox', { name: 'Result' }).check();
       await follow('Save', 'button');
       expect([await isWrapped(), await page.getByText('Not applied').count()]).toEqual([true, 0]);
+      await page.getByText('None yet').waitFor();
       mailer.send('the desk');
       await reporter.flush();
+      await page.reload();
+      expect(await page.locator('.called time').count()).toBe(1);
       await follow('mail.sent');
       await page.getByText('result: sent to the desk').waitFor();
 
@@ -222,6 +225,18 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
         'failed',
         'added',
       ]);
+    });
+
+    test('a form on a page of another origin changes no interceptor', async () => {
+      const { home, store } = await SERVERS[way]([]);
+      const rule = await store.interceptors.add({ target: 'mailer', method: 'send' });
+      const form = `<form method="post" action="${home}interceptors/${rule.id}/delete"><button>Go</button></form>`;
+      const page = await browser.newPage();
+      onTestFinished(() => page.close());
+      await page.goto(await listen((_, response) => response.setHeader('content-type', 'text/html').end(form)));
+      await page.getByRole('button').click();
+      await page.getByText('only from the dashboard’s own pages').waitFor();
+      expect(await store.interceptors.list()).toEqual([rule]);
     });
 
     test('markup in any field stays text, and long text widens no page on a narrow screen', async () => {

@@ -88,3 +88,17 @@ test('the overview gives counts, error shares and percentiles, in the order aske
   expect(text).toMatch(/busy 100 5 5\.0% (10|10\.1|9\.9\d?) ms ((2|2\.0\d|1\.9\d) s ){3}doomed 1 1 100% – – – –/);
   expect(textOf(await read('/overview?sort=share'))).toMatch(/doomed 1 .* busy 100/);
 });
+
+test.each([
+  [{ message: 'Order 7 placed', payload: { id: 7 } }, 'Order 7 placed'],
+  [{ payload: { card: { last4: '4242' }, lines: [1, 2], total: 3 } }, 'lines: [2 items] · total: 3 · card.last4: 4242'],
+  [{ payload: { id: 7, error: { name: 'PayError', message: 'declined' } } }, 'PayError: declined'],
+  [{ name: 'http.request', payload: { method: 'GET', path: '/cart', status: 200 } }, 'GET /cart → 200'],
+  [
+    { source: 'model', payload: { changes: { state: { from: 'open', to: 'paid' }, note: { to: null } } } },
+    'state: open → paid · note: null',
+  ],
+])('the list sums up %j in a line', async (fields, summary) => {
+  const { read } = await openDashboard([eventAt(0, 'a', fields)]);
+  expect(await read('/')).toContain(`<span class="summary">${summary}</span>`);
+});

@@ -112,6 +112,15 @@ describe('the tail', () => {
     expect(errors).toEqual([]);
   });
 
+  test('ends quietly when the store closes, so that a server can shut down', async () => {
+    const { ask, store, errors } = await openDashboard();
+    const tail = watch(await ask('/tail'));
+    await expect.poll(() => tail.text, PATIENT).toContain('event: status');
+    await store.close();
+    await expect.poll(() => tail.ended, PATIENT).toBe(true);
+    expect([errors, (await ask('/tail')).status]).toEqual([[], 503]);
+  });
+
   test('ends when its viewer is no longer allowed', async () => {
     let allowed = true;
     const tail = watch(await (await openDashboard([], { authorize: () => allowed })).ask('/tail'));

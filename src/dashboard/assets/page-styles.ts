@@ -1,13 +1,11 @@
 /** The filter bar, the chart and the list. */
 export const LIST_STYLES = String.raw`
-.filters { display: grid; grid-template-columns: repeat(12, minmax(0, 1fr)); gap: 8px; }
-.filters > *, .filters .more > * { grid-column: span 2; }
+.filters { display: grid; grid-template-columns: repeat(5, minmax(0, 1fr)) repeat(2, minmax(0, 1.5fr)); gap: 8px; }
 .filters .more { display: contents; }
-.filters .text { grid-column: span 4; }
-.filters .actions { display: flex; gap: 8px; grid-column: span 1; }
-.filters .actions .button { flex: 1; }
+.filters :is(.text, .long) { grid-column: span 2; }
+.filters .actions { display: flex; gap: 8px; grid-column: -2; }
+.filters .actions .button { flex: 1; min-height: 32px; }
 .filters .actions [aria-expanded] { display: none; }
-.filters .text { grid-column: span 3; }
 
 .volume > header { border: 0; padding-bottom: 0; }
 .volume { position: relative; }
@@ -20,22 +18,24 @@ export const LIST_STYLES = String.raw`
 .chart svg { display: block; width: 100%; height: 110px; overflow: visible; }
 .plot { padding-left: 34px; }
 .plot line { stroke: var(--line); shape-rendering: crispEdges; }
-.plot text { fill: var(--faint); font-size: 11px; font-variant-numeric: tabular-nums; }
+.plot text { fill: var(--faint); font-size: 11px; font-variant-numeric: tabular-nums; text-anchor: middle; }
+.plot .count { text-anchor: end; }
 .plot rect { fill: var(--tone); }
 .plot .hit { fill: transparent; }
 .plot a:is(:hover, :focus) .hit { fill: color-mix(in srgb, var(--accent) 14%, transparent); }
 
-.events .when { width: 168px; color: var(--soft); font-size: 12.5px; font-variant-numeric: tabular-nums; }
+.events .when { width: 172px; color: var(--soft); font-variant-numeric: tabular-nums; }
 .events .severity { width: 70px; }
 .events .ref { width: 11.5%; }
-.events .source { width: 88px; color: var(--soft); }
+.events .source { width: 96px; color: var(--soft); }
 .events .took { width: 84px; color: var(--soft); }
 .events th:is(.when, .source, .took) { color: var(--faint); font-size: 11.5px; }
 .events tbody tr { cursor: pointer; }
 .events tr:is(.error, .fatal) td:first-child { box-shadow: inset 2px 0 var(--tone); }
 .events tr.current { background: var(--accent-wash); }
 .summary { margin-left: 8px; color: var(--soft); unicode-bidi: isolate; }
-.events.brief .ref { display: none; }
+.events:not(:has(.actor a)) .actor, .events:not(:has(.target a)) .target, .events:not(:has(.group a)) .group,
+.events:not(:has(.source a)) .source { display: none; }
 .live::before { content: ''; width: 7px; height: 7px; border-radius: 50%; background: var(--faint); }
 .live[aria-pressed='true'] { border-color: var(--good); background: var(--good-wash); color: var(--good); }
 .live[aria-pressed='true']::before { background: var(--good); }
@@ -43,8 +43,8 @@ export const LIST_STYLES = String.raw`
 @keyframes fresh { from { background: var(--accent-wash); } }
 
 @media (max-width: 1180px) {
-  .filters > *, .filters .more > * { grid-column: span 3; }
-  .filters .actions { grid-column: span 3; order: 1; }
+  .filters { grid-template-columns: repeat(4, minmax(0, 1fr)); }
+  .filters :is(.text, .long) { grid-column: auto; }
   .events .source { display: none; }
 }
 @media (max-width: 900px) {
@@ -57,10 +57,11 @@ export const LIST_STYLES = String.raw`
   .events .took { margin-left: auto; }
   .events .what { order: 1; flex-basis: 100%; }
   .events .ref { order: 2; }
+  .events .chip { max-width: 160px; }
 }
 @media (max-width: 760px) {
-  .filters > *, .filters .more > * { grid-column: span 6; }
-  .filters .text, .filters .actions, .filters .wide { grid-column: span 12; }
+  .filters { grid-template-columns: repeat(2, minmax(0, 1fr)); }
+  .filters :is(.text, .actions, .wide) { grid-column: 1 / -1; }
   .volume .segments { position: static; margin: 10px 14px 0; }
   .volume .segments a { flex: 1; text-align: center; }
   .chart header { padding-right: 0; }
@@ -82,9 +83,14 @@ export const EVENT_STYLES = String.raw`
 .facts dt { color: var(--faint); }
 .facts dd { overflow-wrap: anywhere; font-variant-numeric: tabular-nums; }
 .tree { font: 12px/1.75 var(--mono); overflow-wrap: anywhere; }
-.tree ul { margin-left: 3px; padding-left: 16px; border-left: 1px solid var(--line); }
-.tree summary { cursor: pointer; }
-.tree summary::marker { color: var(--faint); }
+.tree:has(details) { padding-left: 12px; }
+.tree ul { margin-left: -9px; padding-left: 24px; border-left: 1px solid var(--line); }
+.tree summary { display: block; position: relative; cursor: pointer; }
+.tree .preview { color: var(--faint); }
+.tree [open] > summary .preview { display: none; }
+.tree summary::before { content: ''; position: absolute; top: 7px; left: -12px; width: 7px; height: 8px;
+  background: var(--faint); clip-path: polygon(10% 0, 100% 50%, 10% 100%); }
+.tree [open] > summary::before { rotate: 90deg; }
 .tree .key { color: var(--soft); unicode-bidi: isolate; }
 .tree .string { color: var(--good); white-space: pre-wrap; unicode-bidi: isolate; }
 .tree .scalar { color: var(--accent); }
@@ -93,9 +99,9 @@ export const EVENT_STYLES = String.raw`
 .failure > header { background: var(--bad-wash); color: var(--bad); overflow-wrap: anywhere; }
 .failure .pad + .pad { border-top: 1px solid var(--line); }
 .failure p { font-weight: 550; white-space: pre-wrap; overflow-wrap: anywhere; }
-.failure pre { margin-top: 4px; color: var(--soft); white-space: pre-wrap; overflow-wrap: anywhere; }
+.failure pre { margin-top: 4px; color: var(--soft); overflow-x: auto; }
 .waterfall .step { width: 42%; }
-.waterfall .took { width: 84px; color: var(--soft); }
+.waterfall .took { width: 84px; }
 .waterfall .indent { display: inline-block; width: 14px; }
 .waterfall .level { margin-right: 7px; }
 .waterfall svg { display: block; width: 100%; height: 12px; overflow: visible; }
@@ -105,6 +111,7 @@ export const EVENT_STYLES = String.raw`
 .waterfall .scale { display: flex; justify-content: space-between; }
 @media (max-width: 1000px) {
   .columns { grid-template-columns: minmax(0, 1fr); }
+  .tree summary .preview { display: none; }
   .waterfall .step { width: 50%; }
   .waterfall .summary, .waterfall .scale :nth-child(2) { display: none; }
 }
@@ -114,23 +121,23 @@ export const EVENT_STYLES = String.raw`
 export const TABLE_STYLES = String.raw`
 .totals { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 14px; }
 .totals dt { color: var(--faint); font-size: 12px; }
-.totals dd { overflow: hidden; font-size: 22px; font-weight: 600; letter-spacing: -0.02em; text-overflow: ellipsis;
-  white-space: nowrap; }
-.totals dd .faint { font-size: 13px; letter-spacing: 0; }
+.totals dd { display: flex; align-items: baseline; gap: 8px; font-size: 22px; font-weight: 600;
+  letter-spacing: -0.02em; white-space: nowrap; }
+.totals dd .faint { overflow: hidden; font-size: 13px; letter-spacing: 0; text-overflow: ellipsis; }
 .scrolls { overflow-x: auto; }
-.names { min-width: 680px; }
+.names { min-width: 960px; }
 .names .number { width: 92px; }
-.names .share { width: 22%; }
+.names .share { width: 18%; }
 .names svg { display: block; width: 100%; height: 8px; }
 .names rect { fill: var(--tone); }
 .bad { color: var(--bad); font-weight: 550; }
 
 .rules { min-width: 780px; }
-.rules td { height: 46px; }
+.rules td { height: 46px; padding-block: 6px; }
 .rules .state { width: 96px; }
 .rules .reports { width: 22%; }
 .rules .captures { width: 230px; }
-.rules .changed { width: 170px; color: var(--soft); font-variant-numeric: tabular-nums; }
+.rules .called { width: 176px; font-variant-numeric: tabular-nums; }
 .rules .edit { width: 140px; }
 .rules .edit .row { flex-wrap: nowrap; justify-content: end; gap: 2px; }
 .switch { display: flex; align-items: center; gap: 8px; padding: 4px 0; border: 0; background: none;
@@ -140,6 +147,7 @@ export const TABLE_STYLES = String.raw`
 .switch[aria-checked='true']::before { background-color: var(--accent-fill); background-position: right; }
 .switch:disabled { cursor: default; opacity: 0.6; }
 .sheet { width: 100%; max-width: 640px; margin: 0 auto; }
+.sheet h1 { padding-left: 4px; font-size: 15px; }
 .form { display: grid; grid-template-columns: 1fr 1fr; gap: 18px 14px; padding: 18px; }
 .form > * { min-width: 0; }
 .form > .whole { grid-column: 1 / -1; }
@@ -151,11 +159,13 @@ export const TABLE_STYLES = String.raw`
 .choice small { margin: 0; }
 @media (max-width: 760px) {
   .form { grid-template-columns: 1fr; }
-  .names { min-width: 600px; }
-  .names .number { width: 72px; }
+  .names { min-width: 760px; }
+  .names .number { width: 84px; }
+  .names tr > :first-child { position: sticky; left: 0; box-shadow: inset -1px 0 var(--line); }
+  .names td:first-child { background: var(--card); }
   .names .share { display: none; }
   .rules, .rules tbody { display: block; min-width: 0; }
-  .rules thead, .rules .changed { display: none; }
+  .rules thead, .rules .called { display: none; }
   .rules tbody tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; align-items: center; gap: 4px;
     padding: 10px 14px; }
   .rules tbody tr + tr { border-top: 1px solid var(--line); }

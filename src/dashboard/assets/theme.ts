@@ -87,7 +87,11 @@ button, input, select { font: inherit; color: inherit; }
 .field label { display: flex; color: var(--soft); font-size: 12px; font-weight: 500; white-space: nowrap; }
 .field :is(input, select) { flex: 1; width: 100%; min-width: 0; height: 100%; padding: 0 6px 0 0; border: 0;
   outline: 0; background: none; text-overflow: ellipsis; }
-.field select { margin-right: 4px; }
+.field:has(select) { position: relative; }
+.field select { appearance: none; padding-right: 26px; cursor: pointer; }
+.field:has(select):not(.set)::after { content: ''; position: absolute; right: 11px; width: 6px; height: 6px;
+  margin-top: -3px; border: solid var(--faint); border-width: 0 1.5px 1.5px 0; rotate: 45deg; pointer-events: none; }
+.field.set select { padding-right: 6px; }
 option { background: var(--card); }
 ::placeholder { color: var(--faint); opacity: 0.75; }
 .field:has(:is(input, select):focus) { outline: 2px solid var(--accent); outline-offset: -1px; }
@@ -97,7 +101,7 @@ option { background: var(--card); }
 .field:has([aria-invalid='true']) label { color: var(--bad); }
 .field > a { display: flex; padding: 6px; margin-left: -8px; color: var(--soft); }
 .top .field { height: 28px; border-color: var(--line); font-size: 12.5px; }
-.top select { max-width: 190px; field-sizing: content; }
+.top .field select { max-width: 190px; field-sizing: content; }
 kbd { padding: 0 5px; border: 1px solid var(--line); border-radius: 4px; color: var(--faint); font-size: 11px; }
 .field kbd { margin-right: 7px; }
 .segments { display: flex; padding: 2px; border-radius: 7px; background: var(--hover); font-size: 12px; }
@@ -130,7 +134,7 @@ tbody tr:is(:hover, :focus-within) { background: var(--hover); }
   border-radius: 10px; background: var(--accent-wash); color: var(--accent); stroke-width: 1.25; }
 .notice[role='alert'] > .icon { background: var(--bad-wash); color: var(--bad); }
 .notice h2 { font-size: 15px; }
-.notice p { max-width: 520px; color: var(--soft); overflow-wrap: anywhere; }
+.notice p { max-width: 520px; color: var(--soft); overflow-wrap: anywhere; text-wrap: balance; }
 .notice pre { max-width: 100%; margin-top: 8px; padding: 12px 16px; border: 1px solid var(--line); border-radius: 8px;
   background: var(--inset); text-align: left; white-space: pre-wrap; overflow-wrap: anywhere; }
 .notice .row { justify-content: center; margin-top: 8px; }
@@ -144,8 +148,9 @@ tbody tr:is(:hover, :focus-within) { background: var(--hover); }
   .top > div { column-gap: 8px; }
   .top nav { order: 3; width: 100%; }
   .top nav a { padding: 6px 0 9px; }
-  .top select { max-width: 130px; }
+  .top .field select { max-width: 120px; }
   .button { min-height: 32px; }
+  main > :is(.row, .heading) .push { margin-left: 0; }
   kbd, .keys { display: none; }
 }
 `;

@@ -77,12 +77,11 @@ function facts(site: Site, { event, parent }: EventDetails): Html {
 function sameRequest(site: Site, { event, request }: EventDetails): Content {
   if (request === undefined || request.events.every(({ id }) => id === event.id)) return undefined;
   const link = linkTo(site, '/', { requestId: requestIdOf(event) });
+  const extent = (request.next === undefined ? '' : 'the first ') + countOf(request.events.length, 'event');
   return html`<section class="card" aria-label="Same request">
     <header>
       <h2>Same request</h2>
-      <span class="faint"
-        >${request.next !== undefined && 'the first '}${countOf(request.events.length, 'event')}, oldest first</span
-      >
+      <span class="faint">${extent}, oldest first</span>
       <a class="link push" href="${link}">Open in Events</a>
     </header>
     ${eventTable(site, request.events, event.id)}

@@ -45,9 +45,9 @@ export function eventsPage(site: Site, filter: Filter, page: Page, isFirst: bool
   const title = filter.group ?? filter.target ?? filter.actor ?? filter.name ?? 'Events';
   const isEmpty = page.events.length === 0;
   const download = (extension: string, label: string): Html =>
-    html`<a class="button" href="${linkTo(site, `/export.${extension}`, filter)}" aria-label="Export as ${label}"
-      >${icon('download')}${label}</a
-    >`;
+    html`<a class="button" href="${linkTo(site, `/export.${extension}`, filter)}" aria-label="Export as ${label}">
+      ${icon('download')} ${label}
+    </a>`;
   const volume = html`<section class="card volume" aria-label="Volume">
     ${rangeLinks(site, '/', filter)}
     <div class="chart scripted" data-chart="${linkTo(site, '/chart', filter)}" aria-busy="true"><p>Counting…</p></div>

@@ -6,7 +6,6 @@ import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
 import { eventLink, linkTo, type Site } from '../site.js';
-import { nanoseconds } from '../time-text.js';
 
 const SET_UP = `import { startInterceptors } from 'eventrail/interceptors';
 
@@ -16,6 +15,8 @@ export interface RulesView {
   readonly rules: readonly InterceptorRule[];
   /** The latest changes to rules and failures to apply them, newest first. */
   readonly history: readonly ReportedEvent[];
+  /** The latest reported call of each rule, by the rule's id. */
+  readonly lastCalls: ReadonlyMap<string, ReportedEvent | undefined>;
   readonly mayChange: boolean;
 }
 
@@ -30,18 +31,19 @@ export function methodLabel({ target, method }: InterceptorRule): string {
 function failureOf(site: Site, rule: InterceptorRule, history: readonly ReportedEvent[]): Content {
   const version = rule.updatedAt.toISOString();
   const failure = history.find(({ payload }) => payload.ruleId === rule.id && payload.ruleUpdatedAt === version);
-  return (
-    failure &&
-    html`<br /><a class="bad" href="${eventLink(site, failure.id)}" title="${failure.message}"
-        >Not applied: ${failure.message}</a
-      >`
-  );
+  if (failure === undefined) return undefined;
+  const { id, message } = failure;
+  return html`<br /><a class="bad" href="${eventLink(site, id)}" title="${message}">Not applied: ${message}</a>`;
 }
 
-function ruleRow(site: Site, rule: InterceptorRule, { history, mayChange }: RulesView): Html {
+function ruleRow(site: Site, rule: InterceptorRule, { history, lastCalls, mayChange }: RulesView): Html {
   const label = methodLabel(rule);
   const captured = { duration: rule.captureDuration, arguments: rule.captureArguments, result: rule.captureResult };
   const chips = Object.entries(captured).map(([name, on]) => on && html`<span class="chip">${name}</span> `);
+  const last = lastCalls.get(rule.id);
+  const called = last
+    ? html`<a href="${eventLink(site, last.id)}">${timeLabel(site, last.timestamp)}</a>`
+    : html`<span class="faint">None yet</span>`;
   const actions = html`<div class="row">
     <a class="button quiet" data-open href="${ruleLink(site, rule)}" aria-label="Edit ${label}">Edit</a>
     <a class="button quiet danger" href="${ruleLink(site, rule, '/delete')}" aria-label="Delete ${label}">Delete</a>
@@ -66,16 +68,16 @@ function ruleRow(site: Site, rule: InterceptorRule, { history, mayChange }: Rule
     </td>
     <td class="reports">${nameLink(site, rule.eventName)}</td>
     <td class="captures">${chips}</td>
-    <td class="changed">${timeLabel(site, nanoseconds(rule.updatedAt.getTime()))}</td>
+    <td class="called">${called}</td>
     <td class="edit">${mayChange && actions}</td>
   </tr>`;
 }
 
 export function interceptorsPage(site: Site, view: RulesView): Html {
   const { rules, history, mayChange } = view;
-  const add = html`<a class="button primary push" href="${linkTo(site, '/interceptors/new')}"
-    >${icon('plus')}Add an interceptor</a
-  >`;
+  const add = html`<a class="button primary push" href="${linkTo(site, '/interceptors/new')}">
+    ${icon('plus')} Add an interceptor
+  </a>`;
   const readOnly = html`<p class="banner">
     You can look at interceptors here. Changing them is a permission of its own, which you have not been given.
   </p>`;
@@ -89,7 +91,7 @@ export function interceptorsPage(site: Site, view: RulesView): Html {
           <th>Method</th>
           <th class="reports">Event</th>
           <th class="captures">Captures</th>
-          <th class="changed">Changed</th>
+          <th class="called">Last call</th>
           <th class="edit" aria-label="Actions"></th>
         </tr>
       </thead>

@@ -15,12 +15,10 @@ export interface Problem {
 }
 
 export function problemPage(site: Site, { title, text, detail, retry }: Problem): Html {
-  const action = html`<a class="button" href="${retry ?? linkTo(site, '/')}"
-    >${retry ? 'Try again' : 'Go to the events'}</a
-  >`;
+  const [link, label] = retry === undefined ? [linkTo(site, '/'), 'Go to the events'] : [retry, 'Try again'];
   const body = html`<p>${text}</p>
     ${detail && html`<pre>${detail}</pre>`}
-    <div class="row">${action}</div>`;
+    <div class="row"><a class="button" href="${link}">${label}</a></div>`;
   return layout(site, { title }, html`<section class="card">${notice('alert', title, body)}</section>`);
 }
 

@@ -55,9 +55,10 @@ export function ruleFormPage(site: Site, { rule, fields, known, problem }: RuleF
       <small id="help-${name}">${help}</small>
     </div>`;
   const choice = (input: Html, label: string, help: string): Html =>
-    html`<label class="choice"
-      >${input}<span>${label}<small>${help}</small></span></label
-    >`;
+    html`<label class="choice">
+      ${input}
+      <span>${label}<small>${help}</small></span>
+    </label>`;
   const kind = (value: RuleFields['kind']): Html =>
     html`<input type="radio" name="kind" value="${value}" ${fields.kind === value && 'checked'} />`;
   const box = (name: keyof RuleFields): Html =>

@@ -4,49 +4,54 @@ import { type Filter, rangeOf } from '../filter.js';
 import { type Html, html } from '../markup.js';
 import { linkTo, type Site } from '../site.js';
 import { nanoseconds, timeForUrl } from '../time-text.js';
-import type { Column, Volume } from '../volume.js';
+import { type Column, roundStep, type Volume } from '../volume.js';
 
 const TOP = 6;
 const BASELINE = 90;
 // One error among ten thousand events still has to be seen.
 const THINNEST = 1.5;
+const MOST_TICKS = 9;
 const DAY_MS = 86_400_000;
 
 /** A round number at or above `count`, whose half is round too. */
 function ceilingOf(count: number): number {
   const unit = 10 ** Math.floor(Math.log10(Math.max(count, 1)));
-  return Math.max(2, unit * ([1, 2, 4, 6, 8].find((times) => times * unit >= count) ?? 10));
+  const rounds = [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8].map((times) => times * unit);
+  return rounds.find((round) => round >= count && round % 2 === 0) ?? 10 * unit;
 }
 
-function tickLabel({ zone }: Site, ms: number, stepMs: number): string {
+function tickLabel({ zone }: Site, ms: number, gapMs: number, isFirst: boolean): string {
   const { date, day, time } = zone.clock(ms);
-  if (stepMs >= DAY_MS) return stepMs > 2 * DAY_MS ? date : day;
-  if (stepMs < 60_000) return time.slice(0, stepMs < 1000 ? 12 : 8);
-  return `${day} ${time.slice(0, 5)}`;
+  if (gapMs >= DAY_MS) return gapMs > 14 * DAY_MS ? date : day;
+  if (time === '00:00:00.000') return day;
+  const clock = time.slice(0, gapMs < 1000 ? 12 : gapMs < 60_000 ? 8 : 5);
+  return isFirst ? `${day} ${clock}` : clock;
 }
 
-function axes(site: Site, { columns, stepMs }: Volume, ceiling: number): Html[] {
-  const counts = [0, 0.5, 1].map((part) => {
+function countAxis(ceiling: number): Html[] {
+  return [0, 0.5, 1].flatMap((part) => {
     const y = BASELINE - part * (BASELINE - TOP);
-    return html`<line x2="100%" y1="${y}" y2="${y}" /><text x="-7" y="${y + 4}" text-anchor="end"
-        >${formatShortCount(part * ceiling)}</text
-      >`;
+    return [
+      html`<line x2="100%" y1="${y}" y2="${y}" />`,
+      html`<text class="count" x="-7" y="${y + 4}">${formatShortCount(part * ceiling)}</text>`,
+    ];
   });
-  const every = [1, 2, 5, 6, 10, 12, 15, 20].find((gap) => columns.length / gap <= 6) ?? 20;
-  const isRound = (ms: number): boolean => Math.round((ms + site.zone.offsetMs(ms)) / stepMs) % every === 0;
-  const times = columns
+}
+
+function timeAxis(site: Site, { columns, stepMs }: Volume): Html[] {
+  const gapMs = roundStep((ms) => ms % stepMs === 0 && (columns.length * stepMs) / ms <= MOST_TICKS).stepMs;
+  const isRound = (ms: number): boolean => Math.round((ms + site.zone.offsetMs(ms)) / stepMs) % (gapMs / stepMs) === 0;
+  return columns
     .map(({ startMs }, at) => ({ startMs, part: at / columns.length }))
-    .filter(({ startMs, part }) => isRound(startMs) && part < 0.94)
-    .map(({ startMs, part }, at) => {
+    .filter(({ startMs, part }) => isRound(startMs) && part > 0.03 && part < 0.95)
+    .flatMap(({ startMs, part }, at) => {
       const x = percentOf(part, 1);
-      const label = html`<text x="${x}" y="${BASELINE + 17}" text-anchor="middle"
-        >${tickLabel(site, startMs, stepMs)}</text
-      >`;
-      return html`<g class="${at % 2 === 1 && 'minor'}"
-        ><line x1="${x}" x2="${x}" y1="${BASELINE}" y2="${BASELINE + 4}" />${label}</g
-      >`;
+      const label = tickLabel(site, startMs, gapMs, at === 0);
+      return [
+        html`<line x1="${x}" x2="${x}" y1="${BASELINE}" y2="${BASELINE + 4}" />`,
+        html`<text class="${at % 3 > 0 && 'minor'}" x="${x}" y="${BASELINE + 17}">${label}</text>`,
+      ];
     });
-  return [...counts, ...times];
 }
 
 /** The gravest level lies at the bottom, where columns are easiest to compare. */
@@ -102,17 +107,16 @@ export function chart(site: Site, filter: Filter, volume: Volume | undefined): H
   const total = columns.reduce((sum, { count }) => sum + count, 0);
   const legend = LEVELS.filter((level) => totalOf(level) > 0).map((level) => {
     const link = linkTo(site, '/', { ...filter, level });
-    return html`<a class="level ${level}" href="${link}" title="Show ${level} and above"
-      >${formatCount(totalOf(level))} ${level}</a
-    >`;
+    const label = `${formatCount(totalOf(level))} ${level}`;
+    return html`<a class="level ${level}" href="${link}" title="Show ${level} and above">${label}</a>`;
   });
   return html`<header>
       <h2>${countOf(total, 'event')}</h2>
-      ${legend}<span class="faint">${step} a column</span>
+      ${legend}<span class="faint">${step} per column</span>
     </header>
     <div class="plot">
       <svg role="group" aria-label="Events over time. Choose a column to narrow the time.">
-        ${axes(site, volume, ceiling)}${bars}
+        ${countAxis(ceiling)}${timeAxis(site, volume)}${bars}
       </svg>
     </div>`;
 }

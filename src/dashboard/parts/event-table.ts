@@ -41,7 +41,7 @@ export function eventRow(site: Site, event: ReportedEvent, isCurrent = false): H
     cell('when', html`<a data-open href="${eventLink(site, id)}">${timeLabel(site, event.timestamp)}</a>`),
     cell('severity', levelLabel(event)),
     cell('what', html`${nameLink(site, event.name)} <span class="summary">${summaryOf(event)}</span>`),
-    ...ROLES.map((role) => cell('ref', refLink(site, role, event[role]))),
+    ...ROLES.map((role) => cell(`ref ${role}`, refLink(site, role, event[role]))),
     cell('source', source && html`<a href="${linkTo(site, '/', { source })}">${source}</a>`),
     cell('took number', durationMs !== undefined && formatDuration(durationMs)),
   ];
@@ -57,9 +57,9 @@ export function eventTable(site: Site, events: readonly ReportedEvent[], current
         <th class="when" title="${site.zone.name}">Time (${site.zone.name})</th>
         <th class="severity">Level</th>
         <th>Event</th>
-        <th class="ref">Actor</th>
-        <th class="ref">Target</th>
-        <th class="ref">Group</th>
+        <th class="ref actor">Actor</th>
+        <th class="ref target">Target</th>
+        <th class="ref group">Group</th>
         <th class="source">Source</th>
         <th class="took number">Duration</th>
       </tr>

@@ -1,5 +1,5 @@
 import { LEVELS } from '../../core/levels.js';
-import type { Filter, FilterName } from '../filter.js';
+import { type Filter, type FilterName, isEmptyFilter } from '../filter.js';
 import { type Content, type Html, html } from '../markup.js';
 import { linkTo, type Site } from '../site.js';
 import { timeForField } from '../time-text.js';
@@ -9,10 +9,10 @@ import { icon } from './icons.js';
 export function filterBar(site: Site, path: '/' | '/overview', filter: Filter, invalid?: string): Html {
   const frame = (name: FilterName, label: Content, control: Content, kind = ''): Html => {
     const without = linkTo(site, path, { ...filter, [name]: undefined });
-    const clear = html`<a href="${without}" aria-label="Remove this filter" data-clear="${name}">${icon('close')}</a>`;
+    const clear = html`<a href="${without}" aria-label="Remove this filter">${icon('close')}</a>`;
     return html`<div class="field ${kind} ${filter[name] && 'set'}">
-      <label for="${name}">${label}</label
-      >${control}${filter[name] ? clear : name === 'q' && html`<kbd class="scripted">/</kbd>`}
+      <label for="${name}">${label}</label> ${control}
+      ${filter[name] ? clear : name === 'q' && html`<kbd class="scripted">/</kbd>`}
     </div>`;
   };
   const identity = (name: FilterName): Html =>
@@ -27,37 +27,32 @@ export function filterBar(site: Site, path: '/' | '/overview', filter: Filter, i
   const timeField = (name: 'since' | 'before', label: string, hint: string): Html =>
     field(name, label, hint, 'wide', timeForField(filter[name] ?? '', site.zone));
 
-  const levels = LEVELS.map(
-    (level) =>
-      html`<option value="${level}" ${level === filter.level && 'selected'}>
-        ${level}${level !== 'fatal' && ' and above'}
-      </option>`,
-  );
+  const levels = ['', ...LEVELS].map((level) => {
+    const label = level === '' ? 'any' : level === 'fatal' ? level : `${level} and up`;
+    return html`<option value="${level}" ${level === filter.level && 'selected'}>${label}</option>`;
+  });
   return html`<form class="filters" role="search" action="${linkTo(site, '/filter')}" autocomplete="off">
     <input type="hidden" name="page" value="${path}" />
     <input type="hidden" name="zone" value="${site.zone.name}" />
     ${field('q', html`${icon('search')}<span class="unseen">Search</span>`, 'Search names, messages and payloads', 'text')}
     <div class="more">
-      ${field('name', 'Name', 'order.*')}
+      ${field('name', 'Name', 'order.*', 'long')}
       ${frame(
         'level',
         'Level',
         html`<select ${identity('level')}>
-          <option value="">any</option>
           ${levels}
         </select>`,
       )}
       ${timeField('since', 'Since', '15m, 7d or a date')} ${timeField('before', 'Before', 'YYYY-MM-DD hh:mm')}
+      ${field('actor', 'Actor', 'User:7')} ${field('target', 'Target', 'Invoice:31')}
+      ${field('group', 'Group', 'Order:42')} ${field('source', 'Source', 'http')} ${field('tag', 'Tag', 'key=value')}
+      ${field('requestId', 'Request', 'id')} ${filter.parent && field('parent', 'Parent', 'id')}
     </div>
     <div class="actions">
       <button type="button" class="button" aria-expanded="false">All filters</button>
+      ${!isEmptyFilter(filter) && html`<a class="button" href="${linkTo(site, path)}">Clear</a>`}
       <button class="button primary">Apply</button>
-    </div>
-    <div class="more">
-      ${field('actor', 'Actor', 'User:7')} ${field('target', 'Target', 'Invoice:31')}
-      ${field('group', 'Group', 'Order:42')} ${field('source', 'Source', 'http, job, model')}
-      ${field('tag', 'Tag', 'key or key=value')} ${field('requestId', 'Request', 'id')}
-      ${filter.parent && field('parent', 'Parent', 'id')}
     </div>
   </form>`;
 }

@@ -1,9 +1,11 @@
 import type { JsonObject, JsonValue } from '../../core/event.js';
-import { countOf } from '../figures.js';
+import { fieldsOf } from '../event-facts.js';
+import { countOf, shorten } from '../figures.js';
 import { type Html, html } from '../markup.js';
 
 const MARKER = /^\[(FILTERED|Truncated|Circular|Unreadable|Binary \d+ bytes)\]$/;
 const MOST_OPEN_ENTRIES = 12;
+const PREVIEW_LENGTH = 70;
 const DEEPEST_OPEN_LEVEL = 2;
 
 function scalar(value: string | number | boolean | null): Html {
@@ -18,7 +20,9 @@ function entry(key: string, value: JsonValue, depth: number): Html {
   const size = Object.keys(value).length;
   if (size === 0) return html`<li>${label} <span class="faint">${isList ? '[]' : '{}'}</span></li>`;
   const open = depth <= DEEPEST_OPEN_LEVEL && size <= MOST_OPEN_ENTRIES;
-  const hint = html`<span class="faint">${countOf(size, isList ? 'item' : 'field')}</span>`;
+  const fields = isList ? '' : shorten(fieldsOf(value).join(' · '), PREVIEW_LENGTH);
+  const preview = !isList && html`<span class="preview">· ${fields}</span>`;
+  const hint = html`<span class="faint">${countOf(size, isList ? 'item' : 'field')}</span> ${preview}`;
   const inside = html`<summary>${label} ${hint}</summary>
     <ul>
       ${entries(value, depth + 1)}

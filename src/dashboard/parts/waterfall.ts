@@ -55,9 +55,8 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
       <td class="number took">${durationMs !== undefined && formatDuration(durationMs)}</td>
     </tr>`;
   });
-  const children = html`<a class="link push" href="${linkTo(site, '/', { parent: currentId })}"
-    >List this event’s children</a
-  >`;
+  const childrenLink = linkTo(site, '/', { parent: currentId });
+  const children = html`<a class="link push" href="${childrenLink}">List this event’s children</a>`;
   const scale = [0, span / 2, span].map((ms) => html`<span>${formatDuration(ms)}</span>`);
   return html`<section class="card" aria-label="Waterfall">
     <header>

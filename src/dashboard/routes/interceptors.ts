@@ -1,4 +1,5 @@
 import type { Hono, MiddlewareHandler } from 'hono';
+import type { ReportedEvent } from '../../core/event.js';
 import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
 import { listMethods } from '../../integrations/interceptors/methods.js';
 import { runningTargets } from '../../integrations/interceptors/running.js';
@@ -69,9 +70,15 @@ export function addInterceptorRoutes(app: Hono<Visit>, store: EventStore): void 
   }
 
   app.get('/interceptors', async (c) => {
+    const { signal } = c.req.raw;
     const rules = await interceptors.list();
-    const { events } = await store.events.named(HISTORY).newestFirst().page({ limit: 100, signal: c.req.raw.signal });
-    return c.html(interceptorsPage(c.var.site, { rules, history: events, mayChange: await c.var.mayChangeRules() }));
+    const newest = store.events.source('interceptor').newestFirst();
+    const { events: history } = await newest.named(HISTORY).page({ limit: 100, signal });
+    const lastCalls = new Map<string, ReportedEvent | undefined>();
+    for (const { id, eventName, target, method, createdAt } of rules) {
+      lastCalls.set(id, await newest.named(eventName).where({ target, method }).since(createdAt).first({ signal }));
+    }
+    return c.html(interceptorsPage(c.var.site, { rules, history, lastCalls, mayChange: await c.var.mayChangeRules() }));
   });
 
   app.use('/interceptors/*', mayChange);

@@ -39,7 +39,8 @@ export class AppliedRules {
       return wrapMethod(place, (call) => reportCall(this.#speaker, rule, call));
     } catch (error) {
       const payload = { ruleId, ruleUpdatedAt, target, method, reason: describeError(error) };
-      report(this.#speaker, 'warn', RULE_FAILED, payload, { message: '{reason}', source: 'interceptor' }, undefined);
+      const about = { message: '{reason}', source: 'interceptor', target: { type: 'Interceptor', id: ruleId } };
+      report(this.#speaker, 'warn', RULE_FAILED, payload, about, undefined);
       return undefined;
     }
   }

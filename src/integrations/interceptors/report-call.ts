@@ -1,17 +1,14 @@
 import { types } from 'node:util';
 import { runInScope } from '../../core/blocks.js';
-import type { JsonObject } from '../../core/event.js';
-import { currentFlow, isOwnWork, runInFlow } from '../../core/flow.js';
+import { isThenable } from '../../core/failures.js';
+import { currentFlow, isOwnWork } from '../../core/flow.js';
 import { rankOf } from '../../core/levels.js';
-import { reportSpan } from '../../core/measure.js';
-import { report, siteOf, type Speaker } from '../../core/report.js';
+import { siteOf, type Speaker } from '../../core/report.js';
 import { Span } from '../../core/span.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import type { Call } from './wrapping.js';
 
 type Outcome = { result: unknown } | { error: unknown } | { pending: true };
-
-const SOURCE = { source: 'interceptor' };
 
 let reporting = false;
 
@@ -35,7 +32,7 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
     return value.constructor.name === 'Promise' && !Object.hasOwn(value, 'then') ? 'promise' : 'thenable';
   }
   try {
-    return 'then' in value ? 'thenable' : 'value';
+    return 'then' in value && isThenable(value) ? 'thenable' : 'value';
   } catch {
     return 'value';
   }
@@ -43,7 +40,7 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
 
 /** Makes a call and reports it as the rule says. The caller gets what the method gave or threw, just as soon. */
 export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call): unknown {
-  const { engine } = speaker;
+  const { engine, bindings } = speaker;
   const { eventName: name, target, method } = rule;
   const route = engine.router.routeFor(name);
   if (reporting || isOwnWork() || route.subscriptions.length === 0) return call.proceed();
@@ -55,15 +52,21 @@ export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call):
   const given = rule.captureArguments ? quietly(speaker, () => engine.snapshot({ arguments: call.args })) : undefined;
   const span = rule.captureDuration ? new Span() : undefined;
 
-  const finish = (outcome: Outcome): void => {
+  const send = (outcome: Outcome): void => {
+    // A thenable's work has not been done yet, so the time that it took to return one would mislead.
+    const durationMs = 'pending' in outcome ? undefined : span?.durationMs;
     const level = 'error' in outcome ? 'error' : route.defaultLevel;
-    const kept = 'result' in outcome && !rule.captureResult ? {} : outcome;
-    const payload = (): JsonObject => ({ target, method, ...given, ...engine.snapshot(kept) });
-    quietly(speaker, () => {
-      if (span === undefined) runInFlow(flow, () => report(speaker, level, name, payload, SOURCE, site));
-      else reportSpan(speaker, span, outer, flow, { name, level, payload, options: SOURCE, site });
-    });
+    const present = engine.router.routeFor(name);
+    const fate = engine.fateOf(present, rankOf(level), outer);
+    if (fate === 'skip') return;
+    const kept = 'result' in outcome && !rule.captureResult ? undefined : engine.snapshot(outcome);
+    const event = engine.compose(name, level, { target, method, ...given, ...kept }, outer, site);
+    if (span !== undefined) event.id = span.id;
+    if (bindings !== undefined) engine.applyBindings(event, bindings);
+    engine.applyOptions(event, { source: 'interceptor', durationMs });
+    engine.send(event, fate, present, outer, flow);
   };
+  const finish = (outcome: Outcome): void => quietly(speaker, () => send(outcome));
 
   let result: unknown;
   try {

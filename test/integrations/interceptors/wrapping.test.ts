@@ -117,6 +117,7 @@ describe('a wrapped method', () => {
     expect(starts).toBe(0);
     expect([...rows]).toEqual([1]);
     expect(calls().map(({ payload }) => payload.pending)).toEqual([true, true, undefined]);
+    expect(calls()[0]).not.toHaveProperty('durationMs');
   });
 
   test('keeps its name, length, properties and visibility', async () => {
