@@ -8,8 +8,14 @@ import { createInterface } from 'node:readline';
 import autocannon from 'autocannon';
 
 const quick = process.argv.includes('--quick');
-const [ROUNDS, REQUESTS] = quick ? [3, 2000] : [11, 10_000];
-const NAMES = ['nothing', 'pino-http', 'pino-http, buffered', 'pino-http, buffered and trimmed', 'eventrail'];
+const [ROUNDS, REQUESTS] = quick ? [3, 2000] : [9, 10_000];
+const NAMES = [
+  'nothing',
+  'pino-http',
+  'pino-http, buffered and trimmed',
+  'pino-http, with dictionary mode',
+  'eventrail',
+];
 const HEADERS = { 'user-agent': 'Mozilla/5.0 (X11; Linux x86_64)', accept: 'application/json' };
 
 const folder = mkdtempSync(join(tmpdir(), 'eventrail-bench-'));

@@ -1,8 +1,14 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { DelayedError, FlowProducer, Queue, Worker } from 'bullmq';
+import { errorContext } from 'eventrail';
 import { trackProcessor, trackQueue } from 'eventrail/bullmq';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { ROOT } from '../support/programs.js';
 import { available } from '../support/requirements.js';
+import { scratchFolder } from '../support/scratch.js';
 import { answers, REDIS_URL } from '../support/services.js';
 import { eventually, watchRequests } from './requests/harness.js';
 
@@ -15,7 +21,8 @@ function open(processor, queueOptions = {}) {
   const queue = trackQueue(new Queue(name, { connection, ...queueOptions }), { reporter });
   // The worker starts inside a unit, which its jobs must not inherit.
   const worker = reporter.withContext({ startedIn: true }, () => {
-    return new Worker(name, trackProcessor(processor, { reporter }), { connection, concurrency: 20 });
+    const tracked = typeof processor === 'string' ? processor : trackProcessor(processor, { reporter });
+    return new Worker(name, tracked, { connection, concurrency: 20 });
   });
   onTestFinished(async () => {
     await worker.close();
@@ -26,7 +33,7 @@ function open(processor, queueOptions = {}) {
     await eventually(() => expect(watched.named('job.finished')).toHaveLength(count));
     return watched.named('job.finished');
   };
-  return { ...watched, name, queue, finished };
+  return { ...watched, name, queue, worker, finished };
 }
 
 describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
@@ -63,6 +70,26 @@ describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
     await reporter.withContext({ requestId: 'r1' }, () => queue.add('a', {}));
     expect((await only('job.finished')).context).toMatchObject({ attempt: 2, requestId: 'r1' });
     expect((await only('job.failed')).payload).toMatchObject({ attempt: 1, error: { message: 'Flaky' } });
+  });
+
+  test("errorContext in the worker's failed event gives the job's context", async () => {
+    const { queue, worker } = open(() => Promise.reject(new Error('Broken')));
+    const failed = new Promise((resolve) => worker.on('failed', (_, error) => resolve(errorContext(error))));
+    const { id } = await queue.add('a', {});
+    expect(await failed).toMatchObject({ context: { jobName: 'a', jobId: id } });
+  });
+
+  test('a sandboxed processor gets the context in its own process', async () => {
+    const file = join(scratchFolder(), 'processor.cjs');
+    writeFileSync(
+      file,
+      `const load = require('node:module').createRequire(${JSON.stringify(join(ROOT, 'package.json'))});
+       module.exports = load('eventrail/bullmq').trackProcessor(() => load('eventrail').reporter.context);`,
+    );
+    const { reporter, queue, worker, name } = open(file);
+    const completed = once(worker, 'completed');
+    await reporter.withContext({ requestId: 'r1' }, () => queue.add('a', {}));
+    expect((await completed)[1]).toMatchObject({ requestId: 'r1', queue: name, jobName: 'a', attempt: 1 });
   });
 
   test('a delay that was asked for is no part of the wait', async () => {

@@ -24,7 +24,8 @@ export function requestEvents(options: RequestEventsOptions = {}): Plugin {
   const settings = requestSettings(options);
   const plugin: Plugin = (instance, misplaced, done) => {
     if (Object.keys(misplaced).some((key) => !['prefix', 'logLevel', 'logSerializers'].includes(key))) {
-      return done(new TypeError('Give the options to requestEvents(options), not to register().'));
+      done(new TypeError('Give the options to requestEvents(options), not to register().'));
+      return;
     }
     const app = instance as FastifyInstance;
     app.addHook('onRequest', (request, reply, next) => {

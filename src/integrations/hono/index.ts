@@ -10,6 +10,9 @@ export type TrackOptions<Ctx = Context> = Tracking<[c: Ctx]>;
 /** Spelt by shape, so that it fits an app on its own copy of Hono. */
 export type Middleware = (c: { readonly req: { readonly raw: Request } }, next: () => Promise<void>) => Promise<void>;
 
+/** The public type says less than Hono gives. */
+const contextOf = (given: unknown): Context => given as Context;
+
 async function serve(c: Context, opened: WebExchange, next: () => Promise<void>): Promise<void> {
   const { exchange, enter, respond, reject } = opened;
   try {
@@ -40,7 +43,7 @@ async function serve(c: Context, opened: WebExchange, next: () => Promise<void>)
 export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> = {}): Middleware {
   const settings = requestSettings(options);
   return (given, next) => {
-    const c = given as Context;
+    const c = contextOf(given);
     const opened = openWebExchange(c.req.raw, c.env, settings, [c]);
     opened.exchange.routing ??= () => honoRouting(c);
     return serve(c, opened, next);
@@ -55,7 +58,7 @@ export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> 
 export function track<Ctx = Context>(name: TrackedName, options: TrackOptions<Ctx> = {}): Middleware {
   const tracked = tracker(name, options, track);
   return (given, next) => {
-    const c = given as Context;
+    const c = contextOf(given);
     const opened = openWebExchange(c.req.raw, c.env, tracked.settingsFor(holderOf(c.req.raw, c.env)), []);
     const { exchange } = opened;
     exchange.afterwards.push((outcome) => tracked.report(exchange, outcome, [c as Ctx]));

@@ -98,12 +98,13 @@ function paramsOf(step: Step | undefined): Record<string, unknown> {
 
 export function expressRouting(request: ExpressRequest, { route, present, beganInside }: Trail): Routing {
   const params = paramsOf(route ?? present);
-  // A route that called `next()` did not answer: the path may belong to one that was never reached.
-  if (route !== undefined && route === present && !beganInside) return { route: patternOf(route, false), params };
+  const pattern = route && patternOf(route, beganInside);
+  // After a catch-all, or a route that called `next()`, the path may belong to a route that was never reached.
+  if (route === present && pattern?.includes('*') === false && !beganInside) return { route: pattern, params };
   const { path } = splitTarget(request.originalUrl ?? '/');
   const layers = rootLayers(request);
   const alike = paramsAlong(layers, path);
   // A broken escape keeps Express from matching; taken as plain text, it shows which parameter it stood for.
   if (path.includes('%')) paramsAlong(layers, path.replaceAll('%', '%25'), alike);
-  return { route: route && patternOf(route, beganInside), params, alike };
+  return { route: pattern, params, alike };
 }

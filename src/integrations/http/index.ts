@@ -5,6 +5,7 @@ import { type NodeRequest, type NodeResponse, openNodeExchange } from '../reques
 import { type RequestOptions, requestSettings } from '../requests/options.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { endIfUncaught } from './crash.js';
+import { toDictionaryMode } from './dictionary-mode.js';
 import { type ExpressRequest, followExpress } from './express-layers.js';
 import { expressRouting } from './express-route.js';
 
@@ -55,6 +56,10 @@ export function requestEvents<Req extends NodeRequest = IncomingMessage, Res ext
 ): Middleware<Req, Res> {
   const settings = requestSettings(options);
   return middleware((request, response) => {
+    if ('app' in request) {
+      toDictionaryMode(request);
+      toDictionaryMode(response);
+    }
     const exchange = openNodeExchange(request, response, settings, [request, response]);
     const trail = followExpress(request as ExpressRequest);
     if (trail !== undefined) exchange.routing ??= () => expressRouting(request as ExpressRequest, trail);

@@ -27,9 +27,10 @@ export function koaRouting(ctx: Context): Routing {
   const routes = matched.filter(({ methods }) => methods.includes(ctx.method));
   const layer = routes.find((route) => route.path === last) ?? routes[0];
   const paramsOf = (route: RouteLayer): object => route.params(path, route.captures(path));
+  const alike = matched.map(paramsOf);
   if (layer !== undefined) {
-    return { route: String(layer.path), params: layer.path === last ? params : paramsOf(layer) };
+    return { route: String(layer.path), params: layer.path === last ? params : paramsOf(layer), alike };
   }
   const fitting = (ctx.app.middleware as Dispatcher[]).flatMap(({ router }) => router?.match(path, 'GET').path ?? []);
-  return { alike: [...matched, ...fitting].map(paramsOf) };
+  return { alike: [...alike, ...fitting.map(paramsOf)] };
 }

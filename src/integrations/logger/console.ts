@@ -44,6 +44,7 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
     engine.router.routeFor(nameOf(speaker, NAME)).subscriptions.length > 0;
 
   const restores = (Object.keys(METHODS) as (keyof typeof METHODS)[]).map((method) => {
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to the console below, and put back as it was
     const original = console[method];
     function captured(...parts: unknown[]): void {
       const taken = takes();

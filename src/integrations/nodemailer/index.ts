@@ -12,7 +12,7 @@ export interface TrackMailOptions {
 }
 
 type Fields = Readonly<Record<string, unknown>>;
-type Callback = (error: unknown, info?: Fields) => void;
+type Callback = (error: Error | null, info?: Fields) => void;
 
 const TRACKED = Symbol.for('eventrail.trackedMail.v1');
 
@@ -78,7 +78,7 @@ export function trackMail<Transporter extends { sendMail(...args: never[]): unkn
         runInFlow(flow, () => done(error, info));
       });
     if (callback) return start(callback);
-    return new Promise((resolve, reject: (error: unknown) => void) => {
+    return new Promise((resolve, reject) => {
       start((error, info) => (error ? reject(error) : resolve(info)));
     });
   }

@@ -27,9 +27,12 @@ function watched(body: ReadableStream<Uint8Array>, status: number, exchange: Exc
     try {
       const { done, value } = await exchange.enter(() => reader.read());
       if (cancelled) return;
-      if (!done) return controller.enqueue(value);
-      exchange.end({ status, aborted: false });
-      controller.close();
+      if (done) {
+        exchange.end({ status, aborted: false });
+        controller.close();
+      } else {
+        controller.enqueue(value);
+      }
     } catch (error) {
       exchange.fail(error);
       exchange.end({ status, aborted: true });

@@ -13,7 +13,6 @@ async function withPino(sync, options = {}) {
 const SIDES = {
   nothing: async () => ({ close() {} }),
   'pino-http': () => withPino(true),
-  'pino-http, buffered': () => withPino(false),
   'pino-http, buffered and trimmed': () =>
     withPino(false, {
       wrapSerializers: false,
@@ -28,6 +27,13 @@ const SIDES = {
         res: ({ statusCode }) => ({ statusCode }),
       },
     }),
+  // eventrail's middleware also speeds up Express itself. This side has the same help, so only the logging differs.
+  async 'pino-http, with dictionary mode'() {
+    const { toDictionaryMode } = await import('../../../dist/esm/src/integrations/http/dictionary-mode.js');
+    const { middleware, close } = await withPino(true);
+    const loosen = (req, res, next) => (toDictionaryMode(req), toDictionaryMode(res), middleware(req, res, next));
+    return { middleware: loosen, close };
+  },
   async eventrail() {
     const { reporter } = await import('eventrail');
     const { requestEvents } = await import('eventrail/http');

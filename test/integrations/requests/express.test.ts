@@ -86,6 +86,14 @@ describe.each([
     expect(await payloadOf('/share/s3cret/a.png')).toMatchObject({ path: '/share/[FILTERED]/a.png' });
   });
 
+  test("a route's secret is hidden when a catch-all answers its preflight", async () => {
+    const anything = express === express4 ? '*' : '/*rest';
+    const { send, only, everything } = await start((app) => app.options(anything, ok).post('/reset/:token', ok));
+    await send('/reset/s3cret', { method: 'OPTIONS' });
+    expect((await only()).payload).toMatchObject({ route: anything, path: '/reset/[FILTERED]' });
+    expect(everything()).not.toContain('s3cret');
+  });
+
   test('a secret that cannot be decoded is in neither the path nor the error', async () => {
     const { payloadOf, everything } = await start((app) => {
       app.get('/reset/:token', ok).use((error, req, res, next) => next(error));
@@ -105,6 +113,14 @@ describe.each([
     const { id, context } = await only();
     expect(context.tenant).toBe('a');
     expect(await only('inside')).toMatchObject({ parentId: id, context, tags: { early: true } });
+  });
+
+  test("the request's and the response's own settings are kept", async () => {
+    const build = (app, _, middleware) => {
+      app.use((req, res, next) => (req.setMaxListeners(31), res.setMaxListeners(32), next()), middleware);
+      app.get('/', (req, res) => res.send(`${req.getMaxListeners()} ${res.getMaxListeners()}`));
+    };
+    expect((await (await start(build, { first: false })).send('/')).text).toBe('31 32');
   });
 
   test('two reporters each get an event, with the same request id', async () => {
