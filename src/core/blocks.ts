@@ -84,12 +84,16 @@ export function mergeTags(engine: Engine, tags: JsonObject, added: readonly unkn
     // `flag && 'tag'` adds nothing when the flag is off.
     if (tag === undefined || tag === false) continue;
     const named = typeof tag === 'string' || typeof tag === 'number' || typeof tag === 'bigint';
-    merged = mergeFields(engine, merged, named ? { [String(tag)]: true } : tag, 'tagged()');
+    // A tag such as 'password-reset' has no value to hide.
+    merged = named
+      ? Object.freeze({ ...merged, [engine.text(String(tag))]: true })
+      : mergeFields(engine, merged, tag, 'tagged()');
   }
   return merged;
 }
 
-/** A new unit that starts from a copy of `scope`'s, and shares its sampling. */
-export function unitWithin(engine: Engine, { unit }: Scope, fields: unknown, place: string): Unit {
-  return new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, unit.draw);
+/** A new unit that starts from a copy of `scope`'s. Inside a request or job, it is sampled with the whole. */
+export function unitWithin(engine: Engine, { unit, work }: Scope, fields: unknown, place: string): Unit {
+  const draw = work !== undefined || currentFlow().request !== undefined ? unit.draw : undefined;
+  return new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, draw);
 }

@@ -44,7 +44,7 @@ function openChannel(
     ...(stats && { stats }),
   };
   const subscription = new Subscription(subscriber, { name });
-  subscription.isAsync = true;
+  subscription.isTraced = true;
   subscription.maxEchoes = MAX_LISTENER_ECHOES;
   // Events reported before this still reach the listener: emittery has them in hand.
   const off = (): void => {

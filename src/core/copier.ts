@@ -1,4 +1,5 @@
 import type { JsonObject, JsonValue } from './event.js';
+import { isClientResponse } from './http-summary.js';
 import { FILTERED, type KeyFilter } from './key-filter.js';
 import { ShapeCache } from './shape-cache.js';
 
@@ -28,8 +29,8 @@ const withoutGaps = (copy: Record<string, JsonValue | undefined>): JsonObject =>
  * (bench: request, webhooks). Keys enter the code only as JSON strings, and values never do.
  */
 function compile(keys: readonly string[], filter: KeyFilter): Copier | undefined {
-  // In a literal this key would set the prototype.
-  if (keys.includes('__proto__')) return undefined;
+  // In a literal `__proto__` would set the prototype.
+  if (keys.includes('__proto__') || isClientResponse(keys)) return undefined;
   const each = (part: (name: string, quoted: string, key: string) => string, between: string): string =>
     keys.map((key, at) => part(`v${at}`, JSON.stringify(key), key)).join(between);
   const code = `'use strict'; return (source, walker) => {

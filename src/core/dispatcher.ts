@@ -1,51 +1,15 @@
+import { asyncCause, type Cause, extend, isLooping } from './causes.js';
 import type { ReportedEvent } from './event.js';
 import { type FailureReporter, isThenable } from './failures.js';
-import { currentFlow, type Flow, FlowSlot, runInFlow } from './flow.js';
+import { currentFlow, type Flow, runInFlow } from './flow.js';
 import { rankOf } from './levels.js';
 import type { Subscription } from './subscription.js';
-
-/** The subscribers whose `emit` led to an event, the latest first. */
-interface Cause {
-  readonly subscription: Subscription;
-  readonly earlier: Cause | undefined;
-  readonly depth: number;
-  /** Shared by the whole cascade, so that several looping subscribers cannot multiply each other. */
-  readonly budget: { left: number };
-}
 
 interface Delivery {
   readonly event: ReportedEvent;
   readonly subscriptions: readonly Subscription[];
   readonly flow: Flow;
   readonly cause: Cause | undefined;
-}
-
-const CASCADE_BUDGET = 1000;
-const DEEP_CASCADE = 4;
-
-const asyncCause = new FlowSlot<Cause>('cause');
-
-function extend(earlier: Cause | undefined, subscription: Subscription): Cause {
-  return {
-    subscription,
-    earlier,
-    depth: (earlier?.depth ?? 0) + 1,
-    budget: earlier?.budget ?? { left: CASCADE_BUDGET },
-  };
-}
-
-/** Whether this code runs because of an `emit` of the subscription, and so must not wait for that to end. */
-export function isCausedBy(subscription: Subscription): boolean {
-  let link = asyncCause.get();
-  while (link && link.subscription !== subscription) link = link.earlier;
-  return link !== undefined;
-}
-
-function isLooping(subscription: Subscription, cause: Cause): boolean {
-  let echoes = 0;
-  for (let link: Cause | undefined = cause; link; link = link.earlier) if (link.subscription === subscription) echoes++;
-  if (echoes === 0 || (echoes === 1 && cause.depth < DEEP_CASCADE)) return false;
-  return echoes > subscription.maxEchoes || --cause.budget.left < 0;
 }
 
 /**
@@ -57,6 +21,7 @@ export class Dispatcher {
   #waiting: Delivery[] | undefined;
   #busy = false;
   #calling: Subscription | undefined;
+  #name = '';
   #cause: Cause | undefined;
   #raise = false;
   #toRaise: [error: unknown] | undefined;
@@ -72,7 +37,7 @@ export class Dispatcher {
   /** Returns whether anybody took the event. With `raise`, throws the first failure once all have had it. */
   dispatch(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
     if (this.#busy) {
-      const cause = this.#calling === undefined ? this.#cause : extend(this.#cause, this.#calling);
+      const cause = this.#calling === undefined ? this.#cause : extend(this.#cause, this.#calling, this.#name);
       (this.#waiting ??= []).push({ event, subscriptions, flow, cause });
       return true;
     }
@@ -102,10 +67,11 @@ export class Dispatcher {
     const rank = rankOf(event.level);
     let taken = false;
     this.#cause = cause;
+    this.#name = event.name;
     for (let at = 0; at < subscriptions.length; at++) {
       const subscription = subscriptions[at] as Subscription;
       if (rank < subscription.minRank) continue;
-      if (cause !== undefined && isLooping(subscription, cause)) {
+      if (cause !== undefined && isLooping(subscription, event.name, cause)) {
         this.#breakLoop(event, subscription);
         continue;
       }
@@ -113,7 +79,7 @@ export class Dispatcher {
       try {
         if (subscription.predicate !== undefined && !subscription.predicate(event)) continue;
         taken = true;
-        const result = subscription.isAsync
+        const result = subscription.isTraced
           ? this.#emitTraced(event, subscription)
           : subscription.subscriber.emit(event);
         if (result !== undefined && isThenable(result)) this.#await(result, event, subscription);
@@ -127,14 +93,18 @@ export class Dispatcher {
     return taken;
   }
 
-  /** An asynchronous `emit` may report after an `await`, so its cause has to follow the flow. */
+  /** An `emit` may report after an `await`, so its cause has to follow the flow. */
   #emitTraced(event: ReportedEvent, subscription: Subscription): unknown {
-    return asyncCause.run(extend(this.#cause, subscription), () => subscription.subscriber.emit(event), currentFlow());
+    return asyncCause.run(
+      extend(this.#cause, subscription, event.name),
+      () => subscription.subscriber.emit(event),
+      currentFlow(),
+    );
   }
 
   #await(result: PromiseLike<unknown>, event: ReportedEvent, subscription: Subscription): void {
     const { counts, subscriber } = subscription;
-    subscription.isAsync = true;
+    subscription.isTraced = true;
     counts.queued++;
     subscription.pending.track(
       Promise.resolve(result).then(

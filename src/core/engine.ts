@@ -71,11 +71,16 @@ export class Engine {
 
   /** A filtered, JSON-safe copy of any value, as a payload. */
   snapshot(value: unknown): JsonObject {
-    const snapshot = this.#snapshot.busy ? this.#newSnapshot() : this.#snapshot;
-    snapshot.restart();
+    const snapshot = this.#freshSnapshot();
     const copy = payloadOf(value, snapshot);
     if (snapshot.truncated) this.counts.truncated++;
     return copy;
+  }
+
+  #freshSnapshot(): Snapshot {
+    if (this.#snapshot.busy) return this.#newSnapshot();
+    this.#snapshot.restart();
+    return this.#snapshot;
   }
 
   #newSnapshot(): Snapshot {
@@ -148,7 +153,10 @@ export class Engine {
 
   /** Text with the secrets of its URLs hidden, held to the limit. */
   text(text: string): string {
-    return this.snapshot(text).value as string;
+    const snapshot = this.#freshSnapshot();
+    const copy = snapshot.text(text);
+    if (snapshot.truncated) this.counts.truncated++;
+    return copy;
   }
 
   /** Carries out an event's fate. Returns the event if anybody took it. */

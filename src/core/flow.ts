@@ -31,11 +31,6 @@ export function runInFlow<T>(flow: Flow, fn: () => T): T {
   return storage.run(flow, fn);
 }
 
-/** Makes `flow` current until something else is entered on the same socket or timer. */
-export function enterFlow(flow: Flow): void {
-  storage.enterWith(flow);
-}
-
 type Resource = Record<symbol, Flow | undefined>;
 
 /** For each socket or timer that is calling now: the flows entered on it, and what each one replaced. */

@@ -9,7 +9,18 @@ const RESPONSE_KEYS = new Set(['response', 'res']);
 /** Whether an instance is a socket, or a request or response of Node's or of fetch. */
 export function isHttpObject(value: object, tag: string): boolean {
   if (tag === '[object Request]' || tag === '[object Response]') return true;
+  // Fastify wraps Node's as `raw`.
+  return isNodeMessage(value) || isNodeMessage((value as Loose).raw);
+}
+
+function isNodeMessage(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
   return typeof (value as Loose).pipe === 'function' && ('socket' in value || 'remoteAddress' in value);
+}
+
+/** Whether these are the keys of axios' response, a plain object that holds the body of its request. */
+export function isClientResponse(keys: readonly string[]): boolean {
+  return keys.includes('statusText') && keys.includes('config') && keys.includes('headers');
 }
 
 /** Whether the field `key` of an error is an HTTP client's own record of a request or response. */

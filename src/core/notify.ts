@@ -5,7 +5,7 @@ import type { Level } from './levels.js';
 import { admit, complete, type Speaker } from './report.js';
 
 type NotifyMethod = (
-  this: { readonly [ENGINE]: Speaker },
+  this: { readonly [ENGINE]?: Speaker } | undefined,
   name: unknown,
   payload?: unknown,
   options?: unknown,
@@ -23,7 +23,8 @@ export function isWritten(
 /** Makes `notify`, or the call for one level. */
 export function notifyMethod(level: Level | undefined): NotifyMethod {
   return function notify(name, payload, options, written) {
-    const speaker = this[ENGINE];
+    const speaker = this?.[ENGINE];
+    if (speaker === undefined) throw new TypeError(`Call ${level ?? 'notify'}() on its reporter, or bind it to one.`);
     try {
       const admitted = admit(speaker, level, name, payload, options);
       if (admitted === undefined) return undefined;

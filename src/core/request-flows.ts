@@ -1,6 +1,6 @@
 import { channel, subscribe } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
-import { currentFlow, enterFlow, type Flow, NO_FLOW, runInFlow } from './flow.js';
+import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from './flow.js';
 import { oncePerProcess } from './process-state.js';
 
 const FLOW = Symbol.for('eventrail.requestFlow.v1');
@@ -35,7 +35,7 @@ export function watchRequests(): void {
     const starts = channel('http.server.request.start');
     subscribe(starts.name, (message) => {
       const { request, response } = message as { request: EventEmitter; response: EventEmitter };
-      enterFlow(openRequestFlow(request, response));
+      continueInFlow(openRequestFlow(request, response));
     });
     return starts;
   });

@@ -2,8 +2,12 @@ import { DEFAULT_FILTER, FILTERED, type KeyFilter } from './key-filter.js';
 
 // A user name alone is a credential only over HTTP, where tokens travel that way; `ssh://git@host` is not one.
 const USER_INFO = /(https?:\/\/|:\/\/(?=[^\s/?#@:]*:))[^\s/?#"]*@/gi;
-const QUERY_PAIR = /([?&#])([^\s=?&#]*)=([^\s&#]*)/g;
+// A password with a raw `/`, `?` or `#` makes the URL invalid, and invalid URLs are the ones that errors quote.
+const BROKEN_USER_INFO = /(:\/\/)[^\s/?#@:"[]*:(?!\d{1,5}(?:[/?#,\s"]|$))[^\s"]{0,256}@/g;
+// A value runs past a quote, unless that closes a JSON string around the URL.
+const QUERY_PAIR = /([?&#])([^\s=?&#]*)=([^\s&#"]*(?:"(?![,}\]\s]|$)[^\s&#"]*)*)/g;
 const JSON_PAIR = /"([^"\\]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.)*"?|[\w.+-]+)/g;
+const HIDDEN_USER = `$1${FILTERED}@`;
 // A redirect inside a redirect inside a query is as deep as URLs go in practice.
 const MAX_NESTED_URLS = 4;
 
@@ -18,6 +22,7 @@ function decode(text: string): string {
 }
 
 function hidesParameter(rawKey: string, filter: KeyFilter): boolean {
+  if (!/[%+[\]]/.test(rawKey)) return filter.hidesKey(rawKey) || (filter.usesPaths && filter.hidesPath(rawKey));
   const key = decode(decode(rawKey.replaceAll('+', ' ')));
   const path = key.split(/[[\]]+/).filter((part) => part !== '');
   if (path.some((part) => filter.hidesKey(part))) return true;
@@ -34,7 +39,7 @@ export function mayHoldUrlSecret(text: string): boolean {
 }
 
 function hideNested(text: string, filter: KeyFilter, depth: number): string {
-  const open = hasUserInfo(text) ? text.replace(USER_INFO, `$1${FILTERED}@`) : text;
+  const open = hasUserInfo(text) ? text.replace(BROKEN_USER_INFO, HIDDEN_USER).replace(USER_INFO, HIDDEN_USER) : text;
   if (!open.includes('=')) return open;
   return open.replace(QUERY_PAIR, (pair, separator: string, key: string, value: string) => {
     const secret = hidesParameter(key, filter) || (depth < MAX_NESTED_URLS && holdsSecret(value, filter, depth + 1));
@@ -43,6 +48,7 @@ function hideNested(text: string, filter: KeyFilter, depth: number): string {
 }
 
 function holdsSecret(value: string, filter: KeyFilter, depth: number): boolean {
+  if (!/[%=@"]/.test(value)) return false;
   const inner = `&${decode(value).replaceAll(';', '&')}`;
   return hideNested(inner, filter, depth) !== inner || hideJsonSecrets(inner, filter) !== inner;
 }

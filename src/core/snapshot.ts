@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { type Copier, copiersFor, isLeftOut } from './copier.js';
 import type { JsonObject, JsonValue } from './event.js';
-import { isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
+import { isClientResponse, isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
 import { FILTERED, type KeyFilter } from './key-filter.js';
 import { hideBodySecrets, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
 import type { ShapeCache } from './shape-cache.js';
@@ -97,13 +97,26 @@ export class Snapshot {
       this.#textLeft = room - text.length;
       return this.#hideSecrets(text);
     }
-    return this.#cut(this.#hideSecrets(text.slice(0, room + CUT_MARGIN)));
+    return room === 0 ? this.#truncate() : this.#cut(this.#hideSecrets(text.slice(0, room + CUT_MARGIN)));
   }
 
   #hideSecrets(text: string): string {
     if (!this.#filter.hidesSecrets) return text;
-    if (this.#insideError) return hideBodySecrets(text, this.#filter);
+    if (this.#insideError) return this.#asJsonBody(text) ?? hideBodySecrets(text, this.#filter);
     return mayHoldUrlSecret(text) ? hideUrlSecrets(text, this.#filter) : text;
+  }
+
+  /** The text written anew, if it is JSON that holds a secret. */
+  #asJsonBody(text: string): string | undefined {
+    if (!/^\s{0,8}[{[]/.test(text)) return undefined;
+    try {
+      const inner = new Snapshot(this.#filter, this.#limits);
+      inner.#insideError = true;
+      const filtered = JSON.stringify(inner.of(JSON.parse(text)));
+      return filtered.includes(FILTERED) ? filtered : undefined;
+    } catch {
+      return undefined;
+    }
   }
 
   #cut(text: string): string {
@@ -189,7 +202,7 @@ export class Snapshot {
       const copy = copier.copy(source, this);
       if (copy !== undefined) return copy;
     }
-    return this.#keyByKey(source, keys);
+    return isClientResponse(keys) ? this.#object(summariseHttp(source)) : this.#keyByKey(source, keys);
   }
 
   #keyByKey(source: Loose, keys: readonly string[]): JsonObject {
@@ -207,7 +220,7 @@ export class Snapshot {
   }
 
   /** Returns whether there is room for another field. */
-  #field(copy: JsonObject, key: string, value: unknown): boolean {
+  #field(copy: JsonObject, key: string, value: unknown, storedAs = key): boolean {
     if (--this.#valuesLeft < 0 || key.length > this.#textLeft) {
       setField(copy, key.length > CUT_MARGIN ? TRUNCATED : key, this.#truncate());
       return false;
@@ -216,7 +229,7 @@ export class Snapshot {
     this.#textLeft -= key.length;
     const filter = this.#filter;
     const kept = filter.hidesKey(key) ? FILTERED : filter.usesPaths ? this.#underPath(key, value) : this.of(value);
-    if (kept !== undefined) setField(copy, key, kept);
+    if (kept !== undefined) setField(copy, storedAs, kept);
     return true;
   }
 
@@ -241,9 +254,8 @@ export class Snapshot {
     const copy: JsonObject = {};
     let repeats = 0;
     for (const [rawKey, value] of this.#take(pairs)) {
-      let key = typeof rawKey === 'object' && rawKey !== null ? '[object]' : String(rawKey);
-      if (Object.hasOwn(copy, key)) key = `${key} (${String(++repeats + 1)})`;
-      if (!this.#field(copy, key, value)) break;
+      const key = typeof rawKey === 'object' && rawKey !== null ? '[object]' : String(rawKey);
+      if (!this.#field(copy, key, value, Object.hasOwn(copy, key) ? `${key} (${++repeats + 1})` : key)) break;
     }
     return copy;
   }

@@ -17,8 +17,10 @@ export class Subscription {
   readonly pending = new Pending();
   /** How often it may hear of events that it caused itself, in one chain of causes. */
   maxEchoes = 3;
-  /** Whether `emit` is known to return promises, and so may report after it has returned. */
-  isAsync: boolean;
+  /** Whether `emit` may go on, and report, after it has returned. One that keeps its own stats only queues there. */
+  isTraced: boolean;
+  /** How many of its `emit` calls are waiting in `flush`. */
+  flushing = 0;
 
   constructor(subscriber: Subscriber, filter: SubscriptionFilter = {}) {
     if (typeof (subscriber as Partial<Subscriber> | null | undefined)?.emit !== 'function') {
@@ -26,7 +28,7 @@ export class Subscription {
       throw new TypeError(`A subscriber must have an emit(event) method.${hint}`);
     }
     this.subscriber = subscriber;
-    this.isAsync = subscriber.emit.constructor.name === 'AsyncFunction';
+    this.isTraced = subscriber.stats === undefined;
     if (typeof filter === 'function') {
       this.predicate = filter;
       return;

@@ -1,11 +1,10 @@
-import { isCausedBy } from './dispatcher.js';
+import { causingSubscriptions } from './causes.js';
 import { type FailureReporter, subscriberName } from './failures.js';
 import { checkOptionNames } from './known-options.js';
-import { Pending } from './pending.js';
 import { describeError } from './secret-text.js';
 import type { FlushOptions, ReporterStats, Subscriber } from './subscriber.js';
 import type { Subscription } from './subscription.js';
-import { withTimeout } from './timers.js';
+import { startTimer, withTimeout } from './timers.js';
 
 export const DEFAULT_FLUSH_TIMEOUT_MS = 10_000;
 
@@ -36,7 +35,7 @@ export class Subscriptions {
   active: readonly Subscription[] = [];
   /** Those that `close` ended. They stay in the stats, and count what they miss, until the next subscription. */
   closed: readonly Subscription[] = [];
-  readonly #leaving = new Pending();
+  readonly #leaving = new Map<Subscription, Promise<void>>();
   readonly #failures: FailureReporter;
   readonly #onChange: () => void;
 
@@ -68,18 +67,24 @@ export class Subscriptions {
 
   async flush(options: FlushOptions): Promise<void> {
     const timeoutMs = timeoutOf(options, 'flush()');
-    const waitedFor = this.active.filter((one) => one.subscriber.flush !== undefined || !isCausedBy(one));
+    // A listener that flushes waits neither for itself nor for another that is waiting in a flush too.
+    const callers = causingSubscriptions();
+    for (const caller of callers) caller.flushing++;
+    const canWait = (other: Subscription): boolean => callers.length === 0 || other.flushing === 0;
+    const waitedFor = this.active.filter((one) => one.subscriber.flush !== undefined || canWait(one));
     const listeners = waitedFor.filter(({ subscriber }) => subscriber.flush === undefined);
-    await finishAll(
-      [
-        ['A removed subscriber', this.#leaving.settled()],
-        ...waitedFor.map((subscription): [string, Promise<unknown>] => [
-          `Flushing ${subscriberName(subscription.subscriber)}`,
-          this.#flushOne(subscription, listeners, timeoutMs),
-        ]),
-      ],
-      timeoutMs,
-    );
+    const work = [
+      ...[...this.#leaving].filter(([subscription]) => canWait(subscription)),
+      ...waitedFor.map((subscription) => [subscription, this.#flushOne(subscription, listeners, timeoutMs)] as const),
+    ];
+    try {
+      await finishAll(
+        work.map(([{ subscriber }, done]) => [`Flushing ${subscriberName(subscriber)}`, done]),
+        timeoutMs,
+      );
+    } finally {
+      for (const caller of callers) caller.flushing--;
+    }
   }
 
   async close(options: FlushOptions, flush: () => Promise<void>): Promise<void> {
@@ -88,6 +93,7 @@ export class Subscriptions {
     const closing = this.active;
     if (closing.length > 0) this.closed = closing;
     this.#set([]);
+    this.#leaving.clear();
     // After a failed flush, a subscriber is not given the whole wait a second time.
     const left = flushed.status === 'rejected' ? Math.min(timeoutMs, GRACE_MS) : timeoutMs;
     const subscribers = [...new Set(closing.map(({ subscriber }) => subscriber))];
@@ -117,8 +123,9 @@ export class Subscriptions {
     this.#onChange();
   }
 
-  /** What a removed subscriber had already accepted is still written, and `flush` waits for it. */
-  #seeOff({ subscriber, pending }: Subscription, last: 'flush' | 'close'): void {
+  /** What a removed subscriber had accepted is still written. `flush` waits for that, but not for ever. */
+  #seeOff(subscription: Subscription, last: 'flush' | 'close'): void {
+    const { subscriber, pending } = subscription;
     const finish = async (): Promise<void> => {
       await pending.settled();
       try {
@@ -127,10 +134,19 @@ export class Subscriptions {
         if (last === 'close') await subscriber.close?.();
       }
     };
-    this.#leaving.track(
-      finish().catch((error: unknown) => {
-        this.#failures.report(error, { subscriber });
-      }),
-    );
+    const gone = new Promise<void>((resolve) => {
+      const forget = (): void => {
+        this.#leaving.delete(subscription);
+        timer.cancel();
+        resolve();
+      };
+      const fail = (error: unknown): void => this.#failures.report(error, { subscriber });
+      const timer = startTimer(DEFAULT_FLUSH_TIMEOUT_MS + 2 * GRACE_MS, () => {
+        fail(new Error('It was removed and has not finished its events. flush() no longer waits for it.'));
+        forget();
+      });
+      void finish().catch(fail).then(forget);
+    });
+    this.#leaving.set(subscription, gone);
   }
 }

@@ -127,3 +127,27 @@ test('a listener can flush and close the reporter without waiting for itself', a
   reporter.notify('shutdown');
   expect(await closed).toBeUndefined();
 });
+
+test('listeners that flush at once, even after ending themselves, do not wait for each other', async () => {
+  const { reporter, errors } = recordingReporter();
+  const flush = () => reporter.flush({ timeoutMs: 2000 });
+  const off = reporter.on('stop', () => (off(), flush()));
+  reporter.on('stop', flush);
+  reporter.on('stop', flush);
+  reporter.notify('stop');
+  await reporter.flush();
+  expect(errors).toEqual([]);
+});
+
+test('a listener hears the whole of a wide fan-out of its own', async () => {
+  const { reporter, errors } = recordingReporter();
+  const next = { 'import.started': ['import.page', 10], 'import.page': ['import.row', 200] };
+  let heard = 0;
+  reporter.on('import.*', ({ name }) => {
+    heard++;
+    for (let n = 0; n < (next[name]?.[1] ?? 0); n++) reporter.notify(next[name][0]);
+  });
+  reporter.notify('import.started');
+  await turn();
+  expect([heard, errors]).toEqual([2011, []]);
+});

@@ -128,7 +128,7 @@ describe('sample', () => {
       random.mockReturnValueOnce(draw).mockReturnValue(1 - draw);
       reporter.withContext({ draw }, () => {
         reporter.notify('cache.hit');
-        reporter.withContext({}, () => reporter.notify('cache.miss'));
+        reporter.tagged('t', () => reporter.notify('cache.miss'));
         reporter.warn('cache.full');
         reporter.notify('other');
       });

@@ -61,6 +61,11 @@ describe('notify', () => {
     expect(reporter.error(new Paid())).toMatchObject({ name: 'order.paid', level: 'error', payload: { total: 1 } });
   });
 
+  test('says so when it is called without its reporter', () => {
+    const { warn } = new Reporter();
+    expect(() => warn('e')).toThrow('Call warn() on its reporter');
+  });
+
   test('fills the message from the filtered payload', () => {
     const payload = { id: 7, user: { name: '{id}', token: 't' }, list: [1] };
     const message = 'Order {id} by {user.name} {user.token} {list} {missing} {constructor}';

@@ -69,3 +69,27 @@ test("listeners on pipelined and aborted requests run in their own request's uni
   await vi.waitFor(() => expect(events).toHaveLength(6), 10_000);
   expect(events.map(({ context }) => context)).toEqual(events.map(({ payload }) => payload));
 });
+
+test("what happens on a connection after a request does not get that request's context", async () => {
+  const { reporter, events } = recordingReporter();
+  const port = await serve((req, res) => {
+    reporter.setContext({ user: 'first' });
+    req.socket.server.on('clientError', (_, socket) => (reporter.notify('bad'), socket.destroy()));
+    res.end();
+  });
+  const socket = connect(port, '127.0.0.1');
+  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await once(socket, 'data');
+  socket.write('BAD\r\n\r\n');
+  await once(socket, 'close');
+  expect(events.map(({ context }) => context)).toEqual([{}]);
+});
+
+test('a unit inside a request is sampled with the request', async () => {
+  const { reporter } = recordingReporter({ sample: { '*': 0.5 } });
+  const report = () =>
+    Array.from({ length: 50 }, () => reporter.withContext({}, () => reporter.notify('e') !== undefined));
+  const port = await serve((_, res) => res.end(JSON.stringify(report())));
+  expect(new Set(await (await fetch(`http://127.0.0.1:${port}`)).json()).size).toBe(1);
+  expect(new Set(reporter.withContext({ worker: 1 }, report)).size).toBe(2);
+});

@@ -77,6 +77,9 @@ test('a secret key is hidden at any depth, in any container, in every part of th
 test.each([
   ['postgresql://app:hunter2@db/x', 'postgresql://[FILTERED]@db/x'],
   ['redis://:hun@ter2@cache', 'redis://[FILTERED]@cache'],
+  ['postgres://app:hun#t/e?r2@db/x', 'postgres://[FILTERED]@db/x'],
+  ['http://[::1]:80/@a and http://host:8080/@b', 'http://[::1]:80/@a and http://host:8080/@b'],
+  ['{"url":"/cb?token=hun"ter2","orderId":7}', '{"url":"/cb?token=[FILTERED]","orderId":7}'],
   ['https://hunter2@git.test/r', 'https://[FILTERED]@git.test/r'],
   ['see /cb?a=1&access_token=hunter2&b=2 now', 'see /cb?a=1&access_token=[FILTERED]&b=2 now'],
   ['/cb#id_token=hunter2', '/cb#id_token=[FILTERED]'],
@@ -120,9 +123,34 @@ test('requests, responses and a failed HTTP client keep only method, URL and sta
   reporter.notify('failed', error);
   reporter.notify('fetched', { response: await fetch(url) });
 
+  reporter.notify('answered', { response: error.response });
+
+  expect(events.at(-1).payload).toEqual({ response: { status: 401 } });
   const request = { method: 'POST', url: '/pay?token=[FILTERED]' };
   expect(events[0].payload).toEqual({ request, response: { status: 401 }, socket: {} });
   expect(events[1].payload.error).toMatchObject({ request, response: { status: 401 } });
   expect(events[3].payload.response).toEqual({ url: url.replace('hunter2', '[FILTERED]'), status: 401 });
   expect(JSON.stringify(events.map(({ payload }) => payload))).not.toContain('hunter2');
+});
+
+test.each([
+  '{"credentials":{"user":"a","key":"hunter2"}}',
+  '[{"authorization":["Bearer hunter2"]}]',
+  '{"payload":"{\\"password\\":\\"hunter2\\"}"}',
+  '{"card":{"holder":"hunter2"}}',
+])('the JSON body %s of an error is filtered as an object would be', (body) => {
+  const { error } = payloadOf(Object.assign(new Error('bad'), { body }), { filterParameters: ['card.holder'] });
+  expect(error.body).not.toContain('hunter2');
+  expect(JSON.stringify(JSON.parse(error.body))).toContain('[FILTERED]');
+});
+
+test('a repeated key is judged as it was given', () => {
+  const payload = payloadOf(new URLSearchParams('pin=1&pin=2'), { filterParameters: [/^pin$/] });
+  expect(payload).toEqual({ pin: '[FILTERED]', 'pin (2)': '[FILTERED]' });
+});
+
+test('no filter of keys touches a message, a source or a tag that is only a name', () => {
+  const { reporter } = recordingReporter({ filterParameters: [''] });
+  const event = reporter.tagged('password-reset', () => reporter.notify('e', {}, { message: 'm', source: 's' }));
+  expect(event).toMatchObject({ message: 'm', source: 's', tags: { 'password-reset': true } });
 });

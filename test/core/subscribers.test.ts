@@ -151,6 +151,7 @@ describe('inside emit', () => {
   test.each([
     ['at once', (reporter) => ({ emit: () => reporter.notify('echo') })],
     ['after an await', (reporter) => ({ emit: async () => (await null, reporter.notify('echo')) })],
+    ['in work that they do not return', (reporter) => ({ emit: () => queueMicrotask(() => reporter.notify('echo')) })],
     ['in a then', (reporter) => ({ emit: () => Promise.resolve().then(() => reporter.notify('echo')) })],
   ])('subscribers that always report %s are stopped, and that is said and counted', async (_, looping) => {
     const { reporter, events, errors } = recordingReporter();
@@ -204,6 +205,15 @@ describe('flush and close', () => {
     await expect(reporter.flush({ timeoutMs: 10 })).rejects.toThrow('Flushing Stuck timed out after 10 ms');
     reporter.notify('b');
     expect(names()).toEqual(['a', 'b']);
+  });
+
+  test('a removed subscriber that never finishes does not fail the flushes after a close', async () => {
+    const reporter = new Reporter();
+    const off = reporter.subscribe({ emit: () => new Promise(() => {}) });
+    reporter.notify('a');
+    off();
+    await expect(reporter.close({ timeoutMs: 10 })).rejects.toThrow('timed out');
+    await expect(reporter.flush({ timeoutMs: 10 })).resolves.toBeUndefined();
   });
 
   test('a timeout past 2³¹ ms does not fire early', async () => {
