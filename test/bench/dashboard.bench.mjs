@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { serveDashboard } from 'eventrail/dashboard';
 import { openStore } from 'eventrail/prisma';
 
@@ -36,9 +37,9 @@ async function openSide(folder, size) {
   return { size, store, served: await serveDashboard({ store }) };
 }
 
-async function timed({ served }, path) {
+async function timed({ served }, path, signal) {
   const started = performance.now();
-  const response = await fetch(served.url + path);
+  const response = await fetch(served.url + path, { signal });
   const html = await response.text();
   assert.equal(response.status, 200);
   return { ms: performance.now() - started, html };
@@ -50,12 +51,16 @@ async function listMs(side, path = '', rows = 50) {
   return ms;
 }
 
-/** Asks for the list, one request after another, for as long as a summary takes. */
-async function listsDuring(side, path) {
+/** Asks for the list again and again while a summary runs. After `most` lists, the summary is given up. */
+async function listsDuring(side, path, most, pauseMs = 0) {
   const times = [];
+  const reader = new AbortController();
   let running = true;
-  const summary = timed(side, path).finally(() => (running = false));
-  while (running) times.push(await listMs(side));
+  const summary = timed(side, path, reader.signal)
+    .catch((error) => assert.equal(error.name, 'AbortError'))
+    .finally(() => (running = false));
+  while (running && times.length < most) times.push(await sleep(pauseMs).then(() => listMs(side)));
+  reader.abort();
   await summary;
   return times;
 }
@@ -109,12 +114,14 @@ try {
       `The ${path} of all events`,
       (await sample(sides, quick ? 1 : 3, (side) => summaryMs(side, path))).map(median),
     );
-    const during = await sample(sides, 1, (side) => listsDuring(side, path));
-    // A summary that held the list up would make this grow with the number of events.
-    printRow(`First page during the ${path}`, during.map(median), true);
+    // Short turns, so that both sides meet the same load. A summary that held the list up would let one list through
+    // in each turn, after a time that grows with the number of events.
+    const turns = await sample(sides, ROUNDS / 5, (side) => listsDuring(side, path, 15));
+    printRow(`First page during the ${path}`, turns.map(median), true);
+    const whole = await sample(sides, 1, (side) => listsDuring(side, path, Infinity, 50));
     printRow(
-      `First page during the ${path}, slowest`,
-      during.map((times) => Math.max(...times)),
+      `Slowest first page during a whole ${path}`,
+      whole.map((times) => Math.max(...times)),
     );
   }
 } finally {
