@@ -73,7 +73,10 @@ class Appending {
     const [first] = rows;
     if (first === undefined) return;
     const tooLarge = await tooLargeForMysql(session, first);
-    if (tooLarge !== undefined) return this.#refuse(first, tooLarge);
+    if (tooLarge !== undefined) {
+      this.#refuse(first, tooLarge);
+      return;
+    }
     try {
       const added = await session.execute(
         insertOf(
@@ -89,9 +92,9 @@ class Appending {
       if (unknown.length < rows.length) return this.write(unknown);
       // A failure ends a PostgreSQL transaction, and a transaction is all or nothing in any case.
       if (inTransaction || (kind !== 'refused' && kind !== 'duplicate')) throw error;
-      if (rows.length === 1) return this.#refuse(first, describeError(error));
-      await this.write(rows.slice(0, rows.length >> 1));
-      await this.write(rows.slice(rows.length >> 1));
+      const half = rows.length >> 1;
+      if (half === 0) this.#refuse(first, describeError(error));
+      else for (const part of [rows.slice(0, half), rows.slice(half)]) await this.write(part);
     }
   }
 

@@ -4,9 +4,7 @@ const MAX_KEY_BYTES = 255;
 const KEPT_CHARACTERS = 48;
 const DIGEST = /…[\w-]{43}$/;
 
-// eslint-disable-next-line no-control-regex -- NUL is what it looks for
 const MAY_BE_UNSTORABLE = /[\0\ud800-\udfff]/;
-// eslint-disable-next-line no-control-regex -- as above
 const UNSTORABLE = /[\0\p{Surrogate}]/gu;
 // JSON.stringify escapes both kinds. A doubled backslash is matched too, so that what follows it is left alone.
 const UNSTORABLE_ESCAPE = /\\(?:\\|u0000|ud[89a-f][\da-f]{2})/g;

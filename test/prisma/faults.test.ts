@@ -162,3 +162,14 @@ it.runIf(SERVERS.length > 0)('with the database down, the queue stays capped and
   expect(queued).toBeLessThan(1000);
   expect(queued + dropped).toBe(5000);
 });
+
+it.each(SERVERS)('a query is turned away while %s is gone, and answered when it is back', async (provider) => {
+  const proxy = await tcpProxy((await freshStore(provider)).url);
+  await using store = await openStore({ url: proxy.url, timeoutMs: 3000 });
+  proxy.down();
+  await until(() => expect(proxy.connections()).toBe(0));
+  for (const ask of [() => store.events.count(), () => store.record('a')])
+    await expect(ask()).rejects.toThrow(StoreUnavailableError);
+  proxy.up();
+  expect(await store.events.count()).toBe(0);
+});

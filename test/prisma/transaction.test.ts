@@ -116,3 +116,16 @@ it('an event that comes from a finished transaction is stored in the usual way',
   await later();
   expect(await stored()).toEqual(['a', 'b']);
 });
+
+it('nothing of a transaction commits after SQLite has rolled it back by itself', async () => {
+  const url = await freshDatabase();
+  await runSql(url, 'CREATE TABLE stock (id INTEGER PRIMARY KEY)', 'INSERT INTO stock VALUES (1)');
+  const { subscriber, stored } = subscribed({ url });
+  const swallowing = subscriber.transaction(async (tx) => {
+    for (const id of [2, 1, 3])
+      await tx.$executeRawUnsafe(`INSERT OR ROLLBACK INTO stock VALUES (${id})`).catch(() => {});
+  });
+  await expect(swallowing).rejects.toThrow('rolled the transaction back');
+  await subscriber.store.record('later');
+  expect([await stored(), await runSql(url, 'SELECT id FROM stock')]).toEqual([['later'], [{ id: 1 }]]);
+});

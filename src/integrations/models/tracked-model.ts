@@ -22,9 +22,7 @@ const snakeCase = (name: string): string =>
 
 function idText(value: unknown): string {
   if (ArrayBuffer.isView(value)) return Buffer.from(value as Uint8Array).toString('hex');
-  return typeof value === 'object'
-    ? String((value as { toJSON?: () => unknown } | null)?.toJSON?.())
-    : String(value as string);
+  return String((value as { toJSON?: () => unknown } | null)?.toJSON?.() ?? value);
 }
 
 /** Says what a write did to a row of one model. */

@@ -42,6 +42,8 @@ export async function linkMysql(url: URL, timeoutMs: number): Promise<Link> {
     // Any other value starts an interval that keeps the process alive.
     idleTimeout: 0,
     prepareCacheLength: 0,
+    // It would print on stdout, among the application's JSON lines, what the waiting statement is told anyway.
+    logger: { warning: () => undefined },
     stream: () => sockets.create().connect(path === null ? { host, port } : { path }),
   } satisfies PoolConfig;
   // The pool would retry a refused connection or login in silence, until its timeout.

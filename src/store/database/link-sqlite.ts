@@ -9,6 +9,7 @@ type Driver = ReturnType<PrismaLibSql['createClient']>;
 type DriverTransaction = Awaited<ReturnType<Driver['transaction']>>;
 
 const SQLITE_BUSY = 5;
+const ROLLED_BACK = 'SQLite has rolled the transaction back.';
 const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
 
 /**
@@ -38,9 +39,20 @@ function guardAgainstLocks(driver: Driver): Driver {
   // The driver's own transaction takes the connection away and never closes it, and asks for the lock too late.
   const transaction = async (): Promise<Partial<DriverTransaction>> => {
     await guarded({ sql: 'BEGIN IMMEDIATE' });
-    // It fails if SQLite has already rolled back, as it does when the disk is full.
-    const end = (verb: string) => () => driver.executeMultiple(verb);
-    return { execute, commit: end('COMMIT'), rollback: end('ROLLBACK') };
+    let rolledBack = false;
+    const inside = async (statement: { sql: string }): ReturnType<typeof execute> => {
+      if (rolledBack) throw new Error(ROLLED_BACK);
+      return execute(statement).catch(async (error: unknown) => {
+        // Some errors, such as a full disk, end the transaction, and what followed would commit by itself.
+        rolledBack = await execute('BEGIN').then(Boolean, () => false);
+        throw error;
+      });
+    };
+    const end = (verb: string) => async () => {
+      await driver.executeMultiple(rolledBack ? 'ROLLBACK' : verb);
+      if (rolledBack && verb === 'COMMIT') throw new Error(ROLLED_BACK);
+    };
+    return { execute: inside, commit: end('COMMIT'), rollback: end('ROLLBACK') };
   };
   return Object.assign(driver, { execute: guarded, transaction });
 }
@@ -49,7 +61,10 @@ function prepareFile(path: string, create: boolean): void {
   // libsql says only "14" of a file that it cannot open or make.
   const found = statSync(path, { throwIfNoEntry: false });
   if (found?.isDirectory()) throw new Error('it is a folder');
-  if (found) return accessSync(path, constants.R_OK);
+  if (found) {
+    accessSync(path, constants.R_OK);
+    return;
+  }
   if (!create) throw new StoreSchemaError(`There is no database at ${path}.`);
   mkdirSync(dirname(path), { recursive: true });
   closeSync(openSync(path, 'a'));

@@ -74,7 +74,7 @@ export async function overview(scan: Scan, dialect: Dialect, limit: number): Pro
       const totals = names.get(found) ?? { count: 0, errors: 0, durations: new Durations() };
       totals.count += Number(n);
       if (rankOf(level) >= ERROR) totals.errors += Number(n);
-      if (longest !== null) totals.durations.add(Number(band), Number(longest), Number(n));
+      if (longest !== null) totals.durations.add(Number(band), longest, Number(n));
       names.set(found, totals);
     }
   }
