@@ -1,4 +1,4 @@
-import { openStore, PrismaSubscriber } from 'eventrail/prisma';
+import { createStore, openStore, PrismaSubscriber } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { freshDatabase, freshStore, PROVIDERS, SERVERS } from '../support/databases.js';
 import { tcpProxy } from '../support/tcp-proxy.js';
@@ -58,6 +58,15 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect([idsOf(first.events), idsOf(second.events)]).toEqual([['quick'], ['slow']]);
     expect(idsOf((await store.events.arrivals({ after: late })).events)).toEqual(['slow']);
     expect((await store.events.arrivals({ after: second.next })).events).toEqual([]);
+  });
+
+  it('follow has an event that is recorded while it is still connecting', async () => {
+    const { store: writer, url } = await freshStore(provider);
+    await writer.record('earlier');
+    await using reader = createStore({ url });
+    const following = reader.events.follow({ intervalMs: 10 });
+    const { id } = await writer.record('just.after');
+    expect((await following.next()).value.id).toBe(id);
   });
 
   it('follow waits out an outage, and misses nothing', async () => {

@@ -1,7 +1,8 @@
+import { timestampAt } from '../../core/clock.js';
 import type { Session } from '../database/session.js';
-import { joined, raw, type Sql, sql } from '../database/sql.js';
+import { joined, raw, sql } from '../database/sql.js';
 import type { Arrivals } from '../query-api.js';
-import { EVENT_COLUMNS, eventOf, type Place } from '../row.js';
+import { EVENT_COLUMNS, eventOf, type Place, selectList } from '../row.js';
 import { readCursor, writeCursor } from './cursor.js';
 import type { Criteria } from './filter.js';
 import { Scan } from './scan.js';
@@ -66,19 +67,16 @@ function advance(mark: Mark, seen: readonly bigint[]): Mark {
   return { highest, gaps: gaps.slice(-MAX_GAPS) };
 }
 
-async function numbersIn(session: Session, source: Sql): Promise<bigint[]> {
-  const rows = await session.query<Pick<Place, 'pos'>>(
-    sql`SELECT ${session.dialect.integer(raw('seq'))} AS pos FROM ${source}`,
-  );
-  return rows.map(({ pos }) => BigInt(pos));
-}
-
 async function markThePresent(session: Session): Promise<Mark> {
-  const latest = (
-    await numbersIn(session, sql`${session.events} ORDER BY seq DESC LIMIT ${ROWS_LOOKED_BACK}`)
-  ).reverse();
-  const whole = BigInt(latest.length) < ROWS_LOOKED_BACK;
-  return advance({ highest: whole ? 0n : (latest[0] as bigint) - 1n, gaps: [] }, latest);
+  const askedAt = timestampAt(Date.now());
+  const latest = await session.query<Place>(
+    sql`SELECT ${selectList(session.dialect, [])} FROM ${session.events} ORDER BY seq DESC LIMIT ${ROWS_LOOKED_BACK}`,
+  );
+  const answeredAt = timestampAt(Date.now());
+  const oldest = BigInt(latest.length) < ROWS_LOOKED_BACK ? 1n : BigInt((latest.at(-1) as Place).pos);
+  // An event reported just after the call can reach the database before this statement does.
+  const earlier = latest.filter(({ ns }) => BigInt(ns) < askedAt || BigInt(ns) > answeredAt);
+  return advance({ highest: oldest - 1n, gaps: [] }, earlier.map(({ pos }) => BigInt(pos)).reverse());
 }
 
 export async function arrivals(
@@ -96,10 +94,11 @@ export async function arrivals(
     (range) =>
       sql`SELECT seq FROM (SELECT seq FROM ${session.events} WHERE ${range} ORDER BY seq LIMIT ${ROWS_PER_CALL}) part`,
   );
-  const seen = await numbersIn(
-    session,
-    sql`(${joined(ranges, ' UNION ALL ')}) parts ORDER BY seq LIMIT ${ROWS_PER_CALL}`,
+  const found = await session.query<Pick<Place, 'pos'>>(
+    sql`SELECT ${session.dialect.integer(raw('seq'))} AS pos FROM (${joined(ranges, ' UNION ALL ')}) parts
+      ORDER BY seq LIMIT ${ROWS_PER_CALL}`,
   );
+  const seen = found.map(({ pos }) => BigInt(pos));
   const more = BigInt(seen.length) === ROWS_PER_CALL;
   const rows =
     seen.length === 0 ? [] : await (await Scan.plan(session, criteria, signal)).rowsAmong(EVENT_COLUMNS, seen);
