@@ -1,4 +1,5 @@
 import type { Msg } from '@nats-io/transport-node';
+import { monotonicMs } from '../../src/core/clock.js';
 import { withTimeout } from '../../src/core/timers.js';
 import { Link } from '../../src/delivery/broker/link.js';
 import type { BrokerMessage } from '../../src/delivery/broker/message.js';
@@ -14,6 +15,7 @@ interface NatsMessage extends BrokerMessage {
   readonly reply: string;
 }
 
+const LULL_TAKE_OVERS = 3;
 const CONSUMER_NOT_FOUND = 10014;
 const ONLY_ONE_GROUP = [10099, 10100];
 
@@ -36,6 +38,7 @@ export class JetStreamSource implements Source<NatsMessage> {
   readonly #link: Link<JetStreamConnection>;
   #joined: JetStreamConnection | undefined;
   #risks: string[] = [];
+  #lull: { deliveries: number; since: number } | undefined;
 
   constructor(url: unknown, settings: SourceSettings) {
     const servers = (this.#servers = natsServers(url, 'from of consume()'));
@@ -85,8 +88,16 @@ export class JetStreamSource implements Source<NatsMessage> {
 
   isEmpty(): Promise<boolean> {
     return this.#use(async ({ manager }) => {
-      const info = await manager.consumers.info(this.#settings.stream, this.#settings.group);
-      return info.num_pending === 0 && info.num_ack_pending === 0;
+      const { stream, group, takeOverAfterMs } = this.#settings;
+      const { num_pending, num_ack_pending, delivered } = await manager.consumers.info(stream, group);
+      if (num_pending > 0) return false;
+      if (num_ack_pending === 0) return true;
+      // After a crash, nats-server 2.9 can go on counting a message that it has already removed. A real one would have
+      // been handed out again by now.
+      if (this.#lull?.deliveries !== delivered.consumer_seq) {
+        this.#lull = { deliveries: delivered.consumer_seq, since: monotonicMs() };
+      }
+      return monotonicMs() - this.#lull.since > LULL_TAKE_OVERS * takeOverAfterMs;
     });
   }
 
@@ -142,5 +153,6 @@ export class JetStreamSource implements Source<NatsMessage> {
       await consumers.update(stream, group, { ack_wait: ackWait });
     }
     this.#joined = connection;
+    this.#lull = undefined;
   }
 }

@@ -72,27 +72,31 @@ describe.runIf(HAS.nats)('JetStream', () => {
     expect(errors).toMatchObject([{ message: expect.stringContaining('discards old messages at its limit') }]);
   });
 
-  test('gives its last, partial batch even when no status ends the read', async () => {
+  test.each([
+    ['sends no status to end a read', STATUS_408, ''],
+    ['counts an unacknowledged message that it no longer has', /"num_ack_pending":0/g, '"num_ack_pending":1'],
+  ])('is emptied even when the server %s', async (_, pattern, replacement) => {
     const place = await FRESH_STREAM.nats();
     await producer(place).send(range(3));
     const { hostname, port } = new URL(place.url);
+    let changes = 0;
     const proxy = createServer((client) => {
       const server = connect(Number(port), hostname).setEncoding('latin1');
       client.on('error', () => {}).pipe(server);
       server.on('error', () => {}).on('close', () => client.destroy());
       server.on('data', (text: string) =>
         client.write(
-          text.replace(STATUS_408, () => (swallowed++, '')),
+          text.replace(pattern, () => (changes++, replacement)),
           'latin1',
         ),
       );
     });
-    let swallowed = 0;
     await once(proxy.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void proxy.close());
     const url = `nats://127.0.0.1:${(proxy.address() as any).port}`;
-    const { done, errors } = worker({ ...place, url }, { store: counting, untilEmpty: true });
-    expect([(await done).stored, errors, swallowed > 0]).toEqual([3, [], true]);
+    const { store } = await freshStore();
+    const { done, errors } = worker({ ...place, url }, { store, untilEmpty: true, takeOverAfterMs: 1000 });
+    expect([(await done).stored, errors, changes > 0]).toEqual([3, [], true]);
   });
 
   test('that is deleted under a worker is made again', async () => {
