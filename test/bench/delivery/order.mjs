@@ -1,4 +1,4 @@
-/** Reports one event of about 440 bytes as JSON. */
+/** Reports one event of about 420 bytes as JSON. */
 export function reportOrder(reporter, n) {
   reporter.notify('order.placed', {
     orderId: n,
