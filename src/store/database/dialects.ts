@@ -14,7 +14,7 @@ export interface Dialect {
   findTable(name: string): Sql;
   /** Follows the table's name, and keeps the planner to this index, or else to the primary key. */
   through(index: string | undefined): Sql;
-  /** `column = key`, for a query that orders by `column` first. */
+  /** `column = key`, in a form that leads the planner to the index that starts with `column`. */
   leading(column: string, key: string): Sql;
   /** A 64-bit integer in a form that every client gives back whole. */
   integer(expression: Sql): Sql;
@@ -121,7 +121,8 @@ const mysql: Dialect = {
   lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,
   contains: (text, part) => sql`INSTR(CAST(${text} AS BINARY), CAST(${part} AS BINARY)) > 0`,
   distinctNames: (events, limit) =>
-    sql`SELECT CONVERT(name USING utf8mb4) AS found FROM (SELECT name FROM ${events} GROUP BY name LIMIT ${limit}) names`,
+    sql`SELECT CONVERT(name USING utf8mb4) AS found FROM ${events} FORCE INDEX (eventrail_events_name)
+      WHERE name >= '' GROUP BY name LIMIT ${limit}`,
   skipKnownIds: raw(''),
   beforeMigrating: [sql`SELECT GET_LOCK(${MYSQL_LOCK}, 86400) AS locked`],
   afterMigrating: [sql`SELECT RELEASE_LOCK(${MYSQL_LOCK}) AS released`],

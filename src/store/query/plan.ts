@@ -49,7 +49,7 @@ export class Plan {
   }
 
   read(columns: readonly Column[], from: Position | undefined, edge: bigint | undefined, limit: number): Sql {
-    const order = this.#order(this.isDirect && this.#index?.column, 'timestamp_ns', 'seq');
+    const order = this.#order(this.isDirect, 'timestamp_ns', 'seq');
     return sql`SELECT ${this.#selectList(columns)} FROM ${this.window(from, edge)} ${order} LIMIT ${BigInt(limit)}`;
   }
 
@@ -61,7 +61,7 @@ export class Plan {
   /** As `ns`, the time up to which no lane has more than about `rows` rows. NULL if none has that many left. */
   findEdge(from: Position | undefined, rows: number): Sql {
     const bounds = allOf(this.#bounds(from, undefined));
-    const ending = sql`${this.#order(this.#index?.column, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
+    const ending = sql`${this.#order(true, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
     const edges = this.#lanes.map(
       (lane) => sql`SELECT (SELECT timestamp_ns FROM ${this.#table} WHERE ${lane} AND ${bounds} ${ending}) AS edge`,
     );
@@ -78,10 +78,11 @@ export class Plan {
     return sql`${events} ${dialect.through(`eventrail_events_${this.#index?.name ?? 'time'}`)}`;
   }
 
-  /** Qualified, or MySQL would sort by the converted column of the same name in the select list. */
-  #order(...columns: (string | false | undefined)[]): Sql {
+  /** Only PostgreSQL is told of a lane's column: see `leading`. MariaDB would answer by sorting the whole lane. */
+  #order(inOneLane: boolean, ...columns: string[]): Sql {
+    const first = inOneLane && this.#session.dialect.provider === 'postgresql' ? this.#index?.column : undefined;
     const direction = this.#criteria.newestFirst ? 'DESC' : 'ASC';
-    const terms = columns.flatMap((column) => (column ? `eventrail_events.${column} ${direction}` : []));
+    const terms = [first ?? [], columns].flat().map((column) => `${column} ${direction}`);
     return raw(`ORDER BY ${terms.join(', ')}`);
   }
 
