@@ -1,4 +1,5 @@
 // Whether `eventrail cat` and `import` keep flat memory and linear time from 100 MB to 1 GB.
+// Name JSON, MessagePack or pino to run only those logs.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -10,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { writeLog } from './cli/logs.mjs';
 
 const quick = process.argv.includes('--quick');
+const formats = process.argv.slice(2).filter((word) => ['JSON', 'MessagePack', 'pino'].includes(word));
 const [SMALL, LARGE] = quick ? [1e6, 5e6] : [1e8, 1e9];
 const MAX_MEMORY_RATIO = 1.3;
 const MAX_TIME_RATIO = 1.5;
@@ -55,6 +57,7 @@ console.log(
 console.log('|---|--:|--:|--:|--:|--:|--:|');
 const missed = [];
 for (const [format, commands] of Object.entries({ JSON: ['cat', 'import'], MessagePack: ['cat'], pino: ['cat'] })) {
+  if (formats.length > 0 && !formats.includes(format)) continue;
   const [smallLog, largeLog] = [SMALL, LARGE].map((bytes) => {
     const path = join(folder, `${bytes}.log`);
     return { path, count: writeLog(path, format, bytes) };

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { JsonValue, ReportedEvent } from '../../core/event.js';
 import { timestampToMs } from '../timestamp.js';
 
-const REMEMBERED_MILLISECONDS = 32_768;
+const SLOTS = 65_536;
 const RECIPE = 1;
 const LATE = 0x800000;
 
@@ -27,10 +27,9 @@ function canonical(value: JsonValue): string {
  * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice.
  */
 export class DerivedIds {
-  #counts = new Map<number, number>();
-  #olderCounts = new Map<number, number>();
-  /** The latest millisecond whose count was forgotten. */
-  #horizon = -Infinity;
+  // A slot counts for the latest millisecond that fell on it. Maps would do, but their garbage swells the heap.
+  readonly #milliseconds = new Float64Array(SLOTS);
+  readonly #counts = new Uint32Array(SLOTS);
   #records = 0;
 
   /** `event` must have been filtered: a hash of a short secret would give the secret away. */
@@ -48,15 +47,13 @@ export class DerivedIds {
 
   #numberIn(ms: number): number {
     const position = this.#records++;
-    const count = this.#counts.get(ms) ?? this.#olderCounts.get(ms) ?? (ms > this.#horizon ? 0 : undefined);
+    const slot = ms & (SLOTS - 1);
+    const latest = this.#milliseconds[slot] as number;
+    const count = ms > latest ? 0 : (this.#counts[slot] as number);
     // Its millisecond may have been counted and forgotten, so the record's position in the input tells it apart.
-    if (count === undefined || count === LATE) return LATE + position;
-    this.#counts.set(ms, count + 1);
-    if (this.#counts.size === REMEMBERED_MILLISECONDS) {
-      for (const forgotten of this.#olderCounts.keys()) this.#horizon = Math.max(this.#horizon, forgotten);
-      this.#olderCounts = this.#counts;
-      this.#counts = new Map();
-    }
+    if (ms < latest || count === LATE) return LATE + position;
+    this.#milliseconds[slot] = ms;
+    this.#counts[slot] = count + 1;
     return count;
   }
 }

@@ -212,8 +212,7 @@ describe('the ids of records that have none', () => {
   });
 
   test('differ for equal lines that are too far apart to be remembered', async () => {
-    const half = Array.from({ length: 70_000 }, (_, ms) => `{"level":30,"time":${TIME + ms}}\n`).join('');
-    const { events } = await read(bytesOf(half, half));
-    expect(new Set(events.map(({ id }) => id)).size).toBe(140_000);
+    const ids = await idsOf(at(0), at(65_536), at(0), at(65_536), at(0));
+    expect(new Set(ids).size).toBe(5);
   });
 });
