@@ -139,7 +139,7 @@ describe.each([
         '--eval',
         `${load}.then((m) => Object.keys(m).length > 0, (e) => e.message).then(console.log)`,
       );
-      expect(outcome).toMatch(subpath === 'eventrail/vitest' ? /npm install.* vitest/ : /true/);
+      expect(outcome).toContain('true');
     }
   });
 
