@@ -20,8 +20,8 @@ function guardAgainstLocks(driver: Driver): Driver {
   const execute = driver.execute.bind(driver);
   let tuned = false;
   const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
-    // One batch touches more index pages than the default 2 MB holds.
-    if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000');
+    // One batch touches more pages than the default cache holds, and than the default log: each would be written twice.
+    if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 4000');
     tuned = true;
     // A script is not prepared, so it meets a lock with no harm done.
     if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
