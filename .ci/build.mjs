@@ -1,4 +1,4 @@
-// Builds dist/esm and dist/cjs, a file for each source file. With --types, also the declarations.
+// Builds dist/esm and dist/cjs. With --types, also the declarations.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join, relative } from 'node:path';
@@ -40,8 +40,24 @@ if (fs.existsSync('prisma/generate.mjs')) await import('../prisma/generate.mjs')
 
 const sources = ['src', 'subscribers'].flatMap(filesUnder).filter((file) => /(?<!\.d)\.ts$/.test(file));
 const library = sources.filter((file) => !file.startsWith(join('src', 'cli')));
+const { exports: subpaths, bin } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+const entries = [
+  ...[...Object.values(subpaths).flatMap((target) => target.import ?? []), bin.eventrail].map((path) =>
+    path.replace(/^(\.\/)?dist\/esm\/(.+)js$/, '$2ts'),
+  ),
+  // The API report and the tests load these.
+  'src/cli/commands.ts',
+  ...['sqlite', 'postgresql', 'mysql'].map((provider) => `src/store/generated/${provider}/client.ts`),
+];
 const outputs = new Map([
-  ...(await compile(sources, 'esm')),
+  // Node's ES module loader is slow for each file, so files that load together are joined. The chunks lie as deep as
+  // src/cli/, which finds package.json by a relative path.
+  ...(await compile(entries, 'esm', {
+    bundle: true,
+    splitting: true,
+    packages: 'external',
+    chunkNames: 'src/chunks/[name]-[hash]',
+  })),
   // Jest's default mode can neither import() nor require an ES module such as emittery.
   ...(await compile(library, 'cjs', { supported: { 'dynamic-import': false } })),
   ...(await compile(['src/core/emitter.ts'], 'cjs', {

@@ -167,8 +167,7 @@ test('errorContext gives the innermost scope that an error left, and follows an 
 
 test('two copies of the package, and ESM and CommonJS, share one reporter', async () => {
   const copy = scratchFolder();
-  for (const part of ['package.json', 'dist/esm/src/core'])
-    cpSync(join(ROOT, part), join(copy, part), { recursive: true });
+  for (const part of ['package.json', 'dist/esm']) cpSync(join(ROOT, part), join(copy, part), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
   const { stdout } = await runScript(`import { createRequire } from 'node:module';
     import * as a from 'eventrail';

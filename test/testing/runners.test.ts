@@ -39,7 +39,7 @@ test('an installed copy adds its matcher to Vitest as a set-up file', async () =
   const folder = scratchFolder();
   const installed = join(folder, 'node_modules', 'eventrail');
   mkdirSync(installed, { recursive: true });
-  for (const part of ['package.json', 'dist/esm/src/core', 'dist/esm/subscribers/test']) {
+  for (const part of ['package.json', 'dist/esm']) {
     cpSync(join(ROOT, part), join(installed, part), { recursive: true });
   }
   for (const name of ['vitest', 'emittery'])
