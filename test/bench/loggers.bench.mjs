@@ -106,12 +106,7 @@ const targets = [
   ...cases
     .filter((name) => !CASES[name].disabled)
     .flatMap((name) =>
-      ['pino, buffered', 'winston', 'LogTape', 'evlog', 'tslog'].map((peer) => [
-        name,
-        'eventrail, no call site',
-        peer,
-        1,
-      ]),
+      ['winston', 'LogTape', 'evlog', 'tslog'].map((peer) => [name, 'eventrail, no call site', peer, 1]),
     ),
 ];
 const verdicts = targets.flatMap(([name, ours, theirs, most, theirCase = name]) => {

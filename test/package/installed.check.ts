@@ -132,7 +132,10 @@ describe.each([
     expect(await node(`typed-copy.${extension.replace('ts', 'js')}`)).toMatch(/"name":"order.placed".*\nstored 1\n$/);
   });
 
-  test.runIf(name === 'packed').each(SUBPATHS)('%s loads alone, with no optional peer', async (subpath) => {
+  // Both installs hold the same files, so the rest is checked on one.
+  if (name !== 'packed') return;
+
+  test.each(SUBPATHS)('%s loads alone, with no optional peer', async (subpath) => {
     const loads = [`import('${subpath}')`, `Promise.resolve().then(() => require('${subpath}'))`];
     for (const load of loads) {
       const outcome = await node(
@@ -143,7 +146,7 @@ describe.each([
     }
   });
 
-  test.runIf(name === 'packed').each([
+  test.each([
     ['@prisma/adapter-pg', `(await import('eventrail/prisma')).openStore({ url: 'postgresql://127.0.0.1:1/x' })`],
     ['mariadb', `(await import('eventrail/prisma')).openStore({ url: 'mysql://127.0.0.1:1/x' })`],
     ['ioredis', `(await import('eventrail/consume')).consume({ from: 'redis://127.0.0.1:1', db: 'file:peer.db' })`],
@@ -158,7 +161,7 @@ describe.each([
     expect(output).toMatch(new RegExp(`npm install .*${peer}`));
   });
 
-  test.runIf(name === 'packed').each(['esm', 'cjs'] as const)(
+  test.each(['esm', 'cjs'] as const)(
     'a one-file %s bundle of the core and the JSON log runs with no node_modules',
     async (format) => {
       const contents = `import { reporter } from 'eventrail'; import { JsonLogSubscriber } from 'eventrail/log';
