@@ -2,6 +2,7 @@ import { appendFileSync, WriteStream } from 'node:fs';
 import type { Writable } from 'node:stream';
 import type { Batch } from './batch.js';
 import { exitWatch } from './exit.js';
+import { awaitOpening } from './opening.js';
 import type { Sink } from './sink.js';
 import type { Tally } from './tally.js';
 
@@ -46,6 +47,7 @@ export class StreamSink implements Sink {
     const waiting = writableBuffer.slice(this.#rescued);
     this.#rescued += waiting.length;
     try {
+      if (waiting.length > 0 && typeof fd !== 'number') awaitOpening(stream.path);
       for (const { chunk } of waiting) appendFileSync(fd ?? stream.path, chunk);
     } catch (error) {
       this.#tally.trouble('write to', error);

@@ -72,8 +72,12 @@ test('cat loads neither the store nor the dashboard, and --help no reader either
   const hooks = `export const load = (url, context, next) => (process._rawDebug(url), next(url, context));`;
   const register = `import { register } from 'node:module'; register('./hooks.mjs', import.meta.url);`;
   const options = { cwd: folderWith({ 'hooks.mjs': hooks, 'register.mjs': register }), input: line(1) };
-  const loadedBy = async (word) =>
-    (await eventrail([word], { ...options, env: { NODE_OPTIONS: '--import ./register.mjs' } })).stderr;
+  // A built file names the sources that it was joined from.
+  const withSources = (url) => (url.includes('/dist/') ? readFileSync(new URL(url), 'utf8').match(/^\/\/ \S+\.ts$/gm) : url);
+  const loadedBy = async (word) => {
+    const { stderr } = await eventrail([word], { ...options, env: { NODE_OPTIONS: '--import ./register.mjs' } });
+    return stderr.split('\n').flatMap(withSources).join('\n');
+  };
   const [cat, help] = await Promise.all(['cat', '--help'].map(loadedBy));
   expect(cat).toContain('formats/read/');
   expect(cat).not.toMatch(/src\/store\/|prisma|hono|zod|yaml/);

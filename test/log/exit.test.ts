@@ -161,3 +161,15 @@ describe('a pipe', () => {
     expect(code).toBe(0);
   });
 });
+
+test('a file stream that is still opening at exit does not empty what was rescued', async () => {
+  const file = join(scratchFolder(), 'stream');
+  // The one thread of the pool is kept busy, so that the stream's open comes late.
+  const source = `${IMPORTS}
+    (await import('node:crypto')).pbkdf2('a', 'b', 100_000, 32, 'sha256', () => {});
+    reporter.subscribe(new LogSubscriber({ destination: fs.createWriteStream(${JSON.stringify(file)}) }));
+    await new Promise((resolve) => process.nextTick(resolve));
+    ${report(10)} process.exit();`;
+  await runScript(source, { env: { UV_THREADPOOL_SIZE: '1' } });
+  expect(numbersOf(recordsIn(file))).toEqual(upTo(10));
+});

@@ -37,8 +37,7 @@ test.each(['esm', 'cjs'])(
       'use.mjs': `import { eventrail } from './plugin/index.js';
       try { eventrail.vite(); } catch (error) { console.log(error.message); }`,
     });
-    for (const part of ['plugin', 'core'])
-      cpSync(join(ROOT, 'dist', kind, 'src', part), join(folder, part), { recursive: true });
+    cpSync(join(ROOT, 'dist', kind, 'src'), folder, { recursive: true });
     const { stdout } = await startNode(['use.mjs'], { cwd: folder, env: { NODE_PATH: '' } }).ended;
     expect(stdout).toContain('Run: npm install --save-dev unplugin oxc-parser magic-string');
   },

@@ -1,0 +1,31 @@
+import { fstatSync, type PathLike, readdirSync, statSync } from 'node:fs';
+import { monotonicMs } from '../../src/core/clock.js';
+import { pause } from './pause.js';
+
+const LONGEST_WAIT_MS = 1000;
+
+function isOpen(path: PathLike): boolean {
+  try {
+    const { dev, ino } = statSync(path);
+    return readdirSync('/dev/fd').some((fd) => {
+      try {
+        const open = fstatSync(Number(fd));
+        return open.ino === ino && open.dev === dev;
+      } catch {
+        // The listing's own descriptor is closed by now.
+        return false;
+      }
+    });
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Blocks until this process has the file open. A stream opens its file on another thread, which goes on during an exit
+ * and would empty the file of what had been written to it meanwhile.
+ */
+export function awaitOpening(path: PathLike): void {
+  const deadline = monotonicMs() + LONGEST_WAIT_MS;
+  while (!isOpen(path) && monotonicMs() < deadline) pause(2);
+}
