@@ -47,14 +47,30 @@ export function writeDigits(value: number, width: number, out: ByteBuffer): void
   out.length = start + width;
 }
 
-function writeNumber(value: number, out: ByteBuffer): void {
-  if ((value | 0) !== value || value < 0) {
-    writeAscii(Number.isFinite(value) ? String(value) : 'null', out);
-    return;
-  }
+function writeWhole(value: number, out: ByteBuffer): void {
   let width = 1;
   for (let limit = 10; value >= limit; limit *= 10) width++;
   writeDigits(value, width, out);
+}
+
+/**
+ * Prices and durations have up to three decimals, and writing those costs a fraction of `String(value)`. Ten digits
+ * that give the number back are its shortest form, since doubles tell apart all decimals of fifteen.
+ */
+function writeDecimal(value: number, out: ByteBuffer): boolean {
+  const thousandths = (value * 1000 + 0.5) | 0;
+  if (thousandths <= 0 || thousandths / 1000 !== value) return false;
+  const whole = (thousandths / 1000) | 0;
+  writeWhole(whole, out);
+  out.writeByte(0x2e);
+  writeDigits(thousandths - whole * 1000, 3, out);
+  while (out.bytes[out.length - 1] === ZERO) out.length--;
+  return true;
+}
+
+function writeNumber(value: number, out: ByteBuffer): void {
+  if ((value | 0) === value && value >= 0) writeWhole(value, out);
+  else if (!writeDecimal(value, out)) writeAscii(Number.isFinite(value) ? String(value) : 'null', out);
 }
 
 function writeArray(items: readonly JsonValue[], out: ByteBuffer): void {

@@ -97,7 +97,7 @@ printTable(
 );
 
 const targets = [
-  ['request', 'eventrail', 'pino, default destination', 0.6],
+  ['request', 'eventrail', 'pino, as documented', 0.6],
   ['request', 'eventrail', 'pino, buffered', 0.6],
   ['request', 'eventrail, no call site', 'pino, bare', 0.7],
   ['request', 'eventrail, plugin', 'pino, bare', 0.75],

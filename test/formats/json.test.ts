@@ -36,6 +36,16 @@ test('any payload, name, tag and message is written as JSON.stringify would', ()
     }
   }));
 
+test('numbers with few decimals, and their nearest neighbours, are written as JSON.stringify would', () =>
+  expectSameAsStringify((reporter) => {
+    const edges = [1, 10, 100, 1000, 1001, 100_100, 2 ** 31 - 1, 2 ** 31, 2 ** 32 + 1500, 2 ** 32 * 1000];
+    for (const whole of [...edges, ...fc.sample(fc.maxSafeNat(), SEEDED), ...fc.sample(fc.nat(), SEEDED)]) {
+      const numbers = [10, 100, 1000, 10_000].map((divisor) => whole / divisor);
+      const near = (number) => [number, -number, number * (1 + Number.EPSILON), number * (1 - Number.EPSILON)];
+      reporter.notify('e', numbers.flatMap(near));
+    }
+  }));
+
 test('every character that needs care is found at every place in a string of any length', () =>
   expectSameAsStringify(async (reporter) => {
     const awkward = [

@@ -12,7 +12,8 @@ const ours =
   async (file) =>
     (await import(module)).eventrailSide(file, options);
 
-// Of pino's destinations this is the fastest: it beat the asynchronous one and smaller buffers.
+// pino's manual gives the first for the least overhead. The second is quicker still on a local disk.
+const DOCUMENTED = { sync: false, minLength: 4096 };
 const BUFFERED = { sync: true, minLength: 8192 };
 
 const finishSonicBoom = (destination) => async () => {
@@ -148,7 +149,7 @@ export const SIDES = {
   'eventrail, MessagePack': { open: ours({ format: 'msgpack' }), callSites: true, messagePack: true },
   'pino, bare': { open: barePino, keepsSecret: true },
   'pino, buffered': { open: pinoInContext(BUFFERED) },
-  'pino, default destination': { open: pinoInContext({}) },
+  'pino, as documented': { open: pinoInContext(DOCUMENTED) },
   winston: { open: winston },
   LogTape: { open: logtape },
   evlog: { open: evlog },
