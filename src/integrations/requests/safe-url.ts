@@ -3,6 +3,7 @@ import type { JsonValue } from '../../core/event.js';
 import { FILTERED, type KeyFilter } from '../../core/key-filter.js';
 import { hideUrlSecrets } from '../../core/secret-text.js';
 import { setField } from '../../core/snapshot.js';
+import { mapText } from './map-text.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
 const PLAIN = /^[\w.,-]*$/;
@@ -94,11 +95,5 @@ export function withoutEchoes(value: JsonValue, secrets: readonly string[]): Jso
   if (long.length === 0) return value;
   const escaped = long.sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
   const pattern = new RegExp(escaped.join('|'), 'g');
-  const clean = (inner: JsonValue): JsonValue => {
-    if (typeof inner === 'string') return inner.replace(pattern, FILTERED);
-    if (typeof inner !== 'object' || inner === null) return inner;
-    if (Array.isArray(inner)) return inner.map(clean);
-    return Object.fromEntries(Object.entries(inner).map(([key, field]) => [key, clean(field)]));
-  };
-  return clean(value);
+  return mapText(value, (text) => text.replace(pattern, FILTERED));
 }

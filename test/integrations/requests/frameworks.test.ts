@@ -173,6 +173,14 @@ describe.each(FRAMEWORKS)('$title', (framework) => {
     expect(JSON.stringify(second.payload.params)).toContain('[Truncated]');
   });
 
+  test('a body that is not valid JSON is not quoted by its error', async () => {
+    const { send, requests, everything } = await openShop(framework);
+    const bodies = [`{"password":'s3cret'}`, `{'password':'s3cret'}`, 'password=s3cret', '{"newPassword":\ns3cret}'];
+    for (const body of bodies) await send('/json', { ...postJson({}), body });
+    for (const { payload } of await requests(bodies.length)) expect(payload.error.message).toContain('JSON');
+    expect(everything()).not.toContain('s3c');
+  });
+
   test('an upload keeps the context, and its bytes stay out of the event', async () => {
     const { send, only, everything } = await openShop(framework, { body: true });
     const form = new FormData();
