@@ -41,12 +41,17 @@ function patternByGroups({ keys = [] }: Layer, regexp: RegExp, text: string): st
 
 /** Express 5 before 5.3 keeps nothing of a mount point, so the parameters are found by their values. */
 function patternByValues(params: object, text: string): string {
-  const segments = text.split('/');
+  let head = text.includes('%') ? unescape(text) : text;
+  let tail = '';
   for (const [name, value] of Object.entries(params).reverse() as [string, unknown][]) {
-    const at = segments.findLastIndex((segment) => unescape(segment) === value);
-    if (at >= 0) segments[at] = `:${name}`;
+    const spelt = [value].flat().join('/');
+    const whole = `${head}/`.lastIndexOf(`/${spelt}/`);
+    const at = whole >= 0 ? whole + 1 : head.lastIndexOf(spelt);
+    if (spelt === '' || at < 0) continue;
+    tail = `${Array.isArray(value) ? '*' : ':'}${name}${head.slice(at + spelt.length)}${tail}`;
+    head = head.slice(0, at);
   }
-  return segments.join('/');
+  return head + tail;
 }
 
 function mountPattern(layer: Layer, text: string): string {
@@ -106,5 +111,5 @@ export function expressRouting(request: ExpressRequest, { route, present, beganI
   const alike = paramsAlong(layers, path);
   // A broken escape keeps Express from matching; taken as plain text, it shows which parameter it stood for.
   if (path.includes('%')) paramsAlong(layers, path.replaceAll('%', '%25'), alike);
-  return { route: pattern, params, alike };
+  return { route: pattern, params, alike, quotesPath: beganInside };
 }

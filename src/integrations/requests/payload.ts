@@ -38,6 +38,7 @@ function bodyFields(body: unknown, filter: KeyFilter): object | undefined {
 export function requestPayload(engine: Engine, facts: RequestFacts, { status, aborted }: Outcome): object {
   const { filter } = engine.settings;
   const { method, routing, error, extra } = facts;
+  const { route, quotesPath } = routing;
   const pathSecrets = routeSecrets([routing.params, ...(routing.alike ?? [])], filter);
   const path = safePath(facts.path, filter, pathSecrets);
   const querySecrets: string[] = [];
@@ -48,7 +49,7 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const body = bodyFields(facts.body, filter);
 
   const payload: Record<string, unknown> = { method, path };
-  if (routing.route !== undefined) payload.route = routing.route;
+  if (route !== undefined) payload.route = quotesPath ? safePath(route, filter, [...pathSecrets]) : route;
   if (status !== undefined) payload.status = status;
   if (aborted) payload.aborted = true;
   if (error !== undefined) {

@@ -5,6 +5,8 @@ import { setField } from '../../core/snapshot.js';
 export interface Routing {
   /** The whole pattern. */
   readonly route?: string | undefined;
+  /** Whether `route` begins with a part of the path itself, for mount points whose patterns are not known. */
+  readonly quotesPath?: boolean | undefined;
   readonly params?: object | undefined;
   /** The parameters of other routes that fit the path. They are not shown, but their secrets are hidden. */
   readonly alike?: readonly object[] | undefined;

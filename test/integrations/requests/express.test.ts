@@ -60,6 +60,26 @@ describe.each([
     });
   });
 
+  test.each(['Router', 'app'])(
+    "used inside a mounted %s, it keeps the mount's secret out of the route",
+    async (kind) => {
+      const build = (app, _, middleware) =>
+        app.use('/reset/:token', (kind === 'app' ? express() : express.Router()).use(middleware).get('/:step', ok));
+      const { payloadOf, everything } = await start(build, { first: false });
+      expect((await payloadOf('/reset/s3cret/2')).route).toBe('/reset/[FILTERED]/:step');
+      expect(everything()).not.toContain('s3cret');
+    },
+  );
+
+  test.each([
+    ['/feed/:token.json', '/feed/s3%63ret.json'],
+    ['/feed/:kind-:token', '/feed/o-s3cret'],
+    express === express4 ? ['/feed/:token/all', '/feed/s3cret/all'] : ['/feed/*token/all', '/feed/s3/cret/all'],
+  ])('the parameters of %s in a list of mounts stay out of the route', async (mount, path) => {
+    const { payloadOf } = await start((app) => app.use(['/other', mount], express.Router().get('/x', ok)));
+    expect((await payloadOf(`${path}/x`)).route).toBe(`${mount}/x`);
+  });
+
   test("the route and parameters outlast an error that the app's handler answers for", async () => {
     const { payloadOf } = await start((app) => {
       app.use(
