@@ -1,9 +1,7 @@
 import type { Engine } from '../../core/engine.js';
-import type { KeyFilter } from '../../core/key-filter.js';
-import { hideBodySecrets } from '../../core/secret-text.js';
 import { setField } from '../../core/snapshot.js';
 import type { Routing } from './route-table.js';
-import { withoutRefusedBody } from './safe-body.js';
+import { withoutPackedSecrets, withoutRefusedBody } from './safe-body.js';
 import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
 
 const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
@@ -26,9 +24,8 @@ export interface RequestFacts {
 }
 
 /** A body that is not a set of fields goes under the key `body`. */
-function bodyFields(body: unknown, filter: KeyFilter): object | undefined {
+function bodyFields(body: unknown): object | undefined {
   if (body === undefined || body === null || body === '') return undefined;
-  if (typeof body === 'string') return { body: hideBodySecrets(body, filter) };
   if (typeof body !== 'object' || Array.isArray(body) || ArrayBuffer.isView(body)) return { body };
   // Under Fastify a content parser may hand on the stream itself.
   return typeof (body as { pipe?: unknown }).pipe === 'function' ? undefined : body;
@@ -46,7 +43,8 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const clean = (value: unknown, secrets: string[]): unknown =>
     secrets.length === 0 ? value : withoutEchoes(engine.snapshot({ value }).value ?? null, secrets);
   const secrets = [...pathSecrets, ...querySecrets];
-  const body = bodyFields(facts.body, filter);
+  const fields = bodyFields(facts.body);
+  const body = fields && (withoutPackedSecrets(engine.snapshot(fields), filter) as object);
 
   const payload: Record<string, unknown> = { method, path };
   if (route !== undefined) payload.route = quotesPath ? safePath(route, filter, [...pathSecrets]) : route;

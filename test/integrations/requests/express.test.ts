@@ -122,6 +122,15 @@ describe.each([
     expect(everything()).not.toContain('s3cret');
   });
 
+  test.each([true, false])('JSON that is posted as a form is not kept as a key (extended: %s)', async (extended) => {
+    const build = (app, reporter) =>
+      app.use(requestEvents({ reporter, body: true }), express.urlencoded({ extended })).post('/', ok);
+    const { send, only } = await start(build, { first: false });
+    const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+    await send('/?page=2', { method: 'POST', headers, body: '{"user":"a","password":"s3cret"}' });
+    expect((await only()).payload.params).toEqual({ page: '2', '[FILTERED]': '[FILTERED]' });
+  });
+
   test('context from earlier middleware stays, and a second use adds no second event', async () => {
     const build = (app, reporter, middleware) => {
       app.use((req, res, next) => (reporter.setContext({ tenant: 'a' }), next()));

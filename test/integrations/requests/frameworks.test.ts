@@ -181,6 +181,15 @@ describe.each(FRAMEWORKS)('$title', (framework) => {
     expect(everything()).not.toContain('s3c');
   });
 
+  test("JSON or a form inside a body's text is filtered too", async () => {
+    const { send, only } = await openShop(framework, { body: true });
+    await send('/json', postJson({ steps: [{ variables: '{"user":"a","password":"s3cret"}' }], form: 'otp=1&page=2' }));
+    expect((await only()).payload.params).toEqual({
+      steps: [{ variables: '{"user":"a","password":"[FILTERED]"}' }],
+      form: 'otp=[FILTERED]&page=2',
+    });
+  });
+
   test('an upload keeps the context, and its bytes stay out of the event', async () => {
     const { send, only, everything } = await openShop(framework, { body: true });
     const form = new FormData();
