@@ -1,14 +1,17 @@
 import type { ReportedEvent } from '../core/event.js';
 import { runOwnWork } from '../core/flow.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
+import { type ExitDuty, exitWatch, sayAtExit } from '../delivery/exit.js';
+import { countOf } from '../delivery/ledger.js';
 
 const MAX_WAITING = 10_000;
 
 /** Stands in for a subscriber whose code is still loading, and hands it the events that came first. */
-export class LateSubscriber implements Subscriber {
+export class LateSubscriber implements Subscriber, ExitDuty {
   readonly name: string;
   readonly #load: () => Promise<Subscriber>;
   readonly #lost = { dropped: 0, failed: 0 };
+  readonly #exit = exitWatch();
   #waiting: ReportedEvent[] = [];
   #loading: Promise<void> | undefined;
   #loaded: Subscriber | undefined;
@@ -36,7 +39,19 @@ export class LateSubscriber implements Subscriber {
     else if (this.#lost.dropped++ === 0) {
       this.#host?.onError(new Error(`More than ${MAX_WAITING} events came while it was loading, so some are dropped.`));
     }
+    if (this.#exit.exiting) this.atExit();
     return undefined;
+  }
+
+  beforeExit(): void {
+    // Loading keeps the event loop going by itself.
+  }
+
+  atExit(): void {
+    const { length } = this.#waiting.splice(0);
+    if (length === 0) return;
+    this.#lost.dropped += length;
+    sayAtExit(`${this.name}: exiting with ${countOf(length)} lost. Await reporter.flush() before the process exits.`);
   }
 
   async flush(options?: FlushOptions): Promise<void> {
@@ -56,6 +71,7 @@ export class LateSubscriber implements Subscriber {
   }
 
   async #start(host: SubscriberHost): Promise<void> {
+    this.#exit.duties.add(this);
     try {
       const subscriber = await this.#load();
       subscriber.attach?.(host);
@@ -68,5 +84,6 @@ export class LateSubscriber implements Subscriber {
       host.onError(error);
     }
     this.#waiting = [];
+    this.#exit.duties.delete(this);
   }
 }

@@ -172,6 +172,19 @@ describe('a database', () => {
     expect([ended.code, ended.stderr, await namesIn(url)]).toEqual([0, '', ['a', 'b']]);
   });
 
+  test.each([
+    [`reporter.notify('a'); reporter.notify('b');`, /^eventrail: PrismaSubscriber: exiting with 2 events lost\..*\n$/],
+    [
+      `process.on('exit', () => reporter.notify('a'));`,
+      /^eventrail: PrismaSubscriber: exiting with 1 event lost\..*\n$/,
+    ],
+    ['', /^$/],
+  ])('that is still loading at exit says what is lost: %s', async (source, said) => {
+    const url = `file:${join(scratchFolder(), 'events.db')}`;
+    const ended = await run(`const reporter = setup({ database: ${JSON.stringify(url)} }); ${source} process.exit(3);`);
+    expect([ended.code, ended.stderr]).toEqual([3, expect.stringMatching(said)]);
+  });
+
   test('gets the crash, which is still printed and still exits with 1', async () => {
     const url = `file:${join(scratchFolder(), 'events.db')}`;
     const { code, stderr } = await run(`
