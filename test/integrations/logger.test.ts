@@ -91,6 +91,25 @@ describe('captureConsole', () => {
     ]);
   });
 
+  test.each([
+    [`table([{ user: 'a', password: 's3cret' }])`, /^> info console ┌.*'a'.*\[FILTERED]/s],
+    [`table([{ user: 'a', token: 's3cret' }], ['token'])`, /^(?!.*user).*\[FILTERED]/s],
+    [`trace('at %d', 7, { password: 's3cret' })`, /^> error console Trace: at 7 { password: '\[FILTERED]' }\n +at /],
+    [`log(class Settings { static password = 's3cret' })`, /^> info console \[Function: Settings]\n$/],
+  ])('console.%s is filtered before it is laid out', async (call, expected) => {
+    const { stdout } = await run(`reporter.subscribe({ emit: print }); captureConsole(); console.${call};`);
+    expect(stdout).toMatch(expected);
+    expect(stdout).not.toContain('s3cret');
+  });
+
+  test('every method is put back', async () => {
+    const { stdout } = await run(`
+      const before = { ...console };
+      captureConsole()();
+      console.log(Object.keys(before).filter((name) => console[name] !== before[name]));`);
+    expect(stdout).toBe('[]\n');
+  });
+
   test('a subscriber or listener that prints later causes no loop', async () => {
     const { stdout, code } = await run(`
       reporter.subscribe({ emit: (event) => void setImmediate(print, event) });

@@ -8,7 +8,7 @@ import { speakerOf } from '../../core/shared-reporter.js';
 import { isError } from '../../core/snapshot.js';
 import type { Unsubscribe } from '../../core/subscriber.js';
 import { isObserved, withoutEcho } from '../calls/echo.js';
-import { type Line, reportLine } from './line.js';
+import { type Line, printable, reportLine } from './line.js';
 
 export interface CaptureConsoleOptions {
   reporter?: AnyReporter | undefined;
@@ -21,6 +21,25 @@ const METHODS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error
   string,
   Level
 >;
+
+/** These make text of their arguments themselves, and hand that to one of the above. */
+const FORMATTERS = ['table', 'trace'] as const;
+
+type Print = (...parts: unknown[]) => void;
+
+/** Returns the function that puts the method back. */
+function replace(
+  method: keyof typeof METHODS | (typeof FORMATTERS)[number],
+  wrap: (original: Print) => Print,
+): () => void {
+  const methods = console as Record<typeof method, Print>;
+  const original = methods[method];
+  const wrapper = (methods[method] = wrap(original));
+  return () => {
+    // Another library may have wrapped it since. Then ours stays in the chain, and only passes lines on.
+    if (methods[method] === wrapper) methods[method] = original;
+  };
+}
 
 const capture = oncePerProcess('consoleCapture.v1', (): { stop?: () => void } => ({}));
 
@@ -43,21 +62,24 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
     !engine.delivering &&
     engine.router.routeFor(nameOf(speaker, NAME)).subscriptions.length > 0;
 
-  const restores = (Object.keys(METHODS) as (keyof typeof METHODS)[]).map((method) => {
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to the console below, and put back as it was
-    const original = console[method];
-    function captured(...parts: unknown[]): void {
-      const taken = takes();
-      const read = (): Line => ({ fields: { error: parts.find(isError) }, parts });
-      if (taken) withoutEcho(() => reportLine(speaker, NAME, METHODS[method], read, captured));
-      if (!taken || options.passThrough === true) original.apply(console, parts);
-    }
-    console[method] = captured;
-    return () => {
-      // Another library may have wrapped it since. Then ours stays in the chain, and only passes lines on.
-      if (console[method] === captured) console[method] = original;
-    };
-  });
+  const capturing =
+    (level: Level) =>
+    (original: Print): Print =>
+      function captured(...parts) {
+        const taken = takes();
+        const read = (): Line => ({ fields: { error: parts.find(isError) }, parts });
+        if (taken) withoutEcho(() => reportLine(speaker, NAME, level, read, captured));
+        if (!taken || options.passThrough === true) original.apply(console, parts);
+      };
+  const filtering =
+    (original: Print): Print =>
+    (...parts) =>
+      original.apply(console, takes() ? parts.map((part) => printable(engine, part)) : parts);
+
+  const restores = [
+    ...(Object.keys(METHODS) as (keyof typeof METHODS)[]).map((method) => replace(method, capturing(METHODS[method]))),
+    ...FORMATTERS.map((method) => replace(method, filtering)),
+  ];
   capture.stop = () => {
     active = false;
     for (const restore of restores) restore();

@@ -15,7 +15,9 @@ export interface Line {
 const ONE_LINE = { breakLength: Infinity, compact: true, depth: 6 };
 
 /** Objects are filtered before they become text, where no key could be found any more. */
-function printable(engine: Engine, part: unknown): unknown {
+export function printable(engine: Engine, part: unknown): unknown {
+  // Node would list a function's own fields, such as the static ones of a class.
+  if (typeof part === 'function') return `[Function: ${part.name || 'anonymous'}]`;
   if (typeof part !== 'object' || part === null) return part;
   const { value } = engine.snapshot({ value: part });
   if (!isError(part)) return value;
