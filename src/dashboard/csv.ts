@@ -1,8 +1,15 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { JsonObject, ReportedEvent } from '../core/event.js';
 import { formatTimestamp } from '../formats/timestamp.js';
 import { requestIdOf } from './event-facts.js';
 
 type Cell = string | number | undefined;
+
+// Where the list separator is a semicolon or a tab, a spreadsheet sees no quoting, and begins a cell after each one and
+// after each line break.
+const BREAK_BEFORE_FORMULA = /[;\t\r\n](?=(?:"|[^\S\t\r\n])*[=+\-@＝＋－＠])/g;
+
+/** Escaped in JSON's own way, so that it reads back the same. Of the breaks, only a semicolon can stand in it. */
+const json = (value: JsonObject): string => JSON.stringify(value).replace(BREAK_BEFORE_FORMULA, '\\u003b');
 
 const COLUMNS: Readonly<Record<string, (event: ReportedEvent) => Cell>> = {
   id: (event) => event.id,
@@ -21,9 +28,9 @@ const COLUMNS: Readonly<Record<string, (event: ReportedEvent) => Cell>> = {
   parentId: (event) => event.parentId,
   requestId: requestIdOf,
   callSite: ({ sourceLocation: site }) => site && `${site.filepath}:${site.lineno}`,
-  payload: (event) => JSON.stringify(event.payload),
-  tags: (event) => JSON.stringify(event.tags),
-  context: (event) => JSON.stringify(event.context),
+  payload: (event) => json(event.payload),
+  tags: (event) => json(event.tags),
+  context: (event) => json(event.context),
 };
 
 // A spreadsheet runs a cell that starts so as a formula, even a quoted one; some take the full-width forms too.
@@ -31,7 +38,7 @@ const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 
 function cell(value: Cell): string {
   if (typeof value !== 'string') return String(value ?? '');
-  return `"${FORMULA.test(value) ? "'" : ''}${value.replaceAll('"', '""')}"`;
+  return `"${FORMULA.test(value) ? "'" : ''}${value.replace(BREAK_BEFORE_FORMULA, "$&'").replaceAll('"', '""')}"`;
 }
 
 /** Without the byte-order mark, Excel reads the file in a legacy code page. */

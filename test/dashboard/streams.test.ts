@@ -46,6 +46,16 @@ describe('an export', () => {
     ]);
   });
 
+  test('as CSV holds no formula for a spreadsheet that splits it at semicolons or tabs', async () => {
+    const text = 'a;=1+1;"@b"; -2\t+3\n=4\r\n=5; plain';
+    const event = eventAt(0, 'a', { message: text, payload: { [text]: text } });
+    const csv = await (await (await openDashboard([event])).ask('/export.csv')).text();
+    expect(csv.split(/[;\t\r\n]/).filter((cell) => /^[\s"]*[=+\-@]/.test(cell))).toEqual([]);
+    expect(csv).toContain(`"a;'=1+1;'""@b"";' -2\t'+3\n'=4\r\n'=5; plain"`);
+    const [, payload] = /"({.*})","{}","{}"\r\n$/.exec(csv);
+    expect(JSON.parse(payload.replaceAll('""', '"'))).toEqual({ [text]: text });
+  });
+
   test('reads from the database only as fast as the client does', async () => {
     const { ask, store } = await openDashboard(manyEvents(1000));
     const pages = spyOnQueries(store, 'page');
