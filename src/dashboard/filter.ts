@@ -1,9 +1,9 @@
 import type { JsonValue } from '../core/event.js';
 import { isLevel, LEVELS } from '../core/levels.js';
+import { refFromText } from '../formats/ref-text.js';
 import { QueryError } from '../store/errors.js';
 import type { EventQuery } from '../store/query-api.js';
 import { shorten } from './figures.js';
-import { refFromText } from './ref-text.js';
 import { Refusal } from './refusal.js';
 import { readTime, timeForUrl } from './time-text.js';
 import type { Zone } from './zone.js';

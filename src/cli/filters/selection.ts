@@ -2,7 +2,7 @@ import type { JsonValue, Ref, ReportedEvent } from '../../core/event.js';
 import { LEVELS, rankOf } from '../../core/levels.js';
 import { valueAt } from '../../core/message.js';
 import { nameMatcher } from '../../core/name-pattern.js';
-import { refFromText } from '../../dashboard/ref-text.js';
+import { refFromText } from '../../formats/ref-text.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { choice, spanMs } from '../arguments.js';
 import { UsageError } from '../exit.js';

@@ -1,9 +1,9 @@
 import type { Ref, ReportedEvent } from '../../core/event.js';
+import { refToText } from '../../formats/ref-text.js';
 import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
 import { summaryOf } from '../event-facts.js';
 import { formatDuration, shorten } from '../figures.js';
 import { type Content, type Html, html } from '../markup.js';
-import { refToText } from '../ref-text.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 
 export const ROLES = ['actor', 'target', 'group'] as const;
