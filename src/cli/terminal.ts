@@ -1,4 +1,4 @@
-import { describeError } from '../core/secret-text.js';
+import { describeError, hideUrlSecrets } from '../core/secret-text.js';
 import { terminalLines } from '../formats/terminal-text.js';
 import { OutputClosed } from './exit.js';
 
@@ -23,8 +23,9 @@ export function say(message: string): void {
   process.stderr.write(`${terminalLines(message).join('\n')}\n`);
 }
 
+/** A database's URL may have been given in the place of a file. */
 export function complain(message: string): void {
-  say(`eventrail: ${message}`);
+  say(`eventrail: ${hideUrlSecrets(message)}`);
 }
 
 /** Puts a line on the terminal that the next status or message replaces. */

@@ -56,6 +56,7 @@ describe('bad input', () => {
     const cwd = folderWith({ good: line(1), prose: 'Dear reader\n', empty: '' });
     for (const [file, reason] of [
       ['gone\u001b[2J', 'gone\\u001b[2J: There is no such file'],
+      ['postgresql://scott:tiger@db/shop', 'postgresql://[FILTERED]@db/shop: There is no such file'],
       ['.', 'It is a folder'],
       ['prose', 'holds no event'],
     ]) {
