@@ -32,6 +32,19 @@ describe.each(PROVIDERS)('counts on %s', (provider) => {
     ]);
   });
 
+  it('are by time bucket at the earliest and the latest time that can be stored', async () => {
+    const widest = 1e12;
+    const times = [-(2n ** 63n) + 1n, -BigInt(widest) * 1_000_000n, -1n, 0n, 2n ** 63n - 1n];
+    const query = await db.fill(times.map((timestamp) => eventWith({ timestamp })));
+    const buckets = await query.countOverTime({ bucketMs: widest });
+    expect(buckets.map(({ start, count }) => `${start / widest}: ${count}`)).toEqual([
+      '-10: 1',
+      '-1: 2',
+      '0: 1',
+      '9: 1',
+    ]);
+  });
+
   it('give the busiest names with their errors and durations', async () => {
     const query = await db.fill([
       ...manyEvents(100, (at) => ({ name: 'job', durationMs: 100.5 - at, level: at < 3 ? 'fatal' : 'warn' })),

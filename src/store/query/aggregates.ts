@@ -34,15 +34,16 @@ export async function countBy(scan: Scan, dialect: Dialect, column: string): Pro
 
 export async function countOverTime(scan: Scan, dialect: Dialect, bucketMs: number): Promise<TimeBucket[]> {
   const width = BigInt(bucketMs) * 1_000_000n;
-  // The remainder is taken twice because it is negative before 1970.
-  const start = dialect.integer(sql`timestamp_ns - (timestamp_ns % ${width} + ${width}) % ${width}`);
+  // Rounding towards 1970 cannot overflow. Before 1970 it gives the bucket's end, as a negative remainder shows.
+  const edge = dialect.integer(sql`timestamp_ns - timestamp_ns % ${width}`);
+  const back = sql`CASE WHEN timestamp_ns % ${width} < 0 THEN 1 ELSE 0 END`;
   const buckets = new Map<number, Record<Level, number>>();
-  const parts = scan.aggregate<Counted & Pick<Place, 'ns'> & { level: Level }>(
-    (source) => sql`SELECT ${start} AS ns, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2`,
+  const parts = scan.aggregate<Counted & Pick<Place, 'ns'> & { back: bigint | number; level: Level }>(
+    (source) => sql`SELECT ${edge} AS ns, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3`,
   );
   for await (const rows of parts) {
-    for (const { ns, level, n } of rows) {
-      const ms = Number(BigInt(ns) / 1_000_000n);
+    for (const { ns, back, level, n } of rows) {
+      const ms = Number(BigInt(ns) / 1_000_000n) - Number(back) * bucketMs;
       const levels = buckets.get(ms) ?? { trace: 0, debug: 0, info: 0, warn: 0, error: 0, fatal: 0 };
       levels[level] += Number(n);
       buckets.set(ms, levels);
