@@ -7,6 +7,8 @@ const BROKEN_USER_INFO = /(:\/\/)[^\s/?#@:"[]*:(?!\d{1,5}(?:[/?#,\s"]|$))[^\s"]{
 // A value runs past a quote, unless that closes a JSON string around the URL.
 const QUERY_PAIR = /([?&#])([^\s=?&#]*)=([^\s&#"]*(?:"(?![,}\]\s]|$)[^\s&#"]*)*)/g;
 const JSON_PAIR = /"([^"\\]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.)*"?|[\w.+-]+)/g;
+// V8 quotes the text around a mistake in JSON, where keys cannot be told from values. The end may have been cut off.
+const JSON_EXCERPT = /Unexpected token '[^]{1,2}', (?:\.{3})?"(?:[^]{0,200}? is not valid JSON|.*)/g;
 const HIDDEN_USER = `$1${FILTERED}@`;
 // A redirect inside a redirect inside a query is as deep as URLs go in practice.
 const MAX_NESTED_URLS = 4;
@@ -70,6 +72,11 @@ export function hideBodySecrets(text: string, filter: KeyFilter): string {
   return hideJsonSecrets(mayHoldUrlSecret(text) ? hideNested(`&${text}`, filter, 0).slice(1) : text, filter);
 }
 
+/** A message or a stack, without the text that `JSON.parse` refused. */
+export function hideJsonExcerpt(text: string): string {
+  return text.replace(JSON_EXCERPT, `Unexpected token, ${FILTERED} is not valid JSON`);
+}
+
 /** An error's message, with no password in it. Never throws, whatever was thrown. */
 export function describeError(error: unknown): string {
   try {
@@ -77,7 +84,7 @@ export function describeError(error: unknown): string {
     if (typeof message !== 'string') return hideUrlSecrets(String(error));
     // A refused connection to a name with several addresses is an AggregateError with no message.
     if (message === '' && Array.isArray(errors)) return errors.map(describeError).join('; ');
-    return hideUrlSecrets(message === '' && typeof code === 'string' ? code : message);
+    return hideUrlSecrets(message === '' && typeof code === 'string' ? code : hideJsonExcerpt(message));
   } catch {
     return 'an unreadable error';
   }

@@ -3,7 +3,7 @@ import { type Copier, copiersFor, isLeftOut } from './copier.js';
 import type { JsonObject, JsonValue } from './event.js';
 import { isClientResponse, isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
 import { FILTERED, type KeyFilter } from './key-filter.js';
-import { hideBodySecrets, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
+import { hideBodySecrets, hideJsonExcerpt, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
 import type { ShapeCache } from './shape-cache.js';
 
 export interface Limits {
@@ -102,7 +102,7 @@ export class Snapshot {
 
   #hideSecrets(text: string): string {
     if (!this.#filter.hidesSecrets) return text;
-    if (this.#insideError) return this.#asJsonBody(text) ?? hideBodySecrets(text, this.#filter);
+    if (this.#insideError) return this.#asJsonBody(text) ?? hideBodySecrets(hideJsonExcerpt(text), this.#filter);
     return mayHoldUrlSecret(text) ? hideUrlSecrets(text, this.#filter) : text;
   }
 
@@ -271,6 +271,8 @@ export class Snapshot {
         value = (error as unknown as Loose)[key];
         const attached = typeof value === 'object' && value !== null && !isError(value) && isHttpAttachment(key, value);
         if (attached) value = summariseHttp(value as object);
+        // The parsers of Express and Koa attach the whole of a body that they could not read.
+        if (key === 'body' && error.name === 'SyntaxError' && this.#filter.hidesSecrets) value = FILTERED;
       } catch {
         value = UNREADABLE;
       }

@@ -154,3 +154,22 @@ test('no filter of keys touches a message, a source or a tag that is only a name
   const event = reporter.tagged('password-reset', () => reporter.notify('e', {}, { message: 'm', source: 's' }));
   expect(event).toMatchObject({ message: 'm', source: 's', tags: { 'password-reset': true } });
 });
+
+test.each(['{"password":hunter2}', `{"note":"${'x'.repeat(99)}",\n"password": hunter2,"more":"${'y'.repeat(99)}"}`])(
+  'JSON that cannot be parsed is not quoted by its error (%#)',
+  (body) => {
+    let error;
+    try {
+      JSON.parse(body);
+    } catch (thrown) {
+      error = Object.assign(thrown, { body });
+    }
+    expect(error.message).toContain('hunter2');
+
+    const payload = payloadOf({ error: new Error(`Bad reply: ${error.message}`, { cause: error }) });
+    expect(JSON.stringify(payload)).not.toContain('hunter');
+    expect(payload.error.message).toBe('Bad reply: Unexpected token, [FILTERED] is not valid JSON');
+    expect(payload.error.cause).toMatchObject({ body: '[FILTERED]', stack: expect.stringContaining('JSON.parse') });
+    expect(payloadOf(error, { filterSecrets: false }).error).toMatchObject({ body, message: error.message });
+  },
+);

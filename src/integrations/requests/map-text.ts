@@ -6,11 +6,11 @@ export type Field = readonly [key: string, value: JsonValue];
 export function mapText(
   value: JsonValue,
   onText: (text: string) => string,
-  onField: (field: Field, holder: Readonly<Record<string, JsonValue>>) => Field = (field) => field,
+  onField: (field: Field) => Field = (field) => field,
 ): JsonValue {
   if (typeof value === 'string') return onText(value);
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map((item) => mapText(item, onText, onField));
-  const fields = Object.entries(value).map((field) => onField(field, value));
+  const fields = Object.entries(value).map(onField);
   return Object.fromEntries(fields.map(([key, inner]) => [key, mapText(inner, onText, onField)]));
 }

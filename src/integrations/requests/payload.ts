@@ -1,7 +1,7 @@
 import type { Engine } from '../../core/engine.js';
 import { setField } from '../../core/snapshot.js';
 import type { Routing } from './route-table.js';
-import { withoutPackedSecrets, withoutRefusedBody } from './safe-body.js';
+import { withoutPackedSecrets } from './safe-body.js';
 import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
 
 const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
@@ -50,10 +50,7 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   if (route !== undefined) payload.route = quotesPath ? safePath(route, filter, [...pathSecrets]) : route;
   if (status !== undefined) payload.status = status;
   if (aborted) payload.aborted = true;
-  if (error !== undefined) {
-    const copy = engine.snapshot({ error }).error ?? null;
-    payload.error = withoutEchoes(filter.hidesSecrets ? withoutRefusedBody(copy) : copy, secrets);
-  }
+  if (error !== undefined) payload.error = clean(error, secrets);
   if (extra !== undefined) {
     for (const [key, value] of Object.entries(clean(engine.snapshot(extra), secrets) as object)) {
       if (!OWN_KEYS.has(key)) setField(payload, key, value);
