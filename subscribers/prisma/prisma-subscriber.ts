@@ -40,13 +40,14 @@ function storeOf<Client extends RawClient>(options: PrismaSubscriberOptions<Clie
   return store;
 }
 
-async function send(store: EventStore, events: ReportedEvent[], signal: AbortSignal): Promise<void> {
+async function send(store: EventStore, events: ReportedEvent[], signal: AbortSignal, spooled: boolean): Promise<void> {
   try {
     await store.append(events, { signal });
   } catch (cause) {
     // By name: the store may come from the package's other build.
     const { name, message, refused } = cause as EventsRefusedError;
-    if (name !== 'EventsRefusedError' && name !== 'StoreClosedError') throw cause;
+    // A closed store takes nothing ever again, but the next process can deliver a spool.
+    if (name !== 'EventsRefusedError' && (name !== 'StoreClosedError' || spooled)) throw cause;
     const lost = refused ?? events.map((_, index) => ({ index, reason: message }));
     throw new DeliveryError(message, { failures: lost.map(({ index, reason }) => ({ index, reason, retry: false })) });
   }
@@ -65,7 +66,8 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
 
   constructor(options: PrismaSubscriberOptions<Client>) {
     const store = storeOf(options);
-    super((events, { signal }) => send(store, events, signal), pick(options, DELIVERY_OPTION_NAMES));
+    const spooled = options.spool !== undefined;
+    super((events, { signal }) => send(store, events, signal, spooled), pick(options, DELIVERY_OPTION_NAMES));
     this.store = store;
     this.#ownsStore = options.store === undefined;
     this.#insides = (store as unknown as Store)[INSIDES];

@@ -96,6 +96,19 @@ describe.each(SERVERS)('every event is stored once when %s', (provider) => {
   });
 });
 
+it('a store that is closed leaves the spool to the next process', async () => {
+  const spool = join(scratchFolder(), 'spool');
+  const { store, url } = await freshStore();
+  const { reporter, subscriber, errors, report } = subscribed({ store, spool, reporter: undefined });
+  await store.close();
+  const ids = report(20);
+  await until(() => expect(errors[0].message).toContain('is closed'));
+  expect(subscriber.stats()).toEqual({ queued: 20, delivered: 0, dropped: 0, failed: 0 });
+  await expect(reporter.close({ timeoutMs: 100 })).rejects.toThrow();
+  await subscribed({ url, spool }).reporter.flush(PATIENT);
+  expect(await storedIds(url)).toEqual(ids);
+});
+
 const REFUSE_THE_MARK = {
   sqlite: `CREATE TRIGGER picky BEFORE INSERT ON eventrail_events WHEN NEW.message = 'THE MARK' BEGIN SELECT RAISE(ABORT, 'picky'); END`,
   postgresql: `ALTER TABLE eventrail_events ADD CONSTRAINT picky CHECK (message <> 'THE MARK')`,
