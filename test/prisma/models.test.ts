@@ -1,6 +1,6 @@
 import { PrismaSubscriber, trackModels, trackQueries } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { PROVIDERS } from '../support/databases.js';
+import { PROVIDERS, SERVERS } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { freshShop } from './shop.js';
 
@@ -95,6 +95,30 @@ describe.each(PROVIDERS)('trackModels on %s', (provider) => {
     expect(await subscriber.store.events.target({ type: 'Order', id: 1 }).all()).toMatchObject([
       { name: 'order.created' },
       { payload: { changes: { total: { from: 0, to: 2 } } } },
+    ]);
+  });
+});
+
+describe.each(SERVERS)('trackModels beside a transaction on %s', (provider) => {
+  it(`keeps the event of a write that commits by itself inside the subscriber's transaction`, async () => {
+    const { prisma, where, reporter, heard } = await trackedShop(provider);
+    const subscriber: any = new PrismaSubscriber({ prisma, ...where });
+    reporter.subscribe(subscriber);
+    onTestFinished(() => reporter.close());
+    const failing = subscriber.transaction(async (tx) => {
+      await tx.order.create({ data: { id: 1 } });
+      await reporter.tagged('apart', () => prisma.order.create({ data: { id: 2 } }));
+      await subscriber.transaction(() => prisma.$transaction((own) => own.order.create({ data: { id: 3 } })));
+      await tx.$transaction((savepoint) => savepoint.order.create({ data: { id: 4 } }));
+      throw new Error('no');
+    });
+    await expect(failing).rejects.toThrow('no');
+    await reporter.flush();
+    expect((await prisma.order.findMany({ orderBy: { id: 'asc' } })).map(({ id }) => id)).toEqual([2, 3]);
+    expect(heard().map(([, id]) => id)).toEqual(['2', '3']);
+    expect(await subscriber.store.events.all()).toMatchObject([
+      { target: { id: '2' }, tags: { apart: true } },
+      { target: { id: '3' } },
     ]);
   });
 });

@@ -1,23 +1,35 @@
-import { currentFlow, FlowSlot, runInFlow } from '../../core/flow.js';
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/flow.js';
 
-const deferred = new FlowSlot<(() => void)[]>('afterCommit');
+interface Waiting {
+  readonly flow: Flow;
+  readonly report: () => void;
+}
+
+const deferred = new FlowSlot<Waiting[]>('afterCommit');
+// The slot in which an EventHold keeps back the events of a subscriber's transaction.
+const holds = new FlowSlot<never>('hold');
+
+/** Reports a write that has committed by itself, which no transaction that is open in this flow can take back. */
+export function committed(report: () => void): void {
+  holds.run(undefined, report);
+}
 
 /** Runs `report`, in its present scope, once the enclosing `$transaction` has committed; at once if there is none. */
 export function afterCommit(report: () => void): void {
   const flow = currentFlow();
   const waiting = deferred.get(flow);
   if (waiting === undefined) report();
-  else waiting.push(() => runInFlow(flow, report));
+  else waiting.push({ flow, report });
 }
 
 /** Keeps back what is given to `afterCommit` inside `transact`. A savepoint hands it on to the transaction around it. */
 export async function deferring<T>(isSavepoint: boolean, transact: () => Promise<T>): Promise<T> {
-  const waiting: (() => void)[] = [];
+  const waiting: Waiting[] = [];
   const result = await deferred.run(waiting, transact);
   const outer = isSavepoint ? deferred.get() : undefined;
-  for (const report of waiting) {
-    if (outer === undefined) report();
-    else outer.push(report);
+  for (const { flow, report } of waiting) {
+    if (outer === undefined) runInFlow(flow, isSavepoint ? report : () => committed(report));
+    else outer.push({ flow, report });
   }
   return result;
 }

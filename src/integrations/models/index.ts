@@ -3,7 +3,7 @@ import type { NotifyOptions } from '../../core/event.js';
 import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { speakerOf } from '../../core/shared-reporter.js';
-import { afterCommit, deferring } from './after-commit.js';
+import { afterCommit, committed, deferring } from './after-commit.js';
 import {
   type ExtensibleClient,
   inTransaction,
@@ -107,7 +107,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     const about = { source: 'model', ...(row && referencesOf(model, row)) };
     const report = (): void => void reportBuiltIn(reporter, `${model.prefix}.${verb}`, copy, about);
     if (inTransaction(operation)) afterCommit(report);
-    else report();
+    else committed(report);
     return result;
   }
 
