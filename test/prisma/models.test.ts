@@ -121,6 +121,16 @@ describe.each(SERVERS)('trackModels beside a transaction on %s', (provider) => {
       { target: { id: '3' } },
     ]);
   });
+
+  it('reports just what was committed by a transaction that swallowed an error', async () => {
+    const { prisma, heard } = await trackedShop(provider);
+    const result = await prisma.$transaction(async (tx) => {
+      await tx.order.create({ data: { id: 1 } });
+      return tx.order.create({ data: { id: 1 } }).catch(() => 'there already');
+    });
+    const kept = provider === 'postgresql' ? 0 : 1;
+    expect([result, await prisma.order.count(), heard().length]).toEqual(['there already', kept, kept]);
+  });
 });
 
 describe('trackModels', () => {

@@ -34,6 +34,12 @@ export async function deferring<T>(isSavepoint: boolean, transact: () => Promise
   return result;
 }
 
+/** Forgets what the present transaction has kept back, if there is any and `isDoomed` says that it cannot commit. */
+export async function forgetDeferredIf(isDoomed: () => Promise<boolean>): Promise<void> {
+  const waiting = deferred.get() ?? [];
+  if (waiting.length > 0 && (await isDoomed())) waiting.length = 0;
+}
+
 /** For a transaction that holds its events back itself, and has to write them before it commits. */
 export function withoutDeferring<T>(work: () => T): T {
   return deferred.run(undefined, work);

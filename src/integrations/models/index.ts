@@ -1,12 +1,14 @@
 import { reportBuiltIn } from '../../core/built-in.js';
 import type { NotifyOptions } from '../../core/event.js';
+import { runOwnWork } from '../../core/flow.js';
 import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { speakerOf } from '../../core/shared-reporter.js';
-import { afterCommit, committed, deferring } from './after-commit.js';
+import { afterCommit, committed, deferring, forgetDeferredIf } from './after-commit.js';
 import {
   type ExtensibleClient,
   inTransaction,
+  isAborted,
   leftOut,
   modelsOf,
   type Operation,
@@ -37,6 +39,8 @@ interface Write {
   readonly row?: Row;
 }
 
+type TransactionWork = (tx: ExtensibleClient) => unknown;
+
 const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 
 async function writeMany({ query, args }: Operation, action: string): Promise<Write> {
@@ -59,6 +63,14 @@ async function writeOne(operation: Operation, action: string, model: TrackedMode
   }
   const { data, update } = operation.args;
   return { result, row, verb: 'updated', payload: { changes: model.changed(before ?? null, row, data ?? update) } };
+}
+
+function checkingForAbort(work: TransactionWork): TransactionWork {
+  return async (tx) => {
+    const result = await work(tx);
+    await forgetDeferredIf(() => runOwnWork(() => isAborted(tx)));
+    return result;
+  };
 }
 
 function trackedIn(client: ExtensibleClient, models: TrackModelsOptions['models']): Map<string, TrackedModel> {
@@ -120,8 +132,9 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
         $allModels: { $allOperations: (operation: Operation) => observe(operation, tracked.get(operation.model)) },
       },
       client: {
-        $transaction(this: ExtensibleClient, ...args: unknown[]) {
-          return deferring(this.$connect === undefined, () => client.$transaction.apply(this, args));
+        $transaction(this: ExtensibleClient, work: unknown, ...rest: unknown[]) {
+          const checked = typeof work === 'function' ? checkingForAbort(work as TransactionWork) : work;
+          return deferring(this.$connect === undefined, () => client.$transaction.call(this, checked, ...rest));
         },
       },
     }) as ReturnType<ModelsExtension>;

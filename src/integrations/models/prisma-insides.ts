@@ -28,12 +28,20 @@ export interface Operation {
 
 export interface ExtensibleClient {
   readonly _runtimeDataModel?: { models: Record<string, { fields: { name: string; kind: string }[] }> };
+  readonly _activeProvider?: string;
   readonly _globalOmit?: Partial<Record<string, Row>>;
   readonly $transaction: (...args: unknown[]) => Promise<unknown>;
   /** Absent inside a transaction. */
   readonly $connect?: unknown;
+  $queryRawUnsafe(text: string): PromiseLike<unknown>;
   $extends(extension: object): unknown;
 }
+
+interface RawFailure {
+  readonly meta?: { driverAdapterError?: { cause?: { originalCode?: string } } };
+}
+
+const IN_FAILED_TRANSACTION = '25P02';
 
 export interface ModelFields {
   readonly columns: readonly string[];
@@ -57,6 +65,17 @@ export function modelsOf(client: ExtensibleClient): Map<string, ModelFields> {
 
 export function inTransaction({ __internalParams: request }: Operation): boolean {
   return request.transaction !== undefined;
+}
+
+/** Whether an error has ended this transaction. PostgreSQL then answers COMMIT by rolling back, and Prisma resolves. */
+export async function isAborted(tx: ExtensibleClient): Promise<boolean> {
+  if (tx._activeProvider !== 'postgresql') return false;
+  try {
+    await tx.$queryRawUnsafe('SELECT 1 AS alive');
+    return false;
+  } catch (error) {
+    return (error as RawFailure | undefined)?.meta?.driverAdapterError?.cause?.originalCode === IN_FAILED_TRANSACTION;
+  }
 }
 
 /**
