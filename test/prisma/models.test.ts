@@ -134,6 +134,12 @@ describe.each(SERVERS)('trackModels beside a transaction on %s', (provider) => {
 });
 
 describe('trackModels', () => {
+  it('keeps a secret field out of the target, when that field identifies the row', async () => {
+    const { prisma, events } = await trackedShop('sqlite', { Order: { id: ['id', 'token'] } });
+    await prisma.order.create({ data: { id: 1, token: 's3cret' } });
+    expect(events).toMatchObject([{ target: { type: 'Order', id: '1:[FILTERED]' } }]);
+  });
+
   it('gives the caller just what select, omit and a fluent call ask for', async () => {
     const { prisma, heard } = await trackedShop('sqlite');
     const update = (total, more = {}) => prisma.order.update({ where: { id: 1 }, data: { total }, ...more });

@@ -1,6 +1,7 @@
 import { reportBuiltIn } from '../../core/built-in.js';
-import type { NotifyOptions } from '../../core/event.js';
+import type { JsonObject, NotifyOptions } from '../../core/event.js';
 import { runOwnWork } from '../../core/flow.js';
+import { FILTERED } from '../../core/key-filter.js';
 import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { speakerOf } from '../../core/shared-reporter.js';
@@ -98,8 +99,11 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
   if (typeof models !== 'object' || models === null) throw new TypeError('trackModels() needs a list of models.');
   const { engine } = speakerOf(reporter);
 
+  const isSecret = (field: string): boolean =>
+    (engine.snapshot({ changes: { [field]: true } }).changes as JsonObject | undefined)?.[field] === FILTERED;
+
   function referencesOf(model: TrackedModel, row: Row): NotifyOptions {
-    const target = model.targetOf(row);
+    const target = model.targetOf(row, isSecret);
     try {
       return { target, group: model.group?.(row) };
     } catch (error) {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Ref, RefInput } from '../../core/event.js';
+import { FILTERED } from '../../core/key-filter.js';
 import { checkOptionNames } from '../../core/known-options.js';
 import type { ModelFields, Row } from './prisma-insides.js';
 
@@ -57,8 +58,9 @@ export class TrackedModel {
     this.#relations = relations;
   }
 
-  targetOf(row: Row): Ref {
-    return { type: this.#type, id: this.idFields.map((field) => idText(row[field])).join(':') };
+  targetOf(row: Row, isSecret: (field: string) => boolean): Ref {
+    const parts = this.idFields.map((field) => (isSecret(field) ? FILTERED : idText(row[field])));
+    return { type: this.#type, id: parts.join(':') };
   }
 
   /** Every field of a row that came or went. */
