@@ -93,8 +93,13 @@ class Appending {
       // A failure ends a PostgreSQL transaction, and a transaction is all or nothing in any case.
       if (inTransaction || (kind !== 'refused' && kind !== 'duplicate')) throw error;
       const half = rows.length >> 1;
-      if (half === 0) this.#refuse(first, describeError(error));
-      else for (const part of [rows.slice(0, half), rows.slice(half)]) await this.write(part);
+      if (half > 0) {
+        for (const part of [rows.slice(0, half), rows.slice(half)]) await this.write(part);
+        return;
+      }
+      // A server can turn a connection away with the same code as a value. Then this fails too, and no event is blamed.
+      await session.query(raw('SELECT 1 AS alive'));
+      this.#refuse(first, describeError(error));
     }
   }
 

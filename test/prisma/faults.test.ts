@@ -126,6 +126,15 @@ it.each(PROVIDERS)('one event that %s refuses does not take its batch with it', 
   expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('picky')]);
 });
 
+it.runIf(SERVERS.includes('postgresql'))('a setting that the server turns away costs no event', async () => {
+  const url = new URL(await freshDatabase('postgresql'));
+  url.searchParams.set('options', '--work_mem=lots');
+  const { subscriber, errors, report } = subscribed({ url });
+  report(4);
+  await until(() => expect(errors[0].message).toContain('work_mem'));
+  expect(subscriber.stats()).toEqual({ queued: 4, delivered: 0, dropped: 0, failed: 0 });
+});
+
 it.runIf(SERVERS.includes('mysql'))(`an event past MySQL's packet size is refused, not retried for ever`, async () => {
   const { store, url } = await freshStore('mysql');
   const [{ room }] = await runSql(url, 'SELECT @@max_allowed_packet AS room');
