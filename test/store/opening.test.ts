@@ -73,6 +73,19 @@ describe.each(SERVERS)('opening %s', (provider) => {
   });
 });
 
+it.each([
+  ['mysql', 'ssl={"rejectUnauthorized":true}'],
+  ['mysql', 'sslMode=REQUIRED'],
+  ['mysql', 'ssl-ca=ca.pem'],
+  ['mysql', 'tls=true'],
+  ['postgresql', 'sslaccept=strict'],
+  ['postgresql', 'sslMode=require'],
+])('a %s URL with %s, which its driver would ignore, is refused', (scheme, setting) => {
+  const url = `${scheme}://127.0.0.1/shop?${setting}`;
+  expect(() => createStore({ url })).toThrow('asks for TLS');
+  expect(createStore({ url: `${url}&sslmode=require` }).provider).toBe(scheme);
+});
+
 it.runIf(SERVERS.includes('mysql'))('a MySQL URL that asks for TLS never goes without', async () => {
   const url = `${await freshDatabase('mysql')}?sslaccept=strict`;
   expect((await failureOf({ url })).message).toMatch(/ssl|certificate/i);

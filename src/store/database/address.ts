@@ -35,6 +35,20 @@ function pathOf(url: string): string | undefined {
   return resolve(path.replace(/^\/\//, ''));
 }
 
+// The settings by which each driver is told whether to use TLS.
+const TLS_SWITCHES = {
+  postgresql: { known: /^(ssl|sslmode|sslcert|sslkey|sslrootcert)=/, example: 'sslmode=verify-full' },
+  mysql: { known: /^(ssl=(true|false)$|(ssl-mode|sslmode|sslaccept|sslcert)=)/, example: 'ssl=true' },
+};
+
+/** A driver ignores a setting that it does not know, and would send the login and the events in the clear. */
+function checkTls(provider: keyof typeof TLS_SWITCHES, url: URL): void {
+  const { known, example } = TLS_SWITCHES[provider];
+  const settings = [...url.searchParams].filter(([name]) => /ssl|tls/i.test(name));
+  if (settings.length === 0 || settings.some((setting) => known.test(setting.join('=')))) return;
+  throw new TypeError(`The database URL asks for TLS in a way that its driver does not know: use ?${example}.`);
+}
+
 export function parseAddress(given: string | URL): Address {
   const text = String(given).trim();
   const provider = providerOf(text);
@@ -50,5 +64,6 @@ export function parseAddress(given: string | URL): Address {
     );
   }
   if (provider === 'mysql' && url.pathname.length < 2) throw new TypeError('The MySQL URL names no database.');
+  checkTls(provider, url);
   return { provider, url, label: `${url.protocol}//${url.host}${url.pathname}` };
 }
