@@ -3,6 +3,7 @@ import type { Ref } from '../core/event.js';
 import type { Session } from './database/session.js';
 import { joined, oneOf, raw, type Sql, sql } from './database/sql.js';
 import { pause } from './database/waiting.js';
+import { StoreError } from './errors.js';
 import { refersTo } from './query/key-filters.js';
 import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';
 import { keyOf } from './storable.js';
@@ -25,20 +26,37 @@ const among = (rows: readonly EventRow[]): Sql =>
     rows.map(({ pos }) => BigInt(pos)),
   );
 
+/**
+ * Reads until no row is left, while the caller erases each batch. A rule, a trigger or a row policy can make erasing do
+ * nothing, and the same batch would then come for ever.
+ */
+async function* batchesOf(read: () => Promise<EventRow[]>): AsyncGenerator<EventRow[]> {
+  let previous = new Set<EventRow['pos']>();
+  for (let rows = await read(); rows.length > 0; rows = await read()) {
+    if (rows.every(({ pos }) => previous.has(pos))) {
+      throw new StoreError(
+        'The database left the events as they were: look for a rule, trigger or policy on the table.',
+      );
+    }
+    previous = new Set(rows.map(({ pos }) => pos));
+    yield rows;
+  }
+}
+
 /** Deletes from the leaves up: if it is cut short, what is left can still be reached by a second call. */
 export async function deleteTree(session: Session, id: string): Promise<number> {
   const root = keyOf(id);
   const deleteBelow = async (parents: readonly string[]): Promise<number> => {
     let deleted = 0;
-    for (;;) {
-      const children = await someRows(session, ['id'], 'parent', sql`${oneOf('parent_id', parents)} AND id <> ${root}`);
-      if (children.length === 0) return deleted;
+    const below = sql`${oneOf('parent_id', parents)} AND id <> ${root}`;
+    for await (const children of batchesOf(() => someRows(session, ['id'], 'parent', below))) {
       deleted += await deleteBelow(children.map((child) => child.id));
       deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(children)}`);
     }
+    return deleted;
   };
-  const below = await deleteBelow([root]);
-  return below + (await session.execute(sql`DELETE FROM ${session.events} WHERE id = ${root}`));
+  const descendants = await deleteBelow([root]);
+  return descendants + (await session.execute(sql`DELETE FROM ${session.events} WHERE id = ${root}`));
 }
 
 /** The assignments that take `ref` out of a row, in every role that it has there. */
@@ -55,9 +73,8 @@ function clearing(row: EventRow, { type, id }: Ref): Sql {
 async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number> {
   const columns = ROLES.flatMap((each) => [`${each}_type`, `${each}_id`] as const);
   let changed = 0;
-  for (;;) {
-    const rows = await someRows(session, [...columns, 'extra'], role, refersTo(role, ref.type, ref.id));
-    if (rows.length === 0) return changed;
+  const referring = refersTo(role, ref.type, ref.id);
+  for await (const rows of batchesOf(() => someRows(session, [...columns, 'extra'], role, referring))) {
     const groups = new Map<string, { assignments: Sql; rows: EventRow[] }>();
     for (const row of rows) {
       const assignments = clearing(row, ref);
@@ -72,6 +89,7 @@ async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number>
       );
     }
   }
+  return changed;
 }
 
 export async function forget(session: Session, ref: Ref): Promise<number> {
@@ -87,17 +105,19 @@ export async function purge(
   { signal, keepAlive }: { signal: AbortSignal | undefined; keepAlive: boolean },
 ): Promise<number> {
   let deleted = 0;
-  for (let from = raw('1 = 1'); ;) {
+  let from = raw('1 = 1');
+  const oldest = (): Promise<EventRow[]> => {
     signal?.throwIfAborted();
-    const rows = await someRows(session, [], 'time', sql`${from} AND timestamp_ns < ${before} ORDER BY timestamp_ns`);
-    const last = rows.at(-1);
-    if (last === undefined) return deleted;
+    return someRows(session, [], 'time', sql`${from} AND timestamp_ns < ${before} ORDER BY timestamp_ns`);
+  };
+  for await (const rows of batchesOf(oldest)) {
     const started = monotonicMs();
     deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(rows)}`);
-    if (rows.length < BATCH_ROWS) return deleted;
+    if (rows.length < BATCH_ROWS) break;
     // A server keeps deleted rows in the index for a while, and would walk over them again each time.
-    from = sql`timestamp_ns >= ${BigInt(last.ns)}`;
+    from = sql`timestamp_ns >= ${BigInt((rows.at(-1) as EventRow).ns)}`;
     // Half of the time is left to writers, which in other processes can only poll for SQLite's lock.
     await pause(monotonicMs() - started, { signal, keepAlive });
   }
+  return deleted;
 }

@@ -114,3 +114,15 @@ it('a purge that fails in the background goes to onError', async () => {
   await runSql(url, 'DROP TABLE eventrail_events');
   await vi.waitFor(() => expect(errors[0]?.message).toContain('no such table'), { timeout: 30_000 });
 });
+
+it('erasing rejects, and does not go round for ever, on a table that ignores changes', async () => {
+  const { store, url } = await freshStore();
+  const root = eventWith({ actor: { type: 'User', id: '7' }, timestamp: 1n });
+  await store.append([root, ...Array.from({ length: 300 }, () => eventWith({ parentId: root.id, timestamp: 1n }))]);
+  for (const verb of ['DELETE', 'UPDATE']) {
+    await runSql(url, `CREATE TRIGGER no_${verb} BEFORE ${verb} ON eventrail_events BEGIN SELECT RAISE(IGNORE); END`);
+  }
+  await expect(store.delete(root.id)).rejects.toThrow('left the events as they were');
+  await expect(store.forget(root.actor)).rejects.toThrow('left the events as they were');
+  await expect(store.purge({ olderThan: '1d' })).rejects.toThrow('left the events as they were');
+});
