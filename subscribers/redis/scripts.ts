@@ -6,6 +6,11 @@ if redis.call('XLEN', KEYS[1]) >= tonumber(ARGV[1]) then return 0 end
 for i = 3, #ARGV do redis.call('XADD', KEYS[1], '*', 'v', ARGV[2], 'event', ARGV[i]) end
 return 1`;
 
+/** ARGV: the fields. A script that has begun to write may pass `maxmemory`, so it first deletes an id that cannot exist. */
+export const ADD_WHEN_FULL = `
+redis.call('XDEL', KEYS[1], '0-0')
+return redis.call('XADD', KEYS[1], '*', unpack(ARGV))`;
+
 const FIELDS = `
 local function fields(list)
   local map = {}

@@ -13,7 +13,7 @@ import {
   type SourceSettings,
 } from '../../src/delivery/broker/source.js';
 import { type Argument, connectRedis, redisAddress, type RedisConnection } from './connection.js';
-import { ACKNOWLEDGE, FORGET_WORKERS, IS_EMPTY } from './scripts.js';
+import { ACKNOWLEDGE, ADD_WHEN_FULL, FORGET_WORKERS, IS_EMPTY } from './scripts.js';
 
 type Entry = [id: Buffer, fields: Buffer[] | null];
 
@@ -81,7 +81,14 @@ export class RedisSource implements Source<RedisMessage> {
   }
 
   async setAside({ id, fields }: RedisMessage, reason: string): Promise<void> {
-    await this.#call('xadd', [this.asideStream, '*', ...fields, 'sourceId', id, 'reason', reason]);
+    const copy = [...fields, 'sourceId', id, 'reason', reason];
+    try {
+      await this.#call('xadd', [this.asideStream, '*', ...copy]);
+    } catch (error) {
+      // Nothing behind this message can be trimmed until it is acknowledged, so waiting would never make room.
+      if (!(error as Error).message.includes('OOM command not allowed')) throw error;
+      await this.#call('eval', [ADD_WHEN_FULL, 1, this.asideStream, ...copy]);
+    }
   }
 
   async acknowledge(messages: readonly RedisMessage[]): Promise<void> {

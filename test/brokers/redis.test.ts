@@ -93,6 +93,18 @@ describe.runIf(HAS.redis)('a Redis stream', () => {
     expect(await place.length()).toBe(0);
   });
 
+  test('is not held up by an unreadable message when Redis is out of memory', async () => {
+    const broker = await ownBroker('redis');
+    await broker.start();
+    const place = await FRESH_STREAM.redis(broker.url);
+    await drain(place, counting);
+    await place.put('junk', '1');
+    await producer(place).send(range(3));
+    await place.client.config('SET', 'maxmemory', '1');
+    expect(await drain(place, counting)).toEqual({ stored: 3, duplicates: 0, setAside: 1 });
+    expect([await place.length(), String((await place.aside())[0].body)]).toEqual([0, 'junk']);
+  });
+
   test('can be emptied by a worker when Redis is out of memory, and an evicting policy is warned of', async () => {
     const broker = await ownBroker('redis');
     await broker.start();
