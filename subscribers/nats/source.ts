@@ -136,10 +136,11 @@ export class JetStreamSource implements Source<NatsMessage> {
     const { stream, group, takeOverAfterMs } = this.#settings;
     const { consumers } = connection.manager;
     const ackWait = takeOverAfterMs * NS_PER_MS;
-    this.#risks = risksOf(await ensureStream(connection.manager, stream, 'workqueue'));
+    const streamConfig = await ensureStream(connection.manager, stream, 'workqueue');
     const existing = await consumers.info(stream, group).catch((error: unknown) => {
       if (apiCodeOf(error) !== CONSUMER_NOT_FOUND) throw error;
     });
+    this.#risks = risksOf(streamConfig, existing?.config);
     if (existing === undefined) {
       // The default of 1,000 unacknowledged messages would let only one worker have a batch.
       const config = { durable_name: group, ack_policy: 'explicit', ack_wait: ackWait, max_ack_pending: -1 } as const;

@@ -72,6 +72,25 @@ describe.runIf(HAS.nats)('JetStream', () => {
     expect(errors).toMatchObject([{ message: expect.stringContaining('discards old messages at its limit') }]);
   });
 
+  test('warns of what a stream kept by interest, or a limit on deliveries, can lose', async () => {
+    const place = await FRESH_STREAM.nats();
+    const warnings = async () => {
+      const { done, errors } = worker(place, { store: counting, untilEmpty: true });
+      await done;
+      return errors.map(({ message }) => message);
+    };
+    await make(place, { retention: 'interest' });
+    expect(await warnings()).toEqual([expect.stringContaining('a group that does not exist yet')]);
+    expect(await warnings()).toEqual([]);
+    await place.manager.consumers.delete(place.stream, 'eventrail');
+    await place.manager.consumers.add(place.stream, {
+      durable_name: 'eventrail',
+      ack_policy: 'explicit',
+      max_deliver: 3,
+    });
+    expect(await warnings()).toEqual([expect.stringContaining('max_deliver')]);
+  });
+
   test.each([
     ['sends no status to end a read', STATUS_408, ''],
     ['counts an unacknowledged message that it no longer has', /"num_ack_pending":0/g, '"num_ack_pending":1'],
