@@ -9,8 +9,9 @@ import {
 } from '../../src/delivery/index.js';
 import { withoutDeferring } from '../../src/integrations/models/after-commit.js';
 import type { TransactionOptions } from '../../src/store/database/link.js';
+import type { Session } from '../../src/store/database/session.js';
 import { raw } from '../../src/store/database/sql.js';
-import type { EventsRefusedError } from '../../src/store/errors.js';
+import { type EventsRefusedError, StoreError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
 import { INSIDES, Store, type StoreInsides } from '../../src/store/store.js';
 import type { EventStore, RawClient, StoreOptions } from '../../src/store/store-api.js';
@@ -51,6 +52,18 @@ async function send(store: EventStore, events: ReportedEvent[], signal: AbortSig
     const lost = refused ?? events.map((_, index) => ({ index, reason: message }));
     throw new DeliveryError(message, { failures: lost.map(({ index, reason }) => ({ index, reason, retry: false })) });
   }
+}
+
+/** An error that the application swallowed may have ended its transaction, and COMMIT would not say so. */
+async function checkStillOpen(session: Session, willWrite: boolean): Promise<void> {
+  const { provider } = session.dialect;
+  // PostgreSQL fails every further statement, so a write serves as well.
+  if (provider === 'postgresql' && !willWrite) await session.query(raw('SELECT 1 AS alive'));
+  if (provider !== 'mysql') return;
+  // After a deadlock each statement commits by itself. Only MariaDB can be asked, and only it runs this comment.
+  const [row] = await session.query<{ alive: unknown }>(raw('SELECT /*M! @@in_transaction AND */ 1 AS alive'));
+  if (Number(row?.alive) === 0)
+    throw new StoreError('The database has rolled the transaction back, as after a deadlock.');
 }
 
 /**
@@ -94,9 +107,7 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
         // Awaited inside the hold: a Prisma query starts only then.
         const value = await hold.run(() => withoutDeferring(async () => work(tx as Client)));
         let events = hold.take();
-        // After an error that `work` swallowed, PostgreSQL answers COMMIT by rolling back in silence. This one fails.
-        if (events.length === 0 && this.store.provider === 'postgresql')
-          await database.session.query(raw('SELECT 1 AS alive'));
+        await checkStillOpen(database.session, events.length > 0);
         for (; events.length > 0; events = hold.take()) await this.store.append(events);
         return value;
       }, options);

@@ -1,6 +1,6 @@
 import { PrismaSubscriber } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { freshDatabase, PROVIDERS, runSql } from '../support/databases.js';
+import { connectBare, freshDatabase, PROVIDERS, runSql } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { freshShop } from './shop.js';
 
@@ -107,6 +107,27 @@ it.runIf(PROVIDERS.includes('postgresql'))(
     expect([await stored(), names()]).toEqual([[], []]);
   },
 );
+
+it.runIf(PROVIDERS.includes('mysql'))('a MariaDB transaction that swallowed a deadlock stores no event', async () => {
+  const url = await freshDatabase('mysql');
+  await runSql(url, 'CREATE TABLE stock (id INTEGER PRIMARY KEY)');
+  const { reporter, subscriber, names, stored } = subscribed({ url });
+  const rival = await connectBare(url);
+  onTestFinished(rival.end);
+  await rival.query('BEGIN');
+  // The transaction that has done less is the one that is rolled back.
+  await rival.query('INSERT INTO stock VALUES (2), (3), (4), (5), (6)');
+  const swallowing = subscriber.transaction(async (tx) => {
+    await tx.$executeRawUnsafe('INSERT INTO stock VALUES (1)');
+    reporter.notify('stock.added');
+    await Promise.allSettled([
+      rival.query('INSERT INTO stock VALUES (1)'),
+      tx.$executeRawUnsafe('INSERT INTO stock VALUES (2)'),
+    ]);
+  });
+  await expect(swallowing).rejects.toThrow('rolled the transaction back');
+  expect([await stored(), names()]).toEqual([[], []]);
+});
 
 it('an event that comes from a finished transaction is stored in the usual way', async () => {
   const { reporter, subscriber, stored } = subscribed({ url: ':memory:' });
