@@ -4,11 +4,24 @@ import { describeError } from '../../src/core/secret-text.js';
 /** As in `tls.connect`. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket'>;
 
+/** A bare / ? or # in a token or password makes its start pass for the host, which errors show. A path may hold /@name. */
+function hasCutCredentials({ username, password, hostname, pathname, hash, searchParams }: URL): boolean {
+  if (username + password !== '' || /[.:]|^localhost$/.test(hostname)) return false;
+  return /[^/]@/.test([pathname, hash, ...searchParams.keys()].join());
+}
+
 /** Its errors never quote the URL, which may hold a password. */
 export function parseUrl(given: unknown, schemes: readonly string[], place: string): URL {
   const text = typeof given === 'string' || given instanceof URL ? String(given) : '';
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url !== undefined && schemes.includes(url.protocol.slice(0, -1)) && url.hostname !== '') return url;
+  if (
+    url !== undefined &&
+    schemes.includes(url.protocol.slice(0, -1)) &&
+    url.hostname !== '' &&
+    !hasCutCredentials(url)
+  ) {
+    return url;
+  }
   const starts = schemes.map((scheme) => `${scheme}://`).join(' or ');
   const hint = text.includes('@') ? ' Percent-encode any of / ? # in a password.' : '';
   throw new TypeError(`The url of ${place} must be a valid URL that starts with ${starts}.${hint}`);

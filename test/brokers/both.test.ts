@@ -194,6 +194,7 @@ describe.each(['redis', 'nats'])('the %s subscriber refuses', (kind) => {
     [{}, 'must be a URL'],
     [{ url: 'http://ann:hunter2@example.invalid' }, 'must be a URL'],
     [{ url: `${kind}://ann:123/hunter2@example.invalid` }, 'percent-encoded'],
+    [{ url: `${kind}://hunter2?x@example.invalid` }, 'percent-encoded'],
     [{ url: `${kind}://ann:hunter2%@example.invalid` }, 'percent-encoded'],
     [{ url: `${kind}://example.invalid`, stream: 'a.>' }, 'The stream of'],
     [{ url: `${kind}://example.invalid`, connectOptions: 5 }, 'connectOptions'],

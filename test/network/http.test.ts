@@ -151,6 +151,8 @@ test.each([
   [{ url: undefined }, /must be a valid URL/],
   [{ url: 'ftp://me:SECRET@127.0.0.1' }, /starts with http:\/\/ or https:\/\//],
   [{ url: 'http://me:SECRET#x@127.0.0.1' }, /Percent-encode/],
+  [{ url: 'http://SECRET/x@127.0.0.1' }, /Percent-encode/],
+  [{ url: 'http://me:123?SECRET@127.0.0.1' }, /Percent-encode/],
   [{ url: 'http://me:SECRET@127.0.0.1', headers: { Authorization: 'SECRET' } }, /Give one/],
   [{ headers: { 'Authorization: SECRET': '' } }, /header's name/],
   [{ headers: { authorization: 'SECRET\r\nx: y' } }, /"authorization".*one line/],
