@@ -1,10 +1,16 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { openStore, PrismaSubscriber, StoreUnavailableError } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { eventWith, manyEvents } from '../store/events.js';
 import { connectBare, freshDatabase, freshStore, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
+import { available } from '../support/requirements.js';
 import { scratchFolder } from '../support/scratch.js';
+import { findProgram } from '../support/services.js';
 import { tcpProxy } from '../support/tcp-proxy.js';
 
 const PATIENT = { timeoutMs: 50_000 };
@@ -194,4 +200,23 @@ it.each(SERVERS)('a query is turned away while %s is gone, and answered when it 
     await expect(ask()).rejects.toThrow(StoreUnavailableError);
   proxy.up();
   expect(await store.events.count()).toBe(0);
+});
+
+const MARIADBD = findProgram('mariadbd');
+
+it.runIf(available('mariadbd', MARIADBD))('a server whose default is not to commit still stores a record', async () => {
+  const folder = scratchFolder();
+  const socket = join(folder, 'socket');
+  mkdirSync(join(folder, 'shop'));
+  const places = [`--datadir=${folder}`, `--socket=${socket}`, `--user=${userInfo().username}`];
+  const settings = ['--autocommit=0', '--skip-networking', '--skip-grant-tables', '--innodb-log-file-size=4M'];
+  const server = spawn(MARIADBD, ['--no-defaults', ...places, ...settings], { stdio: 'ignore' });
+  const ended = once(server, 'close');
+  onTestFinished(async () => void (server.kill('SIGKILL'), await ended));
+  const url = `mysql://root@localhost/shop?socket=${socket}`;
+  const writing: any = await until(() => openStore({ url }));
+  await writing.record('refund.approved');
+  await writing.close();
+  await using reading = await openStore({ url });
+  expect(await reading.events.count()).toBe(1);
 });

@@ -42,6 +42,8 @@ export async function linkMysql(url: URL, timeoutMs: number): Promise<Link> {
     // Any other value starts an interval that keeps the process alive.
     idleTimeout: 0,
     prepareCacheLength: 0,
+    // The driver goes by the server's default, under which a write may be acknowledged and never committed.
+    initSql: 'SET autocommit = 1',
     // It would print on stdout, among the application's JSON lines, what the waiting statement is told anyway.
     logger: { warning: () => undefined },
     stream: () => sockets.create().connect(path === null ? { host, port } : { path }),
