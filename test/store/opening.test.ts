@@ -86,6 +86,10 @@ it.each([
   expect(createStore({ url: `${url}&sslmode=require` }).provider).toBe(scheme);
 });
 
+it(`a URL that declines TLS in another driver's words is taken`, () => {
+  expect(createStore({ url: 'mysql://127.0.0.1/shop?useSSL=false' }).provider).toBe('mysql');
+});
+
 it.runIf(SERVERS.includes('mysql'))('a MySQL URL that asks for TLS never goes without', async () => {
   const url = `${await freshDatabase('mysql')}?sslaccept=strict`;
   expect((await failureOf({ url })).message).toMatch(/ssl|certificate/i);

@@ -45,7 +45,8 @@ const TLS_SWITCHES = {
 function checkTls(provider: keyof typeof TLS_SWITCHES, url: URL): void {
   const { known, example } = TLS_SWITCHES[provider];
   const settings = [...url.searchParams].filter(([name]) => /ssl|tls/i.test(name));
-  if (settings.length === 0 || settings.some((setting) => known.test(setting.join('=')))) return;
+  const asked = settings.some(([, value]) => !/^(false|0|disabled?)$/i.test(value));
+  if (!asked || settings.some((setting) => known.test(setting.join('=')))) return;
   throw new TypeError(`The database URL asks for TLS in a way that its driver does not know: use ?${example}.`);
 }
 
