@@ -13,7 +13,7 @@ import { createSchema } from '../faults/database.mjs';
 const MIB = 1024 * 1024;
 const SIZES = process.argv.includes('--quick')
   ? { rounds: 1, queued: 20_000, brokered: 2000, outage: 100_000, maxQueueBytes: 16 * MIB }
-  : { rounds: 3, queued: 100_000, brokered: 40_000, outage: 1_000_000, maxQueueBytes: 64 * MIB };
+  : { rounds: 7, queued: 100_000, brokered: 40_000, outage: 1_000_000, maxQueueBytes: 64 * MIB };
 const LEAST_SPOOL_RATIO = 0.5;
 const MOST_MEMORY_RATIO = 1.2;
 

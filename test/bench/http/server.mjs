@@ -29,7 +29,7 @@ const SIDES = {
     }),
   // eventrail's middleware also speeds up Express itself. This side has the same help, so only the logging differs.
   async 'pino-http, with dictionary mode'() {
-    const { toDictionaryMode } = await import('../../../dist/esm/src/integrations/http/dictionary-mode.js');
+    const { toDictionaryMode } = await import('../../../dist/cjs/src/integrations/http/dictionary-mode.js');
     const { middleware, close } = await withPino(true);
     const loosen = (req, res, next) => (toDictionaryMode(req), toDictionaryMode(res), middleware(req, res, next));
     return { middleware: loosen, close };
