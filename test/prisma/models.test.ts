@@ -160,6 +160,12 @@ describe('trackModels', () => {
     expect(Object.keys(heard()[0][2])).toEqual(['id', 'status', 'total', 'token']);
   });
 
+  it('refuses an id that the client omits everywhere', async () => {
+    await expect(trackedShop('sqlite', ['order'], { omit: { order: { id: true } } })).rejects.toThrow(
+      'The client omits "id" of the model Order',
+    );
+  });
+
   it('takes a compound id, a group, and a foreign key set through its relation', async () => {
     const group = (item) => ({ type: 'Order', id: item.orderId });
     const { prisma, events } = await trackedShop('sqlite', { OrderItem: { id: ['sku', 'line'], group } });

@@ -47,6 +47,10 @@ export class TrackedModel {
         `The model ${type} has no field "${unknown ?? ''}": check its "id" and "ignore" in trackModels().`,
       );
     }
+    const hidden = this.idFields.find((field) => omitted.includes(field));
+    if (hidden !== undefined) {
+      throw new TypeError(`The client omits "${hidden}" of the model ${type}: give it another "id" in trackModels().`);
+    }
     if (typeof name !== 'string' || (group !== undefined && typeof group !== 'function')) {
       throw new TypeError(`For the model ${type} of trackModels(), "name" is a string and "group" a function.`);
     }
