@@ -61,7 +61,7 @@ export function parseAddress(given: string | URL): Address {
   // With a bare / ? or # in the password, the user's name would be taken for the host, and the rest be shown.
   if (!url || !text.includes('://') || [url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')) {
     throw new TypeError(
-      `The database URL is not of the form ${provider}://user:password@host:port/database. Percent-encode any / ? # or % in the password.`,
+      `The database URL is not of the form ${provider}://host:port/database, with user:password@ before the host. Percent-encode any / ? # or % in the password.`,
     );
   }
   if (provider === 'mysql' && url.pathname.length < 2) throw new TypeError('The MySQL URL names no database.');
