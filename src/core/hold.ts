@@ -21,6 +21,11 @@ export function holdFor(engine: Engine, flow: Flow): EventHold | undefined {
   return hold;
 }
 
+/** What `fn` reports is held back by no transaction. */
+export function outsideHolds(fn: () => void): void {
+  holds.run(undefined, fn);
+}
+
 /**
  * Keeps back the events of a transaction. Inside `run`, what is reported to any reporter that `subscriber` is
  * subscribed to waits here until `release` or `discard`.

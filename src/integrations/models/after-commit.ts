@@ -1,4 +1,5 @@
 import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/flow.js';
+import { outsideHolds } from '../../core/hold.js';
 
 interface Waiting {
   readonly flow: Flow;
@@ -6,12 +7,10 @@ interface Waiting {
 }
 
 const deferred = new FlowSlot<Waiting[]>('afterCommit');
-// The slot in which an EventHold keeps back the events of a subscriber's transaction.
-const holds = new FlowSlot<never>('hold');
 
 /** Reports a write that has committed by itself, which no transaction that is open in this flow can take back. */
 export function committed(report: () => void): void {
-  holds.run(undefined, report);
+  outsideHolds(report);
 }
 
 /** Runs `report`, in its present scope, once the enclosing `$transaction` has committed; at once if there is none. */
