@@ -26,7 +26,7 @@ const { values: flags } = parseArgs({
   },
 });
 const execPath = flags.node ?? process.execPath;
-const rounds = Number(flags.rounds ?? (flags.quick ? 1 : 5));
+const rounds = Number(flags.rounds ?? (flags.quick ? 1 : 9));
 const sides = Object.keys(SIDES).filter((side) => new RegExp(flags.side ?? '').test(side));
 const cases = flags.case ?? Object.keys(CASES);
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
