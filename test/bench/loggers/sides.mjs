@@ -73,8 +73,8 @@ async function winston(file) {
     log: (payload) => logger.log({ level: 'info', message: NAME, context: storage.getStore(), payload }),
     debug: (lazy) => logger.isDebugEnabled() && logger.debug(NAME, lazy()),
     async finish() {
-      // Ending a logger that still holds records makes it write after the end.
-      while (logger.readableLength + logger.writableLength > 0) await turn();
+      // Ending a logger or a transport that still holds records makes it write after the end.
+      while (logger.readableLength + logger.writableLength + transport.writableLength > 0) await turn();
       await Promise.all([once(transport, 'finish'), logger.end()]);
     },
   };
