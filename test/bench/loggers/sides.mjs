@@ -68,13 +68,15 @@ async function winston(file) {
     format: format.combine(format.timestamp(), format.json({ replacer })),
     transports: [transport],
   });
+  let unwritten = 0;
+  transport.on('logged', () => unwritten--);
   return {
     inRequest: (context, fn) => storage.run(context, fn),
-    log: (payload) => logger.log({ level: 'info', message: NAME, context: storage.getStore(), payload }),
+    log: (payload) => (unwritten++, logger.log({ level: 'info', message: NAME, context: storage.getStore(), payload })),
     debug: (lazy) => logger.isDebugEnabled() && logger.debug(NAME, lazy()),
     async finish() {
-      // Ending a logger or a transport that still holds records makes it write after the end.
-      while (logger.readableLength + logger.writableLength + transport.writableLength > 0) await turn();
+      // Ending a logger loses the records that still wait for its file, and no stream's length counts those.
+      while (unwritten > 0) await turn();
       await Promise.all([once(transport, 'finish'), logger.end()]);
     },
   };
