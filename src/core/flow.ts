@@ -27,9 +27,8 @@ export function currentFlow(): Flow {
   return storage.getStore() ?? NO_FLOW;
 }
 
-export function runInFlow<T>(flow: Flow, fn: () => T): T {
-  return storage.run(flow, fn);
-}
+// Bound, not wrapped, so that it takes none of the ten frames of an application's stack traces.
+export const runInFlow: <T>(flow: Flow, fn: () => T) => T = storage.run.bind(storage);
 
 type Resource = Record<symbol, Flow | undefined>;
 

@@ -74,6 +74,7 @@ export function hideBodySecrets(text: string, filter: KeyFilter): string {
 
 /** A message or a stack, without the text that `JSON.parse` refused. */
 export function hideJsonExcerpt(text: string): string {
+  if (!text.includes('"')) return text;
   return text.replace(JSON_EXCERPT, `Unexpected token, ${FILTERED} is not valid JSON`);
 }
 
