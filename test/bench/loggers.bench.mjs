@@ -54,7 +54,7 @@ async function runRound(side, name) {
   await once(child, 'close');
   closeSync(stdout);
   if (result === undefined) throw new Error(`${side} failed in the case "${name}".`);
-  await checkRecords(side, file, CASES[name].disabled ? 0 : warmUp + events);
+  await checkRecords(side, file, CASES[name].disabled ? 0 : warmUp + events, CASES[name].marks);
   return result;
 }
 

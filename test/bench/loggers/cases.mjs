@@ -10,11 +10,15 @@ const order = (n) => ({
   items: ['book', 'lamp'],
 });
 
-/** Each case gives the number of events in a round, and `prepare`, which returns the maker of the nth payload. */
+/**
+ * Each case gives the number of events in a round, `marks` that every record must hold, and `prepare`, which returns
+ * the maker of the nth payload.
+ */
 export const CASES = {
-  request: { events: 100_000, secretPath: 'customer.password', prepare: () => order },
+  request: { events: 100_000, secretPath: 'customer.password', marks: ['buyer@', 'lamp'], prepare: () => order },
   error: {
     events: 30_000,
+    marks: ['Card declined', 'Gateway timed out', 'E_DECLINED', 'cases.mjs:'],
     prepare: () => (n) => ({
       orderId: n,
       err: Object.assign(new Error('Card declined', { cause: new Error('Gateway timed out') }), { code: 'E_DECLINED' }),
@@ -30,6 +34,7 @@ export const CASES = {
   'changing keys': {
     events: 40_000,
     secretPath: 'password',
+    marks: ['"flag'],
     prepare: () => (n) => ({ [`user${n}`]: n, [`flag${n}`]: 'on', password: SECRET }),
   },
   'disabled debug': { events: 2_000_000, disabled: true, prepare: () => order },

@@ -6,7 +6,7 @@ import { SECRET } from './cases.mjs';
 import { SIDES } from './sides.mjs';
 
 /** Parses every record that a side wrote, and checks their number and that the work was done. */
-export async function checkRecords(side, file, expected) {
+export async function checkRecords(side, file, expected, marks = []) {
   const { messagePack, keepsSecret, callSites } = SIDES[side];
   const input = createReadStream(file);
   let count = 0;
@@ -15,6 +15,7 @@ export async function checkRecords(side, file, expected) {
     if (count++ % 100 !== 0) continue;
     const text = JSON.stringify(record);
     assert(text.includes('0198c0de-'), `${side} wrote no context`);
+    for (const mark of marks) assert(text.includes(mark), `${side} did not write "${mark}"`);
     assert(keepsSecret || !text.includes(SECRET), `${side} wrote the secret`);
     assert(
       !callSites || record.sourceLocation.filepath.endsWith('loggers/eventrail-side.mjs'),

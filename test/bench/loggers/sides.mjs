@@ -103,15 +103,17 @@ async function logtape(file) {
   };
 }
 
+// evlog and tslog write nothing of an error that is a field's value.
+const plain = ({ err, ...fields }) => ({
+  ...fields,
+  err: { ...err, message: err.message, stack: err.stack, cause: err.cause.stack },
+});
+
 // evlog hands events to a drain of the user's choice, so it is given pino's buffered destination.
 async function evlog(file, secretPath) {
   const { initLogger, log } = await import('evlog');
   const destination = (await import('pino')).destination({ dest: file, ...BUFFERED });
   const storage = new AsyncLocalStorage();
-  const plain = ({ err, ...fields }) => ({
-    ...fields,
-    err: { ...err, message: err.message, stack: err.stack, cause: err.cause.stack },
-  });
   initLogger({
     pretty: false,
     silent: true,
@@ -138,7 +140,7 @@ async function tslog() {
   });
   return {
     inRequest: (context, fn) => logger.runInContext(context, fn),
-    log: (payload) => logger.info(payload, NAME),
+    log: (payload) => logger.info(payload.err ? plain(payload) : payload, NAME),
     debug: () => logger.debug(NAME),
     finish: () => logger.flush(),
   };
