@@ -73,7 +73,8 @@ test('cat loads neither the store nor the dashboard, and --help no reader either
   const register = `import { register } from 'node:module'; register('./hooks.mjs', import.meta.url);`;
   const options = { cwd: folderWith({ 'hooks.mjs': hooks, 'register.mjs': register }), input: line(1) };
   // A built file names the sources that it was joined from.
-  const withSources = (url) => (url.includes('/dist/') ? readFileSync(new URL(url), 'utf8').match(/^\/\/ \S+\.ts$/gm) : url);
+  const withSources = (url) =>
+    url.includes('/dist/') ? readFileSync(new URL(url), 'utf8').match(/^\/\/ \S+\.ts$/gm) : url;
   const loadedBy = async (word) => {
     const { stderr } = await eventrail([word], { ...options, env: { NODE_OPTIONS: '--import ./register.mjs' } });
     return stderr.split('\n').flatMap(withSources).join('\n');
