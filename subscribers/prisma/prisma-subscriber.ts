@@ -9,9 +9,8 @@ import {
 } from '../../src/delivery/index.js';
 import { withoutDeferring } from '../../src/integrations/models/after-commit.js';
 import type { TransactionOptions } from '../../src/store/database/link.js';
-import type { Session } from '../../src/store/database/session.js';
 import { raw } from '../../src/store/database/sql.js';
-import { type EventsRefusedError, StoreError } from '../../src/store/errors.js';
+import type { EventsRefusedError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
 import { INSIDES, Store, type StoreInsides } from '../../src/store/store.js';
 import type { EventStore, RawClient, StoreOptions } from '../../src/store/store-api.js';
@@ -54,18 +53,6 @@ async function send(store: EventStore, events: ReportedEvent[], signal: AbortSig
   }
 }
 
-/** An error that the application swallowed may have ended its transaction, and COMMIT would not say so. */
-async function checkStillOpen(session: Session, willWrite: boolean): Promise<void> {
-  const { provider } = session.dialect;
-  // PostgreSQL fails every further statement, so a write serves as well.
-  if (provider === 'postgresql' && !willWrite) await session.query(raw('SELECT 1 AS alive'));
-  if (provider !== 'mysql') return;
-  // After a deadlock each statement commits by itself. Only MariaDB can be asked, and only it runs this comment.
-  const [row] = await session.query<{ alive: unknown }>(raw('SELECT /*M! @@in_transaction AND */ 1 AS alive'));
-  if (Number(row?.alive) === 0)
-    throw new StoreError('The database has rolled the transaction back, as after a deadlock.');
-}
-
 /**
  * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is away.
  *
@@ -100,14 +87,18 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
     const { database } = this.#insides;
+    const { provider } = database.session.dialect;
     const hold = new EventHold(this);
+    // Awaited inside the hold: a Prisma query starts only then.
+    const held = (tx: RawClient): Promise<T> => hold.run(() => withoutDeferring(async () => work(tx as Client)));
     let result: T;
     try {
       result = await database.transaction(async (tx) => {
-        // Awaited inside the hold: a Prisma query starts only then.
-        const value = await hold.run(() => withoutDeferring(async () => work(tx as Client)));
+        // An error that `work` swallowed may have ended the transaction, and COMMIT would not say so. MySQL then cannot
+        // release a savepoint, and PostgreSQL fails any statement.
+        const value = await (provider === 'mysql' ? database.transaction(held) : held(tx));
         let events = hold.take();
-        await checkStillOpen(database.session, events.length > 0);
+        if (provider === 'postgresql' && events.length === 0) await database.session.query(raw('SELECT 1 AS alive'));
         for (; events.length > 0; events = hold.take()) await this.store.append(events);
         return value;
       }, options);

@@ -108,25 +108,34 @@ it.runIf(PROVIDERS.includes('postgresql'))(
   },
 );
 
-it.runIf(PROVIDERS.includes('mysql'))('a MariaDB transaction that swallowed a deadlock stores no event', async () => {
-  const url = await freshDatabase('mysql');
-  await runSql(url, 'CREATE TABLE stock (id INTEGER PRIMARY KEY)');
-  const { reporter, subscriber, names, stored } = subscribed({ url });
-  const rival = await connectBare(url);
-  onTestFinished(rival.end);
-  await rival.query('BEGIN');
-  // The transaction that has done less is the one that is rolled back.
-  await rival.query('INSERT INTO stock VALUES (2), (3), (4), (5), (6)');
-  const swallowing = subscriber.transaction(async (tx) => {
-    await tx.$executeRawUnsafe('INSERT INTO stock VALUES (1)');
-    reporter.notify('stock.added');
-    await Promise.allSettled([
-      rival.query('INSERT INTO stock VALUES (1)'),
-      tx.$executeRawUnsafe('INSERT INTO stock VALUES (2)'),
-    ]);
+describe.runIf(PROVIDERS.includes('mysql'))('a MySQL transaction that meets a deadlock stores no event', () => {
+  const swallow = (statement) => statement.catch(() => {});
+  it.each([
+    ['when the error is not caught', 1, (statement) => statement, 'Deadlock found'],
+    ['when it is swallowed', 1, swallow, 'rolled the transaction back'],
+    ['when it is swallowed, and another begins by itself', 0, swallow, 'rolled the transaction back'],
+  ])('%s', async (_, autocommit, handle, message) => {
+    const url = await freshDatabase('mysql');
+    await runSql(url, 'CREATE TABLE stock (id INTEGER PRIMARY KEY)');
+    const { reporter, subscriber, names, stored } = subscribed({ url });
+    const rival = await connectBare(url);
+    onTestFinished(rival.end);
+    await rival.query('BEGIN');
+    // The transaction that has done less is the one that is rolled back.
+    await rival.query('INSERT INTO stock VALUES (2), (3), (4), (5), (6)');
+    const losing = subscriber.transaction(async (tx) => {
+      await tx.$executeRawUnsafe(`SET autocommit = ${autocommit}`);
+      await tx.$executeRawUnsafe('INSERT INTO stock VALUES (1)');
+      reporter.notify('stock.added');
+      await Promise.all([
+        rival.query('INSERT INTO stock VALUES (1)'),
+        handle(tx.$executeRawUnsafe('INSERT INTO stock VALUES (2)')),
+      ]);
+      await tx.$executeRawUnsafe('INSERT INTO stock VALUES (7)');
+    });
+    await expect(losing).rejects.toThrow(message);
+    expect([await stored(), names()]).toEqual([[], []]);
   });
-  await expect(swallowing).rejects.toThrow('rolled the transaction back');
-  expect([await stored(), names()]).toEqual([[], []]);
 });
 
 it('an event that comes from a finished transaction is stored in the usual way', async () => {

@@ -26,7 +26,7 @@ const KINDS: Record<Provider, [code: RegExp, kind: FailureKind][]> = {
     [/^1062$/, 'duplicate'],
     [/^(1048|1118|1153|1264|1300|1366|1406|1452|1644|3819|4025)$/, 'refused'],
     [/^(1054|1146|1176)$/, 'schema'],
-    [/^(1064|1142)$/, 'statement'],
+    [/^(1064|1142|1305)$/, 'statement'],
   ],
 };
 
@@ -58,8 +58,11 @@ const PLAIN_WORDS: Readonly<Record<string, string>> = {
   SocketTimeout: 'the connection timed out',
 };
 
+const ENDED_EARLY = 'it has rolled the transaction back, as after a deadlock, or committed it early, as after DDL';
+
 function reasonOf(error: unknown): string {
   const { kind = '', originalMessage = 'N/A' } = faultIn(error) ?? {};
+  if (/^SAVEPOINT \S+ does not exist$/.test(originalMessage)) return ENDED_EARLY;
   if (originalMessage !== 'N/A') return describeError(originalMessage);
   // Prisma puts the call, and maybe the code around it, above the line that matters.
   return PLAIN_WORDS[kind] ?? (describeError(error).trim().split('\n').at(-1) as string);
