@@ -51,13 +51,16 @@ describe.each(PROVIDERS)('opening %s', (provider) => {
 describe.each(SERVERS)('opening %s', (provider) => {
   it('names the server and the cause, and never the password', async () => {
     const proxy = await tcpProxy(await freshDatabase(provider));
-    const url = Object.assign(new URL(proxy.url), { username: 'eventrail_nobody', password: 'hunter2' });
+    const url = Object.assign(new URL(proxy.url), { password: 'hunter2' });
+    // MySQL answers an unknown user in one of several ways, and PostgreSQL may trust a known one.
+    if (provider === 'mysql') url.searchParams.set('allowPublicKeyRetrieval', 'true');
+    else url.username = 'eventrail_nobody';
     const refused = await failureOf({ url });
     proxy.down();
     const down = await failureOf({ url });
     proxy.silent();
     const silent = await failureOf({ url, timeoutMs: 300 });
-    expect(refused.message).toContain('eventrail_nobody');
+    expect(refused.message).toMatch(new RegExp(`['"]${url.username}['"]`));
     expect(silent.message).toMatch(/no answer in 300 ms|timeout/);
     for (const error of [refused, down, silent]) {
       expect(error).toBeInstanceOf(StoreUnavailableError);

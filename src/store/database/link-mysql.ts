@@ -13,6 +13,17 @@ function tlsOf(settings: URLSearchParams): Pick<PoolConfig, 'ssl'> {
   return { ssl: { rejectUnauthorized, ...(authority !== null && { ca: readFileSync(authority) }) } };
 }
 
+const ER_CANNOT_RETRIEVE_RSA_KEY = 45044;
+
+/** The driver's own advice names a setting that a URL does not take. */
+function explainLogin(cause: unknown): never {
+  if ((cause as { errno?: number }).errno !== ER_CANNOT_RETRIEVE_RSA_KEY) throw cause;
+  throw new Error(
+    'the server takes a password only encrypted. Add ssl=true to the URL, or on a trusted network allowPublicKeyRetrieval=true',
+    { cause },
+  );
+}
+
 export async function linkMysql(url: URL, timeoutMs: number): Promise<Link> {
   const { PrismaMariaDb } = await loadPeer(
     '@prisma/adapter-mariadb',
@@ -49,7 +60,7 @@ export async function linkMysql(url: URL, timeoutMs: number): Promise<Link> {
     stream: () => sockets.create().connect(path === null ? { host, port } : { path }),
   } satisfies PoolConfig;
   // The pool would retry a refused connection or login in silence, until its timeout.
-  await (await mariadb.createConnection(config)).end();
+  await (await mariadb.createConnection(config).catch(explainLogin)).end();
   const pool = mariadb.createPool(config) as unknown as ConstructorParameters<typeof PrismaMariaDb>[0];
   const client = new PrismaClient({ adapter: new PrismaMariaDb(pool, { disposeExternalPool: true }) });
   await client.$connect();
