@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ROOT } from '../support/programs.js';
+import { available } from '../support/requirements.js';
 
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const SUBPATHS = Object.keys(manifest.exports)
@@ -33,14 +34,15 @@ function install(folder, ...args) {
   return run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args);
 }
 
+const OWN_MAJOR = parseInt(process.versions.node);
 const ownTool = (name) => join(ROOT, 'node_modules/.bin', name);
-const nodeOf = (major) => (major === 20 ? process.execPath : join(tools, `node_modules/node${major}/bin/node`));
+const nodeOf = (major) => process.env[`EVENTRAIL_TEST_NODE${major}`] ?? (major === OWN_MAJOR && process.execPath);
+const MAJORS = [20, 22, 24].filter((major) => available(`Node ${major} (EVENTRAIL_TEST_NODE${major})`, nodeOf(major)));
 const filesIn = (folder) => readdirSync(folder, { recursive: true, encoding: 'utf8' });
 
 beforeAll(async () => {
   await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
-  const nodes = [22, 24].map((major) => `node${major}@npm:node-${process.platform}-${process.arch}@${major}`);
-  await install(tools, '--ignore-scripts', '--no-bin-links', 'jest@30', ...nodes);
+  await install(tools, '--ignore-scripts', '--no-bin-links', 'jest@30');
 });
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
@@ -78,10 +80,11 @@ describe.each([
     expect(installed.filter(({ file }) => /^(\.bin\/)?prisma$|@prisma\/engines|schema-engine/.test(file))).toEqual([]);
   });
 
-  describe.each([20, 22, 24])('on Node %i', (major) => {
+  describe.each(MAJORS)('on Node %i', (major) => {
     const onNode = (...args) => run(app, nodeOf(major), ...args);
 
     test('the main job runs, and the command reads what it stored', async () => {
+      expect(await onNode('--version')).toMatch(`v${major}.`);
       expect(await onNode('webhooks/main.mjs', 'out')).toContain('329 webhooks gave 658 events');
       for (const args of [
         ['cat', 'out/events.msgpack'],
