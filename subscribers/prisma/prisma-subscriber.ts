@@ -87,7 +87,7 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
     const { database } = this.#insides;
-    const { provider } = database.session.dialect;
+    const { provider } = this.store;
     const hold = new EventHold(this);
     // Awaited inside the hold: a Prisma query starts only then.
     const held = (tx: RawClient): Promise<T> => hold.run(() => withoutDeferring(async () => work(tx as Client)));

@@ -42,7 +42,7 @@ const filesIn = (folder) => readdirSync(folder, { recursive: true, encoding: 'ut
 
 beforeAll(async () => {
   await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
-  await install(tools, '--ignore-scripts', '--no-bin-links', 'jest@30');
+  await install(tools, '--ignore-scripts', 'jest@30');
 });
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
