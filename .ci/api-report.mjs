@@ -1,7 +1,7 @@
 // Holds the public API and the command's flags to test/compatibility/api-report.txt, which has one promise a line.
 // A line that is gone fails the check; a new one does not. API Extractor takes one entry point, and fails on both.
 //
-//   node .ci/build.mjs --types && node .ci/api-report.mjs [--write] [package folder]
+//   node scripts/build.mjs --types && node .ci/api-report.mjs [--write] [package folder]
 import fs from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -22,7 +22,7 @@ function stop(message) {
 }
 
 function built(path) {
-  return fs.existsSync(path) ? resolve(path) : stop(`${path} is missing. Run: node .ci/build.mjs --types`);
+  return fs.existsSync(path) ? resolve(path) : stop(`${path} is missing. Run: node scripts/build.mjs --types`);
 }
 
 const printer = ts.createPrinter({ removeComments: true });

@@ -1,20 +1,27 @@
-// Checks that imports run down the floors of docs/architecture.md, and never in a circle.
+// Checks the layout that docs/architecture.md describes: imports run down its two tables, and never in a circle.
+//
+//   node .ci/floors.mjs [project folder]
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import typescript from 'typescript';
 
 const FLOORS = [
   [/^src\/core\//, 1],
-  [/^src\/(formats|store|catalog|integrations|plugin)\//, 2],
-  [/^src\/(delivery|dashboard)\//, 3],
+  [/^src\/(filters|formats|store|catalog|integrations|plugin)\//, 2],
+  [/^src\/(delivery|brokers|dashboard)\//, 3],
   [/^subscribers\/\w+\//, 4],
-  [/^src\/(cli\/|setup(\.ts|\/)|consume\.ts)/, 5],
+  [/^src\/(setup|consume)\//, 5],
+  [/^src\/cli\//, 6],
 ];
+// From the bottom up. The last stands for the files directly in src/core/.
+const CORE_FOLDERS = ['runtime', 'event', 'snapshot', 'scope', 'dispatch', 'report', ''];
+const MAX_FILES_IN_FOLDER = 16;
 const CORE_MAY_IMPORT =
   /^(emittery|node:(async_hooks|console|diagnostics_channel|events|path|perf_hooks|timers|url|util))$/;
 
 const floorOf = (file) => FLOORS.find(([pattern]) => pattern.test(file))?.[1];
 const folderOf = (file) => file.split('/')[1];
+const coreRankOf = (file) => CORE_FOLDERS.indexOf(/^src\/core\/([^/]+)\//.exec(file)?.[1] ?? '');
 
 /** The imports of a file, each with whether it exists at run time. */
 function importsOf(file) {
@@ -24,6 +31,8 @@ function importsOf(file) {
   const atRunTime = new Set(named(text.replace(typeOnly, '')));
   return named(text).map((specifier) => ({ specifier, atRunTime: atRunTime.has(specifier) }));
 }
+
+process.chdir(process.argv[2] ?? '.');
 
 const files = ['src', 'subscribers']
   .flatMap((folder) =>
@@ -35,19 +44,25 @@ const faults = [];
 const graph = new Map(files.map((file) => [file, []]));
 for (const file of files) {
   const floor = floorOf(file);
-  if (floor === undefined) faults.push(`${file} is on no floor`);
+  if (floor === undefined || coreRankOf(file) < 0) faults.push(`${file} is on no floor`);
   for (const { specifier, atRunTime } of importsOf(file)) {
     if (!specifier.startsWith('.')) {
       if (floor === 1 && !CORE_MAY_IMPORT.test(specifier)) faults.push(`${file} imports ${specifier} into the core`);
       continue;
     }
     const target = posix.join(posix.dirname(file), specifier).replace(/js$/, 'ts');
-    if (floorOf(target) > floor) faults.push(`${file} imports upward: ${target}`);
+    const isUpInCore = floor === 1 && coreRankOf(target) > coreRankOf(file);
+    if (floorOf(target) > floor || isUpInCore) faults.push(`${file} imports upward: ${target}`);
     if (floor === 4 && floorOf(target) === 4 && folderOf(target) !== folderOf(file)) {
       faults.push(`${file} imports another subscriber: ${target}`);
     }
     if (atRunTime && graph.has(target)) graph.get(file).push(target);
   }
+}
+
+for (const folder of new Set(files.map(posix.dirname))) {
+  const count = files.filter((file) => posix.dirname(file) === folder).length;
+  if (count > MAX_FILES_IN_FOLDER) faults.push(`${folder} holds ${count} files: group them in folders`);
 }
 
 const visited = new Set();

@@ -1,5 +1,5 @@
-import type { EventCatalog, EventMap, EventsOf } from '../core/catalog-types.js';
-import type { JsonObject } from '../core/event.js';
+import type { EventCatalog, EventMap, EventsOf } from '../core/event/catalog-types.js';
+import type { JsonObject } from '../core/event/event.js';
 import type { Entries } from './entry.js';
 import { toJsonSchema } from './json-schema.js';
 import { toMarkdown } from './markdown.js';

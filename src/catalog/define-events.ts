@@ -1,5 +1,5 @@
-import { checkOptionNames } from '../core/known-options.js';
-import { checkLevel, type Level } from '../core/levels.js';
+import { checkLevel, type Level } from '../core/event/levels.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
 import { type Catalog, catalogOf } from './catalog.js';
 import { type Entry, faultOfName } from './entry.js';
 import { isStandardSchema, type StandardSchema } from './standard-schema.js';

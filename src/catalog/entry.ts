@@ -1,4 +1,4 @@
-import type { Level } from '../core/levels.js';
+import type { Level } from '../core/event/levels.js';
 import type { StandardSchema } from './standard-schema.js';
 
 /** What a catalogue knows of one event. */

@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue } from '../core/event.js';
-import { isJsonObject } from '../core/snapshot.js';
+import type { JsonObject, JsonValue } from '../core/event/event.js';
+import { isJsonObject } from '../core/snapshot/snapshot.js';
 import { alternativesOf, dereference, schemasIn } from './payload-schema.js';
 
 /** A row of a payload's table. */

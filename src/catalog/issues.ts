@@ -1,7 +1,7 @@
 // A library's own messages quote the value that they refuse, and so may a custom one. None is ever read here: what was
 // expected is put into words from the fields of an issue that come from the schema alone.
-import type { PayloadIssue } from '../core/catalog-types.js';
-import { DEFAULT_FILTER } from '../core/key-filter.js';
+import type { PayloadIssue } from '../core/event/catalog-types.js';
+import { DEFAULT_FILTER } from '../core/snapshot/key-filter.js';
 import type { SchemaIssue } from './standard-schema.js';
 
 type Fields = Readonly<Record<string, unknown>>;

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
-import { checkOptionNames } from '../core/known-options.js';
-import { describeError, hideUrlSecrets } from '../core/secret-text.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
+import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
 import { type Catalog, catalogOf } from './catalog.js';
 import { Mistake } from './mistake.js';
 import { entriesFor } from './registry.js';

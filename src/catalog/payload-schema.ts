@@ -1,5 +1,5 @@
 import { type $ZodType, toJSONSchema } from 'zod/v4/core';
-import type { JsonObject } from '../core/event.js';
+import type { JsonObject } from '../core/event/event.js';
 import { isZod4, type StandardSchema } from './standard-schema.js';
 
 const TARGET = 'draft-2020-12';

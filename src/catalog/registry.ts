@@ -1,4 +1,4 @@
-import { isLevel, type Level, LEVELS } from '../core/levels.js';
+import { isLevel, type Level, LEVELS } from '../core/event/levels.js';
 import { type Entries, faultOfName } from './entry.js';
 import { Mistake, quoted } from './mistake.js';
 import type { Branch } from './yaml-tree.js';

@@ -1,6 +1,6 @@
-import type { PayloadIssue } from '../core/catalog-types.js';
-import { isThenable } from '../core/failures.js';
-import { classNameOf } from '../core/refs.js';
+import { isThenable } from '../core/dispatch/failures.js';
+import type { PayloadIssue } from '../core/event/catalog-types.js';
+import { classNameOf } from '../core/event/refs.js';
 import { describeIssues } from './issues.js';
 import { isZod4, type SchemaResult, type StandardSchema } from './standard-schema.js';
 

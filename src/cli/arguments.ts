@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { parseDuration } from '../core/duration.js';
+import { parseDuration } from '../core/runtime/duration.js';
 import type { Command } from './commands.js';
 import { UsageError } from './exit.js';
 

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { ReportedEvent } from '../core/event/event.js';
 import { type EventQuery, type EventStore, openStore, providerOf } from '../store/index.js';
 import { asUsage, UsageError } from './exit.js';
 import { DB_VARIABLE } from './flags.js';

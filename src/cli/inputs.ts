@@ -1,11 +1,11 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
-import type { ReportedEvent } from '../core/event.js';
-import { KeyFilter } from '../core/key-filter.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import { KeyFilter } from '../core/snapshot/key-filter.js';
 import { readBatches } from '../formats/read/batches.js';
-import { checkEncoding } from '../formats/read/encoding-name.js';
+import { checkEncoding } from '../formats/read/bytes/encoding-name.js';
 import { readFailure } from '../formats/read/read-failure.js';
 import { describeSkipped, isSkipped, type Skipped } from '../formats/read/skipped.js';
-import { terminalText } from '../formats/terminal-text.js';
+import { terminalText } from '../formats/text/terminal-text.js';
 import { asUsage, type ExitCode, FAILED, OK, UsageError } from './exit.js';
 import { type FilterValues, type Selection, selectionOf } from './filters/selection.js';
 import type { READ_FLAGS, Values } from './flags.js';

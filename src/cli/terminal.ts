@@ -1,5 +1,5 @@
-import { describeError, hideUrlSecrets } from '../core/secret-text.js';
-import { terminalLines } from '../formats/terminal-text.js';
+import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
+import { terminalLines } from '../formats/text/terminal-text.js';
 import { OutputClosed } from './exit.js';
 
 const ERASE_LINE = '\r\u001b[K';

@@ -1,11 +1,11 @@
-import type { Entry } from './call-site.js';
-import type { NotifyOptions, ReportedEvent } from './event.js';
-import { currentFlow } from './flow.js';
-import { checkLevel } from './levels.js';
-import { evaluate, findBreach, nameOf, report, reportBreach, siteOf } from './report.js';
+import type { NotifyOptions, ReportedEvent } from './event/event.js';
+import { checkLevel } from './event/levels.js';
+import type { Subscriber } from './event/subscriber.js';
+import type { Entry } from './report/call-site.js';
+import { evaluate, findBreach, nameOf, report, reportBreach, siteOf } from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
-import { speakerOf } from './shared-reporter.js';
-import type { Subscriber } from './subscriber.js';
+import { currentFlow } from './scope/flow.js';
+import { handleOf } from './shared-reporter.js';
 
 /**
  * Reports an event of eventrail's own or of an integration: it needs no entry in the catalogue, and has a call site
@@ -18,7 +18,7 @@ export function reportBuiltIn(
   options?: NotifyOptions,
   entry?: Entry,
 ): ReportedEvent | undefined {
-  return report({ ...speakerOf(reporter), builtIn: true }, undefined, name, payload, options, entry);
+  return report({ ...handleOf(reporter), builtIn: true }, undefined, name, payload, options, entry);
 }
 
 export interface PreparedEvent {
@@ -35,17 +35,17 @@ export function prepareEvent(
   options: NotifyOptions | undefined,
   entry: Entry,
 ): PreparedEvent {
-  const speaker = speakerOf(reporter);
-  const { engine, bindings } = speaker;
+  const handle = handleOf(reporter);
+  const { engine, bindings } = handle;
   const flow = currentFlow();
-  const name = nameOf(speaker, subject);
+  const name = nameOf(handle, subject);
   const level = checkLevel(options?.level ?? engine.router.routeFor(name).defaultLevel, `the event "${name}"`);
   const site = siteOf(engine, entry, options);
   const given = evaluate(engine, payload);
   const event = engine.compose(name, level, engine.snapshot(given), engine.scope(flow), site);
   if (bindings !== undefined) engine.applyBindings(event, bindings);
   if (options !== undefined) engine.applyOptions(event, options);
-  const breach = findBreach(speaker, name, given);
+  const breach = findBreach(handle, name, given);
   const publish: PreparedEvent['publish'] = (skip) => {
     const subscriptions = engine.router.routeFor(name).subscriptions.filter(({ subscriber }) => !skip?.(subscriber));
     engine.counts.reported++;

@@ -1,7 +1,7 @@
-import { measure, type MeasureOptions } from './measure.js';
-import { classNameOf } from './refs.js';
+import { classNameOf } from './event/refs.js';
+import { measure, type MeasureOptions } from './report/measure.js';
 import type { AnyReporter } from './reporter-api.js';
-import { speakerOf } from './shared-reporter.js';
+import { handleOf } from './shared-reporter.js';
 
 export interface MeasuredOptions extends MeasureOptions {
   reporter?: AnyReporter | undefined;
@@ -25,11 +25,11 @@ function ownerName(receiver: unknown): string | undefined {
 function wrap(method: unknown, key: string | symbol, name: string | undefined, options: MeasuredOptions): Method {
   if (typeof method !== 'function') throw new TypeError('@measured() goes on a method.');
   const { reporter, payload, ...rest } = options;
-  const speaker = speakerOf(reporter);
+  const handle = handleOf(reporter);
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const event = name ?? [ownerName(this), String(key)].filter(Boolean).join('.');
     const fields = payload && ((): unknown => (payload as Method).apply(this, args));
-    return measure(speaker, event, fields, () => (method as Method).apply(this, args), rest, wrapper);
+    return measure(handle, event, fields, () => (method as Method).apply(this, args), rest, wrapper);
   }
   return Object.defineProperties(wrapper, { name: { value: method.name }, length: { value: method.length } });
 }

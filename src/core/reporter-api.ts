@@ -1,12 +1,12 @@
-import type { ChildOptions } from './bindings.js';
-import type { ListenOptions, StreamOptions } from './bus.js';
-import type { Carried } from './carry.js';
-import type { EventCatalog, EventName, EventsOf, HeardEvent, HeardName } from './catalog-types.js';
-import type { JsonObject, NotifyOptions, RefInput, ReportedEvent } from './event.js';
-import type { Level } from './levels.js';
-import type { MeasureOptions } from './measure.js';
-import type { ReporterOptions } from './settings.js';
-import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './subscriber.js';
+import type { EventCatalog, EventName, EventsOf, HeardEvent, HeardName } from './event/catalog-types.js';
+import type { JsonObject, NotifyOptions, RefInput, ReportedEvent } from './event/event.js';
+import type { Level } from './event/levels.js';
+import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
+import type { ChildOptions } from './report/bindings.js';
+import type { ListenOptions, StreamOptions } from './report/bus.js';
+import type { Carried } from './report/carry.js';
+import type { MeasureOptions } from './report/measure.js';
+import type { ReporterOptions } from './report/settings.js';
 
 // The condition makes the compiler settle the name first. Without it, `() => ({ reason: 'card' })` widens to a string.
 type Lazy<Payload> = Payload | ([Payload] extends [never] ? never : () => Payload);

@@ -1,26 +1,26 @@
-import type { ChildOptions } from './bindings.js';
-import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, unitWithin } from './blocks.js';
-import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './bus.js';
-import type { Entry } from './call-site.js';
-import { type Carried, carriedFrom, scopeFromCarried } from './carry.js';
-import type { EventCatalog } from './catalog-types.js';
-import { bindChild } from './child.js';
-import { Engine, ENGINE } from './engine.js';
-import type { JsonObject, ReportedEvent, SourceLocation } from './event.js';
-import { currentFlow, runInFlow } from './flow.js';
-import { LEVELS, rankOf, unknownLevel } from './levels.js';
-import { measure, type MeasureOptions } from './measure.js';
-import type { NamePattern } from './name-pattern.js';
-import { isWritten, notifyMethod } from './notify.js';
-import { pendingChecks, report, type Speaker } from './report.js';
+import { Subscription } from './dispatch/subscription.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from './dispatch/subscriptions.js';
+import type { EventCatalog } from './event/catalog-types.js';
+import type { JsonObject, ReportedEvent, SourceLocation } from './event/event.js';
+import { LEVELS, rankOf, unknownLevel } from './event/levels.js';
+import type { NamePattern } from './event/name-pattern.js';
+import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
+import type { ChildOptions } from './report/bindings.js';
+import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, unitWithin } from './report/blocks.js';
+import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
+import type { Entry } from './report/call-site.js';
+import { type Carried, carriedFrom, scopeFromCarried } from './report/carry.js';
+import { bindChild } from './report/child.js';
+import { Engine, ENGINE } from './report/engine.js';
+import { measure, type MeasureOptions } from './report/measure.js';
+import { isWritten, notifyMethod } from './report/notify.js';
+import { pendingChecks, report, type ReporterHandle } from './report/report.js';
+import type { ReporterOptions } from './report/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
-import { watchRequests } from './request-flows.js';
-import { NO_FIELDS } from './scope.js';
-import type { ReporterOptions } from './settings.js';
-import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './subscriber.js';
-import { Subscription } from './subscription.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS } from './subscriptions.js';
-import { withTimeout } from './timers.js';
+import { withTimeout } from './runtime/timers.js';
+import { currentFlow, runInFlow } from './scope/flow.js';
+import { watchRequests } from './scope/request-flows.js';
+import { NO_FIELDS } from './scope/scope.js';
 
 function annotator(engine: Engine): Annotate {
   const annotate = (fields: object): void => engine.scope().span?.annotate(engine.snapshot(fields));
@@ -31,26 +31,26 @@ function annotator(engine: Engine): Annotate {
 
 /** `reporter-api.ts` has the types and the documentation. `notify` and the level calls are added below. */
 const implementation = class Reporter {
-  readonly #speaker: Speaker;
+  readonly #handle: ReporterHandle;
   readonly #engine: Engine;
   #annotate: Annotate | undefined;
 
-  constructor(options: ReporterOptions = {}, child?: Speaker) {
-    this.#speaker = child ?? { engine: new Engine(), bindings: undefined, builtIn: false };
-    this.#engine = this.#speaker.engine;
+  constructor(options: ReporterOptions = {}, child?: ReporterHandle) {
+    this.#handle = child ?? { engine: new Engine(), bindings: undefined, builtIn: false };
+    this.#engine = this.#handle.engine;
     if (child !== undefined) return;
     this.#engine.configure(options);
     watchRequests();
   }
 
-  get [ENGINE](): Speaker {
-    return this.#speaker;
+  get [ENGINE](): ReporterHandle {
+    return this.#handle;
   }
 
   measure(name: unknown, second: unknown, third?: unknown, fourth?: unknown, site?: SourceLocation): unknown {
     const [payload, fn, given] = typeof third === 'function' ? [second, third, fourth] : [undefined, second, third];
     const options = (given ?? undefined) as MeasureOptions | undefined;
-    return measure(this.#speaker, name, payload, fn, options, isWritten(site, options) ? site : measureMethod);
+    return measure(this.#handle, name, payload, fn, options, isWritten(site, options) ? site : measureMethod);
   }
 
   get annotate(): Annotate {
@@ -125,7 +125,7 @@ const implementation = class Reporter {
   child(options: ChildOptions = {}): Reporter {
     return new Reporter(undefined, {
       engine: this.#engine,
-      bindings: bindChild(this.#speaker, options),
+      bindings: bindChild(this.#handle, options),
       builtIn: false,
     });
   }

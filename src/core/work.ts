@@ -1,15 +1,15 @@
-import { mergeFields, mergeTags, runInScope } from './blocks.js';
-import { scopeFromCarried } from './carry.js';
-import { noteEscape } from './error-context.js';
-import type { JsonObject, NotifyOptions, ReportedEvent } from './event.js';
-import { currentFlow, type Flow, NO_FLOW, runInFlow } from './flow.js';
-import { reportSpan } from './measure.js';
-import type { Speaker } from './report.js';
+import type { JsonObject, NotifyOptions, ReportedEvent } from './event/event.js';
+import { mergeFields, mergeTags, runInScope } from './report/blocks.js';
+import { scopeFromCarried } from './report/carry.js';
+import { noteEscape } from './report/error-context.js';
+import { reportSpan } from './report/measure.js';
+import type { ReporterHandle } from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
-import { flowOfRequest } from './request-flows.js';
-import { flowWith, type Scope, Unit } from './scope.js';
-import { speakerOf } from './shared-reporter.js';
-import { Span } from './span.js';
+import { currentFlow, type Flow, NO_FLOW, runInFlow } from './scope/flow.js';
+import { flowOfRequest } from './scope/request-flows.js';
+import { flowWith, type Scope, Unit } from './scope/scope.js';
+import { Span } from './scope/span.js';
+import { handleOf } from './shared-reporter.js';
 
 export interface WorkOptions {
   reporter?: AnyReporter | undefined;
@@ -21,16 +21,21 @@ export interface WorkOptions {
 
 /** A request or a job: a unit of work with one event at its end. */
 export class Work {
-  readonly #speaker: Speaker;
+  readonly #handle: ReporterHandle;
   readonly #span = new Span();
   readonly #outer: Scope;
   readonly #inner: Scope;
   readonly #flow: Flow;
 
-  private constructor(speaker: Speaker, flow: Flow, base: Scope, { context, tags, isParent = true }: WorkOptions) {
-    const { engine } = speaker;
+  private constructor(
+    handle: ReporterHandle,
+    flow: Flow,
+    base: Scope,
+    { context, tags, isParent = true }: WorkOptions,
+  ) {
+    const { engine } = handle;
     base.unit.fields = mergeFields(engine, base.unit.fields, context, 'The context');
-    this.#speaker = speaker;
+    this.#handle = handle;
     this.#flow = flow;
     this.#outer = tags === undefined ? base : { ...base, tags: mergeTags(engine, base.tags, [tags]) };
     this.#inner = {
@@ -43,10 +48,10 @@ export class Work {
 
   /** A fresh unit that holds only what `carry()` gave, if anything. */
   static ofJob(carried: unknown, options: WorkOptions): Work {
-    const speaker = speakerOf(options.reporter);
+    const handle = handleOf(options.reporter);
     // A worker may have been started inside a request, whose scopes must not reach its jobs.
     const flow = { ...NO_FLOW, slots: currentFlow().slots };
-    return new Work(speaker, flow, scopeFromCarried(speaker.engine, carried), options);
+    return new Work(handle, flow, scopeFromCarried(handle.engine, carried), options);
   }
 
   /**
@@ -56,8 +61,8 @@ export class Work {
    * @param request Node's request object, where there is one: it finds the unit even if a middleware lost the flow.
    */
   static ofRequest(request: object | undefined, options: WorkOptions): Work {
-    const speaker = speakerOf(options.reporter);
-    const { engine } = speaker;
+    const handle = handleOf(options.reporter);
+    const { engine } = handle;
     const present = currentFlow();
     const own = request && flowOfRequest(request);
     const flow = own && own.request !== present.request ? own : present;
@@ -65,9 +70,9 @@ export class Work {
     const scopes = flow.request ?? [];
     const at = scopes.findIndex(({ unit }) => unit === scope.unit && !unit.claimed);
     if (at < 0)
-      return new Work(speaker, flow, { ...scope, unit: new Unit(true, scope.unit.fields, scope.unit.actor) }, options);
+      return new Work(handle, flow, { ...scope, unit: new Unit(true, scope.unit.fields, scope.unit.actor) }, options);
     scope.unit.claimed = true;
-    const work = new Work(speaker, flow, scope, options);
+    const work = new Work(handle, flow, scope, options);
     // Listeners on the request run in its outermost scope, which from here on is the work's.
     scopes[at] = work.#inner;
     return work;
@@ -80,7 +85,7 @@ export class Work {
 
   /** Runs the work, noting its scope on an error that leaves it. A lazy thenable is started. */
   run<T>(fn: () => T): T {
-    return runInScope(this.#speaker.engine, this.#inner, fn, this.#flow);
+    return runInScope(this.#handle.engine, this.#inner, fn, this.#flow);
   }
 
   /** Runs `fn` in the work's scope, and leaves its result alone. */
@@ -90,12 +95,12 @@ export class Work {
 
   /** For `errorContext`, when a framework caught the error before it could leave `run`. */
   noteError(error: unknown): void {
-    noteEscape(this.#speaker.engine, error, this.#inner, this.#inner);
+    noteEscape(this.#handle.engine, error, this.#inner, this.#inner);
   }
 
   /** Reports the work's event, with its duration. `payload` may be lazy, and wins over annotations. Never throws. */
   finish(name: string, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
-    const { engine } = this.#speaker;
+    const { engine } = this.#handle;
     const fields = (annotations: JsonObject): JsonObject => {
       const copy = engine.snapshot(typeof payload === 'function' ? (payload as () => unknown)() : payload);
       return Object.keys(annotations).length === 0 ? copy : { ...copy, ...annotations, ...copy };
@@ -103,7 +108,7 @@ export class Work {
     try {
       const level = options.level ?? engine.router.routeFor(name).defaultLevel;
       return this.enter(() =>
-        reportSpan(this.#speaker, this.#span, this.#outer, currentFlow(), { name, level, payload: fields, options }),
+        reportSpan(this.#handle, this.#span, this.#outer, currentFlow(), { name, level, payload: fields, options }),
       );
     } catch (error) {
       engine.failures.report(error);

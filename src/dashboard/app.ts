@@ -1,21 +1,21 @@
 import { Hono } from 'hono';
-import { speakerOf } from '../core/shared-reporter.js';
+import { handleOf } from '../core/shared-reporter.js';
 import { ASSETS } from './assets/index.js';
-import { admit } from './guards.js';
+import { admit } from './http/guards.js';
+import { HttpError } from './http/http-error.js';
+import type { Arrival, RequestEnv } from './http/request-context.js';
 import type { DashboardOptions } from './options.js';
-import { Refusal } from './refusal.js';
 import { addEventRoutes } from './routes/events.js';
 import { answerFailure } from './routes/failures.js';
 import { addInterceptorRoutes } from './routes/interceptors.js';
-import type { Arrival, Visit } from './visit.js';
 
 export type Respond = (request: Request, arrival: Arrival) => Promise<Response>;
 
 /** All the routes, wherever they are mounted. */
 export function createApp({ store, authorize, authorizeInterceptors, reporter }: DashboardOptions<never>): Respond {
-  const { failures } = speakerOf(reporter).engine;
+  const { failures } = handleOf(reporter).engine;
   const onFailure = (error: unknown): void => failures.report(error);
-  const app = new Hono<Visit>({ getPath: (_, options) => options?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
+  const app = new Hono<RequestEnv>({ getPath: (_, options) => options?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
 
   app.use(admit({ authorize, authorizeInterceptors, onFailure }));
   for (const [name, { type, text }] of Object.entries(ASSETS)) {
@@ -24,7 +24,7 @@ export function createApp({ store, authorize, authorizeInterceptors, reporter }:
   }
   addEventRoutes(app, store, onFailure);
   addInterceptorRoutes(app, store);
-  app.notFound((c) => answerFailure(c, new Refusal(404, 'The dashboard has no such page.'), onFailure));
+  app.notFound((c) => answerFailure(c, new HttpError(404, 'The dashboard has no such page.'), onFailure));
   app.onError((error, c) => answerFailure(c, error, onFailure));
 
   return async (request, arrival) => app.fetch(request, arrival);

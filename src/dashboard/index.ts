@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { createApp } from './app.js';
-import { type NodeHandler, nodeHandler } from './node-handler.js';
+import { type NodeHandler, nodeHandler } from './http/node-handler.js';
+import { pathBeneath } from './http/request-context.js';
 import { checkOptions, type DashboardOptions, readBasePath } from './options.js';
-import { pathBeneath } from './visit.js';
 
 export type { Authorize, DashboardOptions } from './options.js';
 export { serveDashboard, type ServedDashboard, type ServeOptions } from './serve.js';

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { checkOptionNames } from '../core/known-options.js';
 import type { AnyReporter } from '../core/reporter-api.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
 import type { EventStore } from '../store/store-api.js';
 
 /**

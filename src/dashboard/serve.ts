@@ -2,13 +2,13 @@ import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { checkOptionNames } from '../core/known-options.js';
 import type { AnyReporter } from '../core/reporter-api.js';
-import { describeError } from '../core/secret-text.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
+import { describeError } from '../core/snapshot/secret-text.js';
 import type { EventStore } from '../store/store-api.js';
 import { createApp } from './app.js';
-import { denial } from './guards.js';
-import { nodeHandler } from './node-handler.js';
+import { denial } from './http/guards.js';
+import { nodeHandler } from './http/node-handler.js';
 import { checkStore } from './options.js';
 
 export interface ServeOptions {

@@ -1,5 +1,5 @@
-import type { Filter } from './filter.js';
-import type { Zone } from './zone.js';
+import type { Filter } from './data/filter.js';
+import type { Zone } from './text/zone.js';
 
 /** What a page knows of the request that it answers. */
 export interface Site {

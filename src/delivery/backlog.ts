@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { ReportedEvent } from '../core/event/event.js';
 import { ByteBuffer } from '../formats/byte-buffer.js';
-import { writeJsonLine } from '../formats/json-writer.js';
+import { writeJsonLine } from '../formats/json/writer.js';
 import { bytesOf, type Chunk, takeLines } from './chunk.js';
 import type { DeliverySettings } from './options.js';
 import type { Spool } from './spool/spool.js';

@@ -1,5 +1,5 @@
-import { monotonicMs } from '../core/clock.js';
-import { startTimer, type Timer } from '../core/timers.js';
+import { monotonicMs } from '../core/runtime/clock.js';
+import { startTimer, type Timer } from '../core/runtime/timers.js';
 
 const HURRIED_DELAY_MS = 500;
 const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;

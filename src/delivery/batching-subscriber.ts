@@ -1,9 +1,9 @@
-import type { ReportedEvent } from '../core/event.js';
-import { FailureReporter, subscriberName } from '../core/failures.js';
-import { runOwnWork } from '../core/flow.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
-import { timeoutOf } from '../core/subscriptions.js';
-import { Ledger } from './ledger.js';
+import { FailureReporter, subscriberName } from '../core/dispatch/failures.js';
+import { timeoutOf } from '../core/dispatch/subscriptions.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
+import { runOwnWork } from '../core/scope/flow.js';
+import { DeliveryCounter } from './delivery-counter.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
 import { Pipeline } from './pipeline.js';
 import { lineSenderOf, type Send } from './send.js';
@@ -15,7 +15,7 @@ import { lineSenderOf, type Send } from './send.js';
  * @example reporter.subscribe(new BatchingSubscriber((events) => warehouse.insert(events), { spool: 'spool/warehouse' }));
  */
 export class BatchingSubscriber implements Subscriber {
-  readonly #ledger: Ledger;
+  readonly #ledger: DeliveryCounter;
   readonly #pipeline: Pipeline;
   #closing: Promise<void> | undefined;
 
@@ -24,7 +24,7 @@ export class BatchingSubscriber implements Subscriber {
     if (typeof send !== 'function') throw new TypeError(`${kind} takes a function that sends an array of events.`);
     const settings = settingsOf(options, kind);
     const failures = new FailureReporter();
-    this.#ledger = new Ledger({
+    this.#ledger = new DeliveryCounter({
       onError: (error, event) => failures.report(error, { event, subscriber: this }),
       notify: () => undefined,
     });

@@ -1,6 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
-import { startTimer } from '../core/timers.js';
+import { startTimer } from '../core/runtime/timers.js';
 
 // UDP has no flow control, and a receiver's buffer holds about 200 kB on Linux, each datagram taking 1 kB or more.
 const BURST_BYTES = 32 * 1024;

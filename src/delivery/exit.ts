@@ -1,5 +1,5 @@
 import { writeSync } from 'node:fs';
-import { oncePerProcess } from '../core/process-state.js';
+import { oncePerProcess } from '../core/runtime/process-state.js';
 
 /** Something with work to finish before the process ends. */
 export interface ExitDuty {

@@ -1,12 +1,12 @@
-import { monotonicMs } from '../core/clock.js';
-import type { ReportedEvent } from '../core/event.js';
-import { runOwnWork } from '../core/flow.js';
-import { describeError } from '../core/secret-text.js';
-import { setImmediate, startTimer, type Timer } from '../core/timers.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import { monotonicMs } from '../core/runtime/clock.js';
+import { setImmediate, startTimer, type Timer } from '../core/runtime/timers.js';
+import { runOwnWork } from '../core/scope/flow.js';
+import { describeError } from '../core/snapshot/secret-text.js';
 import { Backlog } from './backlog.js';
-import { Courier } from './courier.js';
+import { BatchSender } from './batch-sender.js';
+import { countOf, type DeliveryCounter } from './delivery-counter.js';
 import { type ExitDuty, exitWatch, sayAtExit } from './exit.js';
-import { countOf, type Ledger } from './ledger.js';
 import type { DeliverySettings } from './options.js';
 import type { SendLines } from './send.js';
 import { Spool } from './spool/spool.js';
@@ -24,11 +24,11 @@ interface Identity {
 /** Decides when a batch leaves the backlog: when it is full or old, when somebody waits, and when the process ends. */
 export class Pipeline implements ExitDuty {
   readonly #settings: DeliverySettings;
-  readonly #ledger: Ledger;
+  readonly #ledger: DeliveryCounter;
   readonly #identity: Identity;
   readonly #spool: Spool | undefined;
   readonly #backlog: Backlog;
-  readonly #courier: Courier;
+  readonly #courier: BatchSender;
   readonly #waiters = new Waiters();
   readonly #exit = exitWatch();
   readonly #whyFull: string;
@@ -40,14 +40,14 @@ export class Pipeline implements ExitDuty {
   #exitRounds = 0;
   #gaveUp = false;
 
-  constructor(send: SendLines, settings: DeliverySettings, ledger: Ledger, identity: Identity) {
+  constructor(send: SendLines, settings: DeliverySettings, ledger: DeliveryCounter, identity: Identity) {
     this.#settings = settings;
     this.#ledger = ledger;
     this.#identity = identity;
     this.#whyFull = `The queue has no room (maxQueueBytes is ${settings.maxQueueBytes}), so events are being dropped.`;
     if (settings.spool !== undefined) this.#spool = this.#openSpool(settings.spool);
     this.#backlog = new Backlog(settings, this.#spool);
-    this.#courier = new Courier(send, settings, {
+    this.#courier = new BatchSender(send, settings, {
       delivered: (count) => {
         this.#gaveUp = false;
         ledger.delivered(count);

@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../core/event.js';
-import { describeError } from '../core/secret-text.js';
-import { eventFromJson } from '../formats/json.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import { describeError } from '../core/snapshot/secret-text.js';
+import { eventFromJson } from '../formats/json/event-json.js';
 import { DeliveryError } from './delivery-error.js';
 
 export interface SendCall {

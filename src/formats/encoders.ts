@@ -1,17 +1,17 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { ReportedEvent } from '../core/event/event.js';
 import type { ByteBuffer } from './byte-buffer.js';
-import { wantsColor } from './colors.js';
-import { ecsRecord, logstashRecord } from './elastic-records.js';
-import { fieldEditor, type FieldOptions, type LogRecord } from './fields.js';
-import { writeJsonLine } from './json-writer.js';
-import { logfmtRecord, toLogfmt } from './logfmt.js';
-import { bunyanRecord, pinoRecord, railsRecord } from './logger-records.js';
-import { writeMessagePack } from './msgpack-writer.js';
+import { jsonWithIntegers } from './json/long-integers.js';
+import { writeJsonLine } from './json/writer.js';
+import { writeMessagePack } from './msgpack/writer.js';
 import { prettyWriter } from './pretty/index.js';
 import type { PrettyOptions } from './pretty/options.js';
-import { jsonWithIntegers } from './record-json.js';
-import { compileTemplate, isTemplate } from './template.js';
-import { escapeTakenFrom, terminalText } from './terminal-text.js';
+import { ecsRecord, logstashRecord } from './records/elastic.js';
+import { fieldEditor, type FieldOptions, type LogRecord } from './records/fields.js';
+import { logfmtRecord, toLogfmt } from './records/logfmt.js';
+import { bunyanRecord, pinoRecord, railsRecord } from './records/loggers.js';
+import { wantsColor } from './text/colors.js';
+import { compileTemplate, isTemplate } from './text/template.js';
+import { escapeTakenFrom, terminalText } from './text/terminal-text.js';
 import { formatTimestamp } from './timestamp.js';
 
 export const FORMAT_NAMES = [

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { callSite } from '../core/call-site.js';
+import { callSite } from '../core/report/call-site.js';
 
 export interface Peers {
   readonly unplugin: typeof import('unplugin');

@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import type { UnpluginInstance, UnpluginOptions } from 'unplugin';
-import { checkOptionNames } from '../core/known-options.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
 import { MAY_HOLD_CALL } from './calls.js';
 import { hostOf } from './hosts.js';
 import type { PluginOptions } from './options.js';

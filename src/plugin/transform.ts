@@ -1,9 +1,9 @@
-import { displayPath } from '../core/call-site.js';
+import { displayPath } from '../core/report/call-site.js';
 import type { SourceMap } from 'magic-string';
-import type { SourceLocation } from '../core/event.js';
+import type { SourceLocation } from '../core/event/event.js';
 import { type Call, findCalls, pairCalls } from './calls.js';
+import { InputSourceMap, positionsIn } from './input-source-map.js';
 import { labelOf } from './label.js';
-import { Origin, positionsIn } from './origin.js';
 import type { Peers } from './peers.js';
 import { type Host, type Prover, readSource } from './proof.js';
 import { provenanceOf } from './provenance.js';
@@ -70,7 +70,7 @@ export async function transform(
   const compiled = code === text ? written : parse(peers, file, code);
   if (compiled === undefined) return undefined;
   const pairs = compiled === written ? undefined : pairCalls(written, compiled);
-  const origin = written.mapUrl === undefined ? undefined : await Origin.read(file, written.mapUrl);
+  const origin = written.mapUrl === undefined ? undefined : await InputSourceMap.read(file, written.mapUrl);
   const positionOf = positionsIn(text);
 
   const sites = calls.flatMap((call): Site[] => {

@@ -1,9 +1,9 @@
 import { Console } from 'node:console';
 import { isMainThread } from 'node:worker_threads';
 import { reportBuiltIn } from '../core/built-in.js';
-import { runOwnWork } from '../core/flow.js';
 import type { Reporter } from '../core/reporter.js';
-import { errorContext, speakerOf } from '../core/shared-reporter.js';
+import { runOwnWork } from '../core/scope/flow.js';
+import { errorContext, handleOf } from '../core/shared-reporter.js';
 
 function reportCrash(reporter: Reporter, error: unknown, origin: string): void {
   const { tags, context, actor } = errorContext(error, { reporter });
@@ -37,7 +37,7 @@ export function watchCrashes(reporter: Reporter, waitMs: () => number): () => vo
       reportCrash(reporter, error, origin);
     } catch (raised) {
       // A throw from here would replace the application's error and its exit code.
-      speakerOf(reporter).engine.failures.report(raised);
+      handleOf(reporter).engine.failures.report(raised);
     }
     if (waitMs() > 0 && isMainThread && wouldEnd()) endAfterFlush(reporter, error, waitMs());
   };

@@ -1,8 +1,8 @@
-import type { ReportedEvent } from '../core/event.js';
-import { runOwnWork } from '../core/flow.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/subscriber.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
+import { runOwnWork } from '../core/scope/flow.js';
+import { countOf } from '../delivery/delivery-counter.js';
 import { type ExitDuty, exitWatch, sayAtExit } from '../delivery/exit.js';
-import { countOf } from '../delivery/ledger.js';
 
 const MAX_WAITING = 10_000;
 

@@ -1,8 +1,8 @@
 import type { Format, LogOptions } from '../../subscribers/log/index.js';
 import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
 import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
-import type { Subscriber } from '../core/subscriber.js';
-import { isRecord } from '../formats/fields.js';
+import type { Subscriber } from '../core/event/subscriber.js';
+import { isRecord } from '../formats/records/fields.js';
 import { LateSubscriber } from './late-subscriber.js';
 
 export interface OutputOptions {

@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../core/event.js';
-import { describeError } from '../core/secret-text.js';
-import { eventFromRecord } from '../formats/record.js';
+import type { ReportedEvent } from '../core/event/event.js';
+import { describeError } from '../core/snapshot/secret-text.js';
+import { eventFromRecord } from '../formats/records/to-event.js';
 import type { Database } from './database/database.js';
 import { kindOf } from './database/failure.js';
 import type { Session } from './database/session.js';

@@ -1,8 +1,8 @@
-import { monotonicMs } from '../core/clock.js';
-import type { Ref } from '../core/event.js';
+import type { Ref } from '../core/event/event.js';
+import { monotonicMs } from '../core/runtime/clock.js';
 import type { Session } from './database/session.js';
 import { joined, oneOf, raw, type Sql, sql } from './database/sql.js';
-import { pause } from './database/waiting.js';
+import { sleep } from './database/waiting.js';
 import { StoreError } from './errors.js';
 import { refersTo } from './query/key-filters.js';
 import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';
@@ -117,7 +117,7 @@ export async function purge(
     // A server keeps deleted rows in the index for a while, and would walk over them again each time.
     from = sql`timestamp_ns >= ${BigInt((rows.at(-1) as EventRow).ns)}`;
     // Half of the time is left to writers, which in other processes can only poll for SQLite's lock.
-    await pause(monotonicMs() - started, { signal, keepAlive });
+    await sleep(monotonicMs() - started, { signal, keepAlive });
   }
   return deleted;
 }

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { ReportedEvent } from '../core/event/event.js';
 
 /** A bad filter, time, cursor, limit or rule. The fault is the caller's, and the database was not asked. */
 export class QueryError extends TypeError {

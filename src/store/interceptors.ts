@@ -1,5 +1,5 @@
-import type { Entry } from '../core/call-site.js';
-import { nextId } from '../core/id.js';
+import { nextId } from '../core/event/id.js';
+import type { Entry } from '../core/report/call-site.js';
 import type { Database } from './database/database.js';
 import { raw, type Sql, sql } from './database/sql.js';
 import { QueryError } from './errors.js';

@@ -1,12 +1,12 @@
-import { parseDuration } from '../core/duration.js';
-import { checkOptionNames } from '../core/known-options.js';
+import { parseDuration } from '../core/runtime/duration.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
 import { parseAddress } from './database/address.js';
+import type { ConnectedClient, TransactingClient } from './database/client.js';
+import { connectMysql } from './database/connect-mysql.js';
+import { connectPostgresql } from './database/connect-postgresql.js';
+import { connectSqlite } from './database/connect-sqlite.js';
 import type { DatabaseSettings } from './database/database.js';
 import { dialectOf } from './database/dialects.js';
-import type { Link, TransactingClient } from './database/link.js';
-import { linkMysql } from './database/link-mysql.js';
-import { linkPostgresql } from './database/link-postgresql.js';
-import { linkSqlite } from './database/link-sqlite.js';
 import { checkProvider } from './database/migrations.js';
 import type { Provider, StoreOptions } from './store-api.js';
 
@@ -28,7 +28,7 @@ function borrow(prisma: unknown, provider: Provider | undefined): Source {
   if (typeof client?.$queryRawUnsafe !== 'function' || typeof client.$transaction !== 'function') {
     throw new TypeError('The option "prisma" must be a Prisma client.');
   }
-  const link: Link = { client, end: () => Promise.resolve() };
+  const link: ConnectedClient = { client, end: () => Promise.resolve() };
   return {
     provider: checkProvider(provider),
     label: `the application's database`,
@@ -43,10 +43,10 @@ function locate(url: string | URL, provider: Provider | undefined, migrate: bool
     throw new TypeError(`The provider is "${provider}", but the URL is for ${address.provider}.`);
   }
   const source = { provider: address.provider, label: address.label, borrowed: undefined };
-  if (address.provider === 'sqlite') return { ...source, connect: () => linkSqlite(address.path, migrate) };
-  if (address.provider === 'mysql') return { ...source, connect: () => linkMysql(address.url, timeoutMs) };
+  if (address.provider === 'sqlite') return { ...source, connect: () => connectSqlite(address.path, migrate) };
+  if (address.provider === 'mysql') return { ...source, connect: () => connectMysql(address.url, timeoutMs) };
   const schema = address.url.searchParams.get('schema') ?? undefined;
-  return { ...source, schema, connect: () => linkPostgresql(address.url) };
+  return { ...source, schema, connect: () => connectPostgresql(address.url) };
 }
 
 /** Checks the options, and touches no database. `place` names the call. */

@@ -1,6 +1,6 @@
-import type { JsonValue, RefInput, ReportedEvent } from '../core/event.js';
-import type { Level } from '../core/levels.js';
-import type { NamePattern } from '../core/name-pattern.js';
+import type { JsonValue, RefInput, ReportedEvent } from '../core/event/event.js';
+import type { Level } from '../core/event/levels.js';
+import type { NamePattern } from '../core/event/name-pattern.js';
 
 /**
  * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`); or

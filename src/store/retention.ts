@@ -1,6 +1,6 @@
-import { runOwnWork } from '../core/flow.js';
+import { runOwnWork } from '../core/scope/flow.js';
 import type { Session } from './database/session.js';
-import { pause } from './database/waiting.js';
+import { sleep } from './database/waiting.js';
 import { purge } from './erase.js';
 import { nanosecondsOf } from './query/arguments.js';
 
@@ -21,7 +21,7 @@ export function keepPurging(
       await purge(session, nanosecondsOf(Date.now() - ageMs, 'purgeAfter'), waiting).catch((error: unknown) => {
         if (!signal.aborted) onError(error);
       });
-      await pause(intervalMs, waiting);
+      await sleep(intervalMs, waiting);
     }
   });
 }

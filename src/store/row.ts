@@ -1,5 +1,5 @@
-import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event.js';
-import type { Level } from '../core/levels.js';
+import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event/event.js';
+import type { Level } from '../core/event/levels.js';
 import type { Dialect } from './database/dialects.js';
 import { type Bindable, joined, raw, type Sql, sql } from './database/sql.js';
 import { isLongKey, keyOf, storableJson, storableText } from './storable.js';

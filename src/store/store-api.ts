@@ -1,4 +1,4 @@
-import type { NotifyOptions, RefInput, ReportedEvent } from '../core/event.js';
+import type { NotifyOptions, RefInput, ReportedEvent } from '../core/event/event.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import type { AbortOptions, EventQuery } from './query-api.js';
 

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { prepareEvent } from '../core/built-in.js';
-import type { Entry } from '../core/call-site.js';
-import type { RefInput, ReportedEvent } from '../core/event.js';
-import { toRef } from '../core/refs.js';
+import type { RefInput, ReportedEvent } from '../core/event/event.js';
+import { toRef } from '../core/event/refs.js';
+import type { Subscriber } from '../core/event/subscriber.js';
+import type { Entry } from '../core/report/call-site.js';
 import type { AnyReporter } from '../core/reporter-api.js';
-import { speakerOf } from '../core/shared-reporter.js';
-import type { Subscriber } from '../core/subscriber.js';
+import { handleOf } from '../core/shared-reporter.js';
 import { append } from './append.js';
 import { Database } from './database/database.js';
 import { deleteTree, forget, purge } from './erase.js';
@@ -53,7 +53,7 @@ export class Store implements EventStore<never> {
   constructor(options: StoreOptions, place: string) {
     this.#database = new Database(databaseSettingsOf(options, place));
     const { session } = this.#database;
-    const { failures } = speakerOf(options.reporter).engine;
+    const { failures } = handleOf(options.reporter).engine;
     const ageMs = retentionOf(options, place);
     const { signal } = this.#closed;
     // Each tail listens.

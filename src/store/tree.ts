@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event.js';
+import type { ReportedEvent } from '../core/event/event.js';
 import type { Session } from './database/session.js';
 import { sql } from './database/sql.js';
 import { keyIn, MAX_LANES } from './query/key-filters.js';

@@ -1,19 +1,19 @@
-import { monotonicMs } from '../../src/core/clock.js';
-import type { ReportedEvent } from '../../src/core/event.js';
-import type { DeliveryStats } from '../../src/core/subscriber.js';
-import { setImmediate, withTimeout } from '../../src/core/timers.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { DeliveryStats } from '../../src/core/event/subscriber.js';
+import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { setImmediate, withTimeout } from '../../src/core/runtime/timers.js';
 import type { Encoder } from '../../src/formats/encoders.js';
 import { Batch } from './batch.js';
 import { exitWatch } from './exit.js';
+import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
-import type { Tally } from './tally.js';
 
 /**
  * Encodes events for one destination, and writes them when the buffer is full, the turn ends or the process does.
  * sonic-boom would do the middle part, but it takes strings or copies, and has no exit hook and no count of losses.
  */
 export class Channel {
-  readonly tally: Tally;
+  readonly tally: RecordCounter;
   readonly #encode: Encoder;
   readonly #sink: Sink;
   readonly #batch: Batch;
@@ -21,7 +21,12 @@ export class Channel {
   readonly #exit = exitWatch();
   #scheduled = false;
 
-  constructor(encode: Encoder, sink: Sink, tally: Tally, { sync, isBinary }: { sync: boolean; isBinary: boolean }) {
+  constructor(
+    encode: Encoder,
+    sink: Sink,
+    tally: RecordCounter,
+    { sync, isBinary }: { sync: boolean; isBinary: boolean },
+  ) {
     this.tally = tally;
     this.#encode = encode;
     this.#sink = sink;

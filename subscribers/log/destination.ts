@@ -4,16 +4,16 @@ import type { Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import type { Screen } from '../../src/formats/encoders.js';
-import { Appender } from './appender.js';
+import { FileAppender } from './file-appender.js';
 import { FileSink } from './file-sink.js';
 import { LogFile } from './log-file.js';
 import type { Destination, LogOptions } from './options.js';
 import { PipeSink } from './pipe-sink.js';
+import type { RecordCounter } from './record-counter.js';
 import { rotationPolicy } from './rotation/policy.js';
 import { RotatingSink } from './rotation/rotating-sink.js';
 import type { Sink } from './sink.js';
 import { StreamSink } from './stream-sink.js';
-import type { Tally } from './tally.js';
 
 const MIB = 1024 * 1024;
 const STDOUT = 1;
@@ -27,7 +27,7 @@ export interface Target {
   readonly screen: Screen;
   /** Whether to write each record at once. */
   readonly sync: boolean;
-  open(tally: Tally): Sink;
+  open(tally: RecordCounter): Sink;
 }
 
 function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target {
@@ -35,7 +35,7 @@ function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target
     throw new TypeError('The option "destination" is not a path. For a server, see eventrail/network.');
   }
   const policy = rotate === undefined ? undefined : rotationPolicy(rotate);
-  const open = (tally: Tally): Sink => {
+  const open = (tally: RecordCounter): Sink => {
     const file = new LogFile(resolve(given), tally);
     try {
       const { opened } = file.current();
@@ -54,15 +54,15 @@ function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target
 }
 
 function streamTarget(stream: Writable, { maxBufferBytes = 32 * MIB }: LogOptions): Target {
-  const open = (tally: Tally): Sink => new StreamSink(stream, tally, maxBufferBytes);
+  const open = (tally: RecordCounter): Sink => new StreamSink(stream, tally, maxBufferBytes);
   return { place: 'stream', kind: 'other', screen: stream as Screen, sync: true, open };
 }
 
 function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.WriteStream): Target {
   const { maxBufferBytes = 8 * MIB, stallTimeoutMs = 10_000, sync = stream?.isTTY === true } = options;
-  const open = (tally: Tally): Sink => {
+  const open = (tally: RecordCounter): Sink => {
     try {
-      if (fstatSync(fd).isFile()) return new Appender(fd, tally);
+      if (fstatSync(fd).isFile()) return new FileAppender(fd, tally);
     } catch (error) {
       tally.trouble('write to', error);
     }

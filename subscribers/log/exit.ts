@@ -1,4 +1,4 @@
-import { oncePerProcess } from '../../src/core/process-state.js';
+import { oncePerProcess } from '../../src/core/runtime/process-state.js';
 
 /** What has records to write before the process ends. It is held only while it has some. */
 export interface Unfinished {

@@ -1,8 +1,8 @@
-import { monotonicMs } from '../../src/core/clock.js';
+import { monotonicMs } from '../../src/core/runtime/clock.js';
 import type { Batch } from './batch.js';
 import type { LogFile } from './log-file.js';
+import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
-import type { Tally } from './tally.js';
 
 // A look at the path costs more than a small write, and a busy server makes one of those on every turn.
 const LOOK_EVERY_MS = 2;
@@ -10,10 +10,10 @@ const LOOK_EVERY_MS = 2;
 /** Appends to a path, and opens it anew when the file has been moved away or removed. */
 export class FileSink implements Sink {
   readonly #file: LogFile;
-  readonly #tally: Tally;
+  readonly #tally: RecordCounter;
   #lookedAt = -Infinity;
 
-  constructor(file: LogFile, tally: Tally) {
+  constructor(file: LogFile, tally: RecordCounter) {
     this.#file = file;
     this.#tally = tally;
   }

@@ -1,10 +1,10 @@
 import { type BigIntStats, closeSync, fstatSync, mkdirSync, openSync, readSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { Appender } from './appender.js';
-import type { Tally } from './tally.js';
+import { FileAppender } from './file-appender.js';
+import type { RecordCounter } from './record-counter.js';
 
 export interface OpenFile {
-  readonly appender: Appender;
+  readonly appender: FileAppender;
   /** As it was when opened. In bigints, since a number cannot tell all inodes apart on Windows and overlayfs. */
   readonly opened: BigIntStats;
 }
@@ -47,11 +47,11 @@ function makeFolder(folder: string): void {
 /** The file that a path names now, whoever has moved, removed or emptied the one it named before. */
 export class LogFile {
   readonly path: string;
-  readonly #tally: Tally;
+  readonly #tally: RecordCounter;
   #open: OpenFile | undefined;
   #mode = 0o666;
 
-  constructor(path: string, tally: Tally) {
+  constructor(path: string, tally: RecordCounter) {
     this.path = path;
     this.#tally = tally;
   }
@@ -74,7 +74,7 @@ export class LogFile {
     }
     const fd = openForAppending(this.path, this.#mode);
     const opened = fstatSync(fd, { bigint: true });
-    const appender = new Appender(fd, this.#tally);
+    const appender = new FileAppender(fd, this.#tally);
     appender.size = Number(opened.size);
     appender.isTorn = opened.isFile() && appender.size > 0 && endsMidLine(this.path, appender.size);
     return (this.#open = { appender, opened });

@@ -1,20 +1,20 @@
-import type { ReportedEvent } from '../../src/core/event.js';
-import { checkOptionNames } from '../../src/core/known-options.js';
-import { rankOf } from '../../src/core/levels.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/subscriber.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/subscriptions.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/dispatch/subscriptions.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import { rankOf } from '../../src/core/event/levels.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/event/subscriber.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { createEncoder, type FormatName } from '../../src/formats/encoders.js';
 import { Channel } from './channel.js';
 import { type Target, targetOf } from './destination.js';
 import { checkLogOptions, LOG_OPTION_NAMES, type LogOptions } from './options.js';
-import { Tally } from './tally.js';
+import { RecordCounter } from './record-counter.js';
 
 function openChannel(target: Target, options: LogOptions, subscriber: string): Channel {
   const { format = 'json', fields, pretty } = options;
   // FORCE_COLOR is often set for a whole CI job, and is not meant for its files.
   const { color = target.kind === 'path' ? false : undefined } = options;
   const encode = createEncoder(format, { fields, pretty, color }, target.screen);
-  const tally = new Tally(subscriber, target.place);
+  const tally = new RecordCounter(subscriber, target.place);
   return new Channel(encode, target.open(tally), tally, { sync: target.sync, isBinary: format === 'msgpack' });
 }
 

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
-import { checkOptionNames } from '../../src/core/known-options.js';
-import { checkLevel, type Level } from '../../src/core/levels.js';
+import { checkLevel, type Level } from '../../src/core/event/levels.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import type { Format, FormatOptions } from '../../src/formats/encoders.js';
 import type { RotateOptions } from './rotation/policy.js';
 

@@ -1,11 +1,11 @@
 import { writeSync } from 'node:fs';
-import { monotonicMs } from '../../src/core/clock.js';
-import { startTimer, type Timer } from '../../src/core/timers.js';
+import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { startTimer, type Timer } from '../../src/core/runtime/timers.js';
 import type { Batch } from './batch.js';
 import { exitWatch } from './exit.js';
 import { pause } from './pause.js';
+import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
-import type { Tally } from './tally.js';
 
 // A pipe takes a write of this size whole or not at all, so that processes which share it cannot tear a record.
 const PIPE_BUF = 4096;
@@ -32,7 +32,7 @@ export interface PipeLimits {
  */
 export class PipeSink implements Sink {
   readonly #fd: number;
-  readonly #tally: Tally;
+  readonly #tally: RecordCounter;
   readonly #limits: PipeLimits;
   readonly #neighbour: { readonly writableLength: number } | undefined;
   #first: Piece | undefined;
@@ -44,7 +44,7 @@ export class PipeSink implements Sink {
   #retry: Timer | undefined;
 
   /** @param neighbour The stream through which `console` writes to the same descriptor. */
-  constructor(fd: number, tally: Tally, limits: PipeLimits, neighbour?: { readonly writableLength: number }) {
+  constructor(fd: number, tally: RecordCounter, limits: PipeLimits, neighbour?: { readonly writableLength: number }) {
     this.#fd = fd;
     this.#tally = tally;
     this.#limits = limits;

@@ -3,8 +3,8 @@ import type { Writable } from 'node:stream';
 import type { Batch } from './batch.js';
 import { exitWatch } from './exit.js';
 import { awaitOpening } from './opening.js';
+import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
-import type { Tally } from './tally.js';
 
 /** What a file's stream has beyond its declared type. */
 interface FileStreamState {
@@ -16,14 +16,14 @@ interface FileStreamState {
 /** Hands each record to a `Writable` in one `write`. The stream is its owner's to end. */
 export class StreamSink implements Sink {
   readonly #stream: Writable;
-  readonly #tally: Tally;
+  readonly #tally: RecordCounter;
   readonly #maxBufferBytes: number;
   #unconfirmed = 0;
   #largestRecord = 0;
   #rescued = 0;
   #listening = false;
 
-  constructor(stream: Writable, tally: Tally, maxBufferBytes: number) {
+  constructor(stream: Writable, tally: RecordCounter, maxBufferBytes: number) {
     this.#stream = stream;
     this.#tally = tally;
     this.#maxBufferBytes = maxBufferBytes;

@@ -1,14 +1,14 @@
-import { checkOptionNames } from '../../src/core/known-options.js';
+import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/brokers/address.js';
+import { Connector } from '../../src/brokers/connector.js';
+import { MESSAGE_VERSION } from '../../src/brokers/message.js';
+import { connectJetStream, type JetStreamConnection, natsServers } from '../../src/brokers/nats/connection.js';
+import { type Publication, publishAll } from '../../src/brokers/nats/publish.js';
+import { ensureStream, ID_HEADER, subjectOf, VERSION_HEADER } from '../../src/brokers/nats/streams.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
-import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/delivery/broker/address.js';
-import { Link } from '../../src/delivery/broker/link.js';
-import { MESSAGE_VERSION } from '../../src/delivery/broker/message.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/delivery-error.js';
 import { DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/options.js';
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
-import { connectJetStream, type JetStreamConnection, natsServers } from './connection.js';
-import { type Publication, publishAll } from './publish.js';
-import { ensureStream, ID_HEADER, subjectOf, VERSION_HEADER } from './streams.js';
 
 export interface JetStreamOptions extends DeliveryOptions {
   /** `nats://user:password@host:4222`, `nats://token@host`, or `tls://` to insist on TLS. Commas part several. */
@@ -51,7 +51,7 @@ export class JetStreamSubscriber extends BatchingSubscriber {
     const servers = natsServers(url, `url of ${PLACE}`);
     checkBrokerName(stream, `stream of ${PLACE}`);
     checkConnectOptions(connectOptions, PLACE);
-    const link = new Link((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: false }, lifetime));
+    const link = new Connector((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: false }, lifetime));
     const failure = (cause: unknown): Error => servers[0].failure(`publish to the stream ${stream} at`, cause);
     const send = sendingLines(async (lines, { signal }) => {
       const all = lines.map(publicationOf);

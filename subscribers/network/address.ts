@@ -1,5 +1,5 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { describeError } from '../../src/core/secret-text.js';
+import { describeError } from '../../src/core/snapshot/secret-text.js';
 
 /** As in `tls.connect`. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket'>;

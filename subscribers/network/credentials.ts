@@ -1,8 +1,8 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { unescape } from 'node:querystring';
-import { DEFAULT_FILTER, FILTERED } from '../../src/core/key-filter.js';
-import { hideBodySecrets } from '../../src/core/secret-text.js';
-import { terminalText } from '../../src/formats/terminal-text.js';
+import { DEFAULT_FILTER, FILTERED } from '../../src/core/snapshot/key-filter.js';
+import { hideBodySecrets } from '../../src/core/snapshot/secret-text.js';
+import { terminalText } from '../../src/formats/text/terminal-text.js';
 
 export type HeadersOption = Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
 

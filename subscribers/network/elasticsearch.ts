@@ -1,6 +1,6 @@
 import type { EventFailure } from '../../src/delivery/index.js';
 import { eventOfLine } from '../../src/delivery/send.js';
-import { ecsRecord } from '../../src/formats/elastic-records.js';
+import { ecsRecord } from '../../src/formats/records/elastic.js';
 import { blamesEvents, type Encoding, withApiPath } from './encoding.js';
 
 interface BulkAnswer {

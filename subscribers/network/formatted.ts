@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../src/core/event.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
 import { ByteBuffer } from '../../src/formats/byte-buffer.js';
 import { createEncoder, type Format } from '../../src/formats/encoders.js';
 

@@ -1,5 +1,5 @@
 import type { Agent } from 'node:http';
-import { checkOptionNames } from '../../src/core/known-options.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
 import { sendingLines } from '../../src/delivery/send.js';
 import { checkTls, parseUrl, type TlsOptions } from './address.js';

@@ -1,10 +1,10 @@
 import { hostname as machineName } from 'node:os';
-import type { ReportedEvent } from '../../src/core/event.js';
-import type { Level } from '../../src/core/levels.js';
-import { TRUNCATED } from '../../src/core/snapshot.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { Level } from '../../src/core/event/levels.js';
+import { TRUNCATED } from '../../src/core/snapshot/snapshot.js';
 import { checkWholeNumber } from '../../src/delivery/options.js';
 import type { Format } from '../../src/formats/encoders.js';
-import { terminalText } from '../../src/formats/terminal-text.js';
+import { terminalText } from '../../src/formats/text/terminal-text.js';
 import { formatTimestamp } from '../../src/formats/timestamp.js';
 import { formatter } from './formatted.js';
 

@@ -1,9 +1,9 @@
-import type { ReportedEvent } from '../../src/core/event.js';
-import { runOwnWork } from '../../src/core/flow.js';
-import { checkOptionNames } from '../../src/core/known-options.js';
-import type { FlushOptions, Subscriber } from '../../src/core/subscriber.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/subscriptions.js';
-import { withTimeout } from '../../src/core/timers.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/dispatch/subscriptions.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { FlushOptions, Subscriber } from '../../src/core/event/subscriber.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import { withTimeout } from '../../src/core/runtime/timers.js';
+import { runOwnWork } from '../../src/core/scope/flow.js';
 import { logRecordOf } from './log-record.js';
 
 /** What is used of OpenTelemetry's `LoggerProvider`. */

@@ -1,6 +1,6 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event.js';
-import { rankOf } from '../../src/core/levels.js';
-import { fullStack, splitError } from '../../src/formats/error-fields.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event/event.js';
+import { rankOf } from '../../src/core/event/levels.js';
+import { fullStack, splitError } from '../../src/formats/records/error-fields.js';
 
 /** The fields of OpenTelemetry's `LogRecord` that an event fills. */
 export interface LogRecord {

@@ -1,7 +1,7 @@
 export { trackModels, type TrackModelsOptions } from '../../src/integrations/models/index.js';
 export type { ModelOptions } from '../../src/integrations/models/tracked-model.js';
 export { trackQueries, type TrackQueriesOptions } from '../../src/integrations/queries/index.js';
-export type { TransactionOptions } from '../../src/store/database/link.js';
+export type { TransactionOptions } from '../../src/store/database/client.js';
 export {
   EventsRefusedError,
   QueryError,

@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../../src/core/event.js';
-import { EventHold } from '../../src/core/hold.js';
-import { checkOptionNames } from '../../src/core/known-options.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import { EventHold } from '../../src/core/report/hold.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import {
   BatchingSubscriber,
   DELIVERY_OPTION_NAMES,
@@ -8,7 +8,7 @@ import {
   type DeliveryOptions,
 } from '../../src/delivery/index.js';
 import { withoutDeferring } from '../../src/integrations/models/after-commit.js';
-import type { TransactionOptions } from '../../src/store/database/link.js';
+import type { TransactionOptions } from '../../src/store/database/client.js';
 import { raw } from '../../src/store/database/sql.js';
 import type { EventsRefusedError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';

@@ -1,13 +1,13 @@
-import { checkOptionNames } from '../../src/core/known-options.js';
-import { describeError } from '../../src/core/secret-text.js';
+import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/brokers/address.js';
+import { Connector } from '../../src/brokers/connector.js';
+import { MESSAGE_VERSION } from '../../src/brokers/message.js';
+import { type Argument, connectRedis, redisAddress } from '../../src/brokers/redis/connection.js';
+import { APPEND } from '../../src/brokers/redis/scripts.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import { describeError } from '../../src/core/snapshot/secret-text.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
-import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/delivery/broker/address.js';
-import { Link } from '../../src/delivery/broker/link.js';
-import { MESSAGE_VERSION } from '../../src/delivery/broker/message.js';
 import { checkWholeNumber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/options.js';
 import { sendingLines } from '../../src/delivery/send.js';
-import { type Argument, connectRedis, redisAddress } from './connection.js';
-import { APPEND } from './scripts.js';
 
 /** What the subscriber needs of an ioredis `Redis` or `Cluster`. */
 export interface RedisClient {
@@ -38,7 +38,7 @@ const OPTION_NAMES = ['url', 'connectOptions', 'redis', 'stream', 'maxStreamEven
 function byUrl(url: unknown, given: unknown = {}): Evaluator {
   const address = redisAddress(url, `url of ${PLACE}`);
   const connectOptions = checkConnectOptions(given, PLACE);
-  const link = new Link((lifetime) => connectRedis(address, { connectOptions, keepAlive: false }, lifetime));
+  const link = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: false }, lifetime));
   return {
     evaluate: (args, signal) => link.use((redis) => redis.call('eval', args), signal),
     close: () => link.close(),

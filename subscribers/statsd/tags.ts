@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event.js';
-import { valueAt } from '../../src/core/message.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event/event.js';
+import { valueAt } from '../../src/core/event/message.js';
 
 /** Paths into the event. In a list, a path's last part names the tag; in an object, its key does. */
 export type TagsOption = readonly string[] | Readonly<Record<string, string>>;

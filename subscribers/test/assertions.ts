@@ -1,6 +1,6 @@
-import { checkBlock } from '../../src/core/blocks.js';
-import type { HeardEvent, RegisteredCatalog } from '../../src/core/catalog-types.js';
-import type { ReportedEvent } from '../../src/core/event.js';
+import type { HeardEvent, RegisteredCatalog } from '../../src/core/event/catalog-types.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import { checkBlock } from '../../src/core/report/blocks.js';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
 import { capture } from './capture.js';
 import { BLOCK_MATCHER_KEYS, type Expectation, toExpectation, toExpectations } from './expectation.js';

@@ -1,11 +1,11 @@
-import { started } from '../../src/core/blocks.js';
-import type { Engine } from '../../src/core/engine.js';
-import type { ReportedEvent } from '../../src/core/event.js';
-import { isThenable } from '../../src/core/failures.js';
-import { FlowSlot } from '../../src/core/flow.js';
-import { oncePerProcess } from '../../src/core/process-state.js';
+import { isThenable } from '../../src/core/dispatch/failures.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import { started } from '../../src/core/report/blocks.js';
+import type { Engine } from '../../src/core/report/engine.js';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
-import { reporter as shared, speakerOf } from '../../src/core/shared-reporter.js';
+import { oncePerProcess } from '../../src/core/runtime/process-state.js';
+import { FlowSlot } from '../../src/core/scope/flow.js';
+import { reporter as shared, handleOf } from '../../src/core/shared-reporter.js';
 
 /** A capture as its flow knows it. It holds no event, since a timer or a pool may keep the flow for ever. */
 interface Lifetime {
@@ -38,7 +38,7 @@ export function capture<T>(
   conclude: (captured: Captured) => T,
 ): T | Promise<T> {
   // A child and its parent are one source of events.
-  const sources = new Map(reporters.map((reporter = shared) => [speakerOf(reporter).engine, reporter]));
+  const sources = new Map(reporters.map((reporter = shared) => [handleOf(reporter).engine, reporter]));
   const lifetime: Lifetime = { outer: lifetimes.get(), openedAt: ++clock.ticks, closedAt: Infinity };
   const taken = new Map<Engine, ReportedEvent[]>();
   const subscriptions = [...sources].map(([engine, reporter]) => {
@@ -49,7 +49,7 @@ export function capture<T>(
     };
     return reporter.subscribe(Object.assign({ emit }, { name: 'capture' }));
   });
-  const captured: Captured = (reporter) => taken.get(speakerOf(reporter).engine) ?? [];
+  const captured: Captured = (reporter) => taken.get(handleOf(reporter).engine) ?? [];
   const close = (): void => {
     lifetime.closedAt = ++clock.ticks;
     for (const unsubscribe of subscriptions) unsubscribe();

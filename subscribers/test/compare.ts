@@ -1,8 +1,8 @@
-import type { JsonObject, JsonValue } from '../../src/core/event.js';
-import { KeyFilter } from '../../src/core/key-filter.js';
-import { isRegExp, statelessRegExp } from '../../src/core/name-pattern.js';
-import { classNameOf } from '../../src/core/refs.js';
-import { DEFAULT_LIMITS, isJsonObject, payloadOf, Snapshot } from '../../src/core/snapshot.js';
+import type { JsonObject, JsonValue } from '../../src/core/event/event.js';
+import { isRegExp, statelessRegExp } from '../../src/core/event/name-pattern.js';
+import { classNameOf } from '../../src/core/event/refs.js';
+import { KeyFilter } from '../../src/core/snapshot/key-filter.js';
+import { DEFAULT_LIMITS, isJsonObject, payloadOf, Snapshot } from '../../src/core/snapshot/snapshot.js';
 
 /** A place where an event is not as expected. */
 export interface Difference {

@@ -1,9 +1,9 @@
-import type { Ref, ReportedEvent } from '../../src/core/event.js';
-import { checkOptionNames } from '../../src/core/known-options.js';
-import { checkLevel } from '../../src/core/levels.js';
-import { isRegExp } from '../../src/core/name-pattern.js';
-import { classNameOf, toRef } from '../../src/core/refs.js';
+import type { Ref, ReportedEvent } from '../../src/core/event/event.js';
+import { checkLevel } from '../../src/core/event/levels.js';
+import { isRegExp } from '../../src/core/event/name-pattern.js';
+import { classNameOf, toRef } from '../../src/core/event/refs.js';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
+import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { compareSubset, compareValue, type Difference, isAsymmetric } from './compare.js';
 
 const SUBSETS = ['payload', 'tags', 'context'] as const;

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import type { ReportedEvent } from '../../src/core/event.js';
-import { isRegExp } from '../../src/core/name-pattern.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import { isRegExp } from '../../src/core/event/name-pattern.js';
 import { type Difference, isAsymmetric } from './compare.js';
 import { differences, type Expectation } from './expectation.js';
 

@@ -1,6 +1,12 @@
-import type { EventName, EventsOf, HeardEvent, HeardName, RegisteredCatalog } from '../../src/core/catalog-types.js';
-import type { RefInput } from '../../src/core/event.js';
-import type { Level } from '../../src/core/levels.js';
+import type {
+  EventName,
+  EventsOf,
+  HeardEvent,
+  HeardName,
+  RegisteredCatalog,
+} from '../../src/core/event/catalog-types.js';
+import type { RefInput } from '../../src/core/event/event.js';
+import type { Level } from '../../src/core/event/levels.js';
 import type { AnyReporter, Reporter } from '../../src/core/reporter-api.js';
 
 /** A ref, an instance, a type name, some of a ref's fields, or `null` for none. */

@@ -1,6 +1,6 @@
-import type { EventCatalog, HeardEvent, RegisteredCatalog } from '../../src/core/catalog-types.js';
-import type { ReportedEvent } from '../../src/core/event.js';
-import type { Subscriber } from '../../src/core/subscriber.js';
+import type { EventCatalog, HeardEvent, RegisteredCatalog } from '../../src/core/event/catalog-types.js';
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { Subscriber } from '../../src/core/event/subscriber.js';
 import { MATCHER_KEYS, toExpectation, toExpectations } from './expectation.js';
 import type { ExpectedEvent, ExpectedName, MatcherFor } from './matcher-types.js';
 import { requireEach, requireNone, requireOne } from './verdicts.js';

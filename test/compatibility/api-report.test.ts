@@ -90,7 +90,7 @@ test('the check passes additions, comments, help texts, private parts and a move
 
 test.each([
   [REPORT, 'Run: node .ci/api-report.mjs --write'],
-  ['dist/esm/mode.d.ts', 'Run: node .ci/build.mjs --types'],
+  ['dist/esm/mode.d.ts', 'Run: node scripts/build.mjs --types'],
 ])('the check fails without %s', async (file, advice) => {
   const folder = await recordedPackage();
   rmSync(join(folder, file));
@@ -101,7 +101,7 @@ test("a change to an unexported type of eventrail's own build fails the check, u
   const folder = scratchFolder();
   for (const part of ['package.json', 'dist/esm']) cpSync(join(ROOT, part), join(folder, part), { recursive: true });
   expect(await check(folder, '--write')).toMatchObject({ code: 0, stderr: '' });
-  edit(folder, 'dist/esm/src/core/catalog-types.d.ts', 'readonly expected: string', 'readonly expected: number');
+  edit(folder, 'dist/esm/src/core/event/catalog-types.d.ts', 'readonly expected: string', 'readonly expected: number');
   expect(await check(folder)).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('- interface PayloadIssue has'),

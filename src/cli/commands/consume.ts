@@ -1,13 +1,7 @@
-import { consume } from '../../consume.js';
+import { BrokerAddress, checkBrokerName, NATS_SCHEMES, REDIS_SCHEMES, splitUrls } from '../../brokers/address.js';
+import { consume } from '../../consume/index.js';
 import { Reporter } from '../../core/reporter.js';
-import { describeError } from '../../core/secret-text.js';
-import {
-  BrokerAddress,
-  checkBrokerName,
-  NATS_SCHEMES,
-  REDIS_SCHEMES,
-  splitUrls,
-} from '../../delivery/broker/address.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import { spanMs, wholeNumber } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';

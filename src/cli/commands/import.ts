@@ -1,13 +1,13 @@
-import { describeError } from '../../core/secret-text.js';
-import { Appender } from '../appender.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
+import { EventImporter } from '../event-importer.js';
 import { type ExitCode, FAILED } from '../exit.js';
 import { Inputs } from '../inputs.js';
 import { showProgress } from '../progress.js';
 import { counted, numberText, say } from '../terminal.js';
 
-function summary({ stored, known, refused }: Appender['counts'], skipped: number): string {
+function summary({ stored, known, refused }: EventImporter['counts'], skipped: number): string {
   const notes = [
     known > 0 && `${numberText(known)} there already`,
     refused > 0 && `${numberText(refused)} refused`,
@@ -19,7 +19,7 @@ function summary({ stored, known, refused }: Appender['counts'], skipped: number
 export async function run(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode> {
   const inputs = new Inputs(files, flags, { filterAll: true });
   return withStore(flags.db, { migrate: true }, async (store) => {
-    const appender = new Appender(store);
+    const appender = new EventImporter(store);
     const { counts } = appender;
     const hideProgress = showProgress(inputs.totalBytes(), () => ({
       bytes: inputs.bytesRead,

@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../../core/event.js';
-import { wantsColor } from '../../formats/colors.js';
-import { terminalText } from '../../formats/terminal-text.js';
+import type { ReportedEvent } from '../../core/event/event.js';
+import { wantsColor } from '../../formats/text/colors.js';
+import { terminalText } from '../../formats/text/terminal-text.js';
 import { formatTimestamp } from '../../formats/timestamp.js';
 import { choice, limitOf } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
@@ -8,8 +8,8 @@ import { type ExitCode, OK, UsageError } from '../exit.js';
 import { selectionOf } from '../filters/selection.js';
 import { READ_FLAGS } from '../flags.js';
 import { Inputs } from '../inputs.js';
+import { type Stats, StatsCollector } from '../stats/stats-collector.js';
 import { statsTable } from '../stats/table.js';
-import { type Stats, Tally } from '../stats/tally.js';
 import { print } from '../terminal.js';
 
 function statsJson(stats: Stats, limit: number): string {
@@ -19,17 +19,17 @@ function statsJson(stats: Stats, limit: number): string {
   return `${terminalText(json)}\n`;
 }
 
-async function addAll(tally: Tally, batches: AsyncIterable<ReportedEvent[]>): Promise<void> {
+async function addAll(tally: StatsCollector, batches: AsyncIterable<ReportedEvent[]>): Promise<void> {
   for await (const events of batches) for (const event of events) tally.add(event);
 }
 
-async function fromFiles(tally: Tally, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+async function fromFiles(tally: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   const inputs = new Inputs(files, flags);
   await addAll(tally, inputs.batches());
   return inputs.finish();
 }
 
-async function fromDatabase(tally: Tally, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+async function fromDatabase(tally: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   if (files.length > 0) throw new UsageError('stats reads files or --db, not both.');
   const misplaced = Object.keys(READ_FLAGS).find((name) => name in flags);
   if (misplaced !== undefined) throw new UsageError(`--${misplaced} is for files, not for --db.`);
@@ -42,7 +42,7 @@ async function fromDatabase(tally: Tally, flags: FlagsOf<'stats'>, files: string
 export async function run(flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   const format = choice('format', flags.format ?? 'table', ['table', 'json']);
   const limit = limitOf(flags.limit);
-  const tally = new Tally();
+  const tally = new StatsCollector();
   const code = await (flags.db === undefined ? fromFiles : fromDatabase)(tally, flags, files);
   const stats = tally.result();
   if (code !== OK && stats.count === 0) return code;

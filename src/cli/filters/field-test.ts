@@ -1,4 +1,4 @@
-import type { JsonValue } from '../../core/event.js';
+import type { JsonValue } from '../../core/event/event.js';
 import { UsageError } from '../exit.js';
 
 /** A test of the value at a dotted path. An event that has nothing there never passes. */

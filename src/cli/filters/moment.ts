@@ -1,4 +1,4 @@
-import { parseDuration } from '../../core/duration.js';
+import { parseDuration } from '../../core/runtime/duration.js';
 import { parseTimestamp } from '../../formats/timestamp.js';
 import { UsageError } from '../exit.js';
 

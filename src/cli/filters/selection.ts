@@ -1,8 +1,8 @@
-import type { JsonValue, Ref, ReportedEvent } from '../../core/event.js';
-import { LEVELS, rankOf } from '../../core/levels.js';
-import { valueAt } from '../../core/message.js';
-import { nameMatcher } from '../../core/name-pattern.js';
-import { refFromText } from '../../formats/ref-text.js';
+import type { JsonValue, Ref, ReportedEvent } from '../../core/event/event.js';
+import { LEVELS, rankOf } from '../../core/event/levels.js';
+import { valueAt } from '../../core/event/message.js';
+import { nameMatcher } from '../../core/event/name-pattern.js';
+import { refFromText } from '../../formats/text/ref-text.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { choice, spanMs } from '../arguments.js';
 import { UsageError } from '../exit.js';

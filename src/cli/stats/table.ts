@@ -1,8 +1,8 @@
-import { painter } from '../../formats/colors.js';
-import { terminalText } from '../../formats/terminal-text.js';
-import { durationText, timeWriter } from '../../formats/time-text.js';
+import { painter } from '../../formats/text/colors.js';
+import { terminalText } from '../../formats/text/terminal-text.js';
+import { durationText, timeWriter } from '../../formats/text/time-text.js';
 import { counted, numberText } from '../terminal.js';
-import type { NameStats, Stats } from './tally.js';
+import type { NameStats, Stats } from './stats-collector.js';
 
 const HEADINGS = ['NAME', 'COUNT', 'ERRORS', 'P50', 'P95', 'P99', 'MAX'];
 const BLOCKS = '▁▂▃▄▅▆▇█';

@@ -1,11 +1,8 @@
-import type { JsonObject, ReportedEvent } from '../../core/event.js';
-import { eventToJson } from '../../formats/json.js';
+import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import { eventToJson } from '../../formats/json/event-json.js';
 import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
 import type { Page } from '../../store/query-api.js';
 import type { EventTree } from '../../store/store-api.js';
-import { isErrorValue, requestIdOf } from '../event-facts.js';
-import { countOf, formatDuration } from '../figures.js';
-import { type Content, type Html, html } from '../markup.js';
 import { errorCard } from '../parts/error-card.js';
 import { eventTable, levelLabel, nameLink, refLink } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
@@ -13,6 +10,9 @@ import { layout } from '../parts/layout.js';
 import { valueTree } from '../parts/value-tree.js';
 import { waterfall } from '../parts/waterfall.js';
 import { eventLink, linkTo, type Site } from '../site.js';
+import { isErrorValue, requestIdOf } from '../text/event-facts.js';
+import { countOf, formatDuration } from '../text/figures.js';
+import { type Content, type Html, html } from '../text/markup.js';
 
 export interface EventDetails {
   readonly event: ReportedEvent;

@@ -1,12 +1,12 @@
 import type { Page } from '../../store/query-api.js';
-import { type Filter, isEmptyFilter } from '../filter.js';
-import { type Html, html } from '../markup.js';
+import { type Filter, isEmptyFilter } from '../data/filter.js';
 import { eventTable } from '../parts/event-table.js';
 import { filterBar, rangeLinks } from '../parts/filter-bar.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
 import { linkTo, type Site } from '../site.js';
+import { type Html, html } from '../text/markup.js';
 
 export const PAGE_SIZE = 50;
 

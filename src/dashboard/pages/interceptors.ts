@@ -1,11 +1,11 @@
-import type { ReportedEvent } from '../../core/event.js';
+import type { ReportedEvent } from '../../core/event/event.js';
 import type { InterceptorRule } from '../../store/store-api.js';
-import { type Content, type Html, html } from '../markup.js';
 import { eventTable, nameLink, timeLabel } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
 import { eventLink, linkTo, type Site } from '../site.js';
+import { type Content, type Html, html } from '../text/markup.js';
 
 const SET_UP = `import { startInterceptors } from 'eventrail/interceptors';
 

@@ -1,11 +1,11 @@
 import type { NameOverview } from '../../store/query-api.js';
-import { formatCount, formatDuration, formatShare, percentOf } from '../figures.js';
-import { type Filter, quoted } from '../filter.js';
-import { type Content, type Html, html } from '../markup.js';
+import { type Filter, quoted } from '../data/filter.js';
+import { HttpError } from '../http/http-error.js';
 import { filterBar, rangeLinks } from '../parts/filter-bar.js';
 import { layout } from '../parts/layout.js';
-import { Refusal } from '../refusal.js';
 import { linkTo, type Site } from '../site.js';
+import { formatCount, formatDuration, formatShare, percentOf } from '../text/figures.js';
+import { type Content, type Html, html } from '../text/markup.js';
 import { noEvents } from './events.js';
 
 const MOST_NAMES = 100;
@@ -28,7 +28,7 @@ export type Sort = keyof typeof HEADINGS;
 export function readSort(text: string | null): Sort {
   if (!text) return 'count';
   if (Object.hasOwn(HEADINGS, text)) return text as Sort;
-  throw new Refusal(400, `"sort" cannot be ${quoted(text)}. Give one of ${Object.keys(HEADINGS).join(', ')}.`);
+  throw new HttpError(400, `"sort" cannot be ${quoted(text)}. Give one of ${Object.keys(HEADINGS).join(', ')}.`);
 }
 
 function sortKey(row: NameOverview, sort: Sort): number {

@@ -1,9 +1,9 @@
-import type { Filter } from '../filter.js';
-import { type Html, html } from '../markup.js';
+import type { Filter } from '../data/filter.js';
 import { filterBar } from '../parts/filter-bar.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
 import { linkTo, type Site } from '../site.js';
+import { type Html, html } from '../text/markup.js';
 
 export interface Problem {
   readonly title: string;

@@ -1,8 +1,8 @@
 import type { MethodName } from '../../integrations/interceptors/methods.js';
 import type { InterceptorRule } from '../../store/store-api.js';
-import { type Content, type Html, html } from '../markup.js';
 import { layout } from '../parts/layout.js';
 import { linkTo, type Site } from '../site.js';
+import { type Content, type Html, html } from '../text/markup.js';
 import { methodLabel, ruleLink } from './interceptors.js';
 
 /** A rule as its form holds it, right or wrong. */

@@ -1,10 +1,10 @@
-import { type Level, LEVELS } from '../../core/levels.js';
-import { countOf, formatCount, formatShortCount, percentOf } from '../figures.js';
-import { type Filter, rangeOf } from '../filter.js';
-import { type Html, html } from '../markup.js';
+import { type Level, LEVELS } from '../../core/event/levels.js';
+import { type Filter, rangeOf } from '../data/filter.js';
+import { type Column, roundStep, type Volume } from '../data/volume.js';
 import { linkTo, type Site } from '../site.js';
-import { nanoseconds, timeForUrl } from '../time-text.js';
-import { type Column, roundStep, type Volume } from '../volume.js';
+import { countOf, formatCount, formatShortCount, percentOf } from '../text/figures.js';
+import { type Html, html } from '../text/markup.js';
+import { nanoseconds, timeForUrl } from '../text/time-text.js';
 
 const TOP = 6;
 const BASELINE = 90;

@@ -1,6 +1,6 @@
-import type { JsonObject } from '../../core/event.js';
-import { isErrorValue } from '../event-facts.js';
-import { type Html, html } from '../markup.js';
+import type { JsonObject } from '../../core/event/event.js';
+import { isErrorValue } from '../text/event-facts.js';
+import { type Html, html } from '../text/markup.js';
 import { valueTree } from './value-tree.js';
 
 type ErrorValue = JsonObject & { name: string; message: string };

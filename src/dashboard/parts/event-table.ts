@@ -1,10 +1,10 @@
-import type { Ref, ReportedEvent } from '../../core/event.js';
-import { refToText } from '../../formats/ref-text.js';
+import type { Ref, ReportedEvent } from '../../core/event/event.js';
+import { refToText } from '../../formats/text/ref-text.js';
 import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
-import { summaryOf } from '../event-facts.js';
-import { formatDuration, shorten } from '../figures.js';
-import { type Content, type Html, html } from '../markup.js';
 import { eventLink, linkTo, type Site } from '../site.js';
+import { summaryOf } from '../text/event-facts.js';
+import { formatDuration, shorten } from '../text/figures.js';
+import { type Content, type Html, html } from '../text/markup.js';
 
 export const ROLES = ['actor', 'target', 'group'] as const;
 

@@ -1,8 +1,8 @@
-import { LEVELS } from '../../core/levels.js';
-import { type Filter, type FilterName, isEmptyFilter } from '../filter.js';
-import { type Content, type Html, html } from '../markup.js';
+import { LEVELS } from '../../core/event/levels.js';
+import { type Filter, type FilterName, isEmptyFilter } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
-import { timeForField } from '../time-text.js';
+import { type Content, type Html, html } from '../text/markup.js';
+import { timeForField } from '../text/time-text.js';
 import { icon } from './icons.js';
 
 /** The fields for every filter. `path` is the page that they narrow; `invalid` the one at fault, if any. */

@@ -1,4 +1,4 @@
-import { type Html, html } from '../markup.js';
+import { type Html, html } from '../text/markup.js';
 
 const PATHS = {
   alert: 'M8 5.75v3.25M8 11.4v.1M8 2 1.5 13.5h13z',

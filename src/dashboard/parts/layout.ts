@@ -1,7 +1,7 @@
 import { assetLink } from '../assets/index.js';
-import type { Filter } from '../filter.js';
-import { type Content, type Html, html } from '../markup.js';
+import type { Filter } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
+import { type Content, type Html, html } from '../text/markup.js';
 import { icon, LOGO } from './icons.js';
 
 const SECTIONS = [

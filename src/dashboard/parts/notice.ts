@@ -1,4 +1,4 @@
-import { type Content, type Html, html } from '../markup.js';
+import { type Content, type Html, html } from '../text/markup.js';
 import { icon, type IconName } from './icons.js';
 
 /** What stands where there is nothing to show, or where something went wrong. */

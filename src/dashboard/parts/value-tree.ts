@@ -1,7 +1,7 @@
-import type { JsonObject, JsonValue } from '../../core/event.js';
-import { fieldsOf } from '../event-facts.js';
-import { countOf, shorten } from '../figures.js';
-import { type Html, html } from '../markup.js';
+import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import { fieldsOf } from '../text/event-facts.js';
+import { countOf, shorten } from '../text/figures.js';
+import { type Html, html } from '../text/markup.js';
 
 const MARKER = /^\[(FILTERED|Truncated|Circular|Unreadable|Binary \d+ bytes)\]$/;
 const MOST_OPEN_ENTRIES = 12;

@@ -1,9 +1,9 @@
-import type { ReportedEvent } from '../../core/event.js';
+import type { ReportedEvent } from '../../core/event/event.js';
 import type { EventTree } from '../../store/store-api.js';
-import { summaryOf } from '../event-facts.js';
-import { countOf, formatDuration, percentOf } from '../figures.js';
-import { type Html, html } from '../markup.js';
 import { eventLink, linkTo, type Site } from '../site.js';
+import { summaryOf } from '../text/event-facts.js';
+import { countOf, formatDuration, percentOf } from '../text/figures.js';
+import { type Html, html } from '../text/markup.js';
 
 const DEEPEST_INDENT = 10;
 const THINNEST_BAR = 0.003;

@@ -2,38 +2,41 @@ import type { Hono } from 'hono';
 import { QueryError } from '../../store/errors.js';
 import type { EventQuery } from '../../store/query-api.js';
 import type { EventStore } from '../../store/store-api.js';
-import { requestIdOf } from '../event-facts.js';
-import { exportEvents } from '../export.js';
-import { ancestorsOf, familyOf } from '../family.js';
-import { type Filter, queryFor, quoted, rangeOf, readFilter, withUtcTimes } from '../filter.js';
+import { exportEvents } from '../data/export.js';
+import { ancestorsOf, familyOf } from '../data/family.js';
+import { type Filter, queryFor, quoted, rangeOf, readFilter, withUtcTimes } from '../data/filter.js';
+import { tailEvents } from '../data/tail.js';
+import { countVolume } from '../data/volume.js';
+import { ConcurrencyLimit } from '../http/concurrency-limit.js';
+import { HttpError } from '../http/http-error.js';
+import { paramsOf, type RequestEnv, type RequestContext } from '../http/request-context.js';
 import { eventPage } from '../pages/event.js';
 import { eventsPage, PAGE_SIZE } from '../pages/events.js';
 import { NAMES_COUNTED, overviewPage, readSort } from '../pages/overview.js';
 import { chart } from '../parts/chart.js';
-import { Refusal } from '../refusal.js';
 import { linkTo } from '../site.js';
-import { tailEvents } from '../tail.js';
-import { Turns } from '../turns.js';
-import { paramsOf, type Visit, type VisitContext } from '../visit.js';
-import { countVolume } from '../volume.js';
-import { Zone } from '../zone.js';
+import { requestIdOf } from '../text/event-facts.js';
+import { Zone } from '../text/zone.js';
 
 /** Charts and overviews read many rows. So few at a time leave the pool's other connections to the list. */
 const SUMMARIES_AT_ONCE = 2;
 
 /** The filter form's target: it leads to a short URL that means the same in every time zone. */
-function applyFilterForm(c: VisitContext): Response {
+function applyFilterForm(c: RequestContext): Response {
   const params = new URLSearchParams([...paramsOf(c)].map(([name, value]): [string, string] => [name, value.trim()]));
   const zone = Zone.named(params.get('zone') ?? c.var.site.zone.name);
-  if (zone === undefined) throw new Refusal(400, `There is no time zone ${quoted(params.get('zone') ?? '')}.`);
+  if (zone === undefined) throw new HttpError(400, `There is no time zone ${quoted(params.get('zone') ?? '')}.`);
   const filter = withUtcTimes(readFilter(params, ['page', 'zone']), zone);
   return c.redirect(linkTo(c.var.site, params.get('page') === '/overview' ? '/overview' : '/', filter), 303);
 }
 
 /** The routes that read events. */
-export function addEventRoutes(app: Hono<Visit>, store: EventStore, onFailure: (error: unknown) => void): void {
-  const summaries = new Turns(SUMMARIES_AT_ONCE);
-  const asked = (c: VisitContext, ...others: string[]): { filter: Filter; query: EventQuery; signal: AbortSignal } => {
+export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailure: (error: unknown) => void): void {
+  const summaries = new ConcurrencyLimit(SUMMARIES_AT_ONCE);
+  const asked = (
+    c: RequestContext,
+    ...others: string[]
+  ): { filter: Filter; query: EventQuery; signal: AbortSignal } => {
     const filter = readFilter(paramsOf(c), others);
     return { filter, query: queryFor(store.events, filter, c.var.site.zone), signal: c.req.raw.signal };
   };
@@ -45,7 +48,7 @@ export function addEventRoutes(app: Hono<Visit>, store: EventStore, onFailure: (
       const page = await query.newestFirst().page({ limit: PAGE_SIZE, after, signal });
       return c.html(eventsPage(c.var.site, filter, page, after === undefined));
     } catch (error) {
-      throw error instanceof QueryError && after !== undefined ? new Refusal(400, error.message, 'after') : error;
+      throw error instanceof QueryError && after !== undefined ? new HttpError(400, error.message, 'after') : error;
     }
   });
 
@@ -80,7 +83,7 @@ export function addEventRoutes(app: Hono<Visit>, store: EventStore, onFailure: (
     const { signal } = c.req.raw;
     const event = await store.find(c.req.param('id'));
     if (event === undefined) {
-      throw new Refusal(404, `No event has the id ${quoted(c.req.param('id'))}. It may have been purged.`);
+      throw new HttpError(404, `No event has the id ${quoted(c.req.param('id'))}. It may have been purged.`);
     }
     const ancestors = await ancestorsOf(store, event);
     const family = await familyOf(store, event, ancestors, signal);

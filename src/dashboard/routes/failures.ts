@@ -1,13 +1,13 @@
-import { describeError } from '../../core/secret-text.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import { QueryError, StoreError, StoreSchemaError } from '../../store/errors.js';
-import { filterIn } from '../filter.js';
+import { filterIn } from '../data/filter.js';
+import { HttpError } from '../http/http-error.js';
+import { paramsOf, type RequestContext } from '../http/request-context.js';
 import { badFilterPage, problemPage } from '../pages/problem.js';
-import { Refusal } from '../refusal.js';
-import { paramsOf, type VisitContext } from '../visit.js';
 
 const TITLES = { 403: 'Not allowed', 404: 'Not found', 413: 'Too large', 415: 'Not a form' };
 
-function refuse(c: VisitContext, { status, message, field }: Refusal): Response {
+function refuse(c: RequestContext, { status, message, field }: HttpError): Response {
   const { site } = c.var;
   if (status !== 400) return c.html(problemPage(site, { title: TITLES[status], text: message }), status);
   const params = paramsOf(c);
@@ -16,9 +16,9 @@ function refuse(c: VisitContext, { status, message, field }: Refusal): Response 
 }
 
 /** The page for whatever a route threw. What nobody expected also goes to `onFailure`, and its words stay off the page. */
-export function answerFailure(c: VisitContext, error: unknown, onFailure: (error: unknown) => void): Response {
-  if (error instanceof Refusal) return refuse(c, error);
-  if (error instanceof QueryError) return refuse(c, new Refusal(400, error.message));
+export function answerFailure(c: RequestContext, error: unknown, onFailure: (error: unknown) => void): Response {
+  if (error instanceof HttpError) return refuse(c, error);
+  if (error instanceof QueryError) return refuse(c, new HttpError(400, error.message));
   const { site } = c.var;
   const retry = c.req.method === 'GET' ? `${site.base}${c.env.path}${new URL(c.req.url).search}` : undefined;
   if (error instanceof StoreError) {

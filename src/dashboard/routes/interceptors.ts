@@ -1,30 +1,30 @@
 import type { Hono, MiddlewareHandler } from 'hono';
-import type { ReportedEvent } from '../../core/event.js';
+import type { ReportedEvent } from '../../core/event/event.js';
 import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
 import { listMethods } from '../../integrations/interceptors/methods.js';
 import { runningTargets } from '../../integrations/interceptors/running.js';
 import { QueryError } from '../../store/errors.js';
 import type { EventStore, InterceptorRule } from '../../store/store-api.js';
-import { readForm } from '../form-body.js';
-import { checkSameOrigin } from '../guards.js';
+import { readForm } from '../http/form-body.js';
+import { checkSameOrigin } from '../http/guards.js';
+import { HttpError } from '../http/http-error.js';
+import type { RequestEnv, RequestContext } from '../http/request-context.js';
 import { interceptorsPage } from '../pages/interceptors.js';
 import { deleteRulePage, NEW_RULE, type RuleFields, type RuleForm, ruleFormPage } from '../pages/rule-form.js';
-import { Refusal } from '../refusal.js';
 import { linkTo } from '../site.js';
-import type { Visit, VisitContext } from '../visit.js';
 
 const HISTORY = ['added', 'updated', 'deleted'].map((change) => `eventrail.interceptor.${change}`).concat(RULE_FAILED);
 
-const mayChange: MiddlewareHandler<Visit> = async (c, next) => {
+const mayChange: MiddlewareHandler<RequestEnv> = async (c, next) => {
   if (c.req.method === 'POST') checkSameOrigin(c);
   if (!(await c.var.mayChangeRules())) {
-    throw new Refusal(403, 'Changing interceptors is a permission of its own, which you have not been given.');
+    throw new HttpError(403, 'Changing interceptors is a permission of its own, which you have not been given.');
   }
   await next();
 };
 
 function existing(rule: InterceptorRule | undefined): InterceptorRule {
-  if (rule === undefined) throw new Refusal(404, 'There is no such interceptor. It may have been deleted.');
+  if (rule === undefined) throw new HttpError(404, 'There is no such interceptor. It may have been deleted.');
   return rule;
 }
 
@@ -44,20 +44,20 @@ function fieldsOf(form: URLSearchParams): RuleFields {
   };
 }
 
-function showForm(c: VisitContext, form: Omit<RuleForm, 'known'>): Response {
+function showForm(c: RequestContext, form: Omit<RuleForm, 'known'>): Response {
   const known = [...runningTargets].flatMap(listMethods);
   return c.html(ruleFormPage(c.var.site, { ...form, known }), form.problem === undefined ? 200 : 400);
 }
 
-const backToList = (c: VisitContext): Response => c.redirect(linkTo(c.var.site, '/interceptors'), 303);
+const backToList = (c: RequestContext): Response => c.redirect(linkTo(c.var.site, '/interceptors'), 303);
 
 /** The routes that list and change rules. The store records each change, with the actor of the request. */
-export function addInterceptorRoutes(app: Hono<Visit>, store: EventStore): void {
+export function addInterceptorRoutes(app: Hono<RequestEnv>, store: EventStore): void {
   const { interceptors } = store;
-  const ruleOf = async (c: VisitContext): Promise<InterceptorRule> =>
+  const ruleOf = async (c: RequestContext): Promise<InterceptorRule> =>
     existing(await interceptors.get(c.req.param('id') ?? ''));
 
-  async function save(c: VisitContext, rule?: InterceptorRule): Promise<Response> {
+  async function save(c: RequestContext, rule?: InterceptorRule): Promise<Response> {
     const fields = fieldsOf(await readForm(c));
     const named = { ...fields, eventName: fields.eventName || `${fields.target}.${fields.method}` };
     try {

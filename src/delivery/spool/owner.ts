@@ -7,7 +7,7 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
-import { oncePerProcess } from '../../core/process-state.js';
+import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { PRIVATE_FILE } from './segment.js';
 
 // The shortest limit of the supported systems is 104. A longer path would be cut without a word.

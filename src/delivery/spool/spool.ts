@@ -1,8 +1,8 @@
-import { monotonicMs } from '../../core/clock.js';
-import { describeError } from '../../core/secret-text.js';
-import { startTimer, type Timer } from '../../core/timers.js';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { startTimer, type Timer } from '../../core/runtime/timers.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import type { BatchLimits, Chunk } from '../chunk.js';
-import { countOf } from '../ledger.js';
+import { countOf } from '../delivery-counter.js';
 import type { DeliverySettings } from '../options.js';
 import { SpoolDirectory } from './directory.js';
 import { FRAME_HEAD_BYTES, HEADER_BYTES } from './format.js';

@@ -1,7 +1,7 @@
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type ErrorFields, isErrorFields } from '../error-fields.js';
-import { terminalLines, terminalText } from '../terminal-text.js';
+import { type ErrorFields, isErrorFields } from '../records/error-fields.js';
+import { terminalLines, terminalText } from '../text/terminal-text.js';
 import { pairOf, wrapPairs } from './pairs.js';
 import type { Theme } from './theme.js';
 

@@ -1,9 +1,9 @@
-import type { JsonObject, ReportedEvent } from '../../core/event.js';
-import { type ErrorFields, isErrorFields } from '../error-fields.js';
-import { fieldEditor } from '../fields.js';
-import { mapText } from '../map-text.js';
-import { compileTemplate, type EditedEvent, refText, type TemplateOptions } from '../template.js';
-import { terminalLines, terminalText } from '../terminal-text.js';
+import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import { mapText } from '../../core/snapshot/map-text.js';
+import { type ErrorFields, isErrorFields } from '../records/error-fields.js';
+import { fieldEditor } from '../records/fields.js';
+import { compileTemplate, type EditedEvent, refText, type TemplateOptions } from '../text/template.js';
+import { terminalLines, terminalText } from '../text/terminal-text.js';
 import { errorLines, folderPrefixes } from './error-lines.js';
 import { locationText, mainLineWriter } from './main-line.js';
 import { checkPrettyOptions, type PrettyOptions } from './options.js';

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { JsonObject, SourceLocation } from '../../core/event.js';
-import { isLevel } from '../../core/levels.js';
-import { logfmtValue } from '../logfmt.js';
-import type { EditedEvent } from '../template.js';
-import { terminalText } from '../terminal-text.js';
-import { durationText, timeWriter } from '../time-text.js';
+import type { JsonObject, SourceLocation } from '../../core/event/event.js';
+import { isLevel } from '../../core/event/levels.js';
+import { logfmtValue } from '../records/logfmt.js';
+import type { EditedEvent } from '../text/template.js';
+import { terminalText } from '../text/terminal-text.js';
+import { durationText, timeWriter } from '../text/time-text.js';
 import { timestampToMs } from '../timestamp.js';
 import type { PrettyOptions } from './options.js';
 import type { Theme } from './theme.js';

@@ -1,6 +1,6 @@
-import type { JsonObject, ReportedEvent } from '../../core/event.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { checkPaths } from '../fields.js';
+import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { checkPaths } from '../records/fields.js';
 import type { PrettyColors } from './theme.js';
 
 /** A function that replaces a part gets data whose text is already safe for a terminal, and the usual text of the part. */

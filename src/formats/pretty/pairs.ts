@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-import type { Paint } from '../colors.js';
-import { logfmtValue } from '../logfmt.js';
-import { terminalLines } from '../terminal-text.js';
+import { logfmtValue } from '../records/logfmt.js';
+import type { Paint } from '../text/colors.js';
+import { terminalLines } from '../text/terminal-text.js';
 
 export const INDENT = '    ';
 

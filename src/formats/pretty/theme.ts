@@ -1,6 +1,6 @@
-import { checkOptionNames } from '../../core/known-options.js';
-import type { Level } from '../../core/levels.js';
-import { LEVEL_STYLES, type Paint, painter } from '../colors.js';
+import type { Level } from '../../core/event/levels.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { LEVEL_STYLES, type Paint, painter } from '../text/colors.js';
 
 const PART_STYLES = {
   time: 'gray',

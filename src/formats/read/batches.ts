@@ -1,11 +1,11 @@
-import type { ReportedEvent } from '../../core/event.js';
-import type { KeyFilter } from '../../core/key-filter.js';
-import { ByteQueue, type Chunks } from './byte-queue.js';
-import { DetectingSplitter } from './detect.js';
-import { EventMaker } from './event-maker.js';
-import type { Place, RecordSink } from './frame.js';
-import { plainBytes } from './plain-bytes.js';
+import type { ReportedEvent } from '../../core/event/event.js';
+import type { KeyFilter } from '../../core/snapshot/key-filter.js';
+import { ByteQueue, type Chunks } from './bytes/byte-queue.js';
+import { plainBytes } from './bytes/plain-bytes.js';
+import { EventMaker } from './events/event-maker.js';
 import type { Skipped } from './skipped.js';
+import { DetectingSplitter } from './split/detect.js';
+import type { Place, RecordSink } from './split/frame.js';
 
 export interface BatchOptions {
   readonly file?: string | undefined;

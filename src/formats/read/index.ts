@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import type { ReportedEvent } from '../../core/event.js';
-import { type FilterOptions, KeyFilter } from '../../core/key-filter.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { checkReporterOptions } from '../../core/settings.js';
+import type { ReportedEvent } from '../../core/event/event.js';
+import { checkReporterOptions } from '../../core/report/settings.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { type FilterOptions, KeyFilter } from '../../core/snapshot/key-filter.js';
 import type { BatchOptions } from './batches.js';
-import type { Chunks } from './byte-queue.js';
-import { checkEncoding } from './encoding-name.js';
+import type { Chunks } from './bytes/byte-queue.js';
+import { checkEncoding } from './bytes/encoding-name.js';
 import { readFailure } from './read-failure.js';
 import { describeSkipped, isSkipped, type Skipped } from './skipped.js';
 

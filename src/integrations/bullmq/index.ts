@@ -1,9 +1,9 @@
 // The ticket travels in the job's options, which BullMQ stores whole. Its `telemetry` option could carry it too, but
 // there is room for only one of those, and OpenTelemetry needs it.
 import type { Job } from 'bullmq';
-import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { enqueue, type JobIdentity, run } from '../jobs/job.js';
 
 export interface BullMqOptions {
@@ -59,7 +59,7 @@ function jobsIn(added: Added): JobIdentity[] {
 export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMqOptions = {}): Queue {
   checkOptionNames(options, ['reporter'], 'trackQueue()');
   const { reporter } = options;
-  speakerOf(reporter);
+  handleOf(reporter);
   if (typeof queue?.addBulk !== 'function') throw new TypeError('trackQueue() takes a Queue or a FlowProducer.');
   if (TRACKED in queue) return queue;
   const add = queue.add.bind(queue) as (...args: unknown[]) => Promise<Added>;
@@ -100,7 +100,7 @@ export function trackProcessor<Result, AnyJob extends BullMqJob = Job>(
 ): (job: AnyJob, token?: string, signal?: AbortSignal) => Promise<Awaited<Result>> {
   checkOptionNames(options, ['reporter'], 'trackProcessor()');
   const { reporter } = options;
-  speakerOf(reporter);
+  handleOf(reporter);
   if (typeof processor !== 'function') {
     throw new TypeError('trackProcessor() takes a function. For a sandboxed processor, call it inside that file.');
   }

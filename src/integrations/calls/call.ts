@@ -1,8 +1,8 @@
-import { elapsedMs, monotonicMs } from '../../core/clock.js';
-import type { Engine } from '../../core/engine.js';
-import { currentFlow } from '../../core/flow.js';
-import type { Level } from '../../core/levels.js';
-import { report, type Speaker } from '../../core/report.js';
+import type { Level } from '../../core/event/levels.js';
+import type { Engine } from '../../core/report/engine.js';
+import { report, type ReporterHandle } from '../../core/report/report.js';
+import { elapsedMs, monotonicMs } from '../../core/runtime/clock.js';
+import { currentFlow } from '../../core/scope/flow.js';
 import { withoutEcho } from './echo.js';
 
 /** Adds amounts to the payload of the present request or job, and of the measured block inside it. */
@@ -24,23 +24,23 @@ export interface CallEnding {
 
 /** A timed call to something outside. It ends in the scope where it began, whichever pooled socket answers it. */
 export class Call {
-  readonly #speaker: Speaker;
+  readonly #handle: ReporterHandle;
   readonly #flow = currentFlow();
   readonly #start = monotonicMs();
 
-  constructor(speaker: Speaker) {
-    this.#speaker = { ...speaker, builtIn: true };
+  constructor(handle: ReporterHandle) {
+    this.#handle = { ...handle, builtIn: true };
   }
 
   /** Never throws, even under `raiseOnError`: the caller must get its call's own result. */
   end(describe: (durationMs: number) => CallEnding): void {
-    const { engine } = this.#speaker;
+    const { engine } = this.#handle;
     const durationMs = elapsedMs(this.#start);
     withoutEcho(() => {
       try {
         const { name, level, source, payload, sums } = describe(durationMs);
         if (sums !== undefined) addSums(engine, sums);
-        report(this.#speaker, level, name, payload, { source, durationMs }, undefined);
+        report(this.#handle, level, name, payload, { source, durationMs }, undefined);
       } catch (error) {
         engine.failures.report(error);
       }

@@ -1,4 +1,4 @@
-import { currentFlow, type Flow, FlowSlot, isOwnWork } from '../../core/flow.js';
+import { currentFlow, type Flow, FlowSlot, isOwnWork } from '../../core/scope/flow.js';
 
 const echo = new FlowSlot<boolean>('integrationEcho');
 

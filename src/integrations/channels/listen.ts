@@ -1,5 +1,5 @@
 import { type Channel, channel, subscribe, unsubscribe } from 'node:diagnostics_channel';
-import type { Engine } from '../../core/engine.js';
+import type { Engine } from '../../core/report/engine.js';
 
 // Node 20 holds channels weakly, and collects one together with its subscribers.
 const held = new Set<{ channel: Channel }>();

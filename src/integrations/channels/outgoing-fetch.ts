@@ -1,12 +1,12 @@
-import { disposable } from '../../core/bus.js';
-import type { Engine } from '../../core/engine.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { checkLevel, type Level } from '../../core/levels.js';
-import { nameMatcher, type NamePattern } from '../../core/name-pattern.js';
-import { oncePerProcess } from '../../core/process-state.js';
+import { checkLevel, type Level } from '../../core/event/levels.js';
+import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
+import type { Unsubscribe } from '../../core/event/subscriber.js';
+import { disposable } from '../../core/report/bus.js';
+import type { Engine } from '../../core/report/engine.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
-import type { Unsubscribe } from '../../core/subscriber.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { Call } from '../calls/call.js';
 import { isObserved } from '../calls/echo.js';
 import { routeTable } from '../requests/route-table.js';
@@ -45,8 +45,8 @@ const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<Engine, ()
  */
 export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
   checkOptionNames(options, ['reporter', 'level', 'ignore', 'routes'], 'trackFetch()');
-  const speaker = speakerOf(options.reporter);
-  const { engine } = speaker;
+  const handle = handleOf(options.reporter);
+  const { engine } = handle;
   const level = checkLevel(options.level ?? 'info', 'trackFetch()');
   const ignores = nameMatcher(options.ignore ?? []);
   const table = routeTable(options.routes);
@@ -56,7 +56,7 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
     // An upgrade to a WebSocket publishes no response.
     if (!isObserved() || request.upgrade) return;
     const { host } = new URL(request.origin);
-    if (!ignores(host)) open.set(request, { call: new Call(speaker), host });
+    if (!ignores(host)) open.set(request, { call: new Call(handle), host });
   };
   // The call ends with its headers, as `fetch` does: a body that nobody reads never ends.
   const end = ({ request, response, error }: Message): void => {

@@ -1,10 +1,10 @@
-import { disposable } from '../../core/bus.js';
-import type { NotifyOptions } from '../../core/event.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { report } from '../../core/report.js';
+import type { NotifyOptions } from '../../core/event/event.js';
+import type { Unsubscribe } from '../../core/event/subscriber.js';
+import { disposable } from '../../core/report/bus.js';
+import { report } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
-import type { Unsubscribe } from '../../core/subscriber.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { addSums } from '../calls/call.js';
 import { isObserved, withoutEcho } from '../calls/echo.js';
 import { callOption } from '../requests/ask.js';
@@ -38,7 +38,7 @@ export function watchChannel(
 ): Unsubscribe {
   checkOptionNames(options, ['reporter'], 'watchChannel()');
   if (typeof map !== 'function') throw new TypeError("watchChannel() takes a channel's name and a function.");
-  const speaker = speakerOf(options.reporter);
+  const handle = handleOf(options.reporter);
   const fallback = typeof name === 'symbol' ? (name.description ?? 'channel') : name;
 
   const convert = (message: never): void => {
@@ -46,12 +46,12 @@ export function watchChannel(
     if (!mapped) return;
     checkOptionNames(mapped, KEYS, "the result of watchChannel()'s function");
     const { add, ...event } = mapped;
-    if (add !== undefined) addSums(speaker.engine, add);
+    if (add !== undefined) addSums(handle.engine, add);
     if (add !== undefined && Object.keys(event).length === 0) return;
-    report(speaker, undefined, event.name ?? fallback, event.payload, event, undefined);
+    report(handle, undefined, event.name ?? fallback, event.payload, event, undefined);
   };
   return disposable(
-    listen(speaker.engine, name, (message) => {
+    listen(handle.engine, name, (message) => {
       if (isObserved()) withoutEcho(() => convert(message));
     }),
   );

@@ -1,7 +1,7 @@
 // Express catches a handler's error itself, and forgets each mount point's pattern once it has matched. Only its
 // layers see either, and before Express 5.3 they publish nothing. So the method that runs a layer is wrapped, once for
 // each copy of Express; for a request without a trail it only calls on.
-import { currentFlow, runInFlow } from '../../core/flow.js';
+import { currentFlow, runInFlow } from '../../core/scope/flow.js';
 import { noteError } from '../requests/exchange.js';
 import { stateOf } from '../requests/state.js';
 

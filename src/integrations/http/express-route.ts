@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { setField } from '../../core/snapshot.js';
+import { setField } from '../../core/snapshot/snapshot.js';
 import type { Routing } from '../requests/route-table.js';
 import { splitTarget } from '../requests/safe-url.js';
 import { type ExpressRequest, type Layer, rootLayers, type Step, type Trail } from './express-layers.js';

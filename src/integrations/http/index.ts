@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isThenable } from '../../core/failures.js';
+import { isThenable } from '../../core/dispatch/failures.js';
 import type { Exchange } from '../requests/exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';

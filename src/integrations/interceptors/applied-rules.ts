@@ -1,5 +1,5 @@
-import { report, type Speaker } from '../../core/report.js';
-import { describeError } from '../../core/secret-text.js';
+import { report, type ReporterHandle } from '../../core/report/report.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import { findMethod, type Targets } from './methods.js';
 import { reportCall } from './report-call.js';
@@ -10,13 +10,13 @@ export const RULE_FAILED = 'eventrail.interceptor.failed';
 
 /** The rules that are in force in this process. */
 export class AppliedRules {
-  readonly #speaker: Speaker;
+  readonly #handle: ReporterHandle;
   readonly #targets: Targets;
   /** What undoes each rule, by the whole of its content: a rule that was edited is another rule. */
   readonly #undo = new Map<string, (() => void) | undefined>();
 
-  constructor(speaker: Speaker, targets: Targets) {
-    this.#speaker = { ...speaker, builtIn: true };
+  constructor(handle: ReporterHandle, targets: Targets) {
+    this.#handle = { ...handle, builtIn: true };
     this.#targets = targets;
   }
 
@@ -36,11 +36,11 @@ export class AppliedRules {
     const { id: ruleId, updatedAt: ruleUpdatedAt, target, method } = rule;
     try {
       const place = findMethod(this.#targets[target] as object, rule);
-      return wrapMethod(place, (call) => reportCall(this.#speaker, rule, call));
+      return wrapMethod(place, (call) => reportCall(this.#handle, rule, call));
     } catch (error) {
       const payload = { ruleId, ruleUpdatedAt, target, method, reason: describeError(error) };
       const about = { message: '{reason}', source: 'interceptor', target: { type: 'Interceptor', id: ruleId } };
-      report(this.#speaker, 'warn', RULE_FAILED, payload, about, undefined);
+      report(this.#handle, 'warn', RULE_FAILED, payload, about, undefined);
       return undefined;
     }
   }

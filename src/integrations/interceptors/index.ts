@@ -1,9 +1,9 @@
-import { runOwnWork } from '../../core/flow.js';
-import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { describeError } from '../../core/secret-text.js';
-import { speakerOf } from '../../core/shared-reporter.js';
-import { startTimer, type Timer } from '../../core/timers.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { startTimer, type Timer } from '../../core/runtime/timers.js';
+import { runOwnWork } from '../../core/scope/flow.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import { StoreClosedError } from '../../store/errors.js';
 import type { EventStore } from '../../store/store-api.js';
 import { AppliedRules } from './applied-rules.js';
@@ -51,8 +51,8 @@ export async function startInterceptors(options: InterceptorOptions): Promise<In
   checkOptions(options);
   const { store, intervalMs = 2000 } = options;
   const targets = { ...options.targets };
-  const speaker = speakerOf(options.reporter);
-  const applied = new AppliedRules(speaker, targets);
+  const handle = handleOf(options.reporter);
+  const applied = new AppliedRules(handle, targets);
   let timer: Timer | undefined;
   let failing = false;
   let lastAsked = 0;
@@ -80,7 +80,7 @@ export async function startInterceptors(options: InterceptorOptions): Promise<In
     } catch (cause) {
       if (cause instanceof StoreClosedError) stop();
       else if (!failing) {
-        speaker.engine.failures.report(
+        handle.engine.failures.report(
           new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }),
         );
       }

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
-import { runInScope } from '../../core/blocks.js';
-import { isThenable } from '../../core/failures.js';
-import { currentFlow, isOwnWork } from '../../core/flow.js';
-import { rankOf } from '../../core/levels.js';
-import { siteOf, type Speaker } from '../../core/report.js';
-import { Span } from '../../core/span.js';
+import { isThenable } from '../../core/dispatch/failures.js';
+import { rankOf } from '../../core/event/levels.js';
+import { runInScope } from '../../core/report/blocks.js';
+import { siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { currentFlow, isOwnWork } from '../../core/scope/flow.js';
+import { Span } from '../../core/scope/span.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import type { Call } from './wrapping.js';
 
@@ -13,7 +13,7 @@ type Outcome = { result: unknown } | { error: unknown } | { pending: true };
 let reporting = false;
 
 /** A wrapped method that a subscriber or a `toJSON` calls meanwhile goes unreported, and no failure reaches the caller. */
-function quietly<T>({ engine }: Speaker, step: () => T): T | undefined {
+function quietly<T>({ engine }: ReporterHandle, step: () => T): T | undefined {
   reporting = true;
   try {
     return step();
@@ -39,8 +39,8 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
 }
 
 /** Makes a call and reports it as the rule says. The caller gets what the method gave or threw, just as soon. */
-export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call): unknown {
-  const { engine, bindings } = speaker;
+export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: Call): unknown {
+  const { engine, bindings } = handle;
   const { eventName: name, target, method } = rule;
   const route = engine.router.routeFor(name);
   if (reporting || isOwnWork() || route.subscriptions.length === 0) return call.proceed();
@@ -49,7 +49,7 @@ export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call):
   const outer = engine.scope(flow);
   const site = siteOf(engine, call.entry, undefined);
   // The method may change its arguments, so they are copied first.
-  const given = rule.captureArguments ? quietly(speaker, () => engine.snapshot({ arguments: call.args })) : undefined;
+  const given = rule.captureArguments ? quietly(handle, () => engine.snapshot({ arguments: call.args })) : undefined;
   const span = rule.captureDuration ? new Span() : undefined;
 
   const send = (outcome: Outcome): void => {
@@ -66,7 +66,7 @@ export function reportCall(speaker: Speaker, rule: InterceptorRule, call: Call):
     engine.applyOptions(event, { source: 'interceptor', durationMs });
     engine.send(event, fate, present, outer, flow);
   };
-  const finish = (outcome: Outcome): void => quietly(speaker, () => send(outcome));
+  const finish = (outcome: Outcome): void => quietly(handle, () => send(outcome));
 
   let result: unknown;
   try {

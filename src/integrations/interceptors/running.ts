@@ -1,4 +1,4 @@
-import { oncePerProcess } from '../../core/process-state.js';
+import { oncePerProcess } from '../../core/runtime/process-state.js';
 import type { Targets } from './methods.js';
 
 /** The targets of this process's running interceptors, from which a dashboard in the same process offers a choice. */

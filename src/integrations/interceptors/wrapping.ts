@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import type { Entry } from '../../core/call-site.js';
-import { oncePerProcess } from '../../core/process-state.js';
+import type { Entry } from '../../core/report/call-site.js';
+import { oncePerProcess } from '../../core/runtime/process-state.js';
 import type { Method, MethodPlace } from './methods.js';
 
 /** One call of a wrapped method. */

@@ -1,6 +1,6 @@
-import { checkBlock } from '../../core/blocks.js';
-import { checkOptionNames } from '../../core/known-options.js';
+import { checkBlock } from '../../core/report/blocks.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { enqueue, type JobIdentity, type JobRun, run } from './job.js';
 
 export type { JobRun } from './job.js';

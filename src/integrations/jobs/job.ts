@@ -1,9 +1,9 @@
-import { elapsedMs, monotonicMs } from '../../core/clock.js';
 import { reportBuiltIn } from '../../core/built-in.js';
-import { isThenable } from '../../core/failures.js';
-import type { Level } from '../../core/levels.js';
+import { isThenable } from '../../core/dispatch/failures.js';
+import type { Level } from '../../core/event/levels.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { elapsedMs, monotonicMs } from '../../core/runtime/clock.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { Work } from '../../core/work.js';
 import { readTicket, writeTicket } from './ticket.js';
 
@@ -55,7 +55,7 @@ function announce(reporter: AnyReporter | undefined, name: string, payload: obje
   try {
     reportBuiltIn(reporter, name, payload, { source: 'job', level, durationMs: ms });
   } catch (error) {
-    speakerOf(reporter).engine.failures.report(error);
+    handleOf(reporter).engine.failures.report(error);
   }
 }
 
@@ -66,7 +66,7 @@ export function enqueue<T>(
   meant: readonly JobIdentity[],
   added: (result: Awaited<T>) => readonly JobIdentity[],
 ): T {
-  const ticket = writeTicket(speakerOf(reporter).engine);
+  const ticket = writeTicket(handleOf(reporter).engine);
   const start = monotonicMs();
   const each = (jobs: readonly JobIdentity[], name: string, level?: Level, error?: unknown): void => {
     const durationMs = elapsedMs(start);
@@ -82,7 +82,7 @@ export function enqueue<T>(
 /** `isPostponement` tells the errors by which a runner puts a job back, which are no failures. */
 export function run<T>(job: JobRun, fn: () => T, isPostponement?: (error: unknown) => boolean): T {
   const { reporter, attempt = 1 } = job;
-  const { enqueuedAt, scope } = readTicket(speakerOf(reporter).engine, job.ticket);
+  const { enqueuedAt, scope } = readTicket(handleOf(reporter).engine, job.ticket);
   const waited = Date.now() - Number(job.dueAt ?? enqueuedAt);
   const identity = fieldsOf(job);
   // The two clocks may be on different machines.

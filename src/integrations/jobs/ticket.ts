@@ -1,5 +1,5 @@
-import { type Carried, carriedFrom } from '../../core/carry.js';
-import type { Engine } from '../../core/engine.js';
+import { type Carried, carriedFrom } from '../../core/report/carry.js';
+import type { Engine } from '../../core/report/engine.js';
 
 // These describe the client or the job that enqueues, not the new job; and an address should not sit in a queue.
 const LEFT_BEHIND = new Set(['ip', 'userAgent', 'queue', 'jobName', 'jobId', 'attempt']);

@@ -1,10 +1,10 @@
-import type { Engine } from '../../core/engine.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { checkLevel, isLevel, type Level, LEVELS, rankOf } from '../../core/levels.js';
-import { nameOf, type Speaker } from '../../core/report.js';
+import { checkLevel, isLevel, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
+import type { Engine } from '../../core/report/engine.js';
+import { nameOf, type ReporterHandle } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
-import { isError } from '../../core/snapshot.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { isError } from '../../core/snapshot/snapshot.js';
 import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
 import { type Line, reportLine, wantsLine } from './line.js';
 
@@ -57,8 +57,13 @@ function lineOf(engine: Engine, args: unknown[]): Line {
   return { fields: isError(last) ? { error: last } : last, parts: args.slice(0, -1) };
 }
 
-function makeLogger(speaker: Speaker, name: string, bound: object, initial: Level | 'silent' | undefined): Logger {
-  const { engine } = speaker;
+function makeLogger(
+  handle: ReporterHandle,
+  name: string,
+  bound: object,
+  initial: Level | 'silent' | undefined,
+): Logger {
+  const { engine } = handle;
   let floor = initial;
   const passes = (level: Level): boolean => floor !== 'silent' && rankOf(level) >= rankOf(floor);
   const checked = (level: string): Level | 'silent' => (level === 'silent' ? level : checkLevel(level, 'the logger'));
@@ -68,22 +73,22 @@ function makeLogger(speaker: Speaker, name: string, bound: object, initial: Leve
         const { fields, parts } = lineOf(engine, args);
         return { fields: Object.keys(bound).length === 0 ? fields : { ...bound, ...engine.snapshot(fields) }, parts };
       };
-      if (passes(level)) reportLine(speaker, name, level, read, log);
+      if (passes(level)) reportLine(handle, name, level, read, log);
     };
   return {
     ...(Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>),
     silent: () => undefined,
     get level() {
-      const general = engine.settings.levelFor(nameOf(speaker, name));
+      const general = engine.settings.levelFor(nameOf(handle, name));
       return passes(general) ? general : (floor as string);
     },
     set level(level) {
       floor = checked(level);
     },
-    isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(speaker, name, level),
+    isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(handle, name, level),
     child: (fields, options) => {
       const added = engine.snapshot(summarised(engine, fields));
-      return makeLogger(speaker, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
+      return makeLogger(handle, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
     },
   };
 }
@@ -97,5 +102,5 @@ export function asLogger(options: LoggerOptions = {}): Logger {
   checkOptionNames(options, ['reporter', 'name'], 'asLogger()');
   const { name = 'log' } = options;
   if (typeof name !== 'string' || name === '') throw new TypeError('The option "name" must be the name of an event.');
-  return makeLogger(speakerOf(options.reporter), name, {}, undefined);
+  return makeLogger(handleOf(options.reporter), name, {}, undefined);
 }

@@ -1,12 +1,12 @@
-import { disposable } from '../../core/bus.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import type { Level } from '../../core/levels.js';
-import { oncePerProcess } from '../../core/process-state.js';
-import { nameOf } from '../../core/report.js';
+import type { Level } from '../../core/event/levels.js';
+import type { Unsubscribe } from '../../core/event/subscriber.js';
+import { disposable } from '../../core/report/bus.js';
+import { nameOf } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
-import { isError } from '../../core/snapshot.js';
-import type { Unsubscribe } from '../../core/subscriber.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { isError } from '../../core/snapshot/snapshot.js';
 import { isObserved, withoutEcho } from '../calls/echo.js';
 import { type Line, printable, reportLine } from './line.js';
 
@@ -51,8 +51,8 @@ const capture = oncePerProcess('consoleCapture.v1', (): { stop?: () => void } =>
  */
 export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe {
   checkOptionNames(options, ['reporter', 'passThrough'], 'captureConsole()');
-  const speaker = speakerOf(options.reporter);
-  const { engine } = speaker;
+  const handle = handleOf(options.reporter);
+  const { engine } = handle;
   capture.stop?.();
   let active = true;
   // With no subscriber for it, as after `close()`, a line would be lost.
@@ -60,7 +60,7 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
     active &&
     isObserved() &&
     !engine.delivering &&
-    engine.router.routeFor(nameOf(speaker, NAME)).subscriptions.length > 0;
+    engine.router.routeFor(nameOf(handle, NAME)).subscriptions.length > 0;
 
   const capturing =
     (level: Level) =>
@@ -68,7 +68,7 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
       function captured(...parts) {
         const taken = takes();
         const read = (): Line => ({ fields: { error: parts.find(isError) }, parts });
-        if (taken) withoutEcho(() => reportLine(speaker, NAME, level, read, captured));
+        if (taken) withoutEcho(() => reportLine(handle, NAME, level, read, captured));
         if (!taken || options.passThrough === true) original.apply(console, parts);
       };
   const filtering =

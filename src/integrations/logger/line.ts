@@ -1,10 +1,10 @@
 import { formatWithOptions } from 'node:util';
-import type { Entry } from '../../core/call-site.js';
-import type { Engine } from '../../core/engine.js';
-import { currentFlow } from '../../core/flow.js';
-import { type Level, rankOf } from '../../core/levels.js';
-import { nameOf, siteOf, type Speaker } from '../../core/report.js';
-import { isError } from '../../core/snapshot.js';
+import { type Level, rankOf } from '../../core/event/levels.js';
+import type { Entry } from '../../core/report/call-site.js';
+import type { Engine } from '../../core/report/engine.js';
+import { nameOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { currentFlow } from '../../core/scope/flow.js';
+import { isError } from '../../core/snapshot/snapshot.js';
 
 export interface Line {
   readonly fields: object;
@@ -25,16 +25,22 @@ export function printable(engine: Engine, part: unknown): unknown {
   return `${String(name)}: ${String(message)}`;
 }
 
-export function wantsLine(speaker: Speaker, name: string, level: Level): boolean {
-  const { engine } = speaker;
-  return engine.fateOf(engine.router.routeFor(nameOf(speaker, name)), rankOf(level), engine.scope()) !== 'skip';
+export function wantsLine(handle: ReporterHandle, name: string, level: Level): boolean {
+  const { engine } = handle;
+  return engine.fateOf(engine.router.routeFor(nameOf(handle, name)), rankOf(level), engine.scope()) !== 'skip';
 }
 
 /** Reports a line of a log. Unlike with `notify`, its text is no template: `{id}` in it stays as it is. */
-export function reportLine(speaker: Speaker, subject: string, level: Level, read: () => Line, entry: Entry): void {
-  const { engine, bindings } = speaker;
+export function reportLine(
+  handle: ReporterHandle,
+  subject: string,
+  level: Level,
+  read: () => Line,
+  entry: Entry,
+): void {
+  const { engine, bindings } = handle;
   try {
-    const name = nameOf(speaker, subject);
+    const name = nameOf(handle, subject);
     const flow = currentFlow();
     const scope = engine.scope(flow);
     const route = engine.router.routeFor(name);

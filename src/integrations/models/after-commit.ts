@@ -1,5 +1,5 @@
-import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/flow.js';
-import { outsideHolds } from '../../core/hold.js';
+import { outsideHolds } from '../../core/report/hold.js';
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
 
 interface Waiting {
   readonly flow: Flow;

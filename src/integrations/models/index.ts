@@ -1,10 +1,10 @@
 import { reportBuiltIn } from '../../core/built-in.js';
-import type { JsonObject, NotifyOptions } from '../../core/event.js';
-import { runOwnWork } from '../../core/flow.js';
-import { FILTERED } from '../../core/key-filter.js';
-import { checkOptionNames } from '../../core/known-options.js';
+import type { JsonObject, NotifyOptions } from '../../core/event/event.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { runOwnWork } from '../../core/scope/flow.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { FILTERED } from '../../core/snapshot/key-filter.js';
 import { afterCommit, committed, deferring, forgetDeferredIf } from './after-commit.js';
 import {
   type ExtensibleClient,
@@ -97,7 +97,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
   checkOptionNames(options, ['models', 'reporter'], 'trackModels()');
   const { models, reporter } = options;
   if (typeof models !== 'object' || models === null) throw new TypeError('trackModels() needs a list of models.');
-  const { engine } = speakerOf(reporter);
+  const { engine } = handleOf(reporter);
 
   const isSecret = (field: string): boolean =>
     (engine.snapshot({ changes: { [field]: true } }).changes as JsonObject | undefined)?.[field] === FILTERED;

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Ref, RefInput } from '../../core/event.js';
-import { FILTERED } from '../../core/key-filter.js';
-import { checkOptionNames } from '../../core/known-options.js';
+import type { Ref, RefInput } from '../../core/event/event.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { FILTERED } from '../../core/snapshot/key-filter.js';
 import type { ModelFields, Row } from './prisma-insides.js';
 
 export interface ModelOptions {

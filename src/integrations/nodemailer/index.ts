@@ -1,7 +1,7 @@
-import { currentFlow, runInFlow } from '../../core/flow.js';
-import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { currentFlow, runInFlow } from '../../core/scope/flow.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { Call, type CallEnding } from '../calls/call.js';
 import { isObserved } from '../calls/echo.js';
 
@@ -51,7 +51,7 @@ export function trackMail<Transporter extends { sendMail(...args: never[]): unkn
   options: TrackMailOptions = {},
 ): Transporter {
   checkOptionNames(options, ['reporter', 'subject'], 'trackMail()');
-  const speaker = speakerOf(options.reporter);
+  const handle = handleOf(options.reporter);
   if (typeof transporter?.sendMail !== 'function') {
     throw new TypeError("trackMail() takes what nodemailer's createTransport() returns.");
   }
@@ -69,7 +69,7 @@ export function trackMail<Transporter extends { sendMail(...args: never[]): unkn
       cc: addresses(cc),
       bcc: addresses(bcc),
     };
-    const call = new Call(speaker);
+    const call = new Call(handle);
     const flow = currentFlow();
     const start = (done: Callback): unknown =>
       send(mail, (error, info) => {

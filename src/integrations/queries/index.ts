@@ -1,6 +1,6 @@
-import { checkOptionNames } from '../../core/known-options.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { Call } from '../calls/call.js';
 import { isObserved } from '../calls/echo.js';
 
@@ -48,12 +48,12 @@ export function trackQueries(options: TrackQueriesOptions = {}): QueryExtension 
   if (typeof slowMs !== 'number' || !(slowMs >= 0)) {
     throw new TypeError('The option "slowMs" must be a number of milliseconds, 0 or more.');
   }
-  const speaker = speakerOf(options.reporter);
+  const handle = handleOf(options.reporter);
 
   async function $allOperations(given: Operation): Promise<unknown> {
     const { model, operation, args, query } = given;
     if (!isObserved()) return query(args as never);
-    const call = new Call(speaker);
+    const call = new Call(handle);
     let error: object | undefined;
     try {
       return await query(args as never);

@@ -1,6 +1,6 @@
-import type { Engine } from '../../core/engine.js';
-import { isThenable } from '../../core/failures.js';
-import type { RefInput } from '../../core/event.js';
+import { isThenable } from '../../core/dispatch/failures.js';
+import type { RefInput } from '../../core/event/event.js';
+import type { Engine } from '../../core/report/engine.js';
 import type { MaybeRef } from './options.js';
 
 /** Calls the function of an option, and throws if it answers with a promise. */

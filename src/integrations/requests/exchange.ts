@@ -1,8 +1,8 @@
-import type { Engine } from '../../core/engine.js';
-import { noteEscape, whereErrorEscaped } from '../../core/error-context.js';
-import { currentFlow, type Flow, runInFlow } from '../../core/flow.js';
-import type { Level } from '../../core/levels.js';
-import type { Speaker } from '../../core/report.js';
+import type { Level } from '../../core/event/levels.js';
+import type { Engine } from '../../core/report/engine.js';
+import { noteEscape, whereErrorEscaped } from '../../core/report/error-context.js';
+import type { ReporterHandle } from '../../core/report/report.js';
+import { currentFlow, type Flow, runInFlow } from '../../core/scope/flow.js';
 import { Work } from '../../core/work.js';
 import { ask, callOption } from './ask.js';
 import { contextOf, type Incoming, requestIdOf } from './context.js';
@@ -22,7 +22,7 @@ export function exchangesOf(request: object): readonly Exchange[] {
   return (stateOf(request)[EXCHANGES] as Exchange[] | undefined) ?? NONE;
 }
 
-export function exchangeOf(request: object, { engine }: Speaker): Exchange | undefined {
+export function exchangeOf(request: object, { engine }: ReporterHandle): Exchange | undefined {
   return exchangesOf(request).find((exchange) => exchange.speaker.engine === engine);
 }
 
@@ -45,7 +45,8 @@ function levelOf({ status, aborted }: Outcome, failed: boolean): Level {
 
 /** One request and its response, in any framework: a unit of work that ends in one `http.request` event. */
 export class Exchange {
-  readonly speaker: Speaker;
+  /** Other installed copies read this field, so its name is fixed. */
+  readonly speaker: ReporterHandle;
   readonly requestId: string;
   /** Set by a framework that has routes. Like `body`, it is read at the end. */
   routing: (() => Routing) | undefined;
@@ -70,10 +71,10 @@ export class Exchange {
   /** `args` go to the functions of the options, as they are when each is called. */
   constructor(request: object, incoming: Incoming, given: RequestSettings<never>, args: unknown[]) {
     const settings = given as RequestSettings<unknown[]>;
-    const { speaker, reporter, ignore, actor } = settings;
-    const { engine } = speaker;
+    const { handle, reporter, ignore, actor } = settings;
+    const { engine } = handle;
     const others = exchangesOf(request);
-    this.speaker = speaker;
+    this.speaker = handle;
     this.requestId = others[0]?.requestId ?? requestIdOf(incoming, settings.idHeader);
     this.#engine = engine;
     this.#settings = settings;

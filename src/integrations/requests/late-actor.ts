@@ -1,6 +1,6 @@
-import type { Ref } from '../../core/event.js';
-import { toRef } from '../../core/refs.js';
-import type { Unit } from '../../core/scope.js';
+import type { Ref } from '../../core/event/event.js';
+import { toRef } from '../../core/event/refs.js';
+import type { Unit } from '../../core/scope/scope.js';
 import { presentRef } from './ask.js';
 import type { MaybeRef } from './options.js';
 

@@ -1,4 +1,4 @@
-import type { JsonValue } from '../../core/event.js';
+import type { JsonValue } from '../../core/event/event.js';
 
 export type Field = readonly [key: string, value: JsonValue];
 

@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
-import { continueInFlow } from '../../core/flow.js';
-import { flowOfRequest, openRequestFlow } from '../../core/request-flows.js';
-import { setImmediate } from '../../core/timers.js';
+import { setImmediate } from '../../core/runtime/timers.js';
+import { continueInFlow } from '../../core/scope/flow.js';
+import { flowOfRequest, openRequestFlow } from '../../core/scope/request-flows.js';
 import type { Incoming } from './context.js';
 import { Exchange, exchangeOf } from './exchange.js';
 import type { RequestSettings } from './options.js';
@@ -81,7 +81,7 @@ export function openNodeExchange(
   settings: RequestSettings<never>,
   args: unknown[],
 ): Exchange {
-  const known = exchangeOf(request, settings.speaker);
+  const known = exchangeOf(request, settings.handle);
   if (known !== undefined) return known;
   const isHttp2 = request.httpVersionMajor === 2;
   // The core sees only HTTP/1 requests on a socket: not HTTP/2 streams, nor a framework's injected requests.

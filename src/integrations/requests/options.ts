@@ -1,9 +1,9 @@
-import type { RefInput } from '../../core/event.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { isRegExp, nameMatcher } from '../../core/name-pattern.js';
-import type { Speaker } from '../../core/report.js';
+import type { RefInput } from '../../core/event/event.js';
+import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
+import type { ReporterHandle } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { speakerOf } from '../../core/shared-reporter.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
 import { type Trust, trustOf, type TrustProxy } from './client-address.js';
 import { type RouteTable, routeTable } from './route-table.js';
 
@@ -39,7 +39,7 @@ export interface RequestOptions<Args extends unknown[]> {
 
 /** The options, checked once. */
 export interface RequestSettings<Args extends unknown[]> extends RequestOptions<Args> {
-  readonly speaker: Speaker;
+  readonly handle: ReporterHandle;
   readonly ignoresPath: ((path: string) => boolean) | undefined;
   readonly trust: Trust | undefined;
   readonly idHeader: string | undefined;
@@ -90,7 +90,7 @@ export function requestSettings<Args extends unknown[]>(options: RequestOptions<
   const { ignore, requestIdHeader = 'x-request-id' } = options;
   return {
     ...options,
-    speaker: speakerOf(options.reporter),
+    handle: handleOf(options.reporter),
     ignoresPath: ignore === undefined || typeof ignore === 'function' ? undefined : nameMatcher(ignore),
     trust: trustOf(options.trustProxy),
     idHeader: requestIdHeader === false ? undefined : requestIdHeader.toLowerCase(),

@@ -1,5 +1,5 @@
-import type { Engine } from '../../core/engine.js';
-import { setField } from '../../core/snapshot.js';
+import type { Engine } from '../../core/report/engine.js';
+import { setField } from '../../core/snapshot/snapshot.js';
 import type { Routing } from './route-table.js';
 import { withoutPackedSecrets } from './safe-body.js';
 import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';

@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { setField } from '../../core/snapshot.js';
+import { setField } from '../../core/snapshot/snapshot.js';
 
 /** What a framework knows of where a request went. */
 export interface Routing {

@@ -1,6 +1,6 @@
-import type { JsonValue } from '../../core/event.js';
-import { FILTERED, type KeyFilter } from '../../core/key-filter.js';
-import { hideBodySecrets } from '../../core/secret-text.js';
+import type { JsonValue } from '../../core/event/event.js';
+import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
+import { hideBodySecrets } from '../../core/snapshot/secret-text.js';
 import { mapText } from './map-text.js';
 
 /** A body's snapshot without the secrets packed in its text. JSON that is posted as a form becomes one long key. */

@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
-import type { JsonValue } from '../../core/event.js';
-import { FILTERED, type KeyFilter } from '../../core/key-filter.js';
-import { hideUrlSecrets } from '../../core/secret-text.js';
-import { setField } from '../../core/snapshot.js';
+import type { JsonValue } from '../../core/event/event.js';
+import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
+import { hideUrlSecrets } from '../../core/snapshot/secret-text.js';
+import { setField } from '../../core/snapshot/snapshot.js';
 import { mapText } from './map-text.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;

@@ -1,4 +1,4 @@
-import { flowOfRequest } from '../../core/request-flows.js';
+import { flowOfRequest } from '../../core/scope/request-flows.js';
 
 /**
  * Where the integrations keep what they know of a request, under symbols. Express gives each request a prototype

@@ -1,7 +1,7 @@
-import type { Entry } from '../../core/call-site.js';
-import type { EventName, RegisteredCatalog } from '../../core/catalog-types.js';
-import { checkLevel, type Level } from '../../core/levels.js';
-import { report, siteOf } from '../../core/report.js';
+import type { EventName, RegisteredCatalog } from '../../core/event/catalog-types.js';
+import { checkLevel, type Level } from '../../core/event/levels.js';
+import type { Entry } from '../../core/report/call-site.js';
+import { report, siteOf } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { ask, presentRef } from './ask.js';
 import { type Exchange, exchangesOf } from './exchange.js';
@@ -63,15 +63,15 @@ export function tracker<Args extends unknown[]>(
   checkOptions(options, RULES, 'track()');
   const { reporter, level, message } = options;
   const quiet = requestSettings<never>({ reporter, ignore: '*', requestIdHeader: false, clientInfo: false });
-  const site = siteOf(quiet.speaker.engine, entry, undefined);
+  const site = siteOf(quiet.handle.engine, entry, undefined);
   return {
     settingsFor: (request) => {
-      const speaker = reporter === undefined ? exchangesOf(request)[0]?.speaker : undefined;
-      return speaker === undefined ? quiet : { ...quiet, speaker };
+      const handle = reporter === undefined ? exchangesOf(request)[0]?.speaker : undefined;
+      return handle === undefined ? quiet : { ...quiet, handle };
     },
     report: (exchange, { status, aborted }, args) => {
-      const speaker = reporter === undefined ? exchange.speaker : quiet.speaker;
-      const { engine } = speaker;
+      const handle = reporter === undefined ? exchange.speaker : quiet.handle;
+      const { engine } = handle;
       if (aborted || status === undefined) return;
       if (options.if === undefined ? status >= 400 : !ask(engine, 'if', options.if, args)) return;
       const read = (key: 'payload' | 'target' | 'group'): unknown => {
@@ -80,7 +80,7 @@ export function tracker<Args extends unknown[]>(
       };
       const target = presentRef(read('target') as MaybeRef);
       const group = presentRef(read('group') as MaybeRef);
-      report(speaker, level, name, () => read('payload'), { source: 'http', message, target, group }, site);
+      report(handle, level, name, () => read('payload'), { source: 'http', message, target, group }, site);
     },
   };
 }

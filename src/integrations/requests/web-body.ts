@@ -1,5 +1,5 @@
-import type { Settings } from '../../core/settings.js';
-import { TRUNCATED } from '../../core/snapshot.js';
+import type { Settings } from '../../core/report/settings.js';
+import { TRUNCATED } from '../../core/snapshot/snapshot.js';
 import { queryParams } from './safe-url.js';
 
 async function textWithin(body: ReadableStream<Uint8Array>, maxBytes: number): Promise<string | undefined> {

@@ -1,4 +1,4 @@
-import { FlowSlot, runInFlow } from '../../core/flow.js';
+import { FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import { Exchange, exchangeOf } from './exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from './node-exchange.js';
 import type { RequestSettings } from './options.js';
@@ -108,11 +108,11 @@ export function openWebExchange(
 ): WebExchange {
   const node = nodeSideOf(env);
   const holder = holderOf(request, env);
-  const known = exchangeOf(holder, settings.speaker);
+  const known = exchangeOf(holder, settings.handle);
   if (known !== undefined) return following(known);
   const opened = node
     ? following(openNodeExchange(node.incoming, node.outgoing, settings, args))
     : openBare(holder as { request: Request }, settings, args);
-  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.speaker.engine.settings);
+  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle.engine.settings);
   return opened;
 }

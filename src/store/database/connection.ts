@@ -1,16 +1,16 @@
-import { monotonicMs } from '../../core/clock.js';
-import { runOwnWork } from '../../core/flow.js';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { runOwnWork } from '../../core/scope/flow.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../errors.js';
 import type { Provider } from '../store-api.js';
+import type { ConnectedClient, TransactingClient } from './client.js';
 import { kindOf, toStoreError } from './failure.js';
-import type { Link, TransactingClient } from './link.js';
-import { ownTurn, pause, within } from './waiting.js';
+import { ownTurn, sleep, within } from './waiting.js';
 
 export interface ConnectionSettings {
   readonly provider: Provider;
   readonly label: string;
   readonly timeoutMs: number;
-  readonly connect: () => Promise<Link>;
+  readonly connect: () => Promise<ConnectedClient>;
 }
 
 export interface RunOptions {
@@ -21,7 +21,7 @@ export interface RunOptions {
 
 /** One link, and the number of calls that are using it. */
 interface Lease {
-  readonly link: Promise<Link>;
+  readonly link: Promise<ConnectedClient>;
   users: number;
   onIdle?: () => void;
 }
@@ -56,7 +56,7 @@ export class Connection {
             throw toStoreError(error, provider, label);
           }
         }
-        await pause(Math.random() * Math.min(2 ** tries, LONGEST_LOCK_PAUSE_MS));
+        await sleep(Math.random() * Math.min(2 ** tries, LONGEST_LOCK_PAUSE_MS));
       }
     });
   }
@@ -74,7 +74,7 @@ export class Connection {
     if (this.#closed) throw new StoreClosedError(`The store on ${label} is closed.`);
     const lease = (this.#lease ??= { link: connect(), users: 0 });
     const silent = (): StoreError => new StoreUnavailableError(`Cannot use ${label}: no answer in ${timeoutMs} ms.`);
-    let link: Link | undefined;
+    let link: ConnectedClient | undefined;
     lease.users++;
     try {
       const connected = lease.link.then((made) => work((link = made).client));

@@ -1,9 +1,9 @@
-import { currentFlow, FlowSlot, runInFlow, runOwnWork } from '../../core/flow.js';
+import { currentFlow, FlowSlot, runInFlow, runOwnWork } from '../../core/scope/flow.js';
 import type { RawClient } from '../store-api.js';
+import type { TransactingClient, TransactionOptions } from './client.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 import type { Dialect } from './dialects.js';
 import { toStoreError } from './failure.js';
-import type { TransactingClient, TransactionOptions } from './link.js';
 import { applyMigrations, checkTables, LATEST_VERSION, storedVersion } from './migrations.js';
 import { type Runner, type Session, sessionOn } from './session.js';
 import { raw, sql } from './sql.js';

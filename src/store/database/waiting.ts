@@ -1,7 +1,7 @@
-import { setImmediate, startTimer } from '../../core/timers.js';
+import { setImmediate, startTimer } from '../../core/runtime/timers.js';
 
 /** Resolves after `ms`, or as soon as the signal aborts. */
-export function pause(
+export function sleep(
   ms: number,
   { signal, keepAlive = true }: { signal?: AbortSignal | undefined; keepAlive?: boolean } = {},
 ): Promise<void> {

@@ -1,4 +1,4 @@
-import { ERROR, type Level, LEVELS, rankOf } from '../../core/levels.js';
+import { ERROR, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
 import type { Dialect } from '../database/dialects.js';
 import { raw, sql } from '../database/sql.js';
 import type { Count, NameOverview, TimeBucket } from '../query-api.js';

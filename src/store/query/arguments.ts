@@ -1,6 +1,6 @@
-import { parseDuration } from '../../core/duration.js';
-import { checkOptionNames } from '../../core/known-options.js';
-import { describeError } from '../../core/secret-text.js';
+import { parseDuration } from '../../core/runtime/duration.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { describeError } from '../../core/snapshot/secret-text.js';
 import { parseTimestamp } from '../../formats/timestamp.js';
 import { QueryError } from '../errors.js';
 

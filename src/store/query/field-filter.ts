@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, JsonValue } from '../../core/event.js';
-import { valueAt } from '../../core/message.js';
-import { isRegExp, statelessRegExp } from '../../core/name-pattern.js';
+import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import { valueAt } from '../../core/event/message.js';
+import { isRegExp, statelessRegExp } from '../../core/event/name-pattern.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { storableJson, storableText } from '../storable.js';

@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../core/event.js';
-import { pause } from '../database/waiting.js';
+import type { ReportedEvent } from '../../core/event/event.js';
+import { sleep } from '../database/waiting.js';
 import { StoreUnavailableError } from '../errors.js';
 import type { Arrivals } from '../query-api.js';
 
@@ -30,7 +30,7 @@ export function follow(
         });
         from = arrived?.next ?? from;
         for (const event of arrived?.events ?? []) if (!stopped()) yield event;
-        if (!arrived?.more) await pause(intervalMs, { signal });
+        if (!arrived?.more) await sleep(intervalMs, { signal });
         if (!stopped()) asking = ask(from);
       }
     } finally {

@@ -1,6 +1,6 @@
-import { type Level, LEVELS, rankOf, WARN } from '../../core/levels.js';
-import { nameMatcher, type NamePattern } from '../../core/name-pattern.js';
-import { toRef } from '../../core/refs.js';
+import { type Level, LEVELS, rankOf, WARN } from '../../core/event/levels.js';
+import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
+import { toRef } from '../../core/event/refs.js';
 import { oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { restored, type Role } from '../row.js';

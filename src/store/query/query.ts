@@ -1,6 +1,6 @@
-import type { JsonValue, RefInput, ReportedEvent } from '../../core/event.js';
-import { checkLevel, type Level } from '../../core/levels.js';
-import type { NamePattern } from '../../core/name-pattern.js';
+import type { JsonValue, RefInput, ReportedEvent } from '../../core/event/event.js';
+import { checkLevel, type Level } from '../../core/event/levels.js';
+import type { NamePattern } from '../../core/event/name-pattern.js';
 import type { Session } from '../database/session.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';

@@ -1,4 +1,4 @@
-import type { JsonValue } from '../../core/event.js';
+import type { JsonValue } from '../../core/event/event.js';
 import { raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { restored } from '../row.js';

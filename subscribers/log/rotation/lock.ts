@@ -1,5 +1,5 @@
 import { closeSync, lstatSync, openSync, unlinkSync } from 'node:fs';
-import { monotonicMs } from '../../../src/core/clock.js';
+import { monotonicMs } from '../../../src/core/runtime/clock.js';
 import { pause } from '../pause.js';
 
 // A lock is held for one write. One that stays the same for this long was left by a process that was killed.

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '../../../src/core/known-options.js';
+import { checkOptionNames } from '../../../src/core/runtime/known-options.js';
 
 export interface RotateOptions {
   /** The most that a file holds, in bytes or as `'20MB'` or `'512KiB'`. A larger record gets a file to itself. */

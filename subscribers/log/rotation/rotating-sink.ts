@@ -1,8 +1,8 @@
-import { runOwnWork } from '../../../src/core/flow.js';
+import { runOwnWork } from '../../../src/core/scope/flow.js';
 import type { Batch } from '../batch.js';
 import type { LogFile, OpenFile } from '../log-file.js';
+import type { RecordCounter } from '../record-counter.js';
 import type { Sink } from '../sink.js';
-import type { Tally } from '../tally.js';
 import { Archive } from './archive.js';
 import { compressAll } from './compress.js';
 import { withLock } from './lock.js';
@@ -16,14 +16,14 @@ import type { RotationPolicy } from './policy.js';
 export class RotatingSink implements Sink {
   readonly #file: LogFile;
   readonly #policy: RotationPolicy;
-  readonly #tally: Tally;
+  readonly #tally: RecordCounter;
   readonly #archive: Archive;
   /** The period that an open file's records are from. */
   readonly #periods = new WeakMap<OpenFile, string>();
   #compressing: Promise<void> | undefined;
   #compressAgain = false;
 
-  constructor(file: LogFile, policy: RotationPolicy, tally: Tally) {
+  constructor(file: LogFile, policy: RotationPolicy, tally: RecordCounter) {
     this.#file = file;
     this.#policy = policy;
     this.#tally = tally;

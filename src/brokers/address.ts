@@ -1,0 +1,55 @@
+import { describeError } from '../core/snapshot/secret-text.js';
+
+export const DEFAULT_STREAM = 'eventrail';
+
+export const REDIS_SCHEMES = ['redis:', 'rediss:'];
+export const NATS_SCHEMES = ['nats:', 'tls:'];
+
+/** Where a broker is, with its credentials apart from all that may be shown. */
+export class BrokerAddress {
+  readonly url: URL;
+  readonly user: string;
+  readonly password: string;
+
+  /** `what` names the option. The error never quotes the value, in which a password cannot be found if it is no URL. */
+  constructor(given: unknown, schemes: readonly string[], what: string) {
+    const text = given instanceof URL ? given.href : given;
+    const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : undefined;
+    const forms = schemes.map((scheme) => `${scheme}//host`).join(' or ');
+    const bad = new TypeError(`The ${what} must be a URL such as ${forms}, with any password percent-encoded.`);
+    // An @ after the host means that a password was cut at a / ? or #, and a part of it would pass for the host.
+    if (!url?.hostname || !schemes.includes(url.protocol)) throw bad;
+    if ([url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')) throw bad;
+    this.url = url;
+    try {
+      this.user = decodeURIComponent(url.username);
+      this.password = decodeURIComponent(url.password);
+    } catch {
+      throw bad;
+    }
+  }
+
+  /** A client's own error is not kept as the cause: it can hold the login, or every event of a batch. */
+  failure(doing: string, error: unknown): Error {
+    const secret = this.password || this.user;
+    const text = describeError(error);
+    const safe = secret === '' ? text : text.replaceAll(secret, '[FILTERED]');
+    return new Error(`Cannot ${doing} ${this.url.protocol}//${this.url.host}: ${safe}`);
+  }
+}
+
+/** The URLs of a list with commas between. A comma in a password is left alone. */
+export function splitUrls(urls: unknown): unknown[] {
+  return typeof urls === 'string' ? urls.split(/,\s*(?=\w+:\/\/)/) : [urls];
+}
+
+/** One rule for both brokers, so that a name is never a wildcard or a path to either. */
+export function checkBrokerName(name: unknown, what: string): string {
+  if (typeof name === 'string' && /^[\w:{}-]{1,100}$/.test(name)) return name;
+  throw new TypeError(`The ${what} must be 1 to 100 letters, digits or characters of _-:{}.`);
+}
+
+export function checkConnectOptions(options: unknown, place: string): object {
+  if (typeof options === 'object' && options !== null && !Array.isArray(options)) return options;
+  throw new TypeError(`The connectOptions of ${place} must be an object.`);
+}

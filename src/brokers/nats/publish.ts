@@ -1,0 +1,61 @@
+import type { Msg } from '@nats-io/transport-node';
+import { describeError } from '../../core/snapshot/secret-text.js';
+import type { EventFailure } from '../../delivery/delivery-error.js';
+import type { JetStreamConnection } from './connection.js';
+
+export interface Publication {
+  readonly body: Uint8Array;
+  readonly headers: Record<string, string> | undefined;
+}
+
+const MESSAGE_TOO_LARGE = 10054;
+
+/** Nothing for an acknowledgement. */
+function faultOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
+  let answer: { seq?: unknown; error?: { err_code?: number; description?: string } } | null = null;
+  try {
+    answer = reply.json();
+  } catch {
+    // "No responders" has no body, and a service on the same subject may say anything.
+  }
+  if (answer?.error) return { retry: answer.error.err_code !== MESSAGE_TOO_LARGE, reason: answer.error.description };
+  return typeof answer?.seq === 'number' ? undefined : { retry: true, reason: 'no stream takes the subject' };
+}
+
+/**
+ * Publishes all at once, and resolves to those that the stream did not acknowledge. The client's own publish() makes a
+ * timer and a stack trace for each message, and its timers hold the process.
+ */
+export async function publishAll(
+  connection: JetStreamConnection,
+  subject: string,
+  publications: readonly Publication[],
+): Promise<EventFailure[]> {
+  const failures: EventFailure[] = [];
+  const awaited = new Set<number>();
+  const ask = (inbox: string, end: () => void): void => {
+    publications.forEach(({ body, headers }, index) => {
+      try {
+        const reply = `${inbox}.${index}`;
+        connection.nats.publish(subject, body, headers ? { reply, headers: connection.headers(headers) } : { reply });
+        awaited.add(index);
+      } catch (error) {
+        // The client says so of a message past the server's max_payload, and of a header that cannot be sent.
+        if ((error as Error).name !== 'InvalidArgumentError') throw error;
+        failures.push({
+          index,
+          retry: false,
+          reason: `NATS cannot take ${body.length} bytes: ${describeError(error)}`,
+        });
+      }
+    });
+    if (awaited.size === 0) end();
+  };
+  await connection.converse(ask, (reply) => {
+    const index = Number(reply.subject.slice(reply.subject.lastIndexOf('.') + 1));
+    const fault = awaited.delete(index) ? faultOf(reply) : undefined;
+    if (fault !== undefined) failures.push({ index, ...fault });
+    return awaited.size === 0;
+  });
+  return failures;
+}

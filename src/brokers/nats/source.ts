@@ -1,0 +1,159 @@
+import type { Msg } from '@nats-io/transport-node';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { withTimeout } from '../../core/runtime/timers.js';
+import { Connector } from '../connector.js';
+import type { BrokerMessage } from '../message.js';
+import { BROKER_TIMEOUT_MS, type Source, type SourceSettings } from '../source.js';
+import { connectJetStream, type JetStreamConnection, natsServers, type Servers } from './connection.js';
+import { publishAll } from './publish.js';
+import { NS_PER_MS, pull } from './pull.js';
+import { apiCodeOf, ensureStream, risksOf, subjectOf, VERSION_HEADER } from './streams.js';
+
+interface NatsMessage extends BrokerMessage {
+  readonly body: Buffer;
+  /** The subject that takes its acknowledgement, from any connection. */
+  readonly reply: string;
+}
+
+const LULL_TAKE_OVERS = 3;
+const CONSUMER_NOT_FOUND = 10014;
+const ONLY_ONE_GROUP = [10099, 10100];
+
+function messageOf({ data, headers, reply = '' }: Msg): NatsMessage {
+  // $JS.ACK.<stream>.<consumer>.<deliveries>.<sequence>…, with a domain and an account after ACK in the longer form.
+  const tokens = reply.split('.');
+  return {
+    id: tokens[tokens.length === 9 ? 5 : 7] ?? reply,
+    version: headers?.get(VERSION_HEADER) || undefined,
+    body: Buffer.from(data.buffer, data.byteOffset, data.length),
+    reply,
+  };
+}
+
+/** One of the workers that share a durable pull consumer. */
+export class JetStreamSource implements Source<NatsMessage> {
+  readonly asideStream: string;
+  readonly #servers: Servers;
+  readonly #settings: SourceSettings;
+  readonly #link: Connector<JetStreamConnection>;
+  #joined: JetStreamConnection | undefined;
+  #risks: string[] = [];
+  #lull: { deliveries: number; since: number } | undefined;
+
+  constructor(url: unknown, settings: SourceSettings) {
+    const servers = (this.#servers = natsServers(url, 'from of consume()'));
+    const { connectOptions } = settings;
+    this.asideStream = `${settings.stream}-unreadable`;
+    this.#settings = settings;
+    this.#link = new Connector((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: true }, lifetime));
+  }
+
+  open(): Promise<string[]> {
+    return this.#use(() => Promise.resolve(this.#risks));
+  }
+
+  async read(): Promise<NatsMessage[]> {
+    const messages = await this.#use(async (connection) => {
+      const pulled = await pull(connection, this.#settings);
+      // A consumer that was deleted may answer with silence alone.
+      if (pulled === undefined) await connection.manager.consumers.info(this.#settings.stream, this.#settings.group);
+      return pulled ?? [];
+    });
+    return messages.map(messageOf);
+  }
+
+  setAside({ id, version, body }: NatsMessage, reason: string): Promise<void> {
+    const headers = {
+      ...(version !== undefined && { [VERSION_HEADER]: version }),
+      'Eventrail-Source-Id': id,
+      'Eventrail-Reason': reason.replace(/\p{Cc}+/gu, ' '),
+    };
+    return this.#use(async (connection) => {
+      const subject = subjectOf(this.asideStream);
+      await ensureStream(connection.manager, this.asideStream, 'limits');
+      let [failure] = await publishAll(connection, subject, [{ body, headers }]);
+      // A message of the largest size has no room for our headers.
+      if (failure?.retry === false) [failure] = await publishAll(connection, subject, [{ body, headers: undefined }]);
+      if (failure !== undefined) throw new Error(`${this.asideStream} did not take a message: ${failure.reason ?? ''}`);
+    });
+  }
+
+  acknowledge(messages: readonly NatsMessage[]): Promise<void> {
+    return this.#answer(messages, '+ACK');
+  }
+
+  giveBack(messages: readonly NatsMessage[]): Promise<void> {
+    return this.#answer(messages, '-NAK');
+  }
+
+  isEmpty(): Promise<boolean> {
+    return this.#use(async ({ manager }) => {
+      const { stream, group, takeOverAfterMs } = this.#settings;
+      const { num_pending, num_ack_pending, delivered } = await manager.consumers.info(stream, group);
+      if (num_pending > 0) return false;
+      if (num_ack_pending === 0) return true;
+      // After a crash, nats-server 2.9 can go on counting a message that it has already removed. A real one would have
+      // been handed out again by now.
+      if (this.#lull?.deliveries !== delivered.consumer_seq) {
+        this.#lull = { deliveries: delivered.consumer_seq, since: monotonicMs() };
+      }
+      return monotonicMs() - this.#lull.since > LULL_TAKE_OVERS * takeOverAfterMs;
+    });
+  }
+
+  close(): Promise<void> {
+    this.#link.close();
+    return Promise.resolve();
+  }
+
+  /** The server takes answers in order, so its receipt for the last is one for all. */
+  #answer(messages: readonly NatsMessage[], word: string): Promise<void> {
+    return this.#use((connection) => {
+      const ask = (inbox: string): void => {
+        messages.forEach(({ reply }, index) => {
+          connection.nats.publish(reply, word, index === messages.length - 1 ? { reply: `${inbox}.receipt` } : {});
+        });
+      };
+      return connection.converse(ask, () => true);
+    });
+  }
+
+  /** Joins the group on every new connection, since it may have been deleted meanwhile. */
+  async #use<T>(work: (connection: JetStreamConnection) => Promise<T>): Promise<T> {
+    const result = this.#link.use(async (connection) => {
+      if (this.#joined !== connection) await this.#join(connection);
+      return work(connection);
+    });
+    try {
+      return await withTimeout(result, BROKER_TIMEOUT_MS, () => new Error(`no answer within ${BROKER_TIMEOUT_MS} ms`));
+    } catch (error) {
+      this.#link.close();
+      throw this.#servers[0].failure(`read the stream ${this.#settings.stream} at`, error);
+    }
+  }
+
+  async #join(connection: JetStreamConnection): Promise<void> {
+    const { stream, group, takeOverAfterMs } = this.#settings;
+    const { consumers } = connection.manager;
+    const ackWait = takeOverAfterMs * NS_PER_MS;
+    const streamConfig = await ensureStream(connection.manager, stream, 'workqueue');
+    const existing = await consumers.info(stream, group).catch((error: unknown) => {
+      if (apiCodeOf(error) !== CONSUMER_NOT_FOUND) throw error;
+    });
+    this.#risks = risksOf(streamConfig, existing?.config);
+    if (existing === undefined) {
+      // The default of 1,000 unacknowledged messages would let only one worker have a batch.
+      const config = { durable_name: group, ack_policy: 'explicit', ack_wait: ackWait, max_ack_pending: -1 } as const;
+      await consumers.add(stream, config).catch((error: unknown) => {
+        if (!ONLY_ONE_GROUP.includes(apiCodeOf(error) as number)) throw error;
+        throw new Error(`it is a work queue, and has a group other than ${group} already`);
+      });
+    } else if (existing.config.ack_policy !== 'explicit' || existing.config.deliver_subject) {
+      throw new Error(`its consumer ${group} must be a pull consumer with explicit acknowledgement`);
+    } else if (existing.config.ack_wait !== ackWait) {
+      await consumers.update(stream, group, { ack_wait: ackWait });
+    }
+    this.#joined = connection;
+    this.#lull = undefined;
+  }
+}

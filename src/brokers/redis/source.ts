@@ -1,0 +1,152 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { withTimeout } from '../../core/runtime/timers.js';
+import type { BrokerAddress } from '../address.js';
+import { Connector } from '../connector.js';
+import type { BrokerMessage } from '../message.js';
+import { BROKER_TIMEOUT_MS, MAX_READ_BYTES, READ_WAIT_MS, type Source, type SourceSettings } from '../source.js';
+import { type Argument, connectRedis, redisAddress, type RedisConnection } from './connection.js';
+import { ACKNOWLEDGE, ADD_WHEN_FULL, FORGET_WORKERS, IS_EMPTY } from './scripts.js';
+
+type Entry = [id: Buffer, fields: Buffer[] | null];
+
+interface RedisMessage extends BrokerMessage {
+  readonly fields: readonly Buffer[];
+}
+
+const START = '0-0';
+const FORGET_AFTER_MS = 60 * 60 * 1000;
+// The reporter cuts an event at about 1 MiB of text.
+const FIRST_READ_EVENTS = MAX_READ_BYTES / (1024 * 1024);
+
+function fieldOf(fields: readonly Buffer[], name: string): Buffer | undefined {
+  for (let at = 0; at < fields.length; at += 2) if (fields[at]?.toString() === name) return fields[at + 1];
+  return undefined;
+}
+
+function messageOf([id, given]: Entry): RedisMessage {
+  const fields = given ?? [];
+  return { id: id.toString(), version: fieldOf(fields, 'v')?.toString(), body: fieldOf(fields, 'event'), fields };
+}
+
+/** A member of a consumer group on a Redis stream. */
+export class RedisSource implements Source<RedisMessage> {
+  readonly asideStream: string;
+  readonly #address: BrokerAddress;
+  readonly #settings: SourceSettings;
+  readonly #link: Connector<RedisConnection>;
+  readonly #name = `${hostname()}-${process.pid}-${randomBytes(4).toString('hex')}`;
+  #joined: RedisConnection | undefined;
+  #claimFrom = START;
+  #nextClaimAt = 0;
+  #count: number;
+
+  constructor(url: unknown, settings: SourceSettings) {
+    const address = (this.#address = redisAddress(url, 'from of consume()'));
+    const { connectOptions } = settings;
+    this.asideStream = `${settings.stream}-unreadable`;
+    this.#settings = settings;
+    this.#count = Math.min(FIRST_READ_EVENTS, settings.maxBatchEvents);
+    this.#link = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: true }, lifetime));
+  }
+
+  async open(): Promise<string[]> {
+    await this.isEmpty();
+    // A user who may not ask for INFO can still be a worker.
+    const info = String(await this.#call('info', ['memory']).catch(() => ''));
+    const policy = /^maxmemory_policy:(allkeys-\w+)/m.exec(info)?.[1];
+    if (policy === undefined || /^maxmemory:0\r?$/m.test(info)) return [];
+    return [`Redis has maxmemory-policy ${policy}, so it may evict the stream with its unread events.`];
+  }
+
+  async read(): Promise<RedisMessage[]> {
+    const { stream, group, maxBatchEvents } = this.#settings;
+    let entries = await this.#takeOver();
+    if (entries.length === 0) {
+      const args = ['GROUP', group, this.#name, 'COUNT', this.#count, 'BLOCK', READ_WAIT_MS, 'STREAMS', stream, '>'];
+      entries = ((await this.#call('xreadgroup', args)) as [[Buffer, Entry[]]] | null)?.[0][1] ?? [];
+    }
+    const messages = entries.map(messageOf);
+    // Redis limits a read only by count, so the count follows the size of the last messages.
+    const bytes = messages.reduce((sum, { body }) => sum + (body?.length ?? 0), 0);
+    if (bytes > 0) this.#count = Math.min(maxBatchEvents, Math.ceil((MAX_READ_BYTES * messages.length) / bytes));
+    return messages;
+  }
+
+  async setAside({ id, fields }: RedisMessage, reason: string): Promise<void> {
+    const copy = [...fields, 'sourceId', id, 'reason', reason];
+    try {
+      await this.#call('xadd', [this.asideStream, '*', ...copy]);
+    } catch (error) {
+      // Nothing behind this message can be trimmed until it is acknowledged, so waiting would never make room.
+      if (!(error as Error).message.includes('OOM command not allowed')) throw error;
+      await this.#call('eval', [ADD_WHEN_FULL, 1, this.asideStream, ...copy]);
+    }
+  }
+
+  async acknowledge(messages: readonly RedisMessage[]): Promise<void> {
+    await this.#script(
+      ACKNOWLEDGE,
+      messages.map(({ id }) => id),
+    );
+  }
+
+  async giveBack(messages: readonly RedisMessage[]): Promise<void> {
+    const { stream, group } = this.#settings;
+    // Dated to the start of time, they are overdue for every worker.
+    await this.#call('xclaim', [stream, group, this.#name, 0, ...messages.map(({ id }) => id), 'TIME', 1, 'JUSTID']);
+  }
+
+  async isEmpty(): Promise<boolean> {
+    return (await this.#script(IS_EMPTY, [])) === 1;
+  }
+
+  async close(): Promise<void> {
+    if (this.#joined?.isOpen()) await this.#script(FORGET_WORKERS, [this.#name, FORGET_AFTER_MS]).catch(() => null);
+    this.#link.close();
+  }
+
+  async #takeOver(): Promise<Entry[]> {
+    if (monotonicMs() < this.#nextClaimAt) return [];
+    const { stream, group, takeOverAfterMs } = this.#settings;
+    const args = [stream, group, this.#name, takeOverAfterMs, this.#claimFrom, 'COUNT', this.#count];
+    const [next, entries] = (await this.#call('xautoclaim', args)) as [Buffer, (Entry | null)[]];
+    this.#claimFrom = next.toString();
+    if (this.#claimFrom === START) this.#nextClaimAt = monotonicMs() + Math.min(takeOverAfterMs / 2, 1000);
+    // Redis 6.2 gives null for an entry that somebody has deleted.
+    return entries.filter((entry) => entry !== null);
+  }
+
+  #script(script: string, args: Argument[]): Promise<unknown> {
+    return this.#call('eval', [script, 1, this.#settings.stream, this.#settings.group, ...args]);
+  }
+
+  /** Joins the group on every new connection, since a Redis without persistence comes back without it. */
+  async #call(command: string, args: Argument[]): Promise<unknown> {
+    const answer = this.#link.use(async (redis) => {
+      if (this.#joined !== redis) await this.#join(redis);
+      return redis.call(command, args);
+    });
+    return withTimeout(answer, BROKER_TIMEOUT_MS, () => {
+      this.#link.close();
+      return this.#address.failure('use', `it did not answer within ${BROKER_TIMEOUT_MS} ms`);
+    });
+  }
+
+  async #join(redis: RedisConnection): Promise<void> {
+    const { stream, group } = this.#settings;
+    // A Redis that is out of memory refuses XGROUP CREATE, and only a worker can empty it: so look first.
+    const exists = await redis.call('xpending', [stream, group]).then(
+      () => true,
+      () => false,
+    );
+    if (!exists) {
+      await redis.call('xgroup', ['CREATE', stream, group, '0', 'MKSTREAM']).catch((error: unknown) => {
+        if (!(error as Error).message.includes('BUSYGROUP')) throw error;
+      });
+    }
+    await redis.call('eval', [FORGET_WORKERS, 1, stream, group, '', FORGET_AFTER_MS]);
+    this.#joined = redis;
+  }
+}

@@ -1,0 +1,107 @@
+import type { ReportedEvent } from '../../core/event/event.js';
+import { ERROR, rankOf } from '../../core/event/levels.js';
+import { timestampToMs } from '../../formats/timestamp.js';
+import { Durations, type Percentiles } from './durations.js';
+
+const MAX_BARS = 30;
+/** Names that hold ids would otherwise fill the memory. */
+const MAX_NAMES = 10_000;
+const OTHER_NAMES = '(other names)';
+/** From 1 ms to a day, and by doubling from there. Each width is a multiple of the last, so that bars merge exactly. */
+const WIDENINGS = [5, 2, 5, 2, 5, 2, 5, 3, 2, 2, 5, 3, 2, 2, 3, 2, 2, 2];
+
+interface Row {
+  count: number;
+  errors: number;
+  durations?: Durations;
+  bars: Map<number, number>;
+}
+
+export interface NameStats {
+  readonly name: string;
+  readonly count: number;
+  /** Those at `error` or `fatal`. */
+  readonly errors: number;
+  readonly durationMs: Percentiles | undefined;
+  /** The count in each bar of time. */
+  readonly activity: number[];
+}
+
+export interface Stats {
+  readonly count: number;
+  readonly errors: number;
+  readonly first: bigint | undefined;
+  readonly last: bigint | undefined;
+  /** A bar begins at a multiple of its width since the epoch. */
+  readonly barMs: number;
+  /** The busiest first. */
+  readonly names: NameStats[];
+}
+
+/** Sums events up by name, in one pass and in any order. */
+export class StatsCollector {
+  readonly #rows = new Map<string, Row>();
+  #first: bigint | undefined;
+  #last: bigint | undefined;
+  #barMs = 1;
+  #widenings = 0;
+
+  add({ name, level, timestamp, durationMs }: ReportedEvent): void {
+    if (this.#first === undefined || timestamp < this.#first) this.#span(timestamp, this.#last ?? timestamp);
+    else if (timestamp > (this.#last ?? timestamp)) this.#span(this.#first, timestamp);
+    const row = this.#rowFor(this.#rows.size < MAX_NAMES || this.#rows.has(name) ? name : OTHER_NAMES);
+    const bar = this.#barOf(timestamp);
+    row.count++;
+    row.bars.set(bar, (row.bars.get(bar) ?? 0) + 1);
+    if (rankOf(level) >= ERROR) row.errors++;
+    if (durationMs !== undefined) (row.durations ??= new Durations()).add(durationMs);
+  }
+
+  result(): Stats {
+    const firstBar = this.#barOf(this.#first ?? 0n);
+    const length = this.#barOf(this.#last ?? 0n) - firstBar + 1;
+    const names = Array.from(this.#rows, ([name, { count, errors, durations, bars }]) => ({
+      name,
+      count,
+      errors,
+      durationMs: durations?.percentiles(),
+      activity: Array.from({ length }, (_, at) => bars.get(firstBar + at) ?? 0),
+    })).sort((a, b) => b.count - a.count || (a.name < b.name ? -1 : 1));
+    const sum = (field: 'count' | 'errors'): number => names.reduce((total, row) => total + row[field], 0);
+    return {
+      count: sum('count'),
+      errors: sum('errors'),
+      first: this.#first,
+      last: this.#last,
+      barMs: this.#barMs,
+      names,
+    };
+  }
+
+  #barOf(timestamp: bigint): number {
+    return Math.floor(timestampToMs(timestamp) / this.#barMs);
+  }
+
+  #rowFor(name: string): Row {
+    let row = this.#rows.get(name);
+    if (row === undefined) this.#rows.set(name, (row = { count: 0, errors: 0, bars: new Map() }));
+    return row;
+  }
+
+  #span(first: bigint, last: bigint): void {
+    this.#first = first;
+    this.#last = last;
+    while (this.#barOf(last) - this.#barOf(first) >= MAX_BARS) {
+      const factor = WIDENINGS[this.#widenings++] ?? 2;
+      this.#barMs *= factor;
+      for (const row of this.#rows.values()) {
+        const merged = new Map<number, number>();
+        for (const [narrow, count] of row.bars) {
+          const bar = Math.floor(narrow / factor);
+          merged.set(bar, (merged.get(bar) ?? 0) + count);
+        }
+        row.bars = merged;
+      }
+    }
+  }
+}

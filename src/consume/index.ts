@@ -1,0 +1,123 @@
+import {
+  BrokerAddress,
+  checkBrokerName,
+  checkConnectOptions,
+  DEFAULT_STREAM,
+  NATS_SCHEMES,
+  REDIS_SCHEMES,
+  splitUrls,
+} from '../brokers/address.js';
+import { JetStreamSource } from '../brokers/nats/source.js';
+import { RedisSource } from '../brokers/redis/source.js';
+import type { Source } from '../brokers/source.js';
+import { type ConsumeStats, Worker } from '../brokers/worker.js';
+import type { AnyReporter } from '../core/reporter-api.js';
+import { checkOptionNames } from '../core/runtime/known-options.js';
+import { runOwnWork } from '../core/scope/flow.js';
+import { handleOf } from '../core/shared-reporter.js';
+import { checkWholeNumber } from '../delivery/options.js';
+import { openStore } from '../store/index.js';
+import type { EventStore } from '../store/store-api.js';
+
+export type { ConsumeStats };
+
+export interface ConsumeOptions {
+  /** The broker: `redis://`, `rediss://`, `nats://` or `tls://`, as the subscriber was given it. */
+  from: string | URL;
+  /** The URL of the database, which is opened and closed here. */
+  db?: string | URL | undefined;
+  /** An open store, in place of `db`. It is left open. */
+  store?: Pick<EventStore, 'append'> | undefined;
+  /** `'eventrail'` by default. */
+  stream?: string | undefined;
+  /** The workers of one group share the events. `'eventrail'` by default. */
+  group?: string | undefined;
+  /** Stops the worker, once the batch in hand is stored and acknowledged. */
+  signal?: AbortSignal | undefined;
+  /** Also stops it when the group has acknowledged everything in the stream. */
+  untilEmpty?: boolean | undefined;
+  /** 1,000 by default. */
+  maxBatchEvents?: number | undefined;
+  /** How long a worker may hold a message before another takes it over. 30 seconds by default. */
+  takeOverAfterMs?: number | undefined;
+  /** More options for the broker's client, such as `tls`. */
+  connectOptions?: object | undefined;
+  /** Called once the broker and the database have both answered. */
+  onReady?: (() => void) | undefined;
+  /** Its `onError` hears of outages, and of each message set aside. The shared one by default. */
+  reporter?: AnyReporter | undefined;
+}
+
+const PLACE = 'consume()';
+// Any less, and a message could be handed out again within the read that first fetched it.
+const MIN_TAKE_OVER_MS = 1000;
+const OPTION_NAMES: (keyof ConsumeOptions)[] = [
+  'from',
+  'db',
+  'store',
+  'stream',
+  'group',
+  'signal',
+  'untilEmpty',
+  'maxBatchEvents',
+  'takeOverAfterMs',
+  'connectOptions',
+  'onReady',
+  'reporter',
+];
+
+function sourceOf(options: ConsumeOptions): Source {
+  const {
+    from,
+    stream = DEFAULT_STREAM,
+    group = 'eventrail',
+    maxBatchEvents = 1000,
+    takeOverAfterMs = 30_000,
+  } = options;
+  const settings = {
+    stream: checkBrokerName(stream, `stream of ${PLACE}`),
+    group: checkBrokerName(group, `group of ${PLACE}`),
+    maxBatchEvents: checkWholeNumber(maxBatchEvents, 1, `maxBatchEvents of ${PLACE}`),
+    takeOverAfterMs: checkWholeNumber(takeOverAfterMs, MIN_TAKE_OVER_MS, `takeOverAfterMs of ${PLACE}`),
+    connectOptions: checkConnectOptions(options.connectOptions ?? {}, PLACE),
+  };
+  const { url } = new BrokerAddress(splitUrls(from)[0], [...REDIS_SCHEMES, ...NATS_SCHEMES], `from of ${PLACE}`);
+  return REDIS_SCHEMES.includes(url.protocol) ? new RedisSource(from, settings) : new JetStreamSource(from, settings);
+}
+
+function checkOptions(options: ConsumeOptions): void {
+  checkOptionNames(options, OPTION_NAMES, PLACE);
+  const { db, store, signal, untilEmpty = false, onReady } = options;
+  const faults = [
+    (db === undefined) === (store === undefined) && 'either db, a database URL, or store',
+    store !== undefined && typeof store?.append !== 'function' && 'an open store as store: await openStore()',
+    signal !== undefined && typeof signal?.addEventListener !== 'function' && 'an AbortSignal as signal',
+    typeof untilEmpty !== 'boolean' && 'true or false as untilEmpty',
+    onReady !== undefined && typeof onReady !== 'function' && 'a function as onReady',
+  ];
+  for (const fault of faults) if (fault) throw new TypeError(`${PLACE} takes ${fault}.`);
+}
+
+/**
+ * Moves events from a Redis stream or JetStream to the store, until `signal` aborts. Any number of workers may run.
+ * It rejects if the broker or the database cannot be reached at the start, and waits out later outages.
+ *
+ * @example await consume({ from: 'redis://localhost', db: 'postgresql://localhost/app', signal });
+ */
+export async function consume(options: ConsumeOptions): Promise<ConsumeStats> {
+  checkOptions(options);
+  const { db, signal, untilEmpty = false, reporter } = options;
+  const source = sourceOf(options);
+  const { failures } = handleOf(reporter).engine;
+  const onError = (error: unknown): void => failures.report(error);
+  let opened: EventStore | undefined;
+  try {
+    const store = options.store ?? (opened = await runOwnWork(() => openStore({ url: db, reporter })));
+    for (const warning of await runOwnWork(() => source.open())) onError(new Error(warning));
+    options.onReady?.();
+    return await runOwnWork(() => new Worker(source, store, { signal, untilEmpty, onError }).run());
+  } finally {
+    await source.close();
+    await opened?.close();
+  }
+}

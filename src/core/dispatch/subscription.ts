@@ -1,0 +1,49 @@
+import type { ReportedEvent } from '../event/event.js';
+import { checkLevel, rankOf } from '../event/levels.js';
+import { nameMatcher } from '../event/name-pattern.js';
+import type { DeliveryStats, Subscriber, SubscriptionFilter } from '../event/subscriber.js';
+import { checkOptionNames } from '../runtime/known-options.js';
+import { Pending } from '../runtime/pending.js';
+import { subscriberName } from './failures.js';
+
+/** A subscriber, its filter, and the count of what it was given. */
+export class Subscription {
+  readonly subscriber: Subscriber;
+  readonly key: string | symbol | undefined;
+  readonly minRank: number = 0;
+  readonly matchesName: (name: string) => boolean = () => true;
+  readonly predicate: ((event: ReportedEvent) => boolean) | undefined;
+  readonly counts: DeliveryStats = { queued: 0, delivered: 0, dropped: 0, failed: 0 };
+  readonly pending = new Pending();
+  /** How often it may hear of events that it caused itself, in one chain of causes. */
+  maxEchoes = 3;
+  /** Whether `emit` may go on, and report, after it has returned. One that keeps its own stats only queues there. */
+  isTraced: boolean;
+  /** How many of its `emit` calls are waiting in `flush`. */
+  flushing = 0;
+
+  constructor(subscriber: Subscriber, filter: SubscriptionFilter = {}) {
+    if (typeof (subscriber as Partial<Subscriber> | null | undefined)?.emit !== 'function') {
+      const hint = typeof subscriber === 'function' ? ' Pass an instance, or { emit: fn } for a function.' : '';
+      throw new TypeError(`A subscriber must have an emit(event) method.${hint}`);
+    }
+    this.subscriber = subscriber;
+    this.isTraced = subscriber.stats === undefined;
+    if (typeof filter === 'function') {
+      this.predicate = filter;
+      return;
+    }
+    checkOptionNames(filter, ['name', 'level', 'key'], 'the filter of subscribe()');
+    this.key = filter.key;
+    if (filter.name !== undefined) this.matchesName = nameMatcher(filter.name);
+    if (filter.level !== undefined) this.minRank = rankOf(checkLevel(filter.level, 'the filter of subscribe()'));
+  }
+
+  stats(): DeliveryStats & { name: string } {
+    const name = subscriberName(this.subscriber);
+    const own = this.subscriber.stats?.();
+    if (own === undefined) return { name, ...this.counts };
+    const { queued, delivered, dropped, failed } = own;
+    return { name, queued, delivered, dropped: dropped + this.counts.dropped, failed: failed + this.counts.failed };
+  }
+}

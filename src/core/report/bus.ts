@@ -1,0 +1,110 @@
+import { Emittery } from '../dispatch/emitter.js';
+import { EventStream } from '../dispatch/event-stream.js';
+import { Subscription } from '../dispatch/subscription.js';
+import type { ReportedEvent } from '../event/event.js';
+import type { NamePattern } from '../event/name-pattern.js';
+import type { Subscriber, Unsubscribe } from '../event/subscriber.js';
+import { checkOptionNames } from '../runtime/known-options.js';
+import type { Engine } from './engine.js';
+
+export interface ListenOptions {
+  signal?: AbortSignal | undefined;
+}
+
+export interface StreamOptions extends ListenOptions {
+  /** How many unread events are kept; later ones are dropped and counted. 10,000 by default. */
+  maxQueued?: number | undefined;
+}
+
+// A listener may well answer its own event a few times over, as a retry does.
+const MAX_LISTENER_ECHOES = 100;
+
+export function disposable(off: () => void): Unsubscribe {
+  return Object.assign(off, { [Symbol.dispose]: off });
+}
+
+/** Subscribes a channel of an emitter, which calls the listener a microtask later and in the reporting flow. */
+function openChannel(
+  engine: Engine,
+  name: NamePattern,
+  listener: (event: ReportedEvent) => unknown,
+  signal: AbortSignal | undefined,
+  { onEnd, stats }: { onEnd?: () => void; stats?: Subscriber['stats'] } = {},
+): Unsubscribe {
+  // Without a logger of its own, emittery prints every event to stdout when DEBUG=* is set.
+  const emitter = new Emittery<{ event: ReportedEvent }>({ debug: { name: 'eventrail', logger: () => undefined } });
+  emitter.on('event', listener as (event: ReportedEvent) => Promise<void>);
+  const subscriber = {
+    name: `listener(${String(name)})`,
+    emit: (event: ReportedEvent) => emitter.emit('event', event),
+    close: () => {
+      signal?.removeEventListener('abort', off);
+      onEnd?.();
+    },
+    ...(stats && { stats }),
+  };
+  const subscription = new Subscription(subscriber, { name });
+  subscription.isTraced = true;
+  subscription.maxEchoes = MAX_LISTENER_ECHOES;
+  // Events reported before this still reach the listener: emittery has them in hand.
+  const off = (): void => {
+    engine.subscriptions.remove((other) => other === subscription);
+    void subscription.pending.settled().then(subscriber.close);
+  };
+  engine.subscriptions.add(subscription);
+  if (signal?.aborted) off();
+  else signal?.addEventListener('abort', off, { once: true });
+  return disposable(off);
+}
+
+export function listen(
+  engine: Engine,
+  name: NamePattern,
+  listener: (event: ReportedEvent) => unknown,
+  options: ListenOptions,
+): Unsubscribe {
+  checkOptionNames(options, ['signal'], 'on()');
+  if (typeof listener !== 'function') throw new TypeError('on() takes a listener function after the name.');
+  return openChannel(engine, name, listener, options.signal);
+}
+
+export function nextEvent(
+  engine: Engine,
+  name: NamePattern,
+  options: ListenOptions,
+): Promise<ReportedEvent> & { off(): void } {
+  checkOptionNames(options, ['signal'], 'once()');
+  const { signal } = options;
+  let resolve!: (event: ReportedEvent) => void;
+  let reject!: (reason: unknown) => void;
+  const promise = new Promise<ReportedEvent>((...settlers) => ([resolve, reject] = settlers));
+  const heard = (event: ReportedEvent): void => {
+    off();
+    resolve(event);
+  };
+  const onEnd = (): void => {
+    if (signal?.aborted) reject(signal.reason);
+  };
+  const off = openChannel(engine, name, heard, signal, { onEnd });
+  return Object.assign(promise, { off });
+}
+
+export function streamEvents(engine: Engine, name: NamePattern, options: StreamOptions): EventStream {
+  checkOptionNames(options, ['signal', 'maxQueued'], 'events()');
+  const { signal, maxQueued = 10_000 } = options;
+  if (!(maxQueued >= 1)) throw new TypeError('The maxQueued of events() must be at least 1.');
+  const stream = new EventStream(maxQueued, () => {
+    off();
+  });
+  let overflowing = false;
+  const push = (event: ReportedEvent): void => {
+    const dropped = !stream.push(event);
+    if (dropped && !overflowing) {
+      const message = `events(${String(name)}) holds ${String(maxQueued)} unread events and is dropping new ones.`;
+      engine.failures.report(new Error(message), { event });
+    }
+    overflowing = dropped;
+  };
+  const off = openChannel(engine, name, push, signal, { onEnd: stream.end.bind(stream), stats: () => stream.stats() });
+  return stream;
+}

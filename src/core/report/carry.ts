@@ -1,0 +1,40 @@
+import type { JsonObject, Ref } from '../event/event.js';
+import { blankScope, type Scope, Unit } from '../scope/scope.js';
+import type { Engine } from './engine.js';
+
+/** A scope as plain JSON, for a job, a worker thread or another process. */
+export interface Carried {
+  readonly tags?: JsonObject;
+  readonly context?: JsonObject;
+  readonly actor?: Ref;
+  readonly parentId?: string;
+}
+
+const MAX_PARENT_ID_LENGTH = 64;
+
+/** The `context` option stays behind: it describes this process, and the next has its own. */
+export function carriedFrom({ tags, unit, parentId }: Scope): Carried {
+  return structuredClone({
+    tags,
+    context: unit.fields,
+    ...(unit.actor && { actor: unit.actor }),
+    ...(parentId !== undefined && { parentId }),
+  });
+}
+
+/** A fresh scope that holds only what was carried. That came from outside, so it is checked and filtered again. */
+export function scopeFromCarried(engine: Engine, carried: unknown): Scope {
+  const blank = blankScope(engine, true);
+  if (carried === undefined || carried === null) return blank;
+  if (typeof carried !== 'object') {
+    engine.misuse(new TypeError('resume() takes the object that carry() returned; parse it first if it is JSON text.'));
+    return blank;
+  }
+  const { tags, context, actor, parentId } = carried as Record<keyof Carried, unknown>;
+  return {
+    ...blank,
+    unit: new Unit(true, engine.sharedFields(context), engine.ref(actor, 'carried actor')),
+    tags: engine.sharedFields(tags),
+    parentId: typeof parentId === 'string' && parentId.length <= MAX_PARENT_ID_LENGTH ? parentId : undefined,
+  };
+}

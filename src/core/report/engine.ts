@@ -1,0 +1,194 @@
+import { Dispatcher } from '../dispatch/dispatcher.js';
+import { FailureReporter } from '../dispatch/failures.js';
+import { type Route, Router } from '../dispatch/router.js';
+import type { Subscription } from '../dispatch/subscription.js';
+import { Subscriptions } from '../dispatch/subscriptions.js';
+import type { DraftEvent, JsonObject, NotifyOptions, Ref, ReportedEvent, SourceLocation } from '../event/event.js';
+import { nextId } from '../event/id.js';
+import { ERROR, type Level, rankOf, WARN } from '../event/levels.js';
+import { fillMessage } from '../event/message.js';
+import { toRef } from '../event/refs.js';
+import { timestampAt } from '../runtime/clock.js';
+import { currentFlow, type Flow } from '../scope/flow.js';
+import { blankScope, NO_FIELDS, type Scope, scopeIn } from '../scope/scope.js';
+import { deepFreeze, payloadOf, Snapshot } from '../snapshot/snapshot.js';
+import type { Bindings } from './bindings.js';
+import { holdFor } from './hold.js';
+import { checkReporterOptions, type ReporterOptions, type Settings, toSettings } from './settings.js';
+
+/** What becomes of an event: it is not made, it is kept for `debugOnError`, or it is delivered. */
+export type Disposition = 'skip' | 'keep' | 'deliver';
+
+/** The rank below which an event is not delivered: that of `withLevel`, else the reporter's for the name. */
+export function thresholdOf(route: Route, scope: Scope): number {
+  return scope.threshold < 0 ? route.threshold : scope.threshold;
+}
+
+/** The state that a reporter shares with its children, and the steps by which an event is made and sent. */
+export class Engine {
+  readonly counts = { reported: 0, truncated: 0, rolledBack: 0 };
+  readonly failures = new FailureReporter();
+  readonly subscriptions = new Subscriptions(this.failures, () => {
+    this.router = new Router(this.settings, this.subscriptions.active);
+  });
+  /** The scope outside every request and block. */
+  readonly root = blankScope(this, false);
+  settings: Settings = toSettings({});
+  router = new Router(this.settings, []);
+  /** The `context` option, copied and filtered. */
+  baseContext: JsonObject = NO_FIELDS;
+  /** The options as they were last given. */
+  options: ReporterOptions = {};
+  readonly #dispatcher = new Dispatcher(this.failures);
+  #snapshot = this.#newSnapshot();
+
+  configure(changes: ReporterOptions): void {
+    checkReporterOptions(changes);
+    const { context, ...options } = { ...this.options, context: this.baseContext, ...changes };
+    this.settings = toSettings(options);
+    this.options = options;
+    this.#snapshot = this.#newSnapshot();
+    this.failures.handler = options.onError;
+    this.router = new Router(this.settings, this.subscriptions.active);
+    const fields = this.sharedFields(context);
+    this.baseContext = Object.keys(fields).length === 0 ? NO_FIELDS : fields;
+  }
+
+  /** Whether a subscriber's `emit` is on the stack. */
+  get delivering(): boolean {
+    return this.#dispatcher.busy;
+  }
+
+  scope(flow: Flow = currentFlow()): Scope {
+    return scopeIn(flow, this.root);
+  }
+
+  /** Throws under `raiseOnError`; otherwise tells `onError`. */
+  misuse(error: unknown): void {
+    if (this.settings.raiseOnError) throw error;
+    this.failures.report(error);
+  }
+
+  /** A filtered, JSON-safe copy of any value, as a payload. */
+  snapshot(value: unknown): JsonObject {
+    const snapshot = this.#freshSnapshot();
+    const copy = payloadOf(value, snapshot);
+    if (snapshot.truncated) this.counts.truncated++;
+    return copy;
+  }
+
+  #freshSnapshot(): Snapshot {
+    if (this.#snapshot.busy) return this.#newSnapshot();
+    this.#snapshot.restart();
+    return this.#snapshot;
+  }
+
+  #newSnapshot(): Snapshot {
+    return new Snapshot(this.settings.filter, this.settings.limits);
+  }
+
+  /** A snapshot that many events will share. */
+  sharedFields(value: unknown): JsonObject {
+    return deepFreeze(this.snapshot(value));
+  }
+
+  /** A bad reference is a misuse, and costs the event only that field. */
+  ref(value: unknown, place: string): Ref | undefined {
+    if (value === undefined || value === null) return undefined;
+    try {
+      return Object.freeze(toRef(value, place));
+    } catch (error) {
+      this.misuse(error);
+      return undefined;
+    }
+  }
+
+  fateOf(route: Route, rank: number, scope: Scope): Disposition {
+    if (rank < route.wantedFrom) return 'skip';
+    if (rank < thresholdOf(route, scope)) {
+      return this.settings.debugOnError > 0 && scope.unit.open ? 'keep' : 'skip';
+    }
+    return route.sampleRate === 1 || rank >= WARN || scope.unit.draw < route.sampleRate ? 'deliver' : 'skip';
+  }
+
+  /** The event with what its scope gives it. */
+  compose(name: string, level: Level, payload: JsonObject, scope: Scope, site: SourceLocation | undefined): DraftEvent {
+    const now = Date.now();
+    const id = nextId(now);
+    const timestamp = timestampAt(now);
+    const { tags, unit, parentId } = scope;
+    const context = unit.contextOver(this.baseContext);
+    const event: DraftEvent =
+      site === undefined
+        ? { id, timestamp, level, name, payload, tags, context }
+        : { id, timestamp, level, name, payload, tags, context, sourceLocation: site };
+    if (unit.actor !== undefined) event.actor = unit.actor;
+    if (parentId !== undefined) event.parentId = parentId;
+    return event;
+  }
+
+  applyBindings(event: DraftEvent, { payload, tagsOver, source, actor, target, group }: Bindings): void {
+    if (payload !== undefined) event.payload = { ...payload, ...event.payload };
+    event.tags = tagsOver(event.tags);
+    if (source !== undefined) event.source = source;
+    if (actor !== undefined) event.actor = actor;
+    if (target !== undefined) event.target = target;
+    if (group !== undefined) event.group = group;
+  }
+
+  applyOptions(event: DraftEvent, options: NotifyOptions): void {
+    const { message, source, durationMs, parent } = options;
+    if (typeof message === 'string')
+      event.message = this.text(fillMessage(message, event.payload, this.settings.limits.text));
+    if (typeof source === 'string') event.source = this.text(source);
+    if (Number.isFinite(durationMs)) event.durationMs = (durationMs as number) + 0;
+    if (options.actor === null) delete event.actor;
+    for (const role of ['actor', 'target', 'group'] as const) {
+      const ref = this.ref(options[role], role);
+      if (ref !== undefined) event[role] = ref;
+    }
+    const parentId: unknown = typeof parent === 'object' ? (parent as { id?: unknown } | null)?.id : parent;
+    if (typeof parentId === 'string') event.parentId = parentId;
+  }
+
+  /** Text with the secrets of its URLs hidden, held to the limit. */
+  text(text: string): string {
+    const snapshot = this.#freshSnapshot();
+    const copy = snapshot.text(text);
+    if (snapshot.truncated) this.counts.truncated++;
+    return copy;
+  }
+
+  /** Carries out an event's fate. Returns the event if anybody took it. */
+  send(event: DraftEvent, fate: Disposition, route: Route, scope: Scope, flow: Flow): ReportedEvent | undefined {
+    const { unit } = scope;
+    if (fate === 'keep') {
+      const recent = (unit.recent ??= []);
+      if (recent.push(event) > this.settings.debugOnError) recent.shift();
+      return undefined;
+    }
+    if (route.sampleRate !== 1 && rankOf(event.level) < WARN) {
+      event.tags = Object.freeze({ ...event.tags, sampleRate: route.sampleRate });
+    }
+    if (unit.recent !== undefined && rankOf(event.level) >= ERROR) {
+      for (const earlier of unit.recent.splice(0)) {
+        this.counts.reported++;
+        this.publish(earlier, this.router.routeFor(earlier.name).subscriptions, flow, false);
+      }
+    }
+    this.counts.reported++;
+    if (this.publish(event, route.subscriptions, flow, this.settings.raiseOnError)) return event;
+    this.counts.reported--;
+    return undefined;
+  }
+
+  /** Hands an event to subscribers, or to the transaction that holds it back. */
+  publish(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
+    const hold = holdFor(this, flow);
+    if (hold === undefined) return this.#dispatcher.dispatch(event, subscriptions, flow, raise);
+    hold.keep({ engine: this, event, subscriptions, flow });
+    return true;
+  }
+}
+
+export const ENGINE = Symbol.for('eventrail.engine.v1');

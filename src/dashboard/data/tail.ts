@@ -1,0 +1,91 @@
+import type { ReportedEvent } from '../../core/event/event.js';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { sleep } from '../../store/database/waiting.js';
+import { StoreClosedError, StoreUnavailableError } from '../../store/errors.js';
+import type { EventQuery } from '../../store/query-api.js';
+import { bodyFrom } from '../http/streaming.js';
+import { PAGE_SIZE, pager } from '../pages/events.js';
+import { eventRow } from '../parts/event-table.js';
+import type { Site } from '../site.js';
+import type { Filter } from './filter.js';
+
+const POLL_MS = 500;
+/** Proxies close a quiet connection, and whoever is watching may have lost the right to. */
+const CHECK_MS = 5000;
+/** A tail that has sent so many rows without catching up jumps to the newest events. */
+const MOST_ROWS_BEHIND = 1000;
+
+const FOLLOWING = 'New events appear at the top.';
+const SKIPPED = 'Events are coming faster than they can be shown, so some were skipped.';
+const DATABASE_DOWN = 'The database cannot be reached. Still trying…';
+
+export interface Tail {
+  readonly site: Site;
+  readonly filter: Filter;
+  readonly query: EventQuery;
+  readonly isStillAllowed: () => Promise<boolean>;
+  readonly onFailure: (error: unknown) => void;
+}
+
+const message = (name: string, data: object): string => `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
+
+async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
+  const { site, filter, query } = tail;
+  const rowsOf = (events: readonly ReportedEvent[]): string[] => events.map((event) => String(eventRow(site, event)));
+  let after: string | undefined;
+  let status = '';
+  let behind = 0;
+  let checkedAt = monotonicMs();
+
+  while (!signal.aborted) {
+    if (monotonicMs() - checkedAt > CHECK_MS) {
+      if (!(await tail.isStillAllowed())) return;
+      checkedAt = monotonicMs();
+      yield ': still here\n\n';
+    }
+    let waitMs = POLL_MS;
+    let present = status === SKIPPED ? SKIPPED : FOLLOWING;
+    try {
+      if (after === undefined || behind > MOST_ROWS_BEHIND) {
+        if (after !== undefined) present = SKIPPED;
+        // The mark is taken first, so an event stored in between comes twice, which the page mends, and never not at all.
+        const { next } = await query.arrivals({ signal });
+        const page = await query.newestFirst().page({ limit: PAGE_SIZE, signal });
+        [after, behind] = [next, 0];
+        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, filter, page, true)) });
+      } else {
+        const { events, next, more } = await query.arrivals({ after, signal });
+        [after, behind] = [next, more ? behind + events.length : 0];
+        if (more) waitMs = 0;
+        if (events.length > 0) yield message('rows', { rows: rowsOf(events.toReversed()) });
+      }
+    } catch (error) {
+      if (!(error instanceof StoreUnavailableError)) {
+        // The browser connects again, and that request is answered with the reason.
+        if (!signal.aborted && !(error instanceof StoreClosedError)) tail.onFailure(error);
+        return;
+      }
+      [present, behind] = [DATABASE_DOWN, 0];
+    }
+    if (present !== status) yield message('status', { text: (status = present) });
+    await sleep(waitMs, { signal });
+  }
+}
+
+/** Server-sent events: the newest page, then rows in the order of storing. It holds one timer and no connection. */
+export async function tailEvents(request: Request, tail: Tail): Promise<Response> {
+  // A database that cannot be read is better told by the status than by a stream that ends.
+  await tail.query.arrivals({ signal: request.signal }).catch((error: unknown) => {
+    if (!(error instanceof StoreUnavailableError)) throw error;
+  });
+  const headers = {
+    'content-type': 'text/event-stream; charset=utf-8',
+    // Express's compression and nginx would otherwise hold the messages back.
+    'cache-control': 'no-store, no-transform',
+    'x-accel-buffering': 'no',
+  };
+  return new Response(
+    bodyFrom(request, (signal) => messages(tail, signal)),
+    { headers },
+  );
+}

@@ -1,0 +1,69 @@
+import { type Level, LEVELS } from '../../core/event/levels.js';
+import { parseDuration } from '../../core/runtime/duration.js';
+import { timestampToMs } from '../../formats/timestamp.js';
+import type { EventQuery } from '../../store/query-api.js';
+import type { Zone } from '../text/zone.js';
+
+const MOST_COLUMNS = 100;
+const SHORTEST_SPAN_MS = 40;
+const DAY_MS = 86_400_000;
+const STEPS = Object.entries({
+  ms: [1, 2, 5, 10, 20, 50, 100, 200, 500],
+  s: [1, 2, 5, 10, 15, 30],
+  m: [1, 2, 5, 10, 15, 30],
+  h: [1, 2, 3, 6, 12],
+  d: [1, 2, 7, 14, 28, 84, 364, 1820, 3640, 36_400],
+}).flatMap(([unit, amounts]) => amounts.map((amount) => `${amount}${unit}`));
+
+export interface Column {
+  readonly startMs: number;
+  readonly levels: Record<Level, number>;
+  count: number;
+}
+
+/** Counts by level in equal steps of time, with no gaps. */
+export interface Volume {
+  readonly step: string;
+  readonly stepMs: number;
+  readonly columns: readonly Column[];
+}
+
+/** The shortest round length of time that `fits`. */
+export function roundStep(fits: (ms: number) => boolean): Pick<Volume, 'step' | 'stepMs'> {
+  const steps = STEPS.map((step) => ({ step, stepMs: parseDuration(step) ?? 1 }));
+  return steps.reduceRight((chosen, shorter) => (fits(shorter.stepMs) ? shorter : chosen));
+}
+
+const commonDivisor = (a: number, b: number): number => (b === 0 ? a : commonDivisor(b, a % b));
+
+/** Counts a query's events over its range, or over the time that they cover. `undefined` when there are none. */
+export async function countVolume(
+  query: EventQuery,
+  { since, before }: { since: bigint | undefined; before: bigint | undefined },
+  zone: Zone,
+  signal: AbortSignal,
+): Promise<Volume | undefined> {
+  const newest = await query.newestFirst().first({ signal });
+  if (newest === undefined) return undefined;
+  const first = since ?? (await query.oldestFirst().first({ signal }))?.timestamp ?? newest.timestamp;
+  const openEnd = Math.max(timestampToMs(newest.timestamp), since === undefined ? -Infinity : Date.now());
+  const lastMs = before === undefined ? openEnd : timestampToMs(before - 1n);
+  const firstMs = Math.min(timestampToMs(first), since === undefined ? lastMs - SHORTEST_SPAN_MS : lastMs);
+
+  const { step, stepMs } = roundStep((ms) => (lastMs - firstMs) / ms < MOST_COLUMNS);
+  // The store's buckets follow UTC. For columns that begin on the zone's hours and days, finer ones are added up.
+  const offsetMs = stepMs <= 2 * DAY_MS ? zone.offsetMs(lastMs) : 0;
+  const stepOf = (ms: number): number => Math.floor((ms + offsetMs) / stepMs);
+  const columns = Array.from({ length: stepOf(lastMs) - stepOf(firstMs) + 1 }, (_, at) => ({
+    startMs: (stepOf(firstMs) + at) * stepMs - offsetMs,
+    levels: { trace: 0, debug: 0, info: 0, warn: 0, error: 0, fatal: 0 },
+    count: 0,
+  }));
+  for (const bucket of await query.countOverTime({ bucketMs: commonDivisor(stepMs, Math.abs(offsetMs)), signal })) {
+    const column = columns[stepOf(bucket.start.getTime()) - stepOf(firstMs)];
+    if (column === undefined) continue;
+    column.count += bucket.count;
+    for (const level of LEVELS) column.levels[level] += bucket.levels[level];
+  }
+  return { step, stepMs, columns };
+}

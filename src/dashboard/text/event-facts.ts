@@ -1,0 +1,58 @@
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
+import { isJsonObject } from '../../core/snapshot/snapshot.js';
+import { countOf, shorten } from './figures.js';
+
+const SUMMARY_LENGTH = 200;
+const MOST_FIELDS = 20;
+
+export function requestIdOf({ context: { requestId } }: ReportedEvent): string | undefined {
+  return typeof requestId === 'string' || typeof requestId === 'number' ? String(requestId) : undefined;
+}
+
+/** Whether a value is the snapshot of an `Error`. */
+export function isErrorValue(value: JsonValue | undefined): value is JsonObject & { name: string; message: string } {
+  return isJsonObject(value) && typeof value.name === 'string' && typeof value.message === 'string';
+}
+
+function brief(value: JsonValue): string {
+  if (typeof value === 'string') return shorten(value, 80);
+  if (typeof value !== 'object' || value === null) return String(value);
+  return Array.isArray(value) ? `[${countOf(value.length, 'item')}]` : '{…}';
+}
+
+/** The first fields, with plain values ahead of what lies inside objects. */
+export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
+  const entries = Object.entries(fields).slice(0, MOST_FIELDS);
+  const opens = (value: JsonValue): value is JsonObject => prefix === '' && isJsonObject(value);
+  return [
+    ...entries.flatMap(([key, value]) => (opens(value) ? [] : `${prefix}${key}: ${brief(value)}`)),
+    ...entries.flatMap(([key, value]) => (opens(value) ? fieldsOf(value, `${key}.`) : [])),
+  ];
+}
+
+/** The `{ field: { from, to } }` of a model or a rule. */
+function changesOf(changes: JsonValue | undefined): string[] {
+  return Object.entries(isJsonObject(changes) ? changes : {}).flatMap(([field, change]) => {
+    const sides = isJsonObject(change) ? [change.from, change.to].filter((side) => side !== undefined) : [];
+    return sides.length === 0 ? [] : `${field}: ${sides.map(brief).join(' → ')}`;
+  });
+}
+
+/** The parts of the summary. Eventrail's own events have known shapes, which can be put more shortly. */
+function partsOf({ name, source, payload }: ReportedEvent): string[] {
+  const { error, rule, changes, method, path, url = path, status } = payload;
+  const failure = isErrorValue(error) ? [`${error.name}: ${error.message}`] : [];
+  if (name.startsWith('http.') && typeof method === 'string' && typeof url === 'string') {
+    return [`${method} ${url}${typeof status === 'number' ? ` → ${status}` : ''}`, ...failure];
+  }
+  if (source === 'interceptor' && isJsonObject(rule)) {
+    return [[rule.target, rule.method].map((part = '') => brief(part)).join('.'), ...changesOf(changes)];
+  }
+  const known = [...failure, ...(source === 'model' ? changesOf(changes) : [])];
+  return known.length > 0 ? known : fieldsOf(payload);
+}
+
+/** One line that says what happened. */
+export function summaryOf(event: ReportedEvent): string {
+  return shorten(event.message ?? partsOf(event).join(' · '), SUMMARY_LENGTH);
+}

@@ -1,0 +1,135 @@
+// JSON written straight into bytes. JSON.stringify costs more to enter than a small payload costs to write, and its
+// result would still have to be encoded (bench: request, webhooks).
+import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import { ShapeCache } from '../../core/snapshot/shape-cache.js';
+import type { ByteBuffer } from '../byte-buffer.js';
+import { type EncodedText, encodeText, writeEncoded } from './encoded-text.js';
+import { type Joints, jointsOf, runEnd, writeRun } from './runs.js';
+import { writeString } from './strings.js';
+
+const COMMA = 0x2c;
+const ZERO = 0x30;
+
+const TRUE = encodeText('true');
+const FALSE = encodeText('false');
+const NULL = encodeText('null');
+
+// From this many keys on, joining fields into one string beats writing each.
+const WIDE = 10;
+
+interface Layout {
+  /** For each key, all that goes before its value. */
+  readonly phrases: readonly EncodedText[];
+  readonly joints: Joints | undefined;
+}
+
+const layouts = new ShapeCache<Layout>((keys) => {
+  const openings = keys.map((key, at) => `${at === 0 ? '{' : ','}${JSON.stringify(key)}:`);
+  return { phrases: openings.map(encodeText), joints: keys.length >= WIDE ? jointsOf(openings) : undefined };
+});
+
+export function writeAscii(text: string, out: ByteBuffer): void {
+  const bytes = out.reserve(text.length);
+  let end = out.length;
+  for (let at = 0; at < text.length; at++) bytes[end++] = text.charCodeAt(at);
+  out.length = end;
+}
+
+/** A whole number below 2³¹, padded with zeros to `width` digits. */
+export function writeDigits(value: number, width: number, out: ByteBuffer): void {
+  const bytes = out.reserve(width);
+  const start = out.length;
+  for (let at = start + width - 1, rest = value | 0; at >= start; at--) {
+    const tens = (rest / 10) | 0;
+    bytes[at] = ZERO + rest - tens * 10;
+    rest = tens;
+  }
+  out.length = start + width;
+}
+
+function writeWhole(value: number, out: ByteBuffer): void {
+  let width = 1;
+  for (let limit = 10; value >= limit; limit *= 10) width++;
+  writeDigits(value, width, out);
+}
+
+/**
+ * Prices and durations have up to three decimals, and writing those costs a fraction of `String(value)`. Ten digits
+ * that give the number back are its shortest form, since doubles tell apart all decimals of fifteen.
+ */
+function writeDecimal(value: number, out: ByteBuffer): boolean {
+  const thousandths = (value * 1000 + 0.5) | 0;
+  if (thousandths <= 0 || thousandths / 1000 !== value) return false;
+  const whole = (thousandths / 1000) | 0;
+  writeWhole(whole, out);
+  out.writeByte(0x2e);
+  writeDigits(thousandths - whole * 1000, 3, out);
+  while (out.bytes[out.length - 1] === ZERO) out.length--;
+  return true;
+}
+
+function writeNumber(value: number, out: ByteBuffer): void {
+  if ((value | 0) === value && value >= 0) writeWhole(value, out);
+  else if (!writeDecimal(value, out)) writeAscii(Number.isFinite(value) ? String(value) : 'null', out);
+}
+
+function writeArray(items: readonly JsonValue[], out: ByteBuffer): void {
+  out.writeByte(0x5b);
+  for (let at = 0; at < items.length; at++) {
+    if (at > 0) out.writeByte(COMMA);
+    writeValue(items[at], out);
+  }
+  out.writeByte(0x5d);
+}
+
+function writeWide(
+  values: readonly JsonValue[],
+  phrases: readonly EncodedText[],
+  joints: Joints,
+  out: ByteBuffer,
+): void {
+  for (let at = 0; at < values.length;) {
+    const end = runEnd(values, at);
+    if (end - at > 2 && writeRun(values, at, end, joints, out)) at = end;
+    for (; at <= end && at < values.length; at++) {
+      writeEncoded(phrases[at] as EncodedText, out);
+      writeValue(values[at], out);
+    }
+  }
+}
+
+function writeObject(object: JsonObject, out: ByteBuffer): void {
+  const keys = Object.keys(object);
+  const layout = layouts.planFor(keys);
+  if (layout === undefined) {
+    out.writeByte(0x7b);
+    for (let at = 0; at < keys.length; at++) {
+      if (at > 0) out.writeByte(COMMA);
+      writeString(keys[at] as string, out);
+      out.writeByte(0x3a);
+      writeValue(object[keys[at] as string], out);
+    }
+  } else if (layout.joints !== undefined) {
+    writeWide(Object.values(object), layout.phrases, layout.joints, out);
+  } else {
+    const { phrases } = layout;
+    let at = 0;
+    // Own keys come first, and V8 reads a value inside for-in without looking its key up.
+    for (const key in object) {
+      writeEncoded(phrases[at] as EncodedText, out);
+      writeValue(object[key], out);
+      if (++at === phrases.length) break;
+    }
+  }
+  out.writeByte(0x7d);
+}
+
+/** Writes what `JSON.stringify` would, for a value that has been through the snapshot. */
+export function writeValue(value: JsonValue | undefined, out: ByteBuffer): void {
+  if (typeof value === 'string') writeString(value, out);
+  else if (typeof value === 'number') writeNumber(value, out);
+  else if (typeof value === 'boolean') writeEncoded(value ? TRUE : FALSE, out);
+  else if (typeof value !== 'object' || value === null) writeEncoded(NULL, out);
+  else if (Array.isArray(value)) writeArray(value, out);
+  else writeObject(value, out);
+}

@@ -1,0 +1,18 @@
+import type * as Msgpackr from 'msgpackr';
+// A record must be written synchronously, so this cannot be loaded later. The `pack` entry leaves out the native decoder.
+import * as pack from 'msgpackr/pack';
+import type { ByteBuffer } from '../byte-buffer.js';
+import { escapeProtoKeys, mayHoldProtoKey } from './keys.js';
+
+// Without these, msgpackr writes extensions of its own, refuses a map of 65,536 keys, and calls a field named toJSON.
+const PLAIN = { useRecords: false, variableMapSize: true, encodeUndefinedAsNil: true, useToJSON: false };
+
+let packr: Msgpackr.Packr | undefined;
+
+/** Appends the record as one plain MessagePack map. A bigint becomes a 64-bit integer, and a lone surrogate U+FFFD. */
+export function writeMessagePack(record: object, out: ByteBuffer): void {
+  // The entry's own declarations do not resolve under nodenext.
+  packr ??= new (pack as unknown as typeof Msgpackr).Packr(PLAIN);
+  const encoded = packr.pack(record);
+  out.writeBytes(mayHoldProtoKey(encoded) ? packr.pack(escapeProtoKeys(record)) : encoded);
+}

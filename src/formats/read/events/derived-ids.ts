@@ -1,0 +1,59 @@
+import { hash } from 'node:crypto';
+import type { JsonValue, ReportedEvent } from '../../../core/event/event.js';
+import { timestampToMs } from '../../timestamp.js';
+
+const SLOTS = 65_536;
+const RECIPE = 1;
+const LATE = 0x800000;
+
+const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, '0');
+
+/** JSON with its keys sorted, so that a tool which reorders them changes no id. */
+function canonical(value: JsonValue): string {
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  let fields = '';
+  for (const key of Object.keys(value).sort()) {
+    fields += `${fields === '' ? '' : ','}${JSON.stringify(key)}:${canonical(value[key] as JsonValue)}`;
+  }
+  return `{${fields}}`;
+}
+
+/**
+ * Ids for the records of one input that have none: UUIDv7s made of the record's millisecond, its number among the
+ * records of that millisecond, and a hash of its content. So a second reading gives the same ids, equal lines get
+ * different ones, and the lines of one millisecond keep their order.
+ *
+ * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice.
+ */
+export class DerivedIds {
+  // A slot counts for the latest millisecond that fell on it. Maps would do, but their garbage swells the heap.
+  readonly #milliseconds = new Float64Array(SLOTS);
+  readonly #counts = new Uint32Array(SLOTS);
+  #records = 0;
+
+  /** `event` must have been filtered: a hash of a short secret would give the secret away. */
+  next({ timestamp, level, name, message, payload, tags, context }: ReportedEvent): string {
+    const ms = timestampToMs(timestamp);
+    const number = this.#numberIn(ms);
+    const digest = hash(
+      'sha256',
+      canonical([RECIPE, number, String(timestamp), level, name, message ?? null, payload, tags, context]),
+    );
+    const time = hex(Math.max(ms, 0), 12);
+    const order = hex(number < LATE ? number : LATE + (number % LATE), 6);
+    return `${time.slice(0, 8)}-${time.slice(8)}-7${order.slice(0, 3)}-8${order.slice(3)}-${digest.slice(0, 12)}`;
+  }
+
+  #numberIn(ms: number): number {
+    const position = this.#records++;
+    const slot = ms & (SLOTS - 1);
+    const latest = this.#milliseconds[slot] as number;
+    const count = ms > latest ? 0 : (this.#counts[slot] as number);
+    // Its millisecond may have been counted and forgotten, so the record's position in the input tells it apart.
+    if (ms < latest || count === LATE) return LATE + position;
+    this.#milliseconds[slot] = ms;
+    this.#counts[slot] = count + 1;
+    return count;
+  }
+}

@@ -1,0 +1,107 @@
+import type { JsonObject, JsonValue } from '../../../core/event/event.js';
+import type { Level } from '../../../core/event/levels.js';
+import { isJsonObject, setField } from '../../../core/snapshot/snapshot.js';
+import { levelOf, numberOf, timestampOf } from './foreign-values.js';
+
+/** Stands for the id of an event whose record has none. */
+export const NO_ID = '?';
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
+export const isText = (value: JsonValue | undefined): value is string => typeof value === 'string';
+
+const isRef = (value: JsonValue): boolean => isJsonObject(value) && isText(value.type) && isText(value.id);
+
+/** Rails' `source_location`, bunyan's `src`, or pino's `caller`. */
+function locationOf(value: JsonValue): JsonObject | undefined {
+  if (isText(value)) {
+    const [, filepath, line] = /^(.{1,4096}?):(\d{1,9})(?::\d+)?$/.exec(value) ?? [];
+    return filepath === undefined ? undefined : { filepath, lineno: Number(line) };
+  }
+  if (!isJsonObject(value)) return undefined;
+  const filepath = value.filepath ?? value.file;
+  const lineno = numberOf(value.lineno ?? value.line);
+  const label = value.label ?? value.func;
+  if (!isText(filepath) || typeof lineno !== 'number' || !Number.isInteger(lineno)) return undefined;
+  return isText(label) ? { filepath, lineno, label } : { filepath, lineno };
+}
+
+/** Another logger's record, from which a mapping takes the fields that it knows. The others are kept as data. */
+export class RecordFields {
+  readonly #record: JsonObject;
+  readonly #taken = new Set<string>();
+
+  constructor(record: JsonObject) {
+    this.#record = record;
+  }
+
+  take(keys: readonly string[], fits: (value: JsonValue) => boolean = () => true): JsonValue | undefined {
+    return this.#read(keys, (value) => (fits(value) ? value : undefined));
+  }
+
+  object(key: string): JsonObject {
+    return (this.take([key], isJsonObject) ?? {}) as JsonObject;
+  }
+
+  id(key: string): JsonValue {
+    return this.take([key], (id) => isText(id) && UUID.test(id)) ?? NO_ID;
+  }
+
+  number(...keys: string[]): number | undefined {
+    return this.#read(keys, numberOf);
+  }
+
+  level(): Level {
+    return this.#read(['level', 'severity', 'log.level'], levelOf) ?? 'info';
+  }
+
+  timestamp(keys: readonly string[], usual: 'ms' | 'ns'): bigint {
+    const timestamp = this.#read(keys, (value) => timestampOf(value, usual));
+    if (timestamp !== undefined) return timestamp;
+    const key = keys.find((candidate) => candidate in this.#record);
+    if (key === undefined) throw new TypeError('It has no "time" or "timestamp".');
+    throw new TypeError(`Its "${key}" is neither a count since the epoch nor RFC 3339 with a time zone.`);
+  }
+
+  /** An object, or a list of words. */
+  tags(): JsonObject {
+    const words = this.take(['tags'], (tags) => Array.isArray(tags) && tags.every(isText)) as string[] | undefined;
+    return words === undefined ? this.object('tags') : Object.fromEntries(words.map((word) => [word, true]));
+  }
+
+  location(...keys: string[]): JsonObject | undefined {
+    return this.#read(keys, locationOf);
+  }
+
+  /** The fields that eventrail adds when it writes another logger's format. */
+  ownFields(): Record<string, unknown> {
+    return {
+      source: this.take(['source'], isText),
+      actor: this.take(['actor'], isRef),
+      target: this.take(['target'], isRef),
+      group: this.take(['group'], isRef),
+      parentId: this.take(['parentId', 'parent_id'], isText),
+    };
+  }
+
+  /** `fields`, and after them all that was not taken. A key that both have gets an underscore. */
+  restAfter(fields: JsonObject): JsonObject {
+    const merged = { ...fields };
+    for (const [key, value] of Object.entries(this.#record)) {
+      if (!this.#taken.has(key)) setField(merged, Object.hasOwn(fields, key) ? `_${key}` : key, value);
+    }
+    return merged;
+  }
+
+  /** The first of `keys` that `read` can make something of. */
+  #read<T>(keys: readonly string[], read: (value: JsonValue) => T | undefined): T | undefined {
+    for (const key of keys) {
+      const value = this.#record[key];
+      const result = value === undefined ? undefined : read(value);
+      if (result === undefined) continue;
+      this.#taken.add(key);
+      return result;
+    }
+    return undefined;
+  }
+}

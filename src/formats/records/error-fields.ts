@@ -1,0 +1,34 @@
+import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import { isJsonObject } from '../../core/snapshot/snapshot.js';
+
+/** An error, as the snapshot leaves it. */
+export type ErrorFields = JsonObject & { name: string; message: string };
+
+export function isErrorFields(value: unknown): value is ErrorFields {
+  const object = value as JsonValue;
+  return (
+    isJsonObject(object) &&
+    typeof object.name === 'string' &&
+    typeof object.message === 'string' &&
+    typeof object.stack === 'string'
+  );
+}
+
+/** The event's own error, under `error` or `err`, and the rest of its payload. */
+export function splitError(payload: JsonObject): [error: ErrorFields | undefined, rest: JsonObject] {
+  if (isErrorFields(payload)) return [payload, {}];
+  for (const key of ['error', 'err']) {
+    if (!Object.hasOwn(payload, key)) continue;
+    const { [key]: error, ...rest } = payload;
+    if (isErrorFields(error)) return [error, rest];
+  }
+  return [undefined, payload];
+}
+
+/** The stack of an error and those of its causes, as one text. */
+export function fullStack(error: ErrorFields): string {
+  const { stack, cause } = error;
+  if (cause === undefined) return stack as string;
+  const text = typeof cause === 'string' ? cause : JSON.stringify(cause);
+  return `${stack as string}\nCaused by: ${isErrorFields(cause) ? fullStack(cause) : text}`;
+}

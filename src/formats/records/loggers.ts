@@ -1,0 +1,86 @@
+import { hostname } from 'node:os';
+import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import { rankOf } from '../../core/event/levels.js';
+import { setField } from '../../core/snapshot/snapshot.js';
+import { timestampToMs } from '../timestamp.js';
+import { fullStack, splitError } from './error-fields.js';
+import type { LogRecord } from './fields.js';
+
+// Fields that one of the two loggers, or its command, gives a meaning.
+const RESERVED = new Set(['v', 'src', 'caller', 'err', 'payload', '__proto__']);
+
+let ownHost: string | undefined;
+
+const unlessEmpty = (fields: JsonObject): JsonObject | undefined =>
+  Object.keys(fields).length > 0 ? fields : undefined;
+
+/** What pino and bunyan have in common. `own` holds the fields in which they differ. */
+function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord): LogRecord {
+  const { context } = event;
+  const record: LogRecord = {
+    level: (rankOf(event.level) + 1) * 10,
+    time: undefined,
+    // An event read from a file belongs to the process that reported it.
+    pid: Number.isInteger(context.pid) ? context.pid : process.pid,
+    hostname: typeof context.host === 'string' ? context.host : (ownHost ??= hostname()),
+    name: event.name,
+    msg: event.message ?? event.name,
+    ...own,
+    eventId: event.id,
+    durationMs: event.durationMs,
+    source: event.source,
+    actor: event.actor,
+    target: event.target,
+    group: event.group,
+    parentId: event.parentId,
+    tags: unlessEmpty(event.tags),
+    context: unlessEmpty(context),
+  };
+  // Both loggers keep data at the top. A field that would pose as one of the above stays under `payload`.
+  const clashing: JsonObject = {};
+  for (const [key, value] of Object.entries(payload)) {
+    setField<unknown>(RESERVED.has(key) || Object.hasOwn(record, key) ? clashing : record, key, value);
+  }
+  record.payload = unlessEmpty(clashing);
+  return record;
+}
+
+/** A record of pino, with `err` as its standard serializer writes it. */
+export function pinoRecord(event: ReportedEvent): LogRecord {
+  const [error, payload] = splitError(event.payload);
+  const { name, ...fields } = error ?? {};
+  const site = event.sourceLocation;
+  return loggerRecord(event, payload, {
+    time: timestampToMs(event.timestamp),
+    caller: site && `${site.filepath}:${site.lineno}`,
+    err: error && { type: name, ...fields, stack: fullStack(error) },
+  });
+}
+
+/** A record of bunyan's log format, version 0. */
+export function bunyanRecord(event: ReportedEvent): LogRecord {
+  const [error, payload] = splitError(event.payload);
+  const site = event.sourceLocation;
+  return loggerRecord(event, payload, {
+    time: new Date(timestampToMs(event.timestamp)).toISOString(),
+    v: 0,
+    src: site && { file: site.filepath, line: site.lineno, func: site.label },
+    err: error && { ...error, stack: fullStack(error) },
+  });
+}
+
+/** The hash that `Rails.event` gives its subscribers, followed by the fields that Rails does not have. */
+export function railsRecord(event: ReportedEvent): LogRecord {
+  const { name, payload, tags, context, timestamp, sourceLocation, durationMs, parentId, ...rest } = event;
+  return {
+    name,
+    payload,
+    tags,
+    context,
+    timestamp,
+    source_location: sourceLocation,
+    ...rest,
+    duration_ms: durationMs,
+    parent_id: parentId,
+  };
+}

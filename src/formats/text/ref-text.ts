@@ -1,0 +1,15 @@
+import type { Ref } from '../../core/event/event.js';
+
+const REF = /^((?:\\.|[^\\:])+)(?::(.*))?$/s;
+
+/** `Order:42`. A colon or backslash in the type is escaped with a backslash; the id stands as it is. */
+export function refToText({ type, id }: Ref): string {
+  return `${type.replace(/[\\:]/g, '\\$&')}:${id}`;
+}
+
+/** The reference that `refToText` wrote, or a type name alone. */
+export function refFromText(text: string): Ref | string | undefined {
+  const [, escaped, id] = REF.exec(text) ?? [];
+  const type = escaped?.replace(/\\([\\:])/g, '$1');
+  return type === undefined || id === undefined ? type : { type, id };
+}

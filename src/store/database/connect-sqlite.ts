@@ -1,0 +1,92 @@
+import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { PrismaLibSql } from '@prisma/adapter-libsql';
+import { StoreSchemaError } from '../errors.js';
+import type { ConnectedClient, TransactingClient } from './client.js';
+
+type Driver = ReturnType<PrismaLibSql['createClient']>;
+type DriverTransaction = Awaited<ReturnType<Driver['transaction']>>;
+
+const SQLITE_BUSY = 5;
+const ROLLED_BACK = 'SQLite has rolled the transaction back.';
+const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
+
+/**
+ * A prepared statement that meets SQLITE_BUSY is never reset by libsql, and from then on its connection acknowledges
+ * writes without committing them. The adapter runs one call at a time, so the cure here comes before any other.
+ */
+function guardAgainstLocks(driver: Driver): Driver {
+  const execute = driver.execute.bind(driver);
+  let tuned = false;
+  const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
+    // One batch touches more pages than the default cache holds, and than the default log: each would be written twice.
+    if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 4000');
+    tuned = true;
+    // A script is not prepared, so it meets a lock with no harm done.
+    if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
+    try {
+      return await execute(statement);
+    } catch (error) {
+      if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) {
+        tuned = false;
+        // It is async in all but its type.
+        await (driver.reconnect as () => Promise<void>)();
+      }
+      throw error;
+    }
+  };
+  // The driver's own transaction takes the connection away and never closes it, and asks for the lock too late.
+  const transaction = async (): Promise<Partial<DriverTransaction>> => {
+    await guarded({ sql: 'BEGIN IMMEDIATE' });
+    let rolledBack = false;
+    const inside = async (statement: { sql: string }): ReturnType<typeof execute> => {
+      if (rolledBack) throw new Error(ROLLED_BACK);
+      return execute(statement).catch(async (error: unknown) => {
+        // Some errors, such as a full disk, end the transaction, and what followed would commit by itself.
+        rolledBack = await execute('BEGIN').then(Boolean, () => false);
+        throw error;
+      });
+    };
+    const end = (verb: string) => async () => {
+      await driver.executeMultiple(rolledBack ? 'ROLLBACK' : verb);
+      if (rolledBack && verb === 'COMMIT') throw new Error(ROLLED_BACK);
+    };
+    return { execute: inside, commit: end('COMMIT'), rollback: end('ROLLBACK') };
+  };
+  return Object.assign(driver, { execute: guarded, transaction });
+}
+
+function prepareFile(path: string, create: boolean): void {
+  // libsql says only "14" of a file that it cannot open or make.
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (found?.isDirectory()) throw new Error('it is a folder');
+  if (found) {
+    accessSync(path, constants.R_OK);
+    return;
+  }
+  if (!create) throw new StoreSchemaError(`There is no database at ${path}.`);
+  mkdirSync(dirname(path), { recursive: true });
+  closeSync(openSync(path, 'a'));
+}
+
+export async function connectSqlite(path: string | undefined, create: boolean): Promise<ConnectedClient> {
+  if (path !== undefined) prepareFile(path, create);
+  const { PrismaLibSql } = await import('@prisma/adapter-libsql');
+  const { PrismaClient } = await import('../generated/sqlite/client.js');
+  class GuardedAdapter extends PrismaLibSql {
+    override createClient(config: Parameters<PrismaLibSql['createClient']>[0]): Driver {
+      return guardAgainstLocks(super.createClient(config));
+    }
+  }
+  const url = path === undefined ? ':memory:' : pathToFileURL(path).href;
+  // Waiting for a lock inside libsql would stop the event loop, so the store waits between tries instead.
+  const client = new PrismaClient({ adapter: new GuardedAdapter({ url, intMode: 'bigint', timeout: 0 }) });
+  await client.$connect();
+  const end = async (): Promise<void> => {
+    // libsql closes the file only at some later garbage collection. Until then a copy of it would lack the log.
+    if (create) await client.$queryRawUnsafe('PRAGMA wal_checkpoint(PASSIVE)').catch(() => undefined);
+    await client.$disconnect();
+  };
+  return { client: client as unknown as TransactingClient, end };
+}

@@ -1,0 +1,43 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT, startNode } from '../support/programs.js';
+import { scratchFolder } from '../support/scratch.js';
+
+test('typesVersions gives older TypeScript settings the same entry points as exports', () => {
+  const { exports, typesVersions, main, types } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const typesOf = (subpath) => exports[subpath].require.replace(/\.js$/, '.d.ts');
+  const subpaths = Object.keys(exports).filter((subpath) => subpath !== '.' && exports[subpath].require);
+  expect(typesVersions).toEqual({ '*': Object.fromEntries(subpaths.map((path) => [path.slice(2), [typesOf(path)]])) });
+  expect([main, types]).toEqual([exports['.'].require, typesOf('.')]);
+});
+
+test('the check of the layout names each kind of fault', async () => {
+  const folder = scratchFolder();
+  const files = {
+    'src/core/runtime/up.ts': "import type { A } from '../report/fine.js';",
+    'src/core/report/fine.ts': "import '../runtime/up.js';",
+    'src/core/report/outside.ts': "import 'zod';",
+    'src/core/misc/stray.ts': '',
+    'src/store/up.ts': "import '../brokers/a.js';",
+    'src/brokers/a.ts': "import './b.js';",
+    'src/brokers/b.ts': "import './a.js';",
+    'subscribers/one/index.ts': "import '../two/index.js';",
+    ...Object.fromEntries(Array.from({ length: 17 }, (_, n) => [`src/cli/${n}.ts`, ''])),
+  };
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), text);
+  }
+  const { code, stdout } = await startNode(['.ci/floors.mjs', folder]).ended;
+  expect(code).toBe(1);
+  expect(stdout.trim().split('\n').sort()).toEqual([
+    'a circle: src/brokers/a.ts > src/brokers/b.ts > src/brokers/a.ts',
+    'src/cli holds 17 files: group them in folders',
+    'src/core/misc/stray.ts is on no floor',
+    'src/core/report/outside.ts imports zod into the core',
+    'src/core/runtime/up.ts imports upward: src/core/report/fine.ts',
+    'src/store/up.ts imports upward: src/brokers/a.ts',
+    'subscribers/one/index.ts imports another subscriber: subscribers/two/index.ts',
+  ]);
+});
