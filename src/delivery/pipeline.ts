@@ -1,13 +1,14 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { monotonicMs } from '../core/runtime/clock.js';
+import { exitHook, type ExitTask } from '../core/runtime/exit.js';
 import { setImmediate, startTimer, type Timer } from '../core/runtime/timers.js';
 import { runOwnWork } from '../core/scope/flow.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
 import { countOf, type DeliveryCounter } from './delivery-counter.js';
-import { type ExitDuty, exitWatch, sayAtExit } from './exit.js';
 import type { DeliverySettings } from './options.js';
+import { printAtExit } from './print-at-exit.js';
 import type { SendLines } from './send.js';
 import { Spool } from './spool/spool.js';
 import { Waiters } from './waiters.js';
@@ -22,7 +23,7 @@ interface Identity {
 }
 
 /** Decides when a batch leaves the backlog: when it is full or old, when somebody waits, and when the process ends. */
-export class Pipeline implements ExitDuty {
+export class Pipeline implements ExitTask {
   readonly #settings: DeliverySettings;
   readonly #ledger: DeliveryCounter;
   readonly #identity: Identity;
@@ -30,7 +31,7 @@ export class Pipeline implements ExitDuty {
   readonly #backlog: Backlog;
   readonly #courier: BatchSender;
   readonly #waiters = new Waiters();
-  readonly #exit = exitWatch();
+  readonly #exit = exitHook();
   readonly #whyFull: string;
   #turnPending = false;
   #delay: Timer | undefined;
@@ -71,7 +72,7 @@ export class Pipeline implements ExitDuty {
     if (this.#exit.exiting) this.atExit();
     if (this.#turnPending) return;
     this.#turnPending = true;
-    this.#exit.duties.add(this);
+    this.#exit.add(this);
     // It also revives the loop for an event reported in `beforeExit`, so that `beforeExit` comes again.
     runOwnWork(() => setImmediate(this.#endTurn));
   }
@@ -88,7 +89,7 @@ export class Pipeline implements ExitDuty {
     this.#closed = true;
     this.#courier.stop();
     this.#delay?.cancel();
-    this.#exit.duties.delete(this);
+    this.#exit.delete(this);
     const left = this.#ledger.counts.queued;
     const lost = this.#abandonMemory();
     this.#ledger.untoldDrops = 0;
@@ -111,9 +112,9 @@ export class Pipeline implements ExitDuty {
     const name = this.#identity.name();
     if (ledger.untoldDrops > 0) {
       const advice = this.#gaveUp ? '' : ' Await reporter.flush() before the process exits.';
-      sayAtExit(`${name}: exiting with ${countOf(ledger.untoldDrops)} lost.${ledger.lastErrorText || advice}`);
+      printAtExit(`${name}: exiting with ${countOf(ledger.untoldDrops)} lost.${ledger.lastErrorText || advice}`);
     } else if (this.#gaveUp && ledger.counts.queued > 0) {
-      sayAtExit(this.#undelivered(`exiting with ${countOf(ledger.counts.queued)} undelivered.`).message);
+      printAtExit(this.#undelivered(`exiting with ${countOf(ledger.counts.queued)} undelivered.`).message);
     }
     ledger.untoldDrops = 0;
     this.#gaveUp = false;
@@ -137,7 +138,7 @@ export class Pipeline implements ExitDuty {
       },
       hasRoomAgain: () => this.#backlog.persist(),
     });
-    this.#exit.duties.add(this);
+    this.#exit.add(this);
     return spool;
   }
 
@@ -179,7 +180,7 @@ export class Pipeline implements ExitDuty {
     }
     this.#running = false;
     const idle = this.#backlog.count === 0 && this.#ledger.untoldDrops === 0;
-    if (idle && this.#spool === undefined && !this.#turnPending) this.#exit.duties.delete(this);
+    if (idle && this.#spool === undefined && !this.#turnPending) this.#exit.delete(this);
     this.#schedule();
   }
 

@@ -1,17 +1,18 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
+import { exitHook, type ExitTask } from '../core/runtime/exit.js';
 import { runOwnWork } from '../core/scope/flow.js';
 import { countOf } from '../delivery/delivery-counter.js';
-import { type ExitDuty, exitWatch, sayAtExit } from '../delivery/exit.js';
+import { printAtExit } from '../delivery/print-at-exit.js';
 
 const MAX_WAITING = 10_000;
 
 /** Stands in for a subscriber whose code is still loading, and hands it the events that came first. */
-export class LateSubscriber implements Subscriber, ExitDuty {
+export class LateSubscriber implements Subscriber, ExitTask {
   readonly name: string;
   readonly #load: () => Promise<Subscriber>;
   readonly #lost = { dropped: 0, failed: 0 };
-  readonly #exit = exitWatch();
+  readonly #exit = exitHook();
   #waiting: ReportedEvent[] = [];
   #loading: Promise<void> | undefined;
   #loaded: Subscriber | undefined;
@@ -43,15 +44,11 @@ export class LateSubscriber implements Subscriber, ExitDuty {
     return undefined;
   }
 
-  beforeExit(): void {
-    // Loading keeps the event loop going by itself.
-  }
-
   atExit(): void {
     const { length } = this.#waiting.splice(0);
     if (length === 0) return;
     this.#lost.dropped += length;
-    sayAtExit(`${this.name}: exiting with ${countOf(length)} lost. Await reporter.flush() before the process exits.`);
+    printAtExit(`${this.name}: exiting with ${countOf(length)} lost. Await reporter.flush() before the process exits.`);
   }
 
   async flush(options?: FlushOptions): Promise<void> {
@@ -71,7 +68,7 @@ export class LateSubscriber implements Subscriber, ExitDuty {
   }
 
   async #start(host: SubscriberHost): Promise<void> {
-    this.#exit.duties.add(this);
+    this.#exit.add(this);
     try {
       const subscriber = await this.#load();
       subscriber.attach?.(host);
@@ -84,6 +81,6 @@ export class LateSubscriber implements Subscriber, ExitDuty {
       host.onError(error);
     }
     this.#waiting = [];
-    this.#exit.duties.delete(this);
+    this.#exit.delete(this);
   }
 }

@@ -1,10 +1,10 @@
 import type { ReportedEvent } from '../../src/core/event/event.js';
 import type { DeliveryStats } from '../../src/core/event/subscriber.js';
 import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { exitHook } from '../../src/core/runtime/exit.js';
 import { setImmediate, withTimeout } from '../../src/core/runtime/timers.js';
 import type { Encoder } from '../../src/formats/encoders.js';
 import { Batch } from './batch.js';
-import { exitWatch } from './exit.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
@@ -18,7 +18,7 @@ export class Channel {
   readonly #sink: Sink;
   readonly #batch: Batch;
   readonly #sync: boolean;
-  readonly #exit = exitWatch();
+  readonly #exit = exitHook();
   #scheduled = false;
 
   constructor(
@@ -57,11 +57,11 @@ export class Channel {
     this.tally.counts.queued += batch.count;
     this.#sink.write(batch);
     batch.clear();
-    if (this.#exit.exiting) this.#sink.finish?.();
+    if (this.#exit.exiting) this.#sink.atExit?.();
     this.tally.tell();
   }
 
-  finish(): void {
+  atExit(): void {
     this.write();
   }
 
@@ -93,13 +93,13 @@ export class Channel {
 
   #schedule(): void {
     this.#scheduled = true;
-    this.#exit.unfinished.add(this);
+    this.#exit.add(this);
     setImmediate(this.#endTurn);
   }
 
   readonly #endTurn = (): void => {
     this.#scheduled = false;
-    this.#exit.unfinished.delete(this);
+    this.#exit.delete(this);
     this.write();
   };
 }

@@ -1,8 +1,8 @@
 import { writeSync } from 'node:fs';
 import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { exitHook } from '../../src/core/runtime/exit.js';
 import { startTimer, type Timer } from '../../src/core/runtime/timers.js';
 import type { Batch } from './batch.js';
-import { exitWatch } from './exit.js';
 import { pause } from './pause.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
@@ -78,7 +78,7 @@ export class PipeSink implements Sink {
     this.#retryLater();
   }
 
-  finish(): void {
+  atExit(): void {
     // However long the reader has been away, it is given one full wait.
     if (!this.#waitedAtExit) this.#progressAt = monotonicMs();
     this.#waitedAtExit = true;
@@ -129,12 +129,12 @@ export class PipeSink implements Sink {
 
   #retryLater(): void {
     if (this.#first === undefined || this.#retry !== undefined) return;
-    exitWatch().unfinished.add(this);
+    exitHook().add(this);
     this.#retry = startTimer(Math.min((monotonicMs() - this.#progressAt) / 4, LONGEST_RETRY_MS), () => {
       this.#retry = undefined;
       this.#endedLine = false;
       this.#drain(Infinity);
-      if (this.#first === undefined) exitWatch().unfinished.delete(this);
+      if (this.#first === undefined) exitHook().delete(this);
       this.#retryLater();
       this.#tally.tell();
     });

@@ -9,7 +9,7 @@ export interface Sink {
   /** Work in the background that a flush gives time to. It never rejects. */
   chores?(): Promise<void> | undefined;
   /** The process is ending: writes what it still holds, synchronously. */
-  finish?(): void;
+  atExit?(): void;
   /** Lets go of what it opened. A later write opens it again. */
   close?(): void;
 }

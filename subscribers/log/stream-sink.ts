@@ -1,7 +1,7 @@
 import { appendFileSync, WriteStream } from 'node:fs';
 import type { Writable } from 'node:stream';
+import { exitHook } from '../../src/core/runtime/exit.js';
 import type { Batch } from './batch.js';
-import { exitWatch } from './exit.js';
 import { awaitOpening } from './opening.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
@@ -40,7 +40,7 @@ export class StreamSink implements Sink {
   }
 
   /** A stream has no later turn at exit. Only a file's can be finished without one. */
-  finish(): void {
+  atExit(): void {
     const stream = this.#stream;
     const { fd, start, writableBuffer = [] } = stream as FileStreamState;
     if (!(stream instanceof WriteStream) || start !== undefined || stream.destroyed) return;
@@ -75,7 +75,7 @@ export class StreamSink implements Sink {
     } else if (heldBytes > 0 && heldBytes + record.length > this.#maxBufferBytes) {
       this.#tally.dropped(1, `it is ${this.#maxBufferBytes} bytes behind, so records are dropped.`);
     } else {
-      if (this.#unconfirmed++ === 0) exitWatch().unfinished.add(this);
+      if (this.#unconfirmed++ === 0) exitHook().add(this);
       try {
         stream.write(record, this.#onWritten);
       } catch (error) {
@@ -85,7 +85,7 @@ export class StreamSink implements Sink {
   }
 
   readonly #onWritten = (error: unknown): void => {
-    if (--this.#unconfirmed === 0) exitWatch().unfinished.delete(this);
+    if (--this.#unconfirmed === 0) exitHook().delete(this);
     if (error === undefined || error === null) this.#tally.delivered(1);
     else this.#tally.failed(1, this.#stream.errored ?? error);
     this.#tally.tell();

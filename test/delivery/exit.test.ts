@@ -70,6 +70,13 @@ test('an event reported in a later exit listener is said to be lost', async () =
   expect(stderr).toContain('exiting with 1 event lost');
 });
 
+test('an earlier exit listener that exits does not hide the loss', async () => {
+  const { code, stderr } = await runScript(
+    `process.on('exit', () => process.exit(4)); ${scriptWith('print')} report(2); process.exit();`,
+  );
+  expect([code, stderr]).toEqual([4, expect.stringContaining('exiting with 2 events lost')]);
+});
+
 test('an onError or a send that reports does not keep the process alive', async () => {
   const looping = [
     `${scriptWith('down', '{ exitTimeoutMs: 50 }')} reporter.configure({ onError: () => report(1) });`,

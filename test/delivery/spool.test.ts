@@ -77,6 +77,31 @@ describe('the next process delivers', () => {
     expect((await recover(spool)).numbers()).toEqual(range(2));
   });
 
+  describe.each([
+    ['throws', 'throw new Error("Clean-up failed")'],
+    ['exits', 'process.exit(4)'],
+  ])("when the application's exit listener %s", (_, ending) => {
+    const listener = `() => { report(1, 5); ${ending}; }`;
+    test.each([
+      ['added before the subscriber', `process.on('exit', ${listener});`, ''],
+      ['prepended after it', '', `process.prependListener('exit', ${listener});`],
+    ])('the last events, with the listener %s', async (_, before, after) => {
+      const spool = scratchFolder();
+      const { stderr } = await runScript(`${before} ${spooling(spool)} ${after} report(5); process.exit(1);`);
+      expect(stderr).not.toContain('lost');
+      expect((await recover(spool)).numbers()).toEqual(range(6));
+    });
+  });
+
+  test('what was reported to a subscriber that an exit listener made', async () => {
+    const spool = scratchFolder();
+    await runScript(`${scriptWith('print')} process.on('exit', () => {
+      reporter.subscribe(new BatchingSubscriber(print, { spool: ${JSON.stringify(spool)} }));
+      report(2);
+    });`);
+    expect((await recover(spool)).numbers()).toEqual(range(2));
+  });
+
   test('even if it reports nothing, never flushes and simply ends', async () => {
     const spool = scratchFolder();
     await leave(spool, range(5));

@@ -72,6 +72,15 @@ test('an earlier exit listener that exits does not cost a record', async () => {
   expect(ended).toMatchObject({ stdout: 'first\nlast\n', code: 4 });
 });
 
+test('an exit listener that is prepended later, and exits, does not cost a record', async () => {
+  const ended = await runScript(`${IMPORTS}
+    reporter.subscribe(new LogSubscriber({ format: '{name}' }));
+    process.prependListener('exit', () => process.exit(4));
+    reporter.notify('first');
+    process.exit();`);
+  expect(ended).toMatchObject({ stdout: 'first\n', code: 4 });
+});
+
 test('an open file stream has each record once after process.exit', async () => {
   const path = join(scratchFolder(), 'stream');
   await runScript(`${IMPORTS}
@@ -144,7 +153,9 @@ describe('a pipe', () => {
       cwd: ROOT,
       maxBuffer: 1e8,
     });
-    expect(new Set(recordsOf(stdout).map(({ id }) => id)).size).toBe(6000);
+    const records = recordsOf(stdout);
+    expect(numbersOf(records).sort((a, b) => a - b)).toEqual(upTo(2000).flatMap((n) => [n, n, n]));
+    expect(new Set(records.map(({ id }) => id)).size).toBe(6000);
   });
 
   test('that is closed gives one error, and the process goes on', async () => {
