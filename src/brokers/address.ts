@@ -1,3 +1,4 @@
+import { hasCutPassword } from '../core/snapshot/cut-password.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 
 export const DEFAULT_STREAM = 'eventrail';
@@ -17,9 +18,7 @@ export class BrokerAddress {
     const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : undefined;
     const forms = schemes.map((scheme) => `${scheme}//host`).join(' or ');
     const bad = new TypeError(`The ${what} must be a URL such as ${forms}, with any password percent-encoded.`);
-    // An @ after the host means that a password was cut at a / ? or #, and a part of it would pass for the host.
-    if (!url?.hostname || !schemes.includes(url.protocol)) throw bad;
-    if ([url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')) throw bad;
+    if (!url?.hostname || !schemes.includes(url.protocol) || hasCutPassword(url)) throw bad;
     this.url = url;
     try {
       this.user = decodeURIComponent(url.username);

@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { monotonicMs } from '../core/runtime/clock.js';
-import { startTimer } from '../core/runtime/timers.js';
+import { sleep } from '../core/runtime/timers.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 import { backoffMs } from '../delivery/backoff.js';
 import type { EventsRefusedError } from '../store/errors.js';
@@ -117,25 +117,12 @@ export class Worker {
           this.#settings.onError(error);
         }
       }
-      if (!this.#isStopping()) await this.#pause(backoffMs(failures, DELAYS));
+      await sleep(backoffMs(failures, DELAYS), { signal: this.#settings.signal });
       if (this.#isStopping()) return STOPPED;
     }
   }
 
   #isStopping(): boolean {
     return this.#settings.signal?.aborted === true;
-  }
-
-  #pause(ms: number): Promise<void> {
-    const { signal } = this.#settings;
-    return new Promise((resolve) => {
-      const end = (): void => {
-        timer.cancel();
-        signal?.removeEventListener('abort', end);
-        resolve();
-      };
-      const timer = startTimer(ms, end, { keepAlive: true });
-      signal?.addEventListener('abort', end);
-    });
   }
 }

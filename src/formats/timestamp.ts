@@ -26,3 +26,9 @@ export function parseTimestamp(text: string): bigint | undefined {
 export function timestampToMs(timestamp: bigint): number {
   return Number(timestamp / 1_000_000n);
 }
+
+/** Nanoseconds from a finite number of milliseconds, which may have a fraction. */
+export function msToTimestamp(ms: number): bigint {
+  const whole = Math.floor(ms);
+  return BigInt(whole) * 1_000_000n + BigInt(Math.round((ms - whole) * 1e6));
+}

@@ -1,8 +1,8 @@
 import type { Ref } from '../core/event/event.js';
 import { monotonicMs } from '../core/runtime/clock.js';
+import { sleep } from '../core/runtime/timers.js';
 import type { Session } from './database/session.js';
 import { joined, oneOf, raw, type Sql, sql } from './database/sql.js';
-import { sleep } from './database/waiting.js';
 import { StoreError } from './errors.js';
 import { refersTo } from './query/key-filters.js';
 import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';

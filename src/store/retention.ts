@@ -1,6 +1,6 @@
+import { sleep } from '../core/runtime/timers.js';
 import { runOwnWork } from '../core/scope/flow.js';
 import type { Session } from './database/session.js';
-import { sleep } from './database/waiting.js';
 import { purge } from './erase.js';
 import { nanosecondsOf } from './query/arguments.js';
 

@@ -1,14 +1,9 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
+import { hasCutPassword } from '../../src/core/snapshot/cut-password.js';
 import { describeError } from '../../src/core/snapshot/secret-text.js';
 
 /** As in `tls.connect`. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket'>;
-
-/** A bare / ? or # in a token or password makes its start pass for the host, which errors show. A path may hold /@name. */
-function hasCutCredentials({ username, password, hostname, pathname, hash, searchParams }: URL): boolean {
-  if (username + password !== '' || /[.:]|^localhost$/.test(hostname)) return false;
-  return /[^/]@/.test([pathname, hash, ...searchParams.keys()].join());
-}
 
 /** Its errors never quote the URL, which may hold a password. */
 export function parseUrl(given: unknown, schemes: readonly string[], place: string): URL {
@@ -18,7 +13,7 @@ export function parseUrl(given: unknown, schemes: readonly string[], place: stri
     url !== undefined &&
     schemes.includes(url.protocol.slice(0, -1)) &&
     url.hostname !== '' &&
-    !hasCutCredentials(url)
+    !hasCutPassword(url, { pathMayHoldAt: true })
   ) {
     return url;
   }

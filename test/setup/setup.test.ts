@@ -222,6 +222,6 @@ test('neither Prisma nor the catalogue is loaded unless asked for', async () => 
     require('eventrail/setup').setup({ console: false });
     setImmediate(() => console.log(JSON.stringify(Object.keys(require.cache))));`);
   const loaded = JSON.parse(stdout);
-  expect(loaded).toContainEqual(expect.stringMatching(/setup\.js$/));
+  expect(loaded).toContainEqual(expect.stringMatching(/setup.index\.js$/));
   expect(loaded.filter((path) => /prisma|src.(catalog|store)\b|zod|yaml/.test(path))).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { ERROR, rankOf } from '../../core/event/levels.js';
 import { timestampToMs } from '../../formats/timestamp.js';
-import { Durations, type Percentiles } from './durations.js';
+import { Durations, type Percentiles } from '../../store/query/durations.js';
 
 const MAX_BARS = 30;
 /** Names that hold ids would otherwise fill the memory. */

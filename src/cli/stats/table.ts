@@ -42,7 +42,8 @@ function sparkline(counts: number[]): string {
 }
 
 function cellsOf({ name, count, errors, durationMs: ms }: NameStats): string[] {
-  const durations = ms === undefined ? ['-', '-', '-', '-'] : [ms.p50, ms.p95, ms.p99, ms.max].map(durationText);
+  const durations =
+    ms === undefined ? ['-', '-', '-', '-'] : [ms.p50, ms.p95, ms.p99, ms.max].map((value) => durationText(value));
   return [nameText(name), numberText(count), shareText(errors, count), ...durations];
 }
 

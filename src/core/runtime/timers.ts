@@ -30,18 +30,44 @@ export function startTimer(ms: number, onTime: () => void, { keepAlive = false }
   };
 }
 
-/** Settles as `work` does, or rejects with `late()` after `ms`. */
-export async function withTimeout<T>(work: Promise<T>, ms: number, late: () => Error): Promise<T> {
-  let timer: Timer | undefined;
-  const timeout = new Promise<never>((_, reject) => {
-    const expire = (): void => {
-      reject(late());
+/** Resolves after `ms`, or as soon as the signal aborts. */
+export function sleep(
+  ms: number,
+  { signal, keepAlive = true }: { signal?: AbortSignal | undefined; keepAlive?: boolean } = {},
+): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      timer.cancel();
+      signal?.removeEventListener('abort', end);
+      resolve();
     };
-    timer = startTimer(ms, expire, { keepAlive: true });
+    const timer = startTimer(ms, end, { keepAlive });
+    if (signal?.aborted) end();
+    else signal?.addEventListener('abort', end);
   });
-  try {
-    return await Promise.race([work, timeout]);
-  } finally {
-    timer?.cancel();
-  }
+}
+
+/**
+ * Settles as `work` does, or rejects with `timeoutError()` after `ms` or when the signal aborts. The process stays
+ * alive meanwhile.
+ */
+export function withTimeout<T>(
+  work: Promise<T>,
+  ms: number,
+  timeoutError: () => Error,
+  signal?: AbortSignal,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stopWatching = (): void => {
+      timer.cancel();
+      signal?.removeEventListener('abort', giveUp);
+    };
+    const giveUp = (): void => {
+      stopWatching();
+      reject(timeoutError());
+    };
+    const timer = startTimer(ms, giveUp, { keepAlive: true });
+    signal?.addEventListener('abort', giveUp);
+    Promise.resolve(work).finally(stopWatching).then(resolve, reject);
+  });
 }

@@ -1,15 +1,25 @@
 import { setField } from './snapshot.js';
 
-type Change = (text: string) => string;
+type Field = readonly [key: string, value: unknown];
 
-/** A copy of plain data with every key passed through `changeKey`, and every string through `changeValue`. */
-export function mapText<T>(value: T, changeKey: Change, changeValue: Change = (text) => text): T {
-  if (typeof value === 'string') return changeValue(value) as T;
+interface TextChanges {
+  /** For every string that is a value. */
+  readonly text?: (text: string) => string;
+  /** For every key. */
+  readonly key?: (key: string) => string;
+  /** Replaces a field of an object, before `key` and `text` see it. */
+  readonly field?: (field: Field) => Field;
+}
+
+/** A deep copy of plain data, with its strings and keys passed through `changes`. */
+export function mapText<T>(value: T, changes: TextChanges): T {
+  if (typeof value === 'string') return (changes.text?.(value) ?? value) as T;
   if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map((item: unknown) => mapText(item, changeKey, changeValue)) as T;
+  if (Array.isArray(value)) return value.map((item: unknown) => mapText(item, changes)) as T;
   const copy: Record<string, unknown> = {};
-  for (const [key, inner] of Object.entries(value)) {
-    setField(copy, changeKey(key), mapText<unknown>(inner, changeKey, changeValue));
+  for (const field of Object.entries<unknown>(value as Record<string, unknown>)) {
+    const [key, inner] = changes.field?.(field) ?? field;
+    setField(copy, changes.key?.(key) ?? key, mapText(inner, changes));
   }
   return copy as T;
 }

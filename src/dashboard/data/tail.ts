@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { monotonicMs } from '../../core/runtime/clock.js';
-import { sleep } from '../../store/database/waiting.js';
+import { sleep } from '../../core/runtime/timers.js';
 import { StoreClosedError, StoreUnavailableError } from '../../store/errors.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { bodyFrom } from '../http/streaming.js';

@@ -1,10 +1,11 @@
 import { type Level, LEVELS } from '../../core/event/levels.js';
+import { msToTimestamp } from '../../formats/timestamp.js';
 import { type Filter, rangeOf } from '../data/filter.js';
 import { type Column, roundStep, type Volume } from '../data/volume.js';
 import { linkTo, type Site } from '../site.js';
 import { countOf, formatCount, formatShortCount, percentOf } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { nanoseconds, timeForUrl } from '../text/time-text.js';
+import { timeForUrl } from '../text/time-text.js';
 
 const TOP = 6;
 const BASELINE = 90;
@@ -83,7 +84,7 @@ export function chart(site: Site, filter: Filter, volume: Volume | undefined): H
   const bars = columns.map((column, at) => {
     const { startMs, count, levels } = column;
     if (count === 0) return undefined;
-    const [start, end] = [nanoseconds(startMs), nanoseconds(startMs + stepMs)];
+    const [start, end] = [msToTimestamp(startMs), msToTimestamp(startMs + stepMs)];
     const since = timeForUrl(range.since !== undefined && range.since > start ? range.since : start);
     const before = timeForUrl(range.before !== undefined && range.before < end ? range.before : end);
     const { date, time } = site.zone.clock(startMs);

@@ -1,6 +1,7 @@
+import { durationText } from '../../formats/text/time-text.js';
+
 const WHOLE = new Intl.NumberFormat('en-US');
 const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });
-const THREE_DIGITS = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 3 });
 
 export function formatCount(count: number): string {
   return WHOLE.format(count);
@@ -17,10 +18,7 @@ export function countOf(count: number, noun: string): string {
 }
 
 export function formatDuration(ms: number): string {
-  if (Math.abs(ms) < 1) return `${THREE_DIGITS.format(Number(ms.toFixed(3)))} ms`;
-  if (ms < 999.5) return `${THREE_DIGITS.format(ms)} ms`;
-  if (ms < 60_000) return `${THREE_DIGITS.format(ms / 1000)} s`;
-  return ms < 3_600_000 ? `${THREE_DIGITS.format(ms / 60_000)} min` : `${THREE_DIGITS.format(ms / 3_600_000)} h`;
+  return durationText(ms, { space: true });
 }
 
 /** A share that is not nothing never reads as 0%, and one that is not all never as 100%. */

@@ -58,9 +58,9 @@ export class Zone {
    * The instant at which the zone's clocks show `clockMs`, read as if it were UTC. As in Temporal, a time that comes
    * twice is the earlier one, and a time that the clocks skip moves forward.
    */
-  instantOf(clockMs: number): number {
+  readonly instantOf = (clockMs: number): number => {
     const earlier = clockMs - this.offsetMs(clockMs - DAY_MS);
     const later = clockMs - this.offsetMs(clockMs + DAY_MS);
     return [earlier, later].find((ms) => ms + this.offsetMs(ms) === clockMs) ?? earlier;
-  }
+  };
 }

@@ -11,10 +11,10 @@ export function mayHoldProtoKey(encoded: Buffer): boolean {
 
 /** The record as it is stored in MessagePack. */
 export function escapeProtoKeys<T>(record: T): T {
-  return mapText(record, (key) => (/^__proto_{2,}$/.test(key) ? `${key}_` : key));
+  return mapText(record, { key: (key) => (/^__proto_{2,}$/.test(key) ? `${key}_` : key) });
 }
 
 /** The record as it was before `escapeProtoKeys`. */
 export function restoreProtoKeys<T>(record: T): T {
-  return mapText(record, (key) => (/^__proto_{3,}$/.test(key) ? key.slice(0, -1) : key));
+  return mapText(record, { key: (key) => (/^__proto_{3,}$/.test(key) ? key.slice(0, -1) : key) });
 }

@@ -22,7 +22,9 @@ type Replacement = (event: EditedEvent, usual: string) => string;
 
 function replacementOf(part: PrettyOptions['line'], options: TemplateOptions): Replacement | undefined {
   if (typeof part === 'string') return compileTemplate(part, options);
-  return part && ((event, usual) => part(mapText(event, terminalText, terminalText) as ReportedEvent, usual));
+  return (
+    part && ((event, usual) => part(mapText(event, { key: terminalText, text: terminalText }) as ReportedEvent, usual))
+  );
 }
 
 function errorsOf(payload: JsonObject): [key: string, error: ErrorFields][] {
@@ -63,7 +65,7 @@ export function prettyWriter(
   const errorBlock = (key: string, error: ErrorFields, width: number): string[] => {
     const usual = errorLines(error, key === 'error' || key === 'err' ? '' : `${key}: `, { theme, width, prefixes });
     if (options.error === undefined) return usual;
-    const safe = mapText(error, terminalText, (text) => terminalLines(text).join('\n'));
+    const safe = mapText(error, { key: terminalText, text: (text) => terminalLines(text).join('\n') });
     return linesOf(options.error(safe, usual.join('\n')));
   };
 

@@ -34,13 +34,14 @@ export function timeWriter(pattern: string): (timestamp: bigint) => string {
   };
 }
 
-/** A duration to about three digits: `420µs`, `12.3ms`, `1.5s`, `2m 5s`, `1h 30m`. */
-export function durationText(ms: number): string {
+/** A duration to about three digits: `420µs`, `12.3ms`, `1.5s`, `2m 5s`, `1h 30m`. `space` gives `1.5 s`. */
+export function durationText(ms: number, { space = false } = {}): string {
   const rounded = Number(ms.toPrecision(3));
-  if (rounded === 0) return '0ms';
-  if (Math.abs(rounded) < 1) return `${Math.round(ms * 1000)}µs`;
-  if (rounded < 1000) return `${rounded}ms`;
-  if (rounded < 60_000) return `${rounded / 1000}s`;
+  const gap = space ? ' ' : '';
+  if (rounded === 0) return `0${gap}ms`;
+  if (Math.abs(rounded) < 1) return `${Math.round(ms * 1000)}${gap}µs`;
+  if (rounded < 1000) return `${rounded}${gap}ms`;
+  if (rounded < 60_000) return `${rounded / 1000}${gap}s`;
   const seconds = Math.round(ms / 1000);
   const minutes = Math.floor(seconds / 60);
   return minutes < 60 ? `${minutes}m ${seconds % 60}s` : `${Math.floor(minutes / 60)}h ${minutes % 60}m`;

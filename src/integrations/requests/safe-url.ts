@@ -1,9 +1,9 @@
 import { unescape } from 'node:querystring';
 import type { JsonValue } from '../../core/event/event.js';
 import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
+import { mapText } from '../../core/snapshot/map-text.js';
 import { hideUrlSecrets } from '../../core/snapshot/secret-text.js';
 import { setField } from '../../core/snapshot/snapshot.js';
-import { mapText } from './map-text.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
 const PLAIN = /^[\w.,-]*$/;
@@ -95,5 +95,5 @@ export function withoutEchoes(value: JsonValue, secrets: readonly string[]): Jso
   if (long.length === 0) return value;
   const escaped = long.sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
   const pattern = new RegExp(escaped.join('|'), 'g');
-  return mapText(value, (text) => text.replace(pattern, FILTERED));
+  return mapText(value, { text: (text) => text.replace(pattern, FILTERED) });
 }

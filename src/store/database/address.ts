@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { hasCutPassword } from '../../core/snapshot/cut-password.js';
 import type { Provider } from '../store-api.js';
 
 /** Where a database is. `label` names it in messages, and holds no password. */
@@ -58,8 +59,7 @@ export function parseAddress(given: string | URL): Address {
     return { provider, path, label: `file:${path ?? ':memory:'}` };
   }
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  // With a bare / ? or # in the password, the user's name would be taken for the host, and the rest be shown.
-  if (!url || !text.includes('://') || [url.pathname, url.hash, ...url.searchParams.keys()].join().includes('@')) {
+  if (!url || !text.includes('://') || hasCutPassword(url)) {
     throw new TypeError(
       `The database URL is not of the form ${provider}://host:port/database, with user:password@ before the host. Percent-encode any / ? # or % in the password.`,
     );

@@ -1,10 +1,11 @@
 import { monotonicMs } from '../../core/runtime/clock.js';
+import { sleep, withTimeout } from '../../core/runtime/timers.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../errors.js';
 import type { Provider } from '../store-api.js';
 import type { ConnectedClient, TransactingClient } from './client.js';
 import { kindOf, toStoreError } from './failure.js';
-import { ownTurn, sleep, within } from './waiting.js';
+import { ownTurn } from './own-turn.js';
 
 export interface ConnectionSettings {
   readonly provider: Provider;
@@ -78,7 +79,7 @@ export class Connection {
     lease.users++;
     try {
       const connected = lease.link.then((made) => work((link = made).client));
-      return await within(connected, timeoutMs, silent, signal);
+      return await withTimeout(connected, timeoutMs, silent, signal);
     } catch (error) {
       // The other connections of a pool are likely to be as dead as this one.
       if (link === undefined || (provider !== 'sqlite' && kindOf(error, provider) === 'unavailable')) {
@@ -100,7 +101,7 @@ export class Connection {
     const ended = idle.then(async () => (await lease.link).end());
     // A link that is still connecting may never settle, and its socket does not keep the process alive.
     const ending = idle
-      .then(() => within(ended, LONGEST_ENDING_MS, () => new StoreError('late')))
+      .then(() => withTimeout(ended, LONGEST_ENDING_MS, () => new StoreError('late')))
       .catch(() => undefined)
       .finally(() => this.#ending.delete(ending));
     this.#ending.add(ending);

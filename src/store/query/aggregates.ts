@@ -75,12 +75,15 @@ export async function overview(scan: Scan, dialect: Dialect, limit: number): Pro
       const totals = names.get(found) ?? { count: 0, errors: 0, durations: new Durations() };
       totals.count += Number(n);
       if (rankOf(level) >= ERROR) totals.errors += Number(n);
-      if (longest !== null) totals.durations.add(Number(band), longest, Number(n));
+      if (longest !== null) totals.durations.addGroup(Number(band), longest, Number(n));
       names.set(found, totals);
     }
   }
   return [...names]
     .sort(([nameA, a], [nameB, b]) => b.count - a.count || compare(nameA, nameB))
     .slice(0, limit)
-    .map(([name, { count, errors, durations }]) => ({ name, count, errors, ...durations.summary() }));
+    .map(([name, { count, errors, durations }]) => {
+      const durationMs = durations.percentiles();
+      return { name, count, errors, ...(durationMs && { durationMs }) };
+    });
 }

@@ -1,24 +1,51 @@
-import type { NameOverview } from '../query-api.js';
+export interface Percentiles {
+  readonly p50: number;
+  readonly p95: number;
+  readonly p99: number;
+  readonly max: number;
+}
 
-/** Durations in narrow bands, each known by its longest: exact while they are few, and flat in memory when many. */
+/**
+ * Percentiles of durations, for the store's overview and `eventrail stats`. Durations are counted in groups at most 1%
+ * wide, so memory does not grow with their number. Node's own histogram takes whole numbers only, and tens of kilobytes
+ * for each name.
+ */
 export class Durations {
-  readonly #bands = new Map<number, { longest: number; count: number }>();
+  readonly #groups = new Map<number, { ms: number; count: number }>();
   #count = 0;
+  #max = -Infinity;
 
-  add(band: number, longest: number, count: number): void {
-    const before = this.#bands.get(band) ?? { longest, count: 0 };
-    this.#bands.set(band, { longest: Math.max(before.longest, longest), count: before.count + count });
-    this.#count += count;
+  /** Adds one duration, which counts to three significant digits. */
+  add(ms: number): void {
+    const rounded = Number(ms.toPrecision(3));
+    this.#countIn(rounded, rounded, 1);
+    this.#max = Math.max(this.#max, ms);
   }
 
-  /** Percentiles by nearest rank. */
-  summary(): Pick<NameOverview, 'durationMs'> {
-    if (this.#count === 0) return {};
-    const bands = [...this.#bands.values()].sort((a, b) => a.longest - b.longest);
+  /** Adds durations that a database has grouped. Each counts as the longest of its group. */
+  addGroup(group: number, longestMs: number, count: number): void {
+    this.#countIn(group, longestMs, count);
+    this.#max = Math.max(this.#max, longestMs);
+  }
+
+  /** By nearest rank, or `undefined` when nothing was added. */
+  percentiles(): Percentiles | undefined {
+    if (this.#count === 0) return undefined;
+    const groups = [...this.#groups.values()].sort((a, b) => a.ms - b.ms);
     const at = (percent: number): number => {
       let rank = Math.ceil((percent * this.#count) / 100);
-      return bands.find(({ count }) => (rank -= count) <= 0)?.longest ?? NaN;
+      return Math.min(groups.find(({ count }) => (rank -= count) <= 0)?.ms ?? Infinity, this.#max);
     };
-    return { durationMs: { p50: at(50), p95: at(95), p99: at(99), max: at(100) } };
+    return { p50: at(50), p95: at(95), p99: at(99), max: this.#max };
+  }
+
+  #countIn(key: number, ms: number, count: number): void {
+    const group = this.#groups.get(key);
+    if (group === undefined) this.#groups.set(key, { ms, count });
+    else {
+      group.ms = Math.max(group.ms, ms);
+      group.count += count;
+    }
+    this.#count += count;
   }
 }
