@@ -1,9 +1,9 @@
 import { checkBrokerName, checkConnectOptions, DEFAULT_STREAM } from '../../src/brokers/address.js';
 import { Connector } from '../../src/brokers/connector.js';
 import { MESSAGE_VERSION } from '../../src/brokers/message.js';
-import { connectJetStream, type JetStreamConnection, natsServers } from '../../src/brokers/nats/connection.js';
-import { type Publication, publishAll } from '../../src/brokers/nats/publish.js';
-import { ensureStream, ID_HEADER, subjectOf, VERSION_HEADER } from '../../src/brokers/nats/streams.js';
+import { connectJetStream, natsServers } from '../../src/brokers/nats/connection.js';
+import { type Publication, publishToStream } from '../../src/brokers/nats/publish.js';
+import { ID_HEADER, VERSION_HEADER } from '../../src/brokers/nats/streams.js';
 import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/delivery-error.js';
@@ -28,14 +28,6 @@ function publicationOf(body: Buffer): Publication {
   return { body, headers: { [ID_HEADER]: id, [VERSION_HEADER]: MESSAGE_VERSION } };
 }
 
-async function publish(connection: JetStreamConnection, stream: string, all: Publication[]): Promise<EventFailure[]> {
-  const failures = await publishAll(connection, subjectOf(stream), all);
-  if (failures.length < all.length || !failures.every(({ retry }) => retry)) return failures;
-  // Only now is the stream looked for, so that a producer needs no right but to publish when it exists.
-  await ensureStream(connection.manager, stream, 'workqueue');
-  return publishAll(connection, subjectOf(stream), all);
-}
-
 /**
  * Publishes events to a JetStream stream, for `eventrail consume` to store. The event's id is the message's, so the
  * stream drops a repeat. Needs `@nats-io/transport-node` and `@nats-io/jetstream`.
@@ -56,7 +48,7 @@ export class JetStreamSubscriber extends BatchingSubscriber {
     const send = sendingLines(async (lines, { signal }) => {
       const all = lines.map(publicationOf);
       const failures = await link
-        .use((connection) => publish(connection, stream, all), signal)
+        .use((connection) => publishToStream(connection, stream, 'workqueue', all), signal)
         .catch((error: unknown) => Promise.reject(failure(error)));
       const cause = failures.find(({ retry }) => retry) ?? failures[0];
       if (cause !== undefined) throw new DeliveryError(failure(cause.reason).message, { failures });

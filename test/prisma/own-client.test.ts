@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { openStore, StoreSchemaError } from 'eventrail/prisma';
+import { createStore, openStore, StoreSchemaError } from 'eventrail/prisma';
 import { describe, expect, it } from 'vitest';
 import { eventWith, manyEvents } from '../store/events.js';
 import { connectBare, PROVIDERS, runSql } from '../support/databases.js';
@@ -36,6 +36,14 @@ describe.each(PROVIDERS)(`the application's own client on %s`, (provider) => {
     expect(error).toBeInstanceOf(StoreSchemaError);
     expect(error.message).toMatch(/eventrail_events is missing.*"eventrail schema"/);
     expect((await runSql(url, LIST[provider].columns)).filter(({ t }) => t.startsWith('eventrail'))).toEqual([]);
+  });
+
+  it('migrates once when several start together, at the strictest isolation level', async () => {
+    const transactionOptions = { isolationLevel: 'Serializable', maxWait: 30_000 };
+    const { prisma, where } = await freshShop(provider, { eventTables: false, transactionOptions });
+    const stores = Array.from({ length: 4 }, () => createStore({ prisma, ...where }));
+    const results = await Promise.all(stores.map((store) => store.migrate()));
+    expect(results.map(({ from }) => from).sort()).toEqual([0, 1, 1, 1]);
   });
 
   it('finds no drift between the printed models and the migrations', async () => {

@@ -9,6 +9,16 @@ import { scratchFolder } from '../support/scratch.js';
 import { tcpProxy } from '../support/tcp-proxy.js';
 import { eventWith } from './events.js';
 
+it.runIf(SERVERS.includes('postgresql'))(
+  'PostgreSQL migrates once for several, when its default is repeatable read',
+  async () => {
+    const url = `${await freshDatabase('postgresql')}&options=${encodeURIComponent('-c default_transaction_isolation=repeatable\\ read')}`;
+    const stores = Array.from({ length: 4 }, () => createStore({ url }));
+    const results = await Promise.all(stores.map((store) => store.migrate().finally(() => store.close())));
+    expect(results.map(({ from }) => from).sort()).toEqual([0, 1, 1, 1]);
+  },
+);
+
 const failureOf = (options) =>
   openStore(options).then(
     () => expect.unreachable(),

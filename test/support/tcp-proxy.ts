@@ -7,8 +7,9 @@ import { onTestFinished } from 'vitest';
  * - `down()` cuts every connection and each new one; `silent()` lets them stand and passes nothing; `up()` ends both.
  * - `cutDuring(text)` passes on the start of the next request that holds `text`, and then goes down.
  * - `loseReplyTo(text)` lets the server finish that request, and cuts the connection in place of its answer.
+ * - `holdRequest(text)` keeps that request back, and gives the function that sends it on.
  *
- * The last two resolve once they have happened.
+ * The last three resolve once they have happened.
  */
 export async function tcpProxy(url) {
   const target = new URL(url);
@@ -40,6 +41,10 @@ export async function tcpProxy(url) {
         state = 'silent';
         return upstream.write(bytes.subarray(0, bytes.indexOf(sprung.text)), () => (down(), sprung.resolve()));
       }
+      if (sprung?.kind === 'hold') {
+        client.pause();
+        return sprung.resolve(() => (upstream.write(bytes), client.resume()));
+      }
       losing ??= sprung;
       upstream.write(bytes);
     });
@@ -55,7 +60,7 @@ export async function tcpProxy(url) {
 
   const through = new URL(url);
   through.host = `127.0.0.1:${(server.address() as any).port}`;
-  const setTrap = (kind) => (text) => new Promise((resolve) => (trap = { kind, text, resolve }));
+  const setTrap = (kind) => (text) => new Promise<any>((resolve) => (trap = { kind, text, resolve }));
   return {
     url: through.href,
     down,
@@ -63,6 +68,7 @@ export async function tcpProxy(url) {
     up: () => void (state = 'up'),
     cutDuring: setTrap('cut'),
     loseReplyTo: setTrap('lose'),
+    holdRequest: setTrap('hold'),
     /** The number of connections that are open now. */
     connections: () => sockets.size / 2,
   };

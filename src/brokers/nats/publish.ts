@@ -1,7 +1,9 @@
 import type { Msg } from '@nats-io/transport-node';
+import { sleep } from '../../core/runtime/timers.js';
 import { describeError } from '../../core/snapshot/secret-text.js';
 import type { EventFailure } from '../../delivery/delivery-error.js';
 import type { JetStreamConnection } from './connection.js';
+import { ensureStream, subjectOf } from './streams.js';
 
 export interface Publication {
   readonly body: Uint8Array;
@@ -9,6 +11,9 @@ export interface Publication {
 }
 
 const MESSAGE_TOO_LARGE = 10054;
+const NO_STREAM = 'no stream takes the subject';
+// A stream that another process is still creating can be looked up a moment before it takes messages.
+const NEW_STREAM_WAITS_MS = [0, 10, 50, 200];
 
 /** Nothing for an acknowledgement. */
 function faultOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
@@ -19,14 +24,14 @@ function faultOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
     // "No responders" has no body, and a service on the same subject may say anything.
   }
   if (answer?.error) return { retry: answer.error.err_code !== MESSAGE_TOO_LARGE, reason: answer.error.description };
-  return typeof answer?.seq === 'number' ? undefined : { retry: true, reason: 'no stream takes the subject' };
+  return typeof answer?.seq === 'number' ? undefined : { retry: true, reason: NO_STREAM };
 }
 
 /**
  * Publishes all at once, and resolves to those that the stream did not acknowledge. The client's own publish() makes a
  * timer and a stack trace for each message, and its timers hold the process.
  */
-export async function publishAll(
+async function publishAll(
   connection: JetStreamConnection,
   subject: string,
   publications: readonly Publication[],
@@ -57,5 +62,33 @@ export async function publishAll(
     if (fault !== undefined) failures.push({ index, ...fault });
     return awaited.size === 0;
   });
+  return failures;
+}
+
+/**
+ * Publishes to a stream, and creates it if it is missing. Resolves to the messages that it did not acknowledge.
+ * It publishes first, so that a producer needs no other permission once the stream exists.
+ */
+export async function publishToStream(
+  connection: JetStreamConnection,
+  stream: string,
+  retention: 'workqueue' | 'limits',
+  publications: readonly Publication[],
+): Promise<EventFailure[]> {
+  let failures = await publishAll(connection, subjectOf(stream), publications);
+  for (const waitMs of NEW_STREAM_WAITS_MS) {
+    const untaken = failures.filter(({ reason }) => reason === NO_STREAM);
+    if (untaken.length === 0) break;
+    await (waitMs === 0 ? ensureStream(connection.manager, stream, retention) : sleep(waitMs, { keepAlive: false }));
+    const again = await publishAll(
+      connection,
+      subjectOf(stream),
+      untaken.map(({ index }) => publications[index] as Publication),
+    );
+    failures = [
+      ...failures.filter(({ reason }) => reason !== NO_STREAM),
+      ...again.map((failure) => ({ ...failure, index: (untaken[failure.index] as EventFailure).index })),
+    ];
+  }
   return failures;
 }

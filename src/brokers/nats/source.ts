@@ -1,13 +1,15 @@
+import type { ConsumerInfo } from '@nats-io/jetstream';
 import type { Msg } from '@nats-io/transport-node';
 import { monotonicMs } from '../../core/runtime/clock.js';
 import { withTimeout } from '../../core/runtime/timers.js';
+import type { EventFailure } from '../../delivery/delivery-error.js';
 import { Connector } from '../connector.js';
 import type { BrokerMessage } from '../message.js';
 import { BROKER_TIMEOUT_MS, type Source, type SourceSettings } from '../source.js';
 import { connectJetStream, type JetStreamConnection, natsServers, type Servers } from './connection.js';
-import { publishAll } from './publish.js';
+import { type Publication, publishToStream } from './publish.js';
 import { NS_PER_MS, pull } from './pull.js';
-import { apiCodeOf, ensureStream, risksOf, subjectOf, VERSION_HEADER } from './streams.js';
+import { apiCodeOf, ensureStream, findOrCreate, risksOf, VERSION_HEADER } from './streams.js';
 
 interface NatsMessage extends BrokerMessage {
   readonly body: Buffer;
@@ -69,11 +71,11 @@ export class JetStreamSource implements Source<NatsMessage> {
       'Eventrail-Reason': reason.replace(/\p{Cc}+/gu, ' '),
     };
     return this.#use(async (connection) => {
-      const subject = subjectOf(this.asideStream);
-      await ensureStream(connection.manager, this.asideStream, 'limits');
-      let [failure] = await publishAll(connection, subject, [{ body, headers }]);
+      const publish = (publication: Publication): Promise<EventFailure[]> =>
+        publishToStream(connection, this.asideStream, 'limits', [publication]);
+      let [failure] = await publish({ body, headers });
       // A message of the largest size has no room for our headers.
-      if (failure?.retry === false) [failure] = await publishAll(connection, subject, [{ body, headers: undefined }]);
+      if (failure?.retry === false) [failure] = await publish({ body, headers: undefined });
       if (failure !== undefined) throw new Error(`${this.asideStream} did not take a message: ${failure.reason ?? ''}`);
     });
   }
@@ -137,22 +139,28 @@ export class JetStreamSource implements Source<NatsMessage> {
     const { consumers } = connection.manager;
     const ackWait = takeOverAfterMs * NS_PER_MS;
     const streamConfig = await ensureStream(connection.manager, stream, 'workqueue');
-    const existing = await consumers.info(stream, group).catch((error: unknown) => {
-      if (apiCodeOf(error) !== CONSUMER_NOT_FOUND) throw error;
-    });
-    this.#risks = risksOf(streamConfig, existing?.config);
-    if (existing === undefined) {
+    let isNew = false;
+    const create = (): Promise<ConsumerInfo> => {
+      isNew = true;
       // The default of 1,000 unacknowledged messages would let only one worker have a batch.
-      const config = { durable_name: group, ack_policy: 'explicit', ack_wait: ackWait, max_ack_pending: -1 } as const;
-      await consumers.add(stream, config).catch((error: unknown) => {
+      return consumers.add(stream, {
+        durable_name: group,
+        ack_policy: 'explicit',
+        ack_wait: ackWait,
+        max_ack_pending: -1,
+      });
+    };
+    const { config } = await findOrCreate(() => consumers.info(stream, group), CONSUMER_NOT_FOUND, create).catch(
+      (error: unknown) => {
         if (!ONLY_ONE_GROUP.includes(apiCodeOf(error) as number)) throw error;
         throw new Error(`it is a work queue, and has a group other than ${group} already`);
-      });
-    } else if (existing.config.ack_policy !== 'explicit' || existing.config.deliver_subject) {
+      },
+    );
+    this.#risks = risksOf(streamConfig, config, isNew);
+    if (config.ack_policy !== 'explicit' || config.deliver_subject) {
       throw new Error(`its consumer ${group} must be a pull consumer with explicit acknowledgement`);
-    } else if (existing.config.ack_wait !== ackWait) {
-      await consumers.update(stream, group, { ack_wait: ackWait });
     }
+    if (config.ack_wait !== ackWait) await consumers.update(stream, group, { ack_wait: ackWait });
     this.#joined = connection;
     this.#lull = undefined;
   }

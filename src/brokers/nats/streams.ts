@@ -7,34 +7,59 @@ const STREAM_NOT_FOUND = 10059;
 
 export const subjectOf = (stream: string): string => `eventrail.${stream}`;
 
-/** JetStream's own number for an error of its API. */
+/** The code of an error from JetStream's API. */
 export const apiCodeOf = (error: unknown): unknown => (error as { code?: unknown } | undefined)?.code;
 
-/** Makes the stream if it is missing, and resolves to its configuration. One that exists is never changed. */
+/**
+ * Looks a stream or a consumer up, and creates it if it is missing. When several processes create it at once, the
+ * server refuses some of them, with a different error in each version. So after any refusal it looks again.
+ */
+export async function findOrCreate<T>(
+  find: () => Promise<T>,
+  notFoundCode: number,
+  create: () => Promise<T>,
+): Promise<T> {
+  const findOr = (otherwise: () => Promise<T>): Promise<T> =>
+    find().catch((error: unknown) => {
+      if (apiCodeOf(error) !== notFoundCode) throw error;
+      return otherwise();
+    });
+  return findOr(() =>
+    create().catch((refusal: unknown) =>
+      findOr(() => {
+        throw refusal;
+      }),
+    ),
+  );
+}
+
+/** Creates the stream if it is missing, and resolves to its configuration. An existing one is never changed. */
 export async function ensureStream(
   { streams }: JetStreamManager,
   name: string,
   retention: 'workqueue' | 'limits',
 ): Promise<StreamConfig> {
-  try {
-    return (await streams.info(name)).config;
-  } catch (error) {
-    if (apiCodeOf(error) !== STREAM_NOT_FOUND) throw error;
-  }
-  // A work queue lets go of a message when it is acknowledged; with `discard: new`, at no other time.
-  return (await streams.add({ name, subjects: [subjectOf(name)], retention, storage: 'file', discard: 'new' })).config;
+  // A work queue removes a message when it is acknowledged. With `discard: new`, it removes none at any other time.
+  const config = { name, subjects: [subjectOf(name)], retention, storage: 'file' as const, discard: 'new' as const };
+  return (
+    await findOrCreate(
+      () => streams.info(name),
+      STREAM_NOT_FOUND,
+      () => streams.add(config),
+    )
+  ).config;
 }
 
-/** The ways in which a stream, or the group's consumer if it exists yet, can lose an unread event. */
-export function risksOf(config: StreamConfig, consumer: ConsumerConfig | undefined): string[] {
+/** Warnings about the settings by which a stream, or the group's consumer, can lose an unread event. */
+export function risksOf(config: StreamConfig, consumer: ConsumerConfig, isNewGroup: boolean): string[] {
   const limited = config.max_msgs > 0 || config.max_bytes > 0;
   const risks = [
     config.max_age > 0 && 'has max_age',
     limited && config.discard === 'old' && 'discards old messages at its limit',
     config.max_msgs_per_subject > 0 && !config.discard_new_per_subject && 'has max_msgs_per_subject',
     config.storage === 'memory' && 'is kept in memory',
-    config.retention === 'interest' && consumer === undefined && 'keeps nothing for a group that does not exist yet',
-    (consumer?.max_deliver ?? 0) > 0 && 'has max_deliver on the consumer of this group',
+    config.retention === 'interest' && isNewGroup && 'keeps nothing for a group that does not exist yet',
+    (consumer.max_deliver ?? 0) > 0 && 'has max_deliver on the consumer of this group',
   ];
   return risks.flatMap((risk) => (risk ? [`The stream ${config.name} ${risk}, so it may lose unread events.`] : []));
 }

@@ -80,7 +80,9 @@ export class Database {
     if (from < LATEST_VERSION) {
       // So that readers and the writer do not lock each other out. The file keeps the setting.
       if (dialect.provider === 'sqlite' && !borrowed) await this.#unchecked.query(raw('PRAGMA journal_mode = WAL'));
-      const limits = { maxWait: timeoutMs, timeout: LONGEST_MIGRATION_MS };
+      // At a stricter level PostgreSQL takes its snapshot before the lock, and misses what the lock's holder migrated.
+      const isolation = dialect.provider === 'postgresql' && { isolationLevel: 'ReadCommitted' as const };
+      const limits = { maxWait: timeoutMs, timeout: LONGEST_MIGRATION_MS, ...isolation };
       const apply = (tx: RawClient): Promise<number> =>
         applyMigrations(
           sessionOn(dialect, async (work) => work(tx)),
