@@ -9,6 +9,7 @@ import {
 } from '../../src/delivery/index.js';
 import { withoutDeferring } from '../../src/integrations/models/after-commit.js';
 import type { TransactionOptions } from '../../src/store/database/client.js';
+import { checkCanCommit } from '../../src/store/database/ended-transaction.js';
 import { raw } from '../../src/store/database/sql.js';
 import type { EventsRefusedError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
@@ -94,11 +95,10 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     let result: T;
     try {
       result = await database.transaction(async (tx) => {
-        // An error that `work` swallowed may have ended the transaction, and COMMIT would not say so. MySQL then cannot
-        // release a savepoint, and PostgreSQL fails any statement.
+        // ended-transaction.ts explains the savepoint and the check. Storing an event serves as the check too.
         const value = await (provider === 'mysql' ? database.transaction(held) : held(tx));
         let events = hold.take();
-        if (provider === 'postgresql' && events.length === 0) await database.session.query(raw('SELECT 1 AS alive'));
+        if (events.length === 0) await checkCanCommit(provider, (text) => database.session.query(raw(text)));
         for (; events.length > 0; events = hold.take()) await this.store.append(events);
         return value;
       }, options);

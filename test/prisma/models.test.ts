@@ -1,6 +1,6 @@
 import { PrismaSubscriber, trackModels, trackQueries } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { PROVIDERS, SERVERS } from '../support/databases.js';
+import { connectBare, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { freshShop } from './shop.js';
 
@@ -130,6 +130,75 @@ describe.each(SERVERS)('trackModels beside a transaction on %s', (provider) => {
     });
     const kept = provider === 'postgresql' ? 0 : 1;
     expect([result, await prisma.order.count(), heard().length]).toEqual(['there already', kept, kept]);
+  });
+});
+
+it.runIf(SERVERS.includes('postgresql'))(
+  'trackModels keeps the events of a transaction that recovers by a savepoint',
+  async () => {
+    const { prisma, heard } = await trackedShop('postgresql');
+    await prisma.$transaction(async (tx) => {
+      await tx.order.create({ data: { id: 1 } });
+      await tx.$executeRawUnsafe('SAVEPOINT mine');
+      for (const id of [1, 2]) await tx.order.create({ data: { id } }).catch(() => {});
+      await tx.$executeRawUnsafe('ROLLBACK TO mine');
+    });
+    expect([await prisma.order.count(), heard().length]).toEqual([1, 1]);
+  },
+);
+
+describe.runIf(SERVERS.includes('mysql'))('trackModels after a deadlock on MySQL', () => {
+  /** Creates order 1 in `tx`, and runs `lose`, which touches order 2, into a deadlock with another connection. */
+  async function deadlock(url, tx, lose) {
+    const other = await connectBare(url);
+    onTestFinished(other.end);
+    await other.query('BEGIN');
+    // The transaction that has done less is the one that is rolled back.
+    await other.query(`INSERT INTO orders (id, status, total) VALUES ${[2, 3, 4, 5, 6].map((id) => `(${id}, '', 0)`)}`);
+    await tx.order.create({ data: { id: 1 } });
+    const [, lost] = await Promise.allSettled([other.query('SELECT * FROM orders WHERE id = 1 FOR UPDATE'), lose()]);
+    await other.query('ROLLBACK');
+    return lost;
+  }
+
+  it.each([
+    ['a model', (tx) => tx.order.create({ data: { id: 2 } }), 'resolved'],
+    ['raw SQL', (tx) => tx.$executeRawUnsafe('DELETE FROM orders WHERE id = 2'), 'resolved'],
+    ['a model, before the function throws', (tx) => tx.order.create({ data: { id: 2 } }), 'rejected'],
+    [
+      'the read of the old row',
+      (tx) => tx.order.upsert({ where: { id: 2 }, create: { id: 2 }, update: {} }),
+      'resolved',
+    ],
+  ])('that was caught from %s, reports just the writes that were committed', async (_, statement, ending) => {
+    const { prisma, url, heard } = await trackedShop('mysql');
+    let lost;
+    const work = async (tx) => {
+      lost = await deadlock(url, tx, () => statement(tx));
+      await tx.order.create({ data: { id: 7 } });
+      if (ending === 'rejected') throw new Error('rejected');
+      return 'resolved';
+    };
+    // At this level a read takes locks too.
+    const outcome = await prisma.$transaction(work, { isolationLevel: 'Serializable' }).catch(({ message }) => message);
+    expect([outcome, lost.reason?.message]).toEqual([ending, expect.stringMatching(/deadlock/i)]);
+    expect(await runSql(url, 'SELECT id FROM orders')).toEqual([{ id: 7 }]);
+    expect(heard().map(([name, id]) => [name, id])).toEqual([['order.created', '7']]);
+  });
+
+  it("or a write conflict under MariaDB's snapshot isolation, reports nothing that was rolled back", async ({
+    skip,
+  }) => {
+    const { prisma, url, heard } = await trackedShop('mysql');
+    skip((await runSql(url, "SHOW VARIABLES LIKE 'innodb_snapshot_isolation'")).length === 0, 'Only MariaDB has it.');
+    await runSql(url, `INSERT INTO orders (id, status, total) VALUES (2, '', 0)`);
+    await prisma.$transaction(async (tx) => {
+      await tx.$executeRawUnsafe('SET innodb_snapshot_isolation = ON');
+      await tx.order.create({ data: { id: 1 } });
+      await runSql(url, 'UPDATE orders SET total = 1 WHERE id = 2');
+      await expect(tx.order.updateMany({ data: { total: 2 } })).rejects.toThrow('Record has changed');
+    });
+    expect([await runSql(url, 'SELECT id FROM orders'), heard()]).toEqual([[{ id: 2 }], []]);
   });
 });
 

@@ -1,15 +1,18 @@
 import { outsideHolds } from '../../core/report/hold.js';
 import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
 
-interface Waiting {
+interface DeferredReport {
   readonly flow: Flow;
   readonly report: () => void;
 }
 
-const deferred = new FlowSlot<Waiting[]>('afterCommit');
+/** The reports that wait for the innermost `$transaction` to commit. */
+const deferred = new FlowSlot<DeferredReport[]>('afterCommit');
+/** The lists of transactions that the database has rolled back while their function is still running. */
+const rolledBack = new WeakSet<DeferredReport[]>();
 
-/** Reports a write that has committed by itself, which no transaction that is open in this flow can take back. */
-export function committed(report: () => void): void {
+/** Reports a write that has committed by itself, so that no transaction that is open in this flow holds its event. */
+export function reportCommitted(report: () => void): void {
   outsideHolds(report);
 }
 
@@ -18,28 +21,35 @@ export function afterCommit(report: () => void): void {
   const flow = currentFlow();
   const waiting = deferred.get(flow);
   if (waiting === undefined) report();
+  else if (rolledBack.has(waiting)) reportCommitted(report);
   else waiting.push({ flow, report });
 }
 
-/** Keeps back what is given to `afterCommit` inside `transact`. A savepoint hands it on to the transaction around it. */
+/** Defers what `afterCommit` is given inside `transact`. A savepoint passes its reports to the enclosing transaction. */
 export async function deferring<T>(isSavepoint: boolean, transact: () => Promise<T>): Promise<T> {
-  const waiting: Waiting[] = [];
+  const waiting: DeferredReport[] = [];
   const result = await deferred.run(waiting, transact);
   const outer = isSavepoint ? deferred.get() : undefined;
   for (const { flow, report } of waiting) {
-    if (outer === undefined) runInFlow(flow, isSavepoint ? report : () => committed(report));
+    if (outer === undefined) runInFlow(flow, isSavepoint ? report : () => reportCommitted(report));
     else outer.push({ flow, report });
   }
   return result;
 }
 
-/** Forgets what the present transaction has kept back, if there is any and `isDoomed` says that it cannot commit. */
-export async function forgetDeferredIf(isDoomed: () => Promise<boolean>): Promise<void> {
-  const waiting = deferred.get() ?? [];
-  if (waiting.length > 0 && (await isDoomed())) waiting.length = 0;
+export function hasDeferred(): boolean {
+  return (deferred.get()?.length ?? 0) > 0;
 }
 
-/** For a transaction that holds its events back itself, and has to write them before it commits. */
+/** Drops the current transaction's reports. A write that still succeeds after this has committed by itself. */
+export function markRolledBack(): void {
+  const waiting = deferred.get();
+  if (waiting === undefined) return;
+  waiting.length = 0;
+  rolledBack.add(waiting);
+}
+
+/** For `subscriber.transaction`, which holds its events itself and needs them before it commits. */
 export function withoutDeferring<T>(work: () => T): T {
   return deferred.run(undefined, work);
 }

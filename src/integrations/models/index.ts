@@ -5,19 +5,20 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { FILTERED } from '../../core/snapshot/key-filter.js';
-import { afterCommit, committed, deferring, forgetDeferredIf } from './after-commit.js';
+import { checkCanCommit, showsRollback } from '../../store/database/ended-transaction.js';
+import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
 import {
   type ExtensibleClient,
   inTransaction,
-  isAborted,
-  leftOut,
+  isInspectable,
+  missingModelField,
   modelsOf,
   type Operation,
-  readRow,
+  providerOf,
   type Row,
-  writeRow,
-} from './prisma-insides.js';
-import { type ModelOptions, TrackedModel } from './tracked-model.js';
+} from './prisma-internals.js';
+import { type ModelOptions, type Tracked, trackedIn, type TrackedModel } from './tracked-model.js';
+import { writeCounted, writeOne } from './write.js';
 
 export interface TrackModelsOptions {
   /** The models by their names in the schema: `['Order']`, or `{ Order: true, OrderItem: { ignore: ['note'] } }`. */
@@ -33,58 +34,21 @@ export type ModelsExtension = (client: unknown) => {
   $extends: { extArgs: { result: Nothing; model: Nothing; query: Nothing; client: Nothing } };
 };
 
-interface Write {
-  readonly result: unknown;
-  readonly verb: string;
-  readonly payload: object;
-  readonly row?: Row;
-}
-
 type TransactionWork = (tx: ExtensibleClient) => unknown;
 
 const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 
-async function writeMany({ query, args }: Operation, action: string): Promise<Write> {
-  const result = (await query(args)) as unknown[] | { count: number };
-  return { result, verb: `${action}d`, payload: { count: Array.isArray(result) ? result.length : result.count } };
+function noteRollback(error: unknown): void {
+  if (showsRollback(error)) markRolledBack();
 }
 
-async function writeOne(operation: Operation, action: string, model: TrackedModel): Promise<Write> {
-  const { columns, idFields } = model;
-  const narrowed = leftOut(operation, columns).length > 0;
-  const readsBefore = action === 'delete' ? narrowed : action !== 'create';
-  const before = readsBefore ? await readRow(operation, 'findUnique', operation.args.where, columns) : null;
-  const { row: given, result } = await writeRow(operation, idFields);
-  const id = Object.fromEntries(idFields.map((field) => [field, given[field]]));
-  const rest = action === 'delete' ? before : narrowed && (await readRow(operation, 'findFirst', id, columns));
-  const row = { ...rest, ...given };
-  if (action === 'delete') return { result, row, verb: 'deleted', payload: { changes: model.whole(row, 'from') } };
-  if (action !== 'update' && before === null) {
-    return { result, row, verb: 'created', payload: { changes: model.whole(row, 'to') } };
-  }
-  const { data, update } = operation.args;
-  return { result, row, verb: 'updated', payload: { changes: model.changed(before ?? null, row, data ?? update) } };
-}
-
-function checkingForAbort(work: TransactionWork): TransactionWork {
+function checkedBeforeCommit(work: TransactionWork, provider: string | undefined): TransactionWork {
   return async (tx) => {
     const result = await work(tx);
-    await forgetDeferredIf(() => runOwnWork(() => isAborted(tx)));
+    const query = (text: string): Promise<unknown> => runOwnWork(async () => tx.$queryRawUnsafe(text));
+    if (hasDeferred()) await checkCanCommit(provider ?? 'postgresql', query).catch(noteRollback);
     return result;
   };
-}
-
-function trackedIn(client: ExtensibleClient, models: TrackModelsOptions['models']): Map<string, TrackedModel> {
-  const known = modelsOf(client);
-  const wanted = Array.isArray(models) ? models.map((name: string) => [name, true] as const) : Object.entries(models);
-  return new Map(
-    wanted.map(([given, options]) => {
-      const name = known.has(given) ? given : given.charAt(0).toUpperCase() + given.slice(1);
-      const fields = known.get(name);
-      if (fields) return [name, new TrackedModel(name, fields, options === true ? {} : (options as ModelOptions))];
-      throw new TypeError(`Unknown model "${given}" in trackModels(): use ${[...known.keys()].join(', ')}.`);
-    }),
-  );
 }
 
 /**
@@ -99,6 +63,17 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
   if (typeof models !== 'object' || models === null) throw new TypeError('trackModels() needs a list of models.');
   const { engine } = handleOf(reporter);
 
+  const reportedMissing = new Set<string>();
+
+  function reportMissing(field: string, effect = 'model events have only a count, with no row and no changes'): void {
+    if (reportedMissing.has(field)) return;
+    reportedMissing.add(field);
+    const advice = 'Use Prisma 7, or a later version of eventrail.';
+    engine.failures.report(
+      new Error(`trackModels() cannot read ${field} of this Prisma client, so ${effect}. ${advice}`),
+    );
+  }
+
   const isSecret = (field: string): boolean =>
     (engine.snapshot({ changes: { [field]: true } }).changes as JsonObject | undefined)?.[field] === FILTERED;
 
@@ -112,32 +87,46 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     }
   }
 
-  async function observe(operation: Operation, model: TrackedModel | undefined): Promise<unknown> {
+  async function observe(operation: Operation, tracked: Tracked | undefined): Promise<unknown> {
     const [, action, many] = WRITES.exec(operation.operation) ?? [];
-    if (model === undefined || action === undefined) return operation.query(operation.args);
-    const { result, verb, payload, row } = await (many
-      ? writeMany(operation, action)
-      : writeOne(operation, action, model));
+    if (tracked === undefined || action === undefined) return operation.query(operation.args);
+    const { prefix, model } = tracked;
+    if (!isInspectable(operation)) reportMissing('__internalParams');
+    const { result, verb, payload, row } = await (many === undefined && model && isInspectable(operation)
+      ? writeOne(operation, action, model)
+      : writeCounted(operation, action, many !== undefined));
     // Copied now: the caller may change the row before the commit.
     const copy = engine.snapshot(payload);
-    const about = { source: 'model', ...(row && referencesOf(model, row)) };
-    const report = (): void => void reportBuiltIn(reporter, `${model.prefix}.${verb}`, copy, about);
+    const about = { source: 'model', ...(model && row && referencesOf(model, row)) };
+    const report = (): void => void reportBuiltIn(reporter, `${prefix}.${verb}`, copy, about);
     if (inTransaction(operation)) afterCommit(report);
-    else committed(report);
+    else reportCommitted(report);
     return result;
   }
 
   return (given) => {
     const client = given as ExtensibleClient;
-    const tracked = trackedIn(client, models);
+    if (typeof client?.$extends !== 'function')
+      throw new TypeError('trackModels() is for the $extends of a Prisma 7 client.');
+    const missing = missingModelField(client);
+    if (missing !== undefined) reportMissing(missing);
+    const tracked = trackedIn(missing === undefined ? modelsOf(client) : undefined, models);
+    const provider = providerOf(client);
+    if (provider === undefined) reportMissing('_activeProvider', 'each transaction runs one more statement');
     return client.$extends({
       name: 'eventrail-models',
       query: {
-        $allModels: { $allOperations: (operation: Operation) => observe(operation, tracked.get(operation.model)) },
+        // Raw statements and untracked models come here too, since any of them can end a transaction.
+        $allOperations: (operation: Operation) =>
+          observe(operation, tracked.get(operation.model ?? '')).catch((error: unknown) => {
+            // On PostgreSQL the application can still recover, by rolling back to a savepoint.
+            if (provider !== 'postgresql' && inTransaction(operation)) noteRollback(error);
+            throw error;
+          }),
       },
       client: {
         $transaction(this: ExtensibleClient, work: unknown, ...rest: unknown[]) {
-          const checked = typeof work === 'function' ? checkingForAbort(work as TransactionWork) : work;
+          const checked = typeof work === 'function' ? checkedBeforeCommit(work as TransactionWork, provider) : work;
           return deferring(this.$connect === undefined, () => client.$transaction.call(this, checked, ...rest));
         },
       },

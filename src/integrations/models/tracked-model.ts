@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Ref, RefInput } from '../../core/event/event.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { FILTERED } from '../../core/snapshot/key-filter.js';
-import type { ModelFields, Row } from './prisma-insides.js';
+import type { ModelFields, Row } from './prisma-internals.js';
 
 export interface ModelOptions {
   /** The start of its events' names. By default the model's own, in snake case: `order_item`. */
@@ -26,11 +26,15 @@ function idText(value: unknown): string {
   return String((value as { toJSON?: () => unknown } | null)?.toJSON?.() ?? value);
 }
 
-/** Says what a write did to a row of one model. */
+/** The start of a model's event names. */
+function eventPrefixOf(type: string, options: ModelOptions): string {
+  return options.name ?? snakeCase(type);
+}
+
+/** Works out what a write changed in a row of one model. */
 export class TrackedModel {
-  readonly prefix: string;
   readonly group: ModelOptions['group'];
-  /** What has to be read of a row. */
+  /** The columns to read, which are all but those that the client omits. */
   readonly columns: readonly string[];
   readonly idFields: readonly string[];
   readonly #type: string;
@@ -39,7 +43,7 @@ export class TrackedModel {
 
   constructor(type: string, { columns, omitted, relations }: ModelFields, options: ModelOptions) {
     checkOptionNames(options, ['name', 'id', 'ignore', 'group'], `the model ${type} of trackModels()`);
-    const { name = snakeCase(type), id = 'id', ignore = [], group } = options;
+    const { name = '', id = 'id', ignore = [], group } = options;
     this.idFields = [id].flat();
     const unknown = [...this.idFields, ...[ignore].flat()].find((field) => !columns.includes(field));
     if (unknown !== undefined || this.idFields.length === 0) {
@@ -54,7 +58,6 @@ export class TrackedModel {
     if (typeof name !== 'string' || (group !== undefined && typeof group !== 'function')) {
       throw new TypeError(`For the model ${type} of trackModels(), "name" is a string and "group" a function.`);
     }
-    this.prefix = name;
     this.group = group;
     this.columns = columns.filter((field) => !omitted.includes(field));
     this.#type = type;
@@ -67,14 +70,15 @@ export class TrackedModel {
     return { type: this.#type, id: parts.join(':') };
   }
 
-  /** Every field of a row that came or went. */
+  /** Every field of a row that was created (`to`) or deleted (`from`). */
   whole(row: Row, side: 'from' | 'to'): Changes {
     return Object.fromEntries(this.#reported.map((field) => [field, { [side]: row[field] }]));
   }
 
   /**
-   * Only what `data` could have changed: the row was read without a lock, and any other difference is another
-   * writer's. A relation in `data` may set a foreign key, whose name the client does not know.
+   * Compares only the fields that `data` could have changed. The row was read without a lock, so any other difference
+   * comes from another writer. A relation in `data` may set a foreign key whose name the client does not know,
+   * so then all fields are compared.
    */
   changed(before: Row | null, after: Row, data: Row = {}): Changes {
     const throughRelation = this.#relations.some((relation) => data[relation] !== undefined);
@@ -85,4 +89,33 @@ export class TrackedModel {
         .map((field) => [field, { from: before?.[field], to: after[field] }]),
     );
   }
+}
+
+export interface Tracked {
+  readonly prefix: string;
+  /** Absent when the client does not show its models' fields. */
+  readonly model: TrackedModel | undefined;
+}
+
+/** The models to track, by the name that Prisma's operations carry. Without `known` their names cannot be checked. */
+export function trackedIn(
+  known: Map<string, ModelFields> | undefined,
+  models: readonly string[] | Readonly<Record<string, true | ModelOptions>>,
+): Map<string, Tracked> {
+  const wanted = Array.isArray(models) ? models.map((name: string) => [name, true] as const) : Object.entries(models);
+  return new Map(
+    wanted.flatMap(([given, setting]) => {
+      const options = setting === true ? {} : (setting as ModelOptions);
+      const spellings = [given, given.charAt(0).toUpperCase() + given.slice(1)];
+      const names = known === undefined ? spellings : spellings.filter((name) => known.has(name)).slice(0, 1);
+      if (names.length === 0) {
+        throw new TypeError(`Unknown model "${given}" in trackModels(): use ${[...(known?.keys() ?? [])].join(', ')}.`);
+      }
+      return names.map((name) => {
+        const fields = known?.get(name);
+        const model = fields && new TrackedModel(name, fields, options);
+        return [name, { model, prefix: eventPrefixOf(name, options) }] as const;
+      });
+    }),
+  );
 }

@@ -43,6 +43,11 @@ function faultIn(error: unknown): DriverFault | undefined {
   return (wrapper as { cause?: DriverFault } | undefined)?.cause;
 }
 
+/** The database's own code for an error of Prisma's. */
+export function driverCodeOf(error: unknown): string | undefined {
+  return faultIn(error)?.originalCode;
+}
+
 export function kindOf(error: unknown, provider: Provider): FailureKind {
   if (error instanceof StoreError && error.cause !== undefined) return kindOf(error.cause, provider);
   const { originalCode, originalMessage = '' } = faultIn(error) ?? {};

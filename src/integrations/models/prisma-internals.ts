@@ -1,5 +1,6 @@
-// What this folder reads of Prisma's that is not documented. An extension has no other way to read a row inside the
-// transaction that it was called in, or to learn a model's columns. test/prisma/models.test.ts covers each.
+// All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns, or
+// to read a row inside the transaction that it was called in. Each field is checked before it is used.
+import { showsRollback } from '../../store/database/ended-transaction.js';
 
 export type Row = Record<string, unknown>;
 
@@ -19,15 +20,19 @@ interface Request {
 }
 
 export interface Operation {
-  readonly model: string;
+  /** Absent for a raw statement. */
+  readonly model: string | undefined;
   readonly operation: string;
   readonly args: Arguments;
   readonly query: (args: Arguments, request?: Request) => PromiseLike<unknown>;
-  readonly __internalParams: Request;
+  readonly __internalParams?: Request;
 }
 
+/** An operation whose internal parameters are as we expect. */
+export type InspectableOperation = Required<Operation>;
+
 export interface ExtensibleClient {
-  readonly _runtimeDataModel?: { models: Record<string, { fields: { name: string; kind: string }[] }> };
+  readonly _runtimeDataModel?: { models?: Record<string, { fields: { name: string; kind: string }[] }> };
   readonly _activeProvider?: string;
   readonly _globalOmit?: Partial<Record<string, Row>>;
   readonly $transaction: (...args: unknown[]) => Promise<unknown>;
@@ -37,12 +42,6 @@ export interface ExtensibleClient {
   $extends(extension: object): unknown;
 }
 
-interface RawFailure {
-  readonly meta?: { driverAdapterError?: { cause?: { originalCode?: string } } };
-}
-
-const IN_FAILED_TRANSACTION = '25P02';
-
 export interface ModelFields {
   readonly columns: readonly string[];
   /** The columns that the client's `omit` option keeps out of results. */
@@ -50,9 +49,19 @@ export interface ModelFields {
   readonly relations: readonly string[];
 }
 
+/** The first of the fields that `modelsOf` needs which the client lacks, or has in a shape that we do not know. */
+export function missingModelField(client: ExtensibleClient): string | undefined {
+  const models = Object.values(client._runtimeDataModel?.models ?? {});
+  const hasColumns = (model: (typeof models)[number]): boolean =>
+    Array.isArray(model?.fields) && model.fields.some((field) => field?.kind === 'scalar' || field?.kind === 'enum');
+  if (!models.some(hasColumns)) return '_runtimeDataModel';
+  // It is there, as `undefined`, in a client that omits nothing.
+  return '_globalOmit' in client ? undefined : '_globalOmit';
+}
+
+/** The fields of each model. Check `missingModelField` first. */
 export function modelsOf(client: ExtensibleClient): Map<string, ModelFields> {
-  const models = client._runtimeDataModel?.models;
-  if (models === undefined) throw new TypeError('trackModels() is for the $extends of a Prisma 7 client.');
+  const models = client._runtimeDataModel?.models ?? {};
   return new Map(
     Object.entries(models).map(([model, { fields }]) => {
       const omit = client._globalOmit?.[model.charAt(0).toLowerCase() + model.slice(1)] ?? {};
@@ -63,27 +72,27 @@ export function modelsOf(client: ExtensibleClient): Map<string, ModelFields> {
   );
 }
 
-export function inTransaction({ __internalParams: request }: Operation): boolean {
-  return request.transaction !== undefined;
+export function providerOf({ _activeProvider: provider }: ExtensibleClient): string | undefined {
+  return typeof provider === 'string' ? provider : undefined;
 }
 
-/** Whether an error has ended this transaction. PostgreSQL then answers COMMIT by rolling back, and Prisma resolves. */
-export async function isAborted(tx: ExtensibleClient): Promise<boolean> {
-  if (tx._activeProvider !== 'postgresql') return false;
-  try {
-    await tx.$queryRawUnsafe('SELECT 1 AS alive');
-    return false;
-  } catch (error) {
-    return (error as RawFailure | undefined)?.meta?.driverAdapterError?.cause?.originalCode === IN_FAILED_TRANSACTION;
-  }
+export function isInspectable(operation: Operation): operation is InspectableOperation {
+  const request = operation.__internalParams;
+  return typeof request?.action === 'string' && Array.isArray(request.dataPath) && 'transaction' in request;
+}
+
+/** When Prisma does not say, it counts as part of whichever transaction is open in the flow. */
+export function inTransaction(operation: Operation): boolean {
+  return !isInspectable(operation) || operation.__internalParams.transaction !== undefined;
 }
 
 /**
- * Reads a row of the operation's model, in the operation's transaction unless that is a batch, which has no room for
- * it. A failure gives `undefined`: the caller must see the write's own result or error.
+ * Reads a row of the operation's model, in the operation's transaction unless that is a batch, which cannot take one
+ * more statement. A failure gives `undefined`, so that the caller sees the write's own result or error. The exception
+ * is one that rolled the transaction back, after which the write would commit by itself.
  */
 export async function readRow(
-  { query, __internalParams: request }: Operation,
+  { query, __internalParams: request }: InspectableOperation,
   action: 'findUnique' | 'findFirst',
   where: unknown,
   columns: readonly string[],
@@ -92,19 +101,20 @@ export async function readRow(
   try {
     const select = setAll(columns, true);
     return (await query({ where, select }, { ...request, action, dataPath: [], transaction })) as Row | null;
-  } catch {
+  } catch (error) {
+    if (transaction !== undefined && showsRollback(error)) throw error;
     return undefined;
   }
 }
 
-/** Those of the columns that `select` or `omit` keeps out of the operation's result. */
+/** Which of these columns the operation's `select` or `omit` leaves out of its result. */
 export function leftOut({ args: { select, omit } }: Operation, columns: readonly string[]): string[] {
   return columns.filter((name) => (select ? select[name] !== true : omit?.[name] === true));
 }
 
-/** Runs the operation so that it gives the row's id too. `result` is what the caller asked for. */
+/** Runs the operation with the id fields added to its selection. `result` is only what the caller asked for. */
 export async function writeRow(
-  operation: Operation,
+  operation: InspectableOperation,
   idFields: readonly string[],
 ): Promise<{ row: Row; result: unknown }> {
   const { args, query, __internalParams: request } = operation;
