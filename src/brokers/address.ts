@@ -6,25 +6,25 @@ export const DEFAULT_STREAM = 'eventrail';
 export const REDIS_SCHEMES = ['redis:', 'rediss:'];
 export const NATS_SCHEMES = ['nats:', 'tls:'];
 
-/** Where a broker is, with its credentials apart from all that may be shown. */
+/** A broker's parsed URL. It makes error messages that leave the credentials out. */
 export class BrokerAddress {
   readonly url: URL;
   readonly user: string;
   readonly password: string;
 
-  /** `what` names the option. The error never quotes the value, in which a password cannot be found if it is no URL. */
+  /** `what` names the option. The error never quotes the value, since a password cannot be found in an invalid URL. */
   constructor(given: unknown, schemes: readonly string[], what: string) {
     const text = given instanceof URL ? given.href : given;
     const url = typeof text === 'string' && URL.canParse(text) ? new URL(text) : undefined;
     const forms = schemes.map((scheme) => `${scheme}//host`).join(' or ');
-    const bad = new TypeError(`The ${what} must be a URL such as ${forms}, with any password percent-encoded.`);
-    if (!url?.hostname || !schemes.includes(url.protocol) || hasCutPassword(url)) throw bad;
+    const invalid = new TypeError(`The ${what} must be a URL such as ${forms}, with any password percent-encoded.`);
+    if (!url?.hostname || !schemes.includes(url.protocol) || hasCutPassword(url)) throw invalid;
     this.url = url;
     try {
       this.user = decodeURIComponent(url.username);
       this.password = decodeURIComponent(url.password);
     } catch {
-      throw bad;
+      throw invalid;
     }
   }
 
@@ -37,12 +37,12 @@ export class BrokerAddress {
   }
 }
 
-/** The URLs of a list with commas between. A comma in a password is left alone. */
+/** Splits a comma-separated list of URLs. A comma in a password is left alone. */
 export function splitUrls(urls: unknown): unknown[] {
   return typeof urls === 'string' ? urls.split(/,\s*(?=\w+:\/\/)/) : [urls];
 }
 
-/** One rule for both brokers, so that a name is never a wildcard or a path to either. */
+/** One rule for both brokers, which keeps out every character that either reads as a wildcard or a separator. */
 export function checkBrokerName(name: unknown, what: string): string {
   if (typeof name === 'string' && /^[\w:{}-]{1,100}$/.test(name)) return name;
   throw new TypeError(`The ${what} must be 1 to 100 letters, digits or characters of _-:{}.`);

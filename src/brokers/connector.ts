@@ -1,22 +1,22 @@
-/** One connection, which is never mended: after any trouble a new one is made. */
+/** A connection to a broker. It never reconnects: after an error, `Connector` makes a new one. */
 export interface Connection {
   isOpen(): boolean;
 }
 
 /**
- * Connects on demand. The clients' own reconnection is off, because it queues commands without limit, sends them again
- * behind our retries, and keeps the process alive.
+ * Connects on demand. The clients' own reconnection is off, because it queues commands without limit, repeats them on
+ * top of our retries, and keeps the process alive.
  */
 export class Connector<C extends Connection> {
   readonly #connect: (lifetime: AbortSignal) => Promise<C>;
   #current: { lifetime: AbortController; connection: Promise<C>; ready?: C } | undefined;
 
-  /** What `connect` makes, or has begun to make, must end when `lifetime` aborts. */
+  /** `connect` must close its connection, even one that is still opening, when `lifetime` aborts. */
   constructor(connect: (lifetime: AbortSignal) => Promise<C>) {
     this.#connect = connect;
   }
 
-  /** Runs `work`, one at a time. A failure or an abort of `signal` ends the connection. */
+  /** Runs `work` on the connection. Calls must not overlap. A failure, or an abort of `signal`, closes it. */
   async use<T>(work: (connection: C) => Promise<T>, signal?: AbortSignal): Promise<T> {
     signal?.throwIfAborted();
     if (this.#current?.ready?.isOpen() === false) this.close();

@@ -2,11 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import type { ReportedEvent } from '../core/event/event.js';
 import { eventFromJson } from '../formats/json/event-json.js';
 
-/** Version 1: one event a message, as the JSON of a log line. The version travels beside it. */
+/** Version 1: one event per message, as the JSON of a log line. The version is in a field or header of its own. */
 export const MESSAGE_VERSION = '1';
 
 export interface BrokerMessage {
-  /** Its place in the stream. */
+  /** The message's position in the stream. */
   readonly id: string;
   readonly version: string | undefined;
   readonly body: Buffer | undefined;

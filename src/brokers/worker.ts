@@ -14,7 +14,7 @@ export interface ConsumeStats {
   stored: number;
   /** Events that the store had already. */
   duplicates: number;
-  /** Messages that could not be read or stored, and went to the stream for those. */
+  /** Messages that could not be read or stored, and went to the `<stream>-unreadable` stream. */
   setAside: number;
 }
 
@@ -28,7 +28,7 @@ const DELAYS = { retryDelayMs: 100, maxRetryDelayMs: 5000 };
 const REMINDER_MS = 60_000;
 const STOPPED = Symbol('stopped');
 
-// By name, since the application's store may come from the package's other build.
+// Not instanceof: the application's store may come from the CommonJS build while this is the ESM one.
 const isNamed = (error: unknown, ...names: string[]): boolean =>
   names.includes((error as Error | undefined)?.name ?? '');
 
@@ -48,10 +48,10 @@ export class Worker {
   async run(): Promise<ConsumeStats> {
     const source = this.#source;
     while (!this.#isStopping()) {
-      const messages = await this.#insist(() => source.read());
+      const messages = await this.#retry(() => source.read());
       if (messages === STOPPED) break;
       if (messages.length > 0) await this.#handle(messages);
-      else if (this.#settings.untilEmpty && (await this.#insist(() => source.isEmpty())) === true) break;
+      else if (this.#settings.untilEmpty && (await this.#retry(() => source.isEmpty())) === true) break;
     }
     return this.#stats;
   }
@@ -62,14 +62,14 @@ export class Worker {
       finished = await this.#storeAll(messages);
     } finally {
       // If this fails too, the other workers take them over in time.
-      if (!finished) await this.#source.giveBack(messages).catch(() => undefined);
+      if (!finished) await this.#source.requeue(messages).catch(() => undefined);
     }
-    if (finished) await this.#insist(() => this.#source.acknowledge(messages));
+    if (finished) await this.#retry(() => this.#source.acknowledge(messages));
   }
 
   /** Resolves to whether every message is now stored or set aside. */
   async #storeAll(messages: BrokerMessage[]): Promise<boolean> {
-    const faults: [BrokerMessage, string][] = [];
+    const unstorable: [BrokerMessage, string][] = [];
     const readable: BrokerMessage[] = [];
     const events: ReportedEvent[] = [];
     for (const message of messages) {
@@ -77,16 +77,16 @@ export class Worker {
         events.push(eventOfMessage(message));
         readable.push(message);
       } catch (error) {
-        faults.push([message, describeError(error)]);
+        unstorable.push([message, describeError(error)]);
       }
     }
-    const outcome = await this.#insist(() => this.#append(events));
+    const outcome = await this.#retry(() => this.#append(events));
     if (outcome === STOPPED) return false;
     this.#stats.stored += outcome.stored;
     this.#stats.duplicates += events.length - outcome.stored - outcome.refused.length;
-    for (const { index, reason } of outcome.refused) faults.push([readable[index] as BrokerMessage, reason]);
-    for (const [message, reason] of faults) {
-      if ((await this.#insist(() => this.#source.setAside(message, reason))) === STOPPED) return false;
+    for (const { index, reason } of outcome.refused) unstorable.push([readable[index] as BrokerMessage, reason]);
+    for (const [message, reason] of unstorable) {
+      if ((await this.#retry(() => this.#source.setAside(message, reason))) === STOPPED) return false;
       this.#stats.setAside++;
       this.#settings.onError(
         new Error(`Message ${message.id} was set aside in ${this.#source.asideStream}. ${reason}`),
@@ -104,16 +104,16 @@ export class Worker {
     }
   }
 
-  /** Tries at least once, and until it works or the worker is told to stop. Throws what no waiting can cure. */
-  async #insist<T>(step: () => Promise<T>): Promise<T | typeof STOPPED> {
-    let toldAt = -Infinity;
+  /** Retries `step` until it succeeds or the worker is stopped, running it at least once. Throws permanent errors. */
+  async #retry<T>(step: () => Promise<T>): Promise<T | typeof STOPPED> {
+    let reportedAt = -Infinity;
     for (let failures = 1; ; failures++) {
       try {
         return await step();
       } catch (error) {
         if (isNamed(error, 'StoreClosedError', 'StoreSchemaError')) throw error;
-        if (monotonicMs() - toldAt >= REMINDER_MS) {
-          toldAt = monotonicMs();
+        if (monotonicMs() - reportedAt >= REMINDER_MS) {
+          reportedAt = monotonicMs();
           this.#settings.onError(error);
         }
       }

@@ -32,7 +32,7 @@ export interface ConsumeOptions {
   stream?: string | undefined;
   /** The workers of one group share the events. `'eventrail'` by default. */
   group?: string | undefined;
-  /** Stops the worker, once the batch in hand is stored and acknowledged. */
+  /** Stops the worker, once its current batch is stored and acknowledged. */
   signal?: AbortSignal | undefined;
   /** Also stops it when the group has acknowledged everything in the stream. */
   untilEmpty?: boolean | undefined;
@@ -44,12 +44,12 @@ export interface ConsumeOptions {
   connectOptions?: object | undefined;
   /** Called once the broker and the database have both answered. */
   onReady?: (() => void) | undefined;
-  /** Its `onError` hears of outages, and of each message set aside. The shared one by default. */
+  /** Its `onError` is called for outages, and for each message that is set aside. The shared reporter by default. */
   reporter?: AnyReporter | undefined;
 }
 
 const PLACE = 'consume()';
-// Any less, and a message could be handed out again within the read that first fetched it.
+// With less, a message could be redelivered during the read that first fetched it.
 const MIN_TAKE_OVER_MS = 1000;
 const OPTION_NAMES: (keyof ConsumeOptions)[] = [
   'from',
@@ -88,14 +88,14 @@ function sourceOf(options: ConsumeOptions): Source {
 function checkOptions(options: ConsumeOptions): void {
   checkOptionNames(options, OPTION_NAMES, PLACE);
   const { db, store, signal, untilEmpty = false, onReady } = options;
-  const faults = [
+  const expectations = [
     (db === undefined) === (store === undefined) && 'either db, a database URL, or store',
     store !== undefined && typeof store?.append !== 'function' && 'an open store as store: await openStore()',
     signal !== undefined && typeof signal?.addEventListener !== 'function' && 'an AbortSignal as signal',
     typeof untilEmpty !== 'boolean' && 'true or false as untilEmpty',
     onReady !== undefined && typeof onReady !== 'function' && 'a function as onReady',
   ];
-  for (const fault of faults) if (fault) throw new TypeError(`${PLACE} takes ${fault}.`);
+  for (const expected of expectations) if (expected) throw new TypeError(`${PLACE} takes ${expected}.`);
 }
 
 /**

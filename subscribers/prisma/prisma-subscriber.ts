@@ -45,9 +45,9 @@ async function send(store: EventStore, events: ReportedEvent[], signal: AbortSig
   try {
     await store.append(events, { signal });
   } catch (cause) {
-    // By name: the store may come from the package's other build.
+    // Not instanceof: the store may come from the CommonJS build while this is the ESM one.
     const { name, message, refused } = cause as EventsRefusedError;
-    // A closed store takes nothing ever again, but the next process can deliver a spool.
+    // Retrying a closed store is pointless, but spooled events must stay for the next process.
     if (name !== 'EventsRefusedError' && (name !== 'StoreClosedError' || spooled)) throw cause;
     const lost = refused ?? events.map((_, index) => ({ index, reason: message }));
     throw new DeliveryError(message, { failures: lost.map(({ index, reason }) => ({ index, reason, retry: false })) });
@@ -55,7 +55,7 @@ async function send(store: EventStore, events: ReportedEvent[], signal: AbortSig
 }
 
 /**
- * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is away.
+ * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is down.
  *
  * @example reporter.subscribe(new PrismaSubscriber({ url: 'file:events.db' }));
  */
@@ -76,8 +76,8 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
   }
 
   /**
-   * Runs `work` in a Prisma transaction, and writes the events that it reports in the same one. Other subscribers hear
-   * of them after the commit, and never after a rollback.
+   * Runs `work` in a Prisma transaction, and writes the events that it reports in the same one. Other subscribers get
+   * them after the commit, and never after a rollback.
    *
    * @example await subscriber.transaction(async (tx) => reporter.notify('order.placed', await tx.order.create({ data })))
    */

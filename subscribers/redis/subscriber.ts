@@ -38,10 +38,10 @@ const OPTION_NAMES = ['url', 'connectOptions', 'redis', 'stream', 'maxStreamEven
 function byUrl(url: unknown, given: unknown = {}): Evaluator {
   const address = redisAddress(url, `url of ${PLACE}`);
   const connectOptions = checkConnectOptions(given, PLACE);
-  const link = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: false }, lifetime));
+  const connector = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: false }, lifetime));
   return {
-    evaluate: (args, signal) => link.use((redis) => redis.call('eval', args), signal),
-    close: () => link.close(),
+    evaluate: (args, signal) => connector.use((redis) => redis.call('eval', args), signal),
+    close: () => connector.close(),
   };
 }
 

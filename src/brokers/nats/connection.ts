@@ -12,22 +12,24 @@ export type Servers = readonly [BrokerAddress, ...BrokerAddress[]];
 export interface JetStreamConnection extends Connection {
   readonly nats: NatsConnection;
   readonly manager: JetStreamManager;
+  /** Whether it keeps the process alive while idle. */
+  readonly keepsAlive: boolean;
   headers(fields: Record<string, string>): MsgHdrs;
   /**
-   * Calls `ask`, and gives `onReply` all that comes to `<inbox>.<any token>`, until that returns true or `end` is called.
-   * It rejects if the connection ends first.
+   * Subscribes to `<inbox>.*`, calls `send`, and passes each reply to `onReply`. It resolves when `onReply` returns
+   * true or `end` is called, and rejects if the connection closes first.
    */
-  converse(ask: (inbox: string, end: () => void) => void, onReply: (reply: Msg) => boolean): Promise<void>;
+  requestMany(send: (inbox: string, end: () => void) => void, onReply: (reply: Msg) => boolean): Promise<void>;
 }
 
-/** The servers of one URL, or of several with commas between. The first one's credentials serve for all. */
+/** Parses one URL, or several separated by commas. The first one's credentials are used for all. */
 export function natsServers(urls: unknown, what: string): Servers {
   const [first, ...others] = splitUrls(urls);
   const addressOf = (url: unknown): BrokerAddress => new BrokerAddress(url, NATS_SCHEMES, what);
   return [addressOf(first), ...others.map(addressOf)];
 }
 
-/** The client reads neither credentials nor a wish for TLS from a URL. */
+/** The client ignores a URL's credentials and its `tls:` scheme, so they are passed as options. */
 function optionsOf(servers: Servers): object {
   const [{ user, password }] = servers;
   return {
@@ -35,6 +37,17 @@ function optionsOf(servers: Servers): object {
     ...(password === '' ? user !== '' && { token: user } : { user, pass: password }),
     ...(servers.some(({ url }) => url.protocol === 'tls:') && { tls: {} }),
   };
+}
+
+/**
+ * Stops the client's ping timer, which keeps the process alive, and returns whether that worked. No option does it, so
+ * this uses a private field. Pings are not needed, since every batch has a timeout of its own.
+ */
+function stopPings(nats: NatsConnection): boolean {
+  const heartbeats = (nats as { protocol?: { heartbeats?: { cancel?(): void } } }).protocol?.heartbeats;
+  if (typeof heartbeats?.cancel !== 'function') return false;
+  heartbeats.cancel();
+  return true;
 }
 
 /** Connects with the official client. Without `keepAlive` an idle connection does not hold the process. */
@@ -53,35 +66,33 @@ export async function connectJetStream(
     if (lifetime.aborted) process.nextTick(() => socket.destroy());
   };
   lifetime.addEventListener('abort', () => sockets.forEach((socket) => socket.destroy()));
-  // Several servers share the time, so that a silent one leaves some for the next.
+  // The timeout is divided among the servers, so that one that never answers leaves time to try the next.
   const timeout = Math.ceil(BROKER_TIMEOUT_MS / 2 / servers.length);
   const options = { name: 'eventrail', timeout, ...optionsOf(servers), ...connectOptions, reconnect: false };
   const nats = await watchingSockets(onSocket, () => client.connect(options));
   const close = (): void => void nats.close().catch(() => undefined);
   if (lifetime.aborted) close();
   lifetime.addEventListener('abort', close);
-  if (!keepAlive) {
-    for (const socket of sockets) socket.unref();
-    // The client's ping timer holds the process and has no option. Every batch has a timeout of its own.
-    (nats as { protocol?: { heartbeats?: { cancel?(): void } } }).protocol?.heartbeats?.cancel?.();
-  }
-  // One listener serves all conversations: a promise that never settles would keep each one that had waited on it.
+  const keepsAlive = keepAlive || !stopPings(nats);
+  if (!keepAlive) for (const socket of sockets) socket.unref();
+  // One listener serves all requests. Racing each against `closed()` would keep them all in memory until it settles.
   let interrupt: ((error: Error) => void) | undefined;
   void nats.closed().then((error) => interrupt?.(error ?? new Error('the connection was closed')));
   void (async () => {
-    // A refused publish is told only here.
+    // The client reports a publish that lacks permission only here.
     for await (const status of nats.status()) if (status.type === 'error') interrupt?.(status.error);
   })();
   return {
     nats,
     manager: await jetstreamManager(nats, { checkAPI: false, timeout: BROKER_TIMEOUT_MS }),
+    keepsAlive,
     isOpen: () => !nats.isClosed(),
     headers: (fields) => {
       const headers = client.headers();
       for (const name in fields) headers.append(name, fields[name] as string);
       return headers;
     },
-    converse: async (ask, onReply) => {
+    requestMany: async (send, onReply) => {
       const inbox = client.createInbox((connectOptions as { inboxPrefix?: string }).inboxPrefix);
       let replies: Subscription | undefined;
       try {
@@ -92,7 +103,7 @@ export async function connectJetStream(
             else if (onReply(reply)) resolve();
           };
           replies = nats.subscribe(`${inbox}.*`, { callback });
-          ask(inbox, resolve);
+          send(inbox, resolve);
         });
       } finally {
         interrupt = undefined;

@@ -15,20 +15,20 @@ const NO_STREAM = 'no stream takes the subject';
 // A stream that another process is still creating can be looked up a moment before it takes messages.
 const NEW_STREAM_WAITS_MS = [0, 10, 50, 200];
 
-/** Nothing for an acknowledgement. */
-function faultOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
+/** Why the stream did not take a message, or `undefined` if the reply is an acknowledgement. */
+function failureOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
   let answer: { seq?: unknown; error?: { err_code?: number; description?: string } } | null = null;
   try {
     answer = reply.json();
   } catch {
-    // "No responders" has no body, and a service on the same subject may say anything.
+    // "No responders" has no body, and another service on the same subject may reply with anything.
   }
   if (answer?.error) return { retry: answer.error.err_code !== MESSAGE_TOO_LARGE, reason: answer.error.description };
   return typeof answer?.seq === 'number' ? undefined : { retry: true, reason: NO_STREAM };
 }
 
 /**
- * Publishes all at once, and resolves to those that the stream did not acknowledge. The client's own publish() makes a
+ * Publishes all at once, and resolves to the messages that were not acknowledged. The client's own publish() makes a
  * timer and a stack trace for each message, and its timers hold the process.
  */
 async function publishAll(
@@ -37,15 +37,15 @@ async function publishAll(
   publications: readonly Publication[],
 ): Promise<EventFailure[]> {
   const failures: EventFailure[] = [];
-  const awaited = new Set<number>();
-  const ask = (inbox: string, end: () => void): void => {
+  const unanswered = new Set<number>();
+  const send = (inbox: string, end: () => void): void => {
     publications.forEach(({ body, headers }, index) => {
       try {
         const reply = `${inbox}.${index}`;
         connection.nats.publish(subject, body, headers ? { reply, headers: connection.headers(headers) } : { reply });
-        awaited.add(index);
+        unanswered.add(index);
       } catch (error) {
-        // The client says so of a message past the server's max_payload, and of a header that cannot be sent.
+        // The client throws this for a message over the server's max_payload, and for a header that cannot be sent.
         if ((error as Error).name !== 'InvalidArgumentError') throw error;
         failures.push({
           index,
@@ -54,13 +54,13 @@ async function publishAll(
         });
       }
     });
-    if (awaited.size === 0) end();
+    if (unanswered.size === 0) end();
   };
-  await connection.converse(ask, (reply) => {
+  await connection.requestMany(send, (reply) => {
     const index = Number(reply.subject.slice(reply.subject.lastIndexOf('.') + 1));
-    const fault = awaited.delete(index) ? faultOf(reply) : undefined;
-    if (fault !== undefined) failures.push({ index, ...fault });
-    return awaited.size === 0;
+    const failure = unanswered.delete(index) ? failureOf(reply) : undefined;
+    if (failure !== undefined) failures.push({ index, ...failure });
+    return unanswered.size === 0;
   });
   return failures;
 }

@@ -5,10 +5,10 @@ import type { JetStreamConnection } from './connection.js';
 
 export const NS_PER_MS = 1_000_000;
 
-const ENDS_OF_A_PULL = /^(404|408|409 (Message Size Exceeds MaxBytes|Batch Completed))/i;
+const NORMAL_END_STATUS = /^(404|408|409 (Message Size Exceeds MaxBytes|Batch Completed))/i;
 
 /**
- * Asks the group's consumer for one batch, and resolves to nothing if no answer came at all.
+ * Asks the group's consumer for one batch, and resolves to `undefined` if the server sent no reply.
  * The client's own fetch() cannot limit both count and bytes, and waits a second at least for a batch to fill.
  */
 export async function pull(connection: JetStreamConnection, settings: SourceSettings): Promise<Msg[] | undefined> {
@@ -20,23 +20,26 @@ export async function pull(connection: JetStreamConnection, settings: SourceSett
   let status: string | undefined;
   let timer: Timer | undefined;
 
-  // A request that expires in the middle of a delivery can end with no status (seen on nats-server 2.9.10). A pong
-  // with no message ahead of it shows that the server is well and has no more to send.
+  // A request that expires in the middle of a delivery can end with no status (seen on nats-server 2.9.10). So after
+  // a pause we ping. If no message arrives before the pong, the server is healthy and has no more to send.
   const endWhenQuiet = (end: () => void): void => {
     const seen = messages.length;
-    const judge = (): void => {
+    const endIfStillQuiet = (): void => {
       if (timer === undefined) return;
       if (messages.length === seen) end();
       else endWhenQuiet(end);
     };
-    timer = startTimer(READ_WAIT_MS * (seen === 0 ? 1.5 : 0.5), () => void nats.flush().then(judge, () => undefined));
+    timer = startTimer(
+      READ_WAIT_MS * (seen === 0 ? 1.5 : 0.5),
+      () => void nats.flush().then(endIfStillQuiet, () => undefined),
+    );
   };
-  const ask = (inbox: string, end: () => void): void => {
+  const send = (inbox: string, end: () => void): void => {
     nats.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${group}`, request, { reply: `${inbox}.next` });
     endWhenQuiet(end);
   };
   try {
-    await connection.converse(ask, (message) => {
+    await connection.requestMany(send, (message) => {
       if (message.reply) messages.push(message);
       else status = `${message.headers?.code ?? ''} ${message.headers?.description ?? ''}`.trim();
       return status !== undefined || messages.length === batch;
@@ -45,7 +48,7 @@ export async function pull(connection: JetStreamConnection, settings: SourceSett
     timer?.cancel();
     timer = undefined;
   }
-  if (messages.length > 0 || ENDS_OF_A_PULL.test(status ?? '')) return messages;
+  if (messages.length > 0 || NORMAL_END_STATUS.test(status ?? '')) return messages;
   if (status === undefined) return undefined;
   throw new Error(`the server said ${status}`);
 }

@@ -7,8 +7,8 @@ const CHANNEL = 'net.client.socket';
 const opener = new FlowSlot<unknown>('socketOpener');
 
 /**
- * Runs `connect`, and shows `onSocket` each socket that it opens. The NATS client hides its socket, and leaves it open
- * for ever when a server accepts the connection and then says nothing.
+ * Runs `connect`, and calls `onSocket` with each socket that it opens. The NATS client hides its socket, and leaves it
+ * open for ever when a server accepts the connection and then sends nothing.
  */
 export async function watchingSockets<T>(onSocket: (socket: Socket) => void, connect: () => Promise<T>): Promise<T> {
   const listener = (message: unknown): void => {

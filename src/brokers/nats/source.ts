@@ -13,11 +13,11 @@ import { apiCodeOf, ensureStream, findOrCreate, risksOf, VERSION_HEADER } from '
 
 interface NatsMessage extends BrokerMessage {
   readonly body: Buffer;
-  /** The subject that takes its acknowledgement, from any connection. */
+  /** The subject to acknowledge it on, which works from any connection. */
   readonly reply: string;
 }
 
-const LULL_TAKE_OVERS = 3;
+const IDLE_TAKE_OVER_PERIODS = 3;
 const CONSUMER_NOT_FOUND = 10014;
 const ONLY_ONE_GROUP = [10099, 10100];
 
@@ -37,17 +37,19 @@ export class JetStreamSource implements Source<NatsMessage> {
   readonly asideStream: string;
   readonly #servers: Servers;
   readonly #settings: SourceSettings;
-  readonly #link: Connector<JetStreamConnection>;
+  readonly #connector: Connector<JetStreamConnection>;
   #joined: JetStreamConnection | undefined;
   #risks: string[] = [];
-  #lull: { deliveries: number; since: number } | undefined;
+  #idle: { deliveries: number; since: number } | undefined;
 
   constructor(url: unknown, settings: SourceSettings) {
     const servers = (this.#servers = natsServers(url, 'from of consume()'));
     const { connectOptions } = settings;
     this.asideStream = `${settings.stream}-unreadable`;
     this.#settings = settings;
-    this.#link = new Connector((lifetime) => connectJetStream(servers, { connectOptions, keepAlive: true }, lifetime));
+    this.#connector = new Connector((lifetime) =>
+      connectJetStream(servers, { connectOptions, keepAlive: true }, lifetime),
+    );
   }
 
   open(): Promise<string[]> {
@@ -57,7 +59,7 @@ export class JetStreamSource implements Source<NatsMessage> {
   async read(): Promise<NatsMessage[]> {
     const messages = await this.#use(async (connection) => {
       const pulled = await pull(connection, this.#settings);
-      // A consumer that was deleted may answer with silence alone.
+      // A pull from a deleted consumer may get no reply. This call then throws, and the worker joins again.
       if (pulled === undefined) await connection.manager.consumers.info(this.#settings.stream, this.#settings.group);
       return pulled ?? [];
     });
@@ -81,11 +83,11 @@ export class JetStreamSource implements Source<NatsMessage> {
   }
 
   acknowledge(messages: readonly NatsMessage[]): Promise<void> {
-    return this.#answer(messages, '+ACK');
+    return this.#respond(messages, '+ACK');
   }
 
-  giveBack(messages: readonly NatsMessage[]): Promise<void> {
-    return this.#answer(messages, '-NAK');
+  requeue(messages: readonly NatsMessage[]): Promise<void> {
+    return this.#respond(messages, '-NAK');
   }
 
   isEmpty(): Promise<boolean> {
@@ -95,41 +97,41 @@ export class JetStreamSource implements Source<NatsMessage> {
       if (num_pending > 0) return false;
       if (num_ack_pending === 0) return true;
       // After a crash, nats-server 2.9 can go on counting a message that it has already removed. A real one would have
-      // been handed out again by now.
-      if (this.#lull?.deliveries !== delivered.consumer_seq) {
-        this.#lull = { deliveries: delivered.consumer_seq, since: monotonicMs() };
+      // been redelivered after a few take-over periods.
+      if (this.#idle?.deliveries !== delivered.consumer_seq) {
+        this.#idle = { deliveries: delivered.consumer_seq, since: monotonicMs() };
       }
-      return monotonicMs() - this.#lull.since > LULL_TAKE_OVERS * takeOverAfterMs;
+      return monotonicMs() - this.#idle.since > IDLE_TAKE_OVER_PERIODS * takeOverAfterMs;
     });
   }
 
   close(): Promise<void> {
-    this.#link.close();
+    this.#connector.close();
     return Promise.resolve();
   }
 
-  /** The server takes answers in order, so its receipt for the last is one for all. */
-  #answer(messages: readonly NatsMessage[], word: string): Promise<void> {
+  /** The server handles responses in order, so its confirmation of the last one covers them all. */
+  #respond(messages: readonly NatsMessage[], response: string): Promise<void> {
     return this.#use((connection) => {
-      const ask = (inbox: string): void => {
+      const send = (inbox: string): void => {
         messages.forEach(({ reply }, index) => {
-          connection.nats.publish(reply, word, index === messages.length - 1 ? { reply: `${inbox}.receipt` } : {});
+          connection.nats.publish(reply, response, index === messages.length - 1 ? { reply: `${inbox}.receipt` } : {});
         });
       };
-      return connection.converse(ask, () => true);
+      return connection.requestMany(send, () => true);
     });
   }
 
   /** Joins the group on every new connection, since it may have been deleted meanwhile. */
   async #use<T>(work: (connection: JetStreamConnection) => Promise<T>): Promise<T> {
-    const result = this.#link.use(async (connection) => {
+    const result = this.#connector.use(async (connection) => {
       if (this.#joined !== connection) await this.#join(connection);
       return work(connection);
     });
     try {
       return await withTimeout(result, BROKER_TIMEOUT_MS, () => new Error(`no answer within ${BROKER_TIMEOUT_MS} ms`));
     } catch (error) {
-      this.#link.close();
+      this.#connector.close();
       throw this.#servers[0].failure(`read the stream ${this.#settings.stream} at`, error);
     }
   }
@@ -162,6 +164,6 @@ export class JetStreamSource implements Source<NatsMessage> {
     }
     if (config.ack_wait !== ackWait) await consumers.update(stream, group, { ack_wait: ackWait });
     this.#joined = connection;
-    this.#lull = undefined;
+    this.#idle = undefined;
   }
 }

@@ -33,18 +33,18 @@ export async function connectRedis(
     protocol: 2,
   });
   // The commands themselves fail only with "Connection is closed".
-  let trouble: unknown;
-  client.on('error', (error) => (trouble ??= error));
+  let firstError: unknown;
+  client.on('error', (error) => (firstError ??= error));
   client.on('connect', () => keepAlive || client.stream.unref());
   lifetime.addEventListener('abort', () => client.disconnect());
-  await client.connect().catch((error: unknown) => (trouble ??= error));
+  await client.connect().catch((error: unknown) => (firstError ??= error));
   // A database number that does not exist is only an error event, after which ioredis would write to database 0.
-  if (trouble !== undefined) throw address.failure('connect to', trouble);
+  if (firstError !== undefined) throw address.failure('connect to', firstError);
   return {
     isOpen: () => client.status === 'ready',
     call: (command, args) =>
       client.callBuffer(command, args).catch((error: unknown) => {
-        throw address.failure('use', trouble ?? error);
+        throw address.failure('use', firstError ?? error);
       }),
   };
 }

@@ -6,7 +6,9 @@ if redis.call('XLEN', KEYS[1]) >= tonumber(ARGV[1]) then return 0 end
 for i = 3, #ARGV do redis.call('XADD', KEYS[1], '*', 'v', ARGV[2], 'event', ARGV[i]) end
 return 1`;
 
-/** ARGV: the fields. A script that has begun to write may pass `maxmemory`, so it first deletes an id that cannot exist. */
+/**
+ * ARGV: the fields. Redis lets a script exceed `maxmemory` after its first write, so this starts with an empty delete.
+ */
 export const ADD_WHEN_FULL = `
 redis.call('XDEL', KEYS[1], '0-0')
 return redis.call('XADD', KEYS[1], '*', unpack(ARGV))`;
@@ -39,8 +41,8 @@ if keepMs == nil or keepMs >= 2^53 or keepSeq >= 2^53 then return 0 end
 return redis.call('XTRIM', KEYS[1], 'MINID', string.format('%.0f-%.0f', keepMs, keepSeq))`;
 
 /**
- * ARGV: the group, the worker that is leaving, and the idle time after which any other is forgotten. One that still
- * holds messages stays, since they would go with it.
+ * ARGV: the group, the worker that is leaving, and the idle time after which other workers are removed. A worker
+ * that still holds messages is kept, since removing it would lose them.
  */
 export const FORGET_WORKERS = `${FIELDS}
 for _, list in ipairs(redis.call('XINFO', 'CONSUMERS', KEYS[1], ARGV[1])) do

@@ -35,7 +35,7 @@ export class RedisSource implements Source<RedisMessage> {
   readonly asideStream: string;
   readonly #address: BrokerAddress;
   readonly #settings: SourceSettings;
-  readonly #link: Connector<RedisConnection>;
+  readonly #connector: Connector<RedisConnection>;
   readonly #name = `${hostname()}-${process.pid}-${randomBytes(4).toString('hex')}`;
   #joined: RedisConnection | undefined;
   #claimFrom = START;
@@ -48,12 +48,12 @@ export class RedisSource implements Source<RedisMessage> {
     this.asideStream = `${settings.stream}-unreadable`;
     this.#settings = settings;
     this.#count = Math.min(FIRST_READ_EVENTS, settings.maxBatchEvents);
-    this.#link = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: true }, lifetime));
+    this.#connector = new Connector((lifetime) => connectRedis(address, { connectOptions, keepAlive: true }, lifetime));
   }
 
   async open(): Promise<string[]> {
     await this.isEmpty();
-    // A user who may not ask for INFO can still be a worker.
+    // A worker does not need permission for INFO.
     const info = String(await this.#call('info', ['memory']).catch(() => ''));
     const policy = /^maxmemory_policy:(allkeys-\w+)/m.exec(info)?.[1];
     if (policy === undefined || /^maxmemory:0\r?$/m.test(info)) return [];
@@ -79,7 +79,7 @@ export class RedisSource implements Source<RedisMessage> {
     try {
       await this.#call('xadd', [this.asideStream, '*', ...copy]);
     } catch (error) {
-      // Nothing behind this message can be trimmed until it is acknowledged, so waiting would never make room.
+      // No later message can be trimmed until this one is acknowledged, so waiting would never free memory.
       if (!(error as Error).message.includes('OOM command not allowed')) throw error;
       await this.#call('eval', [ADD_WHEN_FULL, 1, this.asideStream, ...copy]);
     }
@@ -92,9 +92,9 @@ export class RedisSource implements Source<RedisMessage> {
     );
   }
 
-  async giveBack(messages: readonly RedisMessage[]): Promise<void> {
+  async requeue(messages: readonly RedisMessage[]): Promise<void> {
     const { stream, group } = this.#settings;
-    // Dated to the start of time, they are overdue for every worker.
+    // With a delivery time in 1970, they count as overdue, so any worker takes them over.
     await this.#call('xclaim', [stream, group, this.#name, 0, ...messages.map(({ id }) => id), 'TIME', 1, 'JUSTID']);
   }
 
@@ -104,7 +104,7 @@ export class RedisSource implements Source<RedisMessage> {
 
   async close(): Promise<void> {
     if (this.#joined?.isOpen()) await this.#script(FORGET_WORKERS, [this.#name, FORGET_AFTER_MS]).catch(() => null);
-    this.#link.close();
+    this.#connector.close();
   }
 
   async #takeOver(): Promise<Entry[]> {
@@ -124,24 +124,26 @@ export class RedisSource implements Source<RedisMessage> {
 
   /** Joins the group on every new connection, since a Redis without persistence comes back without it. */
   async #call(command: string, args: Argument[]): Promise<unknown> {
-    const answer = this.#link.use(async (redis) => {
+    const answer = this.#connector.use(async (redis) => {
       if (this.#joined !== redis) await this.#join(redis);
       return redis.call(command, args);
     });
     return withTimeout(answer, BROKER_TIMEOUT_MS, () => {
-      this.#link.close();
+      this.#connector.close();
       return this.#address.failure('use', `it did not answer within ${BROKER_TIMEOUT_MS} ms`);
     });
   }
 
   async #join(redis: RedisConnection): Promise<void> {
     const { stream, group } = this.#settings;
-    // A Redis that is out of memory refuses XGROUP CREATE, and only a worker can empty it: so look first.
+    // Out of memory, Redis refuses XGROUP CREATE even for an existing group. Only a worker can free memory, so look
+    // first.
     const exists = await redis.call('xpending', [stream, group]).then(
       () => true,
       () => false,
     );
     if (!exists) {
+      // BUSYGROUP means that another worker has just created it.
       await redis.call('xgroup', ['CREATE', stream, group, '0', 'MKSTREAM']).catch((error: unknown) => {
         if (!(error as Error).message.includes('BUSYGROUP')) throw error;
       });

@@ -25,7 +25,9 @@ export function afterCommit(report: () => void): void {
   else waiting.push({ flow, report });
 }
 
-/** Defers what `afterCommit` is given inside `transact`. A savepoint passes its reports to the enclosing transaction. */
+/**
+ * Defers what `afterCommit` is given inside `transact`. A savepoint passes its reports to the enclosing transaction.
+ */
 export async function deferring<T>(isSavepoint: boolean, transact: () => Promise<T>): Promise<T> {
   const waiting: DeferredReport[] = [];
   const result = await deferred.run(waiting, transact);

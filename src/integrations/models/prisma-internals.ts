@@ -1,5 +1,5 @@
-// All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns, or
-// to read a row inside the transaction that it was called in. Each field is checked before it is used.
+// All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns,
+// or to read a row inside the transaction that it was called in. Each field is checked before it is used.
 import { showsRollback } from '../../store/database/ended-transaction.js';
 
 export type Row = Record<string, unknown>;

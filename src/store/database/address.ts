@@ -16,7 +16,7 @@ const PROVIDERS_BY_SCHEME = new Map<string, Provider>([
   ['mariadb', 'mysql'],
 ]);
 
-/** Which database a URL is for. Throws when it is for none. */
+/** Which database a URL is for. Throws for any other URL. */
 export function providerOf(url: string | URL): Provider {
   const text = String(url).trim();
   const scheme = text === ':memory:' ? 'file' : /^([a-z][a-z\d+]{1,20}):/i.exec(text)?.[1]?.toLowerCase();
@@ -36,7 +36,7 @@ function pathOf(url: string): string | undefined {
   return resolve(path.replace(/^\/\//, ''));
 }
 
-// The settings by which each driver is told whether to use TLS.
+// The URL parameters that each driver reads to turn TLS on or off.
 const TLS_SWITCHES = {
   postgresql: { known: /^(ssl|sslmode|sslcert|sslkey|sslrootcert)=/, example: 'sslmode=verify-full' },
   mysql: { known: /^(ssl=(true|false)$|(ssl-mode|sslmode|sslaccept|sslcert)=)/, example: 'ssl=true' },

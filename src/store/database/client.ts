@@ -13,15 +13,15 @@ export interface TransactingClient extends RawClient {
   $transaction<T>(work: (tx: TransactingClient) => Promise<T>, options?: TransactionOptions): Promise<T>;
 }
 
-/** A connected Prisma client, and the way to let go of it. */
+/** A connected Prisma client, and the function that disconnects it. */
 export interface ConnectedClient {
   readonly client: TransactingClient;
   end(): Promise<void>;
 }
 
-const GOODBYE_MS = 250;
+const DISCONNECT_TIMEOUT_MS = 250;
 
-/** The sockets of a pool: none keeps the process alive, and all can be cut when the server has gone silent. */
+/** The sockets of a pool: none keeps the process alive, and all can be destroyed if the server stops answering. */
 export class Sockets {
   readonly #open = new Set<Socket>();
 
@@ -31,9 +31,9 @@ export class Sockets {
     return socket.once('close', () => this.#open.delete(socket));
   }
 
-  /** Gives a pool a moment to say goodbye, then cuts what is left. */
-  async endWithin(goodbye: Promise<void>): Promise<void> {
-    await withTimeout(goodbye, GOODBYE_MS, () => new Error('late')).catch(() => undefined);
+  /** Waits briefly for the pool to disconnect, and then destroys the sockets that are left. */
+  async endWithin(disconnecting: Promise<void>): Promise<void> {
+    await withTimeout(disconnecting, DISCONNECT_TIMEOUT_MS, () => new Error('late')).catch(() => undefined);
     for (const socket of this.#open) socket.on('error', () => undefined).destroy(new Error('The store gave up.'));
   }
 }

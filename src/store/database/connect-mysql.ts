@@ -3,7 +3,7 @@ import type { PoolConfig } from 'mariadb';
 import { loadPeer } from '../../core/runtime/optional-peer.js';
 import { type ConnectedClient, Sockets, type TransactingClient } from './client.js';
 
-/** TLS as Prisma's URLs and MySQL's own ask for it. The driver knows only `ssl=true`, and would go without. */
+/** Translates the TLS settings of Prisma's and MySQL's URLs. The driver knows only `ssl=true`, and ignores the rest. */
 function tlsOf(settings: URLSearchParams): Pick<PoolConfig, 'ssl'> {
   const mode = (settings.get('ssl-mode') ?? settings.get('sslmode'))?.toLowerCase() ?? null;
   const accept = settings.get('sslaccept');
@@ -53,9 +53,9 @@ export async function connectMysql(url: URL, timeoutMs: number): Promise<Connect
     // Any other value starts an interval that keeps the process alive.
     idleTimeout: 0,
     prepareCacheLength: 0,
-    // The driver goes by the server's default, under which a write may be acknowledged and never committed.
+    // The driver keeps the server's default. With autocommit off, a write may be acknowledged and never committed.
     initSql: 'SET autocommit = 1',
-    // It would print on stdout, among the application's JSON lines, what the waiting statement is told anyway.
+    // The driver prints warnings on stdout, among the application's JSON lines. Statements get those errors anyway.
     logger: { warning: () => undefined },
     stream: () => sockets.create().connect(path === null ? { host, port } : { path }),
   } satisfies PoolConfig;

@@ -14,29 +14,29 @@ const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
 
 /**
  * A prepared statement that meets SQLITE_BUSY is never reset by libsql, and from then on its connection acknowledges
- * writes without committing them. The adapter runs one call at a time, so the cure here comes before any other.
+ * writes without committing them. The adapter runs one call at a time, so this reconnects before the next call.
  */
 function guardAgainstLocks(driver: Driver): Driver {
   const execute = driver.execute.bind(driver);
   let tuned = false;
   const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
-    // One batch touches more pages than the default cache holds, and than the default log: each would be written twice.
+    // One batch touches more pages than the default cache and write-ahead log hold, so each would be written twice.
     if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 4000');
     tuned = true;
-    // A script is not prepared, so it meets a lock with no harm done.
+    // Test for a lock with a script first. A script is not prepared, so SQLITE_BUSY does no harm there.
     if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
     try {
       return await execute(statement);
     } catch (error) {
       if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) {
         tuned = false;
-        // It is async in all but its type.
+        // It returns a promise, though its type says void.
         await (driver.reconnect as () => Promise<void>)();
       }
       throw error;
     }
   };
-  // The driver's own transaction takes the connection away and never closes it, and asks for the lock too late.
+  // The driver's own transaction() detaches the connection and never closes it, and takes the write lock too late.
   const transaction = async (): Promise<Partial<DriverTransaction>> => {
     await guarded({ sql: 'BEGIN IMMEDIATE' });
     let rolledBack = false;
@@ -58,7 +58,7 @@ function guardAgainstLocks(driver: Driver): Driver {
 }
 
 function prepareFile(path: string, create: boolean): void {
-  // libsql says only "14" of a file that it cannot open or make.
+  // For a file that it cannot open or create, libsql's whole error is "14".
   const found = statSync(path, { throwIfNoEntry: false });
   if (found?.isDirectory()) throw new Error('it is a folder');
   if (found) {
@@ -84,7 +84,8 @@ export async function connectSqlite(path: string | undefined, create: boolean): 
   const client = new PrismaClient({ adapter: new GuardedAdapter({ url, intMode: 'bigint', timeout: 0 }) });
   await client.$connect();
   const end = async (): Promise<void> => {
-    // libsql closes the file only at some later garbage collection. Until then a copy of it would lack the log.
+    // libsql closes the file only at some later garbage collection. Until then a copy of it would lack the write-ahead
+    // log.
     if (create) await client.$queryRawUnsafe('PRAGMA wal_checkpoint(PASSIVE)').catch(() => undefined);
     await client.$disconnect();
   };

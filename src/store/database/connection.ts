@@ -16,25 +16,27 @@ export interface ConnectionSettings {
 
 export interface RunOptions {
   readonly signal?: AbortSignal | undefined;
-  /** For work that has a limit of its own. */
+  /** Replaces the store's timeout for this call. */
   readonly timeoutMs?: number;
 }
 
-/** One link, and the number of calls that are using it. */
-interface Lease {
-  readonly link: Promise<ConnectedClient>;
+/** One client, and the number of calls that are using it. */
+interface SharedClient {
+  readonly client: Promise<ConnectedClient>;
   users: number;
   onIdle?: () => void;
 }
 
 const LONGEST_LOCK_PAUSE_MS = 25;
-const LONGEST_ENDING_MS = 1000;
+const DISCONNECT_TIMEOUT_MS = 1000;
 
-/** Runs work on a Prisma client: connects when needed, waits out locks, and turns every failure into a `StoreError`. */
+/**
+ * Runs work on a Prisma client: connects when needed, retries on locks, and turns every failure into a `StoreError`.
+ */
 export class Connection {
   readonly #settings: ConnectionSettings;
-  readonly #ending = new Set<Promise<void>>();
-  #lease: Lease | undefined;
+  readonly #disconnecting = new Set<Promise<void>>();
+  #shared: SharedClient | undefined;
   #closed = false;
 
   constructor(settings: ConnectionSettings) {
@@ -62,48 +64,49 @@ export class Connection {
     });
   }
 
-  /** Lets the statements under way finish. */
+  /** Waits for running statements, and disconnects. */
   async close(): Promise<void> {
     this.#closed = true;
-    if (this.#lease !== undefined) this.#retire(this.#lease);
-    await Promise.all(this.#ending);
+    if (this.#shared !== undefined) this.#disconnect(this.#shared);
+    await Promise.all(this.#disconnecting);
   }
 
   async #attempt<T>(work: (client: TransactingClient) => PromiseLike<T>, options: RunOptions): Promise<T> {
     const { provider, label, connect } = this.#settings;
     const { signal, timeoutMs = this.#settings.timeoutMs } = options;
     if (this.#closed) throw new StoreClosedError(`The store on ${label} is closed.`);
-    const lease = (this.#lease ??= { link: connect(), users: 0 });
-    const silent = (): StoreError => new StoreUnavailableError(`Cannot use ${label}: no answer in ${timeoutMs} ms.`);
-    let link: ConnectedClient | undefined;
-    lease.users++;
+    const shared = (this.#shared ??= { client: connect(), users: 0 });
+    const timeoutError = (): StoreError =>
+      new StoreUnavailableError(`Cannot use ${label}: no answer in ${timeoutMs} ms.`);
+    let client: ConnectedClient | undefined;
+    shared.users++;
     try {
-      const connected = lease.link.then((made) => work((link = made).client));
-      return await withTimeout(connected, timeoutMs, silent, signal);
+      const running = shared.client.then((made) => work((client = made).client));
+      return await withTimeout(running, timeoutMs, timeoutError, signal);
     } catch (error) {
-      // The other connections of a pool are likely to be as dead as this one.
-      if (link === undefined || (provider !== 'sqlite' && kindOf(error, provider) === 'unavailable')) {
-        this.#retire(lease);
+      // The pool's other connections are probably broken too, so the next call starts a new pool.
+      if (client === undefined || (provider !== 'sqlite' && kindOf(error, provider) === 'unavailable')) {
+        this.#disconnect(shared);
       }
       throw error;
     } finally {
-      if (--lease.users === 0) lease.onIdle?.();
+      if (--shared.users === 0) shared.onIdle?.();
     }
   }
 
-  #retire(lease: Lease): void {
-    if (this.#lease !== lease) return;
-    this.#lease = undefined;
+  #disconnect(shared: SharedClient): void {
+    if (this.#shared !== shared) return;
+    this.#shared = undefined;
     const idle = new Promise<void>((resolve) => {
-      if (lease.users === 0) resolve();
-      else lease.onIdle = resolve;
+      if (shared.users === 0) resolve();
+      else shared.onIdle = resolve;
     });
-    const ended = idle.then(async () => (await lease.link).end());
-    // A link that is still connecting may never settle, and its socket does not keep the process alive.
-    const ending = idle
-      .then(() => withTimeout(ended, LONGEST_ENDING_MS, () => new StoreError('late')))
+    const ended = idle.then(async () => (await shared.client).end());
+    // A client that is still connecting may never settle, and its socket does not keep the process alive.
+    const disconnecting = idle
+      .then(() => withTimeout(ended, DISCONNECT_TIMEOUT_MS, () => new StoreError('late')))
       .catch(() => undefined)
-      .finally(() => this.#ending.delete(ending));
-    this.#ending.add(ending);
+      .finally(() => this.#disconnecting.delete(disconnecting));
+    this.#disconnecting.add(disconnecting);
   }
 }

@@ -16,7 +16,9 @@ export interface DatabaseSettings extends ConnectionSettings {
 }
 
 interface OpenTransaction {
-  /** The application's client or else the database: stores on one client share its transactions. */
+  /**
+   * The application's client if there is one, so that stores on one client share transactions. Otherwise the database.
+   */
   readonly owner: object;
   readonly client: TransactingClient;
   readonly outer: OpenTransaction | undefined;
@@ -42,19 +44,19 @@ export class Database {
     // lock, and better-sqlite3 would put a lone statement into whichever transaction is open.
     const wrapWrites = borrowed !== undefined && dialect.provider === 'sqlite';
     const limits = { maxWait: settings.timeoutMs, timeout: settings.timeoutMs };
-    const alone: Runner = (work, { writes, signal }) =>
+    const outsideTransaction: Runner = (work, { writes, signal }) =>
       this.#connection.run(
         (client) => (writes && wrapWrites ? client.$transaction(async (tx) => work(tx), limits) : work(client)),
         { signal },
       );
     this.#settings = settings;
     this.#connection = new Connection(settings);
-    this.#unchecked = sessionOn(dialect, alone);
+    this.#unchecked = sessionOn(dialect, outsideTransaction);
     this.session = sessionOn(dialect, async (work, call) => {
       const transaction = this.#openTransaction();
       if (transaction !== undefined) return this.#runOn(transaction.client, work);
       await this.ready();
-      return alone(work, call);
+      return outsideTransaction(work, call);
     });
   }
 
@@ -62,7 +64,7 @@ export class Database {
     return this.#openTransaction() !== undefined;
   }
 
-  /** Connects and sees to the tables, once. After a failure the next call tries again. */
+  /** Connects, and migrates or checks the tables, once. After a failure the next call tries again. */
   async ready(): Promise<void> {
     const { migrate, label } = this.#settings;
     const ready = (this.#ready ??= migrate ? this.migrate() : checkTables(this.#unchecked, label));
@@ -93,17 +95,17 @@ export class Database {
     return { from, to: LATEST_VERSION };
   }
 
-  /** Runs `work` once, in the caller's async flow. What it throws comes out as it is. Inside another, it is a savepoint. */
+  /** Runs `work` once, in the caller's async flow. Its errors pass through unchanged. A nested call is a savepoint. */
   async transaction<T>(work: (tx: RawClient) => Promise<T>, given: TransactionOptions = {}): Promise<T> {
     const { provider, label, borrowed, timeoutMs } = this.#settings;
-    // The application's client has defaults of its own.
+    // The application's client keeps its own default timeouts.
     const options = borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
     const flow = currentFlow();
     const enclosing = this.#openTransaction();
     let began = false;
     let thrown: [error: unknown] | undefined;
     const body = async (client: TransactingClient): Promise<T> => {
-      // SQLite turns away at once a transaction that has read and then wants the lock, so it is taken first.
+      // SQLite fails a transaction that reads and then finds the write lock taken. This empty write takes it first.
       if (provider === 'sqlite' && borrowed) {
         await client.$executeRawUnsafe(sql`DELETE FROM ${this.session.events} WHERE 0`.render(String));
       }
@@ -118,7 +120,7 @@ export class Database {
         transaction.open = false;
       }
     };
-    // A failure after `work` began is returned, not thrown: it must not be taken for a lock and run again.
+    // A failure after `work` began is returned, not thrown: `Connection` would retry a lock error, and run it twice.
     const attempt = (client: TransactingClient): Promise<() => T> =>
       client.$transaction(body, options).then(
         (result) => () => result,

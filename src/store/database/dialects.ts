@@ -1,7 +1,7 @@
 import type { Provider } from '../store-api.js';
 import { raw, type Sql, sql } from './sql.js';
 
-/** All that the store's SQL says differently to each database. */
+/** The parts of the store's SQL that differ between databases. */
 export interface Dialect {
   readonly provider: Provider;
   /** How long one step of a scan should take. */
@@ -12,30 +12,30 @@ export interface Dialect {
   table(name: string): Sql;
   /** One row if the table exists, and none if not. */
   findTable(name: string): Sql;
-  /** Follows the table's name, and keeps the planner to this index, or else to the primary key. */
+  /** A hint to put after the table's name, which forces this index, or the primary key for `undefined`. */
   through(index: string | undefined): Sql;
   /** `column = key`, in a form that leads the planner to the index that starts with `column`. */
   leading(column: string, key: string): Sql;
-  /** A 64-bit integer in a form that every client gives back whole. */
+  /** A 64-bit integer in a form that every client returns without rounding. */
   integer(expression: Sql): Sql;
   /** A key column as text. */
   keyText(column: string): Sql;
-  /** Lowers ASCII letters at least, and the same way whatever the locale. */
+  /** Lower-cases at least the ASCII letters, whatever the locale. */
   lower(text: Sql): Sql;
-  /** Compares bytes, and knows no wildcard. */
+  /** Compares bytes, with no wildcards. */
   contains(text: Sql, part: Sql): Sql;
-  /** Up to `limit` distinct names as `found`, by one leap through the index for each. */
+  /** Up to `limit` distinct names as `found`, with one index look-up for each. */
   distinctNames(events: Sql, limit: bigint): Sql;
-  /** Ends an INSERT so that it passes over known ids. MySQL has none that also counts truly and hides no error. */
+  /** The clause that makes an INSERT skip existing ids. Empty for MySQL, whose forms miscount rows or hide errors. */
   readonly skipKnownIds: Sql;
-  /** The first statements of a transaction that migrates, which keep other processes out, and the last. */
+  /** The statements that take and release the lock which lets one process migrate at a time. */
   readonly beforeMigrating: readonly Sql[];
   readonly afterMigrating: readonly Sql[];
 }
 
 const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
 
-function leapThroughNames(events: Sql, limit: bigint): Sql {
+function skipScanNames(events: Sql, limit: bigint): Sql {
   return sql`WITH RECURSIVE names (found) AS (
     SELECT MIN(name) FROM ${events}
     UNION ALL SELECT (SELECT MIN(name) FROM ${events} WHERE name > found) FROM names WHERE found IS NOT NULL
@@ -56,7 +56,7 @@ const sqlite: Dialect = {
   keyText: raw,
   lower: (text) => sql`LOWER(${text})`,
   contains: (text, part) => sql`INSTR(${text}, ${part}) > 0`,
-  distinctNames: leapThroughNames,
+  distinctNames: skipScanNames,
   skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
   beforeMigrating: [],
   afterMigrating: [],
@@ -87,14 +87,14 @@ function postgresql(schema: string | undefined): Dialect {
         schema ?? raw('ANY (current_schemas(false))')
       }`,
     through: () => raw(''),
-    // PostgreSQL takes no hints. Given a plain =, it looks for a common name in the order of time, however long ago the
-    // last one was (bench: store-query, "former name"). This way only the column's own index gives the order.
+    // PostgreSQL takes no hints. Given a plain =, it scans the time index for a common name, even one that was last
+    // used long ago (bench: store-query, "former name"). With ANY, only the column's own index gives the order.
     leading: (column, key) => sql`${raw(column)} = ANY (ARRAY[${key}::text])`,
     integer: (expression) => expression,
     keyText: raw,
     lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,
     contains: (text, part) => sql`STRPOS(${text}, ${part}) > 0`,
-    distinctNames: leapThroughNames,
+    distinctNames: skipScanNames,
     skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
     beforeMigrating: [
       sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${POSTGRESQL_LOCK})`,

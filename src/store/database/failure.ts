@@ -3,8 +3,8 @@ import { StoreError, StoreSchemaError, StoreUnavailableError } from '../errors.j
 import type { Provider } from '../store-api.js';
 
 /**
- * `locked`: nothing was done, and the same may be tried again at once. `duplicate` and `refused`: the data is at
- * fault. `statement`: no retry can help.
+ * `locked`: nothing was done, and the same may be tried again at once. `duplicate` and `refused`: the data was
+ * rejected. `statement`: no retry can help.
  */
 export type FailureKind = 'locked' | 'duplicate' | 'refused' | 'schema' | 'statement' | 'unavailable';
 
@@ -30,34 +30,34 @@ const KINDS: Record<Provider, [code: RegExp, kind: FailureKind][]> = {
   ],
 };
 
-interface DriverFault {
+interface DriverError {
   readonly kind?: string;
   readonly originalCode?: string;
   readonly originalMessage?: string;
 }
 
-/** What the driver said, which Prisma wraps once for a transaction and twice for a statement. */
-function faultIn(error: unknown): DriverFault | undefined {
+/** The driver's own error, which Prisma wraps once for a transaction and twice for a statement. */
+function driverErrorIn(error: unknown): DriverError | undefined {
   const { meta, name } = Object(error) as { meta?: { driverAdapterError?: unknown }; name?: unknown };
   const wrapper = name === 'DriverAdapterError' ? error : meta?.driverAdapterError;
-  return (wrapper as { cause?: DriverFault } | undefined)?.cause;
+  return (wrapper as { cause?: DriverError } | undefined)?.cause;
 }
 
 /** The database's own code for an error of Prisma's. */
 export function driverCodeOf(error: unknown): string | undefined {
-  return faultIn(error)?.originalCode;
+  return driverErrorIn(error)?.originalCode;
 }
 
 export function kindOf(error: unknown, provider: Provider): FailureKind {
   if (error instanceof StoreError && error.cause !== undefined) return kindOf(error.cause, provider);
-  const { originalCode, originalMessage = '' } = faultIn(error) ?? {};
+  const { originalCode, originalMessage = '' } = driverErrorIn(error) ?? {};
   if (originalCode === undefined) return 'unavailable';
   if (provider === 'sqlite' && /no such (table|column|index)|has no column/.test(originalMessage)) return 'schema';
   const code = provider === 'sqlite' ? String(Number(originalCode) & 0xff) : originalCode;
   return KINDS[provider].find(([pattern]) => pattern.test(code))?.[1] ?? 'unavailable';
 }
 
-const PLAIN_WORDS: Readonly<Record<string, string>> = {
+const REASONS: Readonly<Record<string, string>> = {
   DatabaseNotReachable: 'the server cannot be reached',
   ConnectionClosed: 'the connection was closed',
   SocketTimeout: 'the connection timed out',
@@ -66,17 +66,17 @@ const PLAIN_WORDS: Readonly<Record<string, string>> = {
 const ENDED_EARLY = 'it has rolled the transaction back, as after a deadlock, or committed it early, as after DDL';
 
 function reasonOf(error: unknown): string {
-  const { kind = '', originalMessage = 'N/A' } = faultIn(error) ?? {};
+  const { kind = '', originalMessage = 'N/A' } = driverErrorIn(error) ?? {};
   if (/^SAVEPOINT \S+ does not exist$/.test(originalMessage)) return ENDED_EARLY;
   if (originalMessage !== 'N/A') return describeError(originalMessage);
   // Prisma puts the call, and maybe the code around it, above the line that matters.
-  return PLAIN_WORDS[kind] ?? (describeError(error).trim().split('\n').at(-1) as string);
+  return REASONS[kind] ?? (describeError(error).trim().split('\n').at(-1) as string);
 }
 
 export const HOW_TO_ADD_TABLES =
   'Run "eventrail migrate", or add the models that "eventrail schema" prints to your Prisma schema and migrate.';
 
-/** Any failure of the database at `label`, as one of ours. */
+/** Turns any failure of the database at `label` into a `StoreError`. */
 export function toStoreError(cause: unknown, provider: Provider, label: string): StoreError {
   if (cause instanceof StoreError) return cause;
   const reason = reasonOf(cause).replace(/\.$/, '');

@@ -24,7 +24,7 @@ export function migrationSql(provider: Provider): string {
   return SCHEMAS[checkProvider(provider)].migrations.join('\n');
 }
 
-// One statement a call: libsql runs the first of several, and ignores the rest in silence.
+// One statement a call: libsql runs the first of several, and silently ignores the rest.
 function statementsOf(migration: string): string[] {
   return migration
     .replace(/^--.*$/gm, '')
@@ -49,14 +49,14 @@ export async function storedVersion(session: Session, label: string): Promise<nu
   );
 }
 
-/** For a store that may change no schema. Tables that another tool made carry no version, and are taken on trust. */
+/** For a store that must not migrate. Tables that another tool created have no version, and are assumed to be right. */
 export async function checkTables(session: Session, label: string): Promise<void> {
   await storedVersion(session, label);
   if (await hasTable(session, 'eventrail_events')) return;
   throw new StoreSchemaError(`The table eventrail_events is missing in ${label}. ${HOW_TO_ADD_TABLES}`);
 }
 
-/** Applies what is due, inside a transaction. Resolves to the version that it found. */
+/** Applies the pending migrations, inside a transaction. Resolves to the version that it found. */
 export async function applyMigrations(tx: Session, label: string): Promise<number> {
   const { dialect } = tx;
   for (const statement of dialect.beforeMigrating) await tx.query(statement);
@@ -67,7 +67,7 @@ export async function applyMigrations(tx: Session, label: string): Promise<numbe
       if (at < from) continue;
       for (const statement of statementsOf(migration)) await tx.execute(raw(statement));
       await tx.execute(sql`INSERT INTO ${dialect.table(MIGRATIONS_TABLE)} (version) VALUES (${BigInt(at + 1)})`);
-      // MySQL must commit before it lets go of the lock, or the next process would not see the row.
+      // MySQL must commit before it releases the lock, or the next process would not see the row.
       if (dialect.provider === 'mysql') await tx.execute(raw('COMMIT'));
     }
     return from;

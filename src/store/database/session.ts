@@ -2,7 +2,7 @@ import type { RawClient } from '../store-api.js';
 import type { Dialect } from './dialects.js';
 import type { Sql } from './sql.js';
 
-/** Somewhere to run statements: the database at large, or one transaction. */
+/** Runs statements, either each by itself or in one transaction. */
 export interface Session {
   readonly dialect: Dialect;
   /** The table of events. */
@@ -12,7 +12,7 @@ export interface Session {
   execute(statement: Sql, signal?: AbortSignal): Promise<number>;
 }
 
-/** Decides on which client, and under what guard, a statement runs. */
+/** Picks the client for a statement, and adds timeouts, retries or a transaction around it. */
 export type Runner = <T>(
   work: (client: RawClient) => PromiseLike<T>,
   call: { writes: boolean; signal?: AbortSignal | undefined },

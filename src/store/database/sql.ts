@@ -43,7 +43,7 @@ export function sql(texts: TemplateStringsArray, ...parts: (Sql | Bindable | big
   return whole;
 }
 
-/** Text of our own, such as a column's name. Never a user's. */
+/** SQL text that we wrote, such as a column's name. Never pass it user input. */
 export function raw(text: string): Sql {
   return new Sql(text);
 }
