@@ -1,13 +1,11 @@
-import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ROOT } from '../support/programs.js';
 import { available } from '../support/requirements.js';
+import { GIT_URL, install, pack, run } from './npm.js';
 
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const SUBPATHS = Object.keys(manifest.exports)
@@ -17,22 +15,6 @@ const SUBPATHS = Object.keys(manifest.exports)
 const scratch = mkdtempSync(join(tmpdir(), 'eventrail-package-'));
 const tarball = join(scratch, `eventrail-${manifest.version}.tgz`);
 const tools = join(scratch, 'tools');
-const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
-
-/** The command's output. A failure's error holds both of its streams. */
-async function run(cwd, command, ...args) {
-  try {
-    return (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 })).stdout;
-  } catch (error) {
-    throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
-  }
-}
-
-function install(folder, ...args) {
-  mkdirSync(folder);
-  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-  return run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args);
-}
 
 const OWN_MAJOR = parseInt(process.versions.node);
 const ownTool = (name) => join(ROOT, 'node_modules/.bin', name);
@@ -41,7 +23,7 @@ const MAJORS = [20, 22, 24].filter((major) => available(`Node ${major} (EVENTRAI
 const filesIn = (folder) => readdirSync(folder, { recursive: true, encoding: 'utf8' });
 
 beforeAll(async () => {
-  await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
+  await pack(scratch);
   await install(tools, '--ignore-scripts', 'jest@30');
 });
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -53,7 +35,7 @@ test('publint and arethetypeswrong find nothing', async () => {
 
 describe.each([
   ['a tarball', 'packed', tarball],
-  ['a git URL', 'cloned', `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`],
+  ['a git URL', 'cloned', GIT_URL],
 ])('installed from %s', (_, name, source) => {
   const app = join(scratch, name);
   const node = (...args) => run(app, process.execPath, ...args);
