@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { defaultExclude, defineConfig } from 'vitest/config';
 
 const { exports: entries } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
 
@@ -12,13 +12,27 @@ const alias = Object.entries(entries)
     replacement: fileURLToPath(new URL(target.import.replace('dist/esm/', '').replace(/js$/, 'ts'), import.meta.url)),
   }));
 
+const SLOW = 'test/**/*.slow.test.ts';
+const project = (name, include, exclude = []) => ({
+  extends: true,
+  test: { name, include: [include], exclude: [...defaultExclude, ...exclude] },
+});
+
+const SUITE = {
+  projects: [project('quick', '{test,docs/examples}/**/*.test.{ts,js,mjs}', [SLOW]), project('slow', SLOW)],
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+  // One more than a small machine has cores, since many tests wait for a server or a child process.
+  maxWorkers: 3,
+};
+
 // The checks of the installed package download from the registry and take minutes, so they have a mode of their own.
-export default defineConfig(({ mode }) => ({
-  resolve: { alias },
-  test: {
-    include: [mode === 'package' ? 'test/package/*.check.ts' : '{test,docs/examples}/**/*.test.{ts,js,mjs}'],
-    testTimeout: mode === 'package' ? 600_000 : 60_000,
-    hookTimeout: mode === 'package' ? 900_000 : 60_000,
-    maxWorkers: 2,
-  },
-}));
+// Each of them rebuilds dist/ as it packs the project.
+const PACKAGE = {
+  include: ['test/package/*.check.ts'],
+  testTimeout: 600_000,
+  hookTimeout: 900_000,
+  fileParallelism: false,
+};
+
+export default defineConfig(({ mode }) => ({ resolve: { alias }, test: mode === 'package' ? PACKAGE : SUITE }));

@@ -1,9 +1,8 @@
 import { openStore, PrismaSubscriber } from 'eventrail/prisma';
 import { describe, expect, it } from 'vitest';
-import { freshDatabase, freshStore, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
+import { freshDatabase, freshStore, PROVIDERS, runSql } from '../support/databases.js';
 import { runScript, startNode } from '../support/programs.js';
 import { recordingReporter } from '../support/recording.js';
-import { tcpProxy } from '../support/tcp-proxy.js';
 
 const IMPORTS = `import { reporter } from 'eventrail'; import { openStore, PrismaSubscriber } from 'eventrail/prisma';`;
 const rowsIn = async (url) => Number((await runSql(url, 'SELECT COUNT(*) AS n FROM eventrail_events'))[0].n);
@@ -30,29 +29,6 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     });
     expect(await ended).toMatchObject({ code: 0, stdout: 'hello true\n', stderr: '' });
   });
-});
-
-it.each(SERVERS)('a script whose %s server is silent still ends, and says what it lost', async (provider) => {
-  const proxy = await tcpProxy(await freshDatabase(provider));
-  proxy.silent();
-  const script = `${IMPORTS}
-    reporter.subscribe(new PrismaSubscriber({ url: process.env.DB, exitTimeoutMs: 200, timeoutMs: 1000 }));
-    reporter.notify('tick');`;
-  expect(await runScript(script, { env: { DB: proxy.url } })).toMatchObject({
-    code: 0,
-    stderr: expect.stringContaining('1 event'),
-  });
-});
-
-it('four processes write 20,000 events each to one new SQLite file', { timeout: 300_000 }, async () => {
-  const url = await freshDatabase('sqlite');
-  const script = `${IMPORTS}
-    reporter.subscribe(new PrismaSubscriber({ url: process.env.DB }));
-    for (let at = 0; at < 20000; at++) reporter.notify('tick', { at });
-    await reporter.close({ timeoutMs: 280000 });`;
-  const results = await Promise.all(Array.from({ length: 4 }, () => runScript(script, { env: { DB: url } })));
-  expect(results).toMatchObject(Array(4).fill({ code: 0 }));
-  expect(await rowsIn(url)).toBe(80_000);
 });
 
 describe('closing', () => {
