@@ -29,7 +29,7 @@ function sourcesOf(provider) {
 async function generateClient({ provider, schema }, draft) {
   const schemaFile = join(draft, `${provider}.prisma`);
   fs.writeFileSync(schemaFile, schema.replace(/^(\s*output\s*=).*$/m, `$1 "./out/${provider}"`));
-  // Generating needs no native engine, but Prisma downloads one unless it is pointed at some executable.
+  // Generating needs no native engine, but Prisma downloads one unless its engine path is set to some executable.
   const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
   const command = [require.resolve('prisma/build/index.js'), 'generate', '--schema', schemaFile];
   await promisify(execFile)(process.execPath, command, { env, cwd: draft });
@@ -43,7 +43,7 @@ function textModule(sources) {
   return `export const SCHEMAS = ${JSON.stringify(Object.fromEntries(texts), null, 2)};\n`;
 }
 
-/** Each file arrives whole, by a rename, so that two builds at once cannot spoil each other. */
+/** Moves each file with an atomic rename, so that concurrent builds never see a partly written file. */
 function moveInto(folder, from) {
   for (const entry of fs.readdirSync(from, { recursive: true, withFileTypes: true })) {
     if (!entry.isFile()) continue;
@@ -60,7 +60,8 @@ const stamp = createHash('sha256')
   .digest('hex');
 
 if (!fs.existsSync(stampFile) || read(stampFile) !== stamp) {
-  // Outside src/, where another build would compile it, and inside the project, where Prisma finds its runtime.
+  // The temporary folder must be outside src/, or a concurrent build would compile it. It must be inside the project,
+  // so that Prisma can find its runtime.
   const drafts = join(here, '..', 'node_modules', '.cache');
   fs.mkdirSync(drafts, { recursive: true });
   const draft = fs.mkdtempSync(join(drafts, 'prisma-'));

@@ -8,7 +8,7 @@ export interface Arguments {
   readonly operands: string[];
 }
 
-/** What other tools call our flags and commands. */
+/** Names that other tools use for our flags and commands, for suggestions. */
 const SYNONYMS = new Map([
   ['until', 'before'],
   ['after', 'since'],
@@ -32,7 +32,7 @@ function editDistance(a: string, b: string): number {
   return row.at(-1) ?? 0;
 }
 
-/** ` Did you mean …?`, or nothing. */
+/** Returns ` Did you mean …?`, or an empty string if no known name is close. */
 export function suggestion(given: string, known: readonly string[], prefix = ''): string {
   const distance = (name: string): number =>
     SYNONYMS.get(given) === name ? 0 : editDistance(given.slice(0, 40), name);
@@ -41,7 +41,10 @@ export function suggestion(given: string, known: readonly string[], prefix = '')
   return near ? ` Did you mean ${prefix}${closest}?` : '';
 }
 
-/** The strict mode of `parseArgs` lets a repeated flag override the first in silence, and suggests nothing. */
+/**
+ * Validates the flags itself, because the strict mode of `parseArgs` silently lets a repeated flag override the first,
+ * and offers no suggestions.
+ */
 export function parseArguments(name: string, { flags, operands: allowed }: Command, args: string[]): Arguments {
   const { values, positionals, tokens } = parseArgs({ args, options: flags, strict: false, tokens: true });
   const seen = new Set<string>();
@@ -69,16 +72,16 @@ export function parseArguments(name: string, { flags, operands: allowed }: Comma
   return { values, operands: positionals };
 }
 
-export function wholeNumber(flag: string, given: string, least: number, most = Number.MAX_SAFE_INTEGER): number {
-  if (/^\d+$/.test(given) && Number(given) >= least && Number(given) <= most) return Number(given);
-  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
+export function wholeNumber(flag: string, given: string, min: number, max = Number.MAX_SAFE_INTEGER): number {
+  if (/^\d+$/.test(given) && Number(given) >= min && Number(given) <= max) return Number(given);
+  const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`;
   throw new UsageError(`--${flag} takes a whole number ${range}, not ${JSON.stringify(given)}.`);
 }
 
 export const limitOf = (given: string | undefined): number =>
   given === undefined ? Infinity : wholeNumber('limit', given, 1);
 
-export function spanMs(flag: string, given: string): number {
+export function durationMsOf(flag: string, given: string): number {
   const ms = parseDuration(given);
   if (ms !== undefined) return ms;
   throw new UsageError(`--${flag} takes a span with its unit, such as 250ms or 30s, not ${JSON.stringify(given)}.`);

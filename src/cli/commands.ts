@@ -12,7 +12,7 @@ import {
 
 export interface Command {
   readonly summary: string;
-  /** What may follow the name besides flags. `...` allows any number. */
+  /** The positional arguments, as the help shows them. `...` allows any number of them. */
   readonly operands?: string;
   readonly details?: string;
   readonly flags: Flags;
@@ -20,16 +20,16 @@ export interface Command {
 }
 
 const FILES = '[files...]';
-const READS =
+const INPUT_DETAILS =
   "Reads eventrail's JSON and MessagePack, Rails.event, pino and bunyan, gzipped or not. With no file, or -, it " +
   'reads standard input. What is damaged is reported and skipped.';
 
-/** The commands, as data. Importing this runs and loads nothing else. */
+/** The command definitions. Importing this module runs no command and loads no command's code. */
 export const commands = {
   cat: {
     summary: 'Print, filter and convert log files',
     operands: FILES,
-    details: READS,
+    details: INPUT_DETAILS,
     flags: {
       ...OUTPUT_FLAGS,
       follow: toggle('Go on as the files grow, and when they are rotated', 'f'),
@@ -75,7 +75,7 @@ export const commands = {
   import: {
     summary: 'Store log files in a database',
     operands: FILES,
-    details: `${READS} Every event passes the secret filter. Importing a file again adds nothing.`,
+    details: `${INPUT_DETAILS} Every event passes the secret filter. Importing a file again adds nothing.`,
     flags: { ...DB_FLAG, ...READ_FLAGS, ...FILTER_FLAGS },
     examples: [
       'eventrail import log/events*.jsonl* --db file:events.db',

@@ -1,20 +1,20 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { type EventQuery, type EventStore, openStore, providerOf } from '../store/index.js';
-import { asUsage, UsageError } from './exit.js';
+import { withUsageErrors, UsageError } from './exit.js';
 import { DB_VARIABLE } from './flags.js';
 
 const PAGE_EVENTS = 500;
 
-/** The URL of `--db` or of its variable. A path with an ending of SQLite's stands for `file:` and that path. */
+/** The URL from `--db`, or else from `EVENTRAIL_DB`. A plain path with a SQLite extension gets the prefix `file:`. */
 export function databaseUrl(given: string | undefined): string {
   const text = given ?? process.env[DB_VARIABLE] ?? '';
   if (text === '') throw new UsageError(`Name the database: --db file:events.db, or set ${DB_VARIABLE}.`);
   const url = /^[a-z][\w+.-]+:/i.test(text) || !/\.(db|sqlite3?)$/i.test(text) ? text : `file:${text}`;
-  asUsage(() => providerOf(url));
+  withUsageErrors(() => providerOf(url));
   return url;
 }
 
-/** Commands that only read pass `migrate: false`, so that a mistyped path makes no empty database. */
+/** Commands that only read pass `migrate: false`, so that a mistyped path does not create an empty database. */
 export async function withStore<T>(
   given: string | undefined,
   { migrate }: { migrate: boolean },
@@ -28,17 +28,20 @@ export async function withStore<T>(
   }
 }
 
-/** The events of a query that also pass `rest`, a page at a time. `wanted` keeps a short answer from a long scan. */
+/**
+ * Yields the query's events that also pass `postFilter`, a page at a time. `wanted` reduces the page size, so that a
+ * request for a few events does not cause a long scan.
+ */
 export async function* pagesOf(
   query: EventQuery,
-  rest: ((event: ReportedEvent) => boolean) | undefined,
+  postFilter: ((event: ReportedEvent) => boolean) | undefined,
   wanted = Infinity,
 ): AsyncGenerator<ReportedEvent[]> {
-  const limit = rest === undefined ? Math.min(wanted, PAGE_EVENTS) : PAGE_EVENTS;
+  const limit = postFilter === undefined ? Math.min(wanted, PAGE_EVENTS) : PAGE_EVENTS;
   let after: string | undefined;
   do {
     const { events, next } = await query.page({ limit, after });
-    yield rest === undefined ? events : events.filter(rest);
+    yield postFilter === undefined ? events : events.filter(postFilter);
     after = next;
   } while (after !== undefined);
 }

@@ -1,17 +1,18 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { type EventStore, EventsRefusedError } from '../store/index.js';
-import { complain } from './terminal.js';
+import { printError } from './terminal.js';
 
 const MAX_WAITING_EVENTS = 2000;
-/** Each stands for about 64 KiB of input, so this bounds what large events can hold. */
+/** Each batch is about 64 KiB of input, so this limits memory use when events are large. */
 const MAX_WAITING_BATCHES = 32;
 
 /**
- * Stores what was read while the last append ran, so that reading and writing overlap and a slow pipe needs no timer.
- * Unlike a subscriber it makes its caller wait, and drops nothing.
+ * Appends events to the store. Events that are read during one append are written by the next, so reading and writing
+ * overlap, and a slow pipe needs no flush timer. Unlike a subscriber, it makes its caller wait when the queue is full,
+ * and never drops events.
  */
 export class EventImporter {
-  readonly counts = { stored: 0, known: 0, refused: 0 };
+  readonly counts = { stored: 0, duplicates: 0, refused: 0 };
   readonly #store: EventStore;
   readonly #waiting: ReportedEvent[] = [];
   #waitingBatches = 0;
@@ -26,7 +27,7 @@ export class EventImporter {
   async add(events: readonly ReportedEvent[]): Promise<void> {
     for (const event of events) this.#waiting.push(event);
     this.#waitingBatches++;
-    if (this.#running === undefined) this.#next();
+    if (this.#running === undefined) this.#startNextAppend();
     else if (this.#waiting.length >= MAX_WAITING_EVENTS || this.#waitingBatches >= MAX_WAITING_BATCHES)
       await this.#running;
     if (this.#failure !== undefined) throw this.#failure.error;
@@ -37,14 +38,14 @@ export class EventImporter {
     if (this.#failure !== undefined) throw this.#failure.error;
   }
 
-  #next(): void {
+  #startNextAppend(): void {
     const events = this.#waiting.splice(0);
     this.#waitingBatches = 0;
     this.#running =
       events.length === 0
         ? undefined
         : this.#append(events).then(
-            () => this.#next(),
+            () => this.#startNextAppend(),
             (error: unknown) => void (this.#failure = { error }),
           );
   }
@@ -58,10 +59,10 @@ export class EventImporter {
       },
     );
     for (const { event, reason } of refused) {
-      complain(`The event ${JSON.stringify(event.id.slice(0, 60))} was not stored. ${reason}`);
+      printError(`The event ${JSON.stringify(event.id.slice(0, 60))} was not stored. ${reason}`);
     }
     this.counts.stored += stored;
     this.counts.refused += refused.length;
-    this.counts.known += events.length - stored - refused.length;
+    this.counts.duplicates += events.length - stored - refused.length;
   }
 }

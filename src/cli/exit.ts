@@ -1,17 +1,17 @@
 export const OK = 0;
 export const FAILED = 1;
-export const MISUSED = 2;
+export const BAD_USAGE = 2;
 
-export type ExitCode = typeof OK | typeof FAILED | typeof MISUSED;
+export type ExitCode = typeof OK | typeof FAILED | typeof BAD_USAGE;
 
 /** The command line is wrong, and nothing was done. */
 export class UsageError extends Error {}
 
-/** Whoever read the output has gone, as `head` does. */
+/** The process that was reading stdout has closed the pipe, as `head` does. */
 export class OutputClosed extends Error {}
 
-/** Runs a check that belongs to the library, and blames the command line for its failure. */
-export function asUsage<T>(check: () => T): T {
+/** Runs a validation function from the library, and rethrows its error as a `UsageError`. */
+export function withUsageErrors<T>(check: () => T): T {
   try {
     return check();
   } catch (cause) {

@@ -3,7 +3,7 @@ export interface Flag {
   readonly type: 'string' | 'boolean';
   readonly short?: string;
   readonly multiple?: true;
-  /** What the help calls its value. */
+  /** The placeholder for the flag's value in the help, such as `URL`. */
   readonly value?: string;
   readonly help: string;
 }
@@ -12,7 +12,7 @@ export type Flags = Readonly<Record<string, Flag>>;
 
 type ValueOf<F extends Flag> = F['type'] extends 'boolean' ? boolean : F extends { multiple: true } ? string[] : string;
 
-/** What was given for each of these flags. */
+/** The parsed values of these flags. */
 export type Values<Given extends Flags> = { readonly [Name in keyof Given]?: ValueOf<Given[Name]> };
 
 type TextFlag = Flag & { type: 'string' };

@@ -1,58 +1,61 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { complain } from './terminal.js';
+import { printError } from './terminal.js';
 
-// Polling works on network and container mounts, where `fs.watch` stays silent.
+// Polling also works on network and container mounts, where `fs.watch` reports no changes.
 const POLL_MS = 100;
 const CHUNK_BYTES = 64 * 1024;
-/** How much of what was read last is read again, to see that it is still there. */
-const WITNESS_BYTES = 256;
+/** Each read repeats this many bytes of the previous one. If they have changed, the file was truncated. */
+const OVERLAP_BYTES = 256;
 
-function unlessMissing(error: unknown): undefined {
+function ignoreMissing(error: unknown): undefined {
   if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
   return undefined;
 }
 
-/** Whether the path has come to name another file. While it names none, the writer still has the old one open. */
+/**
+ * Whether the path now refers to a different file. A missing path does not count, because the writer still has the old
+ * file open.
+ */
 async function isReplaced(path: string, file: FileHandle): Promise<boolean> {
-  const [named, held] = await Promise.all([
-    stat(path, { bigint: true }).catch(unlessMissing),
+  const [atPath, opened] = await Promise.all([
+    stat(path, { bigint: true }).catch(ignoreMissing),
     file.stat({ bigint: true }),
   ]);
-  return named !== undefined && (named.ino !== held.ino || named.dev !== held.dev);
+  return atPath !== undefined && (atPath.ino !== opened.ino || atPath.dev !== opened.dev);
 }
 
-/** A file's bytes as they come, until it is replaced or truncated. */
+/** Yields a file's bytes as they are written, until the file is replaced or truncated. */
 async function* growingBytes(path: string, file: FileHandle): AsyncGenerator<Buffer> {
   let position = 0;
-  let witness: Buffer = Buffer.alloc(0);
+  let overlap: Buffer = Buffer.alloc(0);
   let replaced = false;
   for (;;) {
     const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
-    const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES, position - witness.length);
+    const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES, position - overlap.length);
     const bytes = buffer.subarray(0, bytesRead);
-    // The size would not show a file that was truncated and has grown again since the last look.
-    if (!bytes.subarray(0, witness.length).equals(witness)) return;
-    if (bytesRead > witness.length) {
-      yield bytes.subarray(witness.length);
-      position += bytesRead - witness.length;
-      witness = bytes.subarray(-WITNESS_BYTES);
+    // Compare content, because the size would not reveal a file that was truncated and grew again between two polls.
+    if (!bytes.subarray(0, overlap.length).equals(overlap)) return;
+    if (bytesRead > overlap.length) {
+      yield bytes.subarray(overlap.length);
+      position += bytesRead - overlap.length;
+      overlap = bytes.subarray(-OVERLAP_BYTES);
     } else if (replaced) {
       return;
     } else {
-      // Another process may still be writing to the old file, which therefore gets one more look.
+      // Another process may still be writing to the old file, so read it once more after it is replaced.
       replaced = await isReplaced(path, file);
       await sleep(POLL_MS);
     }
   }
 }
 
-/** Each file that comes to stand at `path`, for ever. */
+/** Yields the byte stream of the file at `path`, and a new stream after each rotation or truncation. Never ends. */
 export async function* successiveFiles(path: string): AsyncGenerator<AsyncIterable<Buffer>> {
   for (let tries = 0; ; tries++) {
-    const file = await open(path).catch(unlessMissing);
+    const file = await open(path).catch(ignoreMissing);
     if (file === undefined) {
-      if (tries === 0) complain(`${path} is not there yet: waiting for it.`);
+      if (tries === 0) printError(`${path} is not there yet: waiting for it.`);
       await sleep(POLL_MS);
       continue;
     }

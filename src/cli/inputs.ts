@@ -6,11 +6,11 @@ import { checkEncoding } from '../formats/read/bytes/encoding-name.js';
 import { readFailure } from '../formats/read/read-failure.js';
 import { describeSkipped, isSkipped, type Skipped } from '../formats/read/skipped.js';
 import { terminalText } from '../formats/text/terminal-text.js';
-import { asUsage, type ExitCode, FAILED, OK, UsageError } from './exit.js';
+import { withUsageErrors, type ExitCode, FAILED, OK, UsageError } from './exit.js';
 import { type FilterValues, type Selection, selectionOf } from './filters/selection.js';
 import type { READ_FLAGS, Values } from './flags.js';
 import { successiveFiles } from './follow.js';
-import { complain, counted } from './terminal.js';
+import { printError, pluralize } from './terminal.js';
 
 const STDIN = '-';
 const MAX_WARNINGS = 100;
@@ -19,17 +19,20 @@ function statOf(file: string | number): Stats | undefined {
   try {
     return typeof file === 'number' ? fstatSync(file) : file === STDIN ? fstatSync(0) : statSync(file);
   } catch {
-    // Whoever opens it will say why that cannot be done.
+    // The error is reported later, when the file is opened.
     return undefined;
   }
 }
 
 const nameOf = (file: string): string => (file === STDIN ? 'stdin' : terminalText(file));
 
-/** The files of a command, read as the selected events. What goes wrong is said on stderr, and the rest is read. */
+/**
+ * Reads a command's input files, and yields the events that match its filters. A failure is reported on stderr, and
+ * reading continues with the rest of the input.
+ */
 export class Inputs {
   readonly files: readonly string[];
-  /** Bytes as they are stored, for a progress bar. */
+  /** Bytes read so far, before decompression, for the progress bar. */
   bytesRead = 0;
   skipped = 0;
   readonly #selection: Selection;
@@ -38,33 +41,36 @@ export class Inputs {
   readonly #strict: boolean;
   #failed = false;
 
-  /** Without `filterAll` or a flag of the filter, eventrail's own records stay as they were written. */
+  /**
+   * eventrail's own records pass through the secret filter only with `filterAll`, `--hide` or `--keep`. Otherwise they
+   * are left as they were written.
+   */
   constructor(files: string[], values: Values<typeof READ_FLAGS> & FilterValues, { filterAll = false } = {}) {
     const { hide, keep, encoding, strict = false } = values;
     this.files = files.length === 0 ? [STDIN] : files;
     this.#selection = selectionOf(values);
-    this.#encoding = encoding === undefined ? undefined : asUsage(() => checkEncoding(encoding, '--encoding'));
+    this.#encoding = encoding === undefined ? undefined : withUsageErrors(() => checkEncoding(encoding, '--encoding'));
     this.#strict = strict;
     const rules = { filterSecrets: { except: keep ?? [] }, filterParameters: hide };
     this.#filter = filterAll || hide || keep ? new KeyFilter(rules) : undefined;
     if (files.length === 0 && process.stdin.isTTY) throw new UsageError('Name the files to read, or pipe a log in.');
   }
 
-  /** `undefined` when one of them is a pipe. */
+  /** The total size of the inputs, or `undefined` if one of them is a pipe. */
   totalBytes(): number | undefined {
     const found = this.files.flatMap((file) => statOf(file) ?? []);
     return found.every((stats) => stats.isFile()) ? found.reduce((sum, { size }) => sum + size, 0) : undefined;
   }
 
   /** `eventrail cat log >> log` would fill the disk. */
-  checkOutputIsNoInput(): void {
+  checkOutputIsNotAnInput(): void {
     const output = statOf(1);
     const isOutput = (input: Stats | undefined): boolean => input?.ino === output?.ino && input?.dev === output?.dev;
     const both = output?.isFile() ? this.files.find((file) => isOutput(statOf(file))) : undefined;
     if (both !== undefined) throw new UsageError(`${nameOf(both)} is both an input and the output.`);
   }
 
-  /** One file after another. A batch stands for about 64 KiB of input, and may be empty. */
+  /** Reads the files in order. Each batch comes from about 64 KiB of input, and may be empty. */
   async *batches(): AsyncGenerator<ReportedEvent[]> {
     for (const file of this.files) yield* this.read(file, false);
   }
@@ -74,23 +80,23 @@ export class Inputs {
       if (follow && file !== STDIN && statOf(file)?.isFile() !== false) {
         for await (const bytes of successiveFiles(file)) yield* this.#events(file, bytes);
       } else {
-        // Node gives a folder on stdin as an empty stream.
+        // Node would read a directory on stdin as an empty stream, with no error.
         if (statOf(file)?.isDirectory()) throw Object.assign(new Error(), { code: 'EISDIR' });
         yield* this.#events(file, file === STDIN ? process.stdin : createReadStream(file));
       }
     } catch (error) {
       this.#failed = true;
-      complain(readFailure(nameOf(file), error).message);
+      printError(readFailure(nameOf(file), error).message);
     }
   }
 
-  /** Says how much was skipped, if not all of it was shown. */
+  /** Prints the total of skipped parts if there were more than `MAX_WARNINGS`, and returns the exit code. */
   finish(): ExitCode {
-    if (this.skipped > MAX_WARNINGS) complain(`${counted(this.skipped, 'part')} of the input were skipped in all.`);
+    if (this.skipped > MAX_WARNINGS) printError(`${pluralize(this.skipped, 'part')} of the input were skipped in all.`);
     return this.#failed || (this.#strict && this.skipped > 0) ? FAILED : OK;
   }
 
-  async *#counting(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  async *#countBytes(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {
       this.bytesRead += chunk.length;
       yield chunk;
@@ -100,7 +106,7 @@ export class Inputs {
   async *#events(file: string, chunks: AsyncIterable<Buffer>): AsyncGenerator<ReportedEvent[]> {
     const options = { file: nameOf(file), filter: this.#filter, encoding: this.#encoding };
     const seen = { events: false, skips: false };
-    for await (const items of readBatches(this.#counting(chunks), options)) {
+    for await (const items of readBatches(this.#countBytes(chunks), options)) {
       const selected: ReportedEvent[] = [];
       for (const item of items) {
         seen[isSkipped(item) ? 'skips' : 'events'] = true;
@@ -111,14 +117,14 @@ export class Inputs {
     }
     if (seen.skips && !seen.events) {
       this.#failed = true;
-      complain(
+      printError(
         `${options.file} holds no event in a known format: eventrail's JSON or MessagePack, Rails.event, pino, bunyan.`,
       );
     }
   }
 
   #warn(skipped: Skipped): void {
-    if (++this.skipped <= MAX_WARNINGS || this.#strict) complain(`skipped ${describeSkipped(skipped)}`);
-    else if (this.skipped === MAX_WARNINGS + 1) complain('More is skipped. --strict lists all of it.');
+    if (++this.skipped <= MAX_WARNINGS || this.#strict) printError(`skipped ${describeSkipped(skipped)}`);
+    else if (this.skipped === MAX_WARNINGS + 1) printError('More is skipped. --strict lists all of it.');
   }
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { runCommandLine } from './run.js';
 
-// A failed write is dealt with where it was made, and a closed stderr is no reason to stop.
+// `print` handles a failed write to stdout in its callback, and a closed stderr should not stop the command.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 const code = await runCommandLine(process.argv.slice(2));

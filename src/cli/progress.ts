@@ -1,4 +1,4 @@
-import { counted, showStatus } from './terminal.js';
+import { pluralize, showStatus } from './terminal.js';
 
 const REDRAW_MS = 100;
 const BAR_COLUMNS = 24;
@@ -9,7 +9,7 @@ export interface Progress {
 }
 
 function progressLine({ bytes, events }: Progress, totalBytes: number | undefined, elapsedMs: number): string {
-  const done = `${counted(events, 'event')}, ${(bytes / 1e6).toFixed(1)} MB`;
+  const done = `${pluralize(events, 'event')}, ${(bytes / 1e6).toFixed(1)} MB`;
   if (!totalBytes) return done;
   const share = Math.min(bytes / totalBytes, 1);
   const bar = '█'.repeat(Math.round(share * BAR_COLUMNS)).padEnd(BAR_COLUMNS, '░');

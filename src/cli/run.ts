@@ -2,13 +2,13 @@ import { createRequire } from 'node:module';
 import { describeError } from '../core/snapshot/secret-text.js';
 import { parseArguments, suggestion } from './arguments.js';
 import { type CommandName, commands, type FlagsOf } from './commands.js';
-import { type ExitCode, FAILED, MISUSED, OK, OutputClosed, UsageError } from './exit.js';
+import { type ExitCode, FAILED, BAD_USAGE, OK, OutputClosed, UsageError } from './exit.js';
 import { commandHelp, generalHelp } from './help.js';
-import { complain, print, say } from './terminal.js';
+import { printError, print, printMessage } from './terminal.js';
 
 type Runner<Flags> = (flags: Flags, operands: string[]) => Promise<ExitCode>;
 
-// Each is loaded only when it is run: `cat` must not wait for Prisma.
+// Each command is imported only when it runs, so that `cat` does not wait for Prisma to load.
 const RUNNERS: { [Name in CommandName]: () => Promise<{ run: Runner<FlagsOf<Name>> }> } = {
   cat: () => import('./commands/cat.js'),
   query: () => import('./commands/query.js'),
@@ -34,8 +34,8 @@ async function show(text: string): Promise<ExitCode> {
 
 async function dispatch([name, ...args]: string[]): Promise<ExitCode> {
   if (name === undefined) {
-    say(generalHelp().trimEnd());
-    return MISUSED;
+    printMessage(generalHelp().trimEnd());
+    return BAD_USAGE;
   }
   if (name === 'help' || asksForHelp(name))
     return args[0] === undefined ? show(generalHelp()) : dispatch([args[0], '-h']);
@@ -60,9 +60,9 @@ export async function runCommandLine(args: string[]): Promise<ExitCode> {
     return await dispatch(args);
   } catch (error) {
     if (error instanceof OutputClosed) return OK;
-    complain(describeError(error));
+    printError(describeError(error));
     if (!(error instanceof UsageError)) return FAILED;
-    say(`See: eventrail ${isCommand(args[0]) ? `${args[0]} ` : ''}--help`);
-    return MISUSED;
+    printMessage(`See: eventrail ${isCommand(args[0]) ? `${args[0]} ` : ''}--help`);
+    return BAD_USAGE;
   }
 }

@@ -1,8 +1,8 @@
 import { sep } from 'node:path';
 import { inspect } from 'node:util';
 
-/** How a project's files are written and loaded. */
-export interface Dialect {
+/** A project's language and module system. */
+export interface ProjectKind {
   readonly typescript: boolean;
   readonly commonjs: boolean;
 }
@@ -29,22 +29,25 @@ production:
 `;
 
 /** The text of the set-up file. */
-export function setupSource({ typescript, commonjs }: Dialect, catalogPath: string): string {
-  const requires = commonjs && !typescript;
-  // Compiled TypeScript runs from another folder, so its path is taken from the working directory.
-  const beside = requires ? `path.join(__dirname, '${CATALOG_FILE}')` : `new URL('${CATALOG_FILE}', import.meta.url)`;
-  const imports = requires
+export function setupSource({ typescript, commonjs }: ProjectKind, catalogPath: string): string {
+  const usesRequire = commonjs && !typescript;
+  // Not used for TypeScript: compiled code runs from another folder, so there the catalogue's path is relative to the
+  // working directory.
+  const siblingPathCode = usesRequire
+    ? `path.join(__dirname, '${CATALOG_FILE}')`
+    : `new URL('${CATALOG_FILE}', import.meta.url)`;
+  const imports = usesRequire
     ? "const path = require('node:path');\nconst { setup } = require('eventrail/setup');"
     : "import { setup } from 'eventrail/setup';";
   return `// Load this file before the rest of the application. Then, anywhere:
 //
-//   ${requires ? "const { reporter } = require('eventrail');" : "import { reporter } from 'eventrail';"}
+//   ${usesRequire ? "const { reporter } = require('eventrail');" : "import { reporter } from 'eventrail';"}
 //   reporter.notify('order.placed', { orderId: 7 });
 ${imports}
 
 // Events go to stdout: pretty on a terminal, and JSON elsewhere. LOG_LEVEL sets the level.
 ${commonjs ? (typescript ? 'void ' : '') : 'await '}setup({
-  catalog: ${typescript ? inspect(catalogPath.replaceAll(sep, '/')) : beside},
+  catalog: ${typescript ? inspect(catalogPath.replaceAll(sep, '/')) : siblingPathCode},
   // file: 'log/events.jsonl',
   // database: 'file:events.db',
 });

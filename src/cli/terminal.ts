@@ -6,7 +6,7 @@ const ERASE_LINE = '\r\u001b[K';
 
 let statusShown = false;
 
-/** Writes data to stdout, and resolves once it is taken, so that a slow reader slows the command. */
+/** Writes data to stdout, and resolves once the write completes, so that a slow reader slows the command down. */
 export function print(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
     process.stdout.write(data, (error?: NodeJS.ErrnoException | null) => {
@@ -17,15 +17,21 @@ export function print(data: string | Uint8Array): Promise<void> {
   });
 }
 
-/** Writes a message to stderr. It may quote a file's name or a server's words, so it is made safe for a terminal. */
-export function say(message: string): void {
+/**
+ * Writes a message to stderr. The message may quote a file name or a server's error, so it is sanitised for the
+ * terminal.
+ */
+export function printMessage(message: string): void {
   showStatus('');
   process.stderr.write(`${terminalLines(message).join('\n')}\n`);
 }
 
-/** A database's URL may have been given in the place of a file. */
-export function complain(message: string): void {
-  say(`eventrail: ${hideUrlSecrets(message)}`);
+/**
+ * Writes an error or a warning to stderr. Secrets in URLs are hidden, because the user may have passed a database URL
+ * where a file name was expected.
+ */
+export function printError(message: string): void {
+  printMessage(`eventrail: ${hideUrlSecrets(message)}`);
 }
 
 /** Puts a line on the terminal that the next status or message replaces. */
@@ -37,4 +43,5 @@ export function showStatus(line: string): void {
 export const numberText = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ',');
 
 /** `1 event`, `1,200 events` */
-export const counted = (count: number, noun: string): string => `${numberText(count)} ${noun}${count === 1 ? '' : 's'}`;
+export const pluralize = (count: number, noun: string): string =>
+  `${numberText(count)} ${noun}${count === 1 ? '' : 's'}`;

@@ -6,20 +6,20 @@ import { kindOf } from './database/failure.js';
 import type { Session } from './database/session.js';
 import { oneOf, raw, sql } from './database/sql.js';
 import { EventsRefusedError, type Refusal } from './errors.js';
-import { insertOf } from './insert.js';
+import { insertStatement } from './insert.js';
 import { type RowValues, valuesOf } from './row.js';
 
-interface Pending {
+interface EncodedRow {
   readonly index: number;
   readonly event: ReportedEvent;
   readonly values: RowValues;
   readonly characters: number;
 }
 
-// At three bytes each, well inside the 4 MiB packet of an old MySQL.
+// At up to three bytes per character, a statement stays well inside the 4 MiB packet limit of an old MySQL.
 const CHARACTERS_PER_WRITE = 500_000;
 
-async function withoutKnownIds(session: Session, rows: readonly Pending[]): Promise<Pending[]> {
+async function withoutKnownIds(session: Session, rows: readonly EncodedRow[]): Promise<EncodedRow[]> {
   const ids = oneOf(
     'id',
     rows.map(({ values }) => values[0]),
@@ -31,15 +31,18 @@ async function withoutKnownIds(session: Session, rows: readonly Pending[]): Prom
   return rows.filter(({ values: [id] }) => !seen.has(id) && seen.add(id));
 }
 
-/** MySQL answers a statement that is too large by hanging up, which would pass for an outage and be retried for ever. */
-async function tooLargeForMysql(session: Session, { values, characters }: Pending): Promise<string | undefined> {
+/**
+ * Returns the reason if the row exceeds MySQL's packet limit. MySQL closes the connection on such a statement, which
+ * would look like an outage and be retried forever.
+ */
+async function tooLargeForMysql(session: Session, { values, characters }: EncodedRow): Promise<string | undefined> {
   if (session.dialect.provider !== 'mysql' || characters < CHARACTERS_PER_WRITE) return undefined;
   const [row] = await session.query<{ room: unknown }>(raw('SELECT @@max_allowed_packet AS room'));
   const bytes = values.reduce<number>((sum, value) => sum + Buffer.byteLength(String(value)) + 16, 0);
   return bytes > Number(row?.room) ? `Its ${bytes} bytes are past the server's max_allowed_packet.` : undefined;
 }
 
-class Appending {
+class AppendOperation {
   readonly refused: Refusal[] = [];
   stored = 0;
   readonly #database: Database;
@@ -50,9 +53,9 @@ class Appending {
     this.#signal = signal;
   }
 
-  /** Groups the events into statements. One that is too large for company travels alone. */
-  *chunksOf(events: Iterable<ReportedEvent>): Generator<Pending[]> {
-    let chunk: Pending[] = [];
+  /** Groups the events into one chunk per INSERT. An event over the size limit gets a chunk of its own. */
+  *chunksOf(events: Iterable<ReportedEvent>): Generator<EncodedRow[]> {
+    let chunk: EncodedRow[] = [];
     let total = 0;
     let index = 0;
     for (const event of events) {
@@ -68,7 +71,7 @@ class Appending {
     if (chunk.length > 0) yield chunk;
   }
 
-  async write(rows: readonly Pending[]): Promise<void> {
+  async write(rows: readonly EncodedRow[]): Promise<void> {
     const { session, inTransaction } = this.#database;
     const [first] = rows;
     if (first === undefined) return;
@@ -79,7 +82,7 @@ class Appending {
     }
     try {
       const added = await session.execute(
-        insertOf(
+        insertStatement(
           session,
           rows.map(({ values }) => values),
         ),
@@ -88,22 +91,25 @@ class Appending {
       this.stored += added;
     } catch (error) {
       const kind = kindOf(error, session.dialect.provider);
-      const unknown = kind === 'duplicate' ? await withoutKnownIds(session, rows) : rows;
-      if (unknown.length < rows.length) return this.write(unknown);
-      // A failure ends a PostgreSQL transaction, and a transaction is all or nothing in any case.
+      const newRows = kind === 'duplicate' ? await withoutKnownIds(session, rows) : rows;
+      if (newRows.length < rows.length) return this.write(newRows);
+      // Do not split the batch inside a transaction: PostgreSQL aborts it on any failure, and a transaction is all or
+      // nothing anyway.
       if (inTransaction || (kind !== 'refused' && kind !== 'duplicate')) throw error;
+      // Retry each half separately, to find the refused rows and store the others.
       const half = rows.length >> 1;
       if (half > 0) {
         for (const part of [rows.slice(0, half), rows.slice(half)]) await this.write(part);
         return;
       }
-      // A server can turn a connection away with the same code as a value. Then this fails too, and no event is blamed.
+      // A server can reject a connection with the same error code as a bad value. In that case this probe throws too,
+      // so the event is not marked as refused.
       await session.query(raw('SELECT 1 AS alive'));
       this.#refuse(first, describeError(error));
     }
   }
 
-  #encode(event: ReportedEvent, index: number): Pending | undefined {
+  #encode(event: ReportedEvent, index: number): EncodedRow | undefined {
     try {
       const values = valuesOf(eventFromRecord(event));
       let characters = 0;
@@ -115,7 +121,7 @@ class Appending {
     }
   }
 
-  #refuse({ index, event }: Pick<Pending, 'index' | 'event'>, reason: string): void {
+  #refuse({ index, event }: Pick<EncodedRow, 'index' | 'event'>, reason: string): void {
     this.refused.push({ index, event, reason });
   }
 }
@@ -125,9 +131,9 @@ export async function append(
   events: Iterable<ReportedEvent>,
   signal?: AbortSignal,
 ): Promise<number> {
-  const appending = new Appending(database, signal);
-  for (const chunk of appending.chunksOf(events)) await appending.write(chunk);
-  const { refused, stored } = appending;
+  const operation = new AppendOperation(database, signal);
+  for (const chunk of operation.chunksOf(events)) await operation.write(chunk);
+  const { refused, stored } = operation;
   if (refused.length === 0) return stored;
   throw new EventsRefusedError(
     refused.sort((a, b) => a.index - b.index),

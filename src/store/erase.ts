@@ -8,10 +8,10 @@ import { refersTo } from './query/key-filters.js';
 import { type Column, type EventRow, type Extra, type Role, ROLES, selectList } from './row.js';
 import { keyOf } from './storable.js';
 
-// Small, because each row touches a page in every index, and writers wait meanwhile.
+// Kept small, because erasing a row touches a page in every index, and writers wait until the batch is done.
 const BATCH_ROWS = 250;
 
-function someRows(session: Session, columns: readonly Column[], index: string, clause: Sql): Promise<EventRow[]> {
+function selectBatch(session: Session, columns: readonly Column[], index: string, clause: Sql): Promise<EventRow[]> {
   const { dialect, events } = session;
   return session.query(
     sql`SELECT ${selectList(dialect, columns)} FROM ${events} ${dialect.through(`eventrail_events_${index}`)}
@@ -19,16 +19,16 @@ function someRows(session: Session, columns: readonly Column[], index: string, c
   );
 }
 
-// By primary key, so that MySQL locks these rows and no range that a writer needs.
-const among = (rows: readonly EventRow[]): Sql =>
+// Matches by primary key, so that MySQL locks only these rows and not an index range that a writer needs.
+const matchingSeqs = (rows: readonly EventRow[]): Sql =>
   oneOf(
     'seq',
     rows.map(({ pos }) => BigInt(pos)),
   );
 
 /**
- * Reads until no row is left, while the caller erases each batch. A rule, a trigger or a row policy can make erasing do
- * nothing, and the same batch would then come for ever.
+ * Yields batches until `read` finds no more rows; the caller must erase each batch. Throws if a batch comes back
+ * unchanged: a rule, trigger or row policy can make erasing do nothing, and the loop would then never end.
  */
 async function* batchesOf(read: () => Promise<EventRow[]>): AsyncGenerator<EventRow[]> {
   let previous = new Set<EventRow['pos']>();
@@ -43,15 +43,15 @@ async function* batchesOf(read: () => Promise<EventRow[]>): AsyncGenerator<Event
   }
 }
 
-/** Deletes from the leaves up: if it is cut short, what is left can still be reached by a second call. */
+/** Deletes from the leaves up, so that after an interruption a second call can still reach the remaining events. */
 export async function deleteTree(session: Session, id: string): Promise<number> {
   const root = keyOf(id);
   const deleteBelow = async (parents: readonly string[]): Promise<number> => {
     let deleted = 0;
     const below = sql`${oneOf('parent_id', parents)} AND id <> ${root}`;
-    for await (const children of batchesOf(() => someRows(session, ['id'], 'parent', below))) {
+    for await (const children of batchesOf(() => selectBatch(session, ['id'], 'parent', below))) {
       deleted += await deleteBelow(children.map((child) => child.id));
-      deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(children)}`);
+      deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${matchingSeqs(children)}`);
     }
     return deleted;
   };
@@ -59,8 +59,8 @@ export async function deleteTree(session: Session, id: string): Promise<number> 
   return descendants + (await session.execute(sql`DELETE FROM ${session.events} WHERE id = ${root}`));
 }
 
-/** The assignments that take `ref` out of a row, in every role that it has there. */
-function clearing(row: EventRow, { type, id }: Ref): Sql {
+/** The SET assignments that remove `ref` from a row, in every role (actor, target, group) where it appears. */
+function clearRefAssignments(row: EventRow, { type, id }: Ref): Sql {
   const roles = ROLES.filter((role) => row[`${role}_type`] === keyOf(type) && row[`${role}_id`] === keyOf(id));
   const columns = roles.flatMap((role) => [`${role}_type`, `${role}_id`]);
   const assignments = columns.map((column) => raw(`${column} = NULL`));
@@ -70,14 +70,14 @@ function clearing(row: EventRow, { type, id }: Ref): Sql {
   return joined([...assignments, sql`extra = ${JSON.stringify({ ...extra, long })}`]);
 }
 
-async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number> {
+async function forgetInRole(session: Session, role: Role, ref: Ref): Promise<number> {
   const columns = ROLES.flatMap((each) => [`${each}_type`, `${each}_id`] as const);
   let changed = 0;
   const referring = refersTo(role, ref.type, ref.id);
-  for await (const rows of batchesOf(() => someRows(session, [...columns, 'extra'], role, referring))) {
+  for await (const rows of batchesOf(() => selectBatch(session, [...columns, 'extra'], role, referring))) {
     const groups = new Map<string, { assignments: Sql; rows: EventRow[] }>();
     for (const row of rows) {
-      const assignments = clearing(row, ref);
+      const assignments = clearRefAssignments(row, ref);
       const key = JSON.stringify(assignments);
       const group = groups.get(key) ?? { assignments, rows: [] };
       group.rows.push(row);
@@ -85,7 +85,7 @@ async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number>
     }
     for (const group of groups.values()) {
       changed += await session.execute(
-        sql`UPDATE ${session.events} SET ${group.assignments} WHERE ${among(group.rows)}`,
+        sql`UPDATE ${session.events} SET ${group.assignments} WHERE ${matchingSeqs(group.rows)}`,
       );
     }
   }
@@ -94,11 +94,14 @@ async function forgetAs(session: Session, role: Role, ref: Ref): Promise<number>
 
 export async function forget(session: Session, ref: Ref): Promise<number> {
   let changed = 0;
-  for (const role of ROLES) changed += await forgetAs(session, role, ref);
+  for (const role of ROLES) changed += await forgetInRole(session, role, ref);
   return changed;
 }
 
-/** Deletes the oldest first. In the background, the pauses do not keep the process alive. */
+/**
+ * Deletes the oldest events first. With `keepAlive: false`, for background purges, the pauses between batches do not
+ * keep the process alive.
+ */
 export async function purge(
   session: Session,
   before: bigint,
@@ -108,15 +111,17 @@ export async function purge(
   let from = raw('1 = 1');
   const oldest = (): Promise<EventRow[]> => {
     signal?.throwIfAborted();
-    return someRows(session, [], 'time', sql`${from} AND timestamp_ns < ${before} ORDER BY timestamp_ns`);
+    return selectBatch(session, [], 'time', sql`${from} AND timestamp_ns < ${before} ORDER BY timestamp_ns`);
   };
   for await (const rows of batchesOf(oldest)) {
     const started = monotonicMs();
-    deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${among(rows)}`);
+    deleted += await session.execute(sql`DELETE FROM ${session.events} WHERE ${matchingSeqs(rows)}`);
     if (rows.length < BATCH_ROWS) break;
-    // A server keeps deleted rows in the index for a while, and would walk over them again each time.
+    // PostgreSQL and MySQL keep deleted rows in the index for a while. Start after them, or every batch would scan them
+    // again.
     from = sql`timestamp_ns >= ${BigInt((rows.at(-1) as EventRow).ns)}`;
-    // Half of the time is left to writers, which in other processes can only poll for SQLite's lock.
+    // Pause for as long as the delete took, so that writers get half of the time. Writers in other processes can only
+    // poll for SQLite's lock.
     await sleep(monotonicMs() - started, { signal, keepAlive });
   }
   return deleted;

@@ -1,16 +1,16 @@
 import type { ReportedEvent } from '../core/event/event.js';
 
-/** A bad filter, time, cursor, limit or rule. The fault is the caller's, and the database was not asked. */
+/** The caller passed an invalid filter, time, cursor, limit or rule. Nothing was sent to the database. */
 export class QueryError extends TypeError {
   override readonly name: string = 'QueryError';
 }
 
-/** The database did not do what was asked. The message never holds a password. */
+/** A database operation failed. The message never contains a password. */
 export class StoreError extends Error {
   override readonly name: string = 'StoreError';
 }
 
-/** The database is down, locked or silent, or turned the login away. A later try may succeed. */
+/** The database is down, locked or not responding, or it rejected the login. A retry may succeed. */
 export class StoreUnavailableError extends StoreError {
   override readonly name: string = 'StoreUnavailableError';
 }
@@ -26,13 +26,13 @@ export class StoreClosedError extends StoreError {
 }
 
 export interface Refusal {
-  /** The event's place among those given. */
+  /** The event's index among the events that were passed in. */
   readonly index: number;
   readonly event: ReportedEvent;
   readonly reason: string;
 }
 
-/** Some events can never be stored. All the others of the same call were. */
+/** Some events can never be stored. All other events of the same call were stored. */
 export class EventsRefusedError extends StoreError {
   override readonly name: string = 'EventsRefusedError';
   readonly refused: readonly Refusal[];

@@ -5,7 +5,10 @@ import { type RowValues, WRITTEN_COLUMNS } from './row.js';
 const CASTS: Readonly<Record<string, string>> = { duration_ms: '::float8', timestamp_ns: '::bigint' };
 const FROM_JSON = raw(WRITTEN_COLUMNS.map((column, at) => `(value ->> ${at})${CASTS[column] ?? ''}`).join(', '));
 
-/** PostgreSQL takes longer to plan thousands of bound values than to read them out of one (bench: store-write). */
+/**
+ * Sends all rows as one JSON parameter. PostgreSQL parses that faster than it plans a statement with thousands of bound
+ * values (bench: store-write).
+ */
 function asJson(rows: readonly RowValues[]): Sql {
   const json = JSON.stringify(
     rows.map((row) => row.map((value) => (typeof value === 'bigint' ? String(value) : value))),
@@ -18,7 +21,7 @@ function asValues(rows: readonly RowValues[]): Sql {
   rows.forEach((row, at) => {
     let separator = at === 0 ? '(' : '), (';
     for (const value of row) {
-      // Half of a usual row is NULL, and Prisma's cost is by the bound value.
+      // Write NULL inline: half of a typical row is NULL, and Prisma's cost grows with the number of bound values.
       if (value === null) list.addText(`${separator}NULL`);
       else list.addText(separator).add(value);
       separator = ',';
@@ -28,7 +31,7 @@ function asValues(rows: readonly RowValues[]): Sql {
 }
 
 /** One statement for all the rows. */
-export function insertOf({ dialect, events }: Session, rows: readonly RowValues[]): Sql {
+export function insertStatement({ dialect, events }: Session, rows: readonly RowValues[]): Sql {
   const source = dialect.provider === 'postgresql' ? asJson(rows) : asValues(rows);
   return sql`INSERT INTO ${events} (${raw(WRITTEN_COLUMNS.join(', '))}) ${source} ${dialect.skipKnownIds}`;
 }

@@ -23,23 +23,23 @@ interface RuleRow {
   readonly updated: bigint | string;
 }
 
-/** Stores an event, in the open transaction, and gives the call that tells the subscribers. */
+/** Stores an event in the open transaction. Resolves to a function that publishes the event to the subscribers. */
 export type StoreEvent = (name: string, payload: object, options: RecordOptions, entry: Entry) => Promise<() => void>;
 
-const NAMES = ['target', 'method', 'eventName'] as const;
-const SWITCHES = ['captureArguments', 'captureResult', 'captureDuration', 'enabled'] as const;
-const NAME = /^[^\s\p{Cc}\p{Surrogate}](?:[^\p{Cc}\p{Surrogate}]{0,198}[^\s\p{Cc}\p{Surrogate}])?$/u;
+const TEXT_FIELDS = ['target', 'method', 'eventName'] as const;
+const BOOLEAN_FIELDS = ['captureArguments', 'captureResult', 'captureDuration', 'enabled'] as const;
+const VALID_TEXT = /^[^\s\p{Cc}\p{Surrogate}](?:[^\p{Cc}\p{Surrogate}]{0,198}[^\s\p{Cc}\p{Surrogate}])?$/u;
 
-/** The fields that were given, checked. */
+/** Validates the changes, and returns the fields that are not `undefined`. */
 function checkChanges(changes: InterceptorChanges, place: string): Partial<Definition> {
-  checkOptions(changes, [...NAMES, 'kind', ...SWITCHES], place);
+  checkOptions(changes, [...TEXT_FIELDS, 'kind', ...BOOLEAN_FIELDS], place);
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   for (const [field, value] of given) {
     if (field === 'kind') {
       if (value !== 'instance' && value !== 'static') throw new QueryError(`A rule's kind is "instance" or "static".`);
-    } else if ((SWITCHES as readonly string[]).includes(field)) {
+    } else if ((BOOLEAN_FIELDS as readonly string[]).includes(field)) {
       if (typeof value !== 'boolean') throw new QueryError(`A rule's ${field} is true or false.`);
-    } else if (typeof value !== 'string' || !NAME.test(value)) {
+    } else if (typeof value !== 'string' || !VALID_TEXT.test(value)) {
       throw new QueryError(`A rule's ${field} is 1 to 200 characters on one line, with no space at either end.`);
     }
   }
@@ -137,14 +137,16 @@ export class Interceptors implements InterceptorRules {
     return { id, ...(JSON.parse(definition) as Definition), createdAt: timeOf(created), updatedAt: timeOf(updated) };
   }
 
-  /** Reads a rule, and keeps others from changing it meanwhile. A SQLite transaction has the whole file already. */
+  /** Reads a rule and locks its row until the transaction ends. A SQLite transaction already locks the whole file. */
   async #lock(id: string): Promise<Definition | undefined> {
     const locking = this.#database.session.dialect.provider === 'sqlite' ? '' : 'FOR UPDATE';
     const [row] = await this.#select(sql`WHERE id = ${keyOf(id)} ${raw(locking)}`);
     return row && (JSON.parse(row.definition) as Definition);
   }
 
-  /** Commits a change with its event. `apply` gives the payload, or nothing if nothing changed. */
+  /**
+   * Commits a change together with its event. `apply` returns the event's payload, or `undefined` if nothing changed.
+   */
   async #change(
     verb: string,
     id: string,
@@ -152,15 +154,18 @@ export class Interceptors implements InterceptorRules {
     apply: () => Promise<object | undefined>,
   ): Promise<boolean> {
     checkOptions(options, ['actor'], 'a change to a rule');
-    const about = {
+    const eventOptions = {
       ...options,
       source: 'interceptor',
       target: { type: 'Interceptor', id: checkText(id, `A rule's id`) },
     };
     const publish = await this.#database.transaction(async () => {
       const payload = await apply();
-      // The caller is no longer on the stack, and a depth of 0 leaves the call site out.
-      return payload && this.#storeEvent(`eventrail.interceptor.${verb}`, payload, { ...about, callerDepth: 0 }, apply);
+      // The application's call is no longer on the stack, so `callerDepth: 0` omits the call site.
+      return (
+        payload &&
+        this.#storeEvent(`eventrail.interceptor.${verb}`, payload, { ...eventOptions, callerDepth: 0 }, apply)
+      );
     });
     publish?.();
     return publish !== undefined;

@@ -21,23 +21,30 @@ export const STORE_OPTION_NAMES = [
   'reporter',
 ] as const satisfies readonly (keyof StoreOptions)[];
 
-type Source = Pick<DatabaseSettings, 'provider' | 'label' | 'connect' | 'borrowed'> & { schema?: string | undefined };
+type ConnectionSource = Pick<DatabaseSettings, 'provider' | 'label' | 'connect' | 'borrowed'> & {
+  schema?: string | undefined;
+};
 
-function borrow(prisma: unknown, provider: Provider | undefined): Source {
+function sourceFromClient(prisma: unknown, provider: Provider | undefined): ConnectionSource {
   const client = prisma as TransactingClient;
   if (typeof client?.$queryRawUnsafe !== 'function' || typeof client.$transaction !== 'function') {
     throw new TypeError('The option "prisma" must be a Prisma client.');
   }
-  const link: ConnectedClient = { client, end: () => Promise.resolve() };
+  const connected: ConnectedClient = { client, end: () => Promise.resolve() };
   return {
     provider: checkProvider(provider),
     label: `the application's database`,
-    connect: () => Promise.resolve(link),
+    connect: () => Promise.resolve(connected),
     borrowed: client,
   };
 }
 
-function locate(url: string | URL, provider: Provider | undefined, migrate: boolean, timeoutMs: number): Source {
+function sourceFromUrl(
+  url: string | URL,
+  provider: Provider | undefined,
+  migrate: boolean,
+  timeoutMs: number,
+): ConnectionSource {
   const address = parseAddress(url);
   if (provider !== undefined && checkProvider(provider) !== address.provider) {
     throw new TypeError(`The provider is "${provider}", but the URL is for ${address.provider}.`);
@@ -49,7 +56,7 @@ function locate(url: string | URL, provider: Provider | undefined, migrate: bool
   return { ...source, schema, connect: () => connectPostgresql(address.url) };
 }
 
-/** Checks the options, and touches no database. `place` names the call. */
+/** Validates the options without connecting. `place` names the calling function in error messages. */
 export function databaseSettingsOf(options: StoreOptions, place: string): DatabaseSettings {
   checkOptionNames(options, STORE_OPTION_NAMES, place);
   const { url, prisma, provider, migrate = prisma === undefined, timeoutMs = 15_000 } = options;
@@ -60,7 +67,8 @@ export function databaseSettingsOf(options: StoreOptions, place: string): Databa
   if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs >= 2 ** 31) {
     throw new TypeError(`The timeoutMs of ${place} must be a whole number of milliseconds, from 1 to 2147483647.`);
   }
-  const source = url === undefined ? borrow(prisma, provider) : locate(url, provider, migrate, timeoutMs);
+  const source =
+    url === undefined ? sourceFromClient(prisma, provider) : sourceFromUrl(url, provider, migrate, timeoutMs);
   const schema = options.schema ?? source.schema;
   if (schema !== undefined && (source.provider !== 'postgresql' || typeof schema !== 'string' || schema === '')) {
     throw new TypeError(`The schema of ${place} must be the name of a PostgreSQL schema.`);

@@ -4,25 +4,28 @@ import type { NamePattern } from '../core/event/name-pattern.js';
 
 /**
  * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`); or
- * a span back from now (`'15m'`, `'90d'`).
+ * a duration before now (`'15m'`, `'90d'`).
  */
 export type Moment = Date | bigint | number | string;
 
-/** A value to equal, type included; a RegExp for its text; or a test, which is called only where the path exists. */
+/**
+ * A value that the field must equal, with the same type; a RegExp to test against the field's text; or a predicate,
+ * which is called only for events that have the path.
+ */
 export type Expected = string | number | boolean | bigint | null | ((value: JsonValue) => boolean) | object;
 
 /** What is expected at each dotted path. */
 export type ExpectedFields = Readonly<Record<string, Expected>>;
 
 export interface AbortOptions {
-  /** Ends the work between two statements, and rejects with the signal's reason. */
+  /** Stops the operation before its next SQL statement. The call then rejects with the signal's reason. */
   signal?: AbortSignal | undefined;
 }
 
 export interface PageOptions extends AbortOptions {
   /** 50 by default, 10,000 at most. */
   limit?: number | undefined;
-  /** The `next` of the page before. */
+  /** The `next` of the previous page. */
   after?: string | null | undefined;
 }
 
@@ -34,16 +37,16 @@ export interface Page {
 
 export interface Arrivals {
   readonly events: ReportedEvent[];
-  /** Where to go on from. */
+  /** The cursor to pass as `after` in the next call. */
   readonly next: string;
-  /** Whether more has been stored already, so that the next call need not wait. */
+  /** Whether more events are already stored, so that the next call can be made right away. */
   readonly more: boolean;
 }
 
 export interface FollowOptions extends AbortOptions {
-  /** The `next` of `arrivals()`. By default, the moment of the call. */
+  /** A `next` cursor from `arrivals()`. By default, following starts at the time of the call. */
   after?: string | undefined;
-  /** How often to ask the database. 500 by default. */
+  /** How often to poll the database. 500 by default. */
   intervalMs?: number | undefined;
 }
 
@@ -62,15 +65,15 @@ export interface TimeBucket {
 export interface NameOverview {
   readonly name: string;
   readonly count: number;
-  /** Those at `error` or `fatal`. */
+  /** The number of events at `error` or `fatal`. */
   readonly errors: number;
-  /** Of the events that have one. The percentiles are within 1%. */
+  /** Computed from the events that have a duration. The percentiles are accurate to within 1%. */
   readonly durationMs?: { readonly p50: number; readonly p95: number; readonly p99: number; readonly max: number };
 }
 
 /**
- * An immutable question about stored events. Each filter narrows the ones before, and throws a `QueryError` at once
- * when its argument is bad.
+ * An immutable query over stored events. Each filter method returns a narrower query, and throws a `QueryError`
+ * immediately if its argument is invalid.
  *
  * @example await store.events.named('order.*').actor({ type: 'User', id: 7 }).newestFirst().page({ limit: 50 })
  */
@@ -84,7 +87,9 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
   actor(refOrType: RefInput | string): EventQuery;
   target(refOrType: RefInput | string): EventQuery;
   group(refOrType: RefInput | string): EventQuery;
-  /** A string asks for that tag with any value but `false` or `null`; an object, for these values. */
+  /**
+   * A string matches events that have that tag with any value except `false` or `null`. An object matches tag values.
+   */
   tagged(...tags: (string | ExpectedFields)[]): EventQuery;
   inContext(fields: ExpectedFields): EventQuery;
   inContext(path: string, expected: Expected): EventQuery;
@@ -103,7 +108,7 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
   before(moment: Moment): EventQuery;
   /** `since(from).before(to)`. */
   between(from: Moment, to: Moment): EventQuery;
-  /** A substring of the name, the message or a payload value, in any case. */
+  /** A case-insensitive substring of the name, the message or a payload value. */
   search(text: string): EventQuery;
   /** The default order. */
   oldestFirst(): EventQuery;
@@ -120,14 +125,14 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
   countBy(field: 'name' | 'level' | 'source', options?: AbortOptions): Promise<Count<string | null>[]>;
   /** Counts by time and level, the oldest first. Empty buckets are left out. */
   countOverTime(options: AbortOptions & { bucketMs: number }): Promise<TimeBucket[]>;
-  /** The busiest names (50 unless `limit` says otherwise), with their errors and durations. */
+  /** The most frequent names (up to `limit`, 50 by default), with their error counts and durations. */
   overview(options?: AbortOptions & { limit?: number | undefined }): Promise<NameOverview[]>;
 
   /**
-   * Matching events in the order of storing, whatever their timestamps. With no `after` it gives no events, and a
-   * `next` that marks the present. A `next` is good for any query on the same database.
+   * Matching events in the order they were stored, regardless of their timestamps. Without `after`, it returns no
+   * events and a `next` cursor for the current position. A `next` cursor works with any query on the same database.
    */
   arrivals(options?: AbortOptions & { after?: string | undefined }): Promise<Arrivals>;
-  /** Calls `arrivals` for ever. It ends quietly when the signal aborts or the store closes. */
+  /** Polls `arrivals` indefinitely. Ends without an error when the signal aborts or the store closes. */
   follow(options?: FollowOptions): AsyncIterableIterator<ReportedEvent>;
 }

@@ -7,7 +7,7 @@ import { nanosecondsOf } from './query/arguments.js';
 const SHORTEST_INTERVAL_MS = 1000;
 const LONGEST_INTERVAL_MS = 3_600_000;
 
-/** Purges now, and then ten times in each `ageMs` or once an hour, until the signal aborts. */
+/** Purges now, then every tenth of `ageMs` (limited to between a second and an hour), until the signal aborts. */
 export function keepPurging(
   session: Session,
   ageMs: number,
@@ -15,13 +15,13 @@ export function keepPurging(
   onError: (error: unknown) => void,
 ): void {
   const intervalMs = Math.max(SHORTEST_INTERVAL_MS, Math.min(ageMs / 10, LONGEST_INTERVAL_MS));
-  const waiting = { signal, keepAlive: false };
+  const inBackground = { signal, keepAlive: false };
   void runOwnWork(async () => {
     while (!signal.aborted) {
-      await purge(session, nanosecondsOf(Date.now() - ageMs, 'purgeAfter'), waiting).catch((error: unknown) => {
+      await purge(session, nanosecondsOf(Date.now() - ageMs, 'purgeAfter'), inBackground).catch((error: unknown) => {
         if (!signal.aborted) onError(error);
       });
-      await sleep(intervalMs, waiting);
+      await sleep(intervalMs, inBackground);
     }
   });
 }

@@ -10,26 +10,29 @@ export type Role = (typeof ROLES)[number];
 
 type OptionalKey = 'source' | `${Role}_${'type' | 'id'}` | 'parent_id';
 
-/** The `extra` column: room for what has no column of its own, so that a new field needs no migration. */
+/** The `extra` column: JSON for data that has no column of its own, so that a new field needs no migration. */
 export interface Extra {
   /** The whole text of each key that was too long for its column. */
   long?: Partial<Record<string, string>>;
 }
 
-/** Where a row stands in the order of time. Clients give integers as numbers, bigints or text. */
-export interface Place {
+/**
+ * A row's position in time order: `ns` is its `timestamp_ns` and `pos` is its `seq`. Depending on the client, integers
+ * arrive as numbers, bigints or strings.
+ */
+export interface RowPosition {
   readonly ns: bigint | number | string;
   readonly pos: bigint | number | string;
 }
 
-export type EventRow = Place &
+export type EventRow = RowPosition &
   Record<'id' | 'name' | 'payload' | 'tags' | 'context', string> &
   Record<OptionalKey | 'message' | 'source_location' | 'extra', string | null> & {
     level: Level;
     duration_ms: number | null;
   };
 
-export type Column = Exclude<keyof EventRow, keyof Place>;
+export type Column = Exclude<keyof EventRow, keyof RowPosition>;
 
 const KEY_COLUMNS: readonly Column[] = [
   'id',
@@ -42,7 +45,7 @@ const TEXT_COLUMNS: readonly Column[] = ['level', 'message', 'payload', 'tags', 
 
 export const EVENT_COLUMNS: readonly Column[] = [...KEY_COLUMNS, ...TEXT_COLUMNS, 'duration_ms'];
 
-/** The columns of `valuesOf`, in its order. */
+/** The columns that an INSERT writes, in the order in which `valuesOf` returns them. */
 export const WRITTEN_COLUMNS = [...KEY_COLUMNS, 'request_id', ...TEXT_COLUMNS, 'duration_ms', 'timestamp_ns'];
 
 export type RowValues = readonly [id: string, ...rest: (Bindable | bigint)[]];
@@ -88,13 +91,13 @@ export function valuesOf(event: ReportedEvent): RowValues {
   ];
 }
 
-/** The row with its long keys whole again. */
-export function restored(row: EventRow): EventRow {
+/** The row with each shortened key replaced by its full text from `extra`. */
+export function withFullKeys(row: EventRow): EventRow {
   return row.extra === null ? row : { ...row, ...(JSON.parse(row.extra) as Extra).long };
 }
 
 export function eventOf(stored: EventRow): ReportedEvent {
-  const row = restored(stored);
+  const row = withFullKeys(stored);
   const event: DraftEvent = {
     id: row.id,
     timestamp: BigInt(row.ns),

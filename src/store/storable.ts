@@ -6,10 +6,11 @@ const DIGEST = /…[\w-]{43}$/;
 
 const MAY_BE_UNSTORABLE = /[\0\ud800-\udfff]/;
 const UNSTORABLE = /[\0\p{Surrogate}]/gu;
-// JSON.stringify escapes both kinds. A doubled backslash is matched too, so that what follows it is left alone.
+// JSON.stringify escapes NUL and lone surrogates. An escaped backslash is matched too, so that the text after it is not
+// mistaken for an escape.
 const UNSTORABLE_ESCAPE = /\\(?:\\|u0000|ud[89a-f][\da-f]{2})/g;
 
-/** The text with U+FFFD for NUL and lone surrogates, which databases refuse or cut the text at. */
+/** Replaces NUL and lone surrogates with U+FFFD, because databases reject them or truncate the text there. */
 export function storableText(text: string): string {
   return MAY_BE_UNSTORABLE.test(text) ? text.replace(UNSTORABLE, '\ufffd') : text;
 }
@@ -26,7 +27,10 @@ export function isLongKey(text: string): boolean {
   return text.length * 3 > MAX_KEY_BYTES && Buffer.byteLength(storableText(text)) > MAX_KEY_BYTES;
 }
 
-/** What an indexed column holds for this text: itself or, past what every database can index, its start and a digest. */
+/**
+ * The value stored in an indexed column for this text. Text that is too long for all three databases to index is
+ * shortened to a prefix and a digest.
+ */
 export function keyOf(given: string): string {
   const text = storableText(given);
   if (!isLongKey(text)) return text;

@@ -23,14 +23,14 @@ export interface StoreOptions<Client extends RawClient = RawClient> {
   migrate?: boolean | undefined;
   /** Deletes events past this age in the background: `'90d'`. */
   purgeAfter?: string | undefined;
-  /** How long one statement may wait for a connection, a lock or an answer. 15 seconds by default. */
+  /** How long one statement may wait for a connection, a lock or a response. 15 seconds by default. */
   timeoutMs?: number | undefined;
-  /** The reporter of `record`, of changes to rules and of background failures. The shared one by default. */
+  /** The reporter used for `record`, for rule changes and for background failures. The shared reporter by default. */
   reporter?: AnyReporter | undefined;
 }
 
 export interface RecordOptions extends NotifyOptions {
-  /** In place of the store's. */
+  /** Overrides the store's reporter. */
   reporter?: AnyReporter | undefined;
 }
 
@@ -66,7 +66,7 @@ export type InterceptorChanges = {
 export type NewInterceptorRule = InterceptorChanges & { target: string; method: string };
 
 export interface RuleChangeOptions {
-  /** Who made the change. By default, the actor of the present unit of work. */
+  /** Who made the change. By default, the actor of the current unit of work. */
   actor?: RefInput | null | undefined;
 }
 
@@ -85,42 +85,42 @@ export interface InterceptorRules {
   delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
 }
 
-/** Events in a database. What the database fails to do is a `StoreError`; a bad argument is a `QueryError`. */
+/** Events in a database. A database failure is a `StoreError`; an invalid argument is a `QueryError`. */
 export interface EventStore<Client extends RawClient = RawClient> extends AsyncDisposable {
-  /** Only a type: it carries the application's client on to `PrismaSubscriber.transaction`. */
+  /** Exists only in the types, to pass the type of the application's client to `PrismaSubscriber.transaction`. */
   readonly '~client'?: Client;
   readonly provider: Provider;
-  /** The query for all events, from which every other starts. */
+  /** The query for all events. Chain filters onto it to build other queries. */
   readonly events: EventQuery;
   readonly interceptors: InterceptorRules;
 
   find(id: string): Promise<ReportedEvent | undefined>;
-  /** An event with its descendants, 10,000 of them unless `limit` says otherwise. */
+  /** An event with up to `limit` of its descendants (10,000 by default). */
   tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
 
   /**
-   * Stores events, and resolves to the number that were new: an id that is there already is left as it is, so a
-   * retry is safe. If some are refused, the others are stored and it rejects with an `EventsRefusedError`.
+   * Stores events, and resolves to the number that were new. An event whose id is already stored is skipped, so a retry
+   * is safe. If some events are refused, the others are stored and the call rejects with an `EventsRefusedError`.
    */
   append(events: Iterable<ReportedEvent>, options?: AbortOptions): Promise<number>;
   /**
-   * Reports an event, whatever the level and the sampling, and resolves once it is committed. Subscribers hear of it
-   * only then.
+   * Reports an event regardless of level and sampling, and resolves once it is committed. Subscribers receive it only
+   * after the commit.
    *
    * @example await store.record('refund.approved', { amount }, { actor: admin, target: order })
    */
   record(name: string, payload?: unknown, options?: RecordOptions): Promise<ReportedEvent>;
   record(object: object, options?: RecordOptions): Promise<ReportedEvent>;
 
-  /** Deletes an event and its descendants. Resolves to their number. */
+  /** Deletes an event and its descendants. Resolves to the number of events deleted. */
   delete(id: string): Promise<number>;
-  /** Clears this actor, target or group from every event, and keeps the events. Resolves to their number. */
+  /** Clears this actor, target or group from every event, and keeps the events. Resolves to the number changed. */
   forget(ref: RefInput): Promise<number>;
-  /** Deletes events before a time or past an age (`'90d'`), a few at a time. Resolves to their number. */
+  /** Deletes events older than a time or an age (`'90d'`), in small batches. Resolves to the number deleted. */
   purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number>;
 
-  /** Creates or upgrades the tables, whatever the option `migrate` says. Resolves to the versions before and after. */
+  /** Creates or upgrades the tables, even with `migrate: false`. Resolves to the versions before and after. */
   migrate(): Promise<{ from: number; to: number }>;
-  /** Writes what its subscribers have queued, then lets go of the database. */
+  /** Writes the events that the store's subscribers have queued, then releases the database connection. */
   close(): Promise<void>;
 }

@@ -12,7 +12,7 @@ import { deleteTree, forget, purge } from './erase.js';
 import { QueryError, StoreUnavailableError } from './errors.js';
 import { Interceptors } from './interceptors.js';
 import { databaseSettingsOf, retentionOf } from './options.js';
-import { checkCount, checked, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
+import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
 import { Query } from './query/query.js';
 import type { AbortOptions, EventQuery } from './query-api.js';
 import { keepPurging } from './retention.js';
@@ -27,14 +27,14 @@ import type {
 } from './store-api.js';
 import { findEvent, readTree } from './tree.js';
 
-/** What a subscriber needs of a store, beyond what applications may use. */
+/** The parts of a store that `PrismaSubscriber` needs and that are not public API. */
 export interface StoreInsides {
   readonly database: Database;
   /** The subscribers that write to this store. */
   readonly writers: Set<Subscriber>;
 }
 
-/** A registered symbol, so that a subscriber knows a store from the package's other build. */
+/** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
 export const INSIDES = Symbol.for('eventrail.store.v1');
 
 const RECORD_OPTION_NAMES = 'level message source actor target group parent durationMs callerDepth reporter'.split(' ');
@@ -47,7 +47,7 @@ export class Store implements EventStore<never> {
   readonly #writers = new Set<Subscriber>();
   readonly #reporter: AnyReporter | undefined;
   readonly #closed = new AbortController();
-  readonly #recording = new Set<Promise<unknown>>();
+  readonly #pendingRecords = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
 
   constructor(options: StoreOptions, place: string) {
@@ -56,7 +56,7 @@ export class Store implements EventStore<never> {
     const { failures } = handleOf(options.reporter).engine;
     const ageMs = retentionOf(options, place);
     const { signal } = this.#closed;
-    // Each tail listens.
+    // Every running `follow()` adds a listener to this signal.
     setMaxListeners(0, signal);
     this.#reporter = options.reporter;
     this.provider = session.dialect.provider;
@@ -97,13 +97,14 @@ export class Store implements EventStore<never> {
     if (!isObject) checkText(subject, `An event's name`);
     const options = (isObject ? (second as RecordOptions | undefined) : third) ?? {};
     checkOptions(options, RECORD_OPTION_NAMES, 'record()');
-    // `notify` would go on without a bad reference. A record that lacks its actor must not pass for whole.
+    // `notify` drops an invalid reference and carries on. `record` throws instead, so that an audit event is never
+    // stored with its actor, target or group silently missing.
     for (const role of ['actor', 'target', 'group'] as const) {
-      if (options[role] !== undefined && options[role] !== null) checked(() => toRef(options[role], role));
+      if (options[role] !== undefined && options[role] !== null) withQueryErrors(() => toRef(options[role], role));
     }
     const storing = this.#store(subject, isObject ? subject : second, options, this.record);
-    this.#recording.add(storing);
-    const { event, publish } = await storing.finally(() => this.#recording.delete(storing));
+    this.#pendingRecords.add(storing);
+    const { event, publish } = await storing.finally(() => this.#pendingRecords.delete(storing));
     publish();
     return event;
   };
@@ -115,7 +116,7 @@ export class Store implements EventStore<never> {
   }
 
   async forget(given: RefInput): Promise<number> {
-    const ref = checked(() => toRef(given, 'reference to forget'));
+    const ref = withQueryErrors(() => toRef(given, 'reference to forget'));
     await this.#flushWriters();
     return forget(this.#database.session, ref);
   }
@@ -144,13 +145,13 @@ export class Store implements EventStore<never> {
   async #close(): Promise<void> {
     this.#closed.abort();
     try {
-      await Promise.all([this.#flushWriters(), Promise.allSettled(this.#recording)]);
+      await Promise.all([this.#flushWriters(), Promise.allSettled(this.#pendingRecords)]);
     } finally {
       await this.#database.close();
     }
   }
 
-  /** Inside a transaction, the writers might be waiting for its lock. */
+  /** Does nothing inside a transaction, because the writers might be waiting for that transaction's lock. */
   async #flushWriters(): Promise<void> {
     if (!this.#database.inTransaction) await Promise.all([...this.#writers].map(async (writer) => writer.flush?.()));
   }
@@ -166,22 +167,26 @@ export class Store implements EventStore<never> {
     try {
       await append(this.#database, [event]);
     } catch (error) {
-      // A pooled connection may have died while idle, or the commit's reply been lost: a second try settles both.
-      const dropped = error instanceof StoreUnavailableError && this.provider !== 'sqlite';
-      if (!dropped || this.#database.inTransaction) throw error;
+      // A pooled connection may have died while idle, or the reply to the commit may have been lost. One retry handles
+      // both, because an id that is already stored is skipped.
+      const canRetry = error instanceof StoreUnavailableError && this.provider !== 'sqlite';
+      if (!canRetry || this.#database.inTransaction) throw error;
       await append(this.#database, [event]);
     }
     return { event, publish: () => publish((subscriber) => this.#writers.has(subscriber)) };
   }
 }
 
-/** A store that connects at its first use, and again after any failure: for a program that starts while the database is down. */
+/**
+ * Creates a store that connects on first use, and reconnects after any failure. Use it in a program that must start
+ * even while the database is down.
+ */
 export function createStore<Client extends RawClient = RawClient>(options: StoreOptions<Client>): EventStore<Client> {
   return new Store(options, 'createStore()');
 }
 
 /**
- * Connects to a database, and sees to its tables.
+ * Connects to a database, and migrates or checks its tables (see the option `migrate`).
  *
  * @example const store = await openStore({ url: 'file:events.db' });
  */

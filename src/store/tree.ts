@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import type { Session } from './database/session.js';
 import { sql } from './database/sql.js';
-import { keyIn, MAX_LANES } from './query/key-filters.js';
+import { keyIn, MAX_INDEX_RANGES } from './query/key-filters.js';
 import { Scan } from './query/scan.js';
 import { EVENT_COLUMNS, eventOf, type EventRow, selectList } from './row.js';
 import { keyOf } from './storable.js';
@@ -14,7 +14,7 @@ export async function findEvent(session: Session, id: string): Promise<ReportedE
   return row && eventOf(row);
 }
 
-/** Reads the nearest generations first, so that a limit cuts off the deepest. */
+/** Reads breadth first, so that `limit` cuts off the deepest descendants. */
 export async function readTree(
   session: Session,
   root: ReportedEvent,
@@ -25,14 +25,14 @@ export async function readTree(
   const nodes = [top];
   let truncated = false;
   for (let done = 0; done < nodes.length && !truncated;) {
-    const parents = new Map(nodes.slice(done, done + MAX_LANES).map((node) => [keyOf(node.event.id), node]));
+    const parents = new Map(nodes.slice(done, done + MAX_INDEX_RANGES).map((node) => [keyOf(node.event.id), node]));
     done += parents.size;
     const filters = [() => keyIn('parent_id', [...parents.keys()], 'parent')];
     const scan = await Scan.plan(session, { filters, newestFirst: false }, signal);
     for await (const rows of scan.rows(EVENT_COLUMNS, limit + 3 - nodes.length)) {
       for (const row of rows) {
         const node = { event: eventOf(row), children: [] };
-        // An event has one parent, so the only circle that can be reached leads back to the root.
+        // Each event has one parent, so the only cycle that this walk can reach goes through the root.
         if (node.event.id === root.id) continue;
         truncated = nodes.length > limit;
         if (truncated) break;
@@ -41,7 +41,7 @@ export async function readTree(
       }
     }
   }
-  // A timed event takes its id when it begins, and its timestamp when it ends.
+  // Sort by id to get start order: a timed event gets its id when it starts, but its timestamp when it ends.
   for (const { children } of nodes) children.sort((a, b) => (a.event.id < b.event.id ? -1 : 1));
   return truncated ? { ...top, truncated } : top;
 }

@@ -6,9 +6,9 @@ import { terminalLines } from '../../formats/text/terminal-text.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
-import { counted, print, say } from '../terminal.js';
+import { pluralize, print, printMessage } from '../terminal.js';
 
-const USUAL_FILES = ['events.yml', 'events.yaml', 'config/events.yml', 'config/events.yaml'];
+const DEFAULT_FILES = ['events.yml', 'events.yaml', 'config/events.yml', 'config/events.yaml'];
 const MODULE = /\.[cm]?[jt]s$/i;
 
 const isCatalog = (value: unknown): value is Catalog => typeof (Object(value) as Catalog).toJsonSchema === 'function';
@@ -37,13 +37,13 @@ async function exportedCatalog(file: string): Promise<Catalog> {
 
 export async function run({ format: given, env }: FlagsOf<'catalog'>, [named]: string[]): Promise<ExitCode> {
   const format = given === undefined ? undefined : choice('format', given, ['markdown', 'json-schema']);
-  const file = named ?? USUAL_FILES.find((path) => existsSync(path));
+  const file = named ?? DEFAULT_FILES.find((path) => existsSync(path));
   if (file === undefined)
     throw new UsageError('There is no events.yml here: name the catalogue, or run eventrail init.');
   if (MODULE.test(file) && env !== undefined) throw new UsageError('--env is for a catalogue in YAML.');
   const catalog = await (MODULE.test(file) ? exportedCatalog(file) : loadCatalog(file, { env }));
   if (format === undefined) {
-    say(`${file} is valid: ${counted(catalog.names.length, 'event')}.`);
+    printMessage(`${file} is valid: ${pluralize(catalog.names.length, 'event')}.`);
   } else {
     const text = format === 'markdown' ? catalog.toMarkdown() : JSON.stringify(catalog.toJsonSchema(), null, 2);
     await print(`${terminalLines(text.trimEnd()).join('\n')}\n`);

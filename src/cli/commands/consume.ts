@@ -2,18 +2,18 @@ import { BrokerAddress, checkBrokerName, NATS_SCHEMES, REDIS_SCHEMES, splitUrls 
 import { consume } from '../../consume/index.js';
 import { Reporter } from '../../core/reporter.js';
 import { describeError } from '../../core/snapshot/secret-text.js';
-import { spanMs, wholeNumber } from '../arguments.js';
+import { durationMsOf, wholeNumber } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
-import { asUsage, type ExitCode, OK, UsageError } from '../exit.js';
+import { withUsageErrors, type ExitCode, OK, UsageError } from '../exit.js';
 import { FROM_VARIABLE } from '../flags.js';
 import { stopSignal } from '../stop-signal.js';
-import { complain, counted, numberText, say } from '../terminal.js';
+import { printError, pluralize, numberText, printMessage } from '../terminal.js';
 
 function brokerUrl(given: string | undefined): string {
   const from = given ?? process.env[FROM_VARIABLE] ?? '';
   if (from === '') throw new UsageError(`Name the broker: --from redis://localhost:6379, or set ${FROM_VARIABLE}.`);
-  asUsage(() => new BrokerAddress(splitUrls(from)[0], [...REDIS_SCHEMES, ...NATS_SCHEMES], '--from'));
+  withUsageErrors(() => new BrokerAddress(splitUrls(from)[0], [...REDIS_SCHEMES, ...NATS_SCHEMES], '--from'));
   return from;
 }
 
@@ -22,18 +22,18 @@ export async function run(flags: FlagsOf<'consume'>): Promise<ExitCode> {
   const stats = await consume({
     from: brokerUrl(flags.from),
     db: databaseUrl(flags.db),
-    stream: stream && asUsage(() => checkBrokerName(stream, '--stream')),
-    group: group && asUsage(() => checkBrokerName(group, '--group')),
+    stream: stream && withUsageErrors(() => checkBrokerName(stream, '--stream')),
+    group: group && withUsageErrors(() => checkBrokerName(group, '--group')),
     maxBatchEvents: batchSize === undefined ? undefined : wholeNumber('batch-size', batchSize, 1),
     takeOverAfterMs:
-      takeOverAfter === undefined ? undefined : Math.max(1, Math.round(spanMs('take-over-after', takeOverAfter))),
+      takeOverAfter === undefined ? undefined : Math.max(1, Math.round(durationMsOf('take-over-after', takeOverAfter))),
     untilEmpty: flags['until-empty'],
     signal: stopSignal(),
-    onReady: () => say('Consuming. SIGTERM or Ctrl-C stops it.'),
-    reporter: new Reporter({ onError: (error) => complain(describeError(error)) }),
+    onReady: () => printMessage('Consuming. SIGTERM or Ctrl-C stops it.'),
+    reporter: new Reporter({ onError: (error) => printError(describeError(error)) }),
   });
-  say(
-    `Stored ${counted(stats.stored, 'event')}; ${numberText(stats.duplicates)} there already; ${numberText(stats.setAside)} set aside.`,
+  printMessage(
+    `Stored ${pluralize(stats.stored, 'event')}; ${numberText(stats.duplicates)} there already; ${numberText(stats.setAside)} set aside.`,
   );
   return OK;
 }

@@ -5,7 +5,7 @@ import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { type ExitCode, OK } from '../exit.js';
 import { stopSignal } from '../stop-signal.js';
-import { print, say } from '../terminal.js';
+import { print, printMessage } from '../terminal.js';
 
 export async function run(flags: FlagsOf<'dashboard'>): Promise<ExitCode> {
   const port = wholeNumber('port', flags.port ?? '0', 0, 65_535);
@@ -14,7 +14,7 @@ export async function run(flags: FlagsOf<'dashboard'>): Promise<ExitCode> {
     try {
       const stopped = once(stopSignal(), 'abort');
       await print(`${dashboard.url}\n`);
-      say('The dashboard is at that URL, whose token is new at each start. Ctrl-C stops it.');
+      printMessage('The dashboard is at that URL, whose token is new at each start. Ctrl-C stops it.');
       await stopped;
     } finally {
       await dashboard.close();

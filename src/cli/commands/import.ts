@@ -5,29 +5,29 @@ import { EventImporter } from '../event-importer.js';
 import { type ExitCode, FAILED } from '../exit.js';
 import { Inputs } from '../inputs.js';
 import { showProgress } from '../progress.js';
-import { counted, numberText, say } from '../terminal.js';
+import { pluralize, numberText, printMessage } from '../terminal.js';
 
-function summary({ stored, known, refused }: EventImporter['counts'], skipped: number): string {
+function summary({ stored, duplicates, refused }: EventImporter['counts'], skipped: number): string {
   const notes = [
-    known > 0 && `${numberText(known)} there already`,
+    duplicates > 0 && `${numberText(duplicates)} there already`,
     refused > 0 && `${numberText(refused)} refused`,
-    skipped > 0 && `${counted(skipped, 'part')} of the input skipped`,
+    skipped > 0 && `${pluralize(skipped, 'part')} of the input skipped`,
   ];
-  return `${[`Imported ${counted(stored, 'event')}`, ...notes].filter(Boolean).join('; ')}.`;
+  return `${[`Imported ${pluralize(stored, 'event')}`, ...notes].filter(Boolean).join('; ')}.`;
 }
 
 export async function run(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode> {
   const inputs = new Inputs(files, flags, { filterAll: true });
   return withStore(flags.db, { migrate: true }, async (store) => {
-    const appender = new EventImporter(store);
-    const { counts } = appender;
+    const importer = new EventImporter(store);
+    const { counts } = importer;
     const hideProgress = showProgress(inputs.totalBytes(), () => ({
       bytes: inputs.bytesRead,
-      events: counts.stored + counts.known,
+      events: counts.stored + counts.duplicates,
     }));
     try {
-      for await (const events of inputs.batches()) await appender.add(events);
-      await appender.finish();
+      for await (const events of inputs.batches()) await importer.add(events);
+      await importer.finish();
     } catch (cause) {
       const advice = 'Run the same command again to import the rest: nothing is stored twice.';
       throw new Error(`${describeError(cause)}\n${summary(counts, inputs.skipped)} ${advice}`, { cause });
@@ -35,7 +35,7 @@ export async function run(flags: FlagsOf<'import'>, files: string[]): Promise<Ex
       hideProgress();
     }
     const code = inputs.finish();
-    say(summary(counts, inputs.skipped));
+    printMessage(summary(counts, inputs.skipped));
     return counts.refused > 0 ? FAILED : code;
   });
 }

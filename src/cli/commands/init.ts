@@ -1,11 +1,11 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { type ExitCode, OK } from '../exit.js';
-import { CATALOG_FILE, type Dialect, SAMPLE_CATALOG, setupSource } from '../starter-files.js';
-import { say } from '../terminal.js';
+import { CATALOG_FILE, type ProjectKind, SAMPLE_CATALOG, setupSource } from '../starter-files.js';
+import { printMessage } from '../terminal.js';
 
 const SETUP_STEM = 'eventrail.setup';
-const ENDINGS = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'];
+const EXTENSIONS = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'];
 
 /** The folder of the nearest package.json. */
 function packageRoot(folder: string): string | undefined {
@@ -13,7 +13,7 @@ function packageRoot(folder: string): string | undefined {
   return dirname(folder) === folder ? undefined : packageRoot(dirname(folder));
 }
 
-function dialectOf(root: string): Dialect {
+function projectKindOf(root: string): ProjectKind {
   const manifest = join(root, 'package.json');
   try {
     const { type } = JSON.parse(readFileSync(manifest, 'utf8').trim()) as { type?: unknown };
@@ -23,28 +23,32 @@ function dialectOf(root: string): Dialect {
   }
 }
 
-function writeNew(path: string, text: string): void {
+/** The flag `wx` checks and creates in one step, so even a file that has only just appeared is never overwritten. */
+function writeIfAbsent(path: string, text: string): void {
   try {
     writeFileSync(path, text, { flag: 'wx' });
-    say(`Wrote ${path}`);
+    printMessage(`Wrote ${path}`);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
-    say(`Kept ${path}, which is there already`);
+    printMessage(`Kept ${path}, which is there already`);
   }
 }
 
 export function run(_: unknown, [folder = '.']: string[]): Promise<ExitCode> {
   const root = packageRoot(resolve(folder));
-  const dialect = root === undefined ? { typescript: false, commonjs: false } : dialectOf(root);
-  const present = ENDINGS.find((ending) => existsSync(join(folder, `${SETUP_STEM}.${ending}`)));
-  const ending = present ?? (root === undefined ? 'mjs' : dialect.typescript ? 'ts' : 'js');
+  const project = root === undefined ? { typescript: false, commonjs: false } : projectKindOf(root);
+  const existingExtension = EXTENSIONS.find((extension) => existsSync(join(folder, `${SETUP_STEM}.${extension}`)));
+  const extension = existingExtension ?? (root === undefined ? 'mjs' : project.typescript ? 'ts' : 'js');
   const catalogPath = join(folder, CATALOG_FILE);
   mkdirSync(folder, { recursive: true });
-  writeNew(join(folder, `${SETUP_STEM}.${ending}`), setupSource(dialect, relative(root ?? folder, catalogPath)));
-  writeNew(catalogPath, SAMPLE_CATALOG);
+  writeIfAbsent(
+    join(folder, `${SETUP_STEM}.${extension}`),
+    setupSource(project, relative(root ?? folder, catalogPath)),
+  );
+  writeIfAbsent(catalogPath, SAMPLE_CATALOG);
 
-  const specifier = `./${SETUP_STEM}.${ending.replace('ts', 'js')}`;
-  const line = dialect.commonjs && !dialect.typescript ? `require('${specifier}');` : `import '${specifier}';`;
-  say(`Put this first in the application's entry file: ${line}`);
+  const specifier = `./${SETUP_STEM}.${extension.replace('ts', 'js')}`;
+  const line = project.commonjs && !project.typescript ? `require('${specifier}');` : `import '${specifier}';`;
+  printMessage(`Put this first in the application's entry file: ${line}`);
   return Promise.resolve(OK);
 }

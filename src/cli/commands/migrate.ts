@@ -2,15 +2,17 @@ import { createStore } from '../../store/index.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
 import { type ExitCode, OK } from '../exit.js';
-import { say } from '../terminal.js';
+import { printMessage } from '../terminal.js';
 
 export async function run(flags: FlagsOf<'migrate'>): Promise<ExitCode> {
   const store = createStore({ url: databaseUrl(flags.db) });
   try {
     const { from, to } = await store.migrate();
-    if (from === to) say(`The tables are up to date, at version ${to}.`);
+    if (from === to) printMessage(`The tables are up to date, at version ${to}.`);
     else
-      say(from === 0 ? `Created the tables, at version ${to}.` : `Upgraded the tables from version ${from} to ${to}.`);
+      printMessage(
+        from === 0 ? `Created the tables, at version ${to}.` : `Upgraded the tables from version ${from} to ${to}.`,
+      );
     return OK;
   } finally {
     await store.close();

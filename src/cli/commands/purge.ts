@@ -3,7 +3,7 @@ import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
 import { momentOf } from '../filters/moment.js';
-import { counted, say } from '../terminal.js';
+import { pluralize, printMessage } from '../terminal.js';
 
 export async function run({ db, 'older-than': age, 'dry-run': dryRun }: FlagsOf<'purge'>): Promise<ExitCode> {
   if (age === undefined) throw new UsageError('Say what to delete: --older-than 90d.');
@@ -15,6 +15,6 @@ export async function run({ db, 'older-than': age, 'dry-run': dryRun }: FlagsOf<
     dryRun ? store.events.before(olderThan).count() : store.purge({ olderThan }),
   );
   const time = formatTimestamp(olderThan).replace(/\.\d+/, '');
-  say(`${dryRun ? 'Would delete' : 'Deleted'} ${counted(count, 'event')} from before ${time}.`);
+  printMessage(`${dryRun ? 'Would delete' : 'Deleted'} ${pluralize(count, 'event')} from before ${time}.`);
   return OK;
 }

@@ -5,7 +5,7 @@ import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
 import { DB_VARIABLE } from '../flags.js';
-import { print, say } from '../terminal.js';
+import { print, printMessage } from '../terminal.js';
 
 const PROVIDERS = ['sqlite', 'postgresql', 'mysql'] as const;
 const ALIASES = new Map([
@@ -24,7 +24,7 @@ function providerFor({ provider, db }: FlagsOf<'schema'>): Provider {
   const [, declared] = (schema && DATASOURCE.exec(readFileSync(schema, 'utf8').replace(/\{/g, '{\n'))) ?? [];
   if (declared !== undefined) return providerNamed(declared);
   if (db !== undefined || process.env[DB_VARIABLE]) return providerOf(databaseUrl(db));
-  say('These are for PostgreSQL. For another database, give --provider sqlite or --provider mysql.');
+  printMessage('These are for PostgreSQL. For another database, give --provider sqlite or --provider mysql.');
   return 'postgresql';
 }
 

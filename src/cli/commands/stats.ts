@@ -19,32 +19,34 @@ function statsJson(stats: Stats, limit: number): string {
   return `${terminalText(json)}\n`;
 }
 
-async function addAll(tally: StatsCollector, batches: AsyncIterable<ReportedEvent[]>): Promise<void> {
-  for await (const events of batches) for (const event of events) tally.add(event);
+async function addAll(collector: StatsCollector, batches: AsyncIterable<ReportedEvent[]>): Promise<void> {
+  for await (const events of batches) for (const event of events) collector.add(event);
 }
 
-async function fromFiles(tally: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+async function fromFiles(collector: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   const inputs = new Inputs(files, flags);
-  await addAll(tally, inputs.batches());
+  await addAll(collector, inputs.batches());
   return inputs.finish();
 }
 
-async function fromDatabase(tally: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
+async function fromDatabase(collector: StatsCollector, flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   if (files.length > 0) throw new UsageError('stats reads files or --db, not both.');
   const misplaced = Object.keys(READ_FLAGS).find((name) => name in flags);
   if (misplaced !== undefined) throw new UsageError(`--${misplaced} is for files, not for --db.`);
   const selection = selectionOf(flags);
   const { pagesOf, withStore } = await import('../database.js');
-  await withStore(flags.db, { migrate: false }, (store) => addAll(tally, pagesOf(...selection.narrow(store.events))));
+  await withStore(flags.db, { migrate: false }, (store) =>
+    addAll(collector, pagesOf(...selection.narrow(store.events))),
+  );
   return OK;
 }
 
 export async function run(flags: FlagsOf<'stats'>, files: string[]): Promise<ExitCode> {
   const format = choice('format', flags.format ?? 'table', ['table', 'json']);
   const limit = limitOf(flags.limit);
-  const tally = new StatsCollector();
-  const code = await (flags.db === undefined ? fromFiles : fromDatabase)(tally, flags, files);
-  const stats = tally.result();
+  const collector = new StatsCollector();
+  const code = await (flags.db === undefined ? fromFiles : fromDatabase)(collector, flags, files);
+  const stats = collector.result();
   if (code !== OK && stats.count === 0) return code;
   await print(format === 'json' ? statsJson(stats, limit) : statsTable(stats, limit, wantsColor(process.stdout.isTTY)));
   return code;

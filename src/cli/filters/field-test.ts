@@ -1,7 +1,7 @@
 import type { JsonValue } from '../../core/event/event.js';
 import { UsageError } from '../exit.js';
 
-/** A test of the value at a dotted path. An event that has nothing there never passes. */
+/** A test of the value at a dotted path. An event with no value at that path never passes. */
 export interface FieldTest {
   readonly path: string;
   readonly passes: (value: JsonValue) => boolean;
@@ -10,11 +10,11 @@ export interface FieldTest {
 const TEST = /^([^=!<>~]*)(==|=|!=|>=|<=|>|<|~)(.*)$/s;
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 
-/** A shell has no types, so `7` stands for the number and for the text. */
+/** Command-line arguments have no types, so `7` matches both the number and the string. */
 const textOf = (value: JsonValue): string => (typeof value === 'string' ? value : JSON.stringify(value));
 
-/** Below, at or above zero; NaN where the two cannot be ordered. */
-function order(value: JsonValue, wanted: string): number {
+/** Negative, zero or positive, like a sort comparator. NaN if the two values cannot be compared. */
+function compare(value: JsonValue, wanted: string): number {
   const text = textOf(value);
   if (!NUMBER.test(wanted)) return typeof value !== 'string' ? NaN : text < wanted ? -1 : Number(text > wanted);
   if (/^-?\d{1,40}$/.test(text) && /^-?\d+$/.test(wanted)) return Number(BigInt(text) - BigInt(wanted));
@@ -29,13 +29,13 @@ function testFor(operator: string, wanted: string): FieldTest['passes'] {
     case '!=':
       return (value) => !equals(value);
     case '>':
-      return (value) => order(value, wanted) > 0;
+      return (value) => compare(value, wanted) > 0;
     case '>=':
-      return (value) => order(value, wanted) >= 0;
+      return (value) => compare(value, wanted) >= 0;
     case '<':
-      return (value) => order(value, wanted) < 0;
+      return (value) => compare(value, wanted) < 0;
     case '<=':
-      return (value) => order(value, wanted) <= 0;
+      return (value) => compare(value, wanted) <= 0;
     case '~':
       return (value) => textOf(value).toLowerCase().includes(lowered);
     default:
@@ -43,7 +43,7 @@ function testFor(operator: string, wanted: string): FieldTest['passes'] {
   }
 }
 
-/** `order.id=7`, `total>100`, or a path alone, which asks for any value but `false` and `null`. */
+/** Parses `order.id=7`, `total>100`, or a path alone, which matches any value except `false` and `null`. */
 export function fieldTestOf(flag: string, given: string): FieldTest {
   const [, rawPath = given, operator, rawValue = ''] = TEST.exec(given) ?? [];
   const path = rawPath.trim();

@@ -1,7 +1,7 @@
 import { clampTime, inLocalZone, parseTime } from '../../filters/time.js';
 import { UsageError } from '../exit.js';
 
-/** The time that a flag gives, in nanoseconds since the epoch. Without an offset it is local, as in the pretty format. */
+/** Parses a flag's time to nanoseconds since the epoch. A time without an offset is local, as in the pretty format. */
 export function momentOf(flag: string, given: string): bigint {
   const time = parseTime(given, inLocalZone);
   if (time !== undefined) return clampTime(time);

@@ -4,7 +4,7 @@ import { valueAt } from '../../core/event/message.js';
 import { nameMatcher } from '../../core/event/name-pattern.js';
 import { refFromText } from '../../formats/text/ref-text.js';
 import type { EventQuery } from '../../store/query-api.js';
-import { choice, spanMs } from '../arguments.js';
+import { choice, durationMsOf } from '../arguments.js';
 import { UsageError } from '../exit.js';
 import type { FILTER_FLAGS, Values } from '../flags.js';
 import { fieldTestOf } from './field-test.js';
@@ -12,20 +12,23 @@ import { momentOf } from './moment.js';
 
 export type FilterValues = Values<typeof FILTER_FLAGS>;
 
-/** One filter, for a file and for a database. With no `narrow`, the store cannot ask it. */
+/**
+ * One filter in two forms: `matches` tests an event from a file, and `narrow` adds the filter to a store query.
+ * `narrow` is absent if the store does not support the filter.
+ */
 type Filter = readonly [matches: (event: ReportedEvent) => boolean, narrow?: (query: EventQuery) => EventQuery];
 
-/** What the filter flags select, with the same answer from a file and from a database. */
+/** The combined filter flags. They select the same events from a file and from a database. */
 export interface Selection {
   readonly matches: (event: ReportedEvent) => boolean;
-  /** The query with every filter that the store can ask, and the test for the others, if there are any. */
-  narrow(query: EventQuery): [query: EventQuery, rest: ((event: ReportedEvent) => boolean) | undefined];
+  /** Adds the filters that the store supports to the query, and returns a test for the others, if there are any. */
+  narrow(query: EventQuery): [query: EventQuery, postFilter: ((event: ReportedEvent) => boolean) | undefined];
 }
 
-function holdsText(value: JsonValue | undefined, lowered: string): boolean {
+function containsText(value: JsonValue | undefined, lowered: string): boolean {
   if (value === null || value === undefined) return false;
   if (typeof value !== 'object') return String(value).toLowerCase().includes(lowered);
-  return Object.values(value).some((inner) => holdsText(inner, lowered));
+  return Object.values(value).some((inner) => containsText(inner, lowered));
 }
 
 function refFilter(role: 'actor' | 'target' | 'group', given: string): Filter {
@@ -57,8 +60,8 @@ function* timeFilters({ since, before, 'min-duration': minDuration }: FilterValu
   if (from !== undefined) yield [(event) => event.timestamp >= from, (query) => query.since(from)];
   if (to !== undefined) yield [(event) => event.timestamp < to, (query) => query.before(to)];
   if (minDuration === undefined) return;
-  const least = spanMs('min-duration', minDuration);
-  yield [({ durationMs }) => durationMs !== undefined && durationMs >= least];
+  const min = durationMsOf('min-duration', minDuration);
+  yield [({ durationMs }) => durationMs !== undefined && durationMs >= min];
 }
 
 function* filtersOf(values: FilterValues): Generator<Filter> {
@@ -68,8 +71,8 @@ function* filtersOf(values: FilterValues): Generator<Filter> {
     yield [(event) => named(event.name), (query) => query.named(name)];
   }
   if (level !== undefined) {
-    const least = choice('level', level, LEVELS);
-    yield [(event) => rankOf(event.level) >= rankOf(least), (query) => query.level(least)];
+    const min = choice('level', level, LEVELS);
+    yield [(event) => rankOf(event.level) >= rankOf(min), (query) => query.level(min)];
   }
   yield* timeFilters(values);
   if (source !== undefined) yield [(event) => event.source === source, (query) => query.source(source)];
@@ -88,7 +91,7 @@ function* filtersOf(values: FilterValues): Generator<Filter> {
   if (search !== undefined) {
     const lowered = search.toLowerCase();
     const found = (event: ReportedEvent): boolean =>
-      holdsText([event.name, event.message ?? null, event.payload], lowered);
+      containsText([event.name, event.message ?? null, event.payload], lowered);
     yield [found, (query) => query.search(search)];
   }
 }
@@ -96,12 +99,12 @@ function* filtersOf(values: FilterValues): Generator<Filter> {
 export function selectionOf(values: FilterValues): Selection {
   const filters = [...filtersOf(values)];
   const allOf = (some: Filter[]) => (event: ReportedEvent) => some.every(([matches]) => matches(event));
-  const rest = filters.filter(([, narrow]) => narrow === undefined);
+  const unsupported = filters.filter(([, narrow]) => narrow === undefined);
   return {
     matches: allOf(filters),
     narrow: (query) => [
       filters.reduce((narrowed, [, narrow]) => narrow?.(narrowed) ?? narrowed, query),
-      rest.length === 0 ? undefined : allOf(rest),
+      unsupported.length === 0 ? undefined : allOf(unsupported),
     ],
   };
 }

@@ -4,11 +4,14 @@ import { timestampToMs } from '../../formats/timestamp.js';
 import { Durations, type Percentiles } from '../../store/query/durations.js';
 
 const MAX_BARS = 30;
-/** Names that hold ids would otherwise fill the memory. */
+/** Without a limit, event names that contain ids would use unbounded memory. */
 const MAX_NAMES = 10_000;
 const OTHER_NAMES = '(other names)';
-/** From 1 ms to a day, and by doubling from there. Each width is a multiple of the last, so that bars merge exactly. */
-const WIDENINGS = [5, 2, 5, 2, 5, 2, 5, 3, 2, 2, 5, 3, 2, 2, 3, 2, 2, 2];
+/**
+ * The factors that widen a bar step by step from 1 ms to a day; after that the width doubles. Each width is a multiple
+ * of the previous one, so that bars merge exactly.
+ */
+const WIDENING_FACTORS = [5, 2, 5, 2, 5, 2, 5, 3, 2, 2, 5, 3, 2, 2, 3, 2, 2, 2];
 
 interface Row {
   count: number;
@@ -20,10 +23,10 @@ interface Row {
 export interface NameStats {
   readonly name: string;
   readonly count: number;
-  /** Those at `error` or `fatal`. */
+  /** The number of events at `error` or `fatal`. */
   readonly errors: number;
   readonly durationMs: Percentiles | undefined;
-  /** The count in each bar of time. */
+  /** The number of events in each time interval (one bar of the sparkline). */
   readonly activity: number[];
 }
 
@@ -34,11 +37,11 @@ export interface Stats {
   readonly last: bigint | undefined;
   /** A bar begins at a multiple of its width since the epoch. */
   readonly barMs: number;
-  /** The busiest first. */
+  /** The most frequent first. */
   readonly names: NameStats[];
 }
 
-/** Sums events up by name, in one pass and in any order. */
+/** Aggregates events by name in one pass. The events may come in any order. */
 export class StatsCollector {
   readonly #rows = new Map<string, Row>();
   #first: bigint | undefined;
@@ -47,8 +50,8 @@ export class StatsCollector {
   #widenings = 0;
 
   add({ name, level, timestamp, durationMs }: ReportedEvent): void {
-    if (this.#first === undefined || timestamp < this.#first) this.#span(timestamp, this.#last ?? timestamp);
-    else if (timestamp > (this.#last ?? timestamp)) this.#span(this.#first, timestamp);
+    if (this.#first === undefined || timestamp < this.#first) this.#setTimeRange(timestamp, this.#last ?? timestamp);
+    else if (timestamp > (this.#last ?? timestamp)) this.#setTimeRange(this.#first, timestamp);
     const row = this.#rowFor(this.#rows.size < MAX_NAMES || this.#rows.has(name) ? name : OTHER_NAMES);
     const bar = this.#barOf(timestamp);
     row.count++;
@@ -88,11 +91,11 @@ export class StatsCollector {
     return row;
   }
 
-  #span(first: bigint, last: bigint): void {
+  #setTimeRange(first: bigint, last: bigint): void {
     this.#first = first;
     this.#last = last;
     while (this.#barOf(last) - this.#barOf(first) >= MAX_BARS) {
-      const factor = WIDENINGS[this.#widenings++] ?? 2;
+      const factor = WIDENING_FACTORS[this.#widenings++] ?? 2;
       this.#barMs *= factor;
       for (const row of this.#rows.values()) {
         const merged = new Map<number, number>();

@@ -1,7 +1,7 @@
 import { painter } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
 import { durationText, timeWriter } from '../../formats/text/time-text.js';
-import { counted, numberText } from '../terminal.js';
+import { pluralize, numberText } from '../terminal.js';
 import type { NameStats, Stats } from './stats-collector.js';
 
 const HEADINGS = ['NAME', 'COUNT', 'ERRORS', 'P50', 'P95', 'P99', 'MAX'];
@@ -29,7 +29,7 @@ function nameText(name: string): string {
   return characters.length > MAX_NAME_COLUMNS ? `${characters.slice(0, MAX_NAME_COLUMNS - 1).join('')}…` : text;
 }
 
-/** Rounding never makes some errors look like none, or like all. */
+/** The error percentage. It is never rounded to 0% or 100% unless that is exact. */
 function shareText(errors: number, count: number): string {
   const percent = (100 * errors) / count;
   if (errors === 0 || errors === count) return `${percent}%`;
@@ -52,12 +52,12 @@ function footer({ count, errors, first = 0n, last = 0n, barMs, names }: Stats, s
   const [unit, unitMs] = UNITS.find(([, ms]) => barMs >= ms) ?? UNITS[4];
   const rest = shown < names.length ? ` (${numberText(shown)} shown)` : '';
   return (
-    `${counted(count, 'event')}, ${counted(errors, 'error')}, ${counted(names.length, 'name')}${rest}\n` +
+    `${pluralize(count, 'event')}, ${pluralize(errors, 'error')}, ${pluralize(names.length, 'name')}${rest}\n` +
     `${time(first)} to ${time(last)}, ${barMs / unitMs}${unit} a bar`
   );
 }
 
-/** The table of the `limit` busiest names. Each sparkline is scaled to its own highest bar. */
+/** The table of the `limit` most frequent names. Each sparkline is scaled to its own highest bar. */
 export function statsTable(stats: Stats, limit: number, color: boolean): string {
   if (stats.count === 0) return '0 events\n';
   const [bold, dim, red, cyan] = [

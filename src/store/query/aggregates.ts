@@ -2,7 +2,7 @@ import { ERROR, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
 import type { Dialect } from '../database/dialects.js';
 import { raw, sql } from '../database/sql.js';
 import type { Count, NameOverview, TimeBucket } from '../query-api.js';
-import type { Place } from '../row.js';
+import type { RowPosition } from '../row.js';
 import { Durations } from './durations.js';
 import type { Scan } from './scan.js';
 
@@ -34,12 +34,13 @@ export async function countBy(scan: Scan, dialect: Dialect, column: string): Pro
 
 export async function countOverTime(scan: Scan, dialect: Dialect, bucketMs: number): Promise<TimeBucket[]> {
   const width = BigInt(bucketMs) * 1_000_000n;
-  // Rounding towards 1970 cannot overflow. Before 1970 it gives the bucket's end, as a negative remainder shows.
-  const edge = dialect.integer(sql`timestamp_ns - timestamp_ns % ${width}`);
+  // Rounding towards 1970 cannot overflow. For a time before 1970 it gives the end of the bucket, not the start. The
+  // remainder is then negative, and `back` is 1 to step back one bucket.
+  const truncated = dialect.integer(sql`timestamp_ns - timestamp_ns % ${width}`);
   const back = sql`CASE WHEN timestamp_ns % ${width} < 0 THEN 1 ELSE 0 END`;
   const buckets = new Map<number, Record<Level, number>>();
-  const parts = scan.aggregate<Counted & Pick<Place, 'ns'> & { back: bigint | number; level: Level }>(
-    (source) => sql`SELECT ${edge} AS ns, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3`,
+  const parts = scan.aggregate<Counted & Pick<RowPosition, 'ns'> & { back: bigint | number; level: Level }>(
+    (source) => sql`SELECT ${truncated} AS ns, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3`,
   );
   for await (const rows of parts) {
     for (const { ns, back, level, n } of rows) {
@@ -54,8 +55,8 @@ export async function countOverTime(scan: Scan, dialect: Dialect, bucketMs: numb
     .map(([ms, levels]) => ({ start: new Date(ms), count: LEVELS.reduce((sum, at) => sum + levels[at], 0), levels }));
 }
 
-// Durations nearly all differ, so they are grouped before they leave the database: by the same arithmetic on all three,
-// into groups at most 1% wide.
+// Almost every duration is unique, so the database groups them rather than returning a row for each. The groups are at
+// most 1% wide, and the arithmetic is the same on all three databases.
 const DURATION_GROUP = raw(
   `CASE ${[-3, -2, -1, 0, 1, 2, 3, 4, 5, 6]
     .map(

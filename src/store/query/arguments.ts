@@ -4,8 +4,8 @@ import { clampTime, inUtc, parseTime } from '../../filters/time.js';
 import { msToTimestamp } from '../../formats/timestamp.js';
 import { QueryError } from '../errors.js';
 
-/** Runs a check of the core's, whose `TypeError` is here the fault of a query. */
-export function checked<T>(check: () => T): T {
+/** Runs a validation function from the core, and rethrows its `TypeError` as a `QueryError`. */
+export function withQueryErrors<T>(check: () => T): T {
   try {
     return check();
   } catch (error) {
@@ -14,7 +14,7 @@ export function checked<T>(check: () => T): T {
 }
 
 export function checkOptions(options: unknown, known: readonly string[], place: string): void {
-  checked(() => checkOptionNames(options, known, place));
+  withQueryErrors(() => checkOptionNames(options, known, place));
 }
 
 export function checkText(value: unknown, what: string): string {
@@ -22,9 +22,9 @@ export function checkText(value: unknown, what: string): string {
   throw new QueryError(`${what} must be a string.`);
 }
 
-export function checkCount(value: unknown, most: number, what: string): number {
-  if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= most) return value;
-  throw new QueryError(`${what} must be a whole number from 1 to ${most}.`);
+export function checkCount(value: unknown, max: number, what: string): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= max) return value;
+  throw new QueryError(`${what} must be a whole number from 1 to ${max}.`);
 }
 
 function parseMoment(moment: unknown): bigint | undefined {
@@ -34,7 +34,7 @@ function parseMoment(moment: unknown): bigint | undefined {
   return typeof ms === 'number' && Number.isFinite(ms) ? msToTimestamp(ms) : undefined;
 }
 
-/** A moment in nanoseconds, held to what a column can be compared with. */
+/** Converts a `Moment` to nanoseconds, clamped to the range of a 64-bit column. */
 export function nanosecondsOf(moment: unknown, place: string): bigint {
   const ns = parseMoment(moment);
   if (ns !== undefined) return clampTime(ns);

@@ -7,15 +7,15 @@ export interface Percentiles {
 
 /**
  * Percentiles of durations, for the store's overview and `eventrail stats`. Durations are counted in groups at most 1%
- * wide, so memory does not grow with their number. Node's own histogram takes whole numbers only, and tens of kilobytes
- * for each name.
+ * wide, so memory does not grow with their number. Node's own histogram is not used: it accepts only integers, and
+ * needs tens of kilobytes for each event name.
  */
 export class Durations {
   readonly #groups = new Map<number, { ms: number; count: number }>();
   #count = 0;
   #max = -Infinity;
 
-  /** Adds one duration, which counts to three significant digits. */
+  /** Adds one duration, rounded to three significant digits. */
   add(ms: number): void {
     const rounded = Number(ms.toPrecision(3));
     this.#countIn(rounded, rounded, 1);
@@ -28,7 +28,7 @@ export class Durations {
     this.#max = Math.max(this.#max, longestMs);
   }
 
-  /** By nearest rank, or `undefined` when nothing was added. */
+  /** Uses the nearest-rank method. Returns `undefined` if nothing was added. */
   percentiles(): Percentiles | undefined {
     if (this.#count === 0) return undefined;
     const groups = [...this.#groups.values()].sort((a, b) => a.ms - b.ms);

@@ -5,14 +5,14 @@ import { isRegExp, statelessRegExp } from '../../core/event/name-pattern.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { storableJson, storableText } from '../storable.js';
-import { checked } from './arguments.js';
+import { withQueryErrors } from './arguments.js';
 import type { Filter } from './filter.js';
 
 export type JsonColumn = 'payload' | 'tags' | 'context';
 
-const MAX_CLUE_LENGTH = 200;
+const MAX_NEEDLE_LENGTH = 200;
 
-/** A value as an event would hold it. */
+/** Converts a value to the form that it would have in a stored event. */
 function asStored(value: unknown): JsonValue {
   const json = JSON.stringify(value, (_, inner: unknown) =>
     typeof inner === 'bigint' || (typeof inner === 'number' && !Number.isFinite(inner)) ? String(inner) : inner,
@@ -20,7 +20,10 @@ function asStored(value: unknown): JsonValue {
   return JSON.parse(storableJson(JSON.parse(json))) as JsonValue;
 }
 
-/** The test for a value, and its JSON where every value that passes is written the same way. */
+/**
+ * Returns the test for a field's value, and the JSON text that every matching value has. `json` is empty if matching
+ * values can be serialised in more than one way.
+ */
 function expectationOf(expected: unknown, path: string): { test: (value: JsonValue) => unknown; json: string } {
   if (typeof expected === 'function') return { test: expected as (value: JsonValue) => unknown, json: '' };
   if (isRegExp(expected)) {
@@ -30,14 +33,15 @@ function expectationOf(expected: unknown, path: string): { test: (value: JsonVal
   if (expected === undefined || typeof expected === 'symbol') {
     throw new QueryError(`The value to look for at ${JSON.stringify(path.slice(0, 60))} is ${typeof expected}.`);
   }
-  const wanted = checked(() => asStored(expected));
+  const wanted = withQueryErrors(() => asStored(expected));
   const json = typeof wanted === 'object' && wanted !== null ? '' : JSON.stringify(wanted);
   return { test: (value) => isDeepStrictEqual(value, wanted), json };
 }
 
 /**
- * The databases' JSON functions differ in paths, types and depth. So SQL only looks for the text that a match must
- * hold, such as `id":7` for `order.id`, and the rows that have it are parsed and judged here.
+ * The databases' JSON functions differ in paths, types and depth. So the SQL only searches for a substring that every
+ * match must contain (the needle), such as `id":7` for `order.id`. The rows that contain it are then parsed and tested
+ * in JavaScript.
  */
 export function fieldFilter(column: JsonColumn, givenPath: string, expected: unknown): Filter {
   const path = storableText(givenPath);
@@ -45,9 +49,9 @@ export function fieldFilter(column: JsonColumn, givenPath: string, expected: unk
   const lastKey = path.slice(path.lastIndexOf('.') + 1);
   const mayBeInArray = path.includes('.') && /^(\d+|length)$/.test(lastKey);
   const text = mayBeInArray ? (lastKey === 'length' ? '' : json) : `${JSON.stringify(lastKey).slice(1)}:${json}`;
-  const clue = Array.from(text.slice(0, 2 * MAX_CLUE_LENGTH)).slice(0, MAX_CLUE_LENGTH);
+  const needle = Array.from(text.slice(0, 2 * MAX_NEEDLE_LENGTH)).slice(0, MAX_NEEDLE_LENGTH);
   return ({ dialect }) => ({
-    condition: clue.length === 0 ? raw('1 = 1') : dialect.contains(raw(column), sql`${clue.join('')}`),
+    condition: needle.length === 0 ? raw('1 = 1') : dialect.contains(raw(column), sql`${needle.join('')}`),
     check: {
       columns: [column],
       passes: (row) => {

@@ -2,35 +2,38 @@ import type { Session } from '../database/session.js';
 import type { Sql } from '../database/sql.js';
 import type { Column, EventRow } from '../row.js';
 
-/** Indexes from the likeliest to narrow a query to the least. Each is `eventrail_events_<name>`. */
+/** The indexes, from the most selective to the least. The full name of each is `eventrail_events_<name>`. */
 export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'name', 'level'] as const;
 
-/** The last word on a row that SQL let through, for what the three databases would each answer differently. */
-export interface Check {
+/**
+ * A final test, in JavaScript, of each row that the SQL returned. Used for conditions that the three databases would
+ * each evaluate differently.
+ */
+export interface RowCheck {
   readonly columns: readonly Column[];
   readonly passes: (row: EventRow) => boolean;
 }
 
-/** An index that has just the rows of a condition, in one lane for each key. Each lane is in the order of time. */
-export interface IndexRuns {
+/** The parts of an index that hold exactly the rows of a condition: one range per key, each in time order. */
+export interface IndexRanges {
   readonly name: (typeof INDEXES)[number];
   /** The index's first column. */
   readonly column: string;
   readonly keys: readonly string[];
   /** The condition on its second column, if it has one. */
-  readonly rest?: Sql;
+  readonly secondCondition?: Sql;
 }
 
-export interface Narrowing {
-  /** True of every matching row and, unless there is a check, of no other. */
+export interface ResolvedFilter {
+  /** True for every matching row. If there is a `check`, it may also be true for rows that the check then rejects. */
   readonly condition: Sql;
-  readonly check?: Check;
-  readonly index?: IndexRuns;
+  readonly check?: RowCheck;
+  readonly index?: IndexRanges;
 }
 
-export type Filter = (session: Session) => Narrowing | Promise<Narrowing>;
+export type Filter = (session: Session) => ResolvedFilter | Promise<ResolvedFilter>;
 
-/** All that a query has been told. */
+/** A query's filters, time bounds and order. */
 export interface Criteria {
   readonly filters: readonly Filter[];
   readonly since?: bigint;

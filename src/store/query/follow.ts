@@ -3,9 +3,12 @@ import { sleep } from '../../core/runtime/timers.js';
 import { StoreUnavailableError } from '../errors.js';
 import type { Arrivals } from '../query-api.js';
 
-/** Asks for arrivals until one of the signals aborts or the loop is left, and waits out a database that is down. */
+/**
+ * Polls for new events until one of the signals aborts or the caller stops iterating. Keeps retrying while the database
+ * is unavailable.
+ */
 export function follow(
-  ask: (after: string | undefined) => Promise<Arrivals>,
+  poll: (after: string | undefined) => Promise<Arrivals>,
   after: string | undefined,
   intervalMs: number,
   signals: readonly (AbortSignal | undefined)[],
@@ -17,21 +20,21 @@ export function follow(
     if (outer?.aborted) stop();
     else outer?.addEventListener('abort', stop, { signal });
   }
-  // Asked now, not at the first next(), so that nothing is missed between the two.
-  let asking = ask(after);
-  asking.catch(() => undefined);
+  // Poll now rather than at the first next(), so that events stored in between are not missed.
+  let polling = poll(after);
+  polling.catch(() => undefined);
 
   async function* run(): AsyncGenerator<ReportedEvent> {
     const stopped = (): boolean => signal.aborted;
     try {
       for (let from = after; !stopped();) {
-        const arrived = await asking.catch((error: unknown) => {
+        const arrived = await polling.catch((error: unknown) => {
           if (!stopped() && !(error instanceof StoreUnavailableError)) throw error;
         });
         from = arrived?.next ?? from;
         for (const event of arrived?.events ?? []) if (!stopped()) yield event;
         if (!arrived?.more) await sleep(intervalMs, { signal });
-        if (!stopped()) asking = ask(from);
+        if (!stopped()) polling = poll(from);
       }
     } finally {
       stop();

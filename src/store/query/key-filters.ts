@@ -3,24 +3,24 @@ import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js'
 import { toRef } from '../../core/event/refs.js';
 import { oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
-import { restored, type Role } from '../row.js';
+import { withFullKeys, type Role } from '../row.js';
 import { keyOf, mayBeDigest, storableText } from '../storable.js';
-import { checked } from './arguments.js';
-import type { Check, Filter, INDEXES, Narrowing } from './filter.js';
+import { withQueryErrors } from './arguments.js';
+import type { RowCheck, Filter, INDEXES, ResolvedFilter } from './filter.js';
 
-/** Past this many runs, merging them costs more than reading in the order of time. */
-export const MAX_LANES = 64;
+/** With more index ranges than this, merging them costs more than scanning the time index. */
+export const MAX_INDEX_RANGES = 64;
 const MAX_NAMES = 1000;
 
-export function keyIn(column: string, keys: readonly string[], index: (typeof INDEXES)[number]): Narrowing {
+export function keyIn(column: string, keys: readonly string[], index: (typeof INDEXES)[number]): ResolvedFilter {
   const condition = oneOf(column, keys);
-  return keys.length > MAX_LANES ? { condition } : { condition, index: { name: index, column, keys } };
+  return keys.length > MAX_INDEX_RANGES ? { condition } : { condition, index: { name: index, column, keys } };
 }
 
-export function levelFilter(least: Level): Filter {
-  const levels = LEVELS.slice(rankOf(least));
-  // Most rows are at info or above, so the index pays only for the rarer levels.
-  return () => (rankOf(least) >= WARN ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
+export function levelFilter(minLevel: Level): Filter {
+  const levels = LEVELS.slice(rankOf(minLevel));
+  // Most rows are at info or above, so the level index helps only for the rarer levels.
+  return () => (rankOf(minLevel) >= WARN ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
 }
 
 export function refersTo(role: Role, type: string, id: string): Sql {
@@ -29,22 +29,30 @@ export function refersTo(role: Role, type: string, id: string): Sql {
 
 export function refFilter(role: Role, refOrType: unknown): Filter {
   if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
-  const { type, id } = checked(() => toRef(refOrType, role));
-  const index = { name: role, column: `${role}_type`, keys: [keyOf(type)], rest: sql`${raw(role)}_id = ${keyOf(id)}` };
+  const { type, id } = withQueryErrors(() => toRef(refOrType, role));
+  const index = {
+    name: role,
+    column: `${role}_type`,
+    keys: [keyOf(type)],
+    secondCondition: sql`${raw(role)}_id = ${keyOf(id)}`,
+  };
   return () => ({ condition: refersTo(role, type, id), index });
 }
 
-/** A pattern is matched here against the few distinct names, which leaves the database a list that it has an index for. */
+/**
+ * Globs and RegExps are matched in JavaScript against the distinct names, which are usually few. The database then gets
+ * a list of exact names, for which it can use the name index.
+ */
 export function nameFilter(given: readonly NamePattern[]): Filter {
   const patterns = given.flat().map((pattern) => (typeof pattern === 'string' ? storableText(pattern) : pattern));
-  const matches = checked(() => nameMatcher(patterns));
+  const matches = withQueryErrors(() => nameMatcher(patterns));
   if (given.length === 0 || patterns.length > MAX_NAMES) {
     throw new QueryError(`named() takes from 1 to ${MAX_NAMES} names or patterns.`);
   }
   if (patterns.every((pattern): pattern is string => typeof pattern === 'string' && !pattern.includes('*'))) {
     return () => keyIn('name', [...new Set(patterns.map(keyOf))], 'name');
   }
-  const check: Check = { columns: ['name', 'extra'], passes: (row) => matches(restored(row).name) };
+  const check: RowCheck = { columns: ['name', 'extra'], passes: (row) => matches(withFullKeys(row).name) };
   return async (session) => {
     const rows = await session.query<{ found: string }>(
       session.dialect.distinctNames(session.events, BigInt(MAX_NAMES + 1)),

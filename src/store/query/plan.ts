@@ -1,75 +1,76 @@
 import type { Session } from '../database/session.js';
 import { allOf, joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
-import { type Column, type EventRow, type Place, selectList } from '../row.js';
-import { type Check, type Criteria, INDEXES, type IndexRuns, type Narrowing } from './filter.js';
+import { type Column, type EventRow, type RowPosition, selectList } from '../row.js';
+import { type RowCheck, type Criteria, INDEXES, type IndexRanges, type ResolvedFilter } from './filter.js';
 
-/** A place to go on from. With no `pos`, it is past every row of that nanosecond. */
-export type Position = Pick<Place, 'ns'> & Partial<Place>;
+/** Where a scan continues. Without `pos`, it continues after all rows with the timestamp `ns`. */
+export type ResumePoint = Pick<RowPosition, 'ns'> & Partial<RowPosition>;
 
-/** A query's SQL, for any window of time: after `from`, and up to and including `edge`. */
+/** Builds a query's SQL for any time window: after `from`, and up to and including `windowEnd`. */
 export class Plan {
-  /** Whether SQL alone cannot say which rows match. */
+  /** Whether the rows that the SQL returns must also be tested in JavaScript. */
   readonly hasChecks: boolean;
-  /** Whether it is one lane with nothing else to test, which a LIMIT ends without any window. */
-  readonly isDirect: boolean;
-  readonly laneCount: number;
+  /** Whether the query reads one index range with no other filter. A LIMIT then bounds the work without a window. */
+  readonly isUnfilteredRange: boolean;
+  readonly rangeCount: number;
   readonly #session: Session;
   readonly #criteria: Criteria;
   readonly #conditions: readonly Sql[];
-  readonly #checks: readonly Check[];
-  readonly #index: IndexRuns | undefined;
-  readonly #lanes: readonly Sql[];
+  readonly #checks: readonly RowCheck[];
+  readonly #index: IndexRanges | undefined;
+  readonly #ranges: readonly Sql[];
 
-  constructor(session: Session, criteria: Criteria, narrowings: readonly Narrowing[]) {
-    const [index] = INDEXES.flatMap((name) =>
-      narrowings.flatMap((each) => (each.index?.name === name ? each.index : [])),
-    );
-    const laneOf = ({ column, rest }: IndexRuns, key: string): Sql =>
-      allOf([session.dialect.leading(column, key), rest ?? []].flat());
+  constructor(session: Session, criteria: Criteria, filters: readonly ResolvedFilter[]) {
+    const [index] = INDEXES.flatMap((name) => filters.flatMap((each) => (each.index?.name === name ? each.index : [])));
+    const rangeOf = ({ column, secondCondition }: IndexRanges, key: string): Sql =>
+      allOf([session.dialect.leading(column, key), secondCondition ?? []].flat());
     this.#session = session;
     this.#criteria = criteria;
-    this.#conditions = narrowings.map(({ condition }) => condition);
-    this.#checks = narrowings.flatMap(({ check }) => check ?? []);
+    this.#conditions = filters.map(({ condition }) => condition);
+    this.#checks = filters.flatMap(({ check }) => check ?? []);
     this.#index = index;
-    this.#lanes = index?.keys.map((key) => laneOf(index, key)) ?? [allOf([])];
+    this.#ranges = index?.keys.map((key) => rangeOf(index, key)) ?? [allOf([])];
     this.hasChecks = this.#checks.length > 0;
-    this.laneCount = this.#lanes.length;
-    this.isDirect = this.laneCount === 1 && narrowings.length === (index ? 1 : 0);
+    this.rangeCount = this.#ranges.length;
+    this.isUnfilteredRange = this.rangeCount === 1 && filters.length === (index ? 1 : 0);
   }
 
-  /** What follows FROM for the rows of a window that pass the conditions. */
-  window(from: Position | undefined, edge: bigint | undefined): Sql {
-    const conditions = this.isDirect ? this.#lanes : this.#conditions;
-    return sql`${this.#table} WHERE ${allOf([...conditions, ...this.#bounds(from, edge)])}`;
+  /** The SQL after FROM that selects the rows in a window that satisfy the conditions. */
+  window(from: ResumePoint | undefined, windowEnd: bigint | undefined): Sql {
+    const conditions = this.isUnfilteredRange ? this.#ranges : this.#conditions;
+    return sql`${this.#table} WHERE ${allOf([...conditions, ...this.#bounds(from, windowEnd)])}`;
   }
 
-  /** What follows FROM for the rows with these numbers. */
-  among(positions: readonly bigint[]): Sql {
-    return sql`${this.#session.events} ${this.#session.dialect.through(undefined)} WHERE ${oneOf('seq', positions)}`;
+  /** The SQL after FROM that selects the rows with these `seq` numbers. */
+  withSeqs(seqs: readonly bigint[]): Sql {
+    return sql`${this.#session.events} ${this.#session.dialect.through(undefined)} WHERE ${oneOf('seq', seqs)}`;
   }
 
-  read(columns: readonly Column[], from: Position | undefined, edge: bigint | undefined, limit: number): Sql {
-    const order = this.#order(this.isDirect, 'timestamp_ns', 'seq');
-    return sql`SELECT ${this.#selectList(columns)} FROM ${this.window(from, edge)} ${order} LIMIT ${BigInt(limit)}`;
+  read(columns: readonly Column[], from: ResumePoint | undefined, windowEnd: bigint | undefined, limit: number): Sql {
+    const order = this.#order(this.isUnfilteredRange, 'timestamp_ns', 'seq');
+    return sql`SELECT ${this.#selectList(columns)} FROM ${this.window(from, windowEnd)} ${order} LIMIT ${BigInt(limit)}`;
   }
 
-  readAmong(columns: readonly Column[], positions: readonly bigint[]): Sql {
+  readBySeq(columns: readonly Column[], seqs: readonly bigint[]): Sql {
     const conditions = allOf([...this.#conditions, ...this.#bounds(undefined, undefined)]);
-    return sql`SELECT ${this.#selectList(columns)} FROM ${this.among(positions)} AND ${conditions} ORDER BY seq`;
+    return sql`SELECT ${this.#selectList(columns)} FROM ${this.withSeqs(seqs)} AND ${conditions} ORDER BY seq`;
   }
 
-  /** As `ns`, the time up to which no lane has more than about `rows` rows. NULL if none has that many left. */
-  findEdge(from: Position | undefined, rows: number): Sql {
+  /**
+   * Selects, as `ns`, the end of a window in which no index range has more than about `rows` rows. The result is NULL
+   * if no range has that many rows left.
+   */
+  findWindowEnd(from: ResumePoint | undefined, rows: number): Sql {
     const bounds = allOf(this.#bounds(from, undefined));
-    const ending = sql`${this.#order(true, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
-    const edges = this.#lanes.map(
-      (lane) => sql`SELECT (SELECT timestamp_ns FROM ${this.#table} WHERE ${lane} AND ${bounds} ${ending}) AS edge`,
+    const nthRow = sql`${this.#order(true, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
+    const rangeEnds = this.#ranges.map(
+      (range) => sql`SELECT (SELECT timestamp_ns FROM ${this.#table} WHERE ${range} AND ${bounds} ${nthRow}) AS edge`,
     );
     const nearest = this.#session.dialect.integer(raw(this.#criteria.newestFirst ? 'MAX(edge)' : 'MIN(edge)'));
-    return sql`SELECT ${nearest} AS ns FROM (${joined(edges, ' UNION ALL ')}) edges`;
+    return sql`SELECT ${nearest} AS ns FROM (${joined(rangeEnds, ' UNION ALL ')}) edges`;
   }
 
-  passing(rows: EventRow[]): EventRow[] {
+  applyChecks(rows: EventRow[]): EventRow[] {
     return rows.filter((row) => this.#checks.every(({ passes }) => passes(row)));
   }
 
@@ -78,9 +79,12 @@ export class Plan {
     return sql`${events} ${dialect.through(`eventrail_events_${this.#index?.name ?? 'time'}`)}`;
   }
 
-  /** Only PostgreSQL is told of a lane's column: see `leading`. MariaDB would answer by sorting the whole lane. */
-  #order(inOneLane: boolean, ...columns: string[]): Sql {
-    const first = inOneLane && this.#session.dialect.provider === 'postgresql' ? this.#index?.column : undefined;
+  /**
+   * Only for PostgreSQL does ORDER BY start with the index's first column (see `Dialect.leading`). With that column,
+   * MariaDB would sort the whole range.
+   */
+  #order(inOneRange: boolean, ...columns: string[]): Sql {
+    const first = inOneRange && this.#session.dialect.provider === 'postgresql' ? this.#index?.column : undefined;
     const direction = this.#criteria.newestFirst ? 'DESC' : 'ASC';
     const terms = [first ?? [], columns].flat().map((column) => `${column} ${direction}`);
     return raw(`ORDER BY ${terms.join(', ')}`);
@@ -91,19 +95,19 @@ export class Plan {
     return selectList(this.#session.dialect, [...new Set([...columns, ...checked])]);
   }
 
-  /** At most one bound on each side: given two, SQLite may seek by the looser. */
-  #bounds(from: Position | undefined, edge: bigint | undefined): Sql[] {
+  /** Emits at most one lower and one upper bound: given two on one side, SQLite may seek by the looser one. */
+  #bounds(from: ResumePoint | undefined, windowEnd: bigint | undefined): Sql[] {
     const { since, before, newestFirst } = this.#criteria;
     const step = newestFirst ? -1n : 1n;
     const start = from && BigInt(from.ns) + (from.pos === undefined ? step : 0n);
-    const [low, high] = newestFirst ? [edge, start] : [start, edge];
+    const [low, high] = newestFirst ? [windowEnd, start] : [start, windowEnd];
     const last = before === undefined ? undefined : before - 1n;
-    const least = since === undefined || (low !== undefined && low > since) ? low : since;
-    const most = last === undefined || (high !== undefined && high < last) ? high : last;
+    const min = since === undefined || (low !== undefined && low > since) ? low : since;
+    const max = last === undefined || (high !== undefined && high < last) ? high : last;
     const beyond = raw(newestFirst ? '<' : '>');
     return [
-      least === undefined ? [] : sql`timestamp_ns >= ${least}`,
-      most === undefined ? [] : sql`timestamp_ns <= ${most}`,
+      min === undefined ? [] : sql`timestamp_ns >= ${min}`,
+      max === undefined ? [] : sql`timestamp_ns <= ${max}`,
       from?.pos === undefined ? [] : sql`timestamp_ns <> ${BigInt(from.ns)} OR seq ${beyond} ${BigInt(from.pos)}`,
     ].flat();
   }

@@ -5,10 +5,10 @@ import type { Session } from '../database/session.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import type * as Api from '../query-api.js';
-import { EVENT_COLUMNS, eventOf, type Place } from '../row.js';
+import { EVENT_COLUMNS, eventOf, type RowPosition } from '../row.js';
 import { keyOf } from '../storable.js';
 import { countAll, countBy, countOverTime, overview } from './aggregates.js';
-import { checkCount, checked, checkOptions, checkText, nanosecondsOf } from './arguments.js';
+import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './arguments.js';
 import { arrivals } from './arrivals.js';
 import { readCursor, writeCursor } from './cursor.js';
 import { fieldFilter, fieldFilters, type JsonColumn } from './field-filter.js';
@@ -40,7 +40,7 @@ export class Query implements Api.EventQuery {
   }
 
   level(level: Level): Query {
-    return this.#narrow(levelFilter(checked(() => checkLevel(level, 'level()'))));
+    return this.#narrow(levelFilter(withQueryErrors(() => checkLevel(level, 'level()'))));
   }
 
   source(source: string): Query {
@@ -66,11 +66,11 @@ export class Query implements Api.EventQuery {
   }
 
   inContext(fieldsOrPath: Api.ExpectedFields | string, expected?: Api.Expected): Query {
-    return this.#having('context', fieldsOrPath, expected, 'inContext()');
+    return this.#narrowByFields('context', fieldsOrPath, expected, 'inContext()');
   }
 
   where(fieldsOrPath: Api.ExpectedFields | string, expected?: Api.Expected): Query {
-    return this.#having('payload', fieldsOrPath, expected, 'where()');
+    return this.#narrowByFields('payload', fieldsOrPath, expected, 'where()');
   }
 
   requestId(id: string | number): Query {
@@ -134,8 +134,8 @@ export class Query implements Api.EventQuery {
     const { after = null, signal } = options;
     const [ns, pos] = after === null ? [] : readCursor(after, kind, (length) => length === 2);
     const from = ns === undefined || pos === undefined ? undefined : { ns, pos };
-    const { events, places } = await this.#read(await this.#plan({ signal }, 'page()'), limit + 1, from);
-    const last = events.length > limit ? places[limit - 1] : undefined;
+    const { events, positions } = await this.#read(await this.#plan({ signal }, 'page()'), limit + 1, from);
+    const last = events.length > limit ? positions[limit - 1] : undefined;
     return { events: events.slice(0, limit), next: last && writeCursor(kind, [last.ns, last.pos]) };
   }
 
@@ -182,7 +182,7 @@ export class Query implements Api.EventQuery {
     return this.#with({ filters });
   }
 
-  #having(column: JsonColumn, fieldsOrPath: unknown, expected: unknown, place: string): Query {
+  #narrowByFields(column: JsonColumn, fieldsOrPath: unknown, expected: unknown, place: string): Query {
     if (typeof fieldsOrPath === 'string') return this.#narrow(fieldFilter(column, fieldsOrPath, expected));
     return this.#narrow(...fieldFilters(column, fieldsOrPath, place));
   }
@@ -192,13 +192,17 @@ export class Query implements Api.EventQuery {
     return Scan.plan(this.#session, this.#criteria, options.signal);
   }
 
-  async #read(scan: Scan, wanted: number, after?: Place): Promise<{ events: ReportedEvent[]; places: Place[] }> {
+  async #read(
+    scan: Scan,
+    wanted: number,
+    after?: RowPosition,
+  ): Promise<{ events: ReportedEvent[]; positions: RowPosition[] }> {
     const events: ReportedEvent[] = [];
-    const places: Place[] = [];
+    const positions: RowPosition[] = [];
     for await (const rows of scan.rows(EVENT_COLUMNS, wanted, after)) {
       events.push(...rows.map(eventOf));
-      places.push(...rows.map(({ ns, pos }) => ({ ns, pos })));
+      positions.push(...rows.map(({ ns, pos }) => ({ ns, pos })));
     }
-    return { events, places };
+    return { events, positions };
   }
 }

@@ -1,12 +1,12 @@
 import type { JsonValue } from '../../core/event/event.js';
 import { raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
-import { restored } from '../row.js';
+import { withFullKeys } from '../row.js';
 import { storableText } from '../storable.js';
 import type { Filter } from './filter.js';
 
 const MAX_SEARCH_LENGTH = 1000;
-// Each other form of a letter is a pass over the text, so a clue takes only as many characters as need this many.
+// Each non-ASCII case variant costs one REPLACE pass over the text, so the needle is cut before it needs more.
 const MAX_REPLACEMENTS = 8;
 const LAST_CASED_CHARACTER = 0x1e943;
 
@@ -14,8 +14,10 @@ let casedCharacters: string | undefined;
 
 const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
-/** Every character that a RegExp with `iu` takes for this one: Σ, σ and ς; K, k and the kelvin sign. */
-function formsOf(character: string): string[] {
+/**
+ * Every character that a RegExp with the flags `iu` treats as equal to this one: Σ, σ and ς; K, k and the kelvin sign.
+ */
+function caseVariantsOf(character: string): string[] {
   if (casedCharacters === undefined) {
     const blocks = Array.from({ length: (LAST_CASED_CHARACTER >> 12) + 1 }, (_, block) =>
       String.fromCodePoint(...Array.from({ length: 0x1000 }, (_, at) => (block << 12) + at)),
@@ -25,48 +27,58 @@ function formsOf(character: string): string[] {
   return casedCharacters.match(new RegExp(escaped(character), 'giu')) ?? [];
 }
 
-/** The start of the text, and the replacements after which lowering ASCII makes every spelling of it the same. */
-function clueOf(text: string): { clue: string; replacements: Map<string, string> } {
+/**
+ * Returns a prefix of the text for SQL to search for (the needle), and replacements for its non-ASCII case variants.
+ * After those replacements, lowercasing ASCII is enough to make every spelling of the needle identical.
+ */
+function needleOf(text: string): { needle: string; replacements: Map<string, string> } {
   let replacements = new Map<string, string>();
-  let clue = '';
+  let needle = '';
   for (const character of text) {
-    const forms = formsOf(character);
-    const [chosen = character] = forms;
-    const others = forms.filter((form) => form !== chosen && form > '\x7f');
-    const wider = new Map([...replacements, ...others.map((form) => [form, chosen] as const)]);
-    if (wider.size > MAX_REPLACEMENTS) break;
-    replacements = wider;
-    clue += chosen;
+    const variants = caseVariantsOf(character);
+    const [chosen = character] = variants;
+    const others = variants.filter((variant) => variant !== chosen && variant > '\x7f');
+    const extended = new Map([...replacements, ...others.map((variant) => [variant, chosen] as const)]);
+    if (extended.size > MAX_REPLACEMENTS) break;
+    replacements = extended;
+    needle += chosen;
   }
-  return { clue, replacements };
+  return { needle, replacements };
 }
 
-function holdsText(value: JsonValue, pattern: RegExp): boolean {
+function containsText(value: JsonValue, pattern: RegExp): boolean {
   if (value === null) return false;
   if (typeof value !== 'object') return pattern.test(String(value));
-  return Object.values(value).some((inner) => holdsText(inner, pattern));
+  return Object.values(value).some((inner) => containsText(inner, pattern));
 }
 
-/** No two of the databases fold case alike, and none can tell a key from a value: they find candidates, judged here. */
+/**
+ * The databases all fold case differently, and their text search cannot tell a JSON key from a value. So the SQL only
+ * finds candidate rows, which are then tested in JavaScript.
+ */
 export function searchFilter(given: string): Filter {
   if (given.length > MAX_SEARCH_LENGTH) throw new QueryError(`A search is at most ${MAX_SEARCH_LENGTH} characters.`);
   const text = storableText(given);
   const pattern = new RegExp(escaped(text), 'iu');
-  const { clue, replacements } = clueOf(text);
+  const { needle, replacements } = needleOf(text);
+  const jsonNeedle = JSON.stringify(needle).slice(1, -1);
   return ({ dialect }) => {
-    const mayHold = (column: Sql, part: string): Sql => {
-      const alike = [...replacements].reduce((inner, [from, to]) => sql`REPLACE(${inner}, ${from}, ${to})`, column);
-      return dialect.contains(dialect.lower(alike), dialect.lower(sql`${part}`));
+    const mayContain = (column: Sql, part: string): Sql => {
+      const normalized = [...replacements].reduce(
+        (inner, [from, to]) => sql`REPLACE(${inner}, ${from}, ${to})`,
+        column,
+      );
+      return dialect.contains(dialect.lower(normalized), dialect.lower(sql`${part}`));
     };
     return {
-      condition: sql`${mayHold(raw('payload'), JSON.stringify(clue).slice(1, -1))} OR ${mayHold(raw('message'), clue)}
-        OR ${mayHold(dialect.keyText('name'), clue)} OR extra IS NOT NULL`,
+      condition: sql`${mayContain(raw('payload'), jsonNeedle)} OR ${mayContain(raw('message'), needle)}
+        OR ${mayContain(dialect.keyText('name'), needle)} OR extra IS NOT NULL`,
       check: {
         columns: ['name', 'message', 'payload', 'extra'],
         passes: (row) =>
-          pattern.test(restored(row).name) ||
-          holdsText(row.message, pattern) ||
-          holdsText(JSON.parse(row.payload) as JsonValue, pattern),
+          pattern.test(withFullKeys(row).name) ||
+          containsText(row.message, pattern) ||
+          containsText(JSON.parse(row.payload) as JsonValue, pattern),
       },
     };
   };
