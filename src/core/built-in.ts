@@ -2,14 +2,14 @@ import type { NotifyOptions, ReportedEvent } from './event/event.js';
 import { checkLevel } from './event/levels.js';
 import type { Subscriber } from './event/subscriber.js';
 import type { Entry } from './report/call-site.js';
-import { evaluate, findBreach, nameOf, report, reportBreach, siteOf } from './report/report.js';
+import { resolvePayload, findViolation, nameOf, report, reportViolation, siteOf } from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
 import { currentFlow } from './scope/flow.js';
 import { handleOf } from './shared-reporter.js';
 
 /**
- * Reports an event of eventrail's own or of an integration: it needs no entry in the catalogue, and has a call site
- * only if `entry` names the function that the application called.
+ * Reports an event from eventrail itself or from an integration. The event needs no catalogue entry. It has a call site
+ * only if `entry`, the function that the application called, is given.
  */
 export function reportBuiltIn(
   reporter: AnyReporter | undefined,
@@ -23,11 +23,14 @@ export function reportBuiltIn(
 
 export interface PreparedEvent {
   readonly event: ReportedEvent;
-  /** Hands the event to the reporter's subscribers, but for those that `skip` picks. */
+  /** Delivers the event to the reporter's subscribers, except those for which `skip` returns true. */
   readonly publish: (skip?: (subscriber: Subscriber) => boolean) => void;
 }
 
-/** Makes an event whatever the level, the sampling and the subscribers, for a caller that stores it first. */
+/**
+ * Builds an event without delivering it, for a caller that stores the event first and publishes it afterwards. The
+ * event is always built, regardless of the level, sampling and subscribers.
+ */
 export function prepareEvent(
   reporter: AnyReporter | undefined,
   subject: unknown,
@@ -41,16 +44,16 @@ export function prepareEvent(
   const name = nameOf(handle, subject);
   const level = checkLevel(options?.level ?? engine.router.routeFor(name).defaultLevel, `the event "${name}"`);
   const site = siteOf(engine, entry, options);
-  const given = evaluate(engine, payload);
-  const event = engine.compose(name, level, engine.snapshot(given), engine.scope(flow), site);
+  const rawPayload = resolvePayload(engine, payload);
+  const event = engine.compose(name, level, engine.snapshot(rawPayload), engine.scope(flow), site);
   if (bindings !== undefined) engine.applyBindings(event, bindings);
   if (options !== undefined) engine.applyOptions(event, options);
-  const breach = findBreach(handle, name, given);
+  const violation = findViolation(handle, name, rawPayload);
   const publish: PreparedEvent['publish'] = (skip) => {
     const subscriptions = engine.router.routeFor(name).subscriptions.filter(({ subscriber }) => !skip?.(subscriber));
     engine.counts.reported++;
     engine.publish(event, subscriptions, flow, engine.settings.raiseOnError);
-    reportBreach(engine, breach, site);
+    reportViolation(engine, violation, site);
   };
   return { event, publish };
 }

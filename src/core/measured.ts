@@ -4,8 +4,9 @@ import type { AnyReporter } from './reporter-api.js';
 import { handleOf } from './shared-reporter.js';
 
 export interface MeasuredOptions extends MeasureOptions {
+  /** The reporter to report to. Defaults to the shared `reporter`. */
   reporter?: AnyReporter | undefined;
-  /** Makes the payload from the method's arguments, which are otherwise left out. */
+  /** Builds the payload from the method's arguments. Without this option, no arguments are reported. */
   payload?: ((...args: never[]) => unknown) | undefined;
 }
 
@@ -17,7 +18,7 @@ export interface MeasuredDecorator {
   (target: object, key: string | symbol, descriptor: PropertyDescriptor): PropertyDescriptor;
 }
 
-function ownerName(receiver: unknown): string | undefined {
+function receiverClassName(receiver: unknown): string | undefined {
   if (typeof receiver === 'function') return receiver.name;
   return typeof receiver === 'object' && receiver !== null ? classNameOf(receiver) : undefined;
 }
@@ -27,7 +28,7 @@ function wrap(method: unknown, key: string | symbol, name: string | undefined, o
   const { reporter, payload, ...rest } = options;
   const handle = handleOf(reporter);
   function wrapper(this: unknown, ...args: unknown[]): unknown {
-    const event = name ?? [ownerName(this), String(key)].filter(Boolean).join('.');
+    const event = name ?? [receiverClassName(this), String(key)].filter(Boolean).join('.');
     const fields = payload && ((): unknown => (payload as Method).apply(this, args));
     return measure(handle, event, fields, () => (method as Method).apply(this, args), rest, wrapper);
   }
@@ -45,11 +46,11 @@ export function measured(first?: string | MeasuredOptions, second: MeasuredOptio
   const [name, options] = typeof first === 'string' ? [first, second] : [undefined, first ?? second];
   const decorate = (
     target: unknown,
-    place: string | symbol | { name: string | symbol },
+    contextOrKey: string | symbol | { name: string | symbol },
     descriptor?: PropertyDescriptor,
   ): unknown =>
-    typeof place === 'object'
-      ? wrap(target, place.name, name, options)
-      : { ...descriptor, value: wrap(descriptor?.value, place, name, options) };
+    typeof contextOrKey === 'object'
+      ? wrap(target, contextOrKey.name, name, options)
+      : { ...descriptor, value: wrap(descriptor?.value, contextOrKey, name, options) };
   return decorate as MeasuredDecorator;
 }

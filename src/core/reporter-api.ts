@@ -8,7 +8,8 @@ import type { Carried } from './report/carry.js';
 import type { MeasureOptions } from './report/measure.js';
 import type { ReporterOptions } from './report/settings.js';
 
-// The condition makes the compiler settle the name first. Without it, `() => ({ reason: 'card' })` widens to a string.
+// The conditional type makes the compiler infer the event name before it checks the payload. Without it, the `'card'`
+// in `() => ({ reason: 'card' })` widens to `string`.
 type Lazy<Payload> = Payload | ([Payload] extends [never] ? never : () => Payload);
 
 /** Whether an event can be reported with no payload: it has no schema, or its schema needs no field. */
@@ -18,10 +19,11 @@ type NamesWithoutPayload<Catalog> = {
   [Name in EventName<Catalog>]: IsOptional<EventsOf<Catalog>[Name]> extends true ? Name : never;
 }[EventName<Catalog>];
 
-/** What `on`, `once` and `events` take: a known name, a glob, a RegExp or a list. */
+/** The name argument of `on`, `once` and `events`: a known event name, a glob, a RegExp or a list of those. */
 export type ListenName<Catalog> = SingleName<Catalog> | readonly SingleName<Catalog>[];
 type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
 
+/** The type of the event that a listener receives for a name or a list of names. */
 type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
 
 export type Tag = string | number | object | false | null | undefined;
@@ -42,27 +44,38 @@ export interface Notify<Catalog> {
 
 export interface Annotate {
   (fields: object): void;
-  /** Adds each amount to the field of its name: `annotate.add({ dbMs: 3.2, queries: 1 })`. */
+  /** Adds each amount to the payload field with the same name: `annotate.add({ dbMs: 3.2, queries: 1 })`. */
   add(amounts: Readonly<Record<string, number>>): void;
 }
 
 export interface Reporter<Catalog extends EventCatalog | undefined = undefined> {
   /**
-   * Reports an event to the subscribers, in order, and never throws. Returns the event, or `undefined` when nobody
-   * wanted it. A payload given as a function runs only if the event is wanted.
+   * Reports an event. Subscribers are called synchronously, in the order in which they subscribed. Never throws, unless
+   * `raiseOnError` is set.
+   *
+   * Returns the event, or `undefined` if it was below the level, was sampled out or matched no subscriber. The payload
+   * can be a function, which is called only if the event is built.
    *
    * @example reporter.notify('order.placed', { orderId: 7 }, { target: order })
    */
   notify: Notify<Catalog>;
+  /** Like `notify`, at level `trace`. */
   trace: Notify<Catalog>;
+  /** Like `notify`, at level `debug`. */
   debug: Notify<Catalog>;
+  /** Like `notify`, at level `info`. */
   info: Notify<Catalog>;
+  /** Like `notify`, at level `warn`. */
   warn: Notify<Catalog>;
+  /** Like `notify`, at level `error`. */
   error: Notify<Catalog>;
+  /** Like `notify`, at level `fatal`. */
   fatal: Notify<Catalog>;
 
   /**
-   * Runs `fn`, and reports one event with `durationMs` when it settles; at `error` if it throws.
+   * Runs `fn` and returns its result. When `fn` returns, or its promise settles, reports one event with `durationMs`.
+   * If `fn` throws or rejects, the event has level `error` (`fatal` stays `fatal`) and a `payload.error`, and the error
+   * is rethrown.
    *
    * @example const pdf = await reporter.measure('invoice.rendered', { invoiceId }, () => render(invoice))
    */
@@ -72,77 +85,108 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
     fn: () => T,
     options?: MeasureOptions,
   ): T;
+  /** Measures `fn` and reports one event with `durationMs`, for an event that needs no payload. */
   measure<T>(name: NamesWithoutPayload<Catalog>, fn: () => T, options?: MeasureOptions): T;
-  /** Adds fields to the payload of the innermost measured block, request or job. Outside one it does nothing. */
+  /** Adds fields to the payload of the innermost `measure` block, request or job. Does nothing outside of those. */
   readonly annotate: Annotate;
 
   /**
-   * Tags every event inside `fn`. A string becomes `{ [tag]: true }`; an object is merged.
+   * Runs `fn` and adds tags to every event reported inside it. A string becomes `{ [tag]: true }`; an object is merged.
    *
    * @example reporter.tagged('checkout', { step: 2 }, () => pay(cart))
    */
   tagged<T>(...args: [...tags: Tag[], fn: () => T]): T;
+  /** Runs `fn` with `level` as the minimum level. Inside `fn`, it overrides the `level` and `levels` options. */
   withLevel<T>(level: Level, fn: () => T): T;
-  /** `withLevel('debug', fn)`. */
+  /** Runs `fn` with `debug` events turned on. Short for `withLevel('debug', fn)`. */
   withDebug<T>(fn: () => T): T;
-  /** `withLevel('error', fn)`. */
+  /** Runs `fn` with only `error` and `fatal` events reported. Short for `withLevel('error', fn)`. */
   silence<T>(fn: () => T): T;
 
-  /** The context that an event would get here. */
+  /** The context that an event reported at this point would have. */
   readonly context: JsonObject;
-  /** Merges fields into the present unit of work. A field given as `undefined` is removed. */
+  /**
+   * Merges fields into the context of the current unit of work: the request, job or `withContext` block. Set a field to
+   * `undefined` to remove it. Outside a unit, the change applies to the rest of the current callback and to whatever it
+   * starts.
+   */
   setContext(fields: object): void;
-  /** Names who acts in the present unit of work. */
+  /** Sets the `actor` of later events in the current unit of work. `null` or `undefined` removes it. */
   setActor(actor: RefInput | null | undefined): void;
-  /** Removes the unit's fields and its actor. The `context` option stays. */
+  /** Removes the context fields and the actor of the current unit of work. Fields from the `context` option stay. */
   clearContext(): void;
-  /** Opens a unit of work that starts from a copy of the present context. */
+  /**
+   * Runs `fn` in a new unit of work, whose context is a copy of the current one plus `fields`. Context changes made
+   * inside `fn` do not affect the code outside it.
+   */
   withContext<T>(fields: object, fn: () => T): T;
-  /** Ties `fn` to the present scope, for pools and emitters that lose it. */
+  /**
+   * Returns a function that always runs `fn` with the current tags and context. Use it for callbacks given to a
+   * connection pool or a shared emitter, which lose the async context.
+   */
   bind<Fn extends (...args: never[]) => unknown>(fn: Fn): Fn;
-  /** The present tags, context, actor and parent as plain JSON, for `resume`. */
+  /**
+   * Returns the current tags, context, actor and parent id as plain JSON, to pass to `resume` in a job, a worker thread
+   * or another process. Fields from the `context` option are not included.
+   */
   carry(): Carried;
-  /** Opens a unit of work from what `carry` gave, and from nothing else. */
+  /**
+   * Runs `fn` in a new unit of work restored from the result of `carry()`. Nothing is inherited from the current scope.
+   */
   resume<T>(carried: Carried | null | undefined, fn: () => T): T;
 
-  /** The same calls with some fields bound. A prefix or a bound payload takes the calls out of the catalogue's types. */
+  /**
+   * Returns a reporter that adds the given fields to each of its events. It shares this reporter's subscribers, options
+   * and scope.
+   */
   child(
     options: Omit<ChildOptions, 'prefix' | 'payload'> & { prefix?: undefined; payload?: undefined },
   ): Reporter<Catalog>;
+  /**
+   * Returns a reporter that adds the given fields to each of its events. With a `prefix` or a `payload`, its calls are
+   * not type-checked against the catalogue.
+   */
   child(options: ChildOptions): Reporter;
 
   /**
-   * Adds a subscriber, which is called synchronously.
+   * Adds a subscriber, whose `emit` is called synchronously. Returns a function that removes it.
    *
    * @example const off = reporter.subscribe(new JsonLogSubscriber(), { name: 'order.*', level: 'warn' })
    */
   subscribe(subscriber: Subscriber, filter?: SubscriptionFilter): Unsubscribe;
-  /** Removes a subscriber, or all instances of a class. What it had accepted is still written. */
+  /** Removes a subscriber, or all instances of a class. Events that it has already accepted are still written. */
   unsubscribe(subscriber: Subscriber | (abstract new (...args: never[]) => Subscriber)): void;
 
-  /** Calls `listener` after `notify` has returned, in the event's scope. */
+  /**
+   * Calls `listener` for each matching event, after `notify` has returned and in the scope where the event was
+   * reported. Returns a function that removes the listener.
+   */
   on<const Name extends ListenName<Catalog>>(
     name: Name,
     listener: (event: Heard<Catalog, Name>) => unknown,
     options?: ListenOptions,
   ): Unsubscribe;
-  /** The next event of this name. It rejects if the signal aborts first. */
+  /** Resolves with the next matching event. Rejects if `options.signal` aborts first. */
   once<const Name extends ListenName<Catalog>>(
     name: Name,
     options?: ListenOptions,
   ): Promise<Heard<Catalog, Name>> & { off(): void };
-  /** Events for `for await`, from this call on. */
+  /** Returns an iterator, for `for await`, of the matching events that are reported after this call. */
   events<const Name extends ListenName<Catalog> = RegExp>(
     name?: Name,
     options?: StreamOptions,
   ): AsyncIterableIterator<Heard<Catalog, Name>>;
 
-  /** Changes the given options. One given as `undefined` returns to its default. */
+  /** Changes the given options and keeps the others. Set an option to `undefined` to restore its default. */
   configure(options: ReporterOptions): void;
-  /** Resolves once everything reported before it is written, and rejects if that cannot be done in time. */
+  /**
+   * Resolves once every event reported before the call is written. Rejects if a destination fails or the timeout
+   * passes.
+   */
   flush(options?: FlushOptions): Promise<void>;
   /** Flushes, then closes and removes every subscriber. */
   close(options?: FlushOptions): Promise<void>;
+  /** Returns the reporter's event counts, and the delivery counts of each subscriber. */
   stats(): ReporterStats;
 }
 

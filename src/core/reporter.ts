@@ -6,14 +6,14 @@ import { LEVELS, rankOf, unknownLevel } from './event/levels.js';
 import type { NamePattern } from './event/name-pattern.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
 import type { ChildOptions } from './report/bindings.js';
-import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, unitWithin } from './report/blocks.js';
+import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, nestedUnit } from './report/blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
 import type { Entry } from './report/call-site.js';
 import { type Carried, carriedFrom, scopeFromCarried } from './report/carry.js';
 import { bindChild } from './report/child.js';
 import { Engine, ENGINE } from './report/engine.js';
 import { measure, type MeasureOptions } from './report/measure.js';
-import { isWritten, notifyMethod } from './report/notify.js';
+import { canUsePluginSite, notifyMethod } from './report/notify.js';
 import { pendingChecks, report, type ReporterHandle } from './report/report.js';
 import type { ReporterOptions } from './report/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
@@ -29,7 +29,9 @@ function annotator(engine: Engine): Annotate {
   });
 }
 
-/** `reporter-api.ts` has the types and the documentation. `notify` and the level calls are added below. */
+/**
+ * The public types and their documentation are in `reporter-api.ts`. `notify` and the level methods are added below.
+ */
 const implementation = class Reporter {
   readonly #handle: ReporterHandle;
   readonly #engine: Engine;
@@ -50,7 +52,7 @@ const implementation = class Reporter {
   measure(name: unknown, second: unknown, third?: unknown, fourth?: unknown, site?: SourceLocation): unknown {
     const [payload, fn, given] = typeof third === 'function' ? [second, third, fourth] : [undefined, second, third];
     const options = (given ?? undefined) as MeasureOptions | undefined;
-    return measure(this.#handle, name, payload, fn, options, isWritten(site, options) ? site : measureMethod);
+    return measure(this.#handle, name, payload, fn, options, canUsePluginSite(site, options) ? site : measureMethod);
   }
 
   get annotate(): Annotate {
@@ -100,7 +102,7 @@ const implementation = class Reporter {
   withContext(fields: unknown, fn: unknown): unknown {
     checkBlock(fn, 'withContext()');
     const scope = this.#engine.scope();
-    return runInScope(this.#engine, { ...scope, unit: unitWithin(this.#engine, scope, fields, 'withContext()') }, fn);
+    return runInScope(this.#engine, { ...scope, unit: nestedUnit(this.#engine, scope, fields, 'withContext()') }, fn);
   }
 
   bind(fn: unknown): unknown {
@@ -109,7 +111,7 @@ const implementation = class Reporter {
     function bound(this: unknown, ...args: unknown[]): unknown {
       return runInFlow(flow, (): unknown => Reflect.apply(fn as () => unknown, this, args));
     }
-    // Express, for one, tells an error handler by its number of parameters.
+    // Keep `length`: Express, for example, recognises an error handler by its number of parameters.
     return Object.defineProperty(bound, 'length', { value: fn.length });
   }
 
@@ -140,8 +142,8 @@ const implementation = class Reporter {
       notify: (name, payload, level) => {
         try {
           report({ engine, bindings: undefined, builtIn: true }, level, name, payload, undefined, undefined);
-        } catch (raised) {
-          engine.failures.report(raised);
+        } catch (error) {
+          engine.failures.report(error);
         }
       },
     });
@@ -177,9 +179,9 @@ const implementation = class Reporter {
   async flush(options: FlushOptions = {}): Promise<void> {
     const checks = pendingChecks.get(this.#engine);
     if (checks !== undefined) {
-      const late = (): Error =>
+      const timeoutError = (): Error =>
         new Error("A schema of the catalogue did not finish its check before the flush's timeout.");
-      await withTimeout(checks.settled(), options.timeoutMs ?? DEFAULT_FLUSH_TIMEOUT_MS, late);
+      await withTimeout(checks.settled(), options.timeoutMs ?? DEFAULT_FLUSH_TIMEOUT_MS, timeoutError);
     }
     await this.#engine.subscriptions.flush(options);
   }
@@ -193,7 +195,7 @@ const implementation = class Reporter {
   }
 };
 
-// Taken now, so that a spy on the method does not hide the frame of the real one.
+// Saved at load: call sites are found by the real method's stack frame, even if a test replaces the method with a spy.
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it names a frame, and is not called
 const measureMethod: Entry = implementation.prototype.measure;
 
@@ -205,7 +207,8 @@ for (const level of [undefined, ...LEVELS]) {
 export type Reporter<Catalog extends EventCatalog | undefined = undefined> = ReporterApi<Catalog>;
 
 /**
- * Makes a reporter with subscribers, options and scopes of its own. Most programs use the shared `reporter`.
+ * Creates an independent reporter, with its own subscribers, options and scopes. Most programs use the shared
+ * `reporter` instead.
  *
  * @example const audit = new Reporter({ catalog, level: 'debug' })
  */

@@ -6,11 +6,14 @@ import { Reporter } from './reporter.js';
 import type { AnyReporter } from './reporter-api.js';
 import { oncePerProcess } from './runtime/process-state.js';
 
-/** The process's reporter: the same one in every installed copy of the package. It starts with no subscriber. */
+/**
+ * The shared reporter. Every installed copy of the package in a process gets the same one. It starts with no
+ * subscribers.
+ */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-arguments -- it differs once an application registers one
 export const reporter: Reporter<RegisteredCatalog> = oncePerProcess('reporter', () => new Reporter());
 
-/** The insides of the reporter that an option names, or of the shared one. */
+/** Returns the internal handle of a `reporter` option, or of the shared reporter if the option is not set. */
 export function handleOf(given: AnyReporter = reporter): ReporterHandle {
   const handle = (given as { [ENGINE]?: ReporterHandle } | null)?.[ENGINE];
   if (handle === undefined) throw new TypeError('The option "reporter" must be a Reporter.');
@@ -18,8 +21,8 @@ export function handleOf(given: AnyReporter = reporter): ReporterHandle {
 }
 
 /**
- * The tags, context and actor of the innermost scope that `error` was thrown out of, for an error tracker. For an
- * error that has left no scope, they are the present ones.
+ * Returns the tags, context and actor of the innermost scope that `error` was thrown out of, to send to an error
+ * tracker. If the error has not been thrown out of any scope, returns the current ones.
  *
  * @example Sentry.captureException(error, { extra: { ...errorContext(error) } })
  */

@@ -15,11 +15,11 @@ export interface WorkOptions {
   reporter?: AnyReporter | undefined;
   context?: object | undefined;
   tags?: unknown;
-  /** Work that will not be reported passes `false`, so that its events do not name it as their parent. */
+  /** Pass `false` if the work's own event will not be reported, so that events inside do not get it as `parentId`. */
   isParent?: boolean | undefined;
 }
 
-/** A request or a job: a unit of work with one event at its end. */
+/** A running request or job. It has a unit and a span, and reports one event when it finishes. */
 export class Work {
   readonly #handle: ReporterHandle;
   readonly #span = new Span();
@@ -46,7 +46,7 @@ export class Work {
     };
   }
 
-  /** A fresh unit that holds only what `carry()` gave, if anything. */
+  /** Starts a job in a new unit, which inherits only what `carried` (the result of `carry()`, if any) holds. */
   static ofJob(carried: unknown, options: WorkOptions): Work {
     const handle = handleOf(options.reporter);
     // A worker may have been started inside a request, whose scopes must not reach its jobs.
@@ -55,17 +55,18 @@ export class Work {
   }
 
   /**
-   * Takes over the unit that `node:http` opened for the request, so that context set by earlier middleware stays.
-   * Where there is none, or other work has taken it, this opens one from a copy of the present context.
+   * Starts a request. It reuses the unit that was opened when `node:http` received the request, so that context set by
+   * earlier middleware is kept. If there is no such unit, or another `Work` has claimed it, a new unit is opened with a
+   * copy of the current context.
    *
-   * @param request Node's request object, where there is one: it finds the unit even if a middleware lost the flow.
+   * @param request Node's request object, if any. It is used to find the unit even if a middleware lost the flow.
    */
   static ofRequest(request: object | undefined, options: WorkOptions): Work {
     const handle = handleOf(options.reporter);
     const { engine } = handle;
-    const present = currentFlow();
-    const own = request && flowOfRequest(request);
-    const flow = own && own.request !== present.request ? own : present;
+    const current = currentFlow();
+    const requestFlow = request && flowOfRequest(request);
+    const flow = requestFlow && requestFlow.request !== current.request ? requestFlow : current;
     const scope = engine.scope(flow);
     const scopes = flow.request ?? [];
     const at = scopes.findIndex(({ unit }) => unit === scope.unit && !unit.claimed);
@@ -73,7 +74,7 @@ export class Work {
       return new Work(handle, flow, { ...scope, unit: new Unit(true, scope.unit.fields, scope.unit.actor) }, options);
     scope.unit.claimed = true;
     const work = new Work(handle, flow, scope, options);
-    // Listeners on the request run in its outermost scope, which from here on is the work's.
+    // Listeners on the request run in the request's outermost scope. Replace that scope with the work's.
     scopes[at] = work.#inner;
     return work;
   }
@@ -83,22 +84,28 @@ export class Work {
     return this.#span.id;
   }
 
-  /** Runs the work, noting its scope on an error that leaves it. A lazy thenable is started. */
+  /**
+   * Runs `fn` in the work's scope, and records that scope for `errorContext` if `fn` throws or rejects. If `fn` returns
+   * a lazy thenable, it is started inside the scope.
+   */
   run<T>(fn: () => T): T {
     return runInScope(this.#handle.engine, this.#inner, fn, this.#flow);
   }
 
-  /** Runs `fn` in the work's scope, and leaves its result alone. */
+  /** Runs `fn` in the work's scope. Unlike `run`, it records no error and returns the result untouched. */
   enter<T>(fn: () => T): T {
     return runInFlow(flowWith(this.#flow, this.#inner), fn);
   }
 
-  /** For `errorContext`, when a framework caught the error before it could leave `run`. */
+  /** Records the work's scope for `errorContext`. Use it when a framework catches the error before `run` sees it. */
   noteError(error: unknown): void {
     noteEscape(this.#handle.engine, error, this.#inner, this.#inner);
   }
 
-  /** Reports the work's event, with its duration. `payload` may be lazy, and wins over annotations. Never throws. */
+  /**
+   * Reports the work's event, with its duration. `payload` may be a function, and its fields override annotations.
+   * Never throws.
+   */
   finish(name: string, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
     const { engine } = this.#handle;
     const fields = (annotations: JsonObject): JsonObject => {

@@ -1,11 +1,11 @@
 import type { ReportedEvent } from '../event/event.js';
 import { rankOf } from '../event/levels.js';
 import { currentFlow, type Flow, runInFlow } from '../scope/flow.js';
-import { asyncCause, type Cause, extend, isLooping } from './causes.js';
+import { asyncCause, type Cause, extendCause, isLooping } from './causes.js';
 import { type FailureReporter, isThenable } from './failures.js';
 import type { Subscription } from './subscription.js';
 
-interface Delivery {
+interface QueuedEvent {
   readonly event: ReportedEvent;
   readonly subscriptions: readonly Subscription[];
   readonly flow: Flow;
@@ -13,18 +13,18 @@ interface Delivery {
 }
 
 /**
- * Calls subscribers. An event reported inside an `emit` waits until the present one has reached everybody, so that
- * all subscribers see the same order.
+ * Calls subscribers. An event reported inside an `emit` is queued until the current event has reached every subscriber,
+ * so that all subscribers see events in the same order.
  */
 export class Dispatcher {
   readonly #failures: FailureReporter;
-  #waiting: Delivery[] | undefined;
+  #queue: QueuedEvent[] | undefined;
   #busy = false;
-  #calling: Subscription | undefined;
-  #name = '';
-  #cause: Cause | undefined;
+  #currentSubscription: Subscription | undefined;
+  #currentName = '';
+  #currentCause: Cause | undefined;
   #raise = false;
-  #toRaise: [error: unknown] | undefined;
+  #errorToThrow: [error: unknown] | undefined;
 
   constructor(failures: FailureReporter) {
     this.#failures = failures;
@@ -34,40 +34,43 @@ export class Dispatcher {
     return this.#busy;
   }
 
-  /** Returns whether anybody took the event. With `raise`, throws the first failure once all have had it. */
+  /**
+   * Returns whether the event passed any subscription's filter, or was queued. With `raise`, the first error from a
+   * subscriber is thrown after all subscribers have been called.
+   */
   dispatch(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
     if (this.#busy) {
-      const cause = this.#calling === undefined ? this.#cause : extend(this.#cause, this.#calling, this.#name);
-      (this.#waiting ??= []).push({ event, subscriptions, flow, cause });
+      const cause = this.#currentSubscription === undefined ? this.#currentCause : extendCause(this.#currentCause, this.#currentSubscription, this.#currentName);
+      (this.#queue ??= []).push({ event, subscriptions, flow, cause });
       return true;
     }
-    let taken: boolean;
+    let accepted: boolean;
     this.#busy = true;
     this.#raise = raise;
     try {
-      taken = this.#deliver(event, subscriptions, asyncCause.get(flow));
-      if (this.#waiting !== undefined) this.#deliverWaiting(this.#waiting);
+      accepted = this.#deliver(event, subscriptions, asyncCause.get(flow));
+      if (this.#queue !== undefined) this.#deliverQueued(this.#queue);
     } finally {
       this.#busy = false;
-      this.#waiting = this.#calling = this.#cause = undefined;
+      this.#queue = this.#currentSubscription = this.#currentCause = undefined;
     }
-    if (this.#toRaise === undefined) return taken;
-    const [error] = this.#toRaise;
-    this.#toRaise = undefined;
+    if (this.#errorToThrow === undefined) return accepted;
+    const [error] = this.#errorToThrow;
+    this.#errorToThrow = undefined;
     throw error;
   }
 
-  #deliverWaiting(waiting: Delivery[]): void {
-    for (const { event, subscriptions, flow, cause } of waiting) {
+  #deliverQueued(queue: QueuedEvent[]): void {
+    for (const { event, subscriptions, flow, cause } of queue) {
       runInFlow(flow, () => this.#deliver(event, subscriptions, cause));
     }
   }
 
   #deliver(event: ReportedEvent, subscriptions: readonly Subscription[], cause: Cause | undefined): boolean {
     const rank = rankOf(event.level);
-    let taken = false;
-    this.#cause = cause;
-    this.#name = event.name;
+    let accepted = false;
+    this.#currentCause = cause;
+    this.#currentName = event.name;
     for (let at = 0; at < subscriptions.length; at++) {
       const subscription = subscriptions[at] as Subscription;
       if (rank < subscription.minRank) continue;
@@ -75,34 +78,34 @@ export class Dispatcher {
         this.#breakLoop(event, subscription);
         continue;
       }
-      this.#calling = subscription;
+      this.#currentSubscription = subscription;
       try {
         if (subscription.predicate !== undefined && !subscription.predicate(event)) continue;
-        taken = true;
+        accepted = true;
         const result = subscription.isTraced
           ? this.#emitTraced(event, subscription)
           : subscription.subscriber.emit(event);
-        if (result !== undefined && isThenable(result)) this.#await(result, event, subscription);
+        if (result !== undefined && isThenable(result)) this.#trackPromise(result, event, subscription);
         else subscription.counts.delivered++;
       } catch (error) {
         subscription.counts.failed++;
-        if (this.#raise) this.#toRaise ??= [error];
+        if (this.#raise) this.#errorToThrow ??= [error];
         else this.#failures.report(error, { event, subscriber: subscription.subscriber });
       }
     }
-    return taken;
+    return accepted;
   }
 
-  /** An `emit` may report after an `await`, so its cause has to follow the flow. */
+  /** Stores the cause in the flow, so that loops are detected even if `emit` reports an event after an `await`. */
   #emitTraced(event: ReportedEvent, subscription: Subscription): unknown {
     return asyncCause.run(
-      extend(this.#cause, subscription, event.name),
+      extendCause(this.#currentCause, subscription, event.name),
       () => subscription.subscriber.emit(event),
       currentFlow(),
     );
   }
 
-  #await(result: PromiseLike<unknown>, event: ReportedEvent, subscription: Subscription): void {
+  #trackPromise(result: PromiseLike<unknown>, event: ReportedEvent, subscription: Subscription): void {
     const { counts, subscriber } = subscription;
     subscription.isTraced = true;
     counts.queued++;
@@ -124,7 +127,7 @@ export class Dispatcher {
   #breakLoop(event: ReportedEvent, subscription: Subscription): void {
     subscription.counts.dropped++;
     const message = `It keeps reporting in answer to its own events, so it was not given "${event.name}". Filter its subscription.`;
-    this.#calling = subscription;
+    this.#currentSubscription = subscription;
     this.#failures.report(new Error(message), { event, subscriber: subscription.subscriber });
   }
 }

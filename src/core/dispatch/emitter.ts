@@ -1,2 +1,2 @@
-// The one import of emittery, which is ESM only: the CommonJS build bundles it into this file.
+// The only import of emittery. That package is ESM only, so the CommonJS build bundles it into this file.
 export { default as Emittery } from 'emittery';

@@ -5,7 +5,7 @@ type Next = IteratorResult<ReportedEvent, undefined>;
 
 const DONE: Next = { done: true, value: undefined };
 
-/** The iterator of `reporter.events()`. Emittery's own queues without bound when nobody reads it. */
+/** The iterator of `reporter.events()`. Emittery's iterator is not used, because its queue has no size limit. */
 export class EventStream implements AsyncIterableIterator<ReportedEvent, undefined> {
   readonly #queue: ReportedEvent[] = [];
   readonly #readers: ((next: Next) => void)[] = [];
@@ -20,7 +20,7 @@ export class EventStream implements AsyncIterableIterator<ReportedEvent, undefin
     this.#onReturn = onReturn;
   }
 
-  /** Returns false when the event was dropped for want of room. */
+  /** Returns false if the event was dropped because the queue is full. */
   push(event: ReportedEvent): boolean {
     const reader = this.#readers.shift();
     if (reader !== undefined) {
@@ -35,7 +35,7 @@ export class EventStream implements AsyncIterableIterator<ReportedEvent, undefin
     return true;
   }
 
-  /** Nothing more arrives; what is queued can still be read. */
+  /** Ends the stream. Events that are already queued can still be read. */
   end(): void {
     this.#ended = true;
     for (const reader of this.#readers.splice(0)) reader(DONE);

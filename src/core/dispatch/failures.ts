@@ -6,6 +6,7 @@ import { monotonicMs } from '../runtime/clock.js';
 import { FlowSlot } from '../scope/flow.js';
 import { describeError } from '../snapshot/secret-text.js';
 
+/** The second argument of `onError`: the event and the subscriber that the error concerns, if any. */
 export interface ErrorDetails {
   readonly event?: ReportedEvent | undefined;
   readonly subscriber?: Subscriber | undefined;
@@ -13,8 +14,8 @@ export interface ErrorDetails {
 
 export type ErrorHandler = (error: Error, details: ErrorDetails) => unknown;
 
-const QUIET_MS = 10_000;
-const LINES_PER_QUIET_PERIOD = 5;
+const RATE_LIMIT_WINDOW_MS = 10_000;
+const MAX_LINES_PER_WINDOW = 5;
 const MAX_LINE_LENGTH = 1000;
 
 const insideHandler = new FlowSlot<boolean>('insideErrorHandler');
@@ -28,16 +29,17 @@ export function subscriberName(subscriber: Subscriber): string {
   return typeof name === 'string' && name !== '' ? name : (classNameOf(subscriber) ?? 'subscriber');
 }
 
-/** Takes failures to `onError`, or as a last resort to stderr. Never throws. */
+/** Passes errors to `onError`, or prints them to stderr if there is no handler or the handler fails. Never throws. */
 export class FailureReporter {
   handler: ErrorHandler | undefined;
   readonly #printed = new Set<string>();
-  #periodStart = -Infinity;
+  #windowStart = -Infinity;
   #suppressed = 0;
 
   report(error: unknown, details: ErrorDetails = {}): void {
     const { handler } = this;
-    // A handler that reports an event would otherwise be called again by the same broken subscriber, for ever.
+    // Errors raised inside the handler are printed. Otherwise a handler that reports an event to a broken subscriber
+    // would be called again and again.
     if (handler === undefined || insideHandler.get() === true) {
       this.#print(error, details);
       return;
@@ -56,18 +58,18 @@ export class FailureReporter {
   #print(error: unknown, { subscriber }: ErrorDetails): void {
     const text = `${subscriber === undefined ? '' : `${subscriberName(subscriber)}: `}${describeError(error)}`;
     const line = text.slice(0, MAX_LINE_LENGTH).replace(/[\p{Cc}\u2028\u2029]+/gu, ' ');
-    if (monotonicMs() - this.#periodStart > QUIET_MS) {
-      this.#periodStart = monotonicMs();
+    if (monotonicMs() - this.#windowStart > RATE_LIMIT_WINDOW_MS) {
+      this.#windowStart = monotonicMs();
       this.#printed.clear();
     }
-    if (this.#printed.has(line) || this.#printed.size === LINES_PER_QUIET_PERIOD) {
+    if (this.#printed.has(line) || this.#printed.size === MAX_LINES_PER_WINDOW) {
       this.#suppressed++;
       return;
     }
     const more = this.#suppressed > 0 ? ` (${String(this.#suppressed)} earlier errors not shown)` : '';
     this.#printed.add(line);
     this.#suppressed = 0;
-    // A console of our own ignores a closed stderr, and cannot have been captured into events.
+    // A new Console ignores errors from a closed stderr, and `captureConsole` cannot have patched it.
     new Console(process.stderr).error('%s', `eventrail: ${line}${more}`);
   }
 }

@@ -2,10 +2,10 @@ import type { EventCatalog } from '../event/catalog-types.js';
 import { type Level, LEVELS, rankOf } from '../event/levels.js';
 import type { Subscription } from './subscription.js';
 
-/** All that an event's name alone decides. */
+/** The subscriptions and settings that apply to one event name. */
 export interface Route {
   readonly subscriptions: readonly Subscription[];
-  /** The lowest rank that any of them takes; above every level when there are none. */
+  /** The lowest level rank that any of the subscriptions accepts. With no subscriptions, it is above every level. */
   readonly wantedFrom: number;
   /** The rank of the reporter's level for this name. */
   readonly threshold: number;
@@ -23,7 +23,7 @@ export interface RouteSettings {
 const MAX_CACHED_ROUTES = 2048;
 const MAX_CACHED_NAME_LENGTH = 200;
 
-/** Works out each name's route once. A change of settings or subscriptions makes a new router. */
+/** Computes and caches the route for each event name. It is replaced whenever settings or subscriptions change. */
 export class Router {
   readonly #settings: RouteSettings;
   readonly #subscriptions: readonly Subscription[];
@@ -35,10 +35,10 @@ export class Router {
   }
 
   routeFor(name: string): Route {
-    return this.#routes.get(name) ?? this.#plan(name);
+    return this.#routes.get(name) ?? this.#buildRoute(name);
   }
 
-  #plan(name: string): Route {
+  #buildRoute(name: string): Route {
     const settings = this.#settings;
     const subscriptions = this.#subscriptions.filter((subscription) => subscription.matchesName(name));
     const route: Route = {

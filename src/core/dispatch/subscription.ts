@@ -6,7 +6,7 @@ import { checkOptionNames } from '../runtime/known-options.js';
 import { Pending } from '../runtime/pending.js';
 import { subscriberName } from './failures.js';
 
-/** A subscriber, its filter, and the count of what it was given. */
+/** A subscriber with its filter and its delivery counts. */
 export class Subscription {
   readonly subscriber: Subscriber;
   readonly key: string | symbol | undefined;
@@ -15,11 +15,14 @@ export class Subscription {
   readonly predicate: ((event: ReportedEvent) => boolean) | undefined;
   readonly counts: DeliveryStats = { queued: 0, delivered: 0, dropped: 0, failed: 0 };
   readonly pending = new Pending();
-  /** How often it may hear of events that it caused itself, in one chain of causes. */
+  /** How many times, in one chain of causes, the subscriber may receive an event that it caused itself. */
   maxEchoes = 3;
-  /** Whether `emit` may go on, and report, after it has returned. One that keeps its own stats only queues there. */
+  /**
+   * Whether `emit` may continue asynchronously and report events later, so that its cause must be stored in the flow.
+   * It starts as false for a subscriber with its own `stats`, whose `emit` is expected only to queue the event.
+   */
   isTraced: boolean;
-  /** How many of its `emit` calls are waiting in `flush`. */
+  /** How many of the subscriber's `emit` calls are currently waiting for `reporter.flush()`. */
   flushing = 0;
 
   constructor(subscriber: Subscriber, filter: SubscriptionFilter = {}) {

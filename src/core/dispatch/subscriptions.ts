@@ -8,7 +8,7 @@ import type { Subscription } from './subscription.js';
 
 export const DEFAULT_FLUSH_TIMEOUT_MS = 10_000;
 
-// A subscriber's own timeout names the cause, so it is given a moment to come first.
+// Extra time for a subscriber's own timeout to fire before ours, because its error says what went wrong.
 const GRACE_MS = 100;
 
 export function timeoutOf(options: FlushOptions, place: string): number {
@@ -29,13 +29,16 @@ async function finishAll(jobs: [name: string, work: Promise<unknown>][], timeout
   if (errors.length > 1) throw new AggregateError(errors, errors.map(describeError).join('; '));
 }
 
-/** A reporter's subscriptions, from subscribing to closing. */
+/** Adds, removes, flushes and closes a reporter's subscriptions. */
 export class Subscriptions {
-  /** Replaced, never changed: a delivery under way keeps the list that it began with. */
+  /** The array is replaced instead of mutated, so a delivery in progress keeps the list that it started with. */
   active: readonly Subscription[] = [];
-  /** Those that `close` ended. They stay in the stats, and count what they miss, until the next subscription. */
+  /**
+   * The subscriptions that `close` ended. Until the next `add`, they stay in the stats and count the events that they
+   * miss as dropped.
+   */
   closed: readonly Subscription[] = [];
-  readonly #leaving = new Map<Subscription, Promise<void>>();
+  readonly #draining = new Map<Subscription, Promise<void>>();
   readonly #failures: FailureReporter;
   readonly #onChange: () => void;
 
@@ -48,13 +51,13 @@ export class Subscriptions {
     const replaced = this.active.find(({ key }) => key !== undefined && key === subscription.key);
     this.closed = [];
     this.#set(replaced ? this.active.map((s) => (s === replaced ? subscription : s)) : [...this.active, subscription]);
-    if (replaced) this.#seeOff(replaced, this.has(replaced.subscriber) ? 'flush' : 'close');
+    if (replaced) this.#drain(replaced, this.has(replaced.subscriber) ? 'flush' : 'close');
   }
 
   remove(matches: (subscription: Subscription) => boolean): void {
     const removed = this.active.filter(matches);
     this.#set(this.active.filter((subscription) => !removed.includes(subscription)));
-    for (const subscription of removed) this.#seeOff(subscription, 'flush');
+    for (const subscription of removed) this.#drain(subscription, 'flush');
   }
 
   has(subscriber: Subscriber): boolean {
@@ -67,14 +70,15 @@ export class Subscriptions {
 
   async flush(options: FlushOptions): Promise<void> {
     const timeoutMs = timeoutOf(options, 'flush()');
-    // A listener that flushes waits neither for itself nor for another that is waiting in a flush too.
+    // To avoid a deadlock, a listener that calls flush() does not wait for itself, or for another listener that is also
+    // waiting in flush().
     const callers = causingSubscriptions();
     for (const caller of callers) caller.flushing++;
     const canWait = (other: Subscription): boolean => callers.length === 0 || other.flushing === 0;
     const waitedFor = this.active.filter((one) => one.subscriber.flush !== undefined || canWait(one));
     const listeners = waitedFor.filter(({ subscriber }) => subscriber.flush === undefined);
     const work = [
-      ...[...this.#leaving].filter(([subscription]) => canWait(subscription)),
+      ...[...this.#draining].filter(([subscription]) => canWait(subscription)),
       ...waitedFor.map((subscription) => [subscription, this.#flushOne(subscription, listeners, timeoutMs)] as const),
     ];
     try {
@@ -93,21 +97,24 @@ export class Subscriptions {
     const closing = this.active;
     if (closing.length > 0) this.closed = closing;
     this.#set([]);
-    this.#leaving.clear();
-    // After a failed flush, a subscriber is not given the whole wait a second time.
-    const left = flushed.status === 'rejected' ? Math.min(timeoutMs, GRACE_MS) : timeoutMs;
+    this.#draining.clear();
+    // If the flush failed, do not wait for the full timeout a second time.
+    const closeTimeoutMs = flushed.status === 'rejected' ? Math.min(timeoutMs, GRACE_MS) : timeoutMs;
     const subscribers = [...new Set(closing.map(({ subscriber }) => subscriber))];
-    const close = async (subscriber: Subscriber): Promise<void> => subscriber.close?.({ timeoutMs: left });
+    const close = async (subscriber: Subscriber): Promise<void> => subscriber.close?.({ timeoutMs: closeTimeoutMs });
     const [closed] = await Promise.allSettled([
       finishAll(
         subscribers.map((subscriber) => [`Closing ${subscriberName(subscriber)}`, close(subscriber)]),
-        left,
+        closeTimeoutMs,
       ),
     ]);
     for (const result of [flushed, closed]) if (result.status === 'rejected') throw result.reason;
   }
 
-  /** Flushes at once, so that a stuck listener holds nobody up, and again for what listeners went on to report. */
+  /**
+   * Flushes the subscriber without waiting for listeners, so that a stuck listener does not delay it. Then flushes it
+   * again after the running listeners finish, to write the events that they reported.
+   */
   async #flushOne(subscription: Subscription, listeners: Subscription[], timeoutMs: number): Promise<void> {
     const { subscriber, pending } = subscription;
     const busy = listeners.filter(({ counts }) => counts.queued > 0).map((listener) => listener.pending.settled());
@@ -123,30 +130,30 @@ export class Subscriptions {
     this.#onChange();
   }
 
-  /** What a removed subscriber had accepted is still written. `flush` waits for that, but not for ever. */
-  #seeOff(subscription: Subscription, last: 'flush' | 'close'): void {
+  /** Lets a removed subscriber write the events that it has accepted. `flush` waits for this, up to a time limit. */
+  #drain(subscription: Subscription, lastStep: 'flush' | 'close'): void {
     const { subscriber, pending } = subscription;
     const finish = async (): Promise<void> => {
       await pending.settled();
       try {
         await subscriber.flush?.();
       } finally {
-        if (last === 'close') await subscriber.close?.();
+        if (lastStep === 'close') await subscriber.close?.();
       }
     };
-    const gone = new Promise<void>((resolve) => {
-      const forget = (): void => {
-        this.#leaving.delete(subscription);
+    const drained = new Promise<void>((resolve) => {
+      const stopWaiting = (): void => {
+        this.#draining.delete(subscription);
         timer.cancel();
         resolve();
       };
       const fail = (error: unknown): void => this.#failures.report(error, { subscriber });
       const timer = startTimer(DEFAULT_FLUSH_TIMEOUT_MS + 2 * GRACE_MS, () => {
         fail(new Error('It was removed and has not finished its events. flush() no longer waits for it.'));
-        forget();
+        stopWaiting();
       });
-      void finish().catch(fail).then(forget);
+      void finish().catch(fail).then(stopWaiting);
     });
-    this.#leaving.set(subscription, gone);
+    this.#draining.set(subscription, drained);
   }
 }

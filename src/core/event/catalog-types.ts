@@ -1,7 +1,7 @@
 import type { JsonObject, JsonValue, ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
 
-/** One way in which a payload breaks its schema. It never holds the value. */
+/** One mismatch between a payload and its schema. It never includes the rejected value. */
 export interface PayloadIssue {
   readonly path: string;
   readonly expected: string;
@@ -10,18 +10,18 @@ export interface PayloadIssue {
 /** Event names and the payloads that they take. */
 export type EventMap = Record<string, unknown>;
 
-/** What the reporter asks of a catalogue. `eventrail/catalog` makes them. */
+/** The interface that the reporter needs from a catalogue. Create a catalogue with `eventrail/catalog`. */
 export interface EventCatalog<Events extends EventMap = EventMap> {
-  /** Carries the types. It has no value at run time. */
+  /** Only for type inference. It has no value at run time. */
   readonly '~events'?: Events;
   has(name: string): boolean;
   levelOf(name: string): Level | undefined;
-  /** Checks the caller's own value, and changes nothing. */
+  /** Validates the payload as the caller gave it, before it is copied and filtered. Does not modify it. */
   validate(name: string, payload: unknown): readonly PayloadIssue[] | Promise<readonly PayloadIssue[]>;
 }
 
 /**
- * Gives the shared reporter and the assertions the types of a catalogue.
+ * Augment this interface to type the shared `reporter` and the test assertions with your catalogue.
  *
  * @example
  * declare module 'eventrail' {
@@ -37,20 +37,20 @@ export type EventsOf<Catalog> = Catalog extends EventCatalog<infer Events> ? Eve
 
 export type EventName<Catalog> = keyof EventsOf<Catalog> & string;
 
-/** The events that eventrail and its integrations report, which need no entry. */
+/** The names of the events that eventrail and its integrations report. They need no catalogue entry. */
 export type BuiltInName = 'log' | 'console' | `${'eventrail' | 'http' | 'job' | 'db' | 'mail' | 'process'}.${string}`;
 
-/** A name that can be listened for or asserted on. `measure` adds `.started` to a name. */
+/** An event name that listeners and assertions accept. It includes the `<name>.started` events of `measure`. */
 export type HeardName<Catalog> = EventName<Catalog> | `${EventName<Catalog>}.started` | BuiltInName;
 
 type LeftOut = undefined | symbol | ((...args: never[]) => unknown);
 
-/** Any object with a `name` and a `message` extends `Error`. */
+/** Checks for `stack` too, because any object type with a `name` and a `message` extends `Error`. */
 type IsError<T> = T extends Error ? ('stack' extends keyof T ? true : false) : false;
 
 type Flattened<T> = { [Key in keyof T]: T[Key] };
 
-/** A field that may be `undefined` becomes optional, and a method goes. */
+/** A field that may be `undefined` becomes optional, and methods are removed. */
 type SnapshottedFields<T> = Flattened<
   {
     [Key in keyof T as [Extract<T[Key], LeftOut>] extends [never] ? Key : never]: Snapshotted<T[Key]>;
@@ -61,7 +61,7 @@ type SnapshottedFields<T> = Flattened<
   }
 >;
 
-/** The type of a value after the snapshot. */
+/** The type of a value after it has been copied into an event as JSON-safe data. */
 export type Snapshotted<T> = unknown extends T
   ? JsonValue
   : T extends JsonValue
@@ -101,7 +101,9 @@ type PayloadFor<Given> = unknown extends Given
       ? AsPayload<Given>
       : Partial<AsPayload<Exclude<Given, Absent>>>;
 
-/** The event that subscribers see for a name. For several names it is a union that `name` tells apart. */
+/**
+ * The type of the event that subscribers receive for a name. For several names, it is a union discriminated by `name`.
+ */
 export type HeardEvent<Catalog, Name> =
   string extends EventName<Catalog>
     ? ReportedEvent

@@ -6,29 +6,34 @@ export interface JsonObject {
   [key: string]: JsonValue;
 }
 
-/** Points at a thing in the application: a user, an order. */
+/** A reference to an entity in the application, such as a user or an order. */
 export interface Ref {
   readonly type: string;
   readonly id: string;
 }
 
-/** A `{ type, id }` with any scalar id, or a class instance with an id, whose class names the type. */
+/**
+ * A `{ type, id }` object with any scalar id, or a class instance with an `id`. An instance's type is its class name.
+ */
 export interface RefInput {
   readonly type?: unknown;
   readonly id: string | number | bigint | boolean;
 }
 
 export interface SourceLocation {
-  /** Relative to the working directory when under it. */
+  /** Relative to the working directory if the file is inside it. */
   readonly filepath: string;
   readonly lineno: number;
   /** The calling function's name. */
   readonly label?: string;
 }
 
-/** What every subscriber receives. A field that has no value is absent, not `undefined`. */
+/** The event that every subscriber receives. A field that has no value is absent, not `undefined`. */
 export interface ReportedEvent<Payload = JsonObject> {
-  /** A UUIDv7. Within a process, ids sort in the order of reporting. */
+  /**
+   * A UUIDv7. Within a process, ids sort in the order of reporting. A `measure` block, request or job gets its id when
+   * it starts.
+   */
   readonly id: string;
   /** Nanoseconds since the epoch. */
   readonly timestamp: bigint;
@@ -40,33 +45,42 @@ export interface ReportedEvent<Payload = JsonObject> {
   readonly sourceLocation?: SourceLocation;
   readonly message?: string;
   readonly durationMs?: number;
-  /** `'http'`, `'job'`, `'model'`, `'interceptor'` or the caller's own. */
+  /** Where the event came from: `'http'`, `'job'`, `'model'`, `'interceptor'` or a value that the caller set. */
   readonly source?: string;
-  /** Who did it. */
+  /** Who performed the action. */
   readonly actor?: Ref;
-  /** To what. */
+  /** What the action was performed on. */
   readonly target?: Ref;
-  /** The business object that it belongs to. */
+  /** The business object that the event belongs to. */
   readonly group?: Ref;
+  /** The id of the enclosing `measure` block, request or job, or of the `parent` option. */
   readonly parentId?: string;
-  /** The instance given to `notify(object)`. It is not enumerable, not filtered and never written. */
+  /**
+   * The instance passed to `notify(object)`. It is not enumerable, not filtered and never written to a log or store.
+   */
   readonly object?: object;
 }
 
-/** An event while it is being put together. */
+/** An event that is still being built, so its fields are writable. */
 export type DraftEvent = { -readonly [Field in keyof ReportedEvent]: ReportedEvent[Field] };
 
 export interface NotifyOptions {
+  /** Defaults to the event's level in the catalogue, or else `'info'`. */
   level?: Level | undefined;
-  /** Text for people. `{path}` is filled from the filtered payload. */
+  /** A human-readable message. Placeholders such as `{customer.name}` are filled from the filtered payload. */
   message?: string | undefined;
+  /** Where the event came from, such as `'cron'`. */
   source?: string | undefined;
+  /** Who performed the action. Defaults to the actor from `setActor`; `null` reports the event without one. */
   actor?: RefInput | null | undefined;
+  /** What the action was performed on. */
   target?: RefInput | null | undefined;
+  /** The business object that the event belongs to. */
   group?: RefInput | null | undefined;
+  /** The parent event, or its id. Defaults to the enclosing `measure` block, request or job. */
   parent?: { readonly id: string } | string | undefined;
-  /** For work that was timed elsewhere. */
+  /** The duration of an operation that you timed yourself. */
   durationMs?: number | undefined;
-  /** Which frame is the call site: 1 is the caller, 2 the caller of a wrapper. */
+  /** Which stack frame becomes `sourceLocation`: 1 (the default) is the caller. A wrapper function passes 2. */
   callerDepth?: number | undefined;
 }

@@ -2,12 +2,13 @@ import { oncePerProcess } from '../runtime/process-state.js';
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
-/** The newest id, and the two parts that it was joined from. */
+/** The latest id and its two parts. The JSON writer uses the parts to avoid encoding the same prefix again. */
 export const latestId = oncePerProcess('latestId.v1', () => ({ id: '', prefix: '', suffix: '' }));
 
 /**
- * UUIDv7 by method 2 of RFC 9562, section 6.2: each millisecond draws fresh random bits, and the ids inside it count
- * up from them. The `uuid` package formats all sixteen bytes for every id; this formats one.
+ * Generates UUIDv7s by method 2 of RFC 9562, section 6.2: each millisecond gets new random bits, and the ids within
+ * that millisecond count up from them. The `uuid` package formats all 16 bytes for every id; this usually formats only
+ * the last byte.
  */
 function createIdSource(): (wallMs: number) => string {
   const pool = new Uint8Array(4000);
@@ -26,7 +27,7 @@ function createIdSource(): (wallMs: number) => string {
   };
   const hex = (byte: number): string => HEX[byte] as string;
 
-  const begin = (ms: number): void => {
+  const startMillisecond = (ms: number): void => {
     lastMs = ms;
     const time = ms.toString(16).padStart(12, '0');
     const version = hex(0x70 | (randomByte() & 0x0f)) + hex(randomByte());
@@ -37,9 +38,9 @@ function createIdSource(): (wallMs: number) => string {
   };
 
   return (wallMs) => {
-    // When the wall clock steps back, the ids stay on the later millisecond and go on counting.
-    if (wallMs >= lastMs + 1) begin(Math.floor(wallMs));
-    else if (counter === 0x3fffffff || lastMs < 0) begin(lastMs + 1);
+    // If the wall clock moves backwards, keep the later millisecond and continue counting.
+    if (wallMs >= lastMs + 1) startMillisecond(Math.floor(wallMs));
+    else if (counter === 0x3fffffff || lastMs < 0) startMillisecond(lastMs + 1);
     else if ((++counter & 0xff) === 0) prefix = '';
     if (prefix === '') prefix = [head, (counter >>> 8).toString(16).padStart(6, '0')].join('');
     latestId.prefix = prefix;

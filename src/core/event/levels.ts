@@ -2,7 +2,7 @@ export const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as co
 
 export type Level = (typeof LEVELS)[number];
 
-/** A level's place in `LEVELS`, or -1 for anything that is not a level. */
+/** Returns a level's rank, which is its index in `LEVELS`, or -1 for anything that is not a level. */
 export function rankOf(level: unknown): number {
   switch (level) {
     case 'info':

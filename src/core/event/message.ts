@@ -2,7 +2,9 @@ import type { JsonObject, JsonValue } from './event.js';
 
 const PLACEHOLDER = /\{([^{}\s]{1,200})\}/g;
 
-/** The value at a dotted path, or at a key that itself holds the dots. Inherited fields do not count. */
+/**
+ * Returns the value at a dotted path. A key that itself contains the dots is tried first. Inherited fields are ignored.
+ */
 export function valueAt(root: JsonObject, path: string): JsonValue | undefined {
   if (Object.hasOwn(root, path)) return root[path];
   let value: JsonValue | undefined = root;
@@ -13,15 +15,18 @@ export function valueAt(root: JsonObject, path: string): JsonValue | undefined {
   return value;
 }
 
-/** Fills each `{path}` from the payload. One that names nothing, or comes after `room` is used up, stays as written. */
-export function fillMessage(template: string, payload: JsonObject, room: number): string {
+/**
+ * Replaces each `{path}` with its value from the payload. A placeholder stays as written if the payload has no such
+ * path, or once `maxLength` characters have been inserted.
+ */
+export function fillMessage(template: string, payload: JsonObject, maxLength: number): string {
   if (!template.includes('{')) return template;
-  let left = room;
+  let remaining = maxLength;
   return template.replace(PLACEHOLDER, (placeholder, path: string) => {
-    const value = left > 0 ? valueAt(payload, path) : undefined;
+    const value = remaining > 0 ? valueAt(payload, path) : undefined;
     if (value === undefined) return placeholder;
     const text = typeof value === 'string' ? value : JSON.stringify(value);
-    left -= text.length;
+    remaining -= text.length;
     return text;
   });
 }

@@ -1,4 +1,4 @@
-/** A glob, in which `*` spans dots too; a RegExp; or a list of those. */
+/** A glob, a RegExp or a list of those. In a glob, `*` matches any characters, including dots. */
 export type NamePattern = string | RegExp | readonly (string | RegExp)[];
 
 function globMatcher(glob: string): (name: string) => boolean {
@@ -22,7 +22,7 @@ export function isRegExp(value: unknown): value is RegExp {
   return Object.prototype.toString.call(value) === '[object RegExp]';
 }
 
-/** A copy without the `g` and `y` flags, under which `test` would remember where it last stopped. */
+/** Copies a RegExp without the `g` and `y` flags, which make `test` resume from its previous match. */
 export function statelessRegExp(pattern: RegExp): RegExp {
   return new RegExp(pattern.source, pattern.flags.replace(/[gy]/g, ''));
 }

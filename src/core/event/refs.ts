@@ -12,7 +12,7 @@ export function classNameOf(value: object): string | undefined {
 export function toRef(value: unknown, place: string): Ref {
   if (typeof value === 'object' && value !== null) {
     const { type: field, id } = value as { type?: unknown; id?: unknown };
-    // On an instance, `type` is more often a column (`'admin'`) than the name of the kind.
+    // Prefer the class name: on an instance, `type` is usually a database column (`'admin'`), not the entity type.
     const type = classNameOf(value) ?? field;
     const scalar =
       typeof id === 'string' || typeof id === 'number' || typeof id === 'bigint' || typeof id === 'boolean';

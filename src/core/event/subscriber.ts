@@ -2,14 +2,14 @@ import type { ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
 import type { NamePattern } from './name-pattern.js';
 
-/** What became of the events given to one subscriber. The four add up to their number. */
+/** Counts the events given to one subscriber, by outcome. Each event is in exactly one of the four counts. */
 export interface DeliveryStats {
   /** Accepted and not yet written. */
   queued: number;
   delivered: number;
-  /** Let go for want of room or time. */
+  /** Discarded because a queue was full or time ran out. */
   dropped: number;
-  /** Refused by the destination, or lost to a throw. */
+  /** Rejected by the destination, or lost because the subscriber threw. */
   failed: number;
 }
 
@@ -18,7 +18,7 @@ export interface FlushOptions {
   timeoutMs?: number | undefined;
 }
 
-/** How a subscriber that works in the background speaks to its reporter. */
+/** Passed to `attach`, so that a subscriber that works in the background can report errors and events. */
 export interface SubscriberHost {
   /** Passes a failure to the reporter's `onError`. Never throws. */
   onError(error: unknown, event?: ReportedEvent): void;
@@ -27,13 +27,15 @@ export interface SubscriberHost {
 }
 
 export interface Subscriber {
-  /** `flush` waits for a promise that this returns. */
+  /** Receives each event. If it returns a promise, `reporter.flush()` waits for that promise. */
   emit(event: ReportedEvent): unknown;
   flush?(options?: FlushOptions): void | Promise<void>;
   close?(options?: FlushOptions): void | Promise<void>;
-  /** Called on subscription. */
+  /** Called when the subscriber is added to a reporter. */
   attach?(host: SubscriberHost): void;
-  /** For a subscriber that queues, and so alone knows what became of an event. */
+  /**
+   * Implement this if the subscriber queues events, because the reporter cannot see what happens to them afterwards.
+   */
   stats?(): DeliveryStats;
 }
 
@@ -41,7 +43,7 @@ export type SubscriptionFilter =
   | ((event: ReportedEvent) => boolean)
   | {
       name?: NamePattern | undefined;
-      /** This level and above, of the events that pass the reporter's own level. */
+      /** The minimum level. It applies in addition to the reporter's own level, so it cannot lower that. */
       level?: Level | undefined;
       /** A later subscription with the same key replaces this one, and closes its subscriber. */
       key?: string | symbol | undefined;
@@ -51,9 +53,9 @@ export type Unsubscribe = (() => void) & Disposable;
 
 export interface ReporterStats {
   reported: number;
-  /** Snapshots that were cut at a limit. */
+  /** How many payloads, or other copied values, were truncated at one of the `limits`. */
   truncated: number;
-  /** Events that went with a transaction that rolled back. */
+  /** How many events were discarded because their transaction rolled back. */
   rolledBack: number;
   subscribers: (DeliveryStats & { name: string })[];
 }

@@ -2,10 +2,11 @@ import type { JsonObject, NotifyOptions, Ref } from '../event/event.js';
 import { NO_FIELDS } from '../scope/scope.js';
 
 export interface ChildOptions extends Pick<NotifyOptions, 'source' | 'actor' | 'target' | 'group'> {
-  /** Goes before each name, with a dot between. */
+  /** Added to the front of each event name, followed by a dot. */
   prefix?: string | undefined;
-  /** Fields beneath each event's own. */
+  /** Fields added to each event's payload. The event's own fields override them. */
   payload?: object | undefined;
+  /** Tags added to each event, in the forms that `tagged` accepts. */
   tags?: object | string | readonly (object | string)[] | undefined;
 }
 
@@ -13,7 +14,7 @@ export interface ChildOptions extends Pick<NotifyOptions, 'source' | 'actor' | '
 export interface Bindings {
   readonly prefix: string;
   readonly payload: JsonObject | undefined;
-  /** The payload's fields as they were given, for the catalogue to check. */
+  /** The `payload` option before copying and filtering, for validation against the catalogue. */
   readonly givenPayload: object | undefined;
   readonly tagsOver: (scopeTags: JsonObject) => JsonObject;
   readonly source: string | undefined;
@@ -22,14 +23,14 @@ export interface Bindings {
   readonly group: Ref | undefined;
 }
 
-/** Lays `tags` over a scope's, and gives the same object while the scope's stay the same. */
-export function tagOverlay(tags: JsonObject): (beneath: JsonObject) => JsonObject {
-  let lastBeneath = NO_FIELDS;
+/** Returns a function that merges `tags` over a scope's tags. It reuses its result until the scope's tags change. */
+export function tagOverlay(tags: JsonObject): (scopeTags: JsonObject) => JsonObject {
+  let lastScopeTags = NO_FIELDS;
   let merged = tags;
-  return (beneath) => {
-    if (beneath !== lastBeneath) {
-      lastBeneath = beneath;
-      merged = Object.freeze({ ...beneath, ...tags });
+  return (scopeTags) => {
+    if (scopeTags !== lastScopeTags) {
+      lastScopeTags = scopeTags;
+      merged = Object.freeze({ ...scopeTags, ...tags });
     }
     return merged;
   };

@@ -7,13 +7,13 @@ import { deepFreeze, setField } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
 import { noteEscape } from './error-context.js';
 
-/** Starts a lazy thenable, such as a Prisma query, here and now rather than wherever it is awaited. */
+/** Starts a lazy thenable, such as a Prisma query, now, so that it runs in this scope and not where it is awaited. */
 export function started(thenable: PromiseLike<unknown>): Promise<unknown> {
   if (types.isPromise(thenable)) return thenable;
   return new Promise((resolve, reject) => void thenable.then(resolve, reject));
 }
 
-/** A promise with methods of its own (got's, execa's) would lose them to a `catch`. */
+/** Whether a promise has extra methods, as got's and execa's do. The promise returned by `catch` would lack them. */
 export function isExtendedPromise(value: object): boolean {
   return (
     types.isPromise(value) && (value.constructor.name !== 'Promise' || Object.getOwnPropertyNames(value).length > 0)
@@ -24,7 +24,7 @@ export function checkBlock(fn: unknown, place: string): asserts fn is () => unkn
   if (typeof fn !== 'function') throw new TypeError(`${place} takes the function to run as its last argument.`);
 }
 
-/** Changes the present unit; outside any unit, changes this flow alone from here on. */
+/** Sets the current unit's context and actor. Outside a unit, the change applies only to the rest of this flow. */
 export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | undefined): void {
   const flow = currentFlow();
   const scope = engine.scope(flow);
@@ -36,10 +36,10 @@ export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | unde
   }
 }
 
-/** Runs `fn` in `scope`, and notes the scope on an error that leaves it. */
+/** Runs `fn` in `scope`. If `fn` throws or rejects, records the scope for `errorContext`. */
 export function runInScope<T>(engine: Engine, scope: Scope, fn: () => T, flow: Flow = currentFlow()): T {
   const outer = engine.scope(flow);
-  const escaped = (error: unknown): never => {
+  const recordAndRethrow = (error: unknown): never => {
     noteEscape(engine, error, scope, outer);
     throw error;
   };
@@ -47,19 +47,19 @@ export function runInScope<T>(engine: Engine, scope: Scope, fn: () => T, flow: F
   const result = runInFlow(flowWith(flow, scope), () => {
     try {
       const value = fn();
-      if (isThenable(value)) return isExtendedPromise(value) ? value : (started(value).catch(escaped) as T);
+      if (isThenable(value)) return isExtendedPromise(value) ? value : (started(value).catch(recordAndRethrow) as T);
       if (!unit.open) unit = engine.scope().unit;
       return value;
     } catch (error) {
-      return escaped(error);
+      return recordAndRethrow(error);
     }
   });
-  // Outside any unit, a change made by a synchronous block belongs to the flow that goes on after it.
+  // Outside a unit, a context change made in a synchronous block must still apply after the block returns.
   if (unit !== scope.unit) changeUnit(engine, unit.fields, unit.actor);
   return result;
 }
 
-/** `changes` over `fields`. A field given as `undefined` is removed. */
+/** Returns `changes` merged over `fields`. A field set to `undefined` is removed. */
 export function mergeFields(engine: Engine, fields: JsonObject, changes: unknown, place: string): JsonObject {
   if (changes === undefined || changes === null) return fields;
   if (typeof changes !== 'object' || Array.isArray(changes)) {
@@ -77,14 +77,16 @@ export function mergeFields(engine: Engine, fields: JsonObject, changes: unknown
   return Object.freeze(merged);
 }
 
-/** A string becomes `{ [tag]: true }`, an object is merged shallowly, and later wins. */
+/**
+ * Adds tags. A string becomes `{ [tag]: true }`, an object is merged shallowly, and later tags override earlier ones.
+ */
 export function mergeTags(engine: Engine, tags: JsonObject, added: readonly unknown[]): JsonObject {
   let merged = tags;
   for (const tag of added.flat()) {
     // `flag && 'tag'` adds nothing when the flag is off.
     if (tag === undefined || tag === false) continue;
     const named = typeof tag === 'string' || typeof tag === 'number' || typeof tag === 'bigint';
-    // A tag such as 'password-reset' has no value to hide.
+    // String tags skip the key filter: a tag such as 'password-reset' has no secret value to hide.
     merged = named
       ? Object.freeze({ ...merged, [engine.text(String(tag))]: true })
       : mergeFields(engine, merged, tag, 'tagged()');
@@ -92,8 +94,11 @@ export function mergeTags(engine: Engine, tags: JsonObject, added: readonly unkn
   return merged;
 }
 
-/** A new unit that starts from a copy of `scope`'s. Inside a request or job, it is sampled with the whole. */
-export function unitWithin(engine: Engine, { unit, work }: Scope, fields: unknown, place: string): Unit {
+/**
+ * Creates a unit whose context is a copy of the scope's plus `fields`. Inside a request or job, it shares the outer
+ * unit's sampling decision.
+ */
+export function nestedUnit(engine: Engine, { unit, work }: Scope, fields: unknown, place: string): Unit {
   const draw = work !== undefined || currentFlow().request !== undefined ? unit.draw : undefined;
   return new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, draw);
 }

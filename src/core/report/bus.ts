@@ -8,23 +8,26 @@ import { checkOptionNames } from '../runtime/known-options.js';
 import type { Engine } from './engine.js';
 
 export interface ListenOptions {
+  /** Stops listening when the signal aborts. */
   signal?: AbortSignal | undefined;
 }
 
 export interface StreamOptions extends ListenOptions {
-  /** How many unread events are kept; later ones are dropped and counted. 10,000 by default. */
+  /** The maximum number of unread events to keep. Further events are dropped and counted. 10,000 by default. */
   maxQueued?: number | undefined;
 }
 
-// A listener may well answer its own event a few times over, as a retry does.
+// Higher than a subscriber's limit: a listener may legitimately trigger itself several times, for example to retry.
 const MAX_LISTENER_ECHOES = 100;
 
 export function disposable(off: () => void): Unsubscribe {
   return Object.assign(off, { [Symbol.dispose]: off });
 }
 
-/** Subscribes a channel of an emitter, which calls the listener a microtask later and in the reporting flow. */
-function openChannel(
+/**
+ * Subscribes the listener through an emitter, which calls it a microtask later, in the flow that reported the event.
+ */
+function addListener(
   engine: Engine,
   name: NamePattern,
   listener: (event: ReportedEvent) => unknown,
@@ -46,7 +49,7 @@ function openChannel(
   const subscription = new Subscription(subscriber, { name });
   subscription.isTraced = true;
   subscription.maxEchoes = MAX_LISTENER_ECHOES;
-  // Events reported before this still reach the listener: emittery has them in hand.
+  // Events reported before off() still reach the listener, because emittery has already scheduled those calls.
   const off = (): void => {
     engine.subscriptions.remove((other) => other === subscription);
     void subscription.pending.settled().then(subscriber.close);
@@ -65,7 +68,7 @@ export function listen(
 ): Unsubscribe {
   checkOptionNames(options, ['signal'], 'on()');
   if (typeof listener !== 'function') throw new TypeError('on() takes a listener function after the name.');
-  return openChannel(engine, name, listener, options.signal);
+  return addListener(engine, name, listener, options.signal);
 }
 
 export function nextEvent(
@@ -78,14 +81,14 @@ export function nextEvent(
   let resolve!: (event: ReportedEvent) => void;
   let reject!: (reason: unknown) => void;
   const promise = new Promise<ReportedEvent>((...settlers) => ([resolve, reject] = settlers));
-  const heard = (event: ReportedEvent): void => {
+  const onEvent = (event: ReportedEvent): void => {
     off();
     resolve(event);
   };
   const onEnd = (): void => {
     if (signal?.aborted) reject(signal.reason);
   };
-  const off = openChannel(engine, name, heard, signal, { onEnd });
+  const off = addListener(engine, name, onEvent, signal, { onEnd });
   return Object.assign(promise, { off });
 }
 
@@ -105,6 +108,6 @@ export function streamEvents(engine: Engine, name: NamePattern, options: StreamO
     }
     overflowing = dropped;
   };
-  const off = openChannel(engine, name, push, signal, { onEnd: stream.end.bind(stream), stats: () => stream.stats() });
+  const off = addListener(engine, name, push, signal, { onEnd: stream.end.bind(stream), stats: () => stream.stats() });
   return stream;
 }

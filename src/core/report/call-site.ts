@@ -2,7 +2,7 @@ import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { SourceLocation } from '../event/event.js';
 
-/** The public function that the application called. Frames are counted from the one beneath it. */
+/** The public function that the application called. Stack frames are counted from its caller. */
 export type Entry = (...args: never[]) => unknown;
 
 const MAX_CACHED_SITES = 10_000;
@@ -18,31 +18,32 @@ interface StackHolder {
   stack?: unknown;
 }
 
-let usualLimit = 0;
+let savedStackLimit = 0;
 let capturing = false;
-// One holder serves every capture: giving a new object a `stack` is a tenth of the cost.
+// All captures reuse one object: adding `stack` to a new object accounts for a tenth of a capture's cost.
 const reusedHolder: StackHolder = {};
 
 /**
- * Begins a capture of `depth` frames, unless that cannot be done. The caller then calls `Error.captureStackTrace`
- * itself, and `endCapture`: V8 charges for each frame that it skips, so none is put in between (bench: request).
+ * Prepares to capture `depth` frames, or returns `undefined` if that is not possible. The caller must then call
+ * `Error.captureStackTrace` itself, followed by `endCapture`. A helper function would add a frame, and each frame that
+ * V8 skips costs time (bench: request).
  */
 export function beginCapture(depth: number): StackHolder | undefined {
   if (!(depth >= 1 && depth <= MAX_CALLER_DEPTH)) return undefined;
   try {
-    if (!capturing) usualLimit = errorHooks.stackTraceLimit;
+    if (!capturing) savedStackLimit = errorHooks.stackTraceLimit;
     errorHooks.stackTraceLimit = depth;
     capturing = true;
     return reusedHolder;
   } catch {
-    // `Error` is frozen. The event matters more than its location.
+    // `Error` is frozen. Report the event without a location.
     return undefined;
   }
 }
 
-/** Also for a caller whose capture threw, as it does when the stack overflows. */
+/** Restores `Error.stackTraceLimit`. Call it too if the capture threw, as it does on a stack overflow. */
 export function restoreStackLimit(): void {
-  if (capturing) errorHooks.stackTraceLimit = usualLimit;
+  if (capturing) errorHooks.stackTraceLimit = savedStackLimit;
   capturing = false;
 }
 
@@ -56,7 +57,7 @@ function readFrames(holder: StackHolder): NodeJS.CallSite[] {
   }
 }
 
-/** A path as events show it: never a URL, and relative to the working directory when under it. */
+/** Formats a path for events: never a `file://` URL, and relative to the working directory if it is inside it. */
 export function displayPath(file: string, root: string = process.cwd()): string {
   const path = file.startsWith('file://') ? fileURLToPath(file) : file;
   if (!isAbsolute(path)) return path;
@@ -64,8 +65,11 @@ export function displayPath(file: string, root: string = process.cwd()): string 
   return inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside;
 }
 
-/** Node, tsx, vitest and Jest all apply their source maps while printing a stack, so the printed frame is read. */
-function printedPlace(entry: Entry, depth: number): [file: string, line: number] | undefined {
+/**
+ * Reads the position from the stack as text, because Node, tsx, vitest and Jest apply their source maps only when they
+ * format a stack.
+ */
+function sourceMappedPosition(entry: Entry, depth: number): [file: string, line: number] | undefined {
   const holder = beginCapture(depth) ?? {};
   try {
     Error.captureStackTrace(holder, entry);
@@ -75,19 +79,19 @@ function printedPlace(entry: Entry, depth: number): [file: string, line: number]
   const { stack } = holder;
   if (typeof stack !== 'string') return undefined;
   const frame = stack.slice(stack.lastIndexOf('\n') + 1).replace(/^\s*at (async )?/, '');
-  const place = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame;
-  const [, file, line] = /^(.+):(\d+):\d+$/.exec(place) ?? [];
+  const position = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame;
+  const [, file, line] = /^(.+):(\d+):\d+$/.exec(position) ?? [];
   return file === undefined ? undefined : [file, Number(line)];
 }
 
 function locate(frame: NodeJS.CallSite, file: string, entry: Entry, depth: number): SourceLocation {
-  const [original, lineno] = printedPlace(entry, depth) ?? [file, frame.getLineNumber() ?? 0];
+  const [original, lineno] = sourceMappedPosition(entry, depth) ?? [file, frame.getLineNumber() ?? 0];
   const filepath = displayPath(original);
   const label = frame.getFunctionName();
   return Object.freeze(label ? { filepath, lineno, label } : { filepath, lineno });
 }
 
-/** The captured call site. Each position is source-mapped once. */
+/** Finishes a capture and returns the call site. Results are cached, so each position is source-mapped once. */
 export function endCapture(holder: StackHolder, entry: Entry, depth: number): SourceLocation | undefined {
   restoreStackLimit();
   try {
@@ -106,7 +110,7 @@ export function endCapture(holder: StackHolder, entry: Entry, depth: number): So
     sitesByFile.set(file, (sitesByFile.get(file) ?? new Map<number, SourceLocation>()).set(position, site));
     return site;
   } catch {
-    // Another library's stack hook threw, or cannot be set aside.
+    // Another library's `Error.prepareStackTrace` threw, or cannot be replaced.
     return undefined;
   }
 }

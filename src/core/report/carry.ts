@@ -2,7 +2,7 @@ import type { JsonObject, Ref } from '../event/event.js';
 import { blankScope, type Scope, Unit } from '../scope/scope.js';
 import type { Engine } from './engine.js';
 
-/** A scope as plain JSON, for a job, a worker thread or another process. */
+/** The result of `carry()`: a scope as plain JSON, to send to a job, a worker thread or another process. */
 export interface Carried {
   readonly tags?: JsonObject;
   readonly context?: JsonObject;
@@ -12,7 +12,7 @@ export interface Carried {
 
 const MAX_PARENT_ID_LENGTH = 64;
 
-/** The `context` option stays behind: it describes this process, and the next has its own. */
+/** Leaves out the `context` option: it describes this process, and the receiving process has its own. */
 export function carriedFrom({ tags, unit, parentId }: Scope): Carried {
   return structuredClone({
     tags,
@@ -22,7 +22,7 @@ export function carriedFrom({ tags, unit, parentId }: Scope): Carried {
   });
 }
 
-/** A fresh scope that holds only what was carried. That came from outside, so it is checked and filtered again. */
+/** Creates a scope from `carried` alone. The data comes from outside, so it is validated and filtered again. */
 export function scopeFromCarried(engine: Engine, carried: unknown): Scope {
   const blank = blankScope(engine, true);
   if (carried === undefined || carried === null) return blank;

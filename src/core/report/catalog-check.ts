@@ -2,14 +2,17 @@ import { isThenable } from '../dispatch/failures.js';
 import type { EventCatalog, PayloadIssue } from '../event/catalog-types.js';
 import { LEVELS } from '../event/levels.js';
 
-/** A breach of the catalogue: the event that reports it, and the message of the error under `raiseOnError`. */
-export interface Breach {
+/**
+ * A catalogue violation: the name and payload of the event that reports it, and a message. With `raiseOnError`, an
+ * error with that message is thrown instead.
+ */
+export interface Violation {
   readonly name: `eventrail.${string}`;
   readonly payload: object;
   readonly message: string;
 }
 
-export function levelBreach(event: string, level: unknown): Breach {
+export function levelViolation(event: string, level: unknown): Violation {
   const given = typeof level === 'string' ? level.slice(0, 40) : typeof level;
   return {
     name: 'eventrail.invalid_level',
@@ -18,7 +21,7 @@ export function levelBreach(event: string, level: unknown): Breach {
   };
 }
 
-function payloadBreach(event: string, issues: readonly PayloadIssue[]): Breach | undefined {
+function payloadViolation(event: string, issues: readonly PayloadIssue[]): Violation | undefined {
   if (issues.length === 0) return undefined;
   const list = issues.map(({ path, expected }) => `${path === '' ? 'the payload' : path}: expected ${expected}`);
   return {
@@ -28,24 +31,24 @@ function payloadBreach(event: string, issues: readonly PayloadIssue[]): Breach |
   };
 }
 
-export function checkAgainst(
+export function checkAgainstCatalog(
   catalog: EventCatalog,
   event: string,
   payload: unknown,
-): Breach | undefined | Promise<Breach | undefined> {
+): Violation | undefined | Promise<Violation | undefined> {
   if (!catalog.has(event)) {
     if (event.startsWith('eventrail.')) return undefined;
     const message = `The event "${event}" is not in the catalogue.`;
     return { name: 'eventrail.unregistered', payload: { event }, message };
   }
-  // What a schema throws may quote the value, so only the fact is passed on.
-  const threw = (): Breach | undefined =>
-    payloadBreach(event, [{ path: '', expected: 'a value that its schema can read' }]);
+  // An error thrown by a schema may quote the payload, so its message is not reported.
+  const schemaThrew = (): Violation | undefined =>
+    payloadViolation(event, [{ path: '', expected: 'a value that its schema can read' }]);
   try {
     const issues = catalog.validate(event, payload);
-    if (isThenable(issues)) return Promise.resolve(issues).then((found) => payloadBreach(event, found), threw);
-    return payloadBreach(event, issues);
+    if (isThenable(issues)) return Promise.resolve(issues).then((found) => payloadViolation(event, found), schemaThrew);
+    return payloadViolation(event, issues);
   } catch {
-    return threw();
+    return schemaThrew();
   }
 }

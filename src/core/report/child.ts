@@ -5,23 +5,23 @@ import { type Bindings, type ChildOptions, tagOverlay } from './bindings.js';
 import { mergeTags } from './blocks.js';
 import type { ReporterHandle } from './report.js';
 
-const untouched = (tags: JsonObject): JsonObject => tags;
+const identity = (tags: JsonObject): JsonObject => tags;
 
-/** The bindings of a child of `handle`: its own over its parent's. */
-export function bindChild({ engine, bindings: outer }: ReporterHandle, options: ChildOptions): Bindings {
+/** Builds the bindings for a child reporter, by merging `options` over the parent's bindings. */
+export function bindChild({ engine, bindings: parent }: ReporterHandle, options: ChildOptions): Bindings {
   checkOptionNames(options, ['prefix', 'payload', 'tags', 'source', 'actor', 'target', 'group'], 'child()');
   const { prefix = '', payload, tags, source } = options;
   if (typeof prefix !== 'string') throw new TypeError('The prefix of child() must be a string.');
-  const outerTags = outer?.tagsOver ?? untouched;
+  const parentTags = parent?.tagsOver ?? identity;
   return {
-    prefix: (outer?.prefix ?? '') + (prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`),
-    payload: payload === undefined ? outer?.payload : { ...outer?.payload, ...engine.sharedFields(payload) },
+    prefix: (parent?.prefix ?? '') + (prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`),
+    payload: payload === undefined ? parent?.payload : { ...parent?.payload, ...engine.sharedFields(payload) },
     givenPayload:
-      payload === undefined || !engine.settings.catalog ? outer?.givenPayload : { ...outer?.givenPayload, ...payload },
-    tagsOver: tags === undefined ? outerTags : tagOverlay(mergeTags(engine, outerTags(NO_FIELDS), [tags])),
-    source: source ?? outer?.source,
-    actor: engine.ref(options.actor, 'actor') ?? outer?.actor,
-    target: engine.ref(options.target, 'target') ?? outer?.target,
-    group: engine.ref(options.group, 'group') ?? outer?.group,
+      payload === undefined || !engine.settings.catalog ? parent?.givenPayload : { ...parent?.givenPayload, ...payload },
+    tagsOver: tags === undefined ? parentTags : tagOverlay(mergeTags(engine, parentTags(NO_FIELDS), [tags])),
+    source: source ?? parent?.source,
+    actor: engine.ref(options.actor, 'actor') ?? parent?.actor,
+    target: engine.ref(options.target, 'target') ?? parent?.target,
+    group: engine.ref(options.group, 'group') ?? parent?.group,
   };
 }

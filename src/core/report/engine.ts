@@ -16,15 +16,19 @@ import type { Bindings } from './bindings.js';
 import { holdFor } from './hold.js';
 import { checkReporterOptions, type ReporterOptions, type Settings, toSettings } from './settings.js';
 
-/** What becomes of an event: it is not made, it is kept for `debugOnError`, or it is delivered. */
+/** What to do with an event: skip building it, keep it for `debugOnError`, or deliver it. */
 export type Disposition = 'skip' | 'keep' | 'deliver';
 
-/** The rank below which an event is not delivered: that of `withLevel`, else the reporter's for the name. */
+/** The minimum level rank for delivery: the one set by `withLevel`, or else the reporter's level for the event name. */
 export function thresholdOf(route: Route, scope: Scope): number {
   return scope.threshold < 0 ? route.threshold : scope.threshold;
 }
 
-/** The state that a reporter shares with its children, and the steps by which an event is made and sent. */
+/**
+ * The state that a reporter shares with its children, and the steps that build and send an event.
+ *
+ * Other installed copies of the package use this object, so members that are not `#private` must keep their names.
+ */
 export class Engine {
   readonly counts = { reported: 0, truncated: 0, rolledBack: 0 };
   readonly failures = new FailureReporter();
@@ -63,7 +67,7 @@ export class Engine {
     return scopeIn(flow, this.root);
   }
 
-  /** Throws under `raiseOnError`; otherwise tells `onError`. */
+  /** Handles incorrect use of the API: throws the error with `raiseOnError`, and otherwise passes it to `onError`. */
   misuse(error: unknown): void {
     if (this.settings.raiseOnError) throw error;
     this.failures.report(error);
@@ -87,12 +91,12 @@ export class Engine {
     return new Snapshot(this.settings.filter, this.settings.limits);
   }
 
-  /** A snapshot that many events will share. */
+  /** Returns a deeply frozen snapshot, which many events can share. */
   sharedFields(value: unknown): JsonObject {
     return deepFreeze(this.snapshot(value));
   }
 
-  /** A bad reference is a misuse, and costs the event only that field. */
+  /** Converts a value to a `Ref`. An invalid value goes to `misuse`, and the event is reported without that field. */
   ref(value: unknown, place: string): Ref | undefined {
     if (value === undefined || value === null) return undefined;
     try {
@@ -103,6 +107,7 @@ export class Engine {
     }
   }
 
+  /** Decides what to do with an event, from its subscriptions, its level and sampling. */
   fateOf(route: Route, rank: number, scope: Scope): Disposition {
     if (rank < route.wantedFrom) return 'skip';
     if (rank < thresholdOf(route, scope)) {
@@ -111,7 +116,7 @@ export class Engine {
     return route.sampleRate === 1 || rank >= WARN || scope.unit.draw < route.sampleRate ? 'deliver' : 'skip';
   }
 
-  /** The event with what its scope gives it. */
+  /** Builds an event, with a new id and timestamp and the scope's tags, context, actor and parent id. */
   compose(name: string, level: Level, payload: JsonObject, scope: Scope, site: SourceLocation | undefined): DraftEvent {
     const now = Date.now();
     const id = nextId(now);
@@ -151,7 +156,7 @@ export class Engine {
     if (typeof parentId === 'string') event.parentId = parentId;
   }
 
-  /** Text with the secrets of its URLs hidden, held to the limit. */
+  /** Returns the text with the secrets in its URLs hidden, truncated to the text limit. */
   text(text: string): string {
     const snapshot = this.#freshSnapshot();
     const copy = snapshot.text(text);
@@ -159,10 +164,13 @@ export class Engine {
     return copy;
   }
 
-  /** Carries out an event's fate. Returns the event if anybody took it. */
-  send(event: DraftEvent, fate: Disposition, route: Route, scope: Scope, flow: Flow): ReportedEvent | undefined {
+  /**
+   * Keeps or delivers the event, according to `disposition`. Returns the event if it was delivered to any subscriber or
+   * held by a transaction.
+   */
+  send(event: DraftEvent, disposition: Disposition, route: Route, scope: Scope, flow: Flow): ReportedEvent | undefined {
     const { unit } = scope;
-    if (fate === 'keep') {
+    if (disposition === 'keep') {
       const recent = (unit.recent ??= []);
       if (recent.push(event) > this.settings.debugOnError) recent.shift();
       return undefined;
@@ -182,7 +190,7 @@ export class Engine {
     return undefined;
   }
 
-  /** Hands an event to subscribers, or to the transaction that holds it back. */
+  /** Dispatches an event to subscribers or, inside a transaction, holds it until the commit. */
   publish(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
     const hold = holdFor(this, flow);
     if (hold === undefined) return this.#dispatcher.dispatch(event, subscriptions, flow, raise);

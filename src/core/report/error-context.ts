@@ -9,30 +9,35 @@ export interface ErrorContext {
   readonly actor?: Ref;
 }
 
-interface Escape {
+interface ErrorScope {
+  /** The tags, context and actor of the innermost scope that the error was thrown out of. */
   readonly where: ErrorContext;
+  /** The `Engine` that recorded the error. */
   readonly owner: object;
-  /** The scope that the error is passing through now. */
+  /** The scope that the error has propagated to so far. */
   heading: Scope;
 }
 
-const escapes = oncePerProcess('escapes.v1', () => new WeakMap<object, Escape>());
+const errorScopes = oncePerProcess('escapes.v1', () => new WeakMap<object, ErrorScope>());
 
 export function describeScope(engine: Engine, { tags, unit }: Scope): ErrorContext {
   const context = unit.contextOver(engine.baseContext);
   return unit.actor === undefined ? { tags, context } : { tags, context, actor: unit.actor };
 }
 
-/** Remembers the innermost scope that an error left. An error object that is thrown anew starts again. */
-export function noteEscape(engine: Engine, error: unknown, left: Scope, entered: Scope): void {
+/**
+ * Records that an error propagated from one scope to another, and keeps the innermost scope for `errorContext`. If the
+ * same error object is later thrown from a different scope, its record starts again.
+ */
+export function noteEscape(engine: Engine, error: unknown, from: Scope, to: Scope): void {
   if (typeof error !== 'object' || error === null) return;
-  const known = escapes.get(error);
-  if (known?.heading === left) known.heading = entered;
+  const known = errorScopes.get(error);
+  if (known?.heading === from) known.heading = to;
   else if (known === undefined || known.owner === engine) {
-    escapes.set(error, { where: describeScope(engine, left), owner: engine, heading: entered });
+    errorScopes.set(error, { where: describeScope(engine, from), owner: engine, heading: to });
   }
 }
 
 export function whereErrorEscaped(error: unknown): ErrorContext | undefined {
-  return typeof error === 'object' && error !== null ? escapes.get(error)?.where : undefined;
+  return typeof error === 'object' && error !== null ? errorScopes.get(error)?.where : undefined;
 }

@@ -5,7 +5,7 @@ import type { Subscriber } from '../event/subscriber.js';
 import { type Flow, FlowSlot, runInFlow } from '../scope/flow.js';
 import type { Engine } from './engine.js';
 
-interface Held {
+interface HeldEvent {
   readonly engine: Engine;
   readonly event: ReportedEvent;
   readonly flow: Flow;
@@ -14,27 +14,27 @@ interface Held {
 
 const holds = new FlowSlot<EventHold>('hold');
 
-/** The innermost open hold that takes this reporter's events. */
+/** Returns the innermost open hold whose subscriber is subscribed to this reporter. */
 export function holdFor(engine: Engine, flow: Flow): EventHold | undefined {
   let hold = holds.get(flow);
   while (hold && !(hold.open && engine.subscriptions.has(hold.subscriber))) hold = hold.outer;
   return hold;
 }
 
-/** What `fn` reports is held back by no transaction. */
+/** Runs `fn` so that no open transaction holds back its events. */
 export function outsideHolds(fn: () => void): void {
   holds.run(undefined, fn);
 }
 
 /**
- * Keeps back the events of a transaction. Inside `run`, what is reported to any reporter that `subscriber` is
- * subscribed to waits here until `release` or `discard`.
+ * Holds back the events of a transaction. Inside `run`, events wait here until `release` or `discard`. This applies to
+ * every reporter that `subscriber` is subscribed to.
  */
 export class EventHold {
   readonly subscriber: Subscriber;
   readonly outer = holds.get();
   open = true;
-  #held: Held[] = [];
+  #held: HeldEvent[] = [];
   #taken = 0;
 
   constructor(subscriber: Subscriber) {
@@ -45,11 +45,14 @@ export class EventHold {
     return holds.run(this, fn);
   }
 
-  keep(held: Held): void {
+  keep(held: HeldEvent): void {
     this.#held.push(held);
   }
 
-  /** The events since the last call that pass the subscriber's filter. It writes them, and is not given them again. */
+  /**
+   * Returns the events held since the last call that pass the subscriber's filter. The subscriber writes these itself,
+   * so `release` does not deliver them to it again.
+   */
   take(): ReportedEvent[] {
     const events: ReportedEvent[] = [];
     for (const held of this.#held.slice(this.#taken)) {
@@ -64,19 +67,19 @@ export class EventHold {
     return events;
   }
 
-  /** After the commit: hands every event to those who have not had it. */
+  /** Call after the commit. Delivers each event to the subscribers that have not received it yet. */
   release(): void {
     for (const { engine, event, subscriptions, flow } of this.#end()) {
       runInFlow(flow, () => engine.publish(event, subscriptions, flow, false));
     }
   }
 
-  /** After a rollback: the events are counted, and nobody hears of them. */
+  /** Call after a rollback. Counts the events as `rolledBack` and delivers none of them. */
   discard(): void {
     for (const { engine } of this.#end()) engine.counts.rolledBack++;
   }
 
-  #end(): Held[] {
+  #end(): HeldEvent[] {
     this.open = false;
     return this.#held.splice(0);
   }

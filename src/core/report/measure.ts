@@ -7,54 +7,54 @@ import { Span } from '../scope/span.js';
 import { checkBlock, isExtendedPromise, runInScope, started } from './blocks.js';
 import { thresholdOf } from './engine.js';
 import {
-  evaluate,
-  findBreach,
+  resolvePayload,
+  findViolation,
   nameOf,
   type CallSiteSource,
   report,
   reportBadLevel,
-  reportBreach,
+  reportViolation,
   siteOf,
   type ReporterHandle,
 } from './report.js';
 
 export interface MeasureOptions extends Omit<NotifyOptions, 'durationMs'> {
-  /** A block that ends sooner, and does not throw, is not reported. */
+  /** Skips the event if the block finishes in less time than this, unless the block throws. */
   minDurationMs?: number | undefined;
-  /** Also reports `<name>.started` at the start. */
+  /** Also reports a `<name>.started` event when the block starts. */
   started?: boolean | undefined;
 }
 
-/** The event that ends a span. */
-export interface Ending {
+/** Describes the event to report when a span ends. */
+export interface SpanEvent {
   readonly name: string;
   readonly level: Level;
-  /** Called only if the event is wanted. It lays the span's annotations into a filtered payload. */
+  /** Returns the filtered payload, merged with the span's annotations. Called only if the event is built. */
   readonly payload: (annotations: JsonObject) => JsonObject;
   readonly options: NotifyOptions | undefined;
   readonly site?: SourceLocation | undefined;
 }
 
-/** Reports a span's one event, under the span's id. `scope` is the one around it. */
+/** Reports a span's event, with the span's id and duration. `scope` is the scope outside the span. */
 export function reportSpan(
   handle: ReporterHandle,
   span: Span,
   scope: Scope,
   flow: Flow,
-  ending: Ending,
+  spanEvent: SpanEvent,
 ): ReportedEvent | undefined {
   const { engine, bindings } = handle;
-  const { name, level, payload, options, site } = ending;
+  const { name, level, payload, options, site } = spanEvent;
   const { durationMs } = span;
   const route = engine.router.routeFor(name);
-  const fate = engine.fateOf(route, rankOf(level), scope);
-  if (fate === 'skip') return undefined;
+  const disposition = engine.fateOf(route, rankOf(level), scope);
+  if (disposition === 'skip') return undefined;
   const event = engine.compose(name, level, payload(span.annotations), scope, site);
   event.id = span.id;
   event.durationMs = durationMs;
   if (bindings !== undefined) engine.applyBindings(event, bindings);
   if (options !== undefined) engine.applyOptions(event, options);
-  return engine.send(event, fate, route, scope, flow);
+  return engine.send(event, disposition, route, scope, flow);
 }
 
 export function measure(
@@ -63,7 +63,7 @@ export function measure(
   payload: unknown,
   fn: unknown,
   options: MeasureOptions | undefined,
-  origin: CallSiteSource,
+  siteSource: CallSiteSource,
 ): unknown {
   checkBlock(fn, 'measure()');
   const { engine } = handle;
@@ -71,74 +71,75 @@ export function measure(
   const outer = engine.scope(flow);
   const name = nameOf(handle, subject);
   const route = engine.router.routeFor(name);
-  const asked: unknown = options?.level ?? route.defaultLevel;
-  const level = isLevel(asked) ? asked : route.defaultLevel;
-  const shown = rankOf(level) >= thresholdOf(route, outer);
-  const site = route.subscriptions.length > 0 ? siteOf(engine, origin, options) : undefined;
+  const requestedLevel: unknown = options?.level ?? route.defaultLevel;
+  const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
+  const passesLevel = rankOf(level) >= thresholdOf(route, outer);
+  const site = route.subscriptions.length > 0 ? siteOf(engine, siteSource, options) : undefined;
 
   let fields: JsonObject | undefined;
-  let breach: ReturnType<typeof findBreach>;
+  let violation: ReturnType<typeof findViolation>;
   const readPayload = (): JsonObject => {
     if (fields === undefined) {
-      const given = evaluate(engine, payload);
-      fields = engine.snapshot(given);
-      breach = findBreach(handle, name, given);
+      const rawPayload = resolvePayload(engine, payload);
+      fields = engine.snapshot(rawPayload);
+      violation = findViolation(handle, name, rawPayload);
     }
     return fields;
   };
-  // The block may change the caller's object, so it is copied first. A lazy payload waits until it is wanted.
-  if (typeof payload !== 'function' || (shown && rankOf(level) >= route.wantedFrom)) readPayload();
+  // Copy the payload now, because the block may mutate it. A payload function is called now only if the event passes
+  // the level and has a subscriber.
+  if (typeof payload !== 'function' || (passesLevel && rankOf(level) >= route.wantedFrom)) readPayload();
 
   const span = new Span();
-  // Events inside a block that is below the level belong to the nearest parent that will be seen.
-  const inner: Scope = { ...outer, span, parentId: shown ? span.id : outer.parentId };
+  // If this block is below the level, events inside it attach to the nearest reported ancestor.
+  const inner: Scope = { ...outer, span, parentId: passesLevel ? span.id : outer.parentId };
 
-  const finish = (ended: Level, extra?: JsonObject): void => {
+  const finish = (finalLevel: Level, extra?: JsonObject): void => {
     const { unit } = engine.scope();
     const withAnnotations = (annotations: JsonObject): JsonObject => ({ ...readPayload(), ...annotations, ...extra });
     reportSpan(handle, span, { ...outer, unit }, flow, {
       name,
-      level: ended,
+      level: finalLevel,
       payload: withAnnotations,
       options,
       site,
     });
   };
-  const guarded = (step: () => void): void => {
+  const reportAndValidate = (step: () => void): void => {
     try {
       step();
-      if (level !== asked) reportBadLevel(engine, name, asked, site);
-      reportBreach(engine, breach, site);
+      if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, site);
+      reportViolation(engine, violation, site);
     } catch (error) {
       engine.misuse(error);
     }
   };
   const succeeded = (value: unknown): unknown => {
-    guarded(() => {
+    reportAndValidate(() => {
       if (span.durationMs >= (options?.minDurationMs ?? 0)) finish(level);
     });
     return value;
   };
-  const noteFailure = (error: unknown): void => {
+  const reportFailure = (error: unknown): void => {
     try {
-      guarded(() => {
+      reportAndValidate(() => {
         finish(level === 'fatal' ? level : 'error', engine.snapshot({ error }));
       });
-    } catch (raised) {
+    } catch (reportingError) {
       // Even under raiseOnError, the caller must get the block's own error.
-      engine.failures.report(raised);
+      engine.failures.report(reportingError);
     }
   };
   const failed = (error: unknown): never => {
-    noteFailure(error);
+    reportFailure(error);
     throw error;
   };
 
   return runInScope(engine, inner, () => {
     if (options?.started === true) {
-      const own = name.slice(handle.bindings?.prefix.length);
+      const unprefixed = name.slice(handle.bindings?.prefix.length);
       const startOptions = { ...options, message: undefined, parent: undefined };
-      report({ ...handle, builtIn: true }, level, `${own}.started`, readPayload, startOptions, site);
+      report({ ...handle, builtIn: true }, level, `${unprefixed}.started`, readPayload, startOptions, site);
     }
     let result: unknown;
     try {
@@ -148,8 +149,8 @@ export function measure(
     }
     if (!isThenable(result)) return succeeded(result);
     if (!isExtendedPromise(result)) return started(result).then(succeeded, failed);
-    (result as Promise<unknown>).then(succeeded, noteFailure).catch((raised: unknown) => {
-      engine.failures.report(raised);
+    (result as Promise<unknown>).then(succeeded, reportFailure).catch((reportingError: unknown) => {
+      engine.failures.report(reportingError);
     });
     return result;
   });

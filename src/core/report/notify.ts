@@ -2,39 +2,42 @@ import type { NotifyOptions, ReportedEvent, SourceLocation } from '../event/even
 import type { Level } from '../event/levels.js';
 import { beginCapture, endCapture, restoreStackLimit } from './call-site.js';
 import { ENGINE } from './engine.js';
-import { admit, complete, type ReporterHandle } from './report.js';
+import { acceptEvent, buildAndSend, type ReporterHandle } from './report.js';
 
 type NotifyMethod = (
   this: { readonly [ENGINE]?: ReporterHandle } | undefined,
   name: unknown,
   payload?: unknown,
   options?: unknown,
-  written?: SourceLocation,
+  pluginSite?: SourceLocation,
 ) => ReportedEvent | undefined;
 
-/** Whether the build plugin wrote the call's location as its last argument, and that location is the one asked for. */
-export function isWritten(
+/**
+ * Whether the build plugin passed the call's location as the last argument, and `callerDepth` does not ask for a
+ * different frame.
+ */
+export function canUsePluginSite(
   site: SourceLocation | undefined,
   options: NotifyOptions | undefined,
 ): site is SourceLocation {
   return typeof site?.lineno === 'number' && (options?.callerDepth ?? 1) === 1;
 }
 
-/** Makes `notify`, or the call for one level. */
+/** Creates the `notify` method or, given a level, the method for that level (`info`, `warn` and so on). */
 export function notifyMethod(level: Level | undefined): NotifyMethod {
-  return function notify(name, payload, options, written) {
+  return function notify(name, payload, options, pluginSite) {
     const handle = this?.[ENGINE];
     if (handle === undefined) throw new TypeError(`Call ${level ?? 'notify'}() on its reporter, or bind it to one.`);
     try {
-      const admitted = admit(handle, level, name, payload, options);
-      if (admitted === undefined) return undefined;
-      if (!handle.engine.settings.sourceLocation) return complete(admitted, undefined);
-      if (isWritten(written, admitted.options)) return complete(admitted, written);
-      const depth = admitted.options?.callerDepth ?? 1;
+      const accepted = acceptEvent(handle, level, name, payload, options);
+      if (accepted === undefined) return undefined;
+      if (!handle.engine.settings.sourceLocation) return buildAndSend(accepted, undefined);
+      if (canUsePluginSite(pluginSite, accepted.options)) return buildAndSend(accepted, pluginSite);
+      const depth = accepted.options?.callerDepth ?? 1;
       const holder = beginCapture(depth);
-      if (holder === undefined) return complete(admitted, undefined);
+      if (holder === undefined) return buildAndSend(accepted, undefined);
       Error.captureStackTrace(holder, notify);
-      return complete(admitted, endCapture(holder, notify, depth));
+      return buildAndSend(accepted, endCapture(holder, notify, depth));
     } catch (error) {
       restoreStackLimit();
       handle.engine.misuse(error);

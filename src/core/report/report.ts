@@ -9,32 +9,34 @@ import type { Scope } from '../scope/scope.js';
 import { TRUNCATED, UNREADABLE } from '../snapshot/snapshot.js';
 import type { Bindings } from './bindings.js';
 import { callSite, type Entry } from './call-site.js';
-import { type Breach, checkAgainst, levelBreach } from './catalog-check.js';
+import { type Violation, checkAgainstCatalog, levelViolation } from './catalog-check.js';
 import { type Engine, type Disposition, thresholdOf } from './engine.js';
 
-/** Who reports: a reporter or a child of it, for the application or for eventrail itself. */
+/** The internal view of a reporter or a child reporter, which the reporting functions take. */
 export interface ReporterHandle {
   readonly engine: Engine;
   readonly bindings: Bindings | undefined;
-  /** Built-in events need no entry in the catalogue. */
+  /** True for events from eventrail and its integrations, which need no catalogue entry. */
   readonly builtIn: boolean;
 }
 
-/** The function that was called, whose caller is the call site; or the site itself; or nothing. */
+/**
+ * Where to get a call site from: a function whose caller is the call site, a known location, or `undefined` for none.
+ */
 export type CallSiteSource = Entry | SourceLocation | undefined;
 
 const MAX_NAME_LENGTH = 1000;
 
-/** Checks by asynchronous schemas, which `flush` waits for. */
+/** Validations by async schemas that are still running. `flush` waits for them. */
 export const pendingChecks = new WeakMap<Engine, Pending>();
 
 export function siteOf(
   engine: Engine,
-  origin: CallSiteSource,
+  siteSource: CallSiteSource,
   options: NotifyOptions | undefined,
 ): SourceLocation | undefined {
   if (!engine.settings.sourceLocation) return undefined;
-  return typeof origin === 'function' ? callSite(origin, options?.callerDepth ?? 1) : origin;
+  return typeof siteSource === 'function' ? callSite(siteSource, options?.callerDepth ?? 1) : siteSource;
 }
 
 export function nameOf({ engine, bindings }: ReporterHandle, subject: unknown): string {
@@ -52,8 +54,10 @@ export function nameOf({ engine, bindings }: ReporterHandle, subject: unknown): 
   return name.length > MAX_NAME_LENGTH ? name.slice(0, MAX_NAME_LENGTH) + TRUNCATED : name;
 }
 
-/** Runs a lazy payload. One that throws costs the event only its payload. */
-export function evaluate(engine: Engine, payload: unknown): unknown {
+/**
+ * Calls the payload if it is a function. If that throws, the event is still reported, with `[Unreadable]` as its value.
+ */
+export function resolvePayload(engine: Engine, payload: unknown): unknown {
   if (typeof payload !== 'function') return payload;
   try {
     return (payload as () => unknown)();
@@ -63,128 +67,137 @@ export function evaluate(engine: Engine, payload: unknown): unknown {
   }
 }
 
-export function findBreach(
+export function findViolation(
   { engine, bindings, builtIn }: ReporterHandle,
   name: string,
   payload: unknown,
-): ReturnType<typeof checkAgainst> {
+): ReturnType<typeof checkAgainstCatalog> {
   const { catalog } = engine.settings;
   if (catalog === undefined || builtIn) return undefined;
   const bound = bindings?.givenPayload;
-  return checkAgainst(catalog, name, bound === undefined ? payload : { ...bound, ...(payload as object) });
+  return checkAgainstCatalog(catalog, name, bound === undefined ? payload : { ...bound, ...(payload as object) });
 }
 
-/** Follows an event with word of its breach. One found asynchronously comes too late to be thrown. */
-export function reportBreach(engine: Engine, found: ReturnType<typeof checkAgainst>, origin: CallSiteSource): void {
-  const follow = (breach: Breach | undefined, site: CallSiteSource): void => {
-    if (breach === undefined) return;
+/**
+ * Reports a catalogue violation after the event, or throws it with `raiseOnError`. A violation found by an async schema
+ * is always reported, because it is too late to throw.
+ */
+export function reportViolation(engine: Engine, found: ReturnType<typeof checkAgainstCatalog>, siteSource: CallSiteSource): void {
+  const reportOne = (violation: Violation | undefined, site: CallSiteSource): void => {
+    if (violation === undefined) return;
     const handle = { engine, bindings: undefined, builtIn: true };
-    report(handle, 'error', breach.name, breach.payload, { message: breach.message }, site);
+    report(handle, 'error', violation.name, violation.payload, { message: violation.message }, site);
   };
   if (isThenable(found)) {
-    const site = siteOf(engine, origin, undefined);
+    const site = siteOf(engine, siteSource, undefined);
     const pending = pendingChecks.get(engine) ?? new Pending();
     pendingChecks.set(engine, pending);
-    const followed = found.then((breach) => {
-      follow(breach, site);
+    const reported = found.then((violation) => {
+      reportOne(violation, site);
     });
     pending.track(
-      followed.catch((error: unknown) => {
+      reported.catch((error: unknown) => {
         engine.failures.report(error);
       }),
     );
   } else if (found !== undefined && engine.settings.raiseOnError) {
     throw new TypeError(found.message);
   } else {
-    follow(found, origin);
+    reportOne(found, siteSource);
   }
 }
 
-export function reportBadLevel(engine: Engine, name: string, level: unknown, origin: CallSiteSource): void {
+export function reportBadLevel(engine: Engine, name: string, level: unknown, siteSource: CallSiteSource): void {
   if (engine.settings.catalog === undefined) engine.misuse(unknownLevel(level, `the event "${name}"`));
-  else reportBreach(engine, levelBreach(name, level), origin);
+  else reportViolation(engine, levelViolation(name, level), siteSource);
 }
 
-/** For an event that nobody takes: the catalogue may still object to it, and a closed subscriber counts it as lost. */
-function noteUnwanted(handle: ReporterHandle, name: string, rank: number, payload: unknown): void {
+/**
+ * Handles an event that passes the level but is not delivered. It is still validated against the catalogue, and closed
+ * subscribers that would have received it count it as dropped.
+ */
+function handleUnwanted(handle: ReporterHandle, name: string, rank: number, payload: unknown): void {
   const { engine } = handle;
   for (const closed of engine.subscriptions.closed) {
     if (rank >= closed.minRank && closed.matchesName(name)) closed.counts.dropped++;
   }
-  const heard = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
-  if (heard && typeof payload !== 'function') reportBreach(engine, findBreach(handle, name, payload), undefined);
+  const shouldValidate = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
+  if (shouldValidate && typeof payload !== 'function') reportViolation(engine, findViolation(handle, name, payload), undefined);
 }
 
-/** An event that somebody wants, before its call site is taken and its payload read. */
-export interface Admitted {
+/** An event that will be built, before its call site is captured and its payload is read. */
+export interface AcceptedEvent {
   readonly handle: ReporterHandle;
   readonly route: Route;
   readonly name: string;
   readonly level: Level;
-  /** Differs from `level` when the caller gave one that does not exist. */
-  readonly askedLevel: unknown;
+  /** Differs from `level` when the caller passed an unknown level. */
+  readonly requestedLevel: unknown;
   readonly payload: unknown;
   readonly object: object | undefined;
   readonly options: NotifyOptions | undefined;
   readonly flow: Flow;
   readonly scope: Scope;
-  readonly fate: Disposition;
+  readonly disposition: Disposition;
 }
 
-/** The first half of reporting: decides whether the event is wanted. `fixed` is the level of the call, if it has one. */
-export function admit(
+/**
+ * The first step of reporting: decides whether to build the event, and returns `undefined` if not. `methodLevel` is set
+ * by level methods such as `warn`, and overrides the `level` option.
+ */
+export function acceptEvent(
   handle: ReporterHandle,
-  fixed: Level | undefined,
+  methodLevel: Level | undefined,
   subject: unknown,
   second: unknown,
   third: unknown,
-): Admitted | undefined {
+): AcceptedEvent | undefined {
   const { engine } = handle;
   const object = typeof subject === 'object' && subject !== null ? subject : undefined;
   const options = ((object === undefined ? third : second) ?? undefined) as NotifyOptions | undefined;
   const name = nameOf(handle, subject);
   const route = engine.router.routeFor(name);
-  const askedLevel: unknown = fixed ?? options?.level ?? route.defaultLevel;
-  const level = isLevel(askedLevel) ? askedLevel : route.defaultLevel;
+  const requestedLevel: unknown = methodLevel ?? options?.level ?? route.defaultLevel;
+  const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
   const rank = rankOf(level);
   const flow = currentFlow();
   const scope = engine.scope(flow);
-  const fate = engine.fateOf(route, rank, scope);
+  const disposition = engine.fateOf(route, rank, scope);
   const payload = object ?? second;
-  if (fate !== 'skip') return { handle, route, name, level, askedLevel, payload, object, options, flow, scope, fate };
-  if (rank >= thresholdOf(route, scope)) noteUnwanted(handle, name, rank, payload);
-  if (level !== askedLevel) reportBadLevel(engine, name, askedLevel, undefined);
+  if (disposition !== 'skip') return { handle, route, name, level, requestedLevel, payload, object, options, flow, scope, disposition };
+  if (rank >= thresholdOf(route, scope)) handleUnwanted(handle, name, rank, payload);
+  if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, undefined);
   return undefined;
 }
 
-/** The second half: makes the event and sends it. */
-export function complete(admitted: Admitted, site: SourceLocation | undefined): ReportedEvent | undefined {
-  const { handle, name, level, object, options, scope } = admitted;
+/** The second step of reporting: builds the event and sends it. */
+export function buildAndSend(accepted: AcceptedEvent, site: SourceLocation | undefined): ReportedEvent | undefined {
+  const { handle, name, level, object, options, scope } = accepted;
   const { engine, bindings } = handle;
-  const given = evaluate(engine, admitted.payload);
-  const event = engine.compose(name, level, engine.snapshot(given), scope, site);
+  const rawPayload = resolvePayload(engine, accepted.payload);
+  const event = engine.compose(name, level, engine.snapshot(rawPayload), scope, site);
   if (bindings !== undefined) engine.applyBindings(event, bindings);
   if (options !== undefined) engine.applyOptions(event, options);
   if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
-  const breach = findBreach(handle, name, given);
-  const sent = engine.send(event, admitted.fate, admitted.route, scope, admitted.flow);
-  if (breach !== undefined) reportBreach(engine, breach, site);
-  if (level !== admitted.askedLevel) reportBadLevel(engine, name, admitted.askedLevel, site);
+  const violation = findViolation(handle, name, rawPayload);
+  const sent = engine.send(event, accepted.disposition, accepted.route, scope, accepted.flow);
+  if (violation !== undefined) reportViolation(engine, violation, site);
+  if (level !== accepted.requestedLevel) reportBadLevel(engine, name, accepted.requestedLevel, site);
   return sent;
 }
 
-/** Both halves, for eventrail's own events. Throws only under `raiseOnError`. */
+/** Runs both steps of reporting, for eventrail's own events. Throws only with `raiseOnError`. */
 export function report(
   handle: ReporterHandle,
-  fixed: Level | undefined,
+  methodLevel: Level | undefined,
   name: string,
   payload: unknown,
   options: NotifyOptions | undefined,
-  origin: CallSiteSource,
+  siteSource: CallSiteSource,
 ): ReportedEvent | undefined {
   try {
-    const admitted = admit(handle, fixed, name, payload, options);
-    return admitted && complete(admitted, siteOf(handle.engine, origin, options));
+    const accepted = acceptEvent(handle, methodLevel, name, payload, options);
+    return accepted && buildAndSend(accepted, siteOf(handle.engine, siteSource, options));
   } catch (error) {
     handle.engine.misuse(error);
     return undefined;

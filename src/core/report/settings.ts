@@ -8,22 +8,37 @@ import { type FilterOptions, KeyFilter } from '../snapshot/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
 
 export interface ReporterOptions<Catalog = EventCatalog | undefined> extends FilterOptions {
-  /** Events below it are not made. `'info'` by default. */
+  /** The minimum level. Events below it are not reported. `'info'` by default. */
   level?: Level | undefined;
-  /** The level by event name: `{ 'db.*': 'debug' }`. */
+  /** Minimum levels by event name or glob, which override `level`: `{ 'db.*': 'debug' }`. */
   levels?: Readonly<Record<string, Level>> | undefined;
-  /** Fields for the whole process, beneath each unit's own. */
+  /** Context fields for every event. Fields from `setContext` and `withContext` override them. */
   context?: object | undefined;
+  /** Whether events record the file and line that reported them. `true` by default. */
   sourceLocation?: boolean | undefined;
+  /** Size limits for payloads, tags and context. Data beyond a limit is replaced with `[Truncated]`. */
   limits?: Partial<Limits> | undefined;
+  /** A catalogue from `defineEvents()` or `loadCatalog()`, to validate event names and payloads against. */
   catalog?: Catalog;
-  /** Keeps each unit's last n events from below the level, and delivers them just before an error in that unit. */
+  /**
+   * How many of the latest events below the level to keep for each request, job or `withContext` block. They are
+   * delivered just before an `error` or `fatal` event in the same unit of work. 0 by default.
+   */
   debugOnError?: number | undefined;
-  /** The share of units that keep an event, by name: `{ 'cache.*': 0.01 }`. `warn` and above are always kept. */
+  /**
+   * Sample rates from 0 to 1, by event name or glob: `{ 'cache.*': 0.01 }`. A unit of work, such as a request, keeps
+   * either all or none of the matching events. Events at `warn` and above are always kept.
+   */
   sample?: Readonly<Record<string, number>> | undefined;
-  /** Hears of a subscriber's failure or a misuse. By default, a rate-limited line on stderr. */
+  /**
+   * Called when a subscriber fails or the API is used incorrectly. By default, errors are printed to stderr, with a
+   * rate limit.
+   */
   onError?: ErrorHandler | undefined;
-  /** Throws those to the caller instead: for tests and development. */
+  /**
+   * Throws subscriber errors and usage errors to the caller instead of passing them to `onError`. Asynchronous failures
+   * still go to `onError`. Meant for tests and development.
+   */
   raiseOnError?: boolean | undefined;
 }
 
@@ -45,10 +60,10 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
 const isBoolean = (value: unknown): boolean => typeof value === 'boolean';
 const isString = (value: unknown): boolean => typeof value === 'string';
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
-const isListOf = (value: unknown, fits: (item: unknown) => boolean): boolean =>
-  Array.isArray(value) && value.every(fits);
+const isListOf = (value: unknown, isValid: (item: unknown) => boolean): boolean =>
+  Array.isArray(value) && value.every(isValid);
 
-const RULES: Record<keyof ReporterOptions, [fits: (value: unknown) => boolean, expected: string]> = {
+const RULES: Record<keyof ReporterOptions, [isValid: (value: unknown) => boolean, expected: string]> = {
   level: [(value) => Boolean(checkLevel(value, 'the option "level"')), 'a level'],
   levels: [
     (value) => isObject(value) && Object.values(value).every((level) => checkLevel(level, 'the option "levels"')),
@@ -92,8 +107,8 @@ export const REPORTER_OPTION_NAMES = Object.keys(RULES);
 export function checkReporterOptions(options: ReporterOptions): void {
   checkOptionNames(options, REPORTER_OPTION_NAMES, 'the reporter');
   for (const [name, value] of Object.entries(options)) {
-    const [fits, expected] = RULES[name as keyof ReporterOptions];
-    if (value !== undefined && !fits(value)) throw new TypeError(`The option "${name}" must be ${expected}.`);
+    const [isValid, expected] = RULES[name as keyof ReporterOptions];
+    if (value !== undefined && !isValid(value)) throw new TypeError(`The option "${name}" must be ${expected}.`);
   }
 }
 

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 
-/** Milliseconds on a clock that neither the wall clock nor fake timers move. */
+/** Milliseconds on a monotonic clock, which is not affected by changes of the system time or by fake timers. */
 export const monotonicMs: () => number = performance.now.bind(performance);
 
 /** Milliseconds since `start`, a reading of `monotonicMs`, to the microsecond. */
@@ -16,8 +16,9 @@ let currentMsBeganAt = 0;
 let lastNs = -1;
 
 /**
- * Nanoseconds since the epoch, given `Date.now()`. The wall clock decides the millisecond, so timestamps follow its
- * jumps; the monotonic clock supplies the part below, and is pulled back into line whenever the two disagree.
+ * Returns nanoseconds since the epoch, given `Date.now()`. The millisecond comes from the wall clock, so timestamps
+ * follow changes of the system time. The fraction of the millisecond comes from the monotonic clock, whose offset is
+ * corrected whenever the two clocks disagree.
  */
 export function timestampAt(wallMs: number): bigint {
   if (wallMs !== currentMs) {

@@ -2,15 +2,16 @@ import { oncePerProcess } from './process-state.js';
 
 /** A log or a queue that has events to write before the process ends. */
 export interface ExitTask {
-  /** The event loop is empty. Work that starts here keeps the process alive. */
+  /** Called when the event loop is empty. Async work started here keeps the process alive. */
   beforeExit?(): void;
-  /** The process is exiting, so only synchronous work is done. */
+  /** Called when the process is exiting. Only synchronous work is possible. */
   atExit(): void;
 }
 
 /** One pair of listeners runs all tasks, so that many subscribers cause no MaxListenersExceededWarning. */
 class ExitHook {
-  // Node's undocumented flag covers a subscriber that is first made inside an `exit` listener. No public API tells that.
+  // Node's undocumented flag is needed when the first subscriber is created inside an `exit` listener. No public API
+  // shows that the process is already exiting.
   exiting = (process as { _exiting?: boolean })._exiting === true;
   readonly #tasks = new Set<ExitTask>();
 
@@ -18,21 +19,21 @@ class ExitHook {
     process.on('beforeExit', () => {
       for (const task of this.#tasks) task.beforeExit?.();
     });
-    this.#goFirst();
+    this.#moveToFront();
   }
 
-  /** Call it whenever the task gets new work, since it also moves the hook ahead of listeners prepended meanwhile. */
+  /** Call this whenever the task gets new work: it also moves the hook ahead of any listener prepended since. */
   add(task: ExitTask): void {
     this.#tasks.add(task);
-    this.#goFirst();
+    this.#moveToFront();
   }
 
   delete(task: ExitTask): void {
     this.#tasks.delete(task);
   }
 
-  /** Node skips the listeners after one that throws or calls process.exit(). */
-  #goFirst(): void {
+  /** The hook must run first, because Node skips the `exit` listeners after one that throws or calls process.exit(). */
+  #moveToFront(): void {
     if (process.listeners('exit')[0] === this.#onExit) return;
     process.off('exit', this.#onExit).prependListener('exit', this.#onExit);
   }

@@ -1,5 +1,5 @@
 /**
- * Loads an optional peer, and turns its absence into the command that installs it.
+ * Loads an optional peer dependency. If it is not installed, throws an error that gives the install command.
  *
  * @example await loadPeer('ioredis', 'Cannot reach Redis', () => import('ioredis'))
  */

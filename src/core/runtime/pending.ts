@@ -3,7 +3,10 @@ interface Generation {
   done?: () => void;
 }
 
-/** Counts unsettled promises without keeping them, so that a flush waits only for those that came before it. */
+/**
+ * Counts unsettled promises without holding on to them. `settled()` waits only for those tracked before it was called,
+ * so that later events cannot delay a flush.
+ */
 export class Pending {
   #current: Generation = { count: 0 };
   #earlier: Promise<unknown> = Promise.resolve();

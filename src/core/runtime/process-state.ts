@@ -1,6 +1,6 @@
 /**
- * A value that exists once in the process, however many copies of the package are loaded.
- * Copies of different versions meet here: a change to a value's shape needs a new name.
+ * Returns a value that is created once per process, however many copies of the package are loaded. Copies of different
+ * versions share the value, so a change to its shape needs a new `name`.
  */
 export function oncePerProcess<T>(name: string, create: () => T): T {
   const key = Symbol.for(`eventrail.${name}`);

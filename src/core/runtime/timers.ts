@@ -1,18 +1,18 @@
 import * as timers from 'node:timers';
 
-// Taken at load, so that an application's fake timers do not stall a flush or a retry.
+// Saved at load, so that an application's fake timers do not stall a flush or a retry.
 const { setTimeout, clearTimeout } = timers;
 
 export const { setImmediate } = timers;
 
-// Node fires a longer timeout at once.
+// Node's setTimeout fires immediately if the delay is longer than this.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 export interface Timer {
   cancel(): void;
 }
 
-/** A timeout of any length on the real clock. It keeps the process alive only when asked to. */
+/** Starts a timeout of any length, ignoring fake timers. It keeps the process alive only with `keepAlive`. */
 export function startTimer(ms: number, onTime: () => void, { keepAlive = false } = {}): Timer {
   let handle: NodeJS.Timeout | undefined;
   const arm = (left: number): void => {

@@ -2,10 +2,13 @@ import { AsyncLocalStorage, executionAsyncId, executionAsyncResource } from 'nod
 import { oncePerProcess } from '../runtime/process-state.js';
 import type { Scope } from './scope.js';
 
-/** The outermost scope of each reporter in one HTTP request, made when first needed. */
+/** The outermost scope of each reporter in one HTTP request. Each is created on first use. */
 export type RequestScopes = Scope[];
 
-/** Everything that follows an async flow, for all reporters. It is replaced, never changed. */
+/**
+ * The value in the `AsyncLocalStorage`: all the state that follows async calls, for all reporters. It is replaced
+ * instead of mutated.
+ */
 export interface Flow {
   /** At most one for each reporter. */
   readonly scopes: readonly Scope[];
@@ -15,10 +18,10 @@ export interface Flow {
 
 export const NO_FLOW: Flow = { scopes: [], request: undefined, slots: {} };
 
-// On Node 20 each live AsyncLocalStorage taxes every promise, so all reporters share one.
+// On Node 20, each active AsyncLocalStorage slows down every promise, so all reporters share one.
 const storage = oncePerProcess('flow.v1', () => {
   const created = new AsyncLocalStorage<Flow>();
-  // Promises made before its first use would all count as one flow, and see each other's context.
+  // Enable it now. Promises created before its first use would all count as one flow and share their context.
   created.run(NO_FLOW, () => undefined);
   return created;
 });
@@ -27,15 +30,21 @@ export function currentFlow(): Flow {
   return storage.getStore() ?? NO_FLOW;
 }
 
-// Bound, not wrapped, so that it takes none of the ten frames of an application's stack traces.
+// Uses bind() instead of a wrapper function, which would take one of the ten frames in an application's stack traces.
 export const runInFlow: <T>(flow: Flow, fn: () => T) => T = storage.run.bind(storage);
 
 type Resource = Record<symbol, Flow | undefined>;
 
-/** For each socket or timer that is calling now: the flows entered on it, and what each one replaced. */
+/**
+ * For each async resource (a socket or a timer) whose callback is running: a map from each flow entered during the
+ * callback to the flow that it replaced.
+ */
 const entered = new WeakMap<Resource, Map<Flow | undefined, Flow | undefined>>();
 
-/** Before Node 24 a flow is kept on the socket or timer that is calling, where its next callback would find it. */
+/**
+ * Before Node 24, `enterWith` stores the flow on the socket or timer whose callback is running, so the flow would leak
+ * into its next callback. This restores the previous flow once the current callback has ended.
+ */
 function undoAfterCallback(resource: Resource, key: symbol, flow: Flow): void {
   const replaced = entered.get(resource) ?? new Map<Flow | undefined, Flow | undefined>();
   replaced.set(flow, resource[key]);
@@ -43,12 +52,12 @@ function undoAfterCallback(resource: Resource, key: symbol, flow: Flow): void {
   entered.set(resource, replaced);
   queueMicrotask(() => {
     entered.delete(resource);
-    // A flow that was entered inside a block has gone with the block already.
+    // Nothing needs undoing for a flow entered inside `runInFlow`: that call restored the previous flow on return.
     while (replaced.has(resource[key])) resource[key] = replaced.get(resource[key]);
   });
 }
 
-/** Makes `flow`, a new one, current for the rest of this callback and for all that it starts. */
+/** Makes `flow` current for the rest of this callback and everything that it starts. `flow` must be a new object. */
 export function continueInFlow(flow: Flow): void {
   const { kResourceStore: key } = storage as { kResourceStore?: symbol };
   const resource = executionAsyncResource();
@@ -58,11 +67,11 @@ export function continueInFlow(flow: Flow): void {
   storage.enterWith(flow);
 }
 
-/** A value that follows the async flow. A request to an HTTP server starts without it. */
+/** A named value stored in the flow, like a small `AsyncLocalStorage`. It is unset at the start of an HTTP request. */
 export class FlowSlot<T> {
   readonly #name: string;
 
-  /** Slots of one name are the same slot, in every copy of the package. */
+  /** Slots with the same name share their value, even across installed copies of the package. */
   constructor(name: string) {
     this.#name = name;
   }

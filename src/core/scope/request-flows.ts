@@ -5,8 +5,11 @@ import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from './fl
 
 const FLOW = Symbol.for('eventrail.requestFlow.v1');
 
-/** A request's and a response's events come from the socket, which may be serving the next request by then. */
-function pin(emitter: EventEmitter, flow: Flow): void {
+/**
+ * Makes the emitter's listeners run in `flow`. Request and response events are triggered by the socket, which may
+ * already be in the flow of the next request.
+ */
+function bindEmitter(emitter: EventEmitter, flow: Flow): void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to its own emitter below
   const { emit } = emitter;
   emitter.emit = function (this: EventEmitter, ...args: Parameters<EventEmitter['emit']>): boolean {
@@ -15,12 +18,12 @@ function pin(emitter: EventEmitter, flow: Flow): void {
   };
 }
 
-/** Gives a request a flow of its own, in which the listeners on it and on its response run too. */
+/** Creates a flow for a request. Listeners on the request and on its response also run in that flow. */
 export function openRequestFlow(request: EventEmitter, response: EventEmitter): Flow {
   const flow: Flow = { scopes: NO_FLOW.scopes, request: [], slots: NO_FLOW.slots };
   (request as { [FLOW]?: Flow })[FLOW] = flow;
-  pin(request, flow);
-  pin(response, flow);
+  bindEmitter(request, flow);
+  bindEmitter(response, flow);
   return flow;
 }
 
@@ -30,7 +33,7 @@ export function flowOfRequest(request: object): Flow | undefined {
 
 /** Makes every request to a `node:http` or `node:https` server a unit of work. */
 export function watchRequests(): void {
-  // Keeping the channel here also keeps it, and so the subscription, from being collected.
+  // Storing the channel keeps it, and with it the subscription, from being garbage collected.
   oncePerProcess('requestFlows.v1', () => {
     const starts = channel('http.server.request.start');
     subscribe(starts.name, (message) => {

@@ -4,15 +4,21 @@ import type { Span } from './span.js';
 
 export const NO_FIELDS: JsonObject = Object.freeze({});
 
-/** A request, a job or a `withContext` block: what `setContext` changes. */
+/**
+ * A unit of work: a request, a job, or a `withContext` or `resume` block. It holds the mutable context and actor that
+ * `setContext` and `setActor` change.
+ */
 export class Unit {
-  /** False outside any real unit, where a change makes a new `Unit` so that other flows do not see it. */
+  /**
+   * False for the placeholder used outside any unit of work. A placeholder is not mutated: a context change creates a
+   * new `Unit`, so that other flows do not see the change.
+   */
   readonly open: boolean;
   fields: JsonObject;
   actor: Ref | undefined;
-  /** Events from below the level, kept for `debugOnError`. */
+  /** The latest events below the reporter's level, kept for `debugOnError`. */
   recent: ReportedEvent[] | undefined;
-  /** Whether a request integration has taken this unit for its own. */
+  /** Whether a request integration already uses this unit for its `Work`. */
   claimed = false;
   #draw: number | undefined;
   #merged: JsonObject = NO_FIELDS;
@@ -26,12 +32,18 @@ export class Unit {
     this.#draw = draw;
   }
 
-  /** The number that sampling compares with a rate: one for the whole unit, so that it is kept or dropped whole. */
+  /**
+   * The random number that sampling compares with the sample rate. An open unit has one number for all its events, so
+   * that they are kept or dropped together.
+   */
   get draw(): number {
     return this.open ? (this.#draw ??= Math.random()) : Math.random();
   }
 
-  /** The unit's fields over `base`. It stays the same object until either changes, so formats can cache by it. */
+  /**
+   * Returns the unit's fields merged over `base`. The same object is returned until either changes, so that formats can
+   * use it as a cache key.
+   */
   contextOver(base: JsonObject): JsonObject {
     if (base === NO_FIELDS) return this.fields;
     if (this.fields === NO_FIELDS) return base;
@@ -44,17 +56,21 @@ export class Unit {
   }
 }
 
-/** What one reporter adds to the events of a flow. It is replaced, never changed. */
+/** One reporter's state in a flow: what it adds to the events reported there. It is replaced instead of mutated. */
 export interface Scope {
+  /** The `Engine` of the reporter. */
   readonly owner: object;
   readonly unit: Unit;
   readonly tags: JsonObject;
-  /** The rank that `withLevel` set, or -1. */
+  /** The rank of the level set by `withLevel`, or -1 if there is none. */
   readonly threshold: number;
   readonly parentId: string | undefined;
-  /** What `annotate` adds to. */
+  /** The span of the innermost `measure` block, request or job. `annotate` adds fields to it. */
   readonly span: Span | undefined;
-  /** The request or job, which queries and outgoing calls are summed into even from inside a measured block. */
+  /**
+   * The span of the enclosing request or job. Totals for queries and outgoing calls are added to it, even from inside a
+   * `measure` block.
+   */
   readonly work: Span | undefined;
 }
 
@@ -63,7 +79,10 @@ export function blankScope(owner: object, open: boolean): Scope {
   return { owner, unit, tags: NO_FIELDS, threshold: -1, parentId: undefined, span: undefined, work: undefined };
 }
 
-/** The scope of `root`'s owner in a flow: the innermost one, else its request's, else `root`. */
+/**
+ * Returns the scope in `flow` of the reporter that owns `root`: its innermost scope, or else its scope for the current
+ * HTTP request, or else `root`.
+ */
 export function scopeIn(flow: Flow, root: Scope): Scope {
   const { scopes, request } = flow;
   const { owner } = root;

@@ -3,9 +3,9 @@ import { nextId } from '../event/id.js';
 import { elapsedMs, monotonicMs } from '../runtime/clock.js';
 import { setField } from '../snapshot/snapshot.js';
 
-/** A measured block, a request or a job, while it runs. */
+/** The event id, start time and annotations of a running `measure` block, request or job. */
 export class Span {
-  /** Taken at the start, because the events inside need it as their `parentId`. */
+  /** Generated at the start, because the events inside need it as their `parentId`. */
   readonly id: string = nextId(Date.now());
   readonly annotations: JsonObject = {};
   readonly #start = monotonicMs();
@@ -21,7 +21,7 @@ export class Span {
   add(amounts: JsonObject): void {
     for (const [key, amount] of Object.entries(amounts)) {
       const before = this.annotations[key];
-      // Fifteen digits hide the binary noise of a sum such as 0.1 + 0.2.
+      // Rounding to 15 digits hides the floating-point error of a sum such as 0.1 + 0.2.
       const sum =
         typeof before === 'number' && typeof amount === 'number' ? +(before + amount).toPrecision(15) : amount;
       setField(this.annotations, key, sum === Infinity || sum === -Infinity ? String(sum) : sum);

@@ -9,9 +9,9 @@ interface Walker {
 
 /** Copies objects that have one exact list of keys. */
 export interface Copier {
-  /** The keys' length in all, for the limit on text. */
+  /** The total length of the keys, which counts towards the text limit. */
   readonly keyText: number;
-  /** Gives `undefined`, having walked nothing, if a getter threw. */
+  /** Returns `undefined` if a getter threw. In that case no value has been passed to `walker`. */
   readonly copy: (source: object, walker: Walker) => JsonObject | undefined;
 }
 
@@ -25,8 +25,9 @@ const withoutGaps = (copy: Record<string, JsonValue | undefined>): JsonObject =>
   Object.fromEntries(Object.entries(copy).filter(([, value]) => value !== undefined)) as JsonObject;
 
 /**
- * An object literal is several times faster to make than the same object key by key, and needs no filter lookups
- * (bench: request, webhooks). Keys enter the code only as JSON strings, and values never do.
+ * Generates a copy function for one list of keys. Creating an object literal is several times faster than adding keys
+ * one by one, and needs no filter lookups (bench: request, webhooks). Keys appear in the generated code only as JSON
+ * strings, and values never appear in it.
  */
 function compile(keys: readonly string[], filter: KeyFilter): Copier | undefined {
   // In a literal `__proto__` would set the prototype.
@@ -50,7 +51,10 @@ function compile(keys: readonly string[], filter: KeyFilter): Copier | undefined
   }
 }
 
-/** The copiers for one filter. There are none when it has dotted rules, whose verdict depends on the place. */
+/**
+ * Creates the cache of copiers for a filter. A filter with dotted rules gets no copiers, because whether it hides a key
+ * depends on the key's path.
+ */
 export function copiersFor(filter: KeyFilter): ShapeCache<Copier> {
   return new ShapeCache((keys) => (filter.usesPaths ? undefined : compile(keys, filter)));
 }

@@ -1,8 +1,10 @@
 /**
- * Whether a URL's password seems to hold a / ? or # that was not percent-encoded. The parser ends the host there, so the
- * start of the login would pass for the host and be shown in errors. The sign of it is an @ after the host.
+ * Whether a URL's password seems to contain a `/`, `?` or `#` that was not percent-encoded. The URL parser ends the
+ * host at that character, so the start of the credentials would be taken for the host and shown in errors. An `@` after
+ * the host indicates this.
  *
- * With `pathMayHoldAt`, as for HTTP, an @ counts only if the URL has no login and no likely host, and never in `/@name`.
+ * Set `pathMayHoldAt` if a path can contain `@`, as in HTTP. Then an `@` counts only if the URL has no credentials and
+ * its host does not look like a real one. An `@` right after a slash (`/@name`) does not count.
  */
 export function hasCutPassword(url: URL, { pathMayHoldAt = false } = {}): boolean {
   const afterHost = [url.pathname, url.hash, ...url.searchParams.keys()].join();

@@ -3,9 +3,15 @@ import { statelessRegExp } from '../event/name-pattern.js';
 export const FILTERED = '[FILTERED]';
 
 export interface FilterOptions {
-  /** Hides common secrets by the words of their key. On by default. */
+  /**
+   * Hides the values of keys that contain a word such as `password`, `token` or `apiKey`, and secrets in URLs. `except`
+   * lists keys to leave visible. On by default.
+   */
   filterSecrets?: boolean | { readonly except?: readonly string[] } | undefined;
-  /** More keys to hide, by the rules of Rails' `filter_parameters`. */
+  /**
+   * More keys to hide, as in Rails' `filter_parameters`. A string matches any part of a key, ignoring case. A pattern
+   * with a literal dot, such as `'card.holder'`, is matched against the dotted path of keys.
+   */
   filterParameters?: readonly (string | RegExp)[] | undefined;
 }
 
@@ -13,7 +19,7 @@ const SECRET_WORDS = new Set(
   'password passwd passphrase secret token authorization cookie credential credentials cvv cvc ssn otp'.split(' '),
 );
 const SECRET_PAIRS = new Set('apikey privatekey accesskey cardnumber password passphrase'.split(' '));
-// Every key that holds one of the above matches this, and most others do not, which saves splitting them.
+// A quick check that avoids splitting most keys into words. Every key that contains one of the words above matches it.
 const MAY_BE_SECRET = /pass|secret|token|authorization|cookie|credential|cv[vc]|ssn|otp|key|card/i;
 const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?\p{Ll}+|\d+/gu;
 
@@ -37,7 +43,7 @@ export class KeyFilter {
   readonly #exceptions: Set<string>;
   readonly #keyPatterns: RegExp[];
   readonly #pathPatterns: RegExp[];
-  readonly #verdicts = new Map<string, boolean>();
+  readonly #hiddenByKey = new Map<string, boolean>();
 
   constructor({ filterSecrets = true, filterParameters = [] }: FilterOptions = {}) {
     const except = typeof filterSecrets === 'object' ? (filterSecrets.except ?? []) : [];
@@ -51,16 +57,16 @@ export class KeyFilter {
 
   hidesKey(key: string): boolean {
     if (this.#keyPatterns.length === 0 && !MAY_BE_SECRET.test(key)) return false;
-    let verdict = this.#verdicts.get(key);
-    if (verdict === undefined) {
-      verdict = this.#isSecret(key) || this.#keyPatterns.some((pattern) => pattern.test(key));
-      if (this.#verdicts.size === MAX_CACHED_KEYS) this.#verdicts.clear();
-      if (key.length <= MAX_CACHED_KEY_LENGTH) this.#verdicts.set(key, verdict);
+    let hidden = this.#hiddenByKey.get(key);
+    if (hidden === undefined) {
+      hidden = this.#isSecret(key) || this.#keyPatterns.some((pattern) => pattern.test(key));
+      if (this.#hiddenByKey.size === MAX_CACHED_KEYS) this.#hiddenByKey.clear();
+      if (key.length <= MAX_CACHED_KEY_LENGTH) this.#hiddenByKey.set(key, hidden);
     }
-    return verdict;
+    return hidden;
   }
 
-  /** Whether a dotted rule matches the path of keys, to which arrays add nothing. */
+  /** Whether a dotted rule matches a path of keys. Array indexes are not part of the path. */
   hidesPath(path: string): boolean {
     return this.#pathPatterns.some((pattern) => pattern.test(path));
   }
@@ -75,5 +81,5 @@ export class KeyFilter {
   }
 }
 
-/** The default rules, for text that belongs to no reporter. */
+/** The default rules, for text that is filtered without a reporter. */
 export const DEFAULT_FILTER = new KeyFilter();

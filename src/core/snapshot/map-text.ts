@@ -3,11 +3,11 @@ import { setField } from './snapshot.js';
 type Field = readonly [key: string, value: unknown];
 
 interface TextChanges {
-  /** For every string that is a value. */
+  /** Applied to every string value. */
   readonly text?: (text: string) => string;
-  /** For every key. */
+  /** Applied to every key. */
   readonly key?: (key: string) => string;
-  /** Replaces a field of an object, before `key` and `text` see it. */
+  /** Applied to every field of an object, before `key` and `text`. */
   readonly field?: (field: Field) => Field;
 }
 

@@ -1,19 +1,23 @@
 import { DEFAULT_FILTER, FILTERED, type KeyFilter } from './key-filter.js';
 
-// A user name alone is a credential only over HTTP, where tokens travel that way; `ssh://git@host` is not one.
+// A user name without a password is hidden only in HTTP URLs, where it may be a token. `ssh://git@host` is left alone.
 const USER_INFO = /(https?:\/\/|:\/\/(?=[^\s/?#@:]*:))[^\s/?#"]*@/gi;
-// A password with a raw `/`, `?` or `#` makes the URL invalid, and invalid URLs are the ones that errors quote.
+// A password with an unencoded `/`, `?` or `#` makes the URL invalid, and error messages often quote invalid URLs.
 const BROKEN_USER_INFO = /(:\/\/)[^\s/?#@:"[]*:(?!\d{1,5}(?:[/?#,\s"]|$))[^\s"]{0,256}@/g;
-// A value runs past a quote, unless that closes a JSON string around the URL.
+// A value may contain a double quote, unless that quote closes a JSON string around the URL.
 const QUERY_PAIR = /([?&#])([^\s=?&#]*)=([^\s&#"]*(?:"(?![,}\]\s]|$)[^\s&#"]*)*)/g;
 const JSON_PAIR = /"([^"\\]{1,100})"(\s{0,8}:\s{0,8})("(?:[^"\\]|\\.)*"?|[\w.+-]+)/g;
-// V8 quotes the text around a mistake in JSON, where keys cannot be told from values. The end may have been cut off.
+// V8's JSON.parse errors quote the text around the mistake, and keys and values cannot be distinguished in that
+// excerpt. The end of the message may have been truncated.
 const JSON_EXCERPT = /Unexpected token '[^]{1,2}', (?:\.{3})?"(?:[^]{0,200}? is not valid JSON|.*)/g;
 const HIDDEN_USER = `$1${FILTERED}@`;
 // A redirect inside a redirect inside a query is as deep as URLs go in practice.
 const MAX_NESTED_URLS = 4;
 
-/** Decodes ASCII escapes one by one, so that a malformed escape elsewhere cannot shield a key. */
+/**
+ * Percent-decodes text. If it is malformed, decodes ASCII escapes one by one, so that one bad escape cannot keep a
+ * secret key from being recognised.
+ */
 function decode(text: string): string {
   if (!text.includes('%')) return text;
   try {
@@ -35,15 +39,15 @@ function hasUserInfo(text: string): boolean {
   return text.includes('@') && text.includes('://');
 }
 
-/** A quick test that most text fails. The shortest with a secret is like `?a=1`. */
+/** A quick check that rules out most text. The shortest text that can hold a secret has the form `?a=1`. */
 export function mayHoldUrlSecret(text: string): boolean {
   return text.length > 3 && (text.includes('=') || hasUserInfo(text));
 }
 
 function hideNested(text: string, filter: KeyFilter, depth: number): string {
-  const open = hasUserInfo(text) ? text.replace(BROKEN_USER_INFO, HIDDEN_USER).replace(USER_INFO, HIDDEN_USER) : text;
-  if (!open.includes('=')) return open;
-  return open.replace(QUERY_PAIR, (pair, separator: string, key: string, value: string) => {
+  const masked = hasUserInfo(text) ? text.replace(BROKEN_USER_INFO, HIDDEN_USER).replace(USER_INFO, HIDDEN_USER) : text;
+  if (!masked.includes('=')) return masked;
+  return masked.replace(QUERY_PAIR, (pair, separator: string, key: string, value: string) => {
     const secret = hidesParameter(key, filter) || (depth < MAX_NESTED_URLS && holdsSecret(value, filter, depth + 1));
     return secret ? `${separator}${key}=${FILTERED}` : pair;
   });
@@ -67,12 +71,14 @@ export function hideUrlSecrets(text: string, filter: KeyFilter = DEFAULT_FILTER)
   return hideNested(text, filter, 0);
 }
 
-/** As `hideUrlSecrets`, and also reads `text` as a form or JSON body: errors often carry the one that failed. */
+/**
+ * Like `hideUrlSecrets`, but also treats `text` as a form or JSON body. Errors often include a failed request's body.
+ */
 export function hideBodySecrets(text: string, filter: KeyFilter): string {
   return hideJsonSecrets(mayHoldUrlSecret(text) ? hideNested(`&${text}`, filter, 0).slice(1) : text, filter);
 }
 
-/** A message or a stack, without the text that `JSON.parse` refused. */
+/** Hides the excerpt of invalid JSON that `JSON.parse` puts in an error's message and stack. */
 export function hideJsonExcerpt(text: string): string {
   if (!text.includes('"')) return text;
   return text.replace(JSON_EXCERPT, `Unexpected token, ${FILTERED} is not valid JSON`);
@@ -83,7 +89,7 @@ export function describeError(error: unknown): string {
   try {
     const { message, errors, code } = Object(error) as { message?: unknown; errors?: unknown; code?: unknown };
     if (typeof message !== 'string') return hideUrlSecrets(String(error));
-    // A refused connection to a name with several addresses is an AggregateError with no message.
+    // When a host name has several addresses, a refused connection is an AggregateError with an empty message.
     if (message === '' && Array.isArray(errors)) return errors.map(describeError).join('; ');
     return hideUrlSecrets(message === '' && typeof code === 'string' ? code : hideJsonExcerpt(message));
   } catch {

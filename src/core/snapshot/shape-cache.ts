@@ -1,23 +1,27 @@
 interface Shape<T> {
   readonly keys: readonly string[];
-  sightings: number;
+  hits: number;
   plan: T | undefined;
 }
 
 const MAX_SHAPES = 4096;
 const MAX_KEYS = 128;
 const MAX_KEY_LENGTH = 100;
-const MAX_LOOKALIKES = 32;
-// Only one unknown shape in so many is noted, so keys that never repeat cost next to nothing (bench: changing keys).
-const NOTE_EVERY = 7;
-const SIGHTINGS_TO_PLAN = 16;
+const MAX_CANDIDATES = 32;
+// Only about one in this many unknown shapes is remembered, so keys that never repeat cost almost nothing (bench:
+// changing keys).
+const REMEMBER_EVERY = 7;
+const HITS_BEFORE_PLAN = 16;
 
 function sameKeys(known: readonly string[], keys: readonly string[]): boolean {
   for (let at = keys.length - 1; at > 0; at--) if (known[at] !== keys[at]) return false;
   return true;
 }
 
-/** Keeps a plan for each list of keys that comes up often. A program's payloads have few shapes, each used a lot. */
+/**
+ * Caches a plan, such as a generated copy function, for each shape (list of keys) that occurs often. A program's
+ * payloads usually have a few shapes, each used many times.
+ */
 export class ShapeCache<T> {
   readonly #makePlan: (keys: readonly string[]) => T | undefined;
   /** By first key, then by number of keys. */
@@ -31,21 +35,22 @@ export class ShapeCache<T> {
 
   planFor(keys: readonly string[]): T | undefined {
     if (keys.length === 0 || keys.length > MAX_KEYS) return undefined;
-    const lookalikes = this.#shapes.get(keys[0] as string)?.[keys.length];
-    if (lookalikes !== undefined) {
-      for (let at = 0; at < lookalikes.length; at++) {
-        const shape = lookalikes[at] as Shape<T>;
+    const candidates = this.#shapes.get(keys[0] as string)?.[keys.length];
+    if (candidates !== undefined) {
+      for (let at = 0; at < candidates.length; at++) {
+        const shape = candidates[at] as Shape<T>;
         if (!sameKeys(shape.keys, keys)) continue;
-        if (shape.plan === undefined && ++shape.sightings === SIGHTINGS_TO_PLAN) shape.plan = this.#makePlan(keys);
+        if (shape.plan === undefined && ++shape.hits === HITS_BEFORE_PLAN) shape.plan = this.#makePlan(keys);
         return shape.plan;
       }
     }
-    if (++this.#misses === NOTE_EVERY) this.#note(keys);
+    if (++this.#misses === REMEMBER_EVERY) this.#remember(keys);
     return undefined;
   }
 
-  #note(keys: readonly string[]): void {
-    // The step varies, or a payload's own rhythm of objects could keep one of them from ever being noted.
+  #remember(keys: readonly string[]): void {
+    // Vary the interval. With a fixed one, a repeating sequence of objects could cause a shape to be skipped every
+    // time.
     this.#misses = Math.random() < 0.5 ? 0 : 1;
     if (keys.some((key) => key.length > MAX_KEY_LENGTH)) return;
     if (++this.#size > MAX_SHAPES) {
@@ -54,9 +59,9 @@ export class ShapeCache<T> {
     }
     const first = keys[0] as string;
     const byCount = this.#shapes.get(first) ?? [];
-    const lookalikes = (byCount[keys.length] ??= []);
-    if (lookalikes.length === MAX_LOOKALIKES) lookalikes.pop();
-    lookalikes.push({ keys, sightings: 0, plan: undefined });
+    const candidates = (byCount[keys.length] ??= []);
+    if (candidates.length === MAX_CANDIDATES) candidates.pop();
+    candidates.push({ keys, hits: 0, plan: undefined });
     this.#shapes.set(first, byCount);
   }
 }

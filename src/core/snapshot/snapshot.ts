@@ -6,12 +6,13 @@ import { FILTERED, type KeyFilter } from './key-filter.js';
 import { hideBodySecrets, hideJsonExcerpt, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
 import type { ShapeCache } from './shape-cache.js';
 
+/** Size limits for one payload, or for the fields of one `tagged`, `setContext` or `annotate` call. */
 export interface Limits {
-  /** Levels of nested objects and arrays. */
+  /** The maximum depth of nested objects and arrays. 32 by default, and at most 500. */
   readonly depth: number;
-  /** Values of any kind. */
+  /** The maximum number of values of any kind. 100,000 by default. */
   readonly values: number;
-  /** Characters, in keys and strings together. */
+  /** The maximum number of characters, in keys and strings together. 1,048,576 by default. */
   readonly text: number;
 }
 
@@ -20,14 +21,15 @@ export const DEFAULT_LIMITS: Limits = { depth: 32, values: 100_000, text: 1024 *
 export const TRUNCATED = '[Truncated]';
 export const UNREADABLE = '[Unreadable]';
 
-// Text is searched for secrets a little past the cut, where the `@` that marks a password may stand.
+// How far past the truncation point to search for secrets. The `@` that identifies a password may come after that
+// point.
 const CUT_MARGIN = 2048;
 const PAIR_LISTS = new Set(['[object Headers]', '[object URLSearchParams]', '[object FormData]']);
 
-type Loose = Record<string, unknown>;
+type AnyObject = Record<string, unknown>;
 
 function isPlain(value: object): boolean {
-  // Quicker than asking for the prototype. A plain object that fails this is still copied, by the longer way.
+  // Faster than Object.getPrototypeOf. A plain object that fails this check is still copied, by the slower path.
   return value.constructor === Object;
 }
 
@@ -48,7 +50,7 @@ export function setField<T>(object: Record<string, T>, key: string, value: T): v
 
 const copiersByFilter = new WeakMap<KeyFilter, ShapeCache<Copier>>();
 
-/** One walk that copies a value, makes it JSON-safe, filters it and holds it to the limits. Never throws. */
+/** Copies a value in one walk that also makes it JSON-safe, filters it and applies the limits. Never throws. */
 export class Snapshot {
   truncated = false;
   readonly #filter: KeyFilter;
@@ -69,12 +71,12 @@ export class Snapshot {
     this.restart();
   }
 
-  /** Whether a walk is under way. A getter or a `toJSON` that reports an event needs another snapshot for it. */
+  /** Whether a walk is in progress. If a getter or a `toJSON` reports an event, that event needs another `Snapshot`. */
   get busy(): boolean {
     return this.#depth > 0;
   }
 
-  /** Gives the next walk the whole of the limits. */
+  /** Resets the limits and the state for the next walk. */
   restart(): void {
     this.truncated = this.#insideError = false;
     this.#path = undefined;
@@ -82,7 +84,7 @@ export class Snapshot {
     this.#textLeft = this.#limits.text;
   }
 
-  /** `undefined` for what JSON leaves out. */
+  /** Copies a value. Returns `undefined` for a value that JSON leaves out. */
   of(value: unknown): JsonValue | undefined {
     if (typeof value === 'string') return this.text(value);
     if (typeof value === 'number') return Number.isFinite(value) ? value + 0 : String(value);
@@ -92,12 +94,12 @@ export class Snapshot {
   }
 
   text(text: string): string {
-    const room = this.#textLeft;
-    if (text.length <= room) {
-      this.#textLeft = room - text.length;
+    const remaining = this.#textLeft;
+    if (text.length <= remaining) {
+      this.#textLeft = remaining - text.length;
       return this.#hideSecrets(text);
     }
-    return room === 0 ? this.#truncate() : this.#cut(this.#hideSecrets(text.slice(0, room + CUT_MARGIN)));
+    return remaining === 0 ? this.#truncate() : this.#cut(this.#hideSecrets(text.slice(0, remaining + CUT_MARGIN)));
   }
 
   #hideSecrets(text: string): string {
@@ -106,7 +108,7 @@ export class Snapshot {
     return mayHoldUrlSecret(text) ? hideUrlSecrets(text, this.#filter) : text;
   }
 
-  /** The text written anew, if it is JSON that holds a secret. */
+  /** If the text is JSON that contains a secret, returns it filtered and serialised again. Otherwise `undefined`. */
   #asJsonBody(text: string): string | undefined {
     if (!/^\s{0,8}[{[]/.test(text)) return undefined;
     try {
@@ -122,7 +124,7 @@ export class Snapshot {
   #cut(text: string): string {
     const kept = text.slice(0, this.#textLeft).replace(/[\ud800-\udbff]$/, '');
     this.#textLeft = 0;
-    // A slice would keep the whole of the caller's string alive.
+    // join() creates a new string. A slice would keep the caller's whole string in memory.
     return [kept, this.#truncate()].join('');
   }
 
@@ -149,15 +151,16 @@ export class Snapshot {
     return copy;
   }
 
-  #byKind(value: object, askToJson: boolean): JsonValue | undefined {
-    const hasToJson = askToJson && typeof (value as Loose).toJSON === 'function';
+  #byKind(value: object, useToJson: boolean): JsonValue | undefined {
+    const hasToJson = useToJson && typeof (value as AnyObject).toJSON === 'function';
     if (hasToJson) return this.#instance(value, true);
     if (Array.isArray(value)) return this.#array(value);
-    return isPlain(value) ? this.#object(value as Loose) : this.#instance(value, false);
+    return isPlain(value) ? this.#object(value as AnyObject) : this.#instance(value, false);
   }
 
   #instance(value: object, hasToJson: boolean): JsonValue | undefined {
-    // These come before toJSON: a Buffer's lists every byte, and an HTTP client's error's holds the request.
+    // Check these before toJSON: a Buffer's toJSON lists every byte, and that of an HTTP client's error includes the
+    // request.
     if (isError(value)) return this.#error(value);
     if (types.isDate(value)) return Number.isNaN(value.getTime()) ? null : value.toISOString();
     if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return `[Binary ${String(value.byteLength)} bytes]`;
@@ -172,7 +175,7 @@ export class Snapshot {
     if (types.isSet(value)) return this.#array(this.#take(value));
     if (types.isRegExp(value)) return this.text(String(value));
     if (types.isBoxedPrimitive(value)) return this.of(value.valueOf());
-    return this.#object(value as Loose);
+    return this.#object(value as AnyObject);
   }
 
   #array(items: readonly unknown[]): JsonValue[] {
@@ -193,7 +196,7 @@ export class Snapshot {
     return copy;
   }
 
-  #object(source: Loose): JsonObject {
+  #object(source: AnyObject): JsonObject {
     const keys = Object.keys(source);
     const copier = this.#copiers.planFor(keys);
     if (copier !== undefined && keys.length <= this.#valuesLeft && copier.keyText <= this.#textLeft) {
@@ -205,7 +208,7 @@ export class Snapshot {
     return isClientResponse(keys) ? this.#object(summariseHttp(source)) : this.#keyByKey(source, keys);
   }
 
-  #keyByKey(source: Loose, keys: readonly string[]): JsonObject {
+  #keyByKey(source: AnyObject, keys: readonly string[]): JsonObject {
     const copy: JsonObject = {};
     for (const key of keys) {
       let value: unknown;
@@ -243,7 +246,7 @@ export class Snapshot {
     return kept;
   }
 
-  /** One item more than there is room for, so that the cut is marked. */
+  /** Takes up to one item more than the limit allows, so that the copy is marked as truncated. */
   #take<T>(items: Iterable<T>): T[] {
     const taken: T[] = [];
     for (const item of items) if (taken.push(item) > this.#valuesLeft) break;
@@ -268,10 +271,10 @@ export class Snapshot {
     for (const key of keys) {
       let value: unknown;
       try {
-        value = (error as unknown as Loose)[key];
+        value = (error as unknown as AnyObject)[key];
         const attached = typeof value === 'object' && value !== null && !isError(value) && isHttpAttachment(key, value);
         if (attached) value = summariseHttp(value as object);
-        // The parsers of Express and Koa attach the whole of a body that they could not read.
+        // The body parsers of Express and Koa attach the whole body to the error when they cannot parse it.
         if (key === 'body' && error.name === 'SyntaxError' && this.#filter.hidesSecrets) value = FILTERED;
       } catch {
         value = UNREADABLE;
