@@ -2,10 +2,10 @@ import { fileURLToPath } from 'node:url';
 import { checkOptionNames } from '../core/runtime/known-options.js';
 import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
 import { type Catalog, catalogOf } from './catalog.js';
-import { Mistake } from './mistake.js';
-import { entriesFor } from './registry.js';
-import { findPastingMistake, readYamlText } from './yaml-text.js';
-import { parseYamlTree } from './yaml-tree.js';
+import { Mistake } from './yaml/file-error.js';
+import { entriesFor } from './yaml/sections.js';
+import { findPastingMistake, readYamlText } from './yaml/text.js';
+import { parseYamlTree } from './yaml/tree.js';
 
 export interface LoadCatalogOptions {
   /** The section that overrides `shared`. `NODE_ENV` by default, or `'development'` without it. */

@@ -13,8 +13,8 @@ import {
   type Scalar,
   visit,
 } from 'yaml';
-import { codePointOf } from './entry.js';
-import { Mistake, quoted } from './mistake.js';
+import { codePointOf } from '../entry.js';
+import { Mistake, quoted } from './file-error.js';
 
 /** A key of a YAML mapping with its value: text as it was typed, more keys, or nothing. */
 export interface Branch {

@@ -1,7 +1,7 @@
-import { isLevel, type Level, LEVELS } from '../core/event/levels.js';
-import { type Entries, faultOfName } from './entry.js';
-import { Mistake, quoted } from './mistake.js';
-import type { Branch } from './yaml-tree.js';
+import { isLevel, type Level, LEVELS } from '../../core/event/levels.js';
+import { type Entries, faultOfName } from '../entry.js';
+import { Mistake, quoted } from './file-error.js';
+import type { Branch } from './tree.js';
 
 /** What one section says of an event. */
 interface Listing {

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { codePointOf } from './entry.js';
-import { Mistake } from './mistake.js';
+import { codePointOf } from '../entry.js';
+import { Mistake } from './file-error.js';
 
 const MAX_BYTES = 1024 * 1024;
 
