@@ -1,5 +1,6 @@
 import type { EventCatalog, EventMap, EventsOf } from '../core/event/catalog-types.js';
 import type { JsonObject } from '../core/event/event.js';
+import { handleOf } from '../core/shared-reporter.js';
 import type { Entries } from './entry.js';
 import { toJsonSchema } from './json-schema.js';
 import { toMarkdown } from './markdown.js';
@@ -28,9 +29,10 @@ export function catalogOf(given: Entries): Catalog {
     names: Object.freeze([...entries.keys()]),
     has: (name) => entries.has(name),
     levelOf: (name) => entries.get(name)?.level,
-    validate: (name, payload) => {
+    // `failures` leads to the calling reporter's `onError`. It is not public, and eventrail 0.1 does not pass it.
+    validate: (name, payload, failures = handleOf().engine.failures) => {
       const schema = entries.get(name)?.payload;
-      return schema === undefined ? [] : validatePayload(schema, payload);
+      return schema === undefined ? [] : validatePayload(schema, payload, failures);
     },
     toMarkdown: () => toMarkdown(entries),
     toJsonSchema: () => toJsonSchema(entries),

@@ -1,6 +1,7 @@
 import { type $ZodType, toJSONSchema } from 'zod/v4/core';
 import type { JsonObject } from '../core/event/event.js';
-import { isZod4, type StandardSchema } from './standard-schema.js';
+import type { StandardSchema } from './standard-schema.js';
+import { isZod4, zodTypeOf } from './zod-internals.js';
 
 const TARGET = 'draft-2020-12';
 
@@ -20,7 +21,7 @@ const SNAPSHOT_FORMS: Readonly<Record<string, JsonObject>> = {
 const ZOD_OPTIONS = {
   unrepresentable: 'any',
   override: ({ zodSchema, jsonSchema }: { zodSchema: $ZodType; jsonSchema: object }): void => {
-    Object.assign(jsonSchema, SNAPSHOT_FORMS[zodSchema._zod.def.type]);
+    Object.assign(jsonSchema, SNAPSHOT_FORMS[zodTypeOf(zodSchema) ?? '']);
   },
 } as const;
 

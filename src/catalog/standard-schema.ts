@@ -24,8 +24,3 @@ export interface StandardSchema<Input = unknown> {
 export function isStandardSchema(value: unknown): value is StandardSchema {
   return typeof (value as Partial<StandardSchema> | null | undefined)?.['~standard']?.validate === 'function';
 }
-
-/** Whether the schema is zod 4's, in its classic or its mini form. */
-export function isZod4(schema: StandardSchema): boolean {
-  return schema['~standard'].vendor === 'zod' && '_zod' in schema;
-}

@@ -1,24 +1,16 @@
-import { isThenable } from '../core/dispatch/failures.js';
+import { type FailureReporter, isThenable } from '../core/dispatch/failures.js';
 import type { PayloadIssue } from '../core/event/catalog-types.js';
 import { classNameOf } from '../core/event/refs.js';
 import { describeIssues } from './issues.js';
-import { isZod4, type SchemaResult, type StandardSchema } from './standard-schema.js';
+import type { SchemaResult, StandardSchema } from './standard-schema.js';
+import { isZod4, validateWithZod } from './zod-internals.js';
 
 type Verdict = readonly PayloadIssue[] | Promise<readonly PayloadIssue[]>;
 
-interface ZodInternals {
-  _zod: { run(state: { value: unknown; issues: [] }, context: { async: true }): SchemaResult | Promise<SchemaResult> };
-}
-
-function judge(schema: StandardSchema, value: unknown): Verdict {
-  const zod = isZod4(schema);
-  // zod's own `validate` starts an asynchronous check twice and abandons the first, whose rejection would end the
-  // process. Its `run` starts it once, and still answers at once when no check is asynchronous.
-  const result = zod
-    ? (schema as unknown as ZodInternals)._zod.run({ value, issues: [] }, { async: true })
-    : schema['~standard'].validate(value);
+function judge(schema: StandardSchema, value: unknown, failures?: FailureReporter): Verdict {
+  const result = isZod4(schema) ? validateWithZod(schema, value, failures) : schema['~standard'].validate(value);
   const read = ({ issues }: SchemaResult): readonly PayloadIssue[] =>
-    issues === undefined || (zod && issues.length === 0) ? [] : describeIssues(schema['~standard'].vendor, issues);
+    issues === undefined ? [] : describeIssues(schema['~standard'].vendor, issues);
   return isThenable(result) ? Promise.resolve(result).then(read) : read(result);
 }
 
@@ -31,12 +23,12 @@ function standInFor(payload: unknown): (() => unknown) | undefined {
 }
 
 /** Checks the caller's value. A missing payload may also pass as `{}`, and an instance as its `toJSON()`. */
-export function validatePayload(schema: StandardSchema, payload: unknown): Verdict {
+export function validatePayload(schema: StandardSchema, payload: unknown, failures: FailureReporter): Verdict {
   const orStandIn = (issues: readonly PayloadIssue[]): Verdict => {
     const standIn = issues.length === 0 ? undefined : standInFor(payload);
-    return standIn === undefined ? issues : judge(schema, standIn());
+    return standIn === undefined ? issues : judge(schema, standIn(), failures);
   };
-  const verdict = judge(schema, payload);
+  const verdict = judge(schema, payload, failures);
   return isThenable(verdict) ? verdict.then(orStandIn) : orStandIn(verdict);
 }
 

@@ -21,8 +21,30 @@ export interface OtelOptions {
 // `emit` synchronous, as the active trace needs, and shows when there is none: the API would discard the records.
 const GLOBAL_PROVIDER = Symbol.for('io.opentelemetry.js.api.logs');
 
-function globalProvider(): OtelLoggerProvider | undefined {
-  return (globalThis as { [GLOBAL_PROVIDER]?: (version: number) => OtelLoggerProvider })[GLOBAL_PROVIDER]?.(1);
+/** The registered provider, if any; `'incompatible'` when it is registered in a form that cannot be read here. */
+function globalProvider(): OtelLoggerProvider | 'incompatible' | undefined {
+  const registered = (globalThis as { [GLOBAL_PROVIDER]?: unknown })[GLOBAL_PROVIDER];
+  if (registered === undefined) return undefined;
+  if (typeof registered !== 'function') return 'incompatible';
+  const forVersion = registered as (version: number) => Partial<OtelLoggerProvider> | undefined;
+  const provider = forVersion(1);
+  if (typeof provider?.getLogger !== 'function') return 'incompatible';
+  // For every version but its own, the API returns one no-op provider, which discards records and cannot flush.
+  return provider.forceFlush === undefined && provider === forVersion(-1)
+    ? 'incompatible'
+    : (provider as OtelLoggerProvider);
+}
+
+/** A rejection counts the event as failed and reaches `onError`. Unlike a throw, `raiseOnError` does not raise it. */
+function rejectAsIncompatible(): Promise<never> {
+  const rejection = Promise.reject(
+    new Error(
+      'Cannot read the global logger provider of this version of @opentelemetry/api-logs. Pass { loggerProvider }.',
+    ),
+  );
+  // A subscriber that wraps this one may ignore what `emit` returns.
+  rejection.catch(() => undefined);
+  return rejection;
 }
 
 /**
@@ -50,8 +72,10 @@ export class OtelSubscriber implements Subscriber {
     this.#given = loggerProvider;
   }
 
-  emit(event: ReportedEvent): void {
+  emit(event: ReportedEvent): void;
+  emit(event: ReportedEvent): unknown {
     const provider = this.#given ?? globalProvider();
+    if (provider === 'incompatible') return rejectAsIncompatible();
     if (provider === undefined) {
       throw new Error(
         'No OpenTelemetry logger provider is registered. Start the SDK first, or pass { loggerProvider }. ' +
@@ -61,6 +85,7 @@ export class OtelSubscriber implements Subscriber {
     if (provider !== this.#provider) [this.#provider, this.#logger] = [provider, provider.getLogger('eventrail')];
     // The export that this may start must not be reported as one of the application's requests.
     runOwnWork(() => this.#logger?.emit(logRecordOf(event)));
+    return undefined;
   }
 
   /** Has the SDK export what it holds. The provider is the application's to shut down. */

@@ -140,6 +140,21 @@ test('the global provider is found whenever it is registered, and its absence is
   expect(reporter.stats().subscribers[0]).toMatchObject({ delivered: 1, failed: 1 });
 });
 
+test.each([
+  ['another version of its contract', (getter) => (version) => getter(version - 1)],
+  ['another form', (getter) => ({ provider: getter(1) })],
+])('a global provider registered with %s fails the event, and nothing is raised', async (_, change) => {
+  const key = Symbol.for('io.opentelemetry.js.api.logs');
+  logs.setGlobalLoggerProvider((await sdk()).loggerProvider);
+  onTestFinished(() => logs.disable());
+  globalThis[key] = change(globalThis[key]);
+  const { reporter, said } = reportingTo(new OtelSubscriber(), { raiseOnError: true });
+  reporter.notify('a');
+  await reporter.flush();
+  expect(said()).toContain('Pass { loggerProvider }');
+  expect(reporter.stats().subscribers[0]).toMatchObject({ delivered: 0, failed: 1 });
+});
+
 test('a flush rejects while the receiver is silent, and a later one still waits for its own events', async () => {
   let answer;
   const held = new Promise((resolve) => (answer = resolve));
