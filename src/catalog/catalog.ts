@@ -23,7 +23,7 @@ export interface Catalog<Events extends EventMap = EventMap> extends EventCatalo
  */
 export type Payloads<Of extends EventCatalog> = EventsOf<Of>;
 
-export function catalogOf(given: Entries): Catalog {
+export function createCatalog(given: Entries): Catalog {
   const entries: Entries = new Map([...given].sort(([a], [b]) => (a < b ? -1 : 1)));
   return {
     names: Object.freeze([...entries.keys()]),

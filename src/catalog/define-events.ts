@@ -1,12 +1,12 @@
 import { checkLevel, type Level } from '../core/event/levels.js';
 import { checkOptionNames } from '../core/runtime/known-options.js';
-import { type Catalog, catalogOf } from './catalog.js';
-import { type Entry, faultOfName } from './entry.js';
+import { type Catalog, createCatalog } from './catalog.js';
+import { type Entry, findNameError } from './entry.js';
 import { isStandardSchema, type StandardSchema } from './standard-schema.js';
 
 /** One event of a catalogue. */
 export interface EventDefinition {
-  /** A schema of zod or any other Standard Schema library. Without one, any payload will do. */
+  /** A schema of zod or any other Standard Schema library. Without one, any payload is accepted. */
   readonly payload?: StandardSchema | undefined;
   readonly description?: string | undefined;
   /** The event's level when the call gives none. `'info'` by default. */
@@ -16,14 +16,14 @@ export interface EventDefinition {
 // An event is delivered as it was given, so its type is the schema's input, before any default or transform.
 type PayloadOf<Definition> = Definition extends { readonly payload: StandardSchema<infer Input> } ? Input : unknown;
 
-// The compiler lets a misspelt key through where it infers a type, unless that key is ruled out.
+// TypeScript does not check an inferred type for extra keys, so this forbids them, to catch a misspelt one.
 type WithoutOtherKeys<Definitions> = {
   readonly [Name in keyof Definitions]: { [Key in Exclude<keyof Definitions[Name], keyof EventDefinition>]?: never };
 };
 
 function toEntry(name: string, definition: EventDefinition): Entry {
-  const fault = faultOfName(name);
-  if (fault !== undefined) throw new TypeError(fault);
+  const nameError = findNameError(name);
+  if (nameError !== undefined) throw new TypeError(nameError);
   const place = `the definition of "${name}"`;
   if (isStandardSchema(definition)) throw new TypeError(`The schema of "${name}" goes inside { payload: schema }.`);
   checkOptionNames(definition, ['payload', 'description', 'level'], place);
@@ -52,5 +52,5 @@ export function defineEvents(definitions: Readonly<Record<string, EventDefinitio
   if (Object.prototype.toString.call(definitions) !== '[object Object]') {
     throw new TypeError("defineEvents() takes an object of definitions by name: { 'order.placed': { payload } }.");
   }
-  return catalogOf(new Map(Object.entries(definitions).map(([name, given]) => [name, toEntry(name, given)])));
+  return createCatalog(new Map(Object.entries(definitions).map(([name, given]) => [name, toEntry(name, given)])));
 }

@@ -1,7 +1,7 @@
 import type { Level } from '../core/event/levels.js';
 import type { StandardSchema } from './standard-schema.js';
 
-/** What a catalogue knows of one event. */
+/** The definition of one event in a catalogue. */
 export interface Entry {
   readonly description?: string | undefined;
   readonly level?: Level | undefined;
@@ -10,17 +10,17 @@ export interface Entry {
 
 export type Entries = ReadonlyMap<string, Entry>;
 
-// The reporter cuts a longer name, which could then never be found.
+// The reporter truncates longer names, so a longer entry would never match an event.
 const MAX_NAME_LENGTH = 1000;
 
-/** Why no event could be looked up by this name, if that is so. */
-export function faultOfName(name: string): string | undefined {
+/** The error message for a name that cannot be used in a catalogue, or `undefined` for a valid name. */
+export function findNameError(name: string): string | undefined {
   if (name === '') return 'An event name cannot be empty.';
   const shown = JSON.stringify(name.slice(0, 60));
   if (name.length > MAX_NAME_LENGTH) return `The event name ${shown}… is over ${MAX_NAME_LENGTH} characters long.`;
   if (name.includes('*')) return `The event name ${shown} has a "*": a catalogue lists each event by its full name.`;
-  const unseen = /^\s|\s$|[\p{Cc}\u200b\u2060\ufeff]/u.exec(name)?.[0];
-  return unseen && `The event name ${shown} has the invisible character ${codePointOf(unseen)}: remove it.`;
+  const invisible = /^\s|\s$|[\p{Cc}\u200b\u2060\ufeff]/u.exec(name)?.[0];
+  return invisible && `The event name ${shown} has the invisible character ${codePointOf(invisible)}: remove it.`;
 }
 
 export function codePointOf(character: string): string {

@@ -2,7 +2,7 @@ import type { JsonObject, JsonValue } from '../core/event/event.js';
 import { isJsonObject } from '../core/snapshot/snapshot.js';
 import { alternativesOf, dereference, schemasIn } from './payload-schema.js';
 
-/** A row of a payload's table. */
+/** A row in the Markdown table of a payload's fields. */
 export interface Field {
   readonly path: string;
   readonly type: string;
@@ -30,8 +30,8 @@ export function typeName(given: JsonValue | undefined, root: JsonObject, depth =
   return typeof schema.format === 'string' ? `${schema.type} (${schema.format})` : schema.type;
 }
 
-/** Fields of the same path in the forms of a union become one, which is required only if all forms require it. */
-function united(forms: Field[][]): Field[] {
+/** Merges the fields that share a path across a union's branches. One is required only if every branch requires it. */
+function mergeUnionFields(forms: Field[][]): Field[] {
   const all = forms.flat();
   return [...new Set(all.map(({ path }) => path))].map((path) => {
     const same = all.filter((field) => field.path === path);
@@ -44,11 +44,11 @@ function united(forms: Field[][]): Field[] {
   });
 }
 
-function fieldsBeneath(given: JsonValue | undefined, root: JsonObject, path: string, followed: unknown[]): Field[] {
-  if (!isJsonObject(given) || followed.includes(given.$ref)) return [];
+function collectFields(given: JsonValue | undefined, root: JsonObject, path: string, visitedRefs: unknown[]): Field[] {
+  if (!isJsonObject(given) || visitedRefs.includes(given.$ref)) return [];
   const schema = dereference(given, root);
-  const trail = given.$ref === undefined ? followed : [...followed, given.$ref];
-  const beneath = (part: JsonValue | undefined, at = path): Field[] => fieldsBeneath(part, root, at, trail);
+  const refs = given.$ref === undefined ? visitedRefs : [...visitedRefs, given.$ref];
+  const fieldsIn = (part: JsonValue | undefined, at = path): Field[] => collectFields(part, root, at, refs);
   const own = Object.entries(isJsonObject(schema.properties) ? schema.properties : {}).flatMap(([key, part]) => {
     const { description } = isJsonObject(part) ? dereference(part, root) : { description: '' };
     const field: Field = {
@@ -57,18 +57,18 @@ function fieldsBeneath(given: JsonValue | undefined, root: JsonObject, path: str
       required: Array.isArray(schema.required) && schema.required.includes(key),
       description: typeof description === 'string' ? description : '',
     };
-    return [field, ...beneath(part, field.path)];
+    return [field, ...fieldsIn(part, field.path)];
   });
-  const forms = alternativesOf(schema).map((form) => beneath(form));
+  const forms = alternativesOf(schema).map((form) => fieldsIn(form));
   return [
     ...own,
-    ...beneath(schema.items, `${path}[]`),
-    ...schemasIn(schema.allOf).flatMap((part) => beneath(part)),
-    ...united(forms.filter((fields) => fields.length > 0)),
+    ...fieldsIn(schema.items, `${path}[]`),
+    ...schemasIn(schema.allOf).flatMap((part) => fieldsIn(part)),
+    ...mergeUnionFields(forms.filter((fields) => fields.length > 0)),
   ];
 }
 
 /** Every field of a payload's JSON Schema, the nested ones by their dotted paths. */
 export function fieldsOf(schema: JsonObject): Field[] {
-  return fieldsBeneath(schema, schema, '', ['#']);
+  return collectFields(schema, schema, '', ['#']);
 }

@@ -1,5 +1,5 @@
-// A library's own messages quote the value that they refuse, and so may a custom one. None is ever read here: what was
-// expected is put into words from the fields of an issue that come from the schema alone.
+// The message of a validation issue, built-in or custom, may quote the rejected value, which may be a secret. So this
+// file never reads messages. It describes what was expected using only the issue's fields that come from the schema.
 import type { PayloadIssue } from '../core/event/catalog-types.js';
 import { DEFAULT_FILTER } from '../core/snapshot/key-filter.js';
 import type { SchemaIssue } from './standard-schema.js';
@@ -8,20 +8,21 @@ type Fields = Readonly<Record<string, unknown>>;
 
 const MAX_ISSUES = 20;
 const MAX_TEXT_LENGTH = 200;
-const ANYTHING_ACCEPTED = 'a value that its schema accepts';
+const GENERIC_EXPECTATION = 'a value that its schema accepts';
 const CUSTOM_CHECK = 'a value that passes its custom check';
 const NO_SUCH_KEY = 'no such key';
 const UNITS: Fields = { string: 'characters', array: 'items', set: 'items', map: 'entries', file: 'bytes' };
 
 const literal = (value: unknown): string => (typeof value === 'string' ? JSON.stringify(value) : String(value));
-const clip = (text: string): string => (text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
+const truncate = (text: string): string =>
+  text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
 
 function oneOf(values: unknown): string | undefined {
   if (!Array.isArray(values) || values.length === 0) return undefined;
   return values.length === 1 ? literal(values[0]) : `one of ${values.map(literal).join(', ')}`;
 }
 
-function bound(issue: Fields, limit: unknown, inclusive: string, exclusive: string): string {
+function describeLimit(issue: Fields, limit: unknown, inclusive: string, exclusive: string): string {
   const relation = issue.exact === true ? 'exactly' : issue.inclusive === false ? exclusive : inclusive;
   const unit = UNITS[String(issue.origin ?? issue.type)];
   const shown = issue.origin === 'date' ? new Date(Number(limit)).toISOString() : String(limit);
@@ -36,7 +37,7 @@ function zodFormat({ format, pattern, prefix, suffix, includes }: Fields): strin
   return `the format ${String(format)}`;
 }
 
-/** A union of plain types or values can be told in a line; one of objects cannot. */
+/** Lists the branches of a union of simple types or values. A union of objects gets a generic description. */
 function zodUnion({ options, errors }: Fields): string {
   const branches = (Array.isArray(errors) ? (errors as Fields[][]) : []).map(([first]) =>
     Array.isArray(first?.path) && first.path.length === 0 ? expectedByZod(first) : undefined,
@@ -50,9 +51,9 @@ function expectedByZod(issue: Fields): string | undefined {
     case 'invalid_type':
       return issue.expected === 'nonoptional' ? 'a value' : String(issue.expected);
     case 'too_small':
-      return bound(issue, issue.minimum, 'at least', 'more than');
+      return describeLimit(issue, issue.minimum, 'at least', 'more than');
     case 'too_big':
-      return bound(issue, issue.maximum, 'at most', 'less than');
+      return describeLimit(issue, issue.maximum, 'at most', 'less than');
     case 'invalid_format':
       return zodFormat(issue);
     case 'not_multiple_of':
@@ -81,36 +82,38 @@ function expectedByValibot({ kind, type, expected, path }: Fields): string | und
   return typeof expected === 'string' ? expected : undefined;
 }
 
-/** The lists of keys that an issue is about. A key that was itself refused is a value, and is left out. */
-function placesOf(issue: SchemaIssue & Fields): unknown[][] {
+/**
+ * The paths that an issue refers to, as lists of keys. An invalid record or map key is user data, so it is left out.
+ */
+function keyPathsOf(issue: SchemaIssue & Fields): unknown[][] {
   const segments = issue.path ?? [];
   const keys = Array.from(segments, (segment) => (typeof segment === 'object' ? segment?.key : segment));
   if (issue.code === 'unrecognized_keys' && Array.isArray(issue.keys)) {
     return issue.keys.slice(0, MAX_ISSUES).map((key: unknown) => [...keys, key]);
   }
   const last = segments.at(-1) as Fields | undefined;
-  const refusedByZod = issue.code === 'invalid_key' && issue.origin === 'record';
-  const refusedByValibot = last?.origin === 'key' && !String(issue.type).endsWith('object');
-  return [refusedByZod || refusedByValibot ? keys.slice(0, -1) : keys];
+  const badKeyInZod = issue.code === 'invalid_key' && issue.origin === 'record';
+  const badKeyInValibot = last?.origin === 'key' && !String(issue.type).endsWith('object');
+  return [badKeyInZod || badKeyInValibot ? keys.slice(0, -1) : keys];
 }
 
-/** The keys beneath a secret one are part of its value. */
+/** Joins keys with dots. Keys nested under a secret key are part of the secret, so they become `*`. */
 function pathOf(keys: unknown[]): string {
-  const parts = keys.map((key) => (typeof key === 'string' || typeof key === 'number' ? clip(String(key)) : '*'));
+  const parts = keys.map((key) => (typeof key === 'string' || typeof key === 'number' ? truncate(String(key)) : '*'));
   const secret = parts.slice(0, -1).findIndex((part) => DEFAULT_FILTER.hidesKey(part));
-  return clip((secret < 0 ? parts : [...parts.slice(0, secret + 1), '*']).join('.'));
+  return truncate((secret < 0 ? parts : [...parts.slice(0, secret + 1), '*']).join('.'));
 }
 
-/** The first issues of a refusal, each as a path and what was expected there. There is always at least one. */
+/** The first issues of a failed validation, each as a path and what was expected there. Never empty. */
 export function describeIssues(vendor: string, issues: readonly SchemaIssue[]): PayloadIssue[] {
-  if (issues.length === 0) return [{ path: '', expected: ANYTHING_ACCEPTED }];
+  if (issues.length === 0) return [{ path: '', expected: GENERIC_EXPECTATION }];
   const expectedBy = vendor === 'zod' ? expectedByZod : vendor === 'valibot' ? expectedByValibot : undefined;
   // The list may be of a subclass of Array, whose `slice` and `flatMap` would call its constructor.
   return Array.from(issues as readonly (SchemaIssue & Fields)[])
     .slice(0, MAX_ISSUES)
     .flatMap((issue) => {
-      const expected = clip(expectedBy?.(issue) ?? ANYTHING_ACCEPTED);
-      return placesOf(issue).map((keys) => ({ path: pathOf(keys), expected }));
+      const expected = truncate(expectedBy?.(issue) ?? GENERIC_EXPECTATION);
+      return keyPathsOf(issue).map((keys) => ({ path: pathOf(keys), expected }));
     })
     .slice(0, MAX_ISSUES);
 }

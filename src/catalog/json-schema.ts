@@ -11,14 +11,14 @@ function pointerTo(name: string): string {
   return `#/$defs/${encodeURIComponent(name.replaceAll('~', '~0').replaceAll('/', '~1'))}`;
 }
 
-/** A copy whose references still hold once it stands at `pointer` in a larger document. */
-function movedTo(pointer: string, schema: JsonObject): JsonObject {
+/** Copies a schema and rewrites its local `$ref`s, so that it can be embedded at `pointer` in a larger document. */
+function rebaseRefs(pointer: string, schema: JsonObject): JsonObject {
   const repoint = (key: string, value: unknown): unknown =>
     key === '$ref' && typeof value === 'string' && /^#(\/|$)/.test(value) ? pointer + value.slice(1) : value;
   return JSON.parse(JSON.stringify(schema, repoint)) as JsonObject;
 }
 
-/** The JSON types that a schema allows, with `'any'` for a part that does not say. */
+/** The JSON types that a schema allows. A part that declares no type counts as `'any'`. */
 function typesOf(given: JsonObject, root: JsonObject, depth = 0): unknown[] {
   const schema = dereference(given, root);
   if (schema.type !== undefined) return [schema.type].flat();
@@ -27,19 +27,22 @@ function typesOf(given: JsonObject, root: JsonObject, depth = 0): unknown[] {
   return parts.flatMap((part) => typesOf(part, root, depth + 1));
 }
 
-/** An event carries an object as it is, nothing or `null` as `{}`, and any other value as `{ value }`. */
-function reportedForm(schema: StandardSchema, pointer: string): JsonObject {
+/**
+ * The JSON Schema of the payload as it is delivered: an object stays as it is, `undefined` and `null` become `{}`, and
+ * any other value becomes `{ value }`.
+ */
+function deliveredPayloadSchema(schema: StandardSchema, pointer: string): JsonObject {
   const given = payloadSchemaOf(schema);
   if (given === undefined) {
     return { type: 'object', $comment: `Its ${schema['~standard'].vendor} schema gives no JSON Schema.` };
   }
   const types = typesOf(given, given);
   const forms: ((at: string) => JsonObject)[] = [];
-  if (types.includes('object') || types.includes('any')) forms.push((at) => movedTo(at, given));
+  if (types.includes('object') || types.includes('any')) forms.push((at) => rebaseRefs(at, given));
   if (types.some((type) => type !== 'object' && type !== 'null')) {
     forms.push((at) => ({
       type: 'object',
-      properties: { value: movedTo(`${at}/properties/value`, given) },
+      properties: { value: rebaseRefs(`${at}/properties/value`, given) },
       required: ['value'],
     }));
   }
@@ -56,7 +59,7 @@ function eventSchema(name: string, { description, level = 'info', payload }: Ent
     properties: {
       name: { const: name },
       level: { enum: [...LEVELS], default: level },
-      payload: payload ? reportedForm(payload, `${pointerTo(name)}/properties/payload`) : { type: 'object' },
+      payload: payload ? deliveredPayloadSchema(payload, `${pointerTo(name)}/properties/payload`) : { type: 'object' },
     },
     required: ['name', 'payload'],
   };

@@ -1,10 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { checkOptionNames } from '../core/runtime/known-options.js';
 import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
-import { type Catalog, catalogOf } from './catalog.js';
-import { Mistake } from './yaml/file-error.js';
+import { type Catalog, createCatalog } from './catalog.js';
+import { CatalogFileError } from './yaml/file-error.js';
 import { entriesFor } from './yaml/sections.js';
-import { findPastingMistake, readYamlText } from './yaml/text.js';
+import { findPasteError, readYamlText } from './yaml/text.js';
 import { parseYamlTree } from './yaml/tree.js';
 
 export interface LoadCatalogOptions {
@@ -14,17 +14,18 @@ export interface LoadCatalogOptions {
 
 function toCatalog(text: string, env: string): Catalog {
   try {
-    return catalogOf(entriesFor(env, parseYamlTree(text)));
+    return createCatalog(entriesFor(env, parseYamlTree(text)));
   } catch (error) {
-    const pasted = findPastingMistake(text);
-    // YAML may blame the key above. Further on in the file, the trace is more likely part of a description.
-    const explains = error instanceof Mistake && (pasted?.line ?? Infinity) <= (error.line ?? 0) + 1;
-    throw explains ? pasted : error;
+    const pasteError = findPasteError(text);
+    // Prefer the paste error if it is at most one line after the reported error, since the parser may point at the key
+    // above it. A match later in the file is more likely to be part of a description.
+    const causedByPaste = error instanceof CatalogFileError && (pasteError?.line ?? Infinity) <= (error.line ?? 0) + 1;
+    throw causedByPaste ? pasteError : error;
   }
 }
 
 /**
- * Reads a catalogue from a YAML registry. It rejects with the file, the line and the cause of a mistake.
+ * Reads a catalogue from a YAML file. If the file is invalid, the error gives its path, the line and the cause.
  *
  * @example reporter.configure({ catalog: await loadCatalog('config/events.yml', { env: 'production' }) })
  */
@@ -41,10 +42,10 @@ export async function loadCatalog(path: string | URL, options: LoadCatalogOption
     return toCatalog(await readYamlText(file), env);
   } catch (cause) {
     const shown = hideUrlSecrets(file);
-    // The system's error repeats the path, which may be a URL with a password, so it is not kept as the cause.
+    // Node's error contains the path, which may be a URL with a password, so it is not attached as `cause`.
     const reason = describeError(cause);
     const message =
-      cause instanceof Mistake
+      cause instanceof CatalogFileError
         ? `${shown}${cause.line === undefined ? '' : `:${cause.line}`}: ${reason}`
         : `Cannot read the catalogue ${shown}: ${reason}`;
     const { code } = cause as NodeJS.ErrnoException;

@@ -10,7 +10,7 @@ interface Convertible {
   jsonSchema?: { input(options: { target: string; libraryOptions?: object }): unknown };
 }
 
-/** What the snapshot makes of the types that JSON lacks. */
+/** How the snapshot serialises the types that JSON lacks, by zod's name for the type. */
 const SNAPSHOT_FORMS: Readonly<Record<string, JsonObject>> = {
   date: { type: 'string', format: 'date-time' },
   bigint: { type: 'string', pattern: '^-?\\d+$' },
@@ -28,7 +28,7 @@ const ZOD_OPTIONS = {
 function convert(schema: StandardSchema): unknown {
   const { jsonSchema } = schema['~standard'] as Convertible;
   if (!isZod4(schema)) return jsonSchema?.input({ target: TARGET });
-  // The application's own zod knows its schemas best, but zod/mini and early releases carry no converter.
+  // Prefer the converter of the application's own zod. zod/mini and early releases have none, so they use ours.
   if (jsonSchema !== undefined) return jsonSchema.input({ target: TARGET, libraryOptions: ZOD_OPTIONS });
   return toJSONSchema(schema as unknown as $ZodType, { ...ZOD_OPTIONS, target: TARGET, io: 'input' });
 }
@@ -42,7 +42,7 @@ export function payloadSchemaOf(schema: StandardSchema): JsonObject | undefined 
     delete plain.$schema;
     return plain;
   } catch {
-    // One schema that JSON Schema cannot express must not cost the others their export. Both exports mark the gap.
+    // A schema that cannot be converted must not fail the whole export. Both export formats note the missing schema.
     return undefined;
   }
 }
@@ -58,13 +58,13 @@ export function alternativesOf(schema: JsonObject): JsonObject[] {
   return schemasIn(schema.anyOf ?? schema.oneOf);
 }
 
-/** What a `$ref` inside `root` points at, with the keywords beside it. Any other schema is returned as it is. */
+/** Resolves a local `$ref` against `root`, keeping its sibling keywords. Any other schema is returned unchanged. */
 export function dereference(schema: JsonObject, root: JsonObject): JsonObject {
-  const { $ref, ...beside } = schema;
+  const { $ref, ...siblings } = schema;
   if (typeof $ref !== 'string' || !$ref.startsWith('#')) return schema;
   let target: unknown = root;
   for (const step of $ref.split('/').slice(1)) {
     target = (target as JsonObject | undefined)?.[step.replaceAll('~1', '/').replaceAll('~0', '~')];
   }
-  return { ...(target as JsonObject | undefined), ...beside };
+  return { ...(target as JsonObject | undefined), ...siblings };
 }

@@ -1,5 +1,5 @@
-// The part of https://standardschema.dev that the catalogue reads. The standard is made to be declared in place, which
-// spares users a dependency that holds types alone.
+// The part of https://standardschema.dev that the catalogue reads. The standard is meant to be copied into a project,
+// which saves users a types-only dependency.
 
 export interface SchemaIssue {
   readonly message: string;

@@ -6,16 +6,19 @@ import { ancestors, stringValue, type Syntax, unwrap } from './syntax.js';
 const ARITY = new Map<string, number>([['measure', 4], ['notify', 3], ...LEVELS.map((level) => [level, 3] as const)]);
 
 /** A file without a match needs no parsing. */
-export const MAY_HOLD_CALL = new RegExp(`\\b(${[...ARITY.keys()].join('|')})\\s*[(</]`);
+export const MAY_CONTAIN_CALL = new RegExp(`\\b(${[...ARITY.keys()].join('|')})\\s*[(</]`);
 
-/** A call that has the name of one of the reporter's, on any object. */
+/** A call to a method named like one of the reporter's, such as `notify`. The receiver may be any object. */
 export interface Call {
   readonly node: CallExpression;
   readonly receiver: Node;
   readonly method: string;
-  /** The offset of the method's name, whose line V8 gives as the call's. */
+  /** The offset of the method's name. V8 reports that line as the line of the call. */
   readonly offset: number;
-  /** Where the location goes, and after how many `undefined`s. Absent when a spread or surplus argument is in the way. */
+  /**
+   * Where to insert the location argument, and how many `undefined` arguments must come before it. Absent when the call
+   * has no arguments, too many, or a spread.
+   */
   readonly slot: { readonly offset: number; readonly padding: number } | undefined;
 }
 
@@ -32,12 +35,12 @@ function asCall(node: Node): Call | undefined {
   return { node, receiver: callee.object, method, offset, slot };
 }
 
-/** In the order of the text. */
+/** The calls in a file, in source order. */
 export function findCalls({ nodes }: Syntax): Call[] {
   return nodes.flatMap((node) => asCall(node) ?? []).sort((a, b) => a.offset - b.offset);
 }
 
-function groupAlike(calls: readonly Call[]): Map<string, Call[]> {
+function groupSimilarCalls(calls: readonly Call[]): Map<string, Call[]> {
   const groups = new Map<string, Call[]>();
   for (const call of calls) {
     const [first] = call.node.arguments;
@@ -50,16 +53,16 @@ function groupAlike(calls: readonly Call[]): Map<string, Call[]> {
 }
 
 /**
- * Finds each call of a file in what a compiler made of it, by method, event name and order. A source map would not
- * serve: most production builds have none. Calls that cannot be told apart are left out.
+ * Maps each call in the source to the same call in the compiled code, by method, event name and order. Source maps are
+ * not used, since most production builds have none. Ambiguous calls are left out.
  */
 export function pairCalls(written: Syntax, compiled: Syntax): Map<Call['node'], Call> {
   const pairs = new Map<Call['node'], Call>();
-  const counterparts = groupAlike(findCalls(compiled));
+  const counterparts = groupSimilarCalls(findCalls(compiled));
   // Compilers move a field's initialiser into the constructor, past other calls.
   const mayMove = ({ node }: Call): boolean =>
     [...ancestors(written, node)].some(([{ type }]) => /^(PropertyDefinition|StaticBlock|Decorator)$/.test(type));
-  for (const [key, group] of groupAlike(findCalls(written))) {
+  for (const [key, group] of groupSimilarCalls(findCalls(written))) {
     const others = counterparts.get(key) ?? [];
     if (others.length !== group.length || (group.length > 1 && group.some(mayMove))) continue;
     for (const [index, { node }] of group.entries()) pairs.set(node, others[index] as Call);

@@ -3,7 +3,7 @@ import { createPlugin } from './plugin.js';
 
 export type { PluginOptions };
 
-/** Each result is typed by its shape, so that these types need no bundler to be installed. */
+/** The return types are structural, so that they compile without any bundler installed. */
 export interface PluginFactories {
   readonly vite: (options?: PluginOptions) => { name: string };
   readonly rollup: (options?: PluginOptions) => { name: string };

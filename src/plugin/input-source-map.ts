@@ -27,7 +27,7 @@ export class InputSourceMap {
   readonly #paths: string[];
   readonly #contents: string[] | undefined;
 
-  /** Gives `undefined` for a map that is missing or broken: Node ignores such a one too. */
+  /** Returns `undefined` if the map is missing or invalid. Node ignores such maps too. */
   static async read(file: string, mapUrl: string): Promise<InputSourceMap | undefined> {
     try {
       const inline = /^data:application\/json[^,]*;base64,/.exec(mapUrl)?.[0];
@@ -57,13 +57,13 @@ export class InputSourceMap {
     return source === undefined ? undefined : [source, entry.originalLine, entry.originalColumn];
   }
 
-  placeOf(position: Position): [path: string, line: number] | undefined {
+  originalLineOf(position: Position): [path: string, line: number] | undefined {
     const [source = -1, line = 0] = this.#trace(position) ?? [];
     const path = this.#paths[source];
     return path === undefined ? undefined : [path, line];
   }
 
-  /** Makes a map that ends at the file go on to the file's own sources. */
+  /** Composes a map that points into this file with this one, so that the result points into the original sources. */
   extend({ mappings }: DecodedSourceMap): DecodedSourceMap {
     const traced = ([column, , line = 0, from = 0]: SourceMapSegment): SourceMapSegment => [
       column,

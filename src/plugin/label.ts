@@ -1,9 +1,9 @@
-// The run-time path labels a call with V8's `getFunctionName()`. That is the function's `name`, as the language gives
-// it, or else a name that V8's parser infers from the assignments around the function.
+// Without the plugin, a call's label comes from V8's `getFunctionName()`: the enclosing function's `name`, or else a
+// name that V8's parser infers from the assignments around the function. This file computes the same at build time.
 import type { Node } from 'oxc-parser';
-import { ancestors, isFunction, keyName, stringValue, type Syntax, unwrap, wrapped } from './syntax.js';
+import { ancestors, isFunction, keyName, stringValue, type Syntax, unwrap, innerExpression } from './syntax.js';
 
-/** A name; `''` for none; `undefined` when only the running program knows it. */
+/** A function's name. It is `''` for an anonymous function, and `undefined` when it is only known at run time. */
 type Name = string | undefined;
 
 interface Part {
@@ -23,7 +23,7 @@ function memberName({ key, computed }: { key: Node; computed: boolean }): Name {
 function ownName(syntax: Syntax, definition: Node): Name {
   if ('id' in definition && definition.id?.type === 'Identifier') return definition.id.name;
   for (const [parent, child] of ancestors(syntax, definition)) {
-    if (wrapped(parent) !== undefined) continue;
+    if (innerExpression(parent) !== undefined) continue;
     switch (parent.type) {
       case 'VariableDeclarator':
         return parent.id.type === 'Identifier' ? parent.id.name : '';
@@ -47,7 +47,7 @@ function ownName(syntax: Syntax, definition: Node): Name {
   return '';
 }
 
-/** A constructor goes by the name of its class. */
+/** The node that gives a function its name: the class for a constructor, and otherwise the function itself. */
 function definitionOf({ parentOf }: Syntax, fn: Node): Node {
   const method = parentOf(fn);
   if (method?.type !== 'MethodDefinition' || method.kind !== 'constructor') return fn;
@@ -76,14 +76,15 @@ function partsAddedBy(parent: Node, child: Node): Part[] {
 
 /** `exports.run = () => {}` is `exports.run`, and `this.run = () => {}` in the constructor of `Job` is `Job.run`. */
 function inferredName(syntax: Syntax, definition: Node): string {
-  // V8 expects a function in parentheses to be called at once, and infers nothing. Node 24 treats arrows so too.
+  // V8 assumes that a function in parentheses is called immediately, and infers no name for it. Node 24 does the same
+  // for arrow functions.
   const inParentheses = syntax.parentOf(definition)?.type === 'ParenthesizedExpression';
   if (inParentheses && definition.type === 'FunctionExpression') return '';
   const parts: Part[] = [];
   let assigned = false;
   for (const [parent, child] of ancestors(syntax, definition)) {
     assigned ||= /^(VariableDeclarator|AssignmentExpression|Property)$/.test(parent.type);
-    if (!assigned && wrapped(parent) === undefined && !PASSES_NAME_ON.test(parent.type)) return '';
+    if (!assigned && innerExpression(parent) === undefined && !PASSES_NAME_ON.test(parent.type)) return '';
     if (isFunction(parent)) {
       const text = ownName(syntax, definitionOf(syntax, parent)) ?? '';
       if (/^\p{Lu}/u.test(text)) parts.unshift({ text, isVariable: false });

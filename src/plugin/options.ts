@@ -5,6 +5,6 @@ export interface PluginOptions {
   root?: string | undefined;
   /** Globs or RegExps of the files to change. Every JavaScript and TypeScript file by default. */
   include?: FilePattern | undefined;
-  /** Files to leave alone. Those under `node_modules` by default. */
+  /** Files to skip. Those under `node_modules` by default. */
   exclude?: FilePattern | undefined;
 }

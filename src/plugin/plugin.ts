@@ -1,11 +1,11 @@
 import { realpathSync } from 'node:fs';
 import type { UnpluginInstance, UnpluginOptions } from 'unplugin';
 import { checkOptionNames } from '../core/runtime/known-options.js';
-import { MAY_HOLD_CALL } from './calls.js';
-import { hostOf } from './hosts.js';
+import { bundlerOf } from './bundler.js';
+import { MAY_CONTAIN_CALL } from './calls.js';
 import type { PluginOptions } from './options.js';
 import { loadPeers } from './peers.js';
-import { DEPENDENCY, Prover } from './proof.js';
+import { IN_NODE_MODULES, ReporterDetector } from './reporter-detector.js';
 import { SCRIPT_FILE } from './syntax.js';
 import { transform } from './transform.js';
 
@@ -15,7 +15,7 @@ function patterns(option: PluginOptions['include'], name: string): (string | Reg
   throw new TypeError(`The option "${name}" of eventrail/plugin must be a glob, a RegExp or a list of them.`);
 }
 
-/** Bundlers give paths with their links resolved, so the root must be too. */
+/** Bundlers resolve symlinks in the paths that they pass, so the root's must be resolved too. */
 function realRoot(root: unknown): string {
   if (typeof root !== 'string') throw new TypeError('The option "root" of eventrail/plugin must be a path.');
   try {
@@ -30,29 +30,29 @@ export function createPlugin(options: PluginOptions): UnpluginInstance<undefined
   checkOptionNames(options, ['root', 'include', 'exclude'], 'eventrail/plugin');
   const root = realRoot(options.root ?? process.cwd());
   const include = patterns(options.include ?? SCRIPT_FILE, 'include');
-  const exclude = patterns(options.exclude ?? DEPENDENCY, 'exclude');
+  const exclude = patterns(options.exclude ?? IN_NODE_MODULES, 'exclude');
   const peers = loadPeers();
 
   return peers.unplugin.createUnplugin((_, { framework }): UnpluginOptions => {
-    const prover = new Prover(peers);
-    const build = { peers, prover, root, replacesMaps: framework === 'esbuild' };
+    const detector = new ReporterDetector(peers);
+    const build = { peers, detector, root, replacesMaps: framework === 'esbuild' };
     return {
       name: 'eventrail',
-      // ts-loader checks the types of what it is handed, and the hidden argument is not in them.
+      // Run after ts-loader: it type-checks its input, and the added location argument is not in the public types.
       enforce: framework === 'webpack' ? 'post' : 'pre',
-      buildStart: () => prover.forget(),
-      watchChange: () => prover.forget(),
+      buildStart: () => detector.clearCache(),
+      watchChange: () => detector.clearCache(),
       transform: {
-        // Rollup's TypeScript plugins check types too.
+        // Run after Rollup's TypeScript plugins, for the same reason.
         ...(framework === 'rollup' && { order: 'post' }),
-        filter: { id: { include, exclude }, code: MAY_HOLD_CALL },
+        filter: { id: { include, exclude }, code: MAY_CONTAIN_CALL },
         handler(code, id) {
-          return SCRIPT_FILE.test(id) ? transform(build, hostOf(this), code, id) : undefined;
+          return SCRIPT_FILE.test(id) ? transform(build, bundlerOf(this), code, id) : undefined;
         },
       },
       // `default` is whichever loader the build has for the file's extension.
       esbuild: { onLoadFilter: SCRIPT_FILE, loader: 'default' },
-      // Under Vitest, a spy on the reporter would see the hidden argument.
+      // Disabled under Vitest, where a spy on the reporter would see the added argument.
       vite: { apply: (_config, { command, mode }) => command === 'build' || mode !== 'test' },
     };
   });

@@ -1,23 +1,24 @@
-// eslint-scope and its kin would be one more peer, and none reads oxc's TypeScript nodes or follows class fields.
+// A library such as eslint-scope would be one more peer dependency, and none of them reads oxc's TypeScript nodes or
+// tracks class fields.
 import type { MemberExpression, Node } from 'oxc-parser';
 import { ancestors, isFunction, keyName, type Syntax, unwrap } from './syntax.js';
 
-/** One value that a name is given: an expression or an import, and the keys by which a pattern takes it apart. */
-export interface Given {
+/** A value assigned to a name: an expression or an import, and the path of keys if it is destructured. */
+export interface AssignedValue {
   readonly from: Node;
   readonly keys: readonly string[];
 }
 
-/** Every value that a name is ever given. `undefined` stands for one that the file does not show. */
-type Values = (Given | undefined)[];
+/** Every value ever assigned to a name. `undefined` stands for a value that cannot be determined from this file. */
+type Values = (AssignedValue | undefined)[];
 
 const FUNCTION_LEVEL = /^(Program|StaticBlock|TSModuleBlock)$/;
 const BLOCK_LEVEL = /^(BlockStatement|SwitchStatement|For(In|Of)?Statement)$/;
 
-const given = (from: Node, ...keys: string[]): Given => ({ from, keys });
+const assignedValue = (from: Node, ...keys: string[]): AssignedValue => ({ from, keys });
 
 /** The names and members that a pattern writes to, each with its value. */
-function targets(pattern: Node | null, value: Given | undefined): [Node, Given | undefined][] {
+function targets(pattern: Node | null, value: AssignedValue | undefined): [Node, AssignedValue | undefined][] {
   if (pattern === null) return [];
   const node = unwrap(pattern);
   switch (node.type) {
@@ -25,7 +26,10 @@ function targets(pattern: Node | null, value: Given | undefined): [Node, Given |
       return node.properties.flatMap((property: Node) => {
         if (property.type !== 'Property') return targets(property, undefined);
         const key = keyName(property.key, property.computed);
-        return targets(property.value, value && key !== undefined ? given(value.from, ...value.keys, key) : undefined);
+        return targets(
+          property.value,
+          value && key !== undefined ? assignedValue(value.from, ...value.keys, key) : undefined,
+        );
       });
     case 'ArrayPattern':
       return node.elements.flatMap((element: Node | null) => targets(element, undefined));
@@ -40,19 +44,19 @@ function targets(pattern: Node | null, value: Given | undefined): [Node, Given |
   }
 }
 
-/** Which values each variable and private field of a file can hold. In doubt, it knows nothing. */
+/** Tracks the values that each variable and private field of a file can hold. Any doubtful value counts as unknown. */
 export class Scopes {
   readonly #syntax: Syntax;
   readonly #names = new Map<Node, Map<string, Values>>();
 
   constructor(syntax: Syntax) {
     this.#syntax = syntax;
-    for (const node of syntax.nodes) this.#noteDeclaration(node);
-    for (const node of syntax.nodes) this.#noteWrite(node);
+    for (const node of syntax.nodes) this.#recordDeclaration(node);
+    for (const node of syntax.nodes) this.#recordWrite(node);
   }
 
-  /** The value of a variable or private field that is given one exactly once. */
-  onlyValue(reference: Node): Given | undefined {
+  /** The value of a variable or private field that is assigned exactly once. */
+  onlyValue(reference: Node): AssignedValue | undefined {
     const values = this.#valuesOf(reference);
     return values?.length === 1 ? values[0] : undefined;
   }
@@ -66,7 +70,7 @@ export class Scopes {
       if (scope.type === 'WithStatement') return [undefined];
       const values = this.#names.get(scope)?.get(name);
       if (values === undefined) continue;
-      // A parameter's default and a switch's subject stand inside the node, but do not see its body's names.
+      // A parameter's default and a switch's discriminant are inside the node, but outside the scope of its body.
       const outside = isFunction(scope)
         ? child !== scope.body
         : 'discriminant' in scope && child === scope.discriminant;
@@ -82,7 +86,7 @@ export class Scopes {
     return unwrap(reference.object).type === 'ThisExpression' ? this.#instanceField(reference) : undefined;
   }
 
-  /** The `private readonly` field that `this.name` means. */
+  /** The values of the `private readonly` field that `this.name` refers to. */
   #instanceField(member: MemberExpression): Values | undefined {
     const name = `this.${keyName(member.property, member.computed) ?? ''}`;
     let inMember = false;
@@ -109,13 +113,13 @@ export class Scopes {
     this.#names.set(scope, names.set(name, [...(names.get(name) ?? []), ...values]));
   }
 
-  #declare(scope: Node, pattern: Node | null, value?: Given): void {
-    for (const [target, its] of targets(pattern, value)) {
-      if (target.type === 'Identifier') this.#add(scope, target.name, [its]);
+  #declare(scope: Node, pattern: Node | null, value?: AssignedValue): void {
+    for (const [target, targetValue] of targets(pattern, value)) {
+      if (target.type === 'Identifier') this.#add(scope, target.name, [targetValue]);
     }
   }
 
-  #noteDeclaration(node: Node): void {
+  #recordDeclaration(node: Node): void {
     if (isFunction(node)) for (const parameter of node.params) this.#declare(node, parameter);
     switch (node.type) {
       case 'VariableDeclaration': {
@@ -123,7 +127,7 @@ export class Scopes {
         const fromElsewhere = node.declare === true || /^For(In|Of)/.test(this.#syntax.parentOf(node)?.type ?? '');
         for (const { id, init } of node.declarations) {
           if (init === null && !fromElsewhere && id.type === 'Identifier') this.#add(scope, id.name, []);
-          else this.#declare(scope, id, init === null ? undefined : given(init));
+          else this.#declare(scope, id, init === null ? undefined : assignedValue(init));
         }
         return;
       }
@@ -131,11 +135,11 @@ export class Scopes {
         for (const specifier of node.specifiers) {
           const key = specifier.type === 'ImportSpecifier' ? (keyName(specifier.imported) ?? '') : 'default';
           const keys = specifier.type === 'ImportNamespaceSpecifier' ? [] : [key];
-          this.#declare(this.#scopeAround(node, 'block'), specifier.local, given(node, ...keys));
+          this.#declare(this.#scopeAround(node, 'block'), specifier.local, assignedValue(node, ...keys));
         }
         return;
       case 'TSImportEqualsDeclaration':
-        this.#declare(this.#scopeAround(node, 'block'), node.id, given(node.moduleReference));
+        this.#declare(this.#scopeAround(node, 'block'), node.id, assignedValue(node.moduleReference));
         return;
       case 'FunctionDeclaration':
         // Outside strict mode, a function in a block is also a variable of the function around it.
@@ -155,25 +159,25 @@ export class Scopes {
         this.#declare(node, node.param);
         return;
       case 'ClassBody':
-        for (const member of node.body) this.#noteMember(node, member);
+        for (const member of node.body) this.#recordMember(node, member);
     }
   }
 
-  #noteMember(body: Node, member: Node): void {
+  #recordMember(body: Node, member: Node): void {
     if (!('key' in member && 'computed' in member)) return;
     const name = keyName(member.key, member.computed) ?? '';
     const isField = member.type === 'PropertyDefinition' && member.decorators.length === 0;
-    const values = !isField ? [undefined] : member.value === null ? [] : [given(member.value)];
+    const values = !isField ? [undefined] : member.value === null ? [] : [assignedValue(member.value)];
     if (member.key.type === 'PrivateIdentifier') this.#add(body, name, values);
     else if (isField && member.accessibility === 'private' && member.readonly === true && !member.static) {
       this.#add(body, `this.${name}`, values);
     }
   }
 
-  #noteWrite(node: Node): void {
+  #recordWrite(node: Node): void {
     let written: ReturnType<typeof targets> = [];
     if (node.type === 'AssignmentExpression') {
-      written = targets(node.left, /^(\?\?|\|\|)?=$/.test(node.operator) ? given(node.right) : undefined);
+      written = targets(node.left, /^(\?\?|\|\|)?=$/.test(node.operator) ? assignedValue(node.right) : undefined);
     } else if (node.type === 'UpdateExpression') {
       written = targets(node.argument, undefined);
     } else if (node.type === 'ForInStatement' || node.type === 'ForOfStatement') {

@@ -10,11 +10,11 @@ export interface Syntax {
   /** Every node, each before its children. */
   readonly nodes: readonly Node[];
   readonly parentOf: (node: Node) => Node | undefined;
-  /** What its `sourceMappingURL` comment says. */
+  /** The URL in the file's `sourceMappingURL` comment. */
   readonly mapUrl: string | undefined;
 }
 
-/** Gives `undefined` for a file with a syntax error, which is the bundler's to report. */
+/** Returns `undefined` for a file with a syntax error. The bundler reports that error itself. */
 export function parse({ oxc }: Peers, path: string, text: string): Syntax | undefined {
   const extension = extname(path);
   const lang = extension === '.tsx' ? 'tsx' : extension.endsWith('ts') ? 'ts' : 'jsx';
@@ -25,7 +25,7 @@ export function parse({ oxc }: Peers, path: string, text: string): Syntax | unde
   const { program, comments } = parsed;
   const nodes: Node[] = [program];
   const parents = new Map<Node, Node>();
-  // The list grows as it is read: generated code can nest deeper than the stack would go.
+  // Appends to `nodes` while iterating, since recursion could overflow the stack on deeply nested generated code.
   for (const node of nodes) {
     for (const key of oxc.visitorKeys[node.type] ?? []) {
       for (const child of [(node as unknown as Record<string, Node | Node[] | null>)[key]].flat()) {
@@ -52,8 +52,8 @@ export function isFunction(node: Node): node is PlainFunction | ArrowFunctionExp
   );
 }
 
-/** What stands inside parentheses, an optional chain or a TypeScript assertion; `undefined` for any other node. */
-export function wrapped(node: Node): Node | undefined {
+/** The expression inside parentheses, an optional chain or a TypeScript assertion; `undefined` for any other node. */
+export function innerExpression(node: Node): Node | undefined {
   switch (node.type) {
     case 'ParenthesizedExpression':
     case 'ChainExpression':
@@ -69,11 +69,11 @@ export function wrapped(node: Node): Node | undefined {
 }
 
 export function unwrap(node: Node): Node {
-  const inner = wrapped(node);
+  const inner = innerExpression(node);
   return inner === undefined ? node : unwrap(inner);
 }
 
-/** The text of a string literal, or of a template with no holes. */
+/** The text of a string literal, or of a template literal with no `${}`. */
 export function stringValue(node: Node | undefined): string | undefined {
   if (node?.type === 'Literal') return typeof node.value === 'string' ? node.value : undefined;
   if (node?.type !== 'TemplateLiteral' || node.expressions.length > 0) return undefined;

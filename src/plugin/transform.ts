@@ -2,17 +2,17 @@ import { displayPath } from '../core/report/call-site.js';
 import type { SourceMap } from 'magic-string';
 import type { SourceLocation } from '../core/event/event.js';
 import { type Call, findCalls, pairCalls } from './calls.js';
+import { traceToImport } from './import-trace.js';
 import { InputSourceMap, positionsIn } from './input-source-map.js';
 import { labelOf } from './label.js';
 import type { Peers } from './peers.js';
-import { type Host, type Prover, readSource } from './proof.js';
-import { provenanceOf } from './provenance.js';
+import { type Bundler, type ReporterDetector, readSource } from './reporter-detector.js';
 import { Scopes } from './scopes.js';
 import { parse, type Syntax } from './syntax.js';
 
 export interface Build {
   readonly peers: Peers;
-  readonly prover: Prover;
+  readonly detector: ReporterDetector;
   readonly root: string;
   /** Whether the bundler takes our map in place of the one that a file came with, as esbuild does. */
   readonly replacesMaps: boolean;
@@ -20,23 +20,29 @@ export interface Build {
 
 type Site = [Call, SourceLocation];
 
-async function provenCalls(syntax: Syntax, file: string, prover: Prover, host: Host): Promise<Call[]> {
+async function findReporterCalls(
+  syntax: Syntax,
+  file: string,
+  detector: ReporterDetector,
+  bundler: Bundler,
+): Promise<Call[]> {
   const scopes = new Scopes(syntax);
-  const verdicts = new Map<string, boolean>();
-  const proven: Call[] = [];
+  const isReporterByTrace = new Map<string, boolean>();
+  const calls: Call[] = [];
   for (const call of findCalls(syntax)) {
-    const value = call.slot && provenanceOf(call.receiver, scopes);
+    const value = call.slot && traceToImport(call.receiver, scopes);
     if (value === undefined) continue;
     const key = JSON.stringify(value);
-    if (!verdicts.has(key)) verdicts.set(key, await prover.isReporter(value, file, host));
-    if (verdicts.get(key) === true) proven.push(call);
+    if (!isReporterByTrace.has(key)) isReporterByTrace.set(key, await detector.isReporter(value, file, bundler));
+    if (isReporterByTrace.get(key) === true) calls.push(call);
   }
-  return proven;
+  return calls;
 }
 
 /**
- * Each location is made at its first call and kept in a `var` at the end of the file. So no line moves, and it works
- * in a function that a circular import calls before the file's first statement has run.
+ * Adds the location argument to each call. The location object is created when the call first runs, and cached in a
+ * `var` declared at the end of the file. So line numbers do not change, and since `var` is hoisted, it also works in a
+ * function that a circular import calls before the file's first statement has run.
  */
 function writeSites({ magic }: Peers, code: string, syntax: Syntax, sites: Site[]): InstanceType<typeof magic.default> {
   const output = new magic.default(code);
@@ -54,23 +60,26 @@ function writeSites({ magic }: Peers, code: string, syntax: Syntax, sites: Site[
   return output.append(`\nvar ${names.join(', ')};\n`);
 }
 
-/** Writes the locations into `code`, which is `file` as the bundler has it now. They are read from the file on disk. */
+/**
+ * Adds call locations to `code`, the bundler's current version of `file`, which may already be compiled. The locations
+ * themselves are computed from the file on disk.
+ */
 export async function transform(
-  { peers, prover, root, replacesMaps }: Build,
-  host: Host,
+  { peers, detector, root, replacesMaps }: Build,
+  bundler: Bundler,
   code: string,
   file: string,
 ): Promise<{ code: string; map: SourceMap } | undefined> {
   const text = await readSource(file);
   const written = text === undefined ? undefined : parse(peers, file, text);
   if (text === undefined || written === undefined) return undefined;
-  const calls = await provenCalls(written, file, prover, host);
+  const calls = await findReporterCalls(written, file, detector, bundler);
   if (calls.length === 0) return undefined;
 
   const compiled = code === text ? written : parse(peers, file, code);
   if (compiled === undefined) return undefined;
   const pairs = compiled === written ? undefined : pairCalls(written, compiled);
-  const origin = written.mapUrl === undefined ? undefined : await InputSourceMap.read(file, written.mapUrl);
+  const inputMap = written.mapUrl === undefined ? undefined : await InputSourceMap.read(file, written.mapUrl);
   const positionOf = positionsIn(text);
 
   const sites = calls.flatMap((call): Site[] => {
@@ -78,12 +87,15 @@ export async function transform(
     const label = labelOf(written, call.node);
     if (target?.slot === undefined || label === undefined) return [];
     const position = positionOf(call.offset);
-    const [path, line] = origin?.placeOf(position) ?? [file, position[0]];
+    const [path, line] = inputMap?.originalLineOf(position) ?? [file, position[0]];
     return [[target, { filepath: displayPath(path, root), lineno: line + 1, ...(label !== '' && { label }) }]];
   });
   if (sites.length === 0) return undefined;
 
   const output = writeSites(peers, code, compiled, sites);
   const map = output.generateDecodedMap({ source: file, includeContent: true, hires: 'boundary' });
-  return { code: output.toString(), map: new peers.magic.SourceMap(origin && replacesMaps ? origin.extend(map) : map) };
+  return {
+    code: output.toString(),
+    map: new peers.magic.SourceMap(inputMap && replacesMaps ? inputMap.extend(map) : map),
+  };
 }

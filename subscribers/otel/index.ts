@@ -6,7 +6,7 @@ import { withTimeout } from '../../src/core/runtime/timers.js';
 import { runOwnWork } from '../../src/core/scope/flow.js';
 import { logRecordOf } from './log-record.js';
 
-/** What is used of OpenTelemetry's `LoggerProvider`. */
+/** The part of OpenTelemetry's `LoggerProvider` that this subscriber uses. */
 export interface OtelLoggerProvider {
   getLogger(name: string): { emit(record: object): void };
   forceFlush?(): Promise<void>;
@@ -17,8 +17,9 @@ export interface OtelOptions {
   loggerProvider?: OtelLoggerProvider | undefined;
 }
 
-// Where every copy of @opentelemetry/api-logs keeps the provider, for version 1 of its contract. Reading it here keeps
-// `emit` synchronous, as the active trace needs, and shows when there is none: the API would discard the records.
+// Every copy of @opentelemetry/api-logs stores a getter for the global provider under this undocumented key. Reading it
+// directly keeps `emit` synchronous, which is needed to pick up the active trace. It also reveals when no provider is
+// registered, where the API would silently discard the records.
 const GLOBAL_PROVIDER = Symbol.for('io.opentelemetry.js.api.logs');
 
 /** The registered provider, if any; `'incompatible'` when it is registered in a form that cannot be read here. */
@@ -53,7 +54,7 @@ function rejectAsIncompatible(): Promise<never> {
  * @example reporter.subscribe(new OtelSubscriber({ loggerProvider }));
  */
 export class OtelSubscriber implements Subscriber {
-  readonly #given: OtelLoggerProvider | undefined;
+  readonly #configuredProvider: OtelLoggerProvider | undefined;
   #provider: OtelLoggerProvider | undefined;
   #logger: ReturnType<OtelLoggerProvider['getLogger']> | undefined;
   #flushed: Promise<unknown> = Promise.resolve();
@@ -69,12 +70,12 @@ export class OtelSubscriber implements Subscriber {
         'The loggerProvider of OtelSubscriber must be a LoggerProvider, as in @opentelemetry/sdk-logs.',
       );
     }
-    this.#given = loggerProvider;
+    this.#configuredProvider = loggerProvider;
   }
 
   emit(event: ReportedEvent): void;
   emit(event: ReportedEvent): unknown {
-    const provider = this.#given ?? globalProvider();
+    const provider = this.#configuredProvider ?? globalProvider();
     if (provider === 'incompatible') return rejectAsIncompatible();
     if (provider === undefined) {
       throw new Error(
@@ -83,14 +84,14 @@ export class OtelSubscriber implements Subscriber {
       );
     }
     if (provider !== this.#provider) [this.#provider, this.#logger] = [provider, provider.getLogger('eventrail')];
-    // The export that this may start must not be reported as one of the application's requests.
+    // The SDK may start an HTTP export here, which must not be reported as one of the application's requests.
     runOwnWork(() => this.#logger?.emit(logRecordOf(event)));
     return undefined;
   }
 
-  /** Has the SDK export what it holds. The provider is the application's to shut down. */
+  /** Makes the SDK export its buffered records. The application must shut down the provider itself. */
   async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
-    // The SDK's batch processor returns at once from a flush that overlaps another.
+    // Run flushes one at a time: the SDK's batch processor returns immediately if another flush is in progress.
     const flushed = this.#flushed.then(() => runOwnWork(() => this.#provider?.forceFlush?.()));
     this.#flushed = flushed.catch(() => undefined);
     await withTimeout(

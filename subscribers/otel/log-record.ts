@@ -16,18 +16,18 @@ const NS_PER_SECOND = 1_000_000_000n;
 // Each level has four numbers, from TRACE at 1 to FATAL at 21.
 const SEVERITIES_PER_LEVEL = 4;
 
-/** The value in a form that the SDK keeps and a collector can read. */
+/** Converts a value so that the SDK does not drop it and a collector can read it. */
 function portable(value: JsonValue): JsonValue {
-  // The exporter writes every whole number as an int64, and one that overflows spoils the whole request.
+  // The exporter writes every integer as an int64, and one overflow makes the whole request invalid.
   if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER ? String(value) : value;
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(portable);
-  // The SDK takes an object with this key for a class instance, and drops the attribute.
+  // The SDK treats an object with this key as a class instance, and drops the attribute.
   if (Object.hasOwn(value, 'constructor')) return JSON.stringify(value);
   return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, portable(inner)]));
 }
 
-/** The SDK keeps the first 128 by default, so the payload, which can be of any size, comes last. */
+/** By default the SDK keeps only the first 128 attributes, so the payload, which can be of any size, comes last. */
 function attributesOf(event: ReportedEvent): JsonObject {
   const attributes: JsonObject = {};
   const set = (key: string, value: JsonValue | undefined): void => {

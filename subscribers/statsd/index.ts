@@ -27,9 +27,9 @@ export interface StatsdOptions extends DeliveryOptions {
 
 const OWN_OPTIONS = ['host', 'port', 'prefix', 'tags', 'maxPacketBytes'];
 
-function checkRange(value: number, most: number, name: string): void {
-  if (Number.isInteger(value) && value >= 1 && value <= most) return;
-  throw new TypeError(`The ${name} of StatsdSubscriber must be a whole number from 1 to ${most}.`);
+function checkRange(value: number, max: number, name: string): void {
+  if (Number.isInteger(value) && value >= 1 && value <= max) return;
+  throw new TypeError(`The ${name} of StatsdSubscriber must be a whole number from 1 to ${max}.`);
 }
 
 /**
@@ -49,7 +49,7 @@ export class StatsdSubscriber extends BatchingSubscriber {
     if (typeof prefix !== 'string') throw new TypeError('The prefix of StatsdSubscriber must be a string.');
     checkRange(port, 65_535, 'port');
     checkRange(maxPacketBytes, MAX_DATAGRAM_BYTES, 'maxPacketBytes');
-    const dotted = prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`;
+    const dottedPrefix = prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`;
     const tagsOf = tagWriter(tags);
     const sender = new DatagramSender(host, port);
 
@@ -57,7 +57,7 @@ export class StatsdSubscriber extends BatchingSubscriber {
       let started = false;
       try {
         const send = await sender.open(signal);
-        for (const packet of packets(metricLines(events, dotted, tagsOf), maxPacketBytes)) {
+        for (const packet of packets(metricLines(events, dottedPrefix, tagsOf), maxPacketBytes)) {
           await send(packet);
           started = true;
         }

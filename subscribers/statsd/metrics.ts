@@ -5,11 +5,11 @@ const TIMER_SUFFIX = '.duration';
 const MAX_NAME_LENGTH = 200 - TIMER_SUFFIX.length;
 const NOT_IN_NAME = /[^\w.]/g;
 
-/** Never with an exponent, which StatsD cannot read in a sample rate. */
+/** Formats a number without an exponent, which StatsD cannot parse in a sample rate. */
 const decimal = (value: number, digits: number): string => value.toFixed(digits).replace(/\.?0+$/, '');
 
 function metricName(text: string): string {
-  // DogStatsD takes a line that starts with `_sc` for a service check.
+  // Start with a letter: DogStatsD treats a line that starts with `_sc` as a service check.
   return (/^[a-z]/i.test(text) ? text : `event_${text}`).slice(0, MAX_NAME_LENGTH).replace(NOT_IN_NAME, '_');
 }
 
@@ -37,18 +37,18 @@ export function metricLines(
   return [...[...counters.values()].map(({ name, ending, count }) => `${name}:${count}|c${ending}`), ...timers];
 }
 
-/** Joins lines into packets of at most `maxBytes`. A longer line goes alone. */
+/** Joins lines into packets of at most `maxBytes`. A longer line gets a packet of its own. */
 export function packets(lines: readonly string[], maxBytes: number): Buffer[] {
   const groups: string[][] = [];
-  let room = 0;
+  let bytesLeft = 0;
   for (const line of lines) {
     const size = Buffer.byteLength(line) + 1;
-    if (size > room) {
+    if (size > bytesLeft) {
       groups.push([]);
-      room = maxBytes + 1;
+      bytesLeft = maxBytes + 1;
     }
     groups.at(-1)?.push(line);
-    room -= size;
+    bytesLeft -= size;
   }
   return groups.map((group) => Buffer.from(group.join('\n')));
 }

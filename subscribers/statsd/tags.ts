@@ -1,7 +1,7 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event/event.js';
 import { valueAt } from '../../src/core/event/message.js';
 
-/** Paths into the event. In a list, a path's last part names the tag; in an object, its key does. */
+/** Paths into the event. In an array, the path's last segment is the tag's name; in an object, the key is. */
 export type TagsOption = readonly string[] | Readonly<Record<string, string>>;
 
 const PATH = /^(level|source|(actor|target|group)\.(type|id)|(payload|tags|context)\..+)$/;
@@ -10,7 +10,7 @@ const TAG_NAME = /^\p{L}[\p{L}\p{N}_./-]{0,99}$/u;
 const NOT_IN_TAG = /[^\p{L}\p{N}_:./-]/gu;
 const MAX_TAG_LENGTH = 200;
 
-/** `actor.type` is `actor_type`: `type` alone would say too little. */
+/** The default tag name for a path. `actor.type` becomes `actor_type`, since `type` alone would be ambiguous. */
 const nameFor = (path: string): string =>
   /^(actor|target|group)\./.test(path) ? path.replace('.', '_') : path.slice(path.lastIndexOf('.') + 1);
 
@@ -34,23 +34,23 @@ export function tagWriter(option: TagsOption): (event: ReportedEvent) => string 
   if (!isList && (typeof option !== 'object' || option === null || Symbol.iterator in option)) {
     throw new TypeError('The tags of StatsdSubscriber must be a list of paths, or an object of names and paths.');
   }
-  const chosen = new Map<string, string>();
+  const pathsByName = new Map<string, string>();
   for (const [key, given] of Object.entries(option)) {
     const path = checkPath(given);
     const name = isList ? nameFor(path) : key;
-    if (!TAG_NAME.test(name) || chosen.has(name)) {
-      const fault = chosen.has(name)
+    if (!TAG_NAME.test(name) || pathsByName.has(name)) {
+      const problem = pathsByName.has(name)
         ? 'is used twice'
         : 'must start with a letter, and hold only letters, digits and _ - . /';
       throw new TypeError(
-        `The tag name ${JSON.stringify(name)} of StatsdSubscriber ${fault}. Give tags as { name: path }.`,
+        `The tag name ${JSON.stringify(name)} of StatsdSubscriber ${problem}. Give tags as { name: path }.`,
       );
     }
-    chosen.set(name, path);
+    pathsByName.set(name, path);
   }
 
   return (event) => {
-    const tags = [...chosen].flatMap(([name, path]) => {
+    const tags = [...pathsByName].flatMap(([name, path]) => {
       const value = read(event, path);
       if (value === undefined || value === '' || typeof value === 'object') return [];
       return `${name}:${String(value)}`.slice(0, MAX_TAG_LENGTH).replace(NOT_IN_TAG, '_');

@@ -3,23 +3,23 @@ import type { ReportedEvent } from '../../src/core/event/event.js';
 import { checkBlock } from '../../src/core/report/blocks.js';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
 import { capture } from './capture.js';
+import { matching, requireEach, requireNone, requireOne } from './checks.js';
 import { BLOCK_MATCHER_KEYS, type Expectation, toExpectation, toExpectations } from './expectation.js';
 import type { After, CatalogOf, ExpectedEvent, ExpectedName, MatcherFor, On, SharedReporter } from './matcher-types.js';
-import { matching, requireEach, requireNone, requireOne } from './verdicts.js';
 
-/** Reads `name?, matcher?, fn`, runs `fn`, and concludes from its events. */
-export function overBlock<T>(
+/** Parses the arguments `name?, matcher?, fn`, runs `fn`, and passes the events that it reported to `evaluate`. */
+export function runBlock<T>(
   call: string,
   args: readonly unknown[],
-  conclude: (expectation: Expectation, events: ReportedEvent[]) => T,
+  evaluate: (expectation: Expectation, events: ReportedEvent[]) => T,
 ): T | Promise<T> {
   const fn = args.at(-1);
   checkBlock(fn, call);
   const expectation = toExpectation(args.slice(0, -1), BLOCK_MATCHER_KEYS, call);
-  return capture([expectation.reporter], fn, (captured) => conclude(expectation, captured(expectation.reporter)));
+  return capture([expectation.reporter], fn, (captured) => evaluate(expectation, captured(expectation.reporter)));
 }
 
-/** What each kind of call makes of the events that match. */
+/** The return type of each kind of `BlockCall`. */
 interface Conclusions<Event> {
   first: Event;
   none: undefined;
@@ -50,25 +50,25 @@ interface BlockCall<Kind extends keyof Conclusions<unknown>> {
  * @example const event = await assertEventReported('order.placed', { payload: { orderId: 7 } }, () => checkout())
  */
 export const assertEventReported = ((...args: unknown[]) =>
-  overBlock('assertEventReported()', args, requireOne)) as BlockCall<'first'>;
+  runBlock('assertEventReported()', args, requireOne)) as BlockCall<'first'>;
 
 /**
- * Asserts that `fn` reports no matching event; with no name and no matcher, none at all.
+ * Asserts that `fn` reports no matching event. With no name and no matcher, asserts that it reports nothing.
  *
  * @example assertNoEventReported('order.failed', () => price(cart))
  */
 export const assertNoEventReported = ((...args: unknown[]) =>
-  overBlock('assertNoEventReported()', args, requireNone)) as BlockCall<'none'>;
+  runBlock('assertNoEventReported()', args, requireNone)) as BlockCall<'none'>;
 
 /**
- * Returns the events that `fn` reports, in order; with a name or a matcher, those that match.
+ * Returns the events that `fn` reports, in order. With a name or a matcher, returns only those that match.
  *
  * @example const events = await captureEvents(() => checkout())
  */
-export const captureEvents = ((...args: unknown[]) => overBlock('captureEvents()', args, matching)) as BlockCall<'all'>;
+export const captureEvents = ((...args: unknown[]) => runBlock('captureEvents()', args, matching)) as BlockCall<'all'>;
 
 /**
- * Asserts that `fn` reports an event of its own for each matcher, in any order. Returns them in the matchers' order.
+ * Asserts that `fn` reports a different event for each matcher, in any order. Returns them in the matchers' order.
  *
  * @example await assertEventsReported([{ name: 'order.placed' }, { name: 'mail.sent' }], () => checkout())
  */

@@ -7,57 +7,64 @@ import { oncePerProcess } from '../../src/core/runtime/process-state.js';
 import { FlowSlot } from '../../src/core/scope/flow.js';
 import { reporter as shared, handleOf } from '../../src/core/shared-reporter.js';
 
-/** A capture as its flow knows it. It holds no event, since a timer or a pool may keep the flow for ever. */
+/**
+ * What a flow stores about a capture. It holds no events, since a timer or a pool may keep the flow alive for ever.
+ * Other installed copies read these fields.
+ */
 interface Lifetime {
   readonly outer: Lifetime | undefined;
   readonly openedAt: number;
   closedAt: number;
 }
 
-/** The events that a capture took from a reporter. */
+/** Returns the events captured from a reporter. */
 export type Captured = (reporter: AnyReporter | undefined) => ReportedEvent[];
 
 const lifetimes = new FlowSlot<Lifetime>('capture.v1');
 const clock = oncePerProcess('captureClock.v1', () => ({ ticks: 0 }));
 
-/** Whether an event of the present flow is the capture's own, or belongs to no capture that has run beside it. */
+/**
+ * Whether `capture` should record an event reported in the current flow: yes if the flow is inside this capture, or
+ * inside no other capture that was open at the same time.
+ */
 function isSeenBy(capture: Lifetime): boolean {
-  let claimed = false;
+  let ownedByOther = false;
   for (let other = lifetimes.get(); other !== undefined; other = other.outer) {
     if (other === capture) return true;
-    // A worker that an earlier test happened to start goes on in that test's flow, and serves the later ones.
-    claimed ||= other.closedAt > capture.openedAt;
+    // Ignore captures that closed before this one opened. A worker started by an earlier test stays in that test's
+    // flow, but also does work for later tests.
+    ownedByOther ||= other.closedAt > capture.openedAt;
   }
-  return !claimed;
+  return !ownedByOther;
 }
 
-/** Runs `fn`, and then `conclude` with what the reporters delivered meanwhile; at once if `fn` is synchronous. */
+/** Runs `fn`, then calls `evaluate` with the events delivered while it ran. Synchronous if `fn` is. */
 export function capture<T>(
   reporters: readonly (AnyReporter | undefined)[],
   fn: () => unknown,
-  conclude: (captured: Captured) => T,
+  evaluate: (captured: Captured) => T,
 ): T | Promise<T> {
-  // A child and its parent are one source of events.
+  // A child reporter shares its parent's engine, so subscribe once per engine.
   const sources = new Map(reporters.map((reporter = shared) => [handleOf(reporter).engine, reporter]));
   const lifetime: Lifetime = { outer: lifetimes.get(), openedAt: ++clock.ticks, closedAt: Infinity };
-  const taken = new Map<Engine, ReportedEvent[]>();
+  const eventsByEngine = new Map<Engine, ReportedEvent[]>();
   const subscriptions = [...sources].map(([engine, reporter]) => {
     const events: ReportedEvent[] = [];
-    taken.set(engine, events);
+    eventsByEngine.set(engine, events);
     const emit = (event: ReportedEvent): void => {
       if (lifetime.closedAt === Infinity && isSeenBy(lifetime)) events.push(event);
     };
     return reporter.subscribe(Object.assign({ emit }, { name: 'capture' }));
   });
-  const captured: Captured = (reporter) => taken.get(handleOf(reporter).engine) ?? [];
+  const captured: Captured = (reporter) => eventsByEngine.get(handleOf(reporter).engine) ?? [];
   const close = (): void => {
     lifetime.closedAt = ++clock.ticks;
     for (const unsubscribe of subscriptions) unsubscribe();
   };
   // With `await`, the stack of a failed assertion leads back to the test.
-  const concludeAfter = async (work: Promise<unknown>): Promise<T> => {
+  const evaluateAfter = async (work: Promise<unknown>): Promise<T> => {
     await work.finally(close);
-    return conclude(captured);
+    return evaluate(captured);
   };
 
   let work: Promise<unknown> | undefined;
@@ -69,5 +76,5 @@ export function capture<T>(
   } finally {
     if (work === undefined) close();
   }
-  return work === undefined ? conclude(captured) : concludeAfter(work);
+  return work === undefined ? evaluate(captured) : evaluateAfter(work);
 }

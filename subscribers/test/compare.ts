@@ -13,12 +13,12 @@ export interface Difference {
 
 type Fields = Readonly<Record<string, unknown>>;
 
-/** `expect.any(Number)` and its kind, from Vitest or Jest. */
+/** A Vitest or Jest matcher such as `expect.any(Number)`. */
 interface AsymmetricMatcher {
   asymmetricMatch(actual: unknown): boolean;
 }
 
-// An expected secret is left as it is: a test must be able to tell it from "[FILTERED]".
+// Expected values are not filtered, so that a test can distinguish a secret from "[FILTERED]".
 const NO_FILTER = new KeyFilter({ filterSecrets: false });
 const snapshot = (): Snapshot => new Snapshot(NO_FILTER, DEFAULT_LIMITS);
 
@@ -34,47 +34,50 @@ function isPlain(value: unknown): value is Fields {
 const own = <T>(object: Readonly<Record<string, T>>, key: string): T | undefined =>
   Object.hasOwn(object, key) ? object[key] : undefined;
 
-/** Deep equality, once `expected` is in the form that the snapshot would give it: a `Date` equals its ISO text. */
-function* unequal(path: string, expected: unknown, actual: JsonValue | undefined): Generator<Difference> {
+/** Compares deeply, after converting `expected` as the snapshot would. For example, a `Date` equals its ISO string. */
+function* compareDeep(path: string, expected: unknown, actual: JsonValue | undefined): Generator<Difference> {
   if (isAsymmetric(expected)) {
     if (!expected.asymmetricMatch(actual)) yield { path, expected, actual };
   } else if (Array.isArray(expected)) {
     if (!Array.isArray(actual) || actual.length !== expected.length) yield { path, expected, actual };
-    else for (const [at, item] of actual.entries()) yield* unequal(`${path}[${at}]`, expected[at] ?? null, item);
+    else for (const [at, item] of actual.entries()) yield* compareDeep(`${path}[${at}]`, expected[at] ?? null, item);
   } else if (!isPlain(expected)) {
     const copy = snapshot().of(expected);
-    if (typeof copy === 'object' && copy !== null) yield* unequal(path, copy, actual);
+    if (typeof copy === 'object' && copy !== null) yield* compareDeep(path, copy, actual);
     else if (copy !== actual) yield { path, expected, actual };
   } else if (isJsonObject(actual)) {
     for (const key of new Set([...Object.keys(expected), ...Object.keys(actual)])) {
-      yield* unequal(`${path}.${key}`, own(expected, key), own(actual, key));
+      yield* compareDeep(`${path}.${key}`, own(expected, key), own(actual, key));
     }
   } else {
     yield { path, expected, actual };
   }
 }
 
-/** As Ruby's `to_s`, which makes nothing of `nil`. */
+/** Like Ruby's `to_s`, which turns `nil` into an empty string. */
 function textOf(value: JsonValue | undefined): string {
   if (value === undefined || value === null) return '';
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 
-/** Rails' rule for one value: a RegExp is tried on its text, `null` also stands for a missing one, all else is equal. */
+/**
+ * Compares one value as Rails does: a RegExp is tested against the value's text, `null` also matches a missing value,
+ * and anything else must be deeply equal.
+ */
 export function* compareValue(path: string, expected: unknown, actual: JsonValue | undefined): Generator<Difference> {
   if (isRegExp(expected)) {
     if (!statelessRegExp(expected).test(textOf(actual))) yield { path, expected, actual };
   } else if (expected === null || expected === undefined) {
     if (actual !== null && actual !== undefined) yield { path, expected, actual };
   } else {
-    yield* unequal(path, expected, actual);
+    yield* compareDeep(path, expected, actual);
   }
 }
 
 /** Rails' rule for a payload or tags: only the keys that `expected` has are compared. */
 export function* compareSubset(path: string, expected: object, actual: JsonObject): Generator<Difference> {
   if (isAsymmetric(expected)) {
-    yield* unequal(path, expected, actual);
+    yield* compareDeep(path, expected, actual);
     return;
   }
   const fields = isPlain(expected) ? expected : payloadOf(expected, snapshot());

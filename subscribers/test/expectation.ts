@@ -10,12 +10,12 @@ const SUBSETS = ['payload', 'tags', 'context'] as const;
 const TEXTS = ['name', 'level', 'message', 'source'] as const;
 const REFS = ['actor', 'target', 'group'] as const;
 
-/** The keys of a matcher for events that are already at hand. */
+/** The keys allowed in a matcher for events that are already recorded. */
 export const MATCHER_KEYS: readonly string[] = [...TEXTS, ...SUBSETS, ...REFS];
-/** The keys of a matcher that goes with a block to run. */
+/** The keys allowed in a matcher that is passed along with a function to run. */
 export const BLOCK_MATCHER_KEYS: readonly string[] = [...MATCHER_KEYS, 'reporter'];
 
-/** A name and a matcher, checked. A field that is absent may be anything. */
+/** A validated name and matcher. An absent field matches anything. */
 export type Expectation = { readonly [Key in (typeof TEXTS)[number]]?: unknown } & {
   readonly [Key in (typeof SUBSETS)[number]]?: object;
 } & { readonly [Key in (typeof REFS)[number]]?: object | null } & { readonly reporter?: AnyReporter };
@@ -40,7 +40,7 @@ function toRefFields(value: unknown, place: string): unknown {
   const { type, id } = value as { type?: unknown; id?: unknown };
   if (type === undefined && id === undefined) return toRef(value, place);
   const scalar = typeof id === 'number' || typeof id === 'bigint' || typeof id === 'boolean';
-  // An id that is there but undefined is a slip in the test, and must not widen the match.
+  // An explicit `id: undefined` is a mistake in the test, so keep the key: dropping it would match any id.
   return { ...('type' in value && { type }), ...('id' in value && { id: scalar ? String(id) : id }) };
 }
 

@@ -8,7 +8,7 @@ const MAX_EVENTS = 3;
 const MAX_DIFFERENCES = 8;
 const MAX_LENGTH = 400;
 
-/** Keys and names may come from outside, and the message goes to a terminal. */
+/** Truncates text and escapes control characters: keys and names may be untrusted, and are printed to a terminal. */
 function oneLine(text: string): string {
   const safe = text.slice(0, MAX_LENGTH).replace(/[\p{Cc}\u2028\u2029]/gu, (control) => inspect(control).slice(1, -1));
   return text.length > MAX_LENGTH ? `${safe}…` : safe;
@@ -26,7 +26,7 @@ function showExpected(value: unknown): string {
   return label ?? `${value.constructor.name} ${show(sample)}`;
 }
 
-export const counted = (count: number): string => `${count} ${count === 1 ? 'event' : 'events'}`;
+export const countEvents = (count: number): string => `${count} ${count === 1 ? 'event' : 'events'}`;
 
 export function describeExpectation(expectation: Expectation): string {
   const fields = Object.entries(expectation)
@@ -46,17 +46,17 @@ function describeDifference({ path, expected, actual }: Difference): string {
   return `    ${oneLine(path)}: expected ${showExpected(expected)}, got ${show(actual)}${hint}`;
 }
 
-function firstOf<T>(items: readonly T[], limit: number, indent: string, describe: (item: T) => string[]): string[] {
+function listUpTo<T>(items: readonly T[], limit: number, indent: string, describe: (item: T) => string[]): string[] {
   const more = items.length > limit ? [`${indent}and ${items.length - limit} more`] : [];
   return [...items.slice(0, limit).flatMap(describe), ...more];
 }
 
 export function listEvents(events: readonly ReportedEvent[]): string[] {
-  return firstOf(events, MAX_EVENTS, '  ', (event) => [describeEvent(event)]);
+  return listUpTo(events, MAX_EVENTS, '  ', (event) => [describeEvent(event)]);
 }
 
-/** The share of two names that their common start and end make up, which is high for a slip of the keys. */
-function likeness(a: string, b: string): number {
+/** The fraction of the longer name that the common prefix and suffix cover. It is high for a typo. */
+function similarity(a: string, b: string): number {
   const shorter = Math.min(a.length, b.length);
   let start = 0;
   let end = 0;
@@ -65,28 +65,28 @@ function likeness(a: string, b: string): number {
   return (start + end) / Math.max(a.length, b.length, 1);
 }
 
-/** The events that come nearest to an expectation, each with what differs. */
+/** Lists the events closest to an expectation, each with its differences. */
 export function listClosest(expectation: Expectation, events: readonly ReportedEvent[]): string[] {
   if (events.length === 0) return ["No event was reported. Is it below the reporter's level, or not awaited?"];
   const { name } = expectation;
   const ranked = events
     .map((event) => {
       const found = [...differences(expectation, event)];
-      const named = found[0]?.path !== 'name';
-      const nearness = named
+      const nameMatches = found[0]?.path !== 'name';
+      const score = nameMatches
         ? 2
         : typeof name === 'string'
-          ? likeness(name.toLowerCase(), event.name.toLowerCase())
+          ? similarity(name.toLowerCase(), event.name.toLowerCase())
           : 0;
-      return { event, found, nearness };
+      return { event, found, score };
     })
-    .sort((a, b) => b.nearness - a.nearness || a.found.length - b.found.length);
+    .sort((a, b) => b.score - a.score || a.found.length - b.found.length);
   return [
-    `The closest of ${counted(events.length)}:`,
-    ...firstOf(ranked, MAX_EVENTS, '  ', ({ event, found }) => [
+    `The closest of ${countEvents(events.length)}:`,
+    ...listUpTo(ranked, MAX_EVENTS, '  ', ({ event, found }) => [
       describeEvent(event),
       ...(found.length === 0 ? ['    matches, but another expectation needs it'] : []),
-      ...firstOf(found, MAX_DIFFERENCES, '    ', (difference) => [describeDifference(difference)]),
+      ...listUpTo(found, MAX_DIFFERENCES, '    ', (difference) => [describeDifference(difference)]),
     ]),
   ];
 }

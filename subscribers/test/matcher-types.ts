@@ -12,7 +12,7 @@ import type { AnyReporter, Reporter } from '../../src/core/reporter-api.js';
 /** A ref, an instance, a type name, some of a ref's fields, or `null` for none. */
 type RefMatcher = RefInput | string | { readonly type?: string | RegExp; readonly id?: RefInput['id'] | RegExp } | null;
 
-/** What an event must have. What it does not name may be anything. */
+/** What an event must have. A field that is left out matches anything. */
 export interface EventMatcher<Payload = object> {
   /** Some of the top-level keys, each with an equal value or a RegExp for the value's text. */
   readonly payload?: Payload | undefined;
@@ -29,7 +29,10 @@ export interface EventMatcher<Payload = object> {
 
 export type ExpectedName<Catalog> = HeardName<Catalog> | RegExp;
 
-/** A field may be expected as it was given (a `Date`) or as it arrives (its text). `measure` may add `error`. */
+/**
+ * An expected field may have the type passed to `notify` (a `Date`) or the delivered type (a string). `error` is always
+ * allowed, since `measure` may add it.
+ */
 type SomeFields<Arrives, Given> = Arrives extends unknown
   ? {
       readonly [Key in keyof Arrives]?:

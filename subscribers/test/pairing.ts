@@ -1,33 +1,34 @@
 /**
- * Gives as many wishes as possible an item of their own, by augmenting paths. `candidates[i]` lists what would do for
- * wish `i`. First come, first served is not enough: a loose wish may take the only item that fits a strict one.
+ * Assigns a distinct item to as many expectations as possible (bipartite matching by augmenting paths). `candidates[i]`
+ * lists the items that satisfy expectation `i`. A greedy assignment is not enough: a loose expectation could take the
+ * only item that satisfies a strict one.
  */
 export function pairUp<Item>(candidates: readonly (readonly Item[])[]): (Item | undefined)[] {
-  const given = candidates.map((): Item | undefined => undefined);
-  const holders = new Map<Item, number>();
+  const assigned = candidates.map((): Item | undefined => undefined);
+  const owners = new Map<Item, number>();
 
-  /** Searches breadth first for a free item, noting which wish led to each item on the way. */
-  const findFree = (wish: number, wantedBy: Map<Item, number>): Item | undefined => {
-    const queue = [wish];
-    for (const asking of queue) {
-      for (const item of candidates[asking] ?? []) {
+  /** Searches breadth first for an unassigned item, recording in `wantedBy` which expectation reached each item. */
+  const findFree = (expectation: number, wantedBy: Map<Item, number>): Item | undefined => {
+    const queue = [expectation];
+    for (const current of queue) {
+      for (const item of candidates[current] ?? []) {
         if (wantedBy.has(item)) continue;
-        wantedBy.set(item, asking);
-        const holder = holders.get(item);
-        if (holder === undefined) return item;
-        queue.push(holder);
+        wantedBy.set(item, current);
+        const owner = owners.get(item);
+        if (owner === undefined) return item;
+        queue.push(owner);
       }
     }
     return undefined;
   };
 
-  for (const wish of candidates.keys()) {
+  for (const expectation of candidates.keys()) {
     const wantedBy = new Map<Item, number>();
-    for (let item = findFree(wish, wantedBy); item !== undefined;) {
-      const taker = wantedBy.get(item) as number;
-      holders.set(item, taker);
-      [given[taker], item] = [item, given[taker]];
+    for (let item = findFree(expectation, wantedBy); item !== undefined;) {
+      const newOwner = wantedBy.get(item) as number;
+      owners.set(item, newOwner);
+      [assigned[newOwner], item] = [item, assigned[newOwner]];
     }
   }
-  return given;
+  return assigned;
 }

@@ -1,12 +1,12 @@
 import type { EventCatalog, HeardEvent, RegisteredCatalog } from '../../src/core/event/catalog-types.js';
 import type { ReportedEvent } from '../../src/core/event/event.js';
 import type { Subscriber } from '../../src/core/event/subscriber.js';
+import { requireEach, requireNone, requireOne } from './checks.js';
 import { MATCHER_KEYS, toExpectation, toExpectations } from './expectation.js';
 import type { ExpectedEvent, ExpectedName, MatcherFor } from './matcher-types.js';
-import { requireEach, requireNone, requireOne } from './verdicts.js';
 
 /**
- * Keeps every event that it is given, for a test to look at afterwards.
+ * Records every event that it receives, for a test to inspect afterwards.
  *
  * @example
  * const recorded = new TestSubscriber();
@@ -22,12 +22,12 @@ export class TestSubscriber<Catalog extends EventCatalog | undefined = Registere
     this.events.push(event);
   }
 
-  /** Forgets the events so far. */
+  /** Removes the recorded events. */
   clear(): void {
     this.events.length = 0;
   }
 
-  /** Asserts that a kept event matches, and returns the first. */
+  /** Asserts that a recorded event matches, and returns the first. */
   assertEventReported(matcher?: ExpectedEvent<Catalog>): ReportedEvent;
   assertEventReported<const Name extends ExpectedName<Catalog>>(
     name: Name,
@@ -37,7 +37,7 @@ export class TestSubscriber<Catalog extends EventCatalog | undefined = Registere
     return requireOne(toExpectation(args, MATCHER_KEYS, 'assertEventReported()'), this.events);
   }
 
-  /** Asserts that no kept event matches; with no name and no matcher, that there is none. */
+  /** Asserts that no recorded event matches. With no name and no matcher, asserts that nothing was recorded. */
   assertNoEventReported(matcher?: ExpectedEvent<Catalog>): void;
   assertNoEventReported<const Name extends ExpectedName<Catalog>>(
     name: Name,
@@ -47,7 +47,7 @@ export class TestSubscriber<Catalog extends EventCatalog | undefined = Registere
     requireNone(toExpectation(args, MATCHER_KEYS, 'assertNoEventReported()'), this.events);
   }
 
-  /** Asserts that each matcher has a kept event of its own, in any order. Returns them in the matchers' order. */
+  /** Asserts that each matcher matches a different event, in any order. Returns the events in the matchers' order. */
   assertEventsReported(expected: readonly ExpectedEvent<Catalog>[]): ReportedEvent[];
   assertEventsReported(...args: unknown[]): ReportedEvent[] {
     return requireEach(toExpectations(args, MATCHER_KEYS), () => this.events);

@@ -1,8 +1,8 @@
 import type {} from 'vitest';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
-import { overBlock } from './assertions.js';
+import { runBlock } from './assertions.js';
+import { explainMissing, explainUnwanted, matching } from './checks.js';
 import type { After, CatalogOf, ExpectedEvent, ExpectedName, MatcherFor, On, SharedReporter } from './matcher-types.js';
-import { explainMissing, explainUnwanted, matching } from './verdicts.js';
 
 interface Verdict {
   pass: boolean;
@@ -35,7 +35,7 @@ export const eventMatchers = {
     if (typeof fn !== 'function') {
       throw new TypeError('toReportEvent() needs a function to run: expect(() => checkout()).toReportEvent(…).');
     }
-    return overBlock('toReportEvent()', [...args, fn], (expectation, events) => {
+    return runBlock('toReportEvent()', [...args, fn], (expectation, events) => {
       const found = matching(expectation, events);
       const pass = found.length > 0;
       return {
@@ -48,5 +48,5 @@ export const eventMatchers = {
 
 // Vitest keeps the running `expect` under this key (GLOBAL_EXPECT in @vitest/expect). Importing 'vitest' for it would
 // throw from CommonJS, and wherever Vitest is not installed.
-const running = globalThis as Record<symbol, { extend(matchers: object): void } | undefined>;
-running[Symbol.for('expect-global')]?.extend(eventMatchers);
+const globals = globalThis as Record<symbol, { extend(matchers: object): void } | undefined>;
+globals[Symbol.for('expect-global')]?.extend(eventMatchers);

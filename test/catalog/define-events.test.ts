@@ -68,7 +68,7 @@ describe('a reporter with a catalogue', () => {
     ]);
   });
 
-  test('throws each breach under raiseOnError, after it has delivered the event', () => {
+  test('throws each violation under raiseOnError, after it has delivered the event', () => {
     const { reporter, names } = recordingReporter({ catalog, raiseOnError: true });
     expect(() => reporter.notify('nope')).toThrow('The event "nope" is not in the catalogue.');
     expect(() => reporter.notify('order.placed', {})).toThrow('orderId: expected number');
@@ -113,7 +113,7 @@ describe('a reporter with a catalogue', () => {
     expect(names()).toEqual(['order.placed', 'order.placed', 'eventrail.invalid']);
   });
 
-  test('runs an asynchronous check once, and flush waits for its verdict', async () => {
+  test('runs an asynchronous check once, and flush waits for its result', async () => {
     let runs = 0;
     const payload = z.object({ id: z.number() }).refine(async ({ id }) => ++runs && id > 0);
     const { reporter, names } = recordingReporter({ catalog: defineEvents({ a: { payload } }) });

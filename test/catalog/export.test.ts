@@ -54,8 +54,8 @@ describe('the JSON Schema', () => {
     const catalog = defineEvents({ [name]: { payload }, other: { payload: money } });
     const fits = compile(catalog);
     const { reporter } = recordingReporter();
-    const verdicts = [...good, ...bad].map((value) => fits({ ...reporter.notify(name, value), timestamp: '' }));
-    expect(verdicts).toEqual([...good.map(() => true), ...bad.map(() => false)]);
+    const results = [...good, ...bad].map((value) => fits({ ...reporter.notify(name, value), timestamp: '' }));
+    expect(results).toEqual([...good.map(() => true), ...bad.map(() => false)]);
   });
 
   test('refuses a name that is not listed, even when none is', () => {

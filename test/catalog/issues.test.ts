@@ -7,13 +7,14 @@ import { z as z3 } from 'zod/v3';
 import { defineEvents } from 'eventrail/catalog';
 import { recordingReporter } from '../support/recording.ts';
 
-function breachOf(schema, payload) {
+function violationOf(schema, payload) {
   const { reporter, events } = recordingReporter({ catalog: defineEvents({ a: { payload: schema } }) });
   reporter.notify('a', payload);
   return events[1];
 }
 
-const told = (schema, payload) => breachOf(schema, payload)?.payload.issues.map((i) => `${i.path}: ${i.expected}`);
+const issuesOf = (schema, payload) =>
+  violationOf(schema, payload)?.payload.issues.map((i) => `${i.path}: ${i.expected}`);
 const handWritten = (validate) => ({ '~standard': { version: 1, vendor: 'own', validate } });
 
 test.each([
@@ -40,8 +41,8 @@ test.each([
   [z.strictObject({}), { extra: 1 }, 'f.extra: no such key'],
   [z.record(z.uuid(), z.any()), { other: 1 }, 'f: keys that its schema accepts'],
   [z.string().refine(() => false), 'a', 'f: a value that passes its custom check'],
-])('zod tells the path and what was expected (%#)', (field, value, expected) => {
-  expect(told(z.object({ f: field }), { f: value })).toEqual([expected]);
+])('zod gives the path and what was expected (%#)', (field, value, expected) => {
+  expect(issuesOf(z.object({ f: field }), { f: value })).toEqual([expected]);
 });
 
 test.each([
@@ -59,24 +60,24 @@ test.each([
     'a',
     'f: a value that passes its custom check',
   ],
-])('Valibot tells the path and what was expected (%#)', (field, value, expected) => {
-  expect(told(v.object({ f: field }), { f: value })).toEqual([expected]);
+])('Valibot gives the path and what was expected (%#)', (field, value, expected) => {
+  expect(issuesOf(v.object({ f: field }), { f: value })).toEqual([expected]);
 });
 
 test('zod/mini, zod 3 and a hand-written schema all refuse a bad payload and pass a good one', () => {
   const own = handWritten((value) => (value.n === 1 ? { value } : { issues: [{ message: '', path: [{ key: 'n' }] }] }));
   const schemas = [mini.object({ n: mini.number() }), z3.object({ n: z3.number() }), own];
-  expect(schemas.map((schema) => told(schema, { n: 'x' }))).toEqual([
+  expect(schemas.map((schema) => issuesOf(schema, { n: 'x' }))).toEqual([
     ['n: number'],
     ['n: number'],
     ['n: a value that its schema accepts'],
   ]);
-  expect(schemas.map((schema) => told(schema, { n: 1 }))).toEqual([undefined, undefined, undefined]);
+  expect(schemas.map((schema) => issuesOf(schema, { n: 1 }))).toEqual([undefined, undefined, undefined]);
 });
 
-test('a refusal with an empty list of issues is still a refusal', () => {
+test('a result with an empty list of issues is still a failure', () => {
   expect(
-    told(
+    issuesOf(
       handWritten(() => ({ issues: [] })),
       {},
     ),
@@ -84,21 +85,21 @@ test('a refusal with an empty list of issues is still a refusal', () => {
 });
 
 test('a payload that is wrong in a great many places gives its first twenty issues', () => {
-  expect(told(z.array(z.string()), new Array(50_000).fill(0))).toHaveLength(20);
+  expect(issuesOf(z.array(z.string()), new Array(50_000).fill(0))).toHaveLength(20);
 });
 
-test('a recursive schema finds a fault deep down, and passes a sound value', () => {
+test('a recursive schema finds a deeply nested error, and passes a valid value', () => {
   const tree = z.object({
     id: z.number(),
     get children() {
       return z.array(tree);
     },
   });
-  expect(told(tree, { id: 1, children: [{ id: 'x', children: [] }] })).toEqual(['children.0.id: number']);
-  expect(told(tree, { id: 1, children: [{ id: 2, children: [] }] })).toBeUndefined();
+  expect(issuesOf(tree, { id: 1, children: [{ id: 'x', children: [] }] })).toEqual(['children.0.id: number']);
+  expect(issuesOf(tree, { id: 1, children: [{ id: 2, children: [] }] })).toBeUndefined();
 });
 
-test('no refused value shows in the breach, whatever the library or the message', () => {
+test('no rejected value appears in the violation event, whatever the library or the message', () => {
   const quoting = (value) => `got ${JSON.stringify(value)}`;
   const cases = [
     (s) => [z.number({ error: ({ input }) => quoting(input) }), s],
@@ -129,7 +130,7 @@ test('no refused value shows in the breach, whatever the library or the message'
   fc.assert(
     fc.property(secrets, (secret) => {
       for (const [at, make] of cases.entries()) {
-        const { payload, message } = breachOf(...(make(secret) as [any, any]));
+        const { payload, message } = violationOf(...(make(secret) as [any, any]));
         expect(JSON.stringify([payload, message]), `case ${at}`).not.toContain(secret);
       }
     }),

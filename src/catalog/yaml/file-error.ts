@@ -1,5 +1,5 @@
-/** A fault in a registry. `loadCatalog` adds the file's name. */
-export class Mistake extends Error {
+/** An error in the content of a YAML catalogue. `loadCatalog` adds the file's name to the message. */
+export class CatalogFileError extends Error {
   readonly line: number | undefined;
 
   constructor(line: number | undefined, message: string) {
@@ -8,7 +8,7 @@ export class Mistake extends Error {
   }
 }
 
-/** A piece of the file, fit for a message. */
+/** Quotes and truncates text from the file, for an error message. */
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 }

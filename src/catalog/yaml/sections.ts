@@ -1,9 +1,9 @@
 import { isLevel, type Level, LEVELS } from '../../core/event/levels.js';
-import { type Entries, faultOfName } from '../entry.js';
-import { Mistake, quoted } from './file-error.js';
-import type { Branch } from './tree.js';
+import { type Entries, findNameError } from '../entry.js';
+import { CatalogFileError, quoted } from './file-error.js';
+import type { YamlEntry } from './tree.js';
 
-/** What one section says of an event. */
+/** An event's fields in one section of the file. */
 interface Listing {
   readonly line: number;
   description?: string;
@@ -14,19 +14,24 @@ type Section = Map<string, Listing>;
 
 const SHARED = 'shared';
 
-// A key with more keys beneath it is part of a name, so `user.level` and `product.description` can be events.
-const isField = ({ key, value }: Branch): boolean =>
+// A `description` or `level` key that has nested keys is part of an event's name, not a field. This allows events such
+// as `user.level` and `product.description`.
+const isField = ({ key, value }: YamlEntry): boolean =>
   (key === 'description' || key === 'level') && typeof value !== 'object';
 
 function toLevel(text: string, line: number, name: string): Level {
   const level = text.trim().toLowerCase();
   if (isLevel(level)) return level;
-  throw new Mistake(line, `Unknown level ${quoted(text)} for ${quoted(name)}: use one of ${LEVELS.join(', ')}.`);
+  throw new CatalogFileError(
+    line,
+    `Unknown level ${quoted(text)} for ${quoted(name)}: use one of ${LEVELS.join(', ')}.`,
+  );
 }
 
-function addListing(section: Section, name: string, line: number, fields: readonly Branch[]): void {
+function addListing(section: Section, name: string, line: number, fields: readonly YamlEntry[]): void {
   const earlier = section.get(name);
-  if (earlier !== undefined) throw new Mistake(line, `${quoted(name)} is already listed on line ${earlier.line}.`);
+  if (earlier !== undefined)
+    throw new CatalogFileError(line, `${quoted(name)} is already listed on line ${earlier.line}.`);
   const listing: Listing = { line };
   for (const field of fields) {
     if (typeof field.value !== 'string' || field.value.trim() === '') continue;
@@ -36,52 +41,59 @@ function addListing(section: Section, name: string, line: number, fields: readon
   section.set(name, listing);
 }
 
-function addEvents(section: Section, { key, line, value = [] }: Branch, outer?: string): void {
-  const name = outer === undefined ? key : `${outer}.${key}`;
+function addEvents(section: Section, { key, line, value = [] }: YamlEntry, parentName?: string): void {
+  const name = parentName === undefined ? key : `${parentName}.${key}`;
   if (typeof value === 'string') {
     const asEvent = `if ${quoted(name)} is an event, put "description: …" beneath it`;
-    if (outer === undefined) throw new Mistake(line, `${quoted(name)} has text for a value: ${asEvent}.`);
-    throw new Mistake(
+    if (parentName === undefined) throw new CatalogFileError(line, `${quoted(name)} has text for a value: ${asEvent}.`);
+    throw new CatalogFileError(
       line,
-      `Unknown key ${quoted(key)} in ${quoted(outer)}: use description or level; or, ${asEvent}.`,
+      `Unknown key ${quoted(key)} in ${quoted(parentName)}: use description or level; or, ${asEvent}.`,
     );
   }
-  const fault = faultOfName(name);
-  if (fault !== undefined) throw new Mistake(line, fault);
+  const nameError = findNameError(name);
+  if (nameError !== undefined) throw new CatalogFileError(line, nameError);
   const fields = value.filter(isField);
   if (fields.length > 0 || value.length === 0) addListing(section, name, line, fields);
-  for (const branch of value) if (!isField(branch)) addEvents(section, branch, name);
+  for (const entry of value) if (!isField(entry)) addEvents(section, entry, name);
 }
 
-function readSection({ key, line, value = [] }: Branch): Section {
+function readSection({ key, line, value = [] }: YamlEntry): Section {
   if (typeof value === 'string' || value.some(isField)) {
-    throw new Mistake(line, `${quoted(key)} is not a section of events: put events under "shared:" or an environment.`);
+    throw new CatalogFileError(
+      line,
+      `${quoted(key)} is not a section of events: put events under "shared:" or an environment.`,
+    );
   }
-  if (key !== SHARED && key.toLowerCase() === SHARED) throw new Mistake(line, `Write ${quoted(key)} as "shared".`);
+  if (key !== SHARED && key.toLowerCase() === SHARED)
+    throw new CatalogFileError(line, `Write ${quoted(key)} as "shared".`);
   const section: Section = new Map();
-  for (const branch of value) addEvents(section, branch);
+  for (const entry of value) addEvents(section, entry);
   return section;
 }
 
 /**
- * The events of `shared`, with the fields that the environment's section gives laid over them. Every section is
- * checked, so that a mistake under `production` shows in development.
+ * The events of `shared`, overridden field by field by the environment's section. Every section is validated, so that
+ * an error under `production` is also reported in development.
  */
-export function entriesFor(env: string, tree: Branch['value']): Entries {
+export function entriesFor(env: string, tree: YamlEntry['value']): Entries {
   if (typeof tree !== 'object') {
-    throw new Mistake(1, `The file ${tree === undefined ? 'is empty' : 'has no sections'}: start it with "shared:".`);
+    throw new CatalogFileError(
+      1,
+      `The file ${tree === undefined ? 'is empty' : 'has no sections'}: start it with "shared:".`,
+    );
   }
   const named = tree.filter(({ key }) => !key.startsWith('x-'));
-  const sections = new Map(named.map((branch) => [branch.key, readSection(branch)]));
+  const sections = new Map(named.map((entry) => [entry.key, readSection(entry)]));
   if (!sections.has(SHARED) && !sections.has(env)) {
-    throw new Mistake(tree[0]?.line ?? 1, `The file has no section "shared", and none for ${quoted(env)}.`);
+    throw new CatalogFileError(tree[0]?.line ?? 1, `The file has no section "shared", and none for ${quoted(env)}.`);
   }
   const shared = sections.get(SHARED) ?? new Map<string, Listing>();
   for (const [title, section] of sections) {
     for (const [name, { description, line }] of section) {
       if ((description ?? shared.get(name)?.description) !== undefined) continue;
       const elsewhere = title === SHARED ? '' : ', here or under "shared"';
-      throw new Mistake(line, `The event ${quoted(name)} has no description${elsewhere}.`);
+      throw new CatalogFileError(line, `The event ${quoted(name)} has no description${elsewhere}.`);
     }
   }
   const entries = new Map(shared);

@@ -2,20 +2,23 @@ import type { Node } from 'oxc-parser';
 import type { Scopes } from './scopes.js';
 import { keyName, stringValue, type Syntax, unwrap } from './syntax.js';
 
-/** How a value is made from a module: `new Reporter().child()` is `eventrail` and `.Reporter`, `new`, `.child`, `()`. */
-export interface Provenance {
+/**
+ * How a value derives from an imported module. For `new Reporter().child()`, the specifier is `eventrail` and the steps
+ * are `.Reporter`, `new`, `.child` and `()`.
+ */
+export interface ImportTrace {
   readonly specifier: string;
   readonly steps: readonly string[];
 }
 
-/** What a file exports by name, and the modules behind its `export *`. */
+/** A file's named exports, and the specifiers of its `export *` statements. */
 export interface Exports {
-  /** By step, such as `.default`. */
-  readonly named: ReadonlyMap<string, Provenance | undefined>;
+  /** Keyed by the export's name in the form of a step, such as `.default`. */
+  readonly named: ReadonlyMap<string, ImportTrace | undefined>;
   readonly stars: readonly string[];
 }
 
-// It also ends a circle, such as `var a = b, b = a`.
+// The limit also stops cycles, such as `var a = b, b = a`.
 const MAX_HOPS = 100;
 
 function loadedModule(node: Node, scopes: Scopes): Node | undefined {
@@ -29,8 +32,8 @@ function loadedModule(node: Node, scopes: Scopes): Node | undefined {
   return node.callee.name === 'require' && scopes.isGlobal('require', node) ? node.arguments[0] : undefined;
 }
 
-/** Follows an expression back to the module that it comes from, if the file shows the whole way. */
-export function provenanceOf(expression: Node, scopes: Scopes): Provenance | undefined {
+/** Traces an expression back to an import. Returns `undefined` if any step cannot be determined from this file. */
+export function traceToImport(expression: Node, scopes: Scopes): ImportTrace | undefined {
   const steps: string[] = [];
   let node = unwrap(expression);
   for (let hops = 0; hops < MAX_HOPS; hops++) {
@@ -58,33 +61,33 @@ function declaredNames(declaration: Node | null): Node[] {
     const isValue = declaration?.type === 'FunctionDeclaration' || declaration?.type === 'ClassDeclaration';
     return isValue && declaration.id ? [declaration.id] : [];
   }
-  const within = (node: Node | null): Node[] => {
-    if (node?.type === 'ObjectPattern') return node.properties.flatMap(within);
-    if (node?.type === 'ArrayPattern') return node.elements.flatMap(within);
-    if (node?.type === 'Property') return within(node.value);
-    if (node?.type === 'RestElement') return within(node.argument);
-    if (node?.type === 'AssignmentPattern') return within(node.left);
+  const namesIn = (node: Node | null): Node[] => {
+    if (node?.type === 'ObjectPattern') return node.properties.flatMap(namesIn);
+    if (node?.type === 'ArrayPattern') return node.elements.flatMap(namesIn);
+    if (node?.type === 'Property') return namesIn(node.value);
+    if (node?.type === 'RestElement') return namesIn(node.argument);
+    if (node?.type === 'AssignmentPattern') return namesIn(node.left);
     return node ? [node] : [];
   };
-  return declaration.declarations.flatMap(({ id }) => within(id));
+  return declaration.declarations.flatMap(({ id }) => namesIn(id));
 }
 
-/** Only `export` statements count: anyone can change a CommonJS module's exports. */
+/** Reads only `export` statements. CommonJS exports are ignored, since any code can reassign them. */
 export function exportsOf({ program }: Syntax, scopes: Scopes): Exports {
-  const named = new Map<string, Provenance | undefined>();
+  const named = new Map<string, ImportTrace | undefined>();
   const stars: string[] = [];
   const step = (name: Node): string => `.${keyName(name) ?? ''}`;
   for (const node of program.body) {
     if (node.type === 'ExportDefaultDeclaration') {
-      named.set('.default', provenanceOf(node.declaration, scopes));
+      named.set('.default', traceToImport(node.declaration, scopes));
     } else if (node.type === 'ExportAllDeclaration' && node.exportKind !== 'type') {
       if (node.exported === null) stars.push(node.source.value);
       else named.set(step(node.exported), { specifier: node.source.value, steps: [] });
     } else if (node.type === 'ExportNamedDeclaration') {
-      for (const name of declaredNames(node.declaration)) named.set(step(name), provenanceOf(name, scopes));
+      for (const name of declaredNames(node.declaration)) named.set(step(name), traceToImport(name, scopes));
       for (const { local, exported } of node.specifiers) {
-        const passedOn = node.source && { specifier: node.source.value, steps: [step(local)] };
-        named.set(step(exported), passedOn ?? provenanceOf(local, scopes));
+        const reexported = node.source && { specifier: node.source.value, steps: [step(local)] };
+        named.set(step(exported), reexported ?? traceToImport(local, scopes));
       }
     }
   }

@@ -1,7 +1,7 @@
 import { AssertionError } from 'node:assert';
 import type { ReportedEvent } from '../../src/core/event/event.js';
 import { type Expectation, matches } from './expectation.js';
-import { counted, describeExpectation, listClosest, listEvents } from './explain.js';
+import { countEvents, describeExpectation, listClosest, listEvents } from './explain.js';
 import { pairUp } from './pairing.js';
 
 type Events = readonly ReportedEvent[];
@@ -20,11 +20,11 @@ export function explainMissing(expectation: Expectation, events: Events): string
 }
 
 export function explainUnwanted(expectation: Expectation, found: Events): string {
-  const heading = `Expected no ${describeExpectation(expectation)}, and got ${counted(found.length)}:`;
+  const heading = `Expected no ${describeExpectation(expectation)}, and got ${countEvents(found.length)}:`;
   return [heading, ...listEvents(found)].join('\n');
 }
 
-/** The first event that matches. */
+/** Returns the first event that matches, or throws an `AssertionError`. */
 export function requireOne(expectation: Expectation, events: Events): ReportedEvent {
   const found = events.find((event) => matches(expectation, event));
   if (found === undefined) throw failure(explainMissing(expectation, events));
@@ -36,7 +36,7 @@ export function requireNone(expectation: Expectation, events: Events): void {
   if (found.length > 0) throw failure(explainUnwanted(expectation, found));
 }
 
-/** An event of its own for each expectation, in their order. */
+/** Returns a different matching event for each expectation, in their order, or throws an `AssertionError`. */
 export function requireEach(
   expectations: readonly Expectation[],
   eventsFor: (expectation: Expectation) => Events,
@@ -44,7 +44,7 @@ export function requireEach(
   const paired = pairUp(expectations.map((expectation) => matching(expectation, eventsFor(expectation))));
   const unmet = expectations.filter((_, at) => paired[at] === undefined);
   if (unmet.length === 0) return paired as ReportedEvent[];
-  const heading = `Found ${expectations.length - unmet.length} of the ${counted(expectations.length)} expected.`;
+  const heading = `Found ${expectations.length - unmet.length} of the ${countEvents(expectations.length)} expected.`;
   const reasons = unmet
     .slice(0, MAX_EXPLAINED)
     .map((expectation) => explainMissing(expectation, eventsFor(expectation)));

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import type { UnpluginBuildContext } from 'unplugin';
-import type { Host } from './proof.js';
+import type { Bundler } from './reporter-detector.js';
 
 interface RollupContext {
   resolve(specifier: string, importer: string): Promise<{ id: string; external: unknown } | null>;
@@ -10,8 +10,8 @@ interface RollupContext {
 async function resolveIn(context: UnpluginBuildContext, specifier: string, importer: string): Promise<unknown> {
   const native = context.getNativeBuildContext?.();
   if (native?.framework === 'esbuild') {
-    const asked = { importer, resolveDir: dirname(importer), namespace: 'file', kind: 'import-statement' } as const;
-    const { path, namespace, external } = await native.build.resolve(specifier, asked);
+    const options = { importer, resolveDir: dirname(importer), namespace: 'file', kind: 'import-statement' } as const;
+    const { path, namespace, external } = await native.build.resolve(specifier, options);
     return !external && namespace === 'file' && path;
   }
   if (native?.framework === 'webpack') {
@@ -21,13 +21,13 @@ async function resolveIn(context: UnpluginBuildContext, specifier: string, impor
   return resolved && !resolved.external && resolved.id;
 }
 
-/** The bundler behind a transform hook's `this`. An import that fails to resolve is the bundler's to report. */
-export function hostOf(context: UnpluginBuildContext): Host {
+/** Wraps a transform hook's `this`. An unresolved import gives `undefined`: the bundler reports that error itself. */
+export function bundlerOf(context: UnpluginBuildContext): Bundler {
   return {
     resolve: async (specifier, importer) => {
       const path = await resolveIn(context, specifier, importer).catch(() => undefined);
       return typeof path === 'string' ? path : undefined;
     },
-    dependOn: (file) => context.addWatchFile(file),
+    addWatchFile: (file) => context.addWatchFile(file),
   };
 }
