@@ -1,5 +1,5 @@
-// The part of https://standardschema.dev that the catalogue reads. The standard is made to be declared in place, which
-// spares users a dependency that holds types alone.
+// The part of https://standardschema.dev that the catalogue reads. The standard is meant to be copied into a project,
+// which saves users a types-only dependency.
 
 export interface SchemaIssue {
   readonly message: string;
@@ -23,9 +23,4 @@ export interface StandardSchema<Input = unknown> {
 
 export function isStandardSchema(value: unknown): value is StandardSchema {
   return typeof (value as Partial<StandardSchema> | null | undefined)?.['~standard']?.validate === 'function';
-}
-
-/** Whether the schema is zod 4's, in its classic or its mini form. */
-export function isZod4(schema: StandardSchema): boolean {
-  return schema['~standard'].vendor === 'zod' && '_zod' in schema;
 }
