@@ -54,7 +54,7 @@ describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
   });
 
   test('concurrent jobs, added alone and in bulk, each keep their own context', async () => {
-    const { reporter, queue, finished, named } = open(async (job) => {
+    const { reporter, queue, finished, named, errors } = open(async (job) => {
       await new Promise(setImmediate);
       reporter.annotate({ n: job.data.n });
     });
@@ -62,6 +62,7 @@ describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
     await Promise.all(Array.from({ length: 60 }, (_, n) => reporter.withContext({ n }, () => add(n))));
     for (const { payload, context } of await finished(90)) expect(context.n).toBe(payload.n);
     expect(new Set(named('job.enqueued').map(({ payload }) => payload.id)).size).toBe(90);
+    expect(errors).toEqual([]);
   });
 
   test("each attempt is reported, under the queue's default options", async () => {
@@ -111,7 +112,7 @@ describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
   });
 
   test('every job of a flow carries the context', async () => {
-    const { reporter, name: queueName, finished, named } = open(async () => {});
+    const { reporter, name: queueName, finished, named, errors } = open(async () => {});
     const flows = trackQueue(trackQueue(new FlowProducer({ connection }), { reporter }), { reporter });
     onTestFinished(() => flows.close());
     const flow = { name: 'parent', queueName, children: [{ name: 'child', queueName }] };
@@ -119,6 +120,7 @@ describe.runIf(available('Redis', await answers(REDIS_URL)))('BullMQ', () => {
     expect((await finished(4)).map(({ context }) => context.requestId)).toEqual(['r1', 'r1', 'r1', 'r1']);
     const enqueued = named('job.enqueued').map(({ payload }) => `${payload.name} ${payload.queue}`);
     expect(enqueued.sort()).toEqual(['child', 'child', 'parent', 'parent'].map((job) => `${job} ${queueName}`));
+    expect(errors).toEqual([]);
   });
 
   test('a scheduled job, which has no ticket, is still a unit', async () => {

@@ -23,7 +23,7 @@ async function open(options = {}, level = 'debug') {
 const row = (id) => ({ data: { id, definition: 'private', createdAtMs: 1, updatedAtMs: 1 } });
 
 test('each query is a debug event, with none of its values', async () => {
-  const { prisma, rows, events, everything } = await open();
+  const { prisma, rows, events, everything, errors } = await open();
   await rows.create(row('private-1'));
   expect(await prisma.$queryRaw`SELECT ${'private'} AS word`).toEqual([{ word: 'private' }]);
   await prisma.$queryRawUnsafe("SELECT 'private'");
@@ -34,6 +34,7 @@ test('each query is a debug event, with none of its values', async () => {
   ]);
   expect(events[0]).toMatchObject({ name: 'db.query', level: 'debug', source: 'db', durationMs: expect.any(Number) });
   expect(everything()).not.toContain('private');
+  expect(errors).toEqual([]);
 });
 
 test("a failed query is a warning without Prisma's message, which quotes the values", async () => {

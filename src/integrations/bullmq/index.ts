@@ -1,10 +1,12 @@
 // The ticket travels in the job's options, which BullMQ stores whole. Its `telemetry` option could carry it too, but
 // there is room for only one of those, and OpenTelemetry needs it.
 import type { Job } from 'bullmq';
+import type { Engine } from '../../core/report/engine.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { enqueue, type JobIdentity, run } from '../jobs/job.js';
+import { readPrivate, requireMember } from '../private-access.js';
 
 export interface BullMqOptions {
   reporter?: AnyReporter | undefined;
@@ -44,9 +46,17 @@ function stamped(entry: Entry, eventrail: string): Entry {
   return children === undefined ? { ...entry, opts } : { ...entry, opts, children };
 }
 
-function jobsIn(added: Added): JobIdentity[] {
+/** BullMQ does not promise to keep an option that it does not know. A stub of a queue may return no options at all. */
+function checkTicketKept(engine: Engine, { opts }: Partial<BullMqJob>): void {
+  readPrivate(engine, 'BullMQ', 'Jobs run without the context, actor and tags of whoever enqueued them.', () =>
+    requireMember(opts === undefined || 'eventrail' in opts, 'job.opts.eventrail'),
+  );
+}
+
+function jobsIn(engine: Engine, added: Added): JobIdentity[] {
   if (added === undefined) return [];
-  if ('job' in added) return [added.job, ...(added.children ?? [])].flatMap(jobsIn);
+  if ('job' in added) return [added.job, ...(added.children ?? [])].flatMap((inner) => jobsIn(engine, inner));
+  checkTicketKept(engine, added);
   return [{ queue: added.queueName, name: added.name, id: added.id }];
 }
 
@@ -59,7 +69,7 @@ function jobsIn(added: Added): JobIdentity[] {
 export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMqOptions = {}): Queue {
   checkOptionNames(options, ['reporter'], 'trackQueue()');
   const { reporter } = options;
-  handleOf(reporter);
+  const { engine } = handleOf(reporter);
   if (typeof queue?.addBulk !== 'function') throw new TypeError('trackQueue() takes a Queue or a FlowProducer.');
   if (TRACKED in queue) return queue;
   const add = queue.add.bind(queue) as (...args: unknown[]) => Promise<Added>;
@@ -71,7 +81,7 @@ export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMq
       reporter,
       (ticket) => call(entries.map((entry) => stamped(entry, ticket))),
       entries.map(({ queueName = own, name, opts }) => ({ queue: queueName, name, id: opts?.jobId })),
-      (added) => ([added].flat() as Added[]).flatMap(jobsIn),
+      (added) => ([added].flat() as Added[]).flatMap((one) => jobsIn(engine, one)),
     );
   return Object.assign(queue, {
     [TRACKED]: true,

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, RawServerBase, Rout
 import { noteError } from '../requests/exchange.js';
 import { openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
+import { readRouting } from '../requests/read-routing.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { fastifyRouting } from './route.js';
 
@@ -32,7 +33,8 @@ export function requestEvents(options: RequestEventsOptions = {}): Plugin {
       const exchange = openNodeExchange(request.raw, reply.raw, settings, [request, reply]);
       // Taken now, because a schema may coerce the parameters or strip some.
       const params = { ...(request.params as object) };
-      exchange.routing ??= () => fastifyRouting(request, params);
+      exchange.routing ??= () =>
+        readRouting(settings.handle.engine, 'Fastify', request.url, () => fastifyRouting(request, params));
       exchange.body ??= () => request.body;
       exchange.enter(next);
     });

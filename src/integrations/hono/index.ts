@@ -1,5 +1,6 @@
 import type { Context } from 'hono';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
+import { readRouting } from '../requests/read-routing.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { holderOf, openWebExchange, type WebExchange } from '../requests/web-exchange.js';
 import { honoRouting } from './route.js';
@@ -45,7 +46,7 @@ export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> 
   return (given, next) => {
     const c = contextOf(given);
     const opened = openWebExchange(c.req.raw, c.env, settings, [c]);
-    opened.exchange.routing ??= () => honoRouting(c);
+    opened.exchange.routing ??= () => readRouting(settings.handle.engine, 'Hono', c.req.url, () => honoRouting(c));
     return serve(c, opened, next);
   };
 }

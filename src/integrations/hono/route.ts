@@ -1,4 +1,5 @@
 import type { Context } from 'hono';
+import { requireMember } from '../private-access.js';
 import type { Routing } from '../requests/route-table.js';
 
 /** Hono lists middleware among the routes. It is added for all methods, and takes `next`. */
@@ -11,6 +12,7 @@ function isEndpoint({ method, handler }: { method: string; handler: { length: nu
 export function honoRouting({ req }: Context): Routing {
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- hono/route reads only contexts of its own copy of Hono
   const { matchedRoutes, routeIndex } = req;
+  requireMember(Array.isArray(matchedRoutes), 'req.matchedRoutes');
   const alike = matchedRoutes.map((_, at): object => {
     req.routeIndex = at;
     return req.param();

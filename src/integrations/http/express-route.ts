@@ -1,24 +1,25 @@
 import { unescape } from 'node:querystring';
 import { setField } from '../../core/snapshot/snapshot.js';
+import { requireMember } from '../private-access.js';
 import type { Routing } from '../requests/route-table.js';
-import { splitTarget } from '../requests/safe-url.js';
-import { type ExpressRequest, type Layer, rootLayers, type Step, type Trail } from './express-layers.js';
-
-function matchOf(layer: Layer, path: string): { path: string; params: object } | undefined {
-  try {
-    const match = layer.match(path);
-    if (typeof match === 'object') return match;
-    return match ? { path: layer.path ?? '', params: layer.params ?? {} } : undefined;
-  } catch {
-    // A parameter that cannot be decoded.
-    return undefined;
-  }
-}
+import { possibleSecrets, splitTarget } from '../requests/safe-url.js';
+import {
+  type ExpressRequest,
+  isStepOf,
+  type Layer,
+  layersMatching,
+  matchOf,
+  mountOf,
+  type MountRegExp,
+  routePathOf,
+  type Step,
+  type Trail,
+} from './express-layers.js';
 
 const indexed = new WeakMap<RegExp, RegExp>();
 
 /** Express 4 keeps only the RegExp of a mount point: its groups say where the parameters stand. */
-function patternByGroups({ keys = [] }: Layer, regexp: RegExp, text: string): string {
+function patternByGroups({ regexp, names }: MountRegExp, text: string): string {
   if (!indexed.has(regexp)) indexed.set(regexp, new RegExp(regexp.source, `${regexp.flags.replace(/[dgy]/g, '')}d`));
   const groups = indexed.get(regexp)?.exec(text)?.indices ?? [];
   // Matching ignores case, and /API must not become a route of its own.
@@ -29,10 +30,9 @@ function patternByGroups({ keys = [] }: Layer, regexp: RegExp, text: string): st
     });
   let pattern = '';
   let from = 0;
-  for (const [at, key] of keys.entries()) {
+  for (const [at, name] of names.entries()) {
     const place = groups[at + 1];
     if (place === undefined || place[0] < from) continue;
-    const name = typeof key === 'string' ? key : key.name;
     pattern += spelt(text.slice(from, place[0])) + (typeof name === 'number' ? '*' : `:${name}`);
     from = place[1];
   }
@@ -55,9 +55,9 @@ function patternByValues(params: object, text: string): string {
 }
 
 function mountPattern(layer: Layer, text: string): string {
-  const { rawPath, regexp } = layer;
-  if (typeof rawPath === 'string') return rawPath.replace(/\/+$/, '');
-  if (regexp !== undefined) return patternByGroups(layer, regexp, text);
+  const mount = mountOf(layer);
+  if (typeof mount === 'string') return mount.replace(/\/+$/, '');
+  if (mount !== undefined) return patternByGroups(mount, text);
   return patternByValues(matchOf(layer, text)?.params ?? {}, text);
 }
 
@@ -73,24 +73,22 @@ function patternOf(step: Step, beganInside: boolean): string {
   const { layer, baseUrl, outer } = step;
   const before = outer === undefined ? '' : patternOf(outer, beganInside);
   const text = baseUrl.slice(outer?.baseUrl.length ?? 0);
-  if (layer.route === undefined) {
+  const own = routePathOf(layer);
+  if (own === undefined) {
     const at = beganInside && outer === undefined ? ownPartAt(layer, text) : 0;
     return before + text.slice(0, at) + mountPattern(layer, text.slice(at));
   }
-  const own = String(layer.route.path);
   return own === '/' ? before + text || '/' : before + text + own;
 }
 
-/** The parameters of every mount point and route that the path fits, whatever the method. */
-function paramsAlong(layers: readonly Layer[], path: string, found: object[] = []): object[] {
-  for (const layer of layers) {
-    const match = matchOf(layer, path);
-    if (match === undefined) continue;
-    found.push(match.params);
-    const inner = layer.handle?.stack;
-    if (Array.isArray(inner)) paramsAlong(inner, path.slice(match.path.replace(/\/$/, '').length) || '/', found);
-  }
-  return found;
+/**
+ * Stands in for the parameters of a route whose values are not known. Each may be any part of the path that is not
+ * literal text of the pattern, so all those parts are hidden if one of the names is secret.
+ */
+function possibleParams(pattern: string, path: string): object {
+  const literals = new Set(pattern.split('/'));
+  const values = possibleSecrets(path).filter((part) => !literals.has(part));
+  return Object.fromEntries((pattern.match(/(?<=[:*])\w+/g) ?? []).map((name) => [name, values]));
 }
 
 function paramsOf(step: Step | undefined): Record<string, unknown> {
@@ -101,15 +99,26 @@ function paramsOf(step: Step | undefined): Record<string, unknown> {
   return all;
 }
 
-export function expressRouting(request: ExpressRequest, { route, present, beganInside }: Trail): Routing {
+/** `routeAtStart` is what `req.route` was when the middleware ran. Throws if Express's layers cannot be read. */
+export function expressRouting(request: ExpressRequest, trail: Trail, routeAtStart: object | undefined): Routing {
+  const { route, present, beganInside } = trail;
   const params = paramsOf(route ?? present);
   const pattern = route && patternOf(route, beganInside);
   // After a catch-all, or a route that called `next()`, the path may belong to a route that was never reached.
   if (route === present && pattern?.includes('*') === false && !beganInside) return { route: pattern, params };
   const { path } = splitTarget(request.originalUrl ?? '/');
-  const layers = rootLayers(request);
-  const alike = paramsAlong(layers, path);
+  const layers = layersMatching(request, path);
   // A broken escape keeps Express from matching; taken as plain text, it shows which parameter it stood for.
-  if (path.includes('%')) paramsAlong(layers, path.replaceAll('%', '%25'), alike);
+  if (path.includes('%')) layers.push(...layersMatching(request, path.replaceAll('%', '%25')));
+  const alike = layers.map((layer) => layer.params);
+  const chosen = request.route;
+  if (chosen && !isStepOf(route, chosen)) {
+    // Express chose a route that the trail did not see: it may be in a mounted app of another copy of Express.
+    const found = layers.find((layer) => layer.route === chosen);
+    if (found === undefined) alike.push(possibleParams(String(chosen.path), path));
+    // Only an `app.param` callback can stop a request between choosing a route and entering it.
+    else
+      requireMember(chosen === routeAtStart || Object.keys(found.params).length > 0, 'the call of Layer.handleRequest');
+  }
   return { route: pattern, params, alike, quotesPath: beganInside };
 }

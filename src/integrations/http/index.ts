@@ -3,6 +3,8 @@ import { isThenable } from '../../core/dispatch/failures.js';
 import type { Exchange } from '../requests/exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
+import { readRouting } from '../requests/read-routing.js';
+import type { Routing } from '../requests/route-table.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { endIfUncaught } from './crash.js';
 import { toDictionaryMode } from './dictionary-mode.js';
@@ -61,8 +63,13 @@ export function requestEvents<Req extends NodeRequest = IncomingMessage, Res ext
       toDictionaryMode(response);
     }
     const exchange = openNodeExchange(request, response, settings, [request, response]);
-    const trail = followExpress(request as ExpressRequest);
-    if (trail !== undefined) exchange.routing ??= () => expressRouting(request as ExpressRequest, trail);
+    const routed = request as ExpressRequest;
+    const trail = followExpress(routed);
+    if (trail !== undefined) {
+      const { originalUrl = '/', route } = routed;
+      const read = (): Routing => expressRouting(routed, trail, route);
+      exchange.routing ??= () => readRouting(settings.handle.engine, 'Express', originalUrl, read, 'route and error');
+    }
     exchange.body ??= () => (request as { body?: unknown }).body;
     return exchange;
   });

@@ -3,6 +3,7 @@ import type { Context } from 'koa';
 import { exchangesOf, noteError } from '../requests/exchange.js';
 import { openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
+import { readRouting } from '../requests/read-routing.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { koaRouting } from './route.js';
 
@@ -43,7 +44,8 @@ export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> 
     const ctx = given as Context;
     watchErrors(ctx.app);
     const exchange = openNodeExchange(ctx.req, ctx.res, settings, [ctx]);
-    exchange.routing ??= () => koaRouting(ctx);
+    exchange.routing ??= () =>
+      readRouting(settings.handle.engine, '@koa/router', ctx.originalUrl, () => koaRouting(ctx));
     exchange.body ??= () => (ctx.request as { body?: unknown }).body;
     try {
       await exchange.enter(next);

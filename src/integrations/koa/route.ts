@@ -1,4 +1,7 @@
+// Every read of @koa/router's undocumented members is in this file. It throws if one is missing, for `readRouting` to
+// report.
 import type { Context } from 'koa';
+import { requireMember } from '../private-access.js';
 import type { Routing } from '../requests/route-table.js';
 import { splitTarget } from '../requests/safe-url.js';
 
@@ -12,25 +15,52 @@ interface RouteLayer {
 
 interface Routed {
   readonly _matchedRoute?: string | RegExp;
+  readonly routerPath?: string | RegExp;
+  readonly router?: unknown;
   readonly matched?: readonly RouteLayer[];
   readonly params?: object;
 }
 
-interface Dispatcher {
-  readonly router?: { match(path: string, method: string): { readonly path: readonly RouteLayer[] } };
+interface Router {
+  routes(): Dispatcher;
+  match(path: string, method: string): { readonly path: readonly RouteLayer[] };
 }
 
+/** The middleware that `router.routes()` returns. */
+interface Dispatcher {
+  readonly router?: unknown;
+}
+
+/** Goes by documented methods, because other packages set a `router` field too. */
+function isRouter(value: unknown): value is Router {
+  const { routes, allowedMethods } = Object(value) as Record<string, unknown>;
+  return typeof routes === 'function' && typeof allowedMethods === 'function';
+}
+
+/** Whether an app's routers can be found in its middleware. That is known once a request has reached a router. */
+const routersVisible = new WeakMap<object, boolean>();
+
 export function koaRouting(ctx: Context): Routing {
-  const { _matchedRoute: last, matched = [], params } = ctx as Routed;
+  const { routerPath, _matchedRoute: last = routerPath, router: reached, matched = [], params } = ctx as Routed;
+  if (isRouter(reached)) {
+    requireMember(last === undefined || 'matched' in ctx, 'ctx.matched');
+    if (!routersVisible.has(ctx.app)) routersVisible.set(ctx.app, reached.routes().router !== undefined);
+  }
   const { path } = splitTarget(ctx.originalUrl);
   // `_matchedRoute` follows the router's own middleware too, so it may name one of those that answered early.
   const routes = matched.filter(({ methods }) => methods.includes(ctx.method));
+  requireMember(
+    routes.every((route) => route.path !== undefined),
+    'Layer.path',
+  );
   const layer = routes.find((route) => route.path === last) ?? routes[0];
   const paramsOf = (route: RouteLayer): object => route.params(path, route.captures(path));
   const alike = matched.map(paramsOf);
   if (layer !== undefined) {
     return { route: String(layer.path), params: layer.path === last ? params : paramsOf(layer), alike };
   }
-  const fitting = (ctx.app.middleware as Dispatcher[]).flatMap(({ router }) => router?.match(path, 'GET').path ?? []);
+  requireMember(routersVisible.get(ctx.app) !== false, 'router.routes().router');
+  const routers = (ctx.app.middleware as Dispatcher[]).map(({ router }) => router).filter(isRouter);
+  const fitting = routers.flatMap((router) => router.match(path, 'GET').path);
   return { alike: [...alike, ...fitting.map(paramsOf)] };
 }

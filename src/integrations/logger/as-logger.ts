@@ -4,6 +4,7 @@ import { nameOf, type ReporterHandle } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
+import { FILTERED } from '../../core/snapshot/key-filter.js';
 import { isError } from '../../core/snapshot/snapshot.js';
 import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
 import { type Line, reportLine, wantsLine } from './line.js';
@@ -39,6 +40,13 @@ function summarised(engine: Engine, fields: object): object {
   return Object.keys(summary).length === 0 ? fields : { ...fields, ...summary };
 }
 
+/** The path of a Fastify request that found no route, if these fields hold one. */
+function unroutedPathIn(fields: unknown): string | undefined {
+  const { req } = Object(fields) as { req?: Loose };
+  const path = req?.is404 === true && typeof req.url === 'string' ? splitTarget(req.url).path : undefined;
+  return path === '/' ? undefined : path;
+}
+
 const isFields = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
@@ -65,13 +73,20 @@ function makeLogger(
 ): Logger {
   const { engine } = handle;
   let floor = initial;
+  // Fastify makes a child logger for each request, and logs the request first. Hiding its path in later lines keeps a
+  // secret out of the "not found" line even if Fastify changes the wording that `lineOf` looks for.
+  let unroutedPath: string | undefined;
+  const hidePath = (part: unknown): unknown =>
+    unroutedPath !== undefined && typeof part === 'string' ? part.replaceAll(unroutedPath, FILTERED) : part;
   const passes = (level: Level): boolean => floor !== 'silent' && rankOf(level) >= rankOf(floor);
   const checked = (level: string): Level | 'silent' => (level === 'silent' ? level : checkLevel(level, 'the logger'));
   const methodFor = (level: Level): Logger[Level] =>
     function log(...args) {
       const read = (): Line => {
         const { fields, parts } = lineOf(engine, args);
-        return { fields: Object.keys(bound).length === 0 ? fields : { ...bound, ...engine.snapshot(fields) }, parts };
+        if (Object.keys(bound).length === 0) return { fields, parts };
+        unroutedPath ??= unroutedPathIn(args[0]);
+        return { fields: { ...bound, ...engine.snapshot(fields) }, parts: parts.map(hidePath) };
       };
       if (passes(level)) reportLine(handle, name, level, read, log);
     };

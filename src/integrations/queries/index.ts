@@ -1,8 +1,10 @@
+import type { Engine } from '../../core/report/engine.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { Call } from '../calls/call.js';
 import { isObserved } from '../calls/echo.js';
+import { readPrivate, requireMember } from '../private-access.js';
 
 export interface TrackQueriesOptions {
   reporter?: AnyReporter | undefined;
@@ -24,10 +26,14 @@ export interface QueryExtension {
 }
 
 /** Only a tagged template keeps its values apart from its text. The `Unsafe` calls may have them pasted in. */
-function sqlOf({ operation, args }: Operation): string | undefined {
+function sqlOf(engine: Engine, { operation, args }: Operation): string | undefined {
   if (operation !== '$queryRaw' && operation !== '$executeRaw') return undefined;
-  const { strings } = Object(args) as { strings?: unknown };
-  return Array.isArray(strings) ? strings.join('?') : undefined;
+  return readPrivate(engine, 'Prisma', 'The db.query events of raw queries lose their sql.', () => {
+    // Prisma does not document what an extension gets as the arguments of a raw query.
+    const { strings } = Object(args) as { strings?: unknown };
+    requireMember(Array.isArray(strings), `args.strings of ${operation}`);
+    return strings.join('?');
+  });
 }
 
 /** Prisma's messages, stacks and `meta` quote the arguments and the rows that clashed. */
@@ -67,7 +73,7 @@ export function trackQueries(options: TrackQueriesOptions = {}): QueryExtension 
           name: 'db.query',
           level: slow || error !== undefined ? 'warn' : 'debug',
           source: 'db',
-          payload: () => ({ model, operation, sql: sqlOf(given), slow: slow || undefined, error }),
+          payload: () => ({ model, operation, sql: sqlOf(handle.engine, given), slow: slow || undefined, error }),
           sums: { queries: 1, dbMs: durationMs },
         };
       });

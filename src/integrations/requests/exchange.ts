@@ -137,14 +137,15 @@ export class Exchange {
     const engine = this.#engine;
     const { table, body, payload } = this.#settings;
     const { path, query } = this.#url;
-    const known = ask(engine, 'routing', this.routing, []) ?? {};
+    // A `routing` function that an older copy set may throw.
+    const known = this.routing === undefined ? {} : (ask(engine, 'routing', this.routing, []) ?? { unknown: true });
     const listed = table(path);
     const alike = listed && [...(known.alike ?? []), known.params ?? {}, listed.params ?? {}];
     const facts = {
       method: this.#method,
       path,
       query,
-      routing: alike ? { ...(known.route === undefined ? listed : known), alike } : known,
+      routing: alike ? { ...(known.route === undefined ? listed : known), alike, unknown: known.unknown } : known,
       body: body === true ? this.body?.() : undefined,
       error: this.#error,
       extra: ask(engine, 'payload', payload, this.#args),

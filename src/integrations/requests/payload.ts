@@ -2,7 +2,7 @@ import type { Engine } from '../../core/report/engine.js';
 import { setField } from '../../core/snapshot/snapshot.js';
 import type { Routing } from './route-table.js';
 import { withoutPackedSecrets } from './safe-body.js';
-import { queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
+import { possibleSecrets, queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
 
 const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
 
@@ -37,6 +37,7 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const { method, routing, error, extra } = facts;
   const { route, quotesPath } = routing;
   const pathSecrets = routeSecrets([routing.params, ...(routing.alike ?? [])], filter);
+  if (routing.unknown === true) pathSecrets.push(...possibleSecrets(facts.path));
   const path = safePath(facts.path, filter, pathSecrets);
   const querySecrets: string[] = [];
   const query = queryParams(facts.query, filter, querySecrets);

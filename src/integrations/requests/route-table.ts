@@ -10,6 +10,8 @@ export interface Routing {
   readonly params?: object | undefined;
   /** The parameters of other routes that fit the path. They are not shown, but their secrets are hidden. */
   readonly alike?: readonly object[] | undefined;
+  /** The framework's routes could not be read, so any part of the path may be a secret. */
+  readonly unknown?: boolean | undefined;
 }
 
 export type RouteTable = (path: string) => Routing | undefined;

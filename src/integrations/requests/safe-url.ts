@@ -69,6 +69,13 @@ export function routeSecrets(paramSets: readonly (object | undefined)[], filter:
   return secrets;
 }
 
+/** Every segment of the path, and every word in one, since a parameter may be part of a segment: `/:token.json`. */
+export function possibleSecrets(path: string): string[] {
+  const segments = path.split('/').flatMap((segment) => [segment, unescape(segment)]);
+  const words = segments.flatMap((segment) => segment.split(/[^\p{L}\p{N}]+/u));
+  return [...new Set([...segments, ...words])].filter((part) => part !== '');
+}
+
 /** Hides each segment that holds one of `secrets` or packs a secret. Their raw spellings are added to `secrets`. */
 export function safePath(path: string, filter: KeyFilter, secrets: string[]): string {
   if (secrets.length === 0 && !/[%="@]/.test(path)) return path;
