@@ -50,7 +50,13 @@ describe('the next process delivers', () => {
     ['kill -9 one turn later', `await nextTurn(); ${KILL}`],
     ['process.exit() at once', 'process.exit(1);'],
     ['an uncaught exception', 'throw new Error("Oops");'],
-    ['an exit in the middle of a retry', 'await sleep(30); process.exit();'],
+    [
+      'an exit in the middle of a retry',
+      // The pause before a retry starts as soon as onError has been called. The interval keeps the process alive.
+      `setInterval(() => {}, 1000);
+      await new Promise((resolve) => reporter.configure({ onError: ({ message }) => resolve(console.error(message)) }));
+      process.exit();`,
+    ],
     ['giving up at the end of the script', ''],
   ])('what was left by %s, before its own events', async (_, ending) => {
     const spool = scratchFolder();
@@ -145,6 +151,70 @@ describe('a shared directory', () => {
       range(3).map(() => runScript(`${spooling(spool, 'print')} await reporter.flush();`)),
     );
     expect(results.flatMap(({ stdout }) => printed(stdout)).sort((a, b) => a - b)).toEqual(range(20_000));
+  });
+
+  describe.each([
+    ['a short path', 'a/b/spool'],
+    ['a path too long for a socket', 'long/'.repeat(30)],
+  ])('at %s', (_, below) => {
+    test('can be created by several processes at once, which deliver or refuse each event once', async () => {
+      const folder = scratchFolder();
+      const [spool, go] = [join(folder, below), join(folder, 'go')];
+      const send = `async (events) => {
+        if (events.some(({ payload }) => payload.n % 10 === 0)) throw new DeliveryError('No.', { retry: false });
+        for (const { payload } of events) console.log(payload.n);
+      }`;
+      // Imports are hoisted, so each process has loaded the package by the time it waits for the file.
+      const script = (from) => `import { existsSync, writeSync } from 'node:fs';
+        writeSync(2, 'ready');
+        while (!existsSync(${JSON.stringify(go)})) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+        ${spooling(spool, send)}
+        reporter.configure({ onError: ({ message }) => message === 'No.' || console.error(message) });
+        report(100, ${from});
+        await reporter.close();`;
+      const children = range(4).map((n) => startNode(['--input-type=module', '--eval', script(n * 100)]));
+      await until(() => expect(children.map(({ output }) => output.stderr)).toEqual(Array(4).fill('ready')));
+      fs.writeFileSync(go, '');
+      const results = await Promise.all(children.map(({ ended }) => ended));
+      expect(results.map(({ code, stderr }) => [code, stderr])).toEqual(Array(4).fill([0, 'ready']));
+      expect(results.flatMap(({ stdout }) => printed(stdout))).toEqual(range(400).filter((n) => n % 10 !== 0));
+      const refused = [];
+      for await (const { payload } of readEvents(join(spool, 'refused.jsonl'))) refused.push(payload.n);
+      expect(refused.sort((a, b) => a - b)).toEqual(range(40).map((n) => n * 10));
+      expect(fs.readdirSync(spool)).toEqual(['refused.jsonl']);
+    });
+
+    test('keeps the events of a living process its own after another has re-created the directory', async () => {
+      const spool = join(scratchFolder(), below);
+      const script = `${spooling(spool)} await reporter.flush(); setInterval(() => {}, 1000);
+        process.on('SIGUSR2', async () => { report(100); await nextTurn(); console.log('spooled'); });
+        console.log('ready');`;
+      const holder = startNode(['--input-type=module', '--eval', script]);
+      await until(() => expect(holder.output.stdout).toBe('ready\n'));
+      fs.rmSync(spool, { recursive: true });
+      const rig = deliveringTo(undefined, { spool });
+      holder.child.kill('SIGUSR2');
+      await until(() => expect(holder.output.stdout).toBe('ready\nspooled\n'));
+      await rig.reporter.flush();
+      expect(rig.numbers()).toEqual([]);
+      holder.child.kill('SIGKILL');
+      await until(() => expect(rig.numbers()).toEqual(range(100)));
+    });
+
+    test('lets an idle subscriber tell living from dead after another process has re-created the directory', async () => {
+      const spool = join(scratchFolder(), below);
+      const rig = deliveringTo(down, { spool });
+      await rig.reporter.flush();
+      fs.rmSync(spool, { recursive: true });
+      const holder = await startHolder(spool);
+      await rig.reporter.flush({ timeoutMs: 1000 });
+      expect(rig.subscriber.stats().queued).toBe(0);
+      holder.child.kill('SIGKILL');
+      await until(() => expect(rig.subscriber.stats().queued).toBe(100));
+      // The files that it took over are protected from the next process too.
+      const next = await runScript(`${spooling(spool, 'print')} await reporter.flush();`);
+      expect([next.code, printed(next.stdout)]).toEqual([0, []]);
+    });
   });
 
   test('goes by the pid of an owner that could make no socket', async () => {

@@ -49,10 +49,10 @@ test('a subscriber that throws does not replace the crash', async () => {
 
 test.each([
   ['a flush that never ends', ''],
-  ['an exit with 0 meanwhile', 'setTimeout(() => process.exit(0), 5);'],
+  ['an exit with 0 meanwhile', 'setImmediate(() => process.exit(0));'],
 ])('while it waits to flush, %s does not hide the crash', async (_, meanwhile) => {
   const { stderr, code } = await run(
-    `reporter.subscribe({ emit() {}, flush: () => new Promise(() => {}) }); ${meanwhile} throw new Error('boom');`,
+    `reporter.subscribe({ emit() {}, flush: () => new Promise(() => { ${meanwhile} }) }); throw new Error('boom');`,
     '{ crashTimeoutMs: 100 }',
   );
   expect([stderr, code]).toEqual([expect.stringContaining('Error: boom'), 1]);

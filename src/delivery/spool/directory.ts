@@ -43,7 +43,8 @@ export class SpoolDirectory {
   }
 
   createSegment(fsync: boolean): Segment {
-    if (fs.mkdirSync(this.path, { recursive: true, mode: PRIVATE_DIRECTORY }) !== undefined) this.#owner.renew();
+    fs.mkdirSync(this.path, { recursive: true, mode: PRIVATE_DIRECTORY });
+    this.#owner.restoreLock();
     const age = `${String(Date.now()).padStart(14, '0')}-${String(this.#serial++).padStart(8, '0')}`;
     const segment = Segment.create(this.#ownPath(`${age}-${this.#owner.id.slice(-12)}`));
     try {
@@ -81,6 +82,8 @@ export class SpoolDirectory {
   /** The names of the segments whose owners are dead, oldest first, and of those in a format that is not ours. */
   async findOrphans(): Promise<{ orphans: string[]; foreign: string[] }> {
     const names = this.#names().sort();
+    // With no names there is nothing to claim, and the directory may not exist.
+    if (names.length > 0) this.#owner.restoreLock();
     const byOwner = new Map<string, string[]>();
     const foreign: string[] = [];
     for (const name of names) {

@@ -32,11 +32,16 @@ export class Owner {
     ownersHere.add(this.id);
   }
 
-  /** Makes the lock again, after somebody removed the directory. */
-  renew(): void {
-    if (BY_PID.test(this.id)) return;
+  /**
+   * Creates the lock again if it is missing, as it is after the directory was removed and re-created by any process.
+   * Without a lock, other processes would take this owner for dead and send its events a second time.
+   */
+  restoreLock(): void {
+    const usesSocket = !BY_PID.test(this.id);
+    if (usesSocket && fs.existsSync(join(this.#directory, lockNameOf(this.id)))) return;
+    // This also closes the directory's descriptor: in a removed directory, every owner's lock would look missing.
     this.#stopListening();
-    this.#listen(this.id);
+    if (usesSocket) this.#listen(this.id);
   }
 
   /** When in doubt, an owner is alive: its files then wait, and are not sent twice. */
