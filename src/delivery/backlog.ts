@@ -9,17 +9,17 @@ const CHUNK_BYTES = 64 * 1024;
 const NEARLY_FULL = 0.99;
 
 /**
- * The events that wait for the destination, oldest first: those in the spool, then those in memory.
+ * The events waiting to be sent, oldest first: those in the spool, then those in memory.
  *
- * They are kept as bytes. An event object can hold far more than its size shows (the instance in `object`, the whole
- * of a string that a field was sliced from), so a cap on objects would not be a cap on memory.
+ * Events are stored as bytes. An event object can retain far more memory than its size suggests (the instance in
+ * `object`, or the whole string that a field was sliced from), so limiting objects would not limit memory.
  */
 export class Backlog {
   readonly #settings: DeliverySettings;
   readonly #spool: Spool | undefined;
   readonly #chunkBytes: number;
-  readonly #open = new ByteBuffer();
-  #openCount = 0;
+  readonly #openChunk = new ByteBuffer();
+  #openChunkCount = 0;
   #chunks: Chunk[] = [];
   #memoryCount = 0;
   #memoryBytes = 0;
@@ -32,12 +32,12 @@ export class Backlog {
     this.#chunkBytes = Math.min(CHUNK_BYTES, spool?.segmentBytes ?? Infinity);
   }
 
-  /** It includes the batch that is under way. */
+  /** The number of events, including the batch being sent. */
   get count(): number {
     return this.#memoryCount + (this.#spool?.count ?? 0);
   }
 
-  /** The events that would die with the process. */
+  /** The number of events that are not in the spool, and so would be lost if the process died. */
   get inMemory(): number {
     return this.#memoryCount;
   }
@@ -52,10 +52,10 @@ export class Backlog {
     return this.#memoryBytes <= this.#settings.maxQueueBytes / 2;
   }
 
-  /** Returns whether there was room. */
+  /** Returns `false` if the event did not fit and was not added. */
   add(event: ReportedEvent): boolean {
     if (this.#full) return false;
-    const open = this.#open;
+    const open = this.#openChunk;
     const start = open.length;
     try {
       writeJsonLine(event, open);
@@ -64,43 +64,47 @@ export class Backlog {
       throw error;
     }
     const size = open.length - start;
-    this.#openCount++;
+    this.#openChunkCount++;
     this.#memoryCount++;
     this.#memoryBytes += size;
-    if (this.#memoryBytes > this.#settings.maxQueueBytes) return this.#overflow(size);
-    if (open.length >= this.#chunkBytes) this.#seal();
+    if (this.#memoryBytes > this.#settings.maxQueueBytes) return this.#handleOverflow(size);
+    if (open.length >= this.#chunkBytes) this.#sealOpenChunk();
     return true;
   }
 
-  /** Moves what is in memory to the spool, as far as the spool takes it. */
+  /** Moves events from memory to the spool, stopping at the first chunk that the spool cannot store. */
   persist(): void {
     if (this.#spool === undefined) return;
     for (let chunk = this.#chunks[0]; chunk !== undefined; chunk = this.#chunks[0]) {
       if (!this.#spool.append(chunk)) return;
       this.#chunks.shift();
-      this.#forget(chunk.count, chunk.bytes.length);
+      this.#subtractFromMemory(chunk.count, chunk.bytes.length);
     }
-    if (this.#openCount === 0 || !this.#spool.append({ bytes: this.#open.view(), count: this.#openCount })) return;
-    this.#forget(this.#openCount, this.#open.length);
-    this.#clearOpen();
+    if (
+      this.#openChunkCount === 0 ||
+      !this.#spool.append({ bytes: this.#openChunk.view(), count: this.#openChunkCount })
+    )
+      return;
+    this.#subtractFromMemory(this.#openChunkCount, this.#openChunk.length);
+    this.#clearOpenChunk();
   }
 
-  /** The next batch, which stays counted until `release`. It is empty when the spool could not be read. */
+  /** Returns the next batch, which stays in `count` until `release()`. It is empty if the spool could not be read. */
   take(): readonly Buffer[] {
     this.persist();
     if (this.#spool !== undefined && this.#spool.count > 0) return this.#spool.take(this.#settings);
-    // Sealing early would make a small chunk at every batch, each with more overhead than the cap counts.
-    if (this.#memoryCount - this.#openCount < this.#settings.maxBatchEvents) this.#seal();
+    // Seal only when needed: sealing at every batch makes small chunks, whose overhead maxQueueBytes does not count.
+    if (this.#memoryCount - this.#openChunkCount < this.#settings.maxBatchEvents) this.#sealOpenChunk();
     return (this.#taken = takeLines(this.#chunks, this.#settings));
   }
 
   release(): void {
     if (this.#taken.length === 0) this.#spool?.acknowledge();
-    else this.#forget(this.#taken.length, bytesOf(this.#taken));
+    else this.#subtractFromMemory(this.#taken.length, bytesOf(this.#taken));
     this.#taken = [];
   }
 
-  /** Whether the batch under way came from memory, not from the spool. */
+  /** Whether the batch being sent came from memory rather than from the spool. */
   get isTakenFromMemory(): boolean {
     return this.#taken.length > 0;
   }
@@ -108,40 +112,40 @@ export class Backlog {
   clearMemory(): void {
     this.#chunks = [];
     this.#taken = [];
-    this.#clearOpen();
-    this.#forget(this.#memoryCount, this.#memoryBytes);
+    this.#clearOpenChunk();
+    this.#subtractFromMemory(this.#memoryCount, this.#memoryBytes);
   }
 
-  /** The last event passed the cap: it goes to the spool, or is taken back. */
-  #overflow(size: number): boolean {
+  /** The last event exceeded `maxQueueBytes`. Makes room by spooling, or removes that event and returns `false`. */
+  #handleOverflow(size: number): boolean {
     this.persist();
     if (this.#memoryBytes <= this.#settings.maxQueueBytes) return true;
-    this.#open.length -= size;
-    this.#openCount--;
-    this.#forget(1, size);
-    if (size > CHUNK_BYTES) this.#seal();
-    // From here on, dropping costs no encoding.
+    this.#openChunk.length -= size;
+    this.#openChunkCount--;
+    this.#subtractFromMemory(1, size);
+    if (size > CHUNK_BYTES) this.#sealOpenChunk();
+    // While the queue is marked full, `add` drops events without encoding them first.
     this.#full = this.#spool === undefined && this.#memoryBytes > this.#settings.maxQueueBytes * NEARLY_FULL;
     return false;
   }
 
-  #seal(): void {
+  #sealOpenChunk(): void {
     this.persist();
-    if (this.#openCount > 0) {
+    if (this.#openChunkCount > 0) {
       // A slice of Node's shared pool would keep the whole pool alive.
-      const bytes = Buffer.allocUnsafeSlow(this.#open.length);
-      bytes.set(this.#open.view());
-      this.#chunks.push({ bytes, count: this.#openCount });
+      const bytes = Buffer.allocUnsafeSlow(this.#openChunk.length);
+      bytes.set(this.#openChunk.view());
+      this.#chunks.push({ bytes, count: this.#openChunkCount });
     }
-    this.#clearOpen();
+    this.#clearOpenChunk();
   }
 
-  #clearOpen(): void {
-    this.#open.clear();
-    this.#openCount = 0;
+  #clearOpenChunk(): void {
+    this.#openChunk.clear();
+    this.#openChunkCount = 0;
   }
 
-  #forget(count: number, bytes: number): void {
+  #subtractFromMemory(count: number, bytes: number): void {
     this.#memoryCount -= count;
     this.#memoryBytes -= bytes;
     this.#full = false;

@@ -1,7 +1,7 @@
 import { monotonicMs } from '../core/runtime/clock.js';
 import { startTimer, type Timer } from '../core/runtime/timers.js';
 
-const HURRIED_DELAY_MS = 500;
+const SHORTENED_DELAY_MS = 500;
 const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
 
 interface Delays {
@@ -9,13 +9,13 @@ interface Delays {
   readonly maxRetryDelayMs: number;
 }
 
-/** The wait after so many failures in a row: it doubles, and half of it is random so that a fleet spreads out. */
+/** The delay after consecutive failures. It doubles each time, with jitter so that processes do not retry together. */
 export function backoffMs(failures: number, { retryDelayMs, maxRetryDelayMs }: Delays): number {
   const ceiling = Math.min(retryDelayMs * 2 ** (failures - 1), Math.max(maxRetryDelayMs, retryDelayMs));
   return ceiling * (0.5 + Math.random() / 2);
 }
 
-/** The pauses between attempts. They never keep the process alive. */
+/** The pauses between attempts. Their timers never keep the process alive. */
 export class Backoff {
   readonly #delays: Delays;
   #failures = 0;
@@ -30,21 +30,21 @@ export class Backoff {
   }
 
   wait(retryAfterMs = 0): Promise<void> {
-    const asked = retryAfterMs > 0 ? Math.min(retryAfterMs, MAX_RETRY_AFTER_MS) : 0;
+    const requested = retryAfterMs > 0 ? Math.min(retryAfterMs, MAX_RETRY_AFTER_MS) : 0;
     const delay = backoffMs(++this.#failures, this.#delays);
-    const hurried = Math.min(delay, Math.max(HURRIED_DELAY_MS, this.#delays.retryDelayMs));
+    const shortened = Math.min(delay, Math.max(SHORTENED_DELAY_MS, this.#delays.retryDelayMs));
     return new Promise((resolve) => {
       const end = (): void => {
         this.#pause?.timer.cancel();
         this.#pause = undefined;
         resolve();
       };
-      this.#pause = { timer: startTimer(asked + delay, end), earliest: monotonicMs() + asked + hurried, end };
+      this.#pause = { timer: startTimer(requested + delay, end), earliest: monotonicMs() + requested + shortened, end };
     });
   }
 
-  /** Shortens the present pause for somebody who is waiting, but never below what the destination asked for. */
-  hurry(): void {
+  /** Shortens the current pause because a flush or exit is waiting. The destination's `retryAfterMs` still applies. */
+  shorten(): void {
     const pause = this.#pause;
     if (pause === undefined) return;
     pause.timer.cancel();

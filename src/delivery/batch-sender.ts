@@ -6,25 +6,26 @@ import { DeliveryError, type EventFailure, isDeliveryError } from './delivery-er
 import type { DeliverySettings } from './options.js';
 import type { SendLines } from './send.js';
 
-/** Hears what becomes of a batch. */
+/** Callbacks for the outcome of each attempt to send a batch. */
 export interface BatchSenderListener {
   delivered(count: number): void;
   refused(line: Buffer, error: Error): void;
   willRetry(error: unknown): void;
-  isHurried(): boolean;
+  /** Whether a flush, close or exit is waiting, in which case pauses between attempts are shortened. */
+  hasWaiters(): boolean;
 }
 
-/** The failures by index, or `undefined` when the list cannot be trusted to say which events arrived. */
+/** The error's failures by index, or `undefined` if the list is missing or has an index outside the batch. */
 function failuresOf(error: DeliveryError, size: number): Map<number, EventFailure> | undefined {
   const failures: unknown = error.failures;
   if (!Array.isArray(failures)) return undefined;
   const list = failures as (EventFailure | undefined)[];
-  const fits = (failure: EventFailure | undefined): failure is EventFailure =>
+  const isInBatch = (failure: EventFailure | undefined): failure is EventFailure =>
     Number.isInteger(failure?.index) && failure !== undefined && failure.index >= 0 && failure.index < size;
-  return list.every(fits) ? new Map(list.map((failure) => [failure.index, failure])) : undefined;
+  return list.every(isInBatch) ? new Map(list.map((failure) => [failure.index, failure])) : undefined;
 }
 
-/** Takes one batch at a time to the destination, and keeps at it until each event is delivered or refused for good. */
+/** Sends one batch at a time, and retries until every event is delivered or permanently refused. */
 export class BatchSender {
   readonly #send: SendLines;
   readonly #timeoutMs: number;
@@ -40,18 +41,18 @@ export class BatchSender {
     this.#backoff = new Backoff(settings);
   }
 
-  /** Never rejects. Resolves to whether the batch is settled, which it is not if the courier was stopped. */
+  /** Resolves to `true` once every event is delivered or refused, or to `false` after `stop()`. Never rejects. */
   async deliver(batch: readonly Buffer[]): Promise<boolean> {
     const parts = [batch];
     for (let lines = parts.pop(); lines !== undefined && !this.#stopped; lines = parts.pop()) {
       try {
         await this.#sendOnce(lines);
-        this.#arrived(lines.length);
+        this.#recordDelivered(lines.length);
       } catch (error) {
         if (this.#stopped) break;
-        const again = this.#sortOut(lines, error, parts);
-        if (again.length === 0) continue;
-        parts.push(again);
+        const toRetry = this.#handleFailure(lines, error, parts);
+        if (toRetry.length === 0) continue;
+        parts.push(toRetry);
         this.#listener.willRetry(error);
         await this.pause(isDeliveryError(error) ? error.retryAfterMs : undefined);
       }
@@ -65,37 +66,40 @@ export class BatchSender {
 
   pause(retryAfterMs?: number): Promise<void> {
     const paused = this.#backoff.wait(retryAfterMs);
-    if (this.#listener.isHurried()) this.hurry();
+    if (this.#listener.hasWaiters()) this.shortenPause();
     return paused;
   }
 
-  hurry(): void {
-    this.#backoff.hurry();
+  shortenPause(): void {
+    this.#backoff.shorten();
   }
 
-  /** Ends the attempt under way, as a timeout would. */
-  interrupt(reason: Error): void {
+  /** Aborts the current attempt, as a timeout would. */
+  abortAttempt(reason: Error): void {
     this.#attempt?.abort(reason);
   }
 
   stop(): void {
     this.#stopped = true;
-    this.interrupt(new Error('The subscriber was closed.'));
+    this.abortAttempt(new Error('The subscriber was closed.'));
     this.#backoff.cancel();
   }
 
-  #arrived(count: number): void {
+  #recordDelivered(count: number): void {
     if (count === 0 || this.#stopped) return;
     this.#backoff.reset();
     this.#listener.delivered(count);
   }
 
-  /** Settles what the error settles, adds to `parts` what to try at once, and returns what to try after a pause. */
-  #sortOut(lines: readonly Buffer[], error: unknown, parts: (readonly Buffer[])[]): readonly Buffer[] {
+  /**
+   * Records the events that the error marks as delivered or refused, and returns those to retry after a pause.
+   * A batch that is refused as a whole is split, and both halves are pushed onto `parts` to be sent without a pause.
+   */
+  #handleFailure(lines: readonly Buffer[], error: unknown, parts: (readonly Buffer[])[]): readonly Buffer[] {
     if (!isDeliveryError(error)) return lines;
     const failures = failuresOf(error, lines.length);
     if (failures !== undefined) {
-      this.#arrived(lines.length - failures.size);
+      this.#recordDelivered(lines.length - failures.size);
       return lines.filter((line, index) => {
         const failure = failures.get(index);
         if (failure === undefined || failure.retry) return failure !== undefined;

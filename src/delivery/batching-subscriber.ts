@@ -9,13 +9,13 @@ import { Pipeline } from './pipeline.js';
 import { lineSenderOf, type Send } from './send.js';
 
 /**
- * Makes a subscriber of one `send` function, with batches, a capped queue, timeouts, retries and an optional spool.
- * One batch is under way at a time, in the order of reporting.
+ * Turns a `send` function into a subscriber with batching, a bounded queue, timeouts, retries and an optional spool.
+ * Batches are sent one at a time, in the order that their events were reported.
  *
  * @example reporter.subscribe(new BatchingSubscriber((events) => warehouse.insert(events), { spool: 'spool/warehouse' }));
  */
 export class BatchingSubscriber implements Subscriber {
-  readonly #ledger: DeliveryCounter;
+  readonly #counter: DeliveryCounter;
   readonly #pipeline: Pipeline;
   #closing: Promise<void> | undefined;
 
@@ -24,42 +24,42 @@ export class BatchingSubscriber implements Subscriber {
     if (typeof send !== 'function') throw new TypeError(`${kind} takes a function that sends an array of events.`);
     const settings = settingsOf(options, kind);
     const failures = new FailureReporter();
-    this.#ledger = new DeliveryCounter({
+    this.#counter = new DeliveryCounter({
       onError: (error, event) => failures.report(error, { event, subscriber: this }),
       notify: () => undefined,
     });
     const identity = { kind, name: () => subscriberName(this) };
-    this.#pipeline = runOwnWork(() => new Pipeline(lineSenderOf(send), settings, this.#ledger, identity));
+    this.#pipeline = runOwnWork(() => new Pipeline(lineSenderOf(send), settings, this.#counter, identity));
   }
 
   attach(host: SubscriberHost): void {
-    this.#ledger.host = host;
+    this.#counter.host = host;
   }
 
   emit(event: ReportedEvent): void {
     this.#pipeline.add(event);
   }
 
-  /** Events taken over from a spool are counted with those of this process. */
+  /** The counts include events that this process took over from a spool. */
   stats(): DeliveryStats {
-    return { ...this.#ledger.counts };
+    return { ...this.#counter.counts };
   }
 
   /**
-   * Resolves once every earlier event, and all that a dead process left in the spool, is delivered or counted as lost.
-   * After a rejection the events are still queued.
+   * Resolves once every earlier event is delivered or counted as lost, including those that a dead process left in the
+   * spool. If it rejects, the events are still queued.
    */
   async flush(options: FlushOptions = {}): Promise<void> {
     await this.#pipeline.flush(timeoutOf(options, 'flush()'));
   }
 
-  /** Flushes and releases the destination. If it rejects, what was left is in the spool, or else dropped. */
+  /** Flushes and releases the destination. If it rejects, undelivered events were spooled, or else dropped. */
   async close(options: FlushOptions = {}): Promise<void> {
     const timeoutMs = timeoutOf(options, 'close()');
     await (this.#closing ??= this.#close(timeoutMs));
   }
 
-  /** Override it to let go of connections. `close` calls it once, after the last attempt, even if that failed. */
+  /** Override this to close connections. `close()` calls it once, after the last attempt, even if that failed. */
   protected release(): void | Promise<void> {
     return undefined;
   }

@@ -11,7 +11,7 @@ export interface BatchLimits {
 
 const NEWLINE = 0x0a;
 
-/** Removes one batch from the front of `chunks`. The lines are views, without their ends. */
+/** Removes one batch from the front of `chunks`. The lines are views into the chunks, without their newlines. */
 export function takeLines(chunks: Chunk[], { maxBatchEvents, maxBatchBytes }: BatchLimits): Buffer[] {
   const lines: Buffer[] = [];
   let room = maxBatchBytes;
@@ -34,7 +34,7 @@ export function takeLines(chunks: Chunk[], { maxBatchEvents, maxBatchBytes }: Ba
   return lines;
 }
 
-/** The size of these lines with their ends. */
+/** The size of these lines in bytes, counting a newline for each. */
 export function bytesOf(lines: readonly Buffer[]): number {
   return lines.reduce((sum, line) => sum + line.length + 1, 0);
 }

@@ -2,14 +2,15 @@ import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { startTimer } from '../core/runtime/timers.js';
 
-// UDP has no flow control, and a receiver's buffer holds about 200 kB on Linux, each datagram taking 1 kB or more.
+// Sending pauses after each burst, because UDP has no flow control. On Linux a receiver's buffer holds about 200 kB,
+// and each datagram uses 1 kB or more of it.
 const BURST_BYTES = 32 * 1024;
 const OVERHEAD_BYTES = 1024;
 
 /** The most that one datagram can hold over IPv4. */
 export const MAX_DATAGRAM_BYTES = 65_507;
 
-/** Sends datagrams to one host, whose name is looked up anew for each batch. It never keeps the process alive. */
+/** Sends datagrams to one host, whose name is looked up again for each batch. It never keeps the process alive. */
 export class DatagramSender {
   readonly #host: string;
   readonly #port: number;
@@ -23,7 +24,7 @@ export class DatagramSender {
 
   /** Resolves to a function that sends one datagram. */
   async open(signal: AbortSignal): Promise<(datagram: Buffer) => Promise<void>> {
-    // Nothing would say that an address is the wrong one, and a daemon on `localhost` most often has only IPv4.
+    // Prefer IPv4: a daemon on `localhost` usually listens only there, and UDP gives no error for a wrong address.
     const { address, family } = await lookup(this.#host, { verbatim: false });
     return async (datagram) => {
       if (this.#burstBytes >= BURST_BYTES) {

@@ -4,11 +4,12 @@ import { monotonicMs } from '../core/runtime/clock.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 import { eventOfLine } from './send.js';
 
-const REMINDER_MS = 60_000;
-// An onError that reports an event, to a destination that refuses them all, would otherwise go round for ever.
-const MAX_FRUITLESS_BATCHES = 10;
+const REPEAT_ERROR_MS = 60_000;
+// After this many batches in a row with nothing delivered, refusals reach onError only once per REPEAT_ERROR_MS.
+// Otherwise an onError that reports an event would loop forever when the destination refuses every event.
+const MAX_UNDELIVERED_BATCHES = 10;
 
-export function countOf(events: number): string {
+export function formatEventCount(events: number): string {
   return events === 1 ? '1 event' : `${events} events`;
 }
 
@@ -20,21 +21,21 @@ function tryEventOf(line: Buffer): ReportedEvent | undefined {
   }
 }
 
-/** Counts what becomes of events, and tells of trouble once, not once for each event or attempt. */
+/** Counts events by outcome, and calls `onError` once per problem rather than for every event or attempt. */
 export class DeliveryCounter {
   readonly counts: DeliveryStats = { queued: 0, delivered: 0, dropped: 0, failed: 0 };
   host: SubscriberHost;
-  /** Drops that no `eventrail.dropped` has told of yet. */
-  untoldDrops = 0;
-  #outage: { error: unknown; toldAt: number } | undefined;
-  #fruitlessBatches = 0;
-  #lastRefusalToldAt = 0;
+  /** The number of dropped events not yet reported in an `eventrail.dropped` event. */
+  unreportedDrops = 0;
+  #outage: { error: unknown; reportedAt: number } | undefined;
+  #batchesSinceDelivery = 0;
+  #lastRefusalReportedAt = 0;
 
   constructor(host: SubscriberHost) {
     this.host = host;
   }
 
-  /** Why the destination is taking nothing, if it has said. */
+  /** The latest error of the current outage. It is cleared when an event is delivered or refused. */
   get lastError(): unknown {
     return this.#outage?.error;
   }
@@ -45,48 +46,52 @@ export class DeliveryCounter {
   }
 
   beginBatch(): void {
-    this.#fruitlessBatches++;
+    this.#batchesSinceDelivery++;
   }
 
   delivered(count: number): void {
     this.counts.queued -= count;
     this.counts.delivered += count;
     this.#outage = undefined;
-    this.#fruitlessBatches = 0;
+    this.#batchesSinceDelivery = 0;
   }
 
   refused(line: Buffer, error: Error): void {
     this.counts.queued--;
     this.counts.failed++;
     this.#outage = undefined;
-    if (this.#fruitlessBatches > MAX_FRUITLESS_BATCHES && monotonicMs() - this.#lastRefusalToldAt < REMINDER_MS) return;
-    this.#lastRefusalToldAt = monotonicMs();
+    if (
+      this.#batchesSinceDelivery > MAX_UNDELIVERED_BATCHES &&
+      monotonicMs() - this.#lastRefusalReportedAt < REPEAT_ERROR_MS
+    )
+      return;
+    this.#lastRefusalReportedAt = monotonicMs();
     this.host.onError(error, tryEventOf(line));
   }
 
   willRetry(error: unknown): void {
-    const toldAt = this.#outage?.toldAt ?? -Infinity;
-    const due = monotonicMs() - toldAt >= REMINDER_MS;
-    this.#outage = { error, toldAt: due ? monotonicMs() : toldAt };
+    const reportedAt = this.#outage?.reportedAt ?? -Infinity;
+    const due = monotonicMs() - reportedAt >= REPEAT_ERROR_MS;
+    this.#outage = { error, reportedAt: due ? monotonicMs() : reportedAt };
     if (due) this.host.onError(error);
   }
 
-  /** An event that found no place. `why` is heard for the first of a run. */
-  turnedAway(event: ReportedEvent, why: string): void {
+  /** Counts an event that could not be queued. Only the first of the unreported drops calls `onError`. */
+  dropped(event: ReportedEvent, reason: string): void {
     this.counts.dropped++;
-    if (this.untoldDrops++ === 0) this.host.onError(new Error(`${why}${this.lastErrorText}`), event);
+    if (this.unreportedDrops++ === 0) this.host.onError(new Error(`${reason}${this.lastErrorText}`), event);
   }
 
-  /** Events that had been queued. */
+  /** Counts events that were lost after they had been queued. */
   lost(count: number): void {
     this.counts.queued -= count;
     this.counts.dropped += count;
-    this.untoldDrops += count;
+    this.unreportedDrops += count;
   }
 
-  tellOfDrops(subscriber: string): void {
-    const count = this.untoldDrops;
-    this.untoldDrops = 0;
+  reportDrops(subscriber: string): void {
+    const count = this.unreportedDrops;
+    this.unreportedDrops = 0;
     this.host.notify('eventrail.dropped', { subscriber, count }, 'warn');
   }
 }

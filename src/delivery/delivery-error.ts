@@ -1,6 +1,6 @@
-/** One event of a batch that the destination did not take. */
+/** One event of a batch that the destination did not accept. */
 export interface EventFailure {
-  /** Its place in the array that `send` was given. */
+  /** The event's index in the array passed to `send`. */
   readonly index: number;
   /** Whether a later attempt could succeed. */
   readonly retry: boolean;
@@ -8,11 +8,11 @@ export interface EventFailure {
 }
 
 export interface DeliveryErrorOptions {
-  /** `false` refuses the batch for good: it is halved until the events at fault are found. `true` by default. */
+  /** `true` by default. With `false`, the batch is split in halves until the refused events are found. */
   retry?: boolean | undefined;
-  /** The least wait before the next attempt, as from a `Retry-After` header. An hour at most is honoured. */
+  /** The minimum delay before the next attempt, such as from a `Retry-After` header. It is capped at one hour. */
   retryAfterMs?: number | undefined;
-  /** The events that failed. All the others count as delivered, and `retry` is not read. */
+  /** The events that failed. All the others count as delivered, and `retry` is ignored. */
   failures?: readonly EventFailure[] | undefined;
   cause?: unknown;
 }
@@ -21,7 +21,7 @@ export interface DeliveryErrorOptions {
 const BRAND = Symbol.for('eventrail.DeliveryError');
 
 /**
- * Thrown by `send` to say what to do with a batch. Any other error means: try it all again.
+ * Throw this from `send` to control how a batch is retried. After any other error, the whole batch is retried.
  *
  * @example throw new DeliveryError(`HTTP ${status}`, { retry: status >= 500 });
  */

@@ -5,43 +5,43 @@ import { checkOptionNames } from '../core/runtime/known-options.js';
 export interface DeliveryOptions {
   /** 1,000 by default. */
   maxBatchEvents?: number | undefined;
-  /** Counted as JSON lines; a larger event travels alone. 1 MiB by default. */
+  /** Measured as JSON lines. A larger event is sent in a batch of its own. 1 MiB by default. */
   maxBatchBytes?: number | undefined;
   /** How long an event waits for others to fill its batch. 100 ms by default. */
   batchDelayMs?: number | undefined;
-  /** The memory for waiting events. Past it, new ones are dropped and counted. 64 MiB by default. */
+  /** The memory limit for queued events. Above it, new events are dropped and counted. 64 MiB by default. */
   maxQueueBytes?: number | undefined;
-  /** For one attempt at one batch. 10 seconds by default. */
+  /** The timeout for one attempt to send one batch. 10 seconds by default. */
   timeoutMs?: number | undefined;
-  /** The wait before the first retry, which doubles with each failure. 100 ms by default. */
+  /** The delay before the first retry. It doubles with each failure. 100 ms by default. */
   retryDelayMs?: number | undefined;
-  /** Where the doubling stops. 10 seconds by default. */
+  /** The longest delay between retries. 10 seconds by default. */
   maxRetryDelayMs?: number | undefined;
   /**
-   * How long a process with nothing else to do waits for a destination that takes nothing. By default 5 seconds, or
-   * `timeoutMs` for one that is slow and has not failed.
+   * How long a process that is ready to exit waits while the destination accepts no events. By default 5 seconds, or
+   * `timeoutMs` if the destination is slow but has not failed.
    */
   exitTimeoutMs?: number | undefined;
-  /** A directory on a local disk, for this destination alone, where events wait until it has acknowledged them. */
+  /** A directory on a local disk that stores events until they are acknowledged. Use one per destination. */
   spool?: string | undefined;
-  /** For the whole directory. 1 GiB by default. */
+  /** The size limit for the whole spool directory. 1 GiB by default. */
   maxSpoolBytes?: number | undefined;
-  /** Waits for the disk at each write to the spool, so that events also survive a power cut. Off by default. */
+  /** Syncs each spool write to disk, so that events also survive a power cut. Off by default. */
   spoolFsync?: boolean | undefined;
 }
 
 const MIB = 1024 * 1024;
 
 const NUMBERS = {
-  maxBatchEvents: { fallback: 1000, least: 1 },
-  maxBatchBytes: { fallback: MIB, least: 1 },
-  batchDelayMs: { fallback: 100, least: 0 },
-  maxQueueBytes: { fallback: 64 * MIB, least: 1 },
-  timeoutMs: { fallback: 10_000, least: 1 },
-  retryDelayMs: { fallback: 100, least: 1 },
-  maxRetryDelayMs: { fallback: 10_000, least: 1 },
-  exitTimeoutMs: { fallback: 5000, least: 0 },
-  maxSpoolBytes: { fallback: 1024 * MIB, least: 4096 },
+  maxBatchEvents: { fallback: 1000, min: 1 },
+  maxBatchBytes: { fallback: MIB, min: 1 },
+  batchDelayMs: { fallback: 100, min: 0 },
+  maxQueueBytes: { fallback: 64 * MIB, min: 1 },
+  timeoutMs: { fallback: 10_000, min: 1 },
+  retryDelayMs: { fallback: 100, min: 1 },
+  maxRetryDelayMs: { fallback: 10_000, min: 1 },
+  exitTimeoutMs: { fallback: 5000, min: 0 },
+  maxSpoolBytes: { fallback: 1024 * MIB, min: 4096 },
 };
 
 type NumberName = keyof typeof NUMBERS;
@@ -53,18 +53,18 @@ export interface DeliverySettings extends Readonly<Record<NumberName, number>> {
   readonly exitGraceMs: number;
 }
 
-/** The keys of `DeliveryOptions`, for a subclass that checks its own options beside them. */
+/** The keys of `DeliveryOptions`, for a subclass that checks them together with its own options. */
 export const DELIVERY_OPTION_NAMES: readonly (keyof DeliveryOptions)[] = [
   ...(Object.keys(NUMBERS) as NumberName[]),
   'spool',
   'spoolFsync',
 ];
 
-/** Returns `value` if it is a whole number of `least` or more. `what` names the option and its place. */
-export function checkWholeNumber(value: unknown, least: number, what: string): number {
-  if (typeof value === 'number' && Number.isSafeInteger(value) && value >= least) return value;
+/** Returns `value` if it is a whole number of `min` or more. `what` names the option in the error. */
+export function checkWholeNumber(value: unknown, min: number, what: string): number {
+  if (typeof value === 'number' && Number.isSafeInteger(value) && value >= min) return value;
   const given = typeof value === 'number' ? String(value) : `a value of type ${typeof value}`;
-  throw new TypeError(`The ${what} must be a whole number of ${least} or more, not ${given}.`);
+  throw new TypeError(`The ${what} must be a whole number of ${min} or more, not ${given}.`);
 }
 
 /** Checks the options and fills in the defaults. */
@@ -76,9 +76,9 @@ export function settingsOf(options: DeliveryOptions, place: string): DeliverySet
   }
   if (typeof spoolFsync !== 'boolean') throw new TypeError(`The spoolFsync of ${place} must be true or false.`);
   if (spoolFsync && spool === undefined) throw new TypeError(`The spoolFsync of ${place} needs a spool.`);
-  const numbers = Object.entries(NUMBERS).map(([name, { fallback, least }]) => [
+  const numbers = Object.entries(NUMBERS).map(([name, { fallback, min }]) => [
     name,
-    checkWholeNumber(options[name as NumberName] ?? fallback, least, `${name} of ${place}`),
+    checkWholeNumber(options[name as NumberName] ?? fallback, min, `${name} of ${place}`),
   ]);
   const checked = Object.fromEntries(numbers) as Record<NumberName, number>;
   return {

@@ -6,97 +6,99 @@ import { runOwnWork } from '../core/scope/flow.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
-import { countOf, type DeliveryCounter } from './delivery-counter.js';
+import { formatEventCount, type DeliveryCounter } from './delivery-counter.js';
 import type { DeliverySettings } from './options.js';
 import { printAtExit } from './print-at-exit.js';
 import type { SendLines } from './send.js';
 import { Spool } from './spool/spool.js';
 import { Waiters } from './waiters.js';
 
-// A `send` that itself reports an event leaves something to deliver after every round.
+// Limits the `beforeExit` rounds: a `send` that itself reports an event would otherwise keep the process alive forever.
 const MAX_EXIT_ROUNDS = 20;
 
-interface Identity {
-  /** The subscriber's class. */
+interface SubscriberIdentity {
+  /** The name of the subscriber's class. */
   readonly kind: string;
   name(): string;
 }
 
-/** Decides when a batch leaves the backlog: when it is full or old, when somebody waits, and when the process ends. */
+/** Decides when to send a batch: when it is full, after `batchDelayMs`, on flush or close, and before the exit. */
 export class Pipeline implements ExitTask {
   readonly #settings: DeliverySettings;
-  readonly #ledger: DeliveryCounter;
-  readonly #identity: Identity;
+  readonly #counter: DeliveryCounter;
+  readonly #identity: SubscriberIdentity;
   readonly #spool: Spool | undefined;
   readonly #backlog: Backlog;
-  readonly #courier: BatchSender;
+  readonly #sender: BatchSender;
   readonly #waiters = new Waiters();
   readonly #exit = exitHook();
-  readonly #whyFull: string;
-  #turnPending = false;
-  #delay: Timer | undefined;
+  readonly #queueFullMessage: string;
+  #endOfTurnScheduled = false;
+  #batchTimer: Timer | undefined;
   #overdue = false;
   #running = false;
   #closed = false;
   #exitRounds = 0;
   #gaveUp = false;
 
-  constructor(send: SendLines, settings: DeliverySettings, ledger: DeliveryCounter, identity: Identity) {
+  constructor(send: SendLines, settings: DeliverySettings, counter: DeliveryCounter, identity: SubscriberIdentity) {
     this.#settings = settings;
-    this.#ledger = ledger;
+    this.#counter = counter;
     this.#identity = identity;
-    this.#whyFull = `The queue has no room (maxQueueBytes is ${settings.maxQueueBytes}), so events are being dropped.`;
+    this.#queueFullMessage = `The queue has no room (maxQueueBytes is ${settings.maxQueueBytes}), so events are being dropped.`;
     if (settings.spool !== undefined) this.#spool = this.#openSpool(settings.spool);
     this.#backlog = new Backlog(settings, this.#spool);
-    this.#courier = new BatchSender(send, settings, {
+    this.#sender = new BatchSender(send, settings, {
       delivered: (count) => {
         this.#gaveUp = false;
-        ledger.delivered(count);
+        counter.delivered(count);
       },
       refused: (line, error) => {
-        this.#spool?.setAside(line);
-        ledger.refused(line, error);
+        this.#spool?.saveRefused(line);
+        counter.refused(line, error);
       },
-      willRetry: (error) => ledger.willRetry(error),
-      isHurried: () => this.#waiters.any,
+      willRetry: (error) => counter.willRetry(error),
+      hasWaiters: () => this.#waiters.any,
     });
   }
 
   add(event: ReportedEvent): void {
     if (this.#closed) {
-      this.#ledger.turnedAway(event, 'The subscriber is closed, so events are being dropped.');
+      this.#counter.dropped(event, 'The subscriber is closed, so events are being dropped.');
       return;
     }
-    if (this.#backlog.add(event)) this.#ledger.counts.queued++;
-    else this.#ledger.turnedAway(event, this.#whyFull);
+    if (this.#backlog.add(event)) this.#counter.counts.queued++;
+    else this.#counter.dropped(event, this.#queueFullMessage);
     if (this.#exit.exiting) this.atExit();
-    if (this.#turnPending) return;
-    this.#turnPending = true;
+    if (this.#endOfTurnScheduled) return;
+    this.#endOfTurnScheduled = true;
     this.#exit.add(this);
-    // It also revives the loop for an event reported in `beforeExit`, so that `beforeExit` comes again.
-    runOwnWork(() => setImmediate(this.#endTurn));
+    // For an event reported in `beforeExit`, this also keeps the event loop running, so `beforeExit` fires again.
+    runOwnWork(() => setImmediate(this.#onEndOfTurn));
   }
 
   async flush(timeoutMs: number): Promise<void> {
     if (await this.#drain(timeoutMs)) return;
-    throw this.#undelivered(`${countOf(this.#ledger.counts.queued)} still queued after ${timeoutMs} ms.`);
+    throw this.#undeliveredError(
+      `${formatEventCount(this.#counter.counts.queued)} still queued after ${timeoutMs} ms.`,
+    );
   }
 
   async close(timeoutMs: number): Promise<void> {
     const deadline = monotonicMs() + timeoutMs;
-    // What is reported during the first wait gets what is left of the time.
+    // The second drain uses the remaining time for events reported during the first.
     if (await this.#drain(timeoutMs)) await this.#drain(Math.max(0, deadline - monotonicMs()));
     this.#closed = true;
-    this.#courier.stop();
-    this.#delay?.cancel();
+    this.#sender.stop();
+    this.#batchTimer?.cancel();
     this.#exit.delete(this);
-    const left = this.#ledger.counts.queued;
+    const left = this.#counter.counts.queued;
     const lost = this.#abandonMemory();
-    this.#ledger.untoldDrops = 0;
+    this.#counter.unreportedDrops = 0;
     this.#spool?.close();
     this.#waiters.failAll();
-    if (lost > 0) throw this.#undelivered(`closed with ${countOf(lost)} undelivered, and now lost.`);
-    if (left > 0) throw this.#undelivered(`closed with ${countOf(left)} undelivered.`);
+    if (lost > 0) throw this.#undeliveredError(`closed with ${formatEventCount(lost)} undelivered, and now lost.`);
+    if (left > 0) throw this.#undeliveredError(`closed with ${formatEventCount(left)} undelivered.`);
   }
 
   beforeExit(): void {
@@ -105,60 +107,64 @@ export class Pipeline implements ExitTask {
   }
 
   atExit(): void {
-    this.#courier.stop();
+    this.#sender.stop();
     this.#abandonMemory();
     this.#spool?.removeDelivered();
-    const ledger = this.#ledger;
+    const counter = this.#counter;
     const name = this.#identity.name();
-    if (ledger.untoldDrops > 0) {
+    if (counter.unreportedDrops > 0) {
       const advice = this.#gaveUp ? '' : ' Await reporter.flush() before the process exits.';
-      printAtExit(`${name}: exiting with ${countOf(ledger.untoldDrops)} lost.${ledger.lastErrorText || advice}`);
-    } else if (this.#gaveUp && ledger.counts.queued > 0) {
-      printAtExit(this.#undelivered(`exiting with ${countOf(ledger.counts.queued)} undelivered.`).message);
+      printAtExit(
+        `${name}: exiting with ${formatEventCount(counter.unreportedDrops)} lost.${counter.lastErrorText || advice}`,
+      );
+    } else if (this.#gaveUp && counter.counts.queued > 0) {
+      printAtExit(
+        this.#undeliveredError(`exiting with ${formatEventCount(counter.counts.queued)} undelivered.`).message,
+      );
     }
-    ledger.untoldDrops = 0;
+    counter.unreportedDrops = 0;
     this.#gaveUp = false;
   }
 
   #openSpool(directory: string): Spool {
-    const ledger = this.#ledger;
+    const counter = this.#counter;
     const spool = new Spool(directory, this.#settings, this.#identity.kind, {
-      onError: (error) => ledger.host.onError(error),
+      onError: (error) => counter.host.onError(error),
       adopted: (count, damaged) => {
-        ledger.counts.queued += count + damaged;
-        ledger.lost(damaged);
-        // They go ahead of this process's own events.
-        this.#waiters.extend((left) => left + count);
+        counter.counts.queued += count + damaged;
+        counter.lost(damaged);
+        // Adopted events are sent before this process's own, so pending flushes must wait for them too.
+        this.#waiters.updateRemaining((remaining) => remaining + count);
         this.#overdue ||= count > 0;
         this.#schedule();
       },
       lost: (count) => {
-        ledger.lost(count);
-        this.#waiters.passed(count);
+        counter.lost(count);
+        this.#waiters.advance(count);
       },
-      hasRoomAgain: () => this.#backlog.persist(),
+      mayHaveRoom: () => this.#backlog.persist(),
     });
     this.#exit.add(this);
     return spool;
   }
 
-  readonly #endTurn = (): void => {
-    this.#turnPending = false;
+  readonly #onEndOfTurn = (): void => {
+    this.#endOfTurnScheduled = false;
     if (this.#closed) return;
     this.#backlog.persist();
     this.#schedule();
   };
 
   #isDue(): boolean {
-    if (this.#courier.isStopped || this.#backlog.count === 0 || this.#spool?.isOpening === true) return false;
+    if (this.#sender.isStopped || this.#backlog.count === 0 || this.#spool?.isOpening === true) return false;
     return this.#overdue || this.#waiters.any || this.#backlog.hasFullBatch;
   }
 
   #schedule(): void {
     if (!this.#running && this.#isDue()) void runOwnWork(() => this.#run());
-    if (this.#delay !== undefined || this.#overdue || this.#closed || this.#backlog.count === 0) return;
-    this.#delay = startTimer(this.#settings.batchDelayMs, () => {
-      this.#delay = undefined;
+    if (this.#batchTimer !== undefined || this.#overdue || this.#closed || this.#backlog.count === 0) return;
+    this.#batchTimer = startTimer(this.#settings.batchDelayMs, () => {
+      this.#batchTimer = undefined;
       this.#overdue = this.#backlog.count > 0;
       this.#schedule();
     });
@@ -169,78 +175,78 @@ export class Pipeline implements ExitTask {
     while (this.#isDue()) {
       const batch = this.#backlog.take();
       if (batch.length === this.#backlog.count) {
-        this.#delay?.cancel();
-        this.#delay = undefined;
+        this.#batchTimer?.cancel();
+        this.#batchTimer = undefined;
         this.#overdue = false;
       }
       if (batch.length > 0) await this.#deliver(batch);
-      else if (this.#spool?.isUnreadable === true) await this.#courier.pause();
-      // A `send` that does no I/O would otherwise keep the application waiting for the whole backlog.
+      else if (this.#spool?.isUnreadable === true) await this.#sender.pause();
+      // Yield, or a `send` that does no I/O would block the event loop until the whole backlog is sent.
       if (this.#isDue()) await new Promise((resolve) => setImmediate(resolve));
     }
     this.#running = false;
-    const idle = this.#backlog.count === 0 && this.#ledger.untoldDrops === 0;
-    if (idle && this.#spool === undefined && !this.#turnPending) this.#exit.delete(this);
+    const idle = this.#backlog.count === 0 && this.#counter.unreportedDrops === 0;
+    if (idle && this.#spool === undefined && !this.#endOfTurnScheduled) this.#exit.delete(this);
     this.#schedule();
   }
 
   async #deliver(batch: readonly Buffer[]): Promise<void> {
-    const ledger = this.#ledger;
-    ledger.beginBatch();
-    const before = ledger.counts.delivered;
-    if (!(await this.#courier.deliver(batch))) return;
+    const counter = this.#counter;
+    counter.beginBatch();
+    const before = counter.counts.delivered;
+    if (!(await this.#sender.deliver(batch))) return;
     this.#backlog.release();
     this.#backlog.persist();
-    if (ledger.untoldDrops > 0 && ledger.counts.delivered > before && this.#backlog.hasRoom) {
-      ledger.tellOfDrops(this.#identity.name());
-      // Whoever waits for the events that survived also waits for the record of those that did not.
-      this.#waiters.extend(() => batch.length + this.#backlog.count);
+    if (counter.unreportedDrops > 0 && counter.counts.delivered > before && this.#backlog.hasRoom) {
+      counter.reportDrops(this.#identity.name());
+      // Pending flushes also wait for the `eventrail.dropped` event that was just queued.
+      this.#waiters.updateRemaining(() => batch.length + this.#backlog.count);
     }
-    this.#waiters.passed(batch.length);
+    this.#waiters.advance(batch.length);
   }
 
   async #drain(timeoutMs: number): Promise<boolean> {
-    if (this.#closed) return this.#ledger.counts.queued === 0;
+    if (this.#closed) return this.#counter.counts.queued === 0;
     this.#backlog.persist();
     if (this.#spool === undefined) return this.#wait(timeoutMs);
     const deadline = monotonicMs() + timeoutMs;
     await runOwnWork(() => this.#spool?.adoptOrphans());
-    return this.#closed ? this.#ledger.counts.queued === 0 : this.#wait(Math.max(0, deadline - monotonicMs()));
+    return this.#closed ? this.#counter.counts.queued === 0 : this.#wait(Math.max(0, deadline - monotonicMs()));
   }
 
   async #drainBeforeExit(): Promise<void> {
     const { exitTimeoutMs, exitGraceMs } = this.#settings;
     if (await this.#wait(exitTimeoutMs, true)) return;
-    if (exitGraceMs > 0 && this.#ledger.lastError === undefined && (await this.#wait(exitGraceMs, true))) return;
+    if (exitGraceMs > 0 && this.#counter.lastError === undefined && (await this.#wait(exitGraceMs, true))) return;
     this.#gaveUp = true;
-    // An earlier failure says more than this silence does.
-    const why = describeError(this.#ledger.lastError ?? 'The destination did not answer before the exit.');
-    this.#courier.interrupt(new Error(why));
+    // Prefer the earlier error to the timeout.
+    const reason = describeError(this.#counter.lastError ?? 'The destination did not answer before the exit.');
+    this.#sender.abortAttempt(new Error(reason));
   }
 
-  #wait(timeoutMs: number, patient = false): Promise<boolean> {
-    const drained = this.#waiters.wait(this.#backlog.count, timeoutMs, { patient });
-    this.#courier.hurry();
+  #wait(timeoutMs: number, resetOnProgress = false): Promise<boolean> {
+    const drained = this.#waiters.wait(this.#backlog.count, timeoutMs, { resetOnProgress });
+    this.#sender.shortenPause();
     this.#schedule();
     return drained;
   }
 
-  /** Spools what it can, drops the rest, and returns how many that was. */
+  /** Spools as many in-memory events as possible, drops the rest, and returns the number dropped. */
   #abandonMemory(): number {
     this.#spool?.retryNow();
     this.#backlog.persist();
-    // Of the batch under way, some events may have been settled already.
-    const settled = this.#backlog.isTakenFromMemory ? this.#backlog.count - this.#ledger.counts.queued : 0;
+    // Some events of the batch being sent may already be counted as delivered or refused.
+    const settled = this.#backlog.isTakenFromMemory ? this.#backlog.count - this.#counter.counts.queued : 0;
     const lost = this.#backlog.inMemory - settled;
     this.#backlog.clearMemory();
-    this.#ledger.lost(lost);
+    this.#counter.lost(lost);
     return lost;
   }
 
-  #undelivered(what: string): Error {
-    const { lastError, lastErrorText } = this.#ledger;
+  #undeliveredError(what: string): Error {
+    const { lastError, lastErrorText } = this.#counter;
     const spooled = this.#spool?.count ?? 0;
-    const kept = spooled > 0 ? ` The spool ${this.#settings.spool ?? ''} keeps ${countOf(spooled)}.` : '';
+    const kept = spooled > 0 ? ` The spool ${this.#settings.spool ?? ''} keeps ${formatEventCount(spooled)}.` : '';
     const cause = lastError === undefined ? undefined : { cause: lastError };
     return new Error(`${this.#identity.name()}: ${what}${kept}${lastErrorText}`, cause);
   }

@@ -8,15 +8,18 @@ export interface SendCall {
   readonly signal: AbortSignal;
 }
 
-/** Resolves once the destination has the events. They are copies, without `object`. */
+/** Resolves once the destination has the events. The events are copies, without `object`. */
 export type Send = (events: ReportedEvent[], call: SendCall) => Promise<void>;
 
-/** As `Send`, given each event as the queue keeps it: UTF-8 JSON, without a line's end. */
+/** Like `Send`, but receives each event as the queue stores it: UTF-8 JSON without a trailing newline. */
 export type SendLines = (lines: readonly Buffer[], call: SendCall) => Promise<void>;
 
 const lineSenders = new WeakMap<Send, SendLines>();
 
-/** A `send` for a destination that takes our JSON as it is, which spares parsing and encoding each event again. */
+/**
+ * Lets `BatchingSubscriber` pass the queued JSON lines straight to `sendLines`, which avoids parsing and encoding each
+ * event again. The returned function is only a token for its constructor, and rejects if it is called.
+ */
 export function sendingLines(sendLines: SendLines): Send {
   const token: Send = () => Promise.reject(new TypeError('Pass this function to BatchingSubscriber as it is.'));
   lineSenders.set(token, sendLines);

@@ -2,12 +2,12 @@ import { startTimer, type Timer } from '../core/runtime/timers.js';
 
 interface Waiter {
   /** How many events must still leave the backlog. */
-  left: number;
+  remaining: number;
   readonly onProgress: () => void;
   readonly end: (reached: boolean) => void;
 }
 
-/** Those who wait for the events now in the backlog, and not for later ones. They keep the process alive. */
+/** Pending flushes. Each waits only for the events queued before it, and its timer keeps the process alive. */
 export class Waiters {
   readonly #waiters = new Set<Waiter>();
 
@@ -15,16 +15,19 @@ export class Waiters {
     return this.#waiters.size > 0;
   }
 
-  /** Resolves to whether `count` events left in time. With `patient`, the time starts again at each that does. */
-  wait(count: number, timeoutMs: number, { patient = false } = {}): Promise<boolean> {
+  /**
+   * Resolves to whether `count` events left the backlog before the timeout. With `resetOnProgress`, the timeout
+   * restarts whenever events leave.
+   */
+  wait(count: number, timeoutMs: number, { resetOnProgress = false } = {}): Promise<boolean> {
     if (count === 0) return Promise.resolve(true);
     return new Promise((resolve) => {
       const start = (): Timer => startTimer(timeoutMs, () => waiter.end(false), { keepAlive: true });
       let timer = start();
       const waiter: Waiter = {
-        left: count,
+        remaining: count,
         onProgress: () => {
-          if (!patient) return;
+          if (!resetOnProgress) return;
           timer.cancel();
           timer = start();
         },
@@ -38,17 +41,18 @@ export class Waiters {
     });
   }
 
-  passed(count: number): void {
+  /** Records that `count` events have left the backlog. */
+  advance(count: number): void {
     for (const waiter of this.#waiters) {
-      waiter.left -= count;
-      if (waiter.left <= 0) waiter.end(true);
+      waiter.remaining -= count;
+      if (waiter.remaining <= 0) waiter.end(true);
       else waiter.onProgress();
     }
   }
 
-  /** Changes how many events each still waits for. */
-  extend(left: (before: number) => number): void {
-    for (const waiter of this.#waiters) waiter.left = left(waiter.left);
+  /** Changes how many events each waiter still waits for. */
+  updateRemaining(update: (before: number) => number): void {
+    for (const waiter of this.#waiters) waiter.remaining = update(waiter.remaining);
   }
 
   failAll(): void {

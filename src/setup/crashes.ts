@@ -7,19 +7,19 @@ import { errorContext, handleOf } from '../core/shared-reporter.js';
 
 function reportCrash(reporter: Reporter, error: unknown, origin: string): void {
   const { tags, context, actor } = errorContext(error, { reporter });
-  // One name for both origins, since Node calls a throw at the top of an ES module a rejection.
+  // Both origins share one event name, since Node reports a top-level throw in an ES module as a rejection.
   const report = (): unknown =>
     reportBuiltIn(reporter, 'process.uncaught_error', { origin, error }, { level: 'fatal', actor });
-  // Outside the flow that threw, where an open transaction would hold the event back for ever.
+  // Report outside the flow that threw, because an open transaction there would hold the event back forever.
   runOwnWork(() => reporter.withContext(context, () => reporter.tagged(tags, report)));
 }
 
-const wouldEnd = (): boolean =>
+const wouldExit = (): boolean =>
   process.listenerCount('uncaughtException') === 0 && !process.hasUncaughtExceptionCaptureCallback();
 
-/** Does what Node would, with a wait for slow subscribers between printing the error and exiting. */
-function endAfterFlush(reporter: Reporter, error: unknown, timeoutMs: number): void {
-  // Node looks for this listener just after it has called the monitors.
+/** Prints the error and exits with code 1, as Node would, but flushes the subscribers in between. */
+function exitAfterFlush(reporter: Reporter, error: unknown, timeoutMs: number): void {
+  // This listener stops Node from exiting at once. Node checks for one just after it has called the monitors.
   process.on('uncaughtException', () => undefined);
   process.prependListener('exit', () => (process.exitCode = 1));
   new Console(process.stderr).error(typeof error === 'string' ? '%s' : '%O', error);
@@ -28,8 +28,8 @@ function endAfterFlush(reporter: Reporter, error: unknown, timeoutMs: number): v
 }
 
 /**
- * Reports what would end the process, and returns the function that stops doing so. It listens as a monitor, which
- * leaves Node's own handling alone, unless `waitMs` asks for time to flush.
+ * Reports uncaught exceptions and unhandled rejections, and returns a function that stops reporting them. It uses
+ * `uncaughtExceptionMonitor`, so Node handles the crash as usual unless `waitMs()` gives time to flush.
  */
 export function watchCrashes(reporter: Reporter, waitMs: () => number): () => void {
   const monitor = (error: unknown, origin: string): void => {
@@ -39,7 +39,7 @@ export function watchCrashes(reporter: Reporter, waitMs: () => number): () => vo
       // A throw from here would replace the application's error and its exit code.
       handleOf(reporter).engine.failures.report(raised);
     }
-    if (waitMs() > 0 && isMainThread && wouldEnd()) endAfterFlush(reporter, error, waitMs());
+    if (waitMs() > 0 && isMainThread && wouldExit()) exitAfterFlush(reporter, error, waitMs());
   };
   process.on('uncaughtExceptionMonitor', monitor);
   return () => void process.off('uncaughtExceptionMonitor', monitor);

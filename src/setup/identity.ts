@@ -23,7 +23,7 @@ function firstText(...values: unknown[]): string | undefined {
   return values.find((value): value is string => typeof value === 'string' && value.trim() !== '')?.trim();
 }
 
-/** The fields that say which process an event is from. Those in the reporter's `context` come before any guess. */
+/** The context fields that identify this process. Values in the reporter's `context` override detected ones. */
 export function identityOf(
   { service, environment, release }: IdentityOptions,
   context: object = {},

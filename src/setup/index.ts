@@ -10,7 +10,7 @@ import { oncePerProcess } from '../core/runtime/process-state.js';
 import { reporter as shared, handleOf } from '../core/shared-reporter.js';
 import { watchCrashes } from './crashes.js';
 import { identityOf, type IdentityOptions } from './identity.js';
-import type { LateSubscriber } from './late-subscriber.js';
+import type { LazySubscriber } from './lazy-subscriber.js';
 import { consoleOutput, databaseOutput, fileOutput, type OutputOptions } from './outputs.js';
 
 /** The reporter's own options, and what to write to. `level` is `LOG_LEVEL` by default. */
@@ -19,14 +19,14 @@ export interface SetupOptions extends Omit<ReporterOptions, 'catalog'>, Identity
   catalog?: EventCatalog | string | URL | undefined;
   /** Reports uncaught exceptions and unhandled rejections at `fatal`. On by default. */
   reportCrashes?: boolean | undefined;
-  /** How long a crashed process may go on, to flush. 2 seconds if a `database` would lose events, and else 0. */
+  /** How long to flush after a crash. By default 2 seconds if a `database` would lose events, and otherwise 0. */
   crashTimeoutMs?: number | undefined;
   reporter?: AnyReporter | undefined;
 }
 
-/** What a call has done to a reporter, for the next call to undo. */
-interface Applied {
-  /** The options that it changed, as they were. */
+/** The changes that a `setup()` call made to a reporter, kept so that the next call can undo them. */
+interface AppliedSetup {
+  /** The previous values of the options that the call changed. */
   readonly before: ReporterOptions;
   readonly outputs: readonly (Subscriber | undefined)[];
   readonly stopWatching: (() => void) | undefined;
@@ -41,18 +41,18 @@ const LEVEL_ALIASES = new Map([
   ['none', 'silent'],
 ]);
 
-const applied = oncePerProcess('setup.v1', () => new WeakMap<Engine, Applied>());
+const applied = oncePerProcess('setup.v1', () => new WeakMap<Engine, AppliedSetup>());
 
 function levelOfEnvironment(): Level | 'silent' | Error | undefined {
   const { LOG_LEVEL = '' } = process.env;
-  const word = LOG_LEVEL.trim().toLowerCase();
-  const level = LEVEL_ALIASES.get(word) ?? word;
+  const normalized = LOG_LEVEL.trim().toLowerCase();
+  const level = LEVEL_ALIASES.get(normalized) ?? normalized;
   if (level === '') return undefined;
   return level === 'silent' || isLevel(level) ? level : unknownLevel(LOG_LEVEL, 'LOG_LEVEL');
 }
 
 /** How long a crash should wait to flush, or `undefined` when crashes are not watched. */
-function crashWaitOf(options: SetupOptions, database: LateSubscriber | undefined): (() => number) | undefined {
+function crashWaitOf(options: SetupOptions, database: LazySubscriber | undefined): (() => number) | undefined {
   const { reportCrashes = true, crashTimeoutMs } = options;
   if (typeof reportCrashes !== 'boolean') throw new TypeError('The option "reportCrashes" must be true or false.');
   if (crashTimeoutMs !== undefined && !(Number.isFinite(crashTimeoutMs) && crashTimeoutMs >= 0)) {
@@ -63,11 +63,12 @@ function crashWaitOf(options: SetupOptions, database: LateSubscriber | undefined
   return reportCrashes ? () => crashTimeoutMs ?? (wouldLose() ? 2000 : 0) : undefined;
 }
 
-function replaceOutputs(reporter: Reporter, old: Applied['outputs'], outputs: Applied['outputs']): void {
+function replaceOutputs(reporter: Reporter, old: AppliedSetup['outputs'], outputs: AppliedSetup['outputs']): void {
   for (const [at, subscriber] of outputs.entries()) {
-    // Now, so that its last records come before its successor's first. A failure has gone to onError.
+    // Flush now, so that the old output's records come before the new one's. Failures already reach onError.
     void old[at]?.flush?.()?.catch(() => undefined);
-    // Being replaced under its key is what closes a subscriber and makes flush() wait for that.
+    // Replacing a subscriber under its key closes it, and makes flush() wait for the close. So an output that is no
+    // longer wanted is replaced with a placeholder, which is then unsubscribed.
     const off = reporter.subscribe(subscriber ?? { emit: () => undefined }, { key: `eventrail.setup.${at}` });
     if (subscriber === undefined) off();
   }
@@ -75,8 +76,8 @@ function replaceOutputs(reporter: Reporter, old: Applied['outputs'], outputs: Ap
 
 /**
  * Sets the reporter up for an application: a console log, the level from `LOG_LEVEL`, the process's identity as
- * context, and crashes reported. A second call replaces the first. It returns the reporter; given the path of a
- * catalogue, a promise of it.
+ * context, and crashes reported. A second call replaces the first. Returns the reporter, or a promise of the
+ * reporter if `catalog` is a path.
  *
  * @example const reporter = setup({ service: 'shop', file: 'log/events.jsonl', database: 'file:events.db' })
  */
@@ -98,32 +99,32 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
   const changes: ReporterOptions = Object.fromEntries(
     Object.entries(wanted).filter(([name, value]) => REPORTER_OPTION_NAMES.includes(name) && value !== undefined),
   );
-  const earlier = applied.get(engine);
-  const present = { ...engine.options, context: engine.baseContext, ...earlier?.before };
+  const previous = applied.get(engine);
+  const current = { ...engine.options, context: engine.baseContext, ...previous?.before };
 
-  // Everything that can be refused comes first, so that a bad call leaves the earlier one in force.
+  // Do everything that can throw first, so that an invalid call leaves the previous setup in place.
   checkReporterOptions(changes);
-  const identity = identityOf(options, present.context);
-  const screen = consoleOutput(options, Object.keys(identity));
+  const identity = identityOf(options, current.context);
+  const consoleLog = consoleOutput(options, Object.keys(identity));
   const database = databaseOutput(options);
   const crashWaitMs = crashWaitOf(options, database);
-  const outputs = [fromEnvironment === 'silent' ? undefined : screen, fileOutput(options), database];
+  const outputs = [fromEnvironment === 'silent' ? undefined : consoleLog, fileOutput(options), database];
 
-  earlier?.stopWatching?.();
+  previous?.stopWatching?.();
   const changed = [...Object.keys(changes), 'context', ...(catalogPath === undefined ? [] : ['catalog'])];
   reporter.configure({
-    ...earlier?.before,
+    ...previous?.before,
     ...changes,
-    context: { ...present.context, ...identity, ...changes.context },
+    context: { ...current.context, ...identity, ...changes.context },
   });
-  replaceOutputs(reporter, earlier?.outputs ?? [], outputs);
-  const call: Applied = {
-    before: Object.fromEntries(changed.map((name) => [name, present[name as keyof ReporterOptions]])),
+  replaceOutputs(reporter, previous?.outputs ?? [], outputs);
+  const call: AppliedSetup = {
+    before: Object.fromEntries(changed.map((name) => [name, current[name as keyof ReporterOptions]])),
     outputs,
     stopWatching: crashWaitMs === undefined ? undefined : watchCrashes(reporter, crashWaitMs),
   };
   applied.set(engine, call);
-  // A typing mistake in a deployment's variables should not keep the application from starting.
+  // Report instead of throwing: a typo in LOG_LEVEL should not stop the application from starting.
   if (fromEnvironment instanceof Error) engine.failures.report(fromEnvironment);
   if (catalogPath === undefined) return reporter;
 

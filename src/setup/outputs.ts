@@ -3,21 +3,24 @@ import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
 import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
 import type { Subscriber } from '../core/event/subscriber.js';
 import { isRecord } from '../formats/records/fields.js';
-import { LateSubscriber } from './late-subscriber.js';
+import { LazySubscriber } from './lazy-subscriber.js';
 
 export interface OutputOptions {
   /** The console's format. By default `'pretty'` on a terminal and `'json'` elsewhere. */
   format?: Format | undefined;
   /** The options of the console's `LogSubscriber`, or `false` for none. */
   console?: boolean | LogOptions | undefined;
-  /** A log file: its path, or the options of a `LogSubscriber`. JSON, or MessagePack for a path in `.msgpack`. */
+  /** A log file: its path, or the options of a `LogSubscriber`. JSON, or MessagePack for a `.msgpack` path. */
   file?: string | URL | (LogOptions & { destination: string | URL }) | undefined;
   /** A database: its URL, or the options of a `PrismaSubscriber`. */
   database?: string | PrismaSubscriberOptions | undefined;
 }
 
-/** @param constant The context fields that are the same on every line, and so only noise to a person. */
-export function consoleOutput({ format, console = true }: OutputOptions, constant: string[]): Subscriber | undefined {
+/** @param constantFields Context fields that are the same on every line, which the pretty format hides. */
+export function consoleOutput(
+  { format, console = true }: OutputOptions,
+  constantFields: string[],
+): Subscriber | undefined {
   if (console === false) return undefined;
   if (console !== true && !isRecord(console))
     throw new TypeError('The option "console" must be false, or log options.');
@@ -26,8 +29,9 @@ export function consoleOutput({ format, console = true }: OutputOptions, constan
   const stream = destination === 1 ? process.stdout : destination === 2 ? process.stderr : destination;
   const chosen =
     options.format ?? format ?? ((stream as { isTTY?: boolean } | null)?.isTTY === true ? 'pretty' : 'json');
-  const look = chosen === 'pretty' ? { hide: constant.map((key) => `context.${key}`), ...pretty } : undefined;
-  return new LogSubscriber({ ...rest, destination, format: chosen, pretty: look });
+  const prettyOptions =
+    chosen === 'pretty' ? { hide: constantFields.map((key) => `context.${key}`), ...pretty } : undefined;
+  return new LogSubscriber({ ...rest, destination, format: chosen, pretty: prettyOptions });
 }
 
 export function fileOutput({ file }: OutputOptions): Subscriber | undefined {
@@ -40,12 +44,12 @@ export function fileOutput({ file }: OutputOptions): Subscriber | undefined {
   return new LogSubscriber({ ...options, format });
 }
 
-export function databaseOutput({ database }: OutputOptions): LateSubscriber | undefined {
+export function databaseOutput({ database }: OutputOptions): LazySubscriber | undefined {
   if (database === undefined || database === '') return undefined;
   const options = typeof database === 'string' ? { url: database } : database;
   if (!isRecord(options))
     throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
-  return new LateSubscriber('PrismaSubscriber', async () => {
+  return new LazySubscriber('PrismaSubscriber', async () => {
     const { PrismaSubscriber } = await import('../../subscribers/prisma/index.js');
     return new PrismaSubscriber(options);
   });

@@ -9,8 +9,8 @@ const MAX_SETTLE_MS = 1000;
 const SETTLE_PARTS = 5;
 const KEEP_ALIVE_DELAY_MS = 30_000;
 
-/** Waits for one step on a socket, which fails if the socket closes first. An abort closes it. */
-function step(socket: Socket, signal: AbortSignal, start: (done: () => void) => void): Promise<void> {
+/** Waits for `start` to call `done`, and rejects if the socket closes first. Aborting `signal` destroys the socket. */
+function socketOperation(socket: Socket, signal: AbortSignal, start: (done: () => void) => void): Promise<void> {
   return new Promise((resolve, reject) => {
     const abort = (): void => void socket.destroy();
     const closed = (): void => reject(socket.errored ?? new Error('The other side closed the connection.'));
@@ -25,7 +25,7 @@ function step(socket: Socket, signal: AbortSignal, start: (done: () => void) => 
   });
 }
 
-/** A TCP or TLS connection that is made when needed, and again after it breaks. It never keeps the process alive. */
+/** A TCP or TLS connection that opens when needed and reopens after it breaks. It never keeps the process alive. */
 export class Connection {
   readonly #host: string;
   readonly #port: number;
@@ -41,7 +41,7 @@ export class Connection {
   /** Resolves once the operating system has taken the bytes. */
   async write(bytes: Buffer, signal: AbortSignal): Promise<void> {
     const socket = this.#socket?.writable === true ? this.#socket : await this.#open(signal);
-    await step(socket, signal, (done) => socket.write(bytes, (error) => error ?? done()));
+    await socketOperation(socket, signal, (done) => socket.write(bytes, (error) => error ?? done()));
   }
 
   close(): void {
@@ -54,17 +54,18 @@ export class Connection {
     const name = isIP(host) === 0 && { servername: host };
     const socket = tls === undefined ? connect({ host, port }) : connectTls({ ...name, ...tls, host, port });
     this.#socket = socket;
-    // A TLS alert is emitted without closing the socket. Only a socket that is read from learns that the other side has closed.
+    // A TLS alert emits 'error' without closing the socket, so it is destroyed here. `resume()` is needed because a
+    // socket emits 'end' only if it is being read.
     socket.on('error', (error: Error) => socket.destroy(error)).on('end', () => socket.destroy());
     socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_DELAY_MS).unref().resume();
-    await step(socket, signal, (done) => socket.once(tls === undefined ? 'connect' : 'secureConnect', done));
+    await socketOperation(socket, signal, (done) => socket.once(tls === undefined ? 'connect' : 'secureConnect', done));
 
-    // A proxy with nothing behind it, and a TLS 1.3 server that refuses our certificate, hang up only after the
-    // connection is made. A batch written at once would count as delivered.
+    // Wait before the first write. A proxy with no backend, or a TLS 1.3 server that refuses our certificate, closes
+    // the connection only after accepting it, so a batch written immediately would wrongly count as delivered.
     const settleMs = Math.min(MIN_SETTLE_MS + 2 * (monotonicMs() - started), MAX_SETTLE_MS);
-    // In parts, because one timer could fire after a stall of the event loop, before the socket has been read.
+    // Use several timers: after the event loop stalls, a single one could fire before the socket has been read.
     for (let part = 0; part < SETTLE_PARTS; part++) {
-      await step(socket, signal, (done) => startTimer(settleMs / SETTLE_PARTS, done));
+      await socketOperation(socket, signal, (done) => startTimer(settleMs / SETTLE_PARTS, done));
     }
     return socket;
   }

@@ -8,7 +8,7 @@ export type HeadersOption = Readonly<Record<string, string>> | Iterable<readonly
 
 const MAX_QUOTED_LENGTH = 300;
 const MAX_SEARCHED_LENGTH = 64 * 1024;
-// Hiding every shorter value, such as a tenant `1` or the path `api`, would leave a server's answer unreadable.
+// Shorter values are not hidden: hiding a tenant `1` or the path `api` would make a server's response unreadable.
 const MIN_HEADER_SECRET = 4;
 const MIN_PATH_SECRET = 8;
 
@@ -30,7 +30,7 @@ function checkHeader(name: string, given: unknown): string {
   }
 }
 
-/** The request's own headers, with the URL's credentials as basic authentication. */
+/** Checks the given headers, and adds the URL's credentials as basic authentication. */
 export function headersOf(given: HeadersOption, url: URL): Record<string, string> {
   if (typeof given !== 'object' || given === null)
     throw new TypeError('The headers of HttpSubscriber must be an object.');
@@ -44,8 +44,8 @@ export function headersOf(given: HeadersOption, url: URL): Record<string, string
   return { ...headers, authorization: `Basic ${Buffer.from(pair).toString('base64')}` };
 }
 
-/** Gives a function that makes a server's words fit for an error: short, on one line, and without what we sent it. */
-export function quoter(url: URL, headers: Record<string, string>): (text: string) => string {
+/** Returns a function that makes server text safe for an error message: short, on one line, with no credentials. */
+export function createSanitizer(url: URL, headers: Record<string, string>): (text: string) => string {
   const basic = /^basic +(\S+)/i.exec(headers.authorization ?? '')?.[1] ?? '';
   const [user = '', ...password] = Buffer.from(basic, 'base64').toString().split(':');
   const values = [...Object.values(headers), ...url.search.slice(1).split('&')];

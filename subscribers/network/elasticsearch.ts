@@ -1,42 +1,45 @@
 import type { EventFailure } from '../../src/delivery/index.js';
 import { eventOfLine } from '../../src/delivery/send.js';
 import { ecsRecord } from '../../src/formats/records/elastic.js';
-import { blamesEvents, type Encoding, withApiPath } from './encoding.js';
+import { isEventError, type Encoding, withApiPath } from './encoding.js';
 
-interface BulkAnswer {
+interface BulkResponse {
   errors?: unknown;
   items?: ({ create?: { status?: unknown; error?: { type?: string; reason?: string } } } | null)[];
 }
 
-// Elasticsearch's own template for `logs-*-*` makes a data stream of it at the first write.
+// This matches Elasticsearch's built-in `logs-*-*` template, so the first write creates a data stream.
 const DEFAULT_INDEX = 'logs-eventrail-default';
 const INDEX_NAME = /^(?![-_+]|\.\.?$)[^\\/*?"<>|\s,#:\p{Lu}]{1,255}$|^<.+>$/u;
-const ALREADY_THERE = 409;
-// These come as a 400, though no event is at fault.
-const INDEX_FAULTS = ['index_closed_exception', 'invalid_index_name_exception'];
+const ALREADY_EXISTS = 409;
+// These have status 400, but the index is the problem, so the events are retried.
+const INDEX_ERRORS = ['index_closed_exception', 'invalid_index_name_exception'];
 
-function parseAnswer(body: string): BulkAnswer {
+function parseResponse(body: string): BulkResponse {
   try {
-    return Object(JSON.parse(body)) as BulkAnswer;
+    return Object(JSON.parse(body)) as BulkResponse;
   } catch {
     return {};
   }
 }
 
 function failedItems(body: string, count: number): EventFailure[] {
-  const { errors, items } = parseAnswer(body);
+  const { errors, items } = parseResponse(body);
   if (errors === false) return [];
   if (!Array.isArray(items) || items.length !== count) throw new Error('That is not an answer of the bulk API.');
   return items.flatMap((item, index) => {
     const { status: given, error } = item?.create ?? {};
     const status = Number(given);
-    if ((status >= 200 && status < 300) || status === ALREADY_THERE) return [];
-    const retry = !blamesEvents(status) || INDEX_FAULTS.includes(error?.type ?? '');
+    if ((status >= 200 && status < 300) || status === ALREADY_EXISTS) return [];
+    const retry = !isEventError(status) || INDEX_ERRORS.includes(error?.type ?? '');
     return { index, retry, reason: `${status} ${error?.type ?? 'error'}: ${error?.reason ?? 'no reason given'}` };
   });
 }
 
-/** The bulk API, with documents in ECS. `create` under the event's id makes a retry harmless, and suits data streams. */
+/**
+ * Encodes for the bulk API, with documents in ECS. Each is a `create` action with the event's id, so a retry adds no
+ * duplicate and data streams accept it.
+ */
 export function elasticsearch(given: URL, index: string | undefined): Encoding {
   if (index !== undefined && (typeof index !== 'string' || !INDEX_NAME.test(index))) {
     throw new TypeError(

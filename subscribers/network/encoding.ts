@@ -1,21 +1,21 @@
 import type { EventFailure } from '../../src/delivery/index.js';
-import type { Answer } from './http-client.js';
+import type { HttpResponse } from './http-client.js';
 
-/** How one kind of server takes a batch. */
+/** How to encode a batch for one kind of server, and how to read its response. */
 export interface Encoding {
   readonly url: URL;
   readonly contentType: string;
   /** `lines` are the events as JSON. */
   encode(lines: readonly Buffer[]): Buffer;
-  /** The events that a 2xx answer did not take after all. Throws if the answer does not say. */
-  failures(answer: Answer, count: number): EventFailure[];
+  /** The events that failed despite a 2xx status. Throws if the response does not show which events failed. */
+  failures(response: HttpResponse, count: number): EventFailure[];
 }
 
 /**
- * Whether a status blames the events. Any other failure, such as an expired key or a missing index, would meet every
- * event alike and can be put right, so the events are kept.
+ * Whether a status means that the events themselves are invalid. Any other failure, such as an expired key or a missing
+ * index, affects all events equally and can be fixed, so the events are kept and retried.
  */
-export function blamesEvents(status: number): boolean {
+export function isEventError(status: number): boolean {
   return status === 400 || status === 413 || status === 422;
 }
 

@@ -1,30 +1,30 @@
-// node:http, since `fetch` takes no certificates, refuses some ports, and is often replaced in an application's tests.
+// Uses node:http because `fetch` takes no certificates, refuses some ports, and is often mocked in application tests.
 import * as http from 'node:http';
 import * as https from 'node:https';
 import type { TlsOptions } from './address.js';
 
-export interface Answer {
+export interface HttpResponse {
   readonly status: number;
   readonly headers: http.IncomingHttpHeaders;
-  /** As much as arrived, up to a cap. */
+  /** The part of the body that arrived. Reading stops once it exceeds `MAX_RESPONSE_BYTES`. */
   readonly body: string;
 }
 
 // Room for Elasticsearch to give a reason for every event of a large batch.
-const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
+const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
 // Under the 5 seconds after which many servers close an idle connection.
 const IDLE_TIMEOUT_MS = 4000;
 
-async function readAnswer(response: http.IncomingMessage): Promise<Answer> {
+async function readResponse(response: http.IncomingMessage): Promise<HttpResponse> {
   const chunks: Buffer[] = [];
   let length = 0;
   try {
     for await (const chunk of response as AsyncIterable<Buffer>) {
       chunks.push(chunk);
-      if ((length += chunk.length) > MAX_ANSWER_BYTES) break;
+      if ((length += chunk.length) > MAX_RESPONSE_BYTES) break;
     }
   } catch {
-    // The status has already said what became of the batch.
+    // An incomplete body is acceptable: the status already gives the outcome of the batch.
   }
   return { status: response.statusCode ?? 0, headers: response.headers, body: Buffer.concat(chunks).toString() };
 }
@@ -43,9 +43,9 @@ export class HttpClient {
     this.#agent = agent ?? this.#ownAgent;
   }
 
-  post(headers: http.OutgoingHttpHeaders, body: Buffer, signal: AbortSignal): Promise<Answer> {
+  post(headers: http.OutgoingHttpHeaders, body: Buffer, signal: AbortSignal): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
-      let answered = false;
+      let responded = false;
       const options = {
         method: 'POST',
         agent: this.#agent,
@@ -53,13 +53,13 @@ export class HttpClient {
         headers: { ...headers, 'content-length': body.length },
       };
       const request = this.#module.request(this.#url, options, (response) => {
-        answered = true;
-        resolve(readAnswer(response));
+        responded = true;
+        resolve(readResponse(response));
       });
       request.on('socket', (socket) => socket.unref());
       request.on('error', (error: NodeJS.ErrnoException) => {
-        // The server closed an idle connection just as it was used again, which is no failure worth telling of.
-        const stale = !answered && request.reusedSocket && error.code === 'ECONNRESET' && !signal.aborted;
+        // The server closed an idle connection just as it was reused. Retry without reporting an error.
+        const stale = !responded && request.reusedSocket && error.code === 'ECONNRESET' && !signal.aborted;
         if (stale) resolve(this.post(headers, body, signal));
         else reject(error);
       });
@@ -72,11 +72,11 @@ export class HttpClient {
   }
 }
 
-/** The wait that a `Retry-After` header asks for, in seconds or by date. */
-export function retryAfterMs({ headers }: Answer): number | undefined {
+/** The delay in milliseconds from a `Retry-After` header, which holds either seconds or a date. */
+export function retryAfterMs({ headers }: HttpResponse): number | undefined {
   const value = headers['retry-after'] ?? '';
   if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
-  // A date is on the server's clock.
+  // Compare with the server's `Date` header, since its clock may differ from ours.
   const wait = Date.parse(value) - (Date.parse(headers.date ?? '') || Date.now());
   return wait > 0 ? wait : undefined;
 }

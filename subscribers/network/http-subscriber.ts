@@ -3,7 +3,7 @@ import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
 import { sendingLines } from '../../src/delivery/send.js';
 import { checkTls, parseUrl, type TlsOptions } from './address.js';
-import { type HeadersOption, headersOf, quoter } from './credentials.js';
+import { type HeadersOption, headersOf, createSanitizer } from './credentials.js';
 import { elasticsearch } from './elasticsearch.js';
 import { type Encoding, jsonLines } from './encoding.js';
 import { HttpClient } from './http-client.js';
@@ -11,19 +11,19 @@ import { type Endpoint, postBatch } from './http-endpoint.js';
 import { loki } from './loki.js';
 
 export interface HttpOptions extends DeliveryOptions {
-  /** Credentials in it are sent as basic authentication. For Loki and Elasticsearch, the server's address is enough. */
+  /** Credentials in the URL are sent as basic authentication. For Loki and Elasticsearch, the base URL is enough. */
   url: string | URL;
   /** `'json'`, for JSON lines, by default. */
   encoding?: 'json' | 'loki' | 'elasticsearch' | undefined;
   headers?: HeadersOption | undefined;
   /** Compresses each request. Off by default. */
   gzip?: boolean | undefined;
-  /** For Loki: the labels of every stream, beside `level`. `{ service_name: 'eventrail' }` by default. */
+  /** For Loki: the labels of every stream, in addition to `level`. `{ service_name: 'eventrail' }` by default. */
   labels?: Readonly<Record<string, string>> | undefined;
   /** For Elasticsearch: an index or data stream. By default the one in the URL, or else `logs-eventrail-default`. */
   index?: string | undefined;
   tls?: TlsOptions | undefined;
-  /** For a proxy. It takes the place of `tls`, and is not closed with the subscriber. */
+  /** A custom agent, as for a proxy. It cannot be combined with `tls`, and is not closed with the subscriber. */
   agent?: Agent | undefined;
 }
 
@@ -52,7 +52,7 @@ function endpointOf(options: HttpOptions): Endpoint {
   const encoding = encodingOf(url, options);
   const headers = headersOf(options.headers ?? {}, url);
   const client = new HttpClient(encoding.url, checkTls(tls, url, PLACE), agent);
-  return { client, encoding, headers, compress: gzip, quote: quoter(url, headers) };
+  return { client, encoding, headers, compress: gzip, sanitize: createSanitizer(url, headers) };
 }
 
 /**

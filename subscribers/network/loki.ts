@@ -2,7 +2,7 @@ import { eventOfLine } from '../../src/delivery/send.js';
 import { type Encoding, withApiPath } from './encoding.js';
 
 const LABEL_NAME = /^(?!__)[a-zA-Z_]\w*$/;
-// Loki discards the batch of a blocked tenant, and answers with a 2xx of its own so that clients do not retry.
+// Loki discards the batch of a blocked tenant, and responds with this non-standard 2xx so that clients do not retry.
 const INGESTION_BLOCKED = 260;
 
 function checkLabels(labels: unknown): void {
@@ -18,7 +18,10 @@ function checkLabels(labels: unknown): void {
   }
 }
 
-/** Loki's push API. Each level is a stream; the name stays in the line, since every label's value costs a stream. */
+/**
+ * Encodes for Loki's push API, with one stream per level. The event's name is not a label, because Loki creates a
+ * stream for every distinct label value.
+ */
 export function loki(url: URL, labels: Readonly<Record<string, string>> = { service_name: 'eventrail' }): Encoding {
   checkLabels(labels);
   const fixed = { ...labels };

@@ -3,7 +3,7 @@ import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from 
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
 import type { Format } from '../../src/formats/encoders.js';
 import type { TlsOptions } from './address.js';
-import { formatter } from './formatted.js';
+import { formatter } from './formatter.js';
 import { type Frame, Transport } from './transport.js';
 
 export interface SocketOptions extends DeliveryOptions {
@@ -23,7 +23,7 @@ function frameFor(format: Format): Frame {
 }
 
 /**
- * Writes records to a TCP or TLS connection, which it makes again when it breaks, or sends each as a UDP datagram.
+ * Writes records to a TCP or TLS connection, reconnecting when it breaks, or sends each as a UDP datagram.
  *
  * @example reporter.subscribe(new SocketSubscriber({ url: 'tcp://logstash:5000', format: 'logstash' }));
  */

@@ -6,7 +6,7 @@ import { checkWholeNumber } from '../../src/delivery/options.js';
 import type { Format } from '../../src/formats/encoders.js';
 import { terminalText } from '../../src/formats/text/terminal-text.js';
 import { formatTimestamp } from '../../src/formats/timestamp.js';
-import { formatter } from './formatted.js';
+import { formatter } from './formatter.js';
 
 const FACILITIES = {
   kern: 0,
@@ -31,12 +31,12 @@ const FACILITIES = {
   local7: 23,
 } as const;
 
-// `fatal` is Critical: an Emergency is broadcast to every terminal of the machine.
+// `fatal` maps to Critical, because Emergency is broadcast to every terminal on the machine.
 const SEVERITIES: Record<Level, number> = { trace: 7, debug: 7, info: 6, warn: 4, error: 3, fatal: 2 };
 const JSON_FORMATS: readonly unknown[] = ['json', 'logstash', 'ecs', 'bunyan', 'pino', 'rails'];
 const RSYSLOG_MAX_BYTES = 8096;
-// The least that RFC 5424 lets a receiver accept.
-const LEAST_MAX_BYTES = 480;
+// RFC 5424 requires every receiver to accept messages of this size.
+const MIN_MESSAGE_LIMIT = 480;
 
 export interface SyslogMessageOptions {
   /** `'user'` by default. */
@@ -58,7 +58,7 @@ function checkField(value: unknown, length: number, name: string): string {
   throw new TypeError(`The ${name} of SyslogSubscriber must be 1 to ${length} ASCII characters, with no spaces.`);
 }
 
-/** RFC 5424 wants a byte order mark before UTF-8, and JSON parsers refuse one. Escaped, JSON needs none. */
+/** RFC 5424 requires a byte order mark before UTF-8, but JSON parsers reject one, so JSON is escaped to ASCII. */
 function messageText(record: string, isJson: boolean): string {
   const line = record.replace(/\n$/, '');
   if (isJson) return line.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
@@ -66,14 +66,14 @@ function messageText(record: string, isJson: boolean): string {
   return /[^ -~]/.test(safe) ? `\uFEFF${safe}` : safe;
 }
 
-function cut(message: Buffer, maxBytes: number): Buffer {
+function truncate(message: Buffer, maxBytes: number): Buffer {
   if (message.length <= maxBytes) return message;
   let end = maxBytes - TRUNCATED.length;
   while (((message[end] ?? 0) & 0xc0) === 0x80) end--;
   return Buffer.concat([message.subarray(0, end), Buffer.from(TRUNCATED)]);
 }
 
-/** Checks the options, and gives the function that makes an RFC 5424 message. A skipped event has no bytes. */
+/** Checks the options, and returns a function that builds an RFC 5424 message (empty if the format skips it). */
 export function syslogWriter(options: SyslogMessageOptions): (event: ReportedEvent) => Buffer {
   const { facility = 'user', appName = 'node', hostname = headerField(machineName(), 255), format = 'json' } = options;
   const { maxMessageBytes = RSYSLOG_MAX_BYTES } = options;
@@ -81,7 +81,7 @@ export function syslogWriter(options: SyslogMessageOptions): (event: ReportedEve
     throw new TypeError(`The facility of SyslogSubscriber must be one of ${Object.keys(FACILITIES).join(', ')}.`);
   }
   if (format === 'msgpack') throw new TypeError('The format of SyslogSubscriber must be a text format.');
-  const maxBytes = checkWholeNumber(maxMessageBytes, LEAST_MAX_BYTES, 'maxMessageBytes of SyslogSubscriber');
+  const maxBytes = checkWholeNumber(maxMessageBytes, MIN_MESSAGE_LIMIT, 'maxMessageBytes of SyslogSubscriber');
   const sender = `${checkField(hostname, 255, 'hostname')} ${checkField(appName, 48, 'appName')} ${process.pid}`;
   const recordOf = formatter(format);
 
@@ -89,9 +89,9 @@ export function syslogWriter(options: SyslogMessageOptions): (event: ReportedEve
     const record = recordOf(event);
     if (record.length === 0) return record;
     const priority = FACILITIES[facility] * 8 + SEVERITIES[event.level];
-    // The header allows six digits of a second.
+    // The header allows at most six fractional digits.
     const time = `${formatTimestamp(event.timestamp).slice(0, -4)}Z`;
     const text = messageText(record.toString('utf8', 0, maxBytes + 4), JSON_FORMATS.includes(format));
-    return cut(Buffer.from(`<${priority}>1 ${time} ${sender} ${headerField(event.name, 32)} - ${text}`), maxBytes);
+    return truncate(Buffer.from(`<${priority}>1 ${time} ${sender} ${headerField(event.name, 32)} - ${text}`), maxBytes);
   };
 }

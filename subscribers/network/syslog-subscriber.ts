@@ -8,7 +8,7 @@ import { type Frame, Transport } from './transport.js';
 export interface SyslogOptions extends SyslogMessageOptions, DeliveryOptions {
   /** `udp://host` or `tcp://host` (port 514 by default), or `tls://host` (6514). */
   url: string | URL;
-  /** How messages are told apart over TCP and TLS (RFC 6587). `'octet-counting'` by default. */
+  /** How messages are delimited over TCP and TLS (RFC 6587). `'octet-counting'` by default. */
   framing?: 'octet-counting' | 'newline' | undefined;
   tls?: TlsOptions | undefined;
 }

@@ -4,12 +4,12 @@ import { DeliveryError, type EventFailure } from '../../src/delivery/index.js';
 import { checkTls, hostOf, parseUrl, type TlsOptions } from './address.js';
 import { Connection } from './connection.js';
 
-/** Turns a queued line of JSON into the bytes to send. No bytes skip the event. */
+/** Turns a queued line of JSON into the bytes to send. An empty result skips the event. */
 export type Frame = (line: Buffer) => Buffer;
 
 type Message = readonly [index: number, bytes: Buffer];
 
-/** Carries messages to a `tcp://`, `tls://` or `udp://` address. */
+/** Sends messages to a `tcp://`, `tls://` or `udp://` address. */
 export class Transport {
   readonly #address: string;
   readonly #channel: Connection | DatagramSender;
@@ -35,12 +35,12 @@ export class Transport {
     return this.#channel instanceof Connection;
   }
 
-  /** An event that cannot be framed fails alone: a refusal of the batch would send the others twice. */
+  /** If an event cannot be framed, only that event fails. Refusing the whole batch would send the others twice. */
   async send(lines: readonly Buffer[], frame: Frame, signal: AbortSignal): Promise<void> {
     const failures: EventFailure[] = [];
     const messages = lines.flatMap((line, index): Message[] => {
       try {
-        const bytes = this.#fitted(frame(line));
+        const bytes = this.#checkSize(frame(line));
         return bytes.length === 0 ? [] : [[index, bytes]];
       } catch (error) {
         failures.push({ index, retry: false, reason: describeError(error) });
@@ -58,7 +58,7 @@ export class Transport {
         await channel.write(Buffer.concat(messages.map(([, bytes]) => bytes)), signal);
       }
     } catch (cause) {
-      // Some systems allow smaller datagrams than UDP does.
+      // Some systems limit datagrams to less than UDP's maximum. A datagram over that limit is not retried.
       const tooLarge = (cause as NodeJS.ErrnoException).code === 'EMSGSIZE';
       const unsent = messages.slice(sent).map(([index], at) => ({ index, retry: at > 0 || !tooLarge }));
       const message = `Cannot send to ${this.#address}: ${describeError(cause).trim()}`;
@@ -71,7 +71,7 @@ export class Transport {
     this.#channel.close();
   }
 
-  #fitted(bytes: Buffer): Buffer {
+  #checkSize(bytes: Buffer): Buffer {
     if (this.isStream || bytes.length <= MAX_DATAGRAM_BYTES) return bytes;
     throw new RangeError(`It takes ${bytes.length} bytes, and a datagram holds ${MAX_DATAGRAM_BYTES}. Use tcp://.`);
   }

@@ -10,14 +10,15 @@ const PRIVATE_DIRECTORY = 0o700;
 const SEGMENT_NAME = /^(\d+-\d+-[\da-f]+)\.([\w-]+)\.v(\d+)\.spool$/;
 const LOCK_NAME = /^(s[\da-f]{12})\.lock$/;
 const REFUSED_NAME = 'refused.jsonl';
-// A lock is there a moment before it answers, so a young one is not judged by itself.
-const YOUNG_LOCK_MS = 60_000;
+// A lock's file exists a moment before its socket accepts connections. So a lock that refuses a connection is removed
+// only if it is older than this, or if its owner has segments.
+const LOCK_GRACE_MS = 60_000;
 
-const openHere = oncePerProcess('spool.directories.v1', () => new Set<{ path: string; kind: string }>());
+const openDirectories = oncePerProcess('spool.directories.v1', () => new Set<{ path: string; kind: string }>());
 
 const isMissing = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === 'ENOENT';
 
-/** The files in a spool directory, which several processes may share. Each is named for its age and its owner. */
+/** The files in a spool directory, which several processes may share. Segment names hold creation time and owner. */
 export class SpoolDirectory {
   readonly path: string;
   readonly kind: string;
@@ -34,21 +35,23 @@ export class SpoolDirectory {
       throw new Error(`Cannot use ${path} as a spool: ${describeError(cause)}`, { cause });
     }
     this.kind = kind;
-    const rival = [...openHere].find((other) => other.path === this.path && other.kind !== kind);
-    if (rival !== undefined) {
-      throw new Error(`${path} is already the spool of a ${rival.kind}. Give each destination its own directory.`);
+    const conflicting = [...openDirectories].find((other) => other.path === this.path && other.kind !== kind);
+    if (conflicting !== undefined) {
+      throw new Error(
+        `${path} is already the spool of a ${conflicting.kind}. Give each destination its own directory.`,
+      );
     }
     this.#owner = new Owner(this.path);
-    openHere.add(this);
+    openDirectories.add(this);
   }
 
   createSegment(fsync: boolean): Segment {
     fs.mkdirSync(this.path, { recursive: true, mode: PRIVATE_DIRECTORY });
     this.#owner.restoreLock();
-    const age = `${String(Date.now()).padStart(14, '0')}-${String(this.#serial++).padStart(8, '0')}`;
-    const segment = Segment.create(this.#ownPath(`${age}-${this.#owner.id.slice(-12)}`));
+    const sortKey = `${String(Date.now()).padStart(14, '0')}-${String(this.#serial++).padStart(8, '0')}`;
+    const segment = Segment.create(this.#ownPath(`${sortKey}-${this.#owner.id.slice(-12)}`));
     try {
-      if (fsync) this.#syncNames();
+      if (fsync) this.#syncDirectory();
     } catch (error) {
       segment.remove();
       throw error;
@@ -56,12 +59,15 @@ export class SpoolDirectory {
     return segment;
   }
 
-  /** The size of all that is not in this owner's segments. A file of `fullBytes` or more has stopped growing. */
+  /**
+   * The total size of other owners' segments and of the refused events. A segment of `fullBytes` or more has stopped
+   * growing, so its size is cached.
+   */
   othersBytes(fullBytes: number): number {
     const known = this.#fullSizes;
     this.#fullSizes = new Map();
     let total = 0;
-    for (const name of this.#names()) {
+    for (const name of this.#fileNames()) {
       const owner = SEGMENT_NAME.exec(name)?.[2];
       if (owner === this.#owner.id || (owner === undefined && name !== REFUSED_NAME)) continue;
       const size = known.get(name) ?? fs.statSync(join(this.path, name), { throwIfNoEntry: false })?.size ?? 0;
@@ -71,7 +77,7 @@ export class SpoolDirectory {
     return total;
   }
 
-  /** Keeps a refused event, unless the file of them has reached `maxBytes`. */
+  /** Appends a refused event to refused.jsonl. Throws if that would take the file past `maxBytes`. */
   setAside(line: Buffer, maxBytes: number): void {
     const path = join(this.path, REFUSED_NAME);
     const size = fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0;
@@ -79,9 +85,9 @@ export class SpoolDirectory {
     fs.appendFileSync(path, Buffer.concat([line, Buffer.from('\n')]), { mode: PRIVATE_FILE });
   }
 
-  /** The names of the segments whose owners are dead, oldest first, and of those in a format that is not ours. */
+  /** Lists the segments of dead owners (`orphans`, oldest first) and those in another format version (`foreign`). */
   async findOrphans(): Promise<{ orphans: string[]; foreign: string[] }> {
-    const names = this.#names().sort();
+    const names = this.#fileNames().sort();
     // With no names there is nothing to claim, and the directory may not exist.
     if (names.length > 0) this.#owner.restoreLock();
     const byOwner = new Map<string, string[]>();
@@ -100,13 +106,13 @@ export class SpoolDirectory {
       if (await this.#owner.isAlive(owner)) continue;
       const lock = join(this.path, lockNameOf(owner));
       const age = Date.now() - (fs.statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? 0);
-      if (segments.length > 0 || age > YOUNG_LOCK_MS) fs.rmSync(lock, { force: true });
+      if (segments.length > 0 || age > LOCK_GRACE_MS) fs.rmSync(lock, { force: true });
       for (const name of segments) dead.add(name);
     }
     return { orphans: names.filter((name) => dead.has(name)), foreign };
   }
 
-  /** Makes an orphan this owner's, and returns its new path; or nothing, if another process was quicker. */
+  /** Takes over an orphan by renaming it. Returns the new path, or `undefined` if another process claimed it first. */
   claim(name: string): string | undefined {
     const path = this.#ownPath(name.slice(0, name.indexOf('.')));
     try {
@@ -118,7 +124,7 @@ export class SpoolDirectory {
     }
   }
 
-  /** An orphan's content; or nothing, if another process has claimed it. */
+  /** Returns an orphan's content, or `undefined` if another process has claimed it. */
   async read(name: string): Promise<Buffer | undefined> {
     try {
       return await fs.promises.readFile(join(this.path, name));
@@ -129,7 +135,7 @@ export class SpoolDirectory {
   }
 
   close(): void {
-    openHere.delete(this);
+    openDirectories.delete(this);
     this.#owner.release();
   }
 
@@ -137,7 +143,7 @@ export class SpoolDirectory {
     return join(this.path, `${stem}.${this.#owner.id}.v${SPOOL_VERSION}.spool`);
   }
 
-  #names(): string[] {
+  #fileNames(): string[] {
     try {
       return fs.readdirSync(this.path);
     } catch (error) {
@@ -146,8 +152,8 @@ export class SpoolDirectory {
     }
   }
 
-  /** A new file survives a power cut only once its directory is written too. Windows cannot be asked to. */
-  #syncNames(): void {
+  /** A new file survives a power cut only once its directory is synced too. Windows does not support that. */
+  #syncDirectory(): void {
     if (process.platform === 'win32') return;
     const fd = fs.openSync(this.path, 'r');
     try {

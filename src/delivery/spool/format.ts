@@ -3,7 +3,7 @@
 //   header  "EVSPOOL" 0x01 | events acknowledged | CRC-32 of the 12 bytes before
 //   frame   0xFF "EV" 0xFE | CRC-32 of all that follows | bytes of lines | index of first event | events | JSON lines
 //
-// UTF-8 never holds 0xFF, so the frame after a damaged one can be found by its mark.
+// UTF-8 never contains 0xFF, so the frame after a damaged one can be found by searching for its first four bytes.
 import { crc32 } from 'node:zlib';
 import type { Chunk } from '../chunk.js';
 
@@ -15,7 +15,7 @@ const MAGIC = Buffer.from([...Buffer.from('EVSPOOL'), SPOOL_VERSION]);
 const MARK = Buffer.from([0xff, 0x45, 0x56, 0xfe]);
 
 export interface Frame extends Chunk {
-  /** The index in the file of the event after its last. */
+  /** The index, within the file, of the first event after this frame. */
   readonly end: number;
 }
 
@@ -27,7 +27,7 @@ export function encodeHeader(acknowledged: number): Buffer {
   return header;
 }
 
-/** How many events were acknowledged. A damaged header gives none: a repeat is better than a loss. */
+/** How many events were acknowledged. A damaged header gives 0, since a repeat is better than a loss. */
 export function decodeHeader(file: Buffer): number {
   if (file.length < HEADER_BYTES) return 0;
   const acknowledged = file.readUInt32LE(8);
@@ -47,11 +47,11 @@ export function encodeFrameHead({ bytes, count }: Chunk, first: number): Buffer 
 export interface DecodedFrames {
   readonly frames: Frame[];
   readonly damagedBytes: number;
-  /** How many events the file has held, as far as it still shows. */
+  /** How many events were written to the file, as far as the readable frame heads show. */
   readonly end: number;
 }
 
-/** The sound frames in `data`, which starts where a frame should. */
+/** Decodes the undamaged frames in `data`, which must start at a frame boundary. */
 export function decodeFrames(data: Buffer): DecodedFrames {
   const frames: Frame[] = [];
   let damagedBytes = data.length;
@@ -69,7 +69,7 @@ export function decodeFrames(data: Buffer): DecodedFrames {
       damagedBytes -= next - at;
       at = next;
     } else {
-      // No later frame may come to show the gap, so a head that is plausible is believed.
+      // If this damaged frame is the last, no later index reveals the loss. So use its count if its head is plausible.
       if (first === Math.max(end, tornEnd) && count < length) tornEnd = first + count;
       at++;
     }

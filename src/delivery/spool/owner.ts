@@ -1,8 +1,9 @@
 // Who owns a spool file, and whether that owner is alive.
 //
-// Node has no flock, and lock libraries go by a pid or by a file's age. A pid says nothing across containers, where
-// every process may be number 1; an age makes the next process wait, and robs one that is merely busy. A listening
-// Unix socket is a lock that the kernel releases at the moment of death. The pid serves only where none can be made.
+// Node has no flock, and lock libraries rely on a pid or on a file's age. A pid means nothing across containers, where
+// every process may be pid 1. An age limit makes the next process wait, and takes the lock from one that is only busy.
+// So the lock is a listening Unix socket, which the kernel closes as soon as the process dies. The pid is a fallback
+// for when no socket can be created.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { connect, createServer, type Server } from 'node:net';
@@ -10,15 +11,15 @@ import { join } from 'node:path';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { PRIVATE_FILE } from './segment.js';
 
-// The shortest limit of the supported systems is 104. A longer path would be cut without a word.
+// The lowest limit among the supported systems is 104 bytes. A longer path would be silently truncated.
 const MAX_SOCKET_PATH_BYTES = 100;
-const BY_PID = /^p(\d+)-/;
+const PID_OWNER_ID = /^p(\d+)-/;
 
-const ownersHere = oncePerProcess('spool.owners.v1', () => new Set<string>());
+const ownersInProcess = oncePerProcess('spool.owners.v1', () => new Set<string>());
 
 export const lockNameOf = (owner: string): string => `${owner}.lock`;
 
-/** This subscriber's claim on its files in a spool directory. */
+/** The id and the lock that mark files in a spool directory as belonging to one subscriber. */
 export class Owner {
   readonly id: string;
   readonly #directory: string;
@@ -29,7 +30,7 @@ export class Owner {
     this.#directory = directory;
     const random = randomBytes(6).toString('hex');
     this.id = this.#listen(`s${random}`) ? `s${random}` : `p${process.pid}-${random}`;
-    ownersHere.add(this.id);
+    ownersInProcess.add(this.id);
   }
 
   /**
@@ -37,17 +38,17 @@ export class Owner {
    * Without a lock, other processes would take this owner for dead and send its events a second time.
    */
   restoreLock(): void {
-    const usesSocket = !BY_PID.test(this.id);
+    const usesSocket = !PID_OWNER_ID.test(this.id);
     if (usesSocket && fs.existsSync(join(this.#directory, lockNameOf(this.id)))) return;
     // This also closes the directory's descriptor: in a removed directory, every owner's lock would look missing.
     this.#stopListening();
     if (usesSocket) this.#listen(this.id);
   }
 
-  /** When in doubt, an owner is alive: its files then wait, and are not sent twice. */
+  /** Returns `true` when unsure, so that the owner's events are delayed rather than sent twice. */
   async isAlive(owner: string): Promise<boolean> {
-    if (ownersHere.has(owner)) return true;
-    const pid = BY_PID.exec(owner)?.[1];
+    if (ownersInProcess.has(owner)) return true;
+    const pid = PID_OWNER_ID.exec(owner)?.[1];
     if (pid !== undefined) return Number(pid) !== process.pid && hasProcess(Number(pid));
     const path = this.#socketPath(owner);
     if (path === undefined) return true;
@@ -61,7 +62,7 @@ export class Owner {
   }
 
   release(): void {
-    ownersHere.delete(this.id);
+    ownersInProcess.delete(this.id);
     this.#stopListening();
   }
 
@@ -75,13 +76,13 @@ export class Owner {
     try {
       fs.chmodSync(path, PRIVATE_FILE);
     } catch {
-      // Some shared file systems keep no mode for a socket, and this one carries no data.
+      // Some shared file systems cannot set a socket's mode. That is harmless, since this socket carries no data.
     }
     return true;
   }
 
   #stopListening(): void {
-    // Closing removes the socket's file, by a path that may go through the descriptor.
+    // Close the server first: it removes the socket's file, using a path that may go through the descriptor.
     this.#server?.close();
     if (this.#directoryFd !== undefined) fs.closeSync(this.#directoryFd);
     this.#server = this.#directoryFd = undefined;

@@ -7,7 +7,7 @@ export const PRIVATE_FILE = 0o600;
 function writeAll(fd: number, parts: readonly Buffer[], position: number): number {
   const total = parts.reduce((sum, part) => sum + part.length, 0);
   let written = fs.writevSync(fd, parts, position);
-  // A short write hides its cause, which the next one gives.
+  // A short write reports no error. Writing the rest either succeeds or throws the cause.
   while (written < total)
     written += fs.writeSync(fd, Buffer.concat(parts), written, total - written, position + written);
   return total;
@@ -27,7 +27,7 @@ const eventsIn = (frames: readonly Frame[]): number => frames.reduce((sum, { cou
 export class Segment {
   readonly path: string;
   size = 0;
-  /** Events not yet acknowledged, and about how large they are. */
+  /** The number of events not yet acknowledged. `waitingBytes` is their approximate size. */
   count = 0;
   waitingBytes = 0;
   #fd: number | undefined;
@@ -48,7 +48,7 @@ export class Segment {
     return segment;
   }
 
-  /** A file that another process left, given its content. `damaged` counts the events that cannot be read. */
+  /** Makes a segment from a file that another process left. `damaged` counts the events that cannot be read. */
   static adopt(path: string, content: Buffer): { segment: Segment; damaged: number; damagedBytes: number } {
     const segment = new Segment(path);
     const acknowledged = decodeHeader(content);
@@ -62,7 +62,7 @@ export class Segment {
     return { segment, damaged: Math.max(0, end - acknowledged - segment.count), damagedBytes };
   }
 
-  /** Writing to a file that somebody has removed succeeds, and keeps nothing. */
+  /** Whether the file was deleted. Writes to a deleted file still succeed, but the data is lost. */
   isRemoved(): boolean {
     return fs.fstatSync(this.#open()).nlink === 0;
   }
@@ -113,7 +113,7 @@ export class Segment {
     return this.#taken;
   }
 
-  /** Records that the last batch taken has arrived. */
+  /** Records that the batch from the last `take()` was delivered or refused. */
   acknowledge(): void {
     this.count -= this.#taken.length;
     this.waitingBytes -= bytesOf(this.#taken);
@@ -121,7 +121,7 @@ export class Segment {
     writeAll(this.#open(), [encodeHeader(this.#acknowledged)], 0);
   }
 
-  /** Gives up the descriptor until it is needed again. */
+  /** Closes the file descriptor. The file is reopened when it is next needed. */
   close(): void {
     const fd = this.#fd;
     this.#fd = undefined;

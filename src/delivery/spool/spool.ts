@@ -2,39 +2,39 @@ import { monotonicMs } from '../../core/runtime/clock.js';
 import { startTimer, type Timer } from '../../core/runtime/timers.js';
 import { describeError } from '../../core/snapshot/secret-text.js';
 import type { BatchLimits, Chunk } from '../chunk.js';
-import { countOf } from '../delivery-counter.js';
+import { formatEventCount } from '../delivery-counter.js';
 import type { DeliverySettings } from '../options.js';
 import { SpoolDirectory } from './directory.js';
 import { FRAME_HEAD_BYTES, HEADER_BYTES } from './format.js';
 import { Segment } from './segment.js';
 
 const MAX_SEGMENT_BYTES = 1024 * 1024;
-const LOOK_AROUND_MS = 2000;
+const ORPHAN_SEARCH_INTERVAL_MS = 2000;
 const WRITE_RETRY_MS = 250;
-const REMINDER_MS = 60_000;
+const REPEAT_ERROR_MS = 60_000;
 
 export interface SpoolListener {
   onError(error: Error): void;
-  /** A search for orphans ended, with so many events found sound and so many damaged. */
+  /** A search for orphans (files of dead processes) ended, finding `count` readable events and `damaged` others. */
   adopted(count: number, damaged: number): void;
   /** Events that were counted can no longer be read. */
   lost(count: number): void;
   /** A write that failed may now succeed. */
-  hasRoomAgain(): void;
+  mayHaveRoom(): void;
 }
 
-/** Events on disk, oldest first. Only its constructor throws: later trouble goes to the listener. */
+/** Events on disk, oldest first. Only the constructor throws: later errors go to the listener. */
 export class Spool {
   readonly segmentBytes: number;
   count = 0;
   waitingBytes = 0;
-  /** Until the first search for orphans ends, there may be older events than those that it has. */
+  /** True until the first search for orphans ends. That search may find older events, which must be sent first. */
   isOpening = true;
   isUnreadable = false;
   readonly #directory: SpoolDirectory;
   readonly #settings: DeliverySettings;
   readonly #listener: SpoolListener;
-  readonly #toldAt = new Map<string, number>();
+  readonly #reportedAt = new Map<string, number>();
   #segments: Segment[] = [];
   #writing: Segment | undefined;
   #reading: Segment | undefined;
@@ -66,18 +66,18 @@ export class Spool {
       }
       if (this.#writing === undefined) this.#segments.push((this.#writing = this.#directory.createSegment(spoolFsync)));
       const segment = this.#writing;
-      this.#change(segment, () => segment.append(chunk, spoolFsync));
+      this.#updateSegment(segment, () => segment.append(chunk, spoolFsync));
       if (segment.size >= this.segmentBytes) this.#endWriting();
       return true;
     } catch (error) {
       this.#noWriteBefore = monotonicMs() + WRITE_RETRY_MS;
       this.#endWriting();
-      this.#tell('cannot be written, so events wait in memory', error);
+      this.#reportError('cannot be written, so events wait in memory', error);
       return false;
     }
   }
 
-  /** Lets the next `append` try the disk, however lately one failed. */
+  /** Lets the next `append` try the disk, even if a write has just failed. */
   retryNow(): void {
     this.#noWriteBefore = 0;
   }
@@ -86,14 +86,14 @@ export class Spool {
     const segment = this.#segments.find(({ count }) => count > 0);
     if (segment === undefined) return [];
     this.isUnreadable = !this.#attempt('cannot be read', () => {
-      const lost = this.#change(segment, () => segment.load());
+      const lost = this.#updateSegment(segment, () => segment.load());
       if (lost === 0) return;
       this.#listener.lost(lost);
-      this.#listener.onError(new Error(`${segment.path} was damaged or removed, with ${countOf(lost)} lost.`));
+      this.#listener.onError(new Error(`${segment.path} was damaged or removed, with ${formatEventCount(lost)} lost.`));
     });
     if (this.isUnreadable) return [];
     if (segment.count > 0) return (this.#reading = segment).take(limits);
-    this.#tidy(segment);
+    this.#removeIfFinished(segment);
     return [];
   }
 
@@ -102,20 +102,20 @@ export class Spool {
     if (segment === undefined) return;
     this.#reading = undefined;
     this.#attempt('cannot record a delivery, which may be repeated', () => {
-      this.#change(segment, () => segment.acknowledge());
+      this.#updateSegment(segment, () => segment.acknowledge());
     });
-    this.#tidy(segment);
+    this.#removeIfFinished(segment);
   }
 
-  setAside(line: Buffer): void {
+  saveRefused(line: Buffer): void {
     this.#attempt('cannot keep a refused event', () => {
       this.#directory.setAside(line, this.#settings.maxSpoolBytes / 8);
     });
   }
 
-  /** Takes over the files of the processes that are dead by now. Never rejects. */
+  /** Takes over the files of processes that have died. Never rejects. */
   adoptOrphans(): Promise<void> {
-    // A search under way may have seen alive an owner who has died since, so callers share the one after it.
+    // A running search may miss an owner that died after it was checked, so callers share the next search instead.
     return (this.#nextSearch ??= this.#search =
       this.#search.then(() => {
         this.#nextSearch = undefined;
@@ -144,11 +144,12 @@ export class Spool {
     let damaged = 0;
     try {
       const { orphans, foreign } = await this.#directory.findOrphans();
-      if (foreign.length > 0) this.#tell('has files of another version of eventrail, left as they are', foreign[0]);
+      if (foreign.length > 0)
+        this.#reportError('has files of another version of eventrail, left as they are', foreign[0]);
       for (const name of orphans) damaged += await this.#adopt(name, found);
       this.#othersBytes = this.#directory.othersBytes(this.segmentBytes);
     } catch (error) {
-      this.#tell('cannot be searched for what other processes left', error);
+      this.#reportError('cannot be searched for what other processes left', error);
     }
     if (this.#closed) return;
     const before = this.count;
@@ -156,15 +157,15 @@ export class Spool {
     for (const segment of found) {
       this.count += segment.count;
       this.waitingBytes += segment.waitingBytes;
-      if (segment.count === 0) this.#tidy(segment);
+      if (segment.count === 0) this.#removeIfFinished(segment);
     }
     this.isOpening = false;
-    this.#timer = startTimer(LOOK_AROUND_MS, () => void this.adoptOrphans());
+    this.#timer = startTimer(ORPHAN_SEARCH_INTERVAL_MS, () => void this.adoptOrphans());
     this.#listener.adopted(this.count - before, damaged);
-    this.#listener.hasRoomAgain();
+    this.#listener.mayHaveRoom();
   }
 
-  /** Adds the orphan to `found`, and returns how many of its events are damaged. One bad file stops no other. */
+  /** Adds the orphan to `found`, and returns how many of its events are damaged. Reports errors, never throws. */
   async #adopt(name: string, found: Segment[]): Promise<number> {
     try {
       // Read first, so that a file which cannot be read stays an orphan, and is tried again.
@@ -176,18 +177,18 @@ export class Spool {
       this.#ownBytes += segment.size;
       this.#othersBytes = Math.max(0, this.#othersBytes - segment.size);
       if (damagedBytes > 0) {
-        const loss = `${damagedBytes} bytes are torn or damaged, with at least ${countOf(damaged)} lost`;
+        const loss = `${damagedBytes} bytes are torn or damaged, with at least ${formatEventCount(damaged)} lost`;
         this.#listener.onError(new Error(`In ${path}, ${loss}. The rest will be delivered.`));
       }
       return damaged;
     } catch (error) {
-      this.#tell('has a file that cannot be taken over', error);
+      this.#reportError('has a file that cannot be taken over', error);
       return 0;
     }
   }
 
-  /** Keeps the totals true through a change to one segment, even one that throws. */
-  #change<T>(segment: Segment, change: () => T): T {
+  /** Runs `change` on a segment and updates the spool's totals to match, even if `change` throws. */
+  #updateSegment<T>(segment: Segment, change: () => T): T {
     const { count, waitingBytes, size } = segment;
     try {
       return change();
@@ -203,11 +204,11 @@ export class Spool {
     this.#writing = undefined;
     if (segment === undefined) return;
     if (segment !== this.#reading) this.#attempt('cannot close a file', () => segment.close());
-    this.#tidy(segment);
+    this.#removeIfFinished(segment);
   }
 
-  /** Removes a segment that has nothing more to give. */
-  #tidy(segment: Segment): void {
+  /** Deletes a segment that has no events left and is no longer being written to. */
+  #removeIfFinished(segment: Segment): void {
     if (segment.count > 0 || segment === this.#writing) return;
     this.#segments.splice(this.#segments.indexOf(segment), 1);
     this.#ownBytes -= segment.size;
@@ -216,21 +217,21 @@ export class Spool {
     this.#attempt('cannot remove a delivered file', () => segment.remove());
   }
 
-  #attempt(trouble: string, action: () => void): boolean {
+  #attempt(problem: string, action: () => void): boolean {
     try {
       action();
       return true;
     } catch (error) {
-      this.#tell(trouble, error);
+      this.#reportError(problem, error);
       return false;
     }
   }
 
-  #tell(trouble: string, cause: unknown): void {
-    if (this.#closed || monotonicMs() - (this.#toldAt.get(trouble) ?? -Infinity) < REMINDER_MS) return;
-    this.#toldAt.set(trouble, monotonicMs());
+  #reportError(problem: string, cause: unknown): void {
+    if (this.#closed || monotonicMs() - (this.#reportedAt.get(problem) ?? -Infinity) < REPEAT_ERROR_MS) return;
+    this.#reportedAt.set(problem, monotonicMs());
     this.#listener.onError(
-      new Error(`The spool ${this.#directory.path} ${trouble}: ${describeError(cause)}`, { cause }),
+      new Error(`The spool ${this.#directory.path} ${problem}: ${describeError(cause)}`, { cause }),
     );
   }
 }

@@ -2,7 +2,7 @@ import type { ReportedEvent } from '../../src/core/event/event.js';
 import { ByteBuffer } from '../../src/formats/byte-buffer.js';
 import { createEncoder, type Format } from '../../src/formats/encoders.js';
 
-/** Gives each event's record in one of the log formats, never coloured. */
+/** Returns a function that encodes an event in one of the log formats, without colour. */
 export function formatter(format: Format): (event: ReportedEvent) => Buffer {
   const encode = createEncoder(format, { color: false });
   const out = new ByteBuffer();

@@ -2,13 +2,13 @@ import type { ReportedEvent } from '../core/event/event.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
 import { exitHook, type ExitTask } from '../core/runtime/exit.js';
 import { runOwnWork } from '../core/scope/flow.js';
-import { countOf } from '../delivery/delivery-counter.js';
+import { formatEventCount } from '../delivery/delivery-counter.js';
 import { printAtExit } from '../delivery/print-at-exit.js';
 
 const MAX_WAITING = 10_000;
 
-/** Stands in for a subscriber whose code is still loading, and hands it the events that came first. */
-export class LateSubscriber implements Subscriber, ExitTask {
+/** Stands in for a subscriber whose code is still loading, and buffers events until it is ready. */
+export class LazySubscriber implements Subscriber, ExitTask {
   readonly name: string;
   readonly #load: () => Promise<Subscriber>;
   readonly #lost = { dropped: 0, failed: 0 };
@@ -48,7 +48,9 @@ export class LateSubscriber implements Subscriber, ExitTask {
     const { length } = this.#waiting.splice(0);
     if (length === 0) return;
     this.#lost.dropped += length;
-    printAtExit(`${this.name}: exiting with ${countOf(length)} lost. Await reporter.flush() before the process exits.`);
+    printAtExit(
+      `${this.name}: exiting with ${formatEventCount(length)} lost. Await reporter.flush() before the process exits.`,
+    );
   }
 
   async flush(options?: FlushOptions): Promise<void> {
@@ -72,7 +74,7 @@ export class LateSubscriber implements Subscriber, ExitTask {
     try {
       const subscriber = await this.#load();
       subscriber.attach?.(host);
-      // The list may grow meanwhile, by what the subscriber reports about itself.
+      // The list can grow during this loop, if the subscriber reports events about itself.
       for (const event of this.#waiting) subscriber.emit(event);
       this.#loaded = subscriber;
     } catch (error) {
