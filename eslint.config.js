@@ -1,3 +1,4 @@
+import css from '@eslint/css';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
@@ -5,9 +6,11 @@ import typescript from 'typescript-eslint';
 
 export default defineConfig(
   { ignores: ['**/dist/', '**/generated/', '**/tmp/'] },
-  js.configs.recommended,
-  typescript.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  {
+    files: ['**/*.{js,mjs,cjs,ts,mts,cts,tsx}'],
+    extends: [js.configs.recommended, typescript.configs.recommended],
+  },
+  { ignores: ['**/*.css', 'src/dashboard/browser/**'], languageOptions: { globals: globals.node } },
   {
     files: ['src/**/*.ts', 'subscribers/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
@@ -19,6 +22,12 @@ export default defineConfig(
       // Callers in JavaScript pass what the types forbid, and the checks for that look needless to this rule.
       '@typescript-eslint/no-unnecessary-condition': 'off',
     },
+  },
+  {
+    files: ['src/**/*.css'],
+    language: 'css/css',
+    plugins: { css },
+    extends: [css.configs.recommended],
   },
   {
     files: ['test/**'],

@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
 import { handleOf } from '../core/shared-reporter.js';
-import { ASSETS } from './assets/index.js';
+import { ASSETS } from './assets.js';
 import { admit } from './http/guards.js';
 import { HttpError } from './http/http-error.js';
 import type { Arrival, RequestEnv } from './http/request-context.js';

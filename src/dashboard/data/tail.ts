@@ -8,6 +8,7 @@ import { PAGE_SIZE, pager } from '../pages/events.js';
 import { eventRow } from '../parts/event-table.js';
 import type { Site } from '../site.js';
 import type { Filter } from './filter.js';
+import type { TailMessages } from './tail-messages.js';
 
 const POLL_MS = 500;
 /** Proxies close a quiet connection, and whoever is watching may have lost the right to. */
@@ -27,7 +28,8 @@ export interface Tail {
   readonly onFailure: (error: unknown) => void;
 }
 
-const message = (name: string, data: object): string => `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
+const message = <Name extends keyof TailMessages>(name: Name, data: TailMessages[Name]): string =>
+  `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
 
 async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
   const { site, filter, query } = tail;

@@ -1,4 +1,4 @@
-import { assetLink } from '../assets/index.js';
+import { assetLink } from '../assets.js';
 import type { Filter } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
