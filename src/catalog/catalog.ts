@@ -29,7 +29,7 @@ export function createCatalog(given: Entries): Catalog {
     names: Object.freeze([...entries.keys()]),
     has: (name) => entries.has(name),
     levelOf: (name) => entries.get(name)?.level,
-    // `failures` leads to the calling reporter's `onError`. It is not public, and eventrail 0.1 does not pass it.
+    // `failures` leads to the calling reporter's `onError`. Applications and older copies do not pass it.
     validate: (name, payload, failures = handleOf().engine.failures) => {
       const schema = entries.get(name)?.payload;
       return schema === undefined ? [] : validatePayload(schema, payload, failures);

@@ -28,14 +28,14 @@ import type {
 import { findEvent, readTree } from './tree.js';
 
 /** The parts of a store that `PrismaSubscriber` needs and that are not public API. */
-export interface StoreInsides {
+export interface StoreInternals {
   readonly database: Database;
   /** The subscribers that write to this store. */
   readonly writers: Set<Subscriber>;
 }
 
 /** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
-export const INSIDES = Symbol.for('eventrail.store.v1');
+export const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
 
 const RECORD_OPTION_NAMES = 'level message source actor target group parent durationMs callerDepth reporter'.split(' ');
 
@@ -65,7 +65,7 @@ export class Store implements EventStore<never> {
     if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => failures.report(error));
   }
 
-  get [INSIDES](): StoreInsides {
+  get [STORE_INTERNALS](): StoreInternals {
     return { database: this.#database, writers: this.#writers };
   }
 
@@ -195,7 +195,7 @@ export async function openStore<Client extends RawClient = RawClient>(
 ): Promise<EventStore<Client>> {
   const store = new Store(options, 'openStore()');
   try {
-    await store[INSIDES].database.ready();
+    await store[STORE_INTERNALS].database.ready();
   } catch (error) {
     await store.close();
     throw error;

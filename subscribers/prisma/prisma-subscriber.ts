@@ -13,7 +13,7 @@ import { checkCanCommit } from '../../src/store/database/ended-transaction.js';
 import { raw } from '../../src/store/database/sql.js';
 import type { EventsRefusedError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
-import { INSIDES, Store, type StoreInsides } from '../../src/store/store.js';
+import { STORE_INTERNALS, Store, type StoreInternals } from '../../src/store/store.js';
 import type { EventStore, RawClient, StoreOptions } from '../../src/store/store-api.js';
 
 export type PrismaSubscriberOptions<Client extends RawClient = RawClient> = DeliveryOptions &
@@ -35,7 +35,8 @@ function storeOf<Client extends RawClient>(options: PrismaSubscriberOptions<Clie
   checkOptionNames(options, [...new Set(['store', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], PLACE);
   const { store } = options;
   if (store === undefined) return new Store(pick(options, STORE_OPTION_NAMES), PLACE);
-  if (!(INSIDES in Object(store))) throw new TypeError(`The store of ${PLACE} must come from "await openStore(…)".`);
+  if (!(STORE_INTERNALS in Object(store)))
+    throw new TypeError(`The store of ${PLACE} must come from "await openStore(…)".`);
   const stray = STORE_OPTION_NAMES.find((name) => name !== 'timeoutMs' && options[name] !== undefined);
   if (stray !== undefined) throw new TypeError(`${PLACE} was given a store: give "${stray}" to openStore() instead.`);
   return store;
@@ -62,7 +63,7 @@ async function send(store: EventStore, events: ReportedEvent[], signal: AbortSig
 export class PrismaSubscriber<Client extends RawClient = RawClient> extends BatchingSubscriber {
   /** Where the events go, for queries. */
   readonly store: EventStore<Client>;
-  readonly #insides: StoreInsides;
+  readonly #internals: StoreInternals;
   readonly #ownsStore: boolean;
 
   constructor(options: PrismaSubscriberOptions<Client>) {
@@ -71,8 +72,8 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     super((events, { signal }) => send(store, events, signal, spooled), pick(options, DELIVERY_OPTION_NAMES));
     this.store = store;
     this.#ownsStore = options.store === undefined;
-    this.#insides = (store as unknown as Store)[INSIDES];
-    this.#insides.writers.add(this);
+    this.#internals = (store as unknown as Store)[STORE_INTERNALS];
+    this.#internals.writers.add(this);
   }
 
   /**
@@ -87,7 +88,7 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
   ): Promise<T> {
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
-    const { database } = this.#insides;
+    const { database } = this.#internals;
     const { provider } = this.store;
     const hold = new EventHold(this);
     // Awaited inside the hold: a Prisma query starts only then.
@@ -111,7 +112,7 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
   }
 
   protected override async release(): Promise<void> {
-    this.#insides.writers.delete(this);
+    this.#internals.writers.delete(this);
     if (this.#ownsStore) await this.store.close();
   }
 }

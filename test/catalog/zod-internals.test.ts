@@ -1,8 +1,8 @@
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import * as mini from 'zod/mini';
 import { z as z3 } from 'zod/v3';
-import { reporter as shared } from 'eventrail';
+import { Reporter } from 'eventrail';
 import { defineEvents } from 'eventrail/catalog';
 import { recordingReporter } from '../support/recording.ts';
 
@@ -32,9 +32,8 @@ test('onError gets one warning for changed schemas, and none for intact ones', a
     ...[mini.any(), mini.object({}), z3.object({})],
   ];
   const errors = [];
-  const reporter: any = shared;
-  onTestFinished(reporter.subscribe({ emit() {} }));
-  onTestFinished(() => reporter.configure({ catalog: undefined, onError: undefined, raiseOnError: undefined }));
+  const reporter = new Reporter();
+  reporter.subscribe({ emit() {} });
   const notifyWith = (payload, options = {}) => {
     reporter.configure({ catalog: defineEvents({ a: { payload } }), onError: (e) => errors.push(e), ...options });
     reporter.notify('a', {});

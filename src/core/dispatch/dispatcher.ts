@@ -40,7 +40,10 @@ export class Dispatcher {
    */
   dispatch(event: ReportedEvent, subscriptions: readonly Subscription[], flow: Flow, raise: boolean): boolean {
     if (this.#busy) {
-      const cause = this.#currentSubscription === undefined ? this.#currentCause : extendCause(this.#currentCause, this.#currentSubscription, this.#currentName);
+      const cause =
+        this.#currentSubscription === undefined
+          ? this.#currentCause
+          : extendCause(this.#currentCause, this.#currentSubscription, this.#currentName);
       (this.#queue ??= []).push({ event, subscriptions, flow, cause });
       return true;
     }

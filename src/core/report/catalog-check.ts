@@ -1,4 +1,4 @@
-import { isThenable } from '../dispatch/failures.js';
+import { type FailureReporter, isThenable } from '../dispatch/failures.js';
 import type { EventCatalog, PayloadIssue } from '../event/catalog-types.js';
 import { LEVELS } from '../event/levels.js';
 
@@ -10,6 +10,11 @@ export interface Violation {
   readonly name: `eventrail.${string}`;
   readonly payload: object;
   readonly message: string;
+}
+
+/** eventrail's own catalogues take a third argument, through which they warn the calling reporter's `onError`. */
+interface WarningCatalog extends EventCatalog {
+  validate(name: string, payload: unknown, failures?: FailureReporter): ReturnType<EventCatalog['validate']>;
 }
 
 export function levelViolation(event: string, level: unknown): Violation {
@@ -32,9 +37,10 @@ function payloadViolation(event: string, issues: readonly PayloadIssue[]): Viola
 }
 
 export function checkAgainstCatalog(
-  catalog: EventCatalog,
+  catalog: WarningCatalog,
   event: string,
   payload: unknown,
+  failures: FailureReporter,
 ): Violation | undefined | Promise<Violation | undefined> {
   if (!catalog.has(event)) {
     if (event.startsWith('eventrail.')) return undefined;
@@ -45,7 +51,7 @@ export function checkAgainstCatalog(
   const schemaThrew = (): Violation | undefined =>
     payloadViolation(event, [{ path: '', expected: 'a value that its schema can read' }]);
   try {
-    const issues = catalog.validate(event, payload);
+    const issues = catalog.validate(event, payload, failures);
     if (isThenable(issues)) return Promise.resolve(issues).then((found) => payloadViolation(event, found), schemaThrew);
     return payloadViolation(event, issues);
   } catch {

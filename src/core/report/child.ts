@@ -17,7 +17,9 @@ export function bindChild({ engine, bindings: parent }: ReporterHandle, options:
     prefix: (parent?.prefix ?? '') + (prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`),
     payload: payload === undefined ? parent?.payload : { ...parent?.payload, ...engine.sharedFields(payload) },
     givenPayload:
-      payload === undefined || !engine.settings.catalog ? parent?.givenPayload : { ...parent?.givenPayload, ...payload },
+      payload === undefined || !engine.settings.catalog
+        ? parent?.givenPayload
+        : { ...parent?.givenPayload, ...payload },
     tagsOver: tags === undefined ? parentTags : tagOverlay(mergeTags(engine, parentTags(NO_FIELDS), [tags])),
     source: source ?? parent?.source,
     actor: engine.ref(options.actor, 'actor') ?? parent?.actor,

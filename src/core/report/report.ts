@@ -75,14 +75,19 @@ export function findViolation(
   const { catalog } = engine.settings;
   if (catalog === undefined || builtIn) return undefined;
   const bound = bindings?.givenPayload;
-  return checkAgainstCatalog(catalog, name, bound === undefined ? payload : { ...bound, ...(payload as object) });
+  const whole = bound === undefined ? payload : { ...bound, ...(payload as object) };
+  return checkAgainstCatalog(catalog, name, whole, engine.failures);
 }
 
 /**
  * Reports a catalogue violation after the event, or throws it with `raiseOnError`. A violation found by an async schema
  * is always reported, because it is too late to throw.
  */
-export function reportViolation(engine: Engine, found: ReturnType<typeof checkAgainstCatalog>, siteSource: CallSiteSource): void {
+export function reportViolation(
+  engine: Engine,
+  found: ReturnType<typeof checkAgainstCatalog>,
+  siteSource: CallSiteSource,
+): void {
   const reportOne = (violation: Violation | undefined, site: CallSiteSource): void => {
     if (violation === undefined) return;
     const handle = { engine, bindings: undefined, builtIn: true };
@@ -122,7 +127,8 @@ function handleUnwanted(handle: ReporterHandle, name: string, rank: number, payl
     if (rank >= closed.minRank && closed.matchesName(name)) closed.counts.dropped++;
   }
   const shouldValidate = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
-  if (shouldValidate && typeof payload !== 'function') reportViolation(engine, findViolation(handle, name, payload), undefined);
+  if (shouldValidate && typeof payload !== 'function')
+    reportViolation(engine, findViolation(handle, name, payload), undefined);
 }
 
 /** An event that will be built, before its call site is captured and its payload is read. */
@@ -164,7 +170,8 @@ export function acceptEvent(
   const scope = engine.scope(flow);
   const disposition = engine.fateOf(route, rank, scope);
   const payload = object ?? second;
-  if (disposition !== 'skip') return { handle, route, name, level, requestedLevel, payload, object, options, flow, scope, disposition };
+  if (disposition !== 'skip')
+    return { handle, route, name, level, requestedLevel, payload, object, options, flow, scope, disposition };
   if (rank >= thresholdOf(route, scope)) handleUnwanted(handle, name, rank, payload);
   if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, undefined);
   return undefined;
