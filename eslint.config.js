@@ -28,6 +28,12 @@ export default defineConfig(
     language: 'css/css',
     plugins: { css },
     extends: [css.configs.recommended],
+    rules: {
+      // The rule sees one file at a time. test/dashboard/pages.test.ts checks that every variable is defined.
+      'css/no-invalid-properties': ['error', { allowUnknownVariables: true }],
+      // A browser that lacks one of these only looks a little plainer.
+      'css/use-baseline': ['error', { allowProperties: ['accent-color', 'field-sizing', 'text-wrap'] }],
+    },
   },
   {
     files: ['test/**'],

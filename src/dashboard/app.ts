@@ -1,31 +1,31 @@
 import { Hono } from 'hono';
 import { handleOf } from '../core/shared-reporter.js';
 import { ASSETS } from './assets.js';
-import { admit } from './http/guards.js';
+import { authorization } from './http/guards.js';
 import { HttpError } from './http/http-error.js';
-import type { Arrival, RequestEnv } from './http/request-context.js';
+import type { RouteInfo, RequestEnv } from './http/request-context.js';
 import type { DashboardOptions } from './options.js';
 import { addEventRoutes } from './routes/events.js';
-import { answerFailure } from './routes/failures.js';
+import { errorResponse } from './routes/failures.js';
 import { addInterceptorRoutes } from './routes/interceptors.js';
 
-export type Respond = (request: Request, arrival: Arrival) => Promise<Response>;
+export type Respond = (request: Request, routeInfo: RouteInfo) => Promise<Response>;
 
-/** All the routes, wherever they are mounted. */
+/** Builds the dashboard's routes. They are relative to the mount path. */
 export function createApp({ store, authorize, authorizeInterceptors, reporter }: DashboardOptions<never>): Respond {
   const { failures } = handleOf(reporter).engine;
   const onFailure = (error: unknown): void => failures.report(error);
   const app = new Hono<RequestEnv>({ getPath: (_, options) => options?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
 
-  app.use(admit({ authorize, authorizeInterceptors, onFailure }));
+  app.use(authorization({ authorize, authorizeInterceptors, onFailure }));
   for (const [name, { type, text }] of Object.entries(ASSETS)) {
     const headers = { 'content-type': type, 'cache-control': 'private, max-age=31536000, immutable' };
     app.get(`/assets/${name}`, (c) => c.body(text, 200, headers));
   }
   addEventRoutes(app, store, onFailure);
   addInterceptorRoutes(app, store);
-  app.notFound((c) => answerFailure(c, new HttpError(404, 'The dashboard has no such page.'), onFailure));
-  app.onError((error, c) => answerFailure(c, error, onFailure));
+  app.notFound((c) => errorResponse(c, new HttpError(404, 'The dashboard has no such page.'), onFailure));
+  app.onError((error, c) => errorResponse(c, error, onFailure));
 
-  return async (request, arrival) => app.fetch(request, arrival);
+  return async (request, routeInfo) => app.fetch(request, routeInfo);
 }

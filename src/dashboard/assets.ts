@@ -12,7 +12,7 @@ export const ASSETS = {
 
 const VERSION = createHash('sha256').update(JSON.stringify(ASSETS)).digest('hex').slice(0, 10);
 
-/** The link changes with the content, so a browser may keep what it got. */
+/** The URL changes with the content, so browsers can cache it forever. */
 export function assetLink({ base }: Site, name: keyof typeof ASSETS): string {
   return `${base}/assets/${name}?v=${VERSION}`;
 }

@@ -1,14 +1,14 @@
 import type { IncomingMessage } from 'node:http';
 import { createApp } from './app.js';
 import { type NodeHandler, nodeHandler } from './http/node-handler.js';
-import { pathBeneath } from './http/request-context.js';
+import { pathUnder } from './http/request-context.js';
 import { checkOptions, type DashboardOptions, readBasePath } from './options.js';
 
 export type { Authorize, DashboardOptions } from './options.js';
 export { serveDashboard, type ServedDashboard, type ServeOptions } from './serve.js';
 
 export interface Dashboard {
-  /** For Hono, Next.js and other servers that speak `Request` and `Response`. */
+  /** For Hono, Next.js and other servers that use `Request` and `Response`. */
   readonly fetch: (request: Request) => Promise<Response>;
   /** For Express and `node:http`. */
   readonly handler: NodeHandler;
@@ -28,7 +28,7 @@ export function createDashboard<NodeRequest = IncomingMessage>(options: Dashboar
     fetch: (request) => {
       const { pathname } = new URL(request.url);
       // Hono's `mount` and some proxies take the base off the path.
-      return respond(request, { base, path: pathBeneath(base, pathname) ?? pathname });
+      return respond(request, { base, path: pathUnder(base, pathname) ?? pathname });
     },
     handler: nodeHandler(respond, basePath),
   };

@@ -4,8 +4,8 @@ import { checkOptionNames } from '../core/runtime/known-options.js';
 import type { EventStore } from '../store/store-api.js';
 
 /**
- * Decides about one request. Only `true` lets it in; a `Response`, such as a redirect to a sign-in page, is sent in
- * place of the 403. Under `handler`, `nodeRequest` is the request that the application's middleware has seen.
+ * Authorizes one request. Only `true` allows it. A `Response`, such as a redirect to a sign-in page, is sent instead of
+ * the 403. With `handler`, `nodeRequest` is the request that the application's middleware has seen.
  */
 export type Authorize<NodeRequest = IncomingMessage> = (
   request: Request,
@@ -14,13 +14,13 @@ export type Authorize<NodeRequest = IncomingMessage> = (
 
 export interface DashboardOptions<NodeRequest = IncomingMessage> {
   store: EventStore;
-  /** Guards every route. A throw denies, and goes to the reporter's `onError`. */
+  /** Guards every route. If it throws, access is denied and the error goes to the reporter's `onError`. */
   authorize: Authorize<NodeRequest>;
-  /** Who, among those let in, may change interceptors. Nobody by default. */
+  /** Which authorized users may also change interceptors. Nobody by default. */
   authorizeInterceptors?: Authorize<NodeRequest> | undefined;
   /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
   basePath?: string | undefined;
-  /** Its `onError` hears of the dashboard's failures. */
+  /** The dashboard's errors go to this reporter's `onError`. */
   reporter?: AnyReporter | undefined;
 }
 
@@ -48,7 +48,7 @@ export function checkOptions(options: DashboardOptions<never>): void {
   }
 }
 
-/** The path as a URL spells it, with no slash at its end. */
+/** Validates the path and returns it URL-encoded, without a trailing slash. */
 export function readBasePath(basePath: unknown): string {
   if (typeof basePath !== 'string' || !/^(?:$|\/(?!\/)[^?#\\\s]*$)/.test(basePath)) {
     throw new TypeError('The option "basePath" must be a path such as "/admin/events".');

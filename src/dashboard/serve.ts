@@ -7,7 +7,7 @@ import { checkOptionNames } from '../core/runtime/known-options.js';
 import { describeError } from '../core/snapshot/secret-text.js';
 import type { EventStore } from '../store/store-api.js';
 import { createApp } from './app.js';
-import { denial } from './http/guards.js';
+import { forbidden } from './http/guards.js';
 import { nodeHandler } from './http/node-handler.js';
 import { checkStore } from './options.js';
 
@@ -17,27 +17,27 @@ export interface ServeOptions {
   port?: number | undefined;
   /** Whether to refuse changes to interceptors. */
   readOnly?: boolean | undefined;
-  /** Its `onError` hears of the dashboard's failures. */
+  /** The dashboard's errors go to this reporter's `onError`. */
   reporter?: AnyReporter | undefined;
 }
 
 export interface ServedDashboard {
-  /** It holds the token: whoever has it, on this machine, is let in. */
+  /** Contains the token. Anyone on this machine who has the URL gets access. */
   readonly url: string;
   /** Ends open connections too. The store stays open. */
   close(): Promise<void>;
 }
 
-// Any other name is a site that has pointed its own DNS here. The port is left open, for an SSH tunnel.
+// Any other host name means DNS rebinding. Any port is accepted, so that an SSH tunnel works.
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
 
-function admitOwner(request: Request, base: string): true | Response {
+function checkHostAndToken(request: Request, base: string): true | Response {
   if (!LOOPBACK_HOST.test(request.headers.get('host') ?? '')) {
-    return denial('This dashboard answers only to 127.0.0.1 and localhost.');
+    return forbidden('This dashboard answers only to 127.0.0.1 and localhost.');
   }
   const given = Buffer.from(`/${new URL(request.url).pathname.split('/')[1] ?? ''}`);
   if (given.length === base.length && timingSafeEqual(given, Buffer.from(base))) return true;
-  return denial('Open the whole URL that was printed when the dashboard started. Its token is new at each start.');
+  return forbidden('Open the whole URL that was printed when the dashboard started. Its token is new at each start.');
 }
 
 /**
@@ -54,7 +54,7 @@ export async function serveDashboard(options: ServeOptions): Promise<ServedDashb
   }
   // The token is in the path, not in a cookie, which a browser would send to every other port of this host too.
   const base = `/${randomBytes(16).toString('hex')}`;
-  const authorize = (request: Request): true | Response => admitOwner(request, base);
+  const authorize = (request: Request): true | Response => checkHostAndToken(request, base);
   const respond = createApp({ store, authorize, authorizeInterceptors: () => !readOnly, reporter });
   const server = createServer(nodeHandler(respond, base));
   try {

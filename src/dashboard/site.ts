@@ -1,9 +1,9 @@
 import type { Filter } from './data/filter.js';
 import type { Zone } from './text/zone.js';
 
-/** What a page knows of the request that it answers. */
+/** The per-request settings that pages need. */
 export interface Site {
-  /** The path under which the browser sees the dashboard, with no slash at its end. */
+  /** The path under which the browser sees the dashboard, without a trailing slash. */
   readonly base: string;
   readonly zone: Zone;
   readonly theme: 'light' | 'dark' | undefined;
@@ -13,7 +13,7 @@ export type LinkParams = Filter & { readonly after?: string | undefined; readonl
 
 export function linkTo({ base }: Site, path: string, params: LinkParams = {}): string {
   const pairs = Object.entries(params).filter((pair): pair is [string, string] => Boolean(pair[1]));
-  // A colon is legal in a query, and times and references are easier to read with theirs.
+  // Colons are legal in a query string, and times and references are easier to read with them unescaped.
   const query = new URLSearchParams(pairs).toString().replaceAll('%3A', ':');
   return `${base}${path}${query && '?'}${query}`;
 }

@@ -1,7 +1,7 @@
 const INITIAL_BYTES = 128 * 1024;
 const MAX_KEPT_BYTES = 1024 * 1024;
 
-/** A growing buffer that records are encoded into, and that is used again once they are written. */
+/** A growing buffer that records are encoded into. It is reused after each write. */
 export class ByteBuffer {
   bytes: Buffer = Buffer.allocUnsafeSlow(INITIAL_BYTES);
   /** The same memory, for writing several bytes at once. */
@@ -36,7 +36,7 @@ export class ByteBuffer {
     this.length += bytes.length;
   }
 
-  /** What has been written. It is valid until the next write. */
+  /** The bytes written so far. The view is valid until the next write. */
   view(): Buffer {
     return this.bytes.subarray(0, this.length);
   }

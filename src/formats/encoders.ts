@@ -28,13 +28,13 @@ export const FORMAT_NAMES = [
 
 export type FormatName = (typeof FORMAT_NAMES)[number];
 
-/** Returns a line, an object to write as a line of JSON, or bytes to write as they are. `undefined` skips the event. */
+/** Returns a line, an object to write as a line of JSON, or raw bytes. `undefined` skips the event. */
 export type FormatFunction = (event: ReportedEvent) => string | Uint8Array | object | null | undefined;
 
 /** A format's name, a template such as `'{time} <green>{level}</green> {name}'`, or a function. */
 export type Format = FormatName | (string & {}) | FormatFunction;
 
-/** Appends one whole record to `out`, with the line's end where the format has one. */
+/** Appends one whole record to `out`, including the newline if the format has one. */
 export type Encoder = (event: ReportedEvent, out: ByteBuffer) => void;
 
 export interface FormatOptions {
@@ -46,7 +46,7 @@ export interface FormatOptions {
   color?: boolean | undefined;
 }
 
-/** Where the records will go, such as `process.stdout`. */
+/** The properties of the output stream, such as `process.stdout`, that affect formatting. */
 export interface Screen {
   readonly isTTY?: boolean | undefined;
   readonly columns?: number | undefined;

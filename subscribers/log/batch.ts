@@ -4,7 +4,7 @@ const FULL_BYTES = 64 * 1024;
 const MAX_RECORDS = 2048;
 const NEWLINE = 0x0a;
 
-/** Encoded records that wait to be written, and where each one ends. It is used again after every write. */
+/** Encoded records waiting to be written, with the end offset of each. It is reused after every write. */
 export class Batch {
   readonly out = new ByteBuffer();
   count = 0;
@@ -15,12 +15,12 @@ export class Batch {
     this.#isBinary = isBinary;
   }
 
-  /** Whether the records are lines, so that a line's end can set them apart from a torn one. */
+  /** Whether the records are lines, so that a newline can separate them from a truncated record. */
   get holdsLines(): boolean {
     return !this.#isBinary && this.out.bytes[this.out.length - 1] === NEWLINE;
   }
 
-  /** Takes what was appended to `out` as one record. Returns whether the batch is now full. */
+  /** Marks the bytes appended to `out` as one record. Returns whether the batch is now full. */
   endRecord(): boolean {
     this.#ends[this.count++] = this.out.length;
     return this.out.length >= FULL_BYTES || this.count === MAX_RECORDS;
@@ -32,7 +32,7 @@ export class Batch {
   }
 
   /** The first record from `from` on that does not fit in `room` bytes, or `count` when all do. */
-  fitting(from: number, room: number): number {
+  indexAfterFitting(from: number, room: number): number {
     const limit = this.offsetOf(from) + room;
     if (this.out.length <= limit) return this.count;
     let to = from;

@@ -9,11 +9,11 @@ import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
 /**
- * Encodes events for one destination, and writes them when the buffer is full, the turn ends or the process does.
- * sonic-boom would do the middle part, but it takes strings or copies, and has no exit hook and no count of losses.
+ * Encodes events for one destination, and writes them when the buffer is full, the event loop turn ends or the process
+ * exits. sonic-boom buffers too, but it takes strings or copies, has no exit hook and does not count losses.
  */
 export class Channel {
-  readonly tally: RecordCounter;
+  readonly counter: RecordCounter;
   readonly #encode: Encoder;
   readonly #sink: Sink;
   readonly #batch: Batch;
@@ -24,17 +24,17 @@ export class Channel {
   constructor(
     encode: Encoder,
     sink: Sink,
-    tally: RecordCounter,
+    counter: RecordCounter,
     { sync, isBinary }: { sync: boolean; isBinary: boolean },
   ) {
-    this.tally = tally;
+    this.counter = counter;
     this.#encode = encode;
     this.#sink = sink;
     this.#batch = new Batch(isBinary);
     this.#sync = sync;
   }
 
-  /** The hot path: it allocates nothing and calls nothing outside the process. */
+  /** The hot path: no allocation and, usually, no system call. */
   add(event: ReportedEvent): void {
     const batch = this.#batch;
     const { out } = batch;
@@ -45,8 +45,8 @@ export class Channel {
       out.length = start;
       throw error;
     }
-    if (out.length === start) this.tally.counts.delivered++;
-    // What follows a fatal event may be an end that runs no exit hook, such as process.abort().
+    if (out.length === start) this.counter.counts.delivered++;
+    // After a fatal event the process may end without running exit hooks, as with process.abort().
     else if (batch.endRecord() || this.#sync || this.#exit.exiting || event.level === 'fatal') this.write();
     else if (!this.#scheduled) this.#schedule();
   }
@@ -54,11 +54,11 @@ export class Channel {
   write(): void {
     const batch = this.#batch;
     if (batch.count === 0) return;
-    this.tally.counts.queued += batch.count;
+    this.counter.counts.queued += batch.count;
     this.#sink.write(batch);
     batch.clear();
     if (this.#exit.exiting) this.#sink.atExit?.();
-    this.tally.tell();
+    this.counter.report();
   }
 
   atExit(): void {
@@ -69,12 +69,13 @@ export class Channel {
     const deadline = monotonicMs() + timeoutMs;
     this.#sink.refresh?.();
     this.write();
-    // Writing may have led to word of earlier losses.
+    // Writing may have queued an `eventrail.dropped` event.
     this.write();
-    await this.tally.confirm(timeoutMs);
-    const chores = this.#sink.chores?.();
-    // The records are safe by now, so a compression that takes longer is no failure.
-    if (chores) await withTimeout(chores, Math.max(deadline - monotonicMs(), 0), Error).catch(() => undefined);
+    await this.counter.confirm(timeoutMs);
+    const backgroundWork = this.#sink.backgroundWork?.();
+    // The records are already written, so a slow compression does not fail the flush.
+    if (backgroundWork)
+      await withTimeout(backgroundWork, Math.max(deadline - monotonicMs(), 0), Error).catch(() => undefined);
   }
 
   async close(timeoutMs: number): Promise<void> {
@@ -87,7 +88,7 @@ export class Channel {
   }
 
   stats(): DeliveryStats {
-    const { counts } = this.tally;
+    const { counts } = this.counter;
     return { ...counts, queued: counts.queued + this.#batch.count };
   }
 

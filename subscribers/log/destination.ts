@@ -21,13 +21,13 @@ const STDERR = 2;
 
 /** A destination that has been checked, and not yet opened. */
 export interface Target {
-  /** For messages. It follows "the log". */
+  /** For error messages, where it follows the words "the log". */
   readonly place: string;
   readonly kind: 'path' | 'stdout' | 'other';
   readonly screen: Screen;
   /** Whether to write each record at once. */
   readonly sync: boolean;
-  open(tally: RecordCounter): Sink;
+  open(counter: RecordCounter): Sink;
 }
 
 function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target {
@@ -35,54 +35,54 @@ function pathTarget(given: string, { rotate, sync = false }: LogOptions): Target
     throw new TypeError('The option "destination" is not a path. For a server, see eventrail/network.');
   }
   const policy = rotate === undefined ? undefined : rotationPolicy(rotate);
-  const open = (tally: RecordCounter): Sink => {
-    const file = new LogFile(resolve(given), tally);
+  const open = (counter: RecordCounter): Sink => {
+    const file = new LogFile(resolve(given), counter);
     try {
       const { opened } = file.current();
-      // A device such as /dev/null is never renamed, and of a link it is the file behind that is.
-      if (policy === undefined || !opened.isFile()) return new FileSink(file, tally);
+      // Never rotate a device such as /dev/null. For a symlink, rotate the file that it points to.
+      if (policy === undefined || !opened.isFile()) return new FileSink(file, counter);
       const real = realpathSync(file.path);
-      if (real === file.path) return new RotatingSink(file, policy, tally);
+      if (real === file.path) return new RotatingSink(file, policy, counter);
       file.close();
-      return new RotatingSink(new LogFile(real, tally), policy, tally);
+      return new RotatingSink(new LogFile(real, counter), policy, counter);
     } catch (error) {
-      tally.trouble('write to', error);
-      return policy === undefined ? new FileSink(file, tally) : new RotatingSink(file, policy, tally);
+      counter.addError('write to', error);
+      return policy === undefined ? new FileSink(file, counter) : new RotatingSink(file, policy, counter);
     }
   };
   return { place: `file ${given}`, kind: 'path', screen: {}, sync, open };
 }
 
 function streamTarget(stream: Writable, { maxBufferBytes = 32 * MIB }: LogOptions): Target {
-  const open = (tally: RecordCounter): Sink => new StreamSink(stream, tally, maxBufferBytes);
+  const open = (counter: RecordCounter): Sink => new StreamSink(stream, counter, maxBufferBytes);
   return { place: 'stream', kind: 'other', screen: stream as Screen, sync: true, open };
 }
 
 function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.WriteStream): Target {
   const { maxBufferBytes = 8 * MIB, stallTimeoutMs = 10_000, sync = stream?.isTTY === true } = options;
-  const open = (tally: RecordCounter): Sink => {
+  const open = (counter: RecordCounter): Sink => {
     try {
-      if (fstatSync(fd).isFile()) return new FileAppender(fd, tally);
+      if (fstatSync(fd).isFile()) return new FileAppender(fd, counter);
     } catch (error) {
-      tally.trouble('write to', error);
+      counter.addError('write to', error);
     }
-    return new PipeSink(fd, tally, { maxBufferBytes, stallTimeoutMs }, stream);
+    return new PipeSink(fd, counter, { maxBufferBytes, stallTimeoutMs }, stream);
   };
   return { place: `on descriptor ${fd}`, kind: 'other', screen: stream ?? {}, sync, open };
 }
 
 function consoleTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
-  // Reading this also stops a pipe from blocking, so that a reader that has stopped cannot hang the process.
+  // Accessing the stream also makes a pipe non-blocking, so a stalled reader cannot hang the process.
   const stream = fd === STDOUT ? process.stdout : process.stderr;
   // Process managers and test runners collect output by replacing `write`.
-  // A worker's stream goes through the main thread, and says nothing about the descriptor.
+  // In a worker thread the stream goes through the main thread, so its state does not describe the descriptor.
   const target = Object.hasOwn(stream, 'write')
     ? streamTarget(stream, options)
     : descriptorTarget(fd, options, isMainThread ? stream : undefined);
   return { ...target, place: fd === STDOUT ? 'on stdout' : 'on stderr', kind: fd === STDOUT ? 'stdout' : 'other' };
 }
 
-/** Checks a destination, and says how it is written to. */
+/** Validates a destination and chooses how to write to it. */
 export function targetOf(destination: Destination, options: LogOptions): Target {
   if (destination === STDOUT || destination === '/dev/stdout') return consoleTarget(STDOUT, options);
   if (destination === STDERR || destination === '/dev/stderr') return consoleTarget(STDERR, options);

@@ -3,18 +3,18 @@ import type { Batch } from './batch.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
-/** Writes whole records to an open file. One system call takes them all, so other processes cannot come between. */
+/** Writes whole records to an open file in one system call, so that other processes' writes cannot interleave. */
 export class FileAppender implements Sink {
   readonly fd: number;
   /** The file ends in the middle of a record. */
-  isTorn = false;
+  endsMidRecord = false;
   /** The size of a file that was opened for appending, as far as this process knows. */
   size: number | undefined;
-  readonly #tally: RecordCounter;
+  readonly #counter: RecordCounter;
 
-  constructor(fd: number, tally: RecordCounter) {
+  constructor(fd: number, counter: RecordCounter) {
     this.fd = fd;
-    this.#tally = tally;
+    this.#counter = counter;
   }
 
   write(batch: Batch, from = 0, to = batch.count): void {
@@ -22,17 +22,17 @@ export class FileAppender implements Sink {
     const length = batch.offsetOf(to) - start;
     let written = 0;
     try {
-      if (this.isTorn && batch.holdsLines) this.#grow(writeSync(this.fd, '\n'));
-      this.isTorn = false;
+      if (this.endsMidRecord && batch.holdsLines) this.#grow(writeSync(this.fd, '\n'));
+      this.endsMidRecord = false;
       while (written < length) written += writeSync(this.fd, batch.out.bytes, start + written, length - written);
       this.#grow(written);
-      this.#tally.delivered(to - from);
+      this.#counter.delivered(to - from);
     } catch (error) {
-      const whole = batch.fitting(from, written);
+      const whole = batch.indexAfterFitting(from, written);
       this.#grow(written);
-      this.#takeBack(start + written - batch.offsetOf(whole));
-      this.#tally.delivered(whole - from);
-      this.#tally.failed(to - whole, error);
+      this.#removePartialRecord(start + written - batch.offsetOf(whole));
+      this.#counter.delivered(whole - from);
+      this.#counter.failed(to - whole, error);
     }
   }
 
@@ -40,15 +40,15 @@ export class FileAppender implements Sink {
     if (this.size !== undefined) this.size += bytes;
   }
 
-  /** A disk fills up in the middle of a record. The stump is cut off, unless someone else has written too. */
-  #takeBack(bytes: number): void {
+  /** Removes the partial record that a full disk leaves, unless another process has written since. */
+  #removePartialRecord(bytes: number): void {
     if (bytes === 0) return;
-    this.isTorn = true;
+    this.endsMidRecord = true;
     try {
       if (fstatSync(this.fd).size !== this.size) return;
       ftruncateSync(this.fd, this.size - bytes);
       this.size -= bytes;
-      this.isTorn = false;
+      this.endsMidRecord = false;
     } catch {
       // The next record starts on a line of its own instead.
     }

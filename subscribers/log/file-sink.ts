@@ -4,29 +4,29 @@ import type { LogFile } from './log-file.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
-// A look at the path costs more than a small write, and a busy server makes one of those on every turn.
-const LOOK_EVERY_MS = 2;
+// Checking the path costs more than a small write, and a busy server writes on every turn of the event loop.
+const CHECK_EVERY_MS = 2;
 
-/** Appends to a path, and opens it anew when the file has been moved away or removed. */
+/** Appends to a path, and reopens it when the file has been moved or removed. */
 export class FileSink implements Sink {
   readonly #file: LogFile;
-  readonly #tally: RecordCounter;
-  #lookedAt = -Infinity;
+  readonly #counter: RecordCounter;
+  #checkedAt = -Infinity;
 
-  constructor(file: LogFile, tally: RecordCounter) {
+  constructor(file: LogFile, counter: RecordCounter) {
     this.#file = file;
-    this.#tally = tally;
+    this.#counter = counter;
   }
 
   write(batch: Batch): void {
     let open = this.#file.last;
     const now = monotonicMs();
-    if (open === undefined || now - this.#lookedAt >= LOOK_EVERY_MS) {
-      this.#lookedAt = now;
+    if (open === undefined || now - this.#checkedAt >= CHECK_EVERY_MS) {
+      this.#checkedAt = now;
       try {
         open = this.#file.current();
       } catch (error) {
-        this.#tally.failed(batch.count, error);
+        this.#counter.failed(batch.count, error);
         return;
       }
     }
@@ -34,7 +34,7 @@ export class FileSink implements Sink {
   }
 
   refresh(): void {
-    this.#lookedAt = -Infinity;
+    this.#checkedAt = -Infinity;
   }
 
   close(): void {

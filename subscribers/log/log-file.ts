@@ -5,7 +5,7 @@ import type { RecordCounter } from './record-counter.js';
 
 export interface OpenFile {
   readonly appender: FileAppender;
-  /** As it was when opened. In bigints, since a number cannot tell all inodes apart on Windows and overlayfs. */
+  /** The stats at opening. They are bigints, since inode numbers overflow a double on Windows and overlayfs. */
   readonly opened: BigIntStats;
 }
 
@@ -16,7 +16,7 @@ function endsMidLine(path: string, size: number): boolean {
     fd = openSync(path, 'r');
     return readSync(fd, last, 0, 1, size - 1) === 1 && last.toString() !== '\n';
   } catch {
-    // A log may be open to writing and closed to reading.
+    // The file may be writable but not readable.
     return false;
   } finally {
     if (fd !== undefined) closeSync(fd);
@@ -33,7 +33,7 @@ function openForAppending(path: string, mode: number): number {
   }
 }
 
-/** Node's recursive mkdir can loop for ever where a folder exists and refuses children with ENOENT, as /proc does. */
+/** Node's recursive mkdir loops forever in a folder that refuses new entries with ENOENT, as /proc does. */
 function makeFolder(folder: string): void {
   if (statSync(folder, { throwIfNoEntry: false }) !== undefined) return;
   if (dirname(folder) !== folder) makeFolder(dirname(folder));
@@ -44,16 +44,16 @@ function makeFolder(folder: string): void {
   }
 }
 
-/** The file that a path names now, whoever has moved, removed or emptied the one it named before. */
+/** Keeps the file at a path open, and notices when it is moved, removed or truncated. */
 export class LogFile {
   readonly path: string;
-  readonly #tally: RecordCounter;
+  readonly #counter: RecordCounter;
   #open: OpenFile | undefined;
   #mode = 0o666;
 
-  constructor(path: string, tally: RecordCounter) {
+  constructor(path: string, counter: RecordCounter) {
     this.path = path;
-    this.#tally = tally;
+    this.#counter = counter;
   }
 
   /** The file as it was last seen, with no system call. */
@@ -65,7 +65,7 @@ export class LogFile {
   current(): OpenFile {
     const open = this.#open;
     if (open !== undefined) {
-      const seen = this.#look();
+      const seen = this.#stat();
       if (seen?.ino === open.opened.ino && seen.dev === open.opened.dev) {
         open.appender.size = Number(seen.size);
         return open;
@@ -74,9 +74,9 @@ export class LogFile {
     }
     const fd = openForAppending(this.path, this.#mode);
     const opened = fstatSync(fd, { bigint: true });
-    const appender = new FileAppender(fd, this.#tally);
+    const appender = new FileAppender(fd, this.#counter);
     appender.size = Number(opened.size);
-    appender.isTorn = opened.isFile() && appender.size > 0 && endsMidLine(this.path, appender.size);
+    appender.endsMidRecord = opened.isFile() && appender.size > 0 && endsMidLine(this.path, appender.size);
     return (this.#open = { appender, opened });
   }
 
@@ -85,15 +85,15 @@ export class LogFile {
     if (fd === undefined) return;
     this.#open = undefined;
     try {
-      // A log that was made private stays so in its successors.
+      // Keep the permissions, so that the next file of a private log is private too.
       this.#mode = fstatSync(fd).mode & 0o777;
       closeSync(fd);
     } catch (error) {
-      this.#tally.trouble('close', error);
+      this.#counter.addError('close', error);
     }
   }
 
-  #look(): BigIntStats | undefined {
+  #stat(): BigIntStats | undefined {
     try {
       return statSync(this.path, { bigint: true, throwIfNoEntry: false });
     } catch {

@@ -14,8 +14,8 @@ function openChannel(target: Target, options: LogOptions, subscriber: string): C
   // FORCE_COLOR is often set for a whole CI job, and is not meant for its files.
   const { color = target.kind === 'path' ? false : undefined } = options;
   const encode = createEncoder(format, { fields, pretty, color }, target.screen);
-  const tally = new RecordCounter(subscriber, target.place);
-  return new Channel(encode, target.open(tally), tally, { sync: target.sync, isBinary: format === 'msgpack' });
+  const counter = new RecordCounter(subscriber, target.place);
+  return new Channel(encode, target.open(counter), counter, { sync: target.sync, isBinary: format === 'msgpack' });
 }
 
 /**
@@ -53,20 +53,20 @@ export class LogSubscriber implements Subscriber {
       this.#main.add(event);
       return;
     }
-    // The other side is written first, which keeps the order where both end up in one place.
+    // Flush the other stream first, to keep the order when stdout and stderr go to the same place.
     const isSevere = rankOf(event.level) >= this.#stderrRank;
     (isSevere ? this.#main : stderr).write();
     (isSevere ? stderr : this.#main).add(event);
   }
 
   attach(host: SubscriberHost): void {
-    for (const { tally } of this.#channels) {
-      tally.host = host;
-      tally.tell();
+    for (const { counter } of this.#channels) {
+      counter.host = host;
+      counter.report();
     }
   }
 
-  /** Resolves once every record is with the operating system or the stream. Rejects if one was lost since the last flush. */
+  /** Resolves once the OS or the stream has accepted every record. Rejects if any was lost since the last flush. */
   async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
     await Promise.all(this.#channels.map((channel) => channel.flush(timeoutMs)));
   }
@@ -94,7 +94,7 @@ function withFormat(format: FormatName, options: DataLogOptions, place: string):
 }
 
 /**
- * Writes one JSON object a line.
+ * Writes one JSON object per line.
  *
  * @example reporter.subscribe(new JsonLogSubscriber({ destination: 'log/events.jsonl' }))
  */
@@ -105,7 +105,7 @@ export class JsonLogSubscriber extends LogSubscriber {
 }
 
 /**
- * Writes one plain MessagePack map for each event, end to end.
+ * Writes one plain MessagePack map for each event, with no separator.
  *
  * @example reporter.subscribe(new MessagePackLogSubscriber({ destination: 'log/events.msgpack' }))
  */

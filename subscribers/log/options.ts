@@ -4,7 +4,7 @@ import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import type { Format, FormatOptions } from '../../src/formats/encoders.js';
 import type { RotateOptions } from './rotation/policy.js';
 
-/** A path or a `file:` URL, whose folders are made; a file descriptor; or a stream. */
+/** A path or a `file:` URL (missing folders are created), a file descriptor, or a stream. */
 export type Destination = string | URL | number | Writable | NodeJS.WritableStream;
 
 export interface LogOptions extends FormatOptions {
@@ -18,9 +18,9 @@ export interface LogOptions extends FormatOptions {
   sync?: boolean | undefined;
   /** Sends this level and above to stderr instead of stdout. */
   stderrFrom?: Level | undefined;
-  /** What may wait in memory for a slow reader: 8 MiB for a pipe, 32 MiB for a stream. */
+  /** How much may be buffered for a slow reader. By default 8 MiB for a pipe and 32 MiB for a stream. */
   maxBufferBytes?: number | undefined;
-  /** How long a pipe's reader may take nothing before records are dropped. 10 seconds by default. */
+  /** How long a pipe's reader may stall before records are dropped. 10 seconds by default. */
   stallTimeoutMs?: number | undefined;
 }
 

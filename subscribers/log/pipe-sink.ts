@@ -3,11 +3,11 @@ import { monotonicMs } from '../../src/core/runtime/clock.js';
 import { exitHook } from '../../src/core/runtime/exit.js';
 import { startTimer, type Timer } from '../../src/core/runtime/timers.js';
 import type { Batch } from './batch.js';
-import { pause } from './pause.js';
+import { sleepSync } from './sleep-sync.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
-// A pipe takes a write of this size whole or not at all, so that processes which share it cannot tear a record.
+// A pipe write up to this size is atomic, so processes that share the pipe cannot split each other's records.
 const PIPE_BUF = 4096;
 const LONGEST_RETRY_MS = 50;
 
@@ -26,15 +26,15 @@ export interface PipeLimits {
 }
 
 /**
- * Writes to a pipe, a socket or a terminal by its descriptor, which unlike a stream can still be done at exit.
- * What the reader is not ready for waits in memory. Past the cap, a slow reader slows the process, and one that
- * has stopped costs records.
+ * Writes to a pipe, a socket or a terminal through its descriptor, which, unlike a stream, still works at exit. Records
+ * are buffered while the reader is busy. When the buffer is full, writing blocks for a slow reader, and records are
+ * dropped for a stalled one.
  */
 export class PipeSink implements Sink {
   readonly #fd: number;
-  readonly #tally: RecordCounter;
+  readonly #counter: RecordCounter;
   readonly #limits: PipeLimits;
-  readonly #neighbour: { readonly writableLength: number } | undefined;
+  readonly #consoleStream: { readonly writableLength: number } | undefined;
   #first: Piece | undefined;
   #last: Piece | undefined;
   #heldBytes = 0;
@@ -44,11 +44,16 @@ export class PipeSink implements Sink {
   #retry: Timer | undefined;
 
   /** @param neighbour The stream through which `console` writes to the same descriptor. */
-  constructor(fd: number, tally: RecordCounter, limits: PipeLimits, neighbour?: { readonly writableLength: number }) {
+  constructor(
+    fd: number,
+    counter: RecordCounter,
+    limits: PipeLimits,
+    consoleStream?: { readonly writableLength: number },
+  ) {
     this.#fd = fd;
-    this.#tally = tally;
+    this.#counter = counter;
     this.#limits = limits;
-    this.#neighbour = neighbour;
+    this.#consoleStream = consoleStream;
   }
 
   write(batch: Batch): void {
@@ -58,14 +63,14 @@ export class PipeSink implements Sink {
     if (this.#first === undefined) {
       this.#progressAt = monotonicMs();
     } else if (this.#heldBytes + batch.out.length > maxBufferBytes) {
-      this.#tally.dropped(
+      this.#counter.dropped(
         batch.count,
         `its reader has taken nothing for ${stallTimeoutMs} ms, so records are dropped.`,
       );
       return;
     }
     for (let from = 0, to; from < batch.count; from = to) {
-      to = Math.max(batch.fitting(from, PIPE_BUF), from + 1);
+      to = Math.max(batch.indexAfterFitting(from, PIPE_BUF), from + 1);
       const piece: Piece = { bytes: batch.view(from, to), count: to - from, holdsLines, sent: 0, next: undefined };
       const isNext = this.#last === undefined;
       if (this.#last === undefined) this.#first = piece;
@@ -79,44 +84,46 @@ export class PipeSink implements Sink {
   }
 
   atExit(): void {
-    // However long the reader has been away, it is given one full wait.
+    // Give the reader one full timeout at exit, even if it had stalled before.
     if (!this.#waitedAtExit) this.#progressAt = monotonicMs();
     this.#waitedAtExit = true;
     this.#drain(0);
     let count = 0;
     while (this.#first !== undefined) count += this.#shift(this.#first);
-    if (count > 0) this.#tally.dropped(count, `the process ends with ${count} records that its reader did not take.`);
-    this.#tally.tell();
+    if (count > 0) this.#counter.dropped(count, `the process ends with ${count} records that its reader did not take.`);
+    this.#counter.report();
   }
 
-  /** Writes what the reader will take. While more than `room` bytes are left, waits for it, unless it has stalled. */
+  /**
+   * Writes what the reader accepts. Blocks while more than `room` bytes are buffered, unless the reader has stalled.
+   */
   #drain(room: number): void {
     for (let piece = this.#first; piece !== undefined; piece = this.#first) {
-      const must = this.#heldBytes > room;
-      if (this.#send(piece, must)) continue;
-      // Anything else that is written to the pipe before the rest of a record would land inside it.
-      const waits = must || piece.sent > 0;
+      const mustWrite = this.#heldBytes > room;
+      if (this.#send(piece, mustWrite)) continue;
+      // Finish a partly written record, or other output to the pipe would land in the middle of it.
+      const waits = mustWrite || piece.sent > 0;
       const idleMs = monotonicMs() - this.#progressAt;
       if (!waits || idleMs >= this.#limits.stallTimeoutMs) return;
-      pause(Math.min(0.05 + idleMs / 4, LONGEST_RETRY_MS));
+      sleepSync(Math.min(0.05 + idleMs / 4, LONGEST_RETRY_MS));
     }
   }
 
-  /** Returns whether anything came of it. */
-  #send(piece: Piece, must: boolean): boolean {
-    // `console` may be halfway through a line of its own, and can go on only in a later turn.
-    const isTaken = piece.sent === 0 && (this.#neighbour?.writableLength ?? 0) > 0;
-    if (isTaken && !must) return false;
+  /** Returns false if the pipe is busy and nothing changed. */
+  #send(piece: Piece, mustWrite: boolean): boolean {
+    // `console` may be in the middle of a line, which it can only finish in a later turn of the event loop.
+    const consoleIsBusy = piece.sent === 0 && (this.#consoleStream?.writableLength ?? 0) > 0;
+    if (consoleIsBusy && !mustWrite) return false;
     try {
-      if (isTaken && piece.holdsLines && !this.#endedLine) this.#endedLine = writeSync(this.#fd, '\n') > 0;
+      if (consoleIsBusy && piece.holdsLines && !this.#endedLine) this.#endedLine = writeSync(this.#fd, '\n') > 0;
       piece.sent += writeSync(this.#fd, piece.bytes, piece.sent);
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EAGAIN') return false;
-      this.#tally.failed(this.#shift(piece), error);
+      this.#counter.failed(this.#shift(piece), error);
       return true;
     }
     this.#progressAt = monotonicMs();
-    if (piece.sent === piece.bytes.length) this.#tally.delivered(this.#shift(piece));
+    if (piece.sent === piece.bytes.length) this.#counter.delivered(this.#shift(piece));
     return true;
   }
 
@@ -136,7 +143,7 @@ export class PipeSink implements Sink {
       this.#drain(Infinity);
       if (this.#first === undefined) exitHook().delete(this);
       this.#retryLater();
-      this.#tally.tell();
+      this.#counter.report();
     });
   }
 }

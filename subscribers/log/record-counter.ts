@@ -9,15 +9,15 @@ const REMINDER_MS = 60_000;
 
 const recordsText = (count: number): string => (count === 1 ? '1 record' : `${count} records`);
 
-/** Counts what becomes of one destination's records, and tells of a trouble once, not once for each record. */
+/** Counts one destination's delivered and lost records. Each kind of error is reported at most once a minute. */
 export class RecordCounter {
   readonly counts: DeliveryStats = { queued: 0, delivered: 0, dropped: 0, failed: 0 };
   host: SubscriberHost | undefined;
   readonly #subscriber: string;
   readonly #place: string;
-  readonly #toldAt = new Map<unknown, number>();
+  readonly #reportedAt = new Map<unknown, number>();
   readonly #waiters = new Set<() => void>();
-  readonly #untold: Error[] = [];
+  readonly #unreported: Error[] = [];
   #lastError: Error | undefined;
   #lostSinceFlush = 0;
   #lostSinceNotice = 0;
@@ -47,22 +47,22 @@ export class RecordCounter {
     this.#lose(count, why);
   }
 
-  /** A trouble that costs no record. `action` goes on from "Cannot". */
-  trouble(action: string, cause: unknown): void {
+  /** Queues an error for `report`, without counting a lost record. `action` follows "Cannot" in the message. */
+  addError(action: string, cause: unknown): void {
     const { code } = Object(cause) as NodeJS.ErrnoException;
     const kind = `${action} ${code ?? describeError(cause)}`;
-    if (monotonicMs() - (this.#toldAt.get(kind) ?? -Infinity) < REMINDER_MS) return;
-    if (this.#toldAt.size > 100) this.#toldAt.clear();
-    this.#toldAt.set(kind, monotonicMs());
+    if (monotonicMs() - (this.#reportedAt.get(kind) ?? -Infinity) < REMINDER_MS) return;
+    if (this.#reportedAt.size > 100) this.#reportedAt.clear();
+    this.#reportedAt.set(kind, monotonicMs());
     const error = new Error(`Cannot ${action} the log ${this.#place}: ${describeError(cause)}`, { cause });
-    this.#untold.push(code === undefined ? error : Object.assign(error, { code }));
+    this.#unreported.push(code === undefined ? error : Object.assign(error, { code }));
     if (action === 'write to') this.#lastError = error;
   }
 
-  /** Passes on what has happened. A handler may report events, so this is never called in the middle of a write. */
-  tell(): void {
-    if (this.#untold.length > 0) {
-      for (const error of this.#untold.splice(0)) {
+  /** Reports queued errors and past losses. A handler may report events, so never call this during a write. */
+  report(): void {
+    if (this.#unreported.length > 0) {
+      for (const error of this.#unreported.splice(0)) {
         if (this.host === undefined) new FailureReporter().report(error);
         else this.host.onError(error);
       }
@@ -100,7 +100,7 @@ export class RecordCounter {
     this.#lostSinceFlush += count;
     this.#lostSinceNotice += count;
     this.#recovered = false;
-    this.trouble('write to', cause);
+    this.addError('write to', cause);
     this.#settle(count);
   }
 

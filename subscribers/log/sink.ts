@@ -1,15 +1,15 @@
 import type { Batch } from './batch.js';
 
-/** A kind of destination. It accounts for every record in its `Tally`, and never throws. */
+/** Writes to one kind of destination. It counts every record in a `RecordCounter`, and never throws. */
 export interface Sink {
-  /** Must copy what it keeps. */
+  /** The batch is reused, so copy any bytes that are kept. */
   write(batch: Batch): void;
-  /** Looks again, at the next write, at whatever it otherwise checks only now and then. */
+  /** Makes the next write repeat its periodic checks, such as whether the file has moved. */
   refresh?(): void;
-  /** Work in the background that a flush gives time to. It never rejects. */
-  chores?(): Promise<void> | undefined;
+  /** Background work that a flush waits for. It never rejects. */
+  backgroundWork?(): Promise<void> | undefined;
   /** The process is ending: writes what it still holds, synchronously. */
   atExit?(): void;
-  /** Lets go of what it opened. A later write opens it again. */
+  /** Closes what it opened. A later write opens it again. */
   close?(): void;
 }

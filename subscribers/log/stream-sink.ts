@@ -2,30 +2,30 @@ import { appendFileSync, WriteStream } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { exitHook } from '../../src/core/runtime/exit.js';
 import type { Batch } from './batch.js';
-import { awaitOpening } from './opening.js';
+import { waitUntilOpen } from './wait-until-open.js';
 import type { RecordCounter } from './record-counter.js';
 import type { Sink } from './sink.js';
 
-/** What a file's stream has beyond its declared type. */
+/** Properties of `fs.WriteStream` that its type declarations omit. */
 interface FileStreamState {
   readonly fd?: number | null;
   readonly start?: number;
   readonly writableBuffer?: readonly { chunk: string | Buffer }[];
 }
 
-/** Hands each record to a `Writable` in one `write`. The stream is its owner's to end. */
+/** Writes each record to a `Writable` in one `write` call. It never ends the stream. */
 export class StreamSink implements Sink {
   readonly #stream: Writable;
-  readonly #tally: RecordCounter;
+  readonly #counter: RecordCounter;
   readonly #maxBufferBytes: number;
   #unconfirmed = 0;
   #largestRecord = 0;
   #rescued = 0;
   #listening = false;
 
-  constructor(stream: Writable, tally: RecordCounter, maxBufferBytes: number) {
+  constructor(stream: Writable, counter: RecordCounter, maxBufferBytes: number) {
     this.#stream = stream;
-    this.#tally = tally;
+    this.#counter = counter;
     this.#maxBufferBytes = maxBufferBytes;
     this.#listen();
   }
@@ -39,7 +39,7 @@ export class StreamSink implements Sink {
     this.#send(record);
   }
 
-  /** A stream has no later turn at exit. Only a file's can be finished without one. */
+  /** A stream cannot drain at exit. A file stream's buffer can still be written to its file synchronously. */
   atExit(): void {
     const stream = this.#stream;
     const { fd, start, writableBuffer = [] } = stream as FileStreamState;
@@ -47,15 +47,15 @@ export class StreamSink implements Sink {
     const waiting = writableBuffer.slice(this.#rescued);
     this.#rescued += waiting.length;
     try {
-      if (waiting.length > 0 && typeof fd !== 'number') awaitOpening(stream.path);
+      if (waiting.length > 0 && typeof fd !== 'number') waitUntilOpen(stream.path);
       for (const { chunk } of waiting) appendFileSync(fd ?? stream.path, chunk);
     } catch (error) {
-      this.#tally.trouble('write to', error);
+      this.#counter.addError('write to', error);
     }
   }
 
   close(): void {
-    // A write under way may yet fail, and an `error` event that nobody hears would end the process.
+    // A pending write may still fail, and an `error` event without a listener would crash the process.
     if (this.#unconfirmed > 0 || this.#stream.errored) return;
     this.#listening = false;
     this.#stream.removeListener('error', this.#onError);
@@ -71,9 +71,9 @@ export class StreamSink implements Sink {
     this.#largestRecord = Math.max(this.#largestRecord, record.length);
     const heldBytes = stream.writableLength * (stream.writableObjectMode ? this.#largestRecord : 1);
     if (stream.errored || stream.destroyed || stream.writableEnded) {
-      this.#tally.failed(1, stream.errored ?? 'it has been closed.');
+      this.#counter.failed(1, stream.errored ?? 'it has been closed.');
     } else if (heldBytes > 0 && heldBytes + record.length > this.#maxBufferBytes) {
-      this.#tally.dropped(1, `it is ${this.#maxBufferBytes} bytes behind, so records are dropped.`);
+      this.#counter.dropped(1, `it is ${this.#maxBufferBytes} bytes behind, so records are dropped.`);
     } else {
       if (this.#unconfirmed++ === 0) exitHook().add(this);
       try {
@@ -86,13 +86,13 @@ export class StreamSink implements Sink {
 
   readonly #onWritten = (error: unknown): void => {
     if (--this.#unconfirmed === 0) exitHook().delete(this);
-    if (error === undefined || error === null) this.#tally.delivered(1);
-    else this.#tally.failed(1, this.#stream.errored ?? error);
-    this.#tally.tell();
+    if (error === undefined || error === null) this.#counter.delivered(1);
+    else this.#counter.failed(1, this.#stream.errored ?? error);
+    this.#counter.report();
   };
 
   readonly #onError = (error: unknown): void => {
-    this.#tally.trouble('write to', error);
-    this.#tally.tell();
+    this.#counter.addError('write to', error);
+    this.#counter.report();
   };
 }

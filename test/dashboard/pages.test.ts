@@ -102,3 +102,12 @@ test.each([
   const { read } = await openDashboard([eventAt(0, 'a', fields)]);
   expect(await read('/')).toContain(`<span class="summary">${summary}</span>`);
 });
+
+test('the stylesheet defines every variable that it uses', async () => {
+  const { read } = await openDashboard();
+  const css = await read('/assets/style.css');
+  const used = new Set(css.match(/(?<=var\()--[\w-]+/g));
+  const defined = new Set(css.match(/--[\w-]+(?=:)/g));
+  expect(used).toContain('--text');
+  expect([...used].filter((name) => !defined.has(name))).toEqual([]);
+});

@@ -4,11 +4,11 @@ import { requestIdOf } from '../text/event-facts.js';
 
 type Cell = string | number | undefined;
 
-// Where the list separator is a semicolon or a tab, a spreadsheet sees no quoting, and begins a cell after each one and
-// after each line break.
+// In locales whose list separator is a semicolon or a tab, a spreadsheet ignores our quotes and starts a new cell after
+// each separator and line break. A formula could begin there.
 const BREAK_BEFORE_FORMULA = /[;\t\r\n](?=(?:"|[^\S\t\r\n])*[=+\-@＝＋－＠])/g;
 
-/** Escaped in JSON's own way, so that it reads back the same. Of the breaks, only a semicolon can stand in it. */
+/** Uses a JSON escape, so the value parses back unchanged. Tabs and line breaks are already escaped in JSON. */
 const json = (value: JsonObject): string => JSON.stringify(value).replace(BREAK_BEFORE_FORMULA, '\\u003b');
 
 const COLUMNS: Readonly<Record<string, (event: ReportedEvent) => Cell>> = {
@@ -33,7 +33,7 @@ const COLUMNS: Readonly<Record<string, (event: ReportedEvent) => Cell>> = {
   context: (event) => json(event.context),
 };
 
-// A spreadsheet runs a cell that starts so as a formula, even a quoted one; some take the full-width forms too.
+// A spreadsheet runs a cell that starts like this as a formula, even if quoted. Some accept the full-width forms too.
 const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 
 function cell(value: Cell): string {

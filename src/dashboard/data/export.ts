@@ -12,8 +12,8 @@ export const EXPORT_FORMATS = {
 };
 
 /**
- * Streams a query's events as a download. The first page is read beforehand, so that a database that is down gives an
- * error page; a later failure breaks the connection, so that a part is never taken for the whole.
+ * Streams a query's events as a download. The first page is read up front, so a database that is down gives an error
+ * page. A later failure aborts the connection, so a partial file cannot look complete.
  */
 export async function exportEvents(
   request: Request,

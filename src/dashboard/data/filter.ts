@@ -25,19 +25,19 @@ export const FILTER_NAMES = [
 
 export type FilterName = (typeof FILTER_NAMES)[number];
 
-/** The filters as they stand in a URL. */
+/** The filters as they appear in a URL. */
 export type Filter = { readonly [Name in FilterName]?: string | undefined };
 
 const MAX_FILTER_LENGTH = 2000;
 
 export const quoted = (text: string): string => JSON.stringify(shorten(text, 60));
 
-/** The filters among a URL's parameters, unchecked. */
+/** Reads the filters from a URL's parameters, without validation. */
 export function filterIn(params: URLSearchParams): Filter {
   return Object.fromEntries(FILTER_NAMES.map((name) => [name, params.get(name) || undefined]));
 }
 
-/** As `filterIn`. A misspelt filter is refused, since to pass over it would show events as if they had matched. */
+/** Like `filterIn`, with validation. Ignoring a misspelt filter would show events as if they matched it. */
 export function readFilter(params: URLSearchParams, others: readonly string[] = []): Filter {
   const known: readonly string[] = FILTER_NAMES;
   for (const [name, value] of params) {
@@ -56,7 +56,7 @@ export function isEmptyFilter(filter: Filter): boolean {
   return FILTER_NAMES.every((name) => filter[name] === undefined);
 }
 
-/** The instants of `since` and `before`. */
+/** Parses `since` and `before` into timestamps. */
 export function rangeOf(filter: Filter, zone: Zone): { since: bigint | undefined; before: bigint | undefined } {
   const [since, before] = (['since', 'before'] as const).map((name) => {
     const text = filter[name];
@@ -71,7 +71,7 @@ export function rangeOf(filter: Filter, zone: Zone): { since: bigint | undefined
   return { since, before };
 }
 
-/** The filter with its dates in UTC. An age stays an age. */
+/** Converts the filter's dates to UTC. Relative times such as `15m` are kept. */
 export function withUtcTimes(filter: Filter, zone: Zone): Filter {
   const { since, before } = rangeOf(filter, zone);
   const text = (given = '', time?: bigint): string =>
@@ -112,7 +112,7 @@ function narrow(query: EventQuery, name: Exclude<FilterName, 'since' | 'before'>
   }
 }
 
-/** The store's query for a filter. A bad one is refused, with the name of its field. */
+/** Builds the store's query for a filter. An invalid value throws an error that names its field. */
 export function queryFor(events: EventQuery, filter: Filter, zone: Zone): EventQuery {
   const { since, before } = rangeOf(filter, zone);
   let query = events;

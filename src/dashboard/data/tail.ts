@@ -11,10 +11,10 @@ import type { Filter } from './filter.js';
 import type { TailMessages } from './tail-messages.js';
 
 const POLL_MS = 500;
-/** Proxies close a quiet connection, and whoever is watching may have lost the right to. */
+/** How often to send a keep-alive, since proxies close idle connections, and to check authorization again. */
 const CHECK_MS = 5000;
-/** A tail that has sent so many rows without catching up jumps to the newest events. */
-const MOST_ROWS_BEHIND = 1000;
+/** After sending this many rows without catching up, the tail jumps to the newest events. */
+const MAX_ROWS_BEHIND = 1000;
 
 const FOLLOWING = 'New events appear at the top.';
 const SKIPPED = 'Events are coming faster than they can be shown, so some were skipped.';
@@ -46,11 +46,11 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
       yield ': still here\n\n';
     }
     let waitMs = POLL_MS;
-    let present = status === SKIPPED ? SKIPPED : FOLLOWING;
+    let nextStatus = status === SKIPPED ? SKIPPED : FOLLOWING;
     try {
-      if (after === undefined || behind > MOST_ROWS_BEHIND) {
-        if (after !== undefined) present = SKIPPED;
-        // The mark is taken first, so an event stored in between comes twice, which the page mends, and never not at all.
+      if (after === undefined || behind > MAX_ROWS_BEHIND) {
+        if (after !== undefined) nextStatus = SKIPPED;
+        // Take the cursor first: an event stored in between is then sent twice, not missed. The page drops duplicates.
         const { next } = await query.arrivals({ signal });
         const page = await query.newestFirst().page({ limit: PAGE_SIZE, signal });
         [after, behind] = [next, 0];
@@ -63,20 +63,20 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
       }
     } catch (error) {
       if (!(error instanceof StoreUnavailableError)) {
-        // The browser connects again, and that request is answered with the reason.
+        // The browser reconnects, and the response to that request carries the error.
         if (!signal.aborted && !(error instanceof StoreClosedError)) tail.onFailure(error);
         return;
       }
-      [present, behind] = [DATABASE_DOWN, 0];
+      [nextStatus, behind] = [DATABASE_DOWN, 0];
     }
-    if (present !== status) yield message('status', { text: (status = present) });
+    if (nextStatus !== status) yield message('status', { text: (status = nextStatus) });
     await sleep(waitMs, { signal });
   }
 }
 
-/** Server-sent events: the newest page, then rows in the order of storing. It holds one timer and no connection. */
+/** Server-sent events: the newest page, then new rows as they are stored. It holds no database connection open. */
 export async function tailEvents(request: Request, tail: Tail): Promise<Response> {
-  // A database that cannot be read is better told by the status than by a stream that ends.
+  // Query once before streaming, so that a broken database gives an error status and not an empty stream.
   await tail.query.arrivals({ signal: request.signal }).catch((error: unknown) => {
     if (!(error instanceof StoreUnavailableError)) throw error;
   });

@@ -4,7 +4,7 @@ import { timestampToMs } from '../../formats/timestamp.js';
 import type { EventQuery } from '../../store/query-api.js';
 import type { Zone } from '../text/zone.js';
 
-const MOST_COLUMNS = 100;
+const MAX_COLUMNS = 100;
 const SHORTEST_SPAN_MS = 40;
 const DAY_MS = 86_400_000;
 const STEPS = Object.entries({
@@ -28,7 +28,7 @@ export interface Volume {
   readonly columns: readonly Column[];
 }
 
-/** The shortest round length of time that `fits`. */
+/** The shortest round interval for which `fits` returns true. */
 export function roundStep(fits: (ms: number) => boolean): Pick<Volume, 'step' | 'stepMs'> {
   const steps = STEPS.map((step) => ({ step, stepMs: parseDuration(step) ?? 1 }));
   return steps.reduceRight((chosen, shorter) => (fits(shorter.stepMs) ? shorter : chosen));
@@ -50,8 +50,8 @@ export async function countVolume(
   const lastMs = before === undefined ? openEnd : timestampToMs(before - 1n);
   const firstMs = Math.min(timestampToMs(first), since === undefined ? lastMs - SHORTEST_SPAN_MS : lastMs);
 
-  const { step, stepMs } = roundStep((ms) => (lastMs - firstMs) / ms < MOST_COLUMNS);
-  // The store's buckets follow UTC. For columns that begin on the zone's hours and days, finer ones are added up.
+  const { step, stepMs } = roundStep((ms) => (lastMs - firstMs) / ms < MAX_COLUMNS);
+  // The store's buckets are aligned to UTC. To align columns to the zone, add up smaller buckets.
   const offsetMs = stepMs <= 2 * DAY_MS ? zone.offsetMs(lastMs) : 0;
   const stepOf = (ms: number): number => Math.floor((ms + offsetMs) / stepMs);
   const columns = Array.from({ length: stepOf(lastMs) - stepOf(firstMs) + 1 }, (_, at) => ({

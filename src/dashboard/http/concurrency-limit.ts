@@ -1,4 +1,4 @@
-/** Runs a few tasks at a time, in the order of asking. */
+/** Limits how many tasks run at once. Waiting tasks start in order. */
 export class ConcurrencyLimit {
   #free: number;
   readonly #waiting: (() => void)[] = [];
@@ -8,7 +8,7 @@ export class ConcurrencyLimit {
   }
 
   /** A task whose signal aborted while it waited is not started. */
-  async take<T>(signal: AbortSignal, task: () => Promise<T>): Promise<T> {
+  async run<T>(signal: AbortSignal, task: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
     try {

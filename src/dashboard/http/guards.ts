@@ -16,32 +16,36 @@ const POLICY = [
   "frame-ancestors 'none'",
 ];
 
-const SAFETY_HEADERS = {
+const SECURITY_HEADERS = {
   'content-security-policy': POLICY.join('; '),
   'cross-origin-resource-policy': 'same-origin',
-  // Under no-referrer a form's Origin is null. Either keeps the standalone server's token from other sites.
+  // `no-referrer` would make a form's Origin null. `same-origin` also hides the URL's token from other sites.
   'referrer-policy': 'same-origin',
   'x-content-type-options': 'nosniff',
   'x-frame-options': 'DENY',
 };
 
-/** Plain text, since the stylesheet is behind the same door. */
-export function denial(text: string): Response {
-  const headers = { ...SAFETY_HEADERS, 'cache-control': 'no-store', 'content-type': 'text/plain; charset=utf-8' };
+/** A 403 in plain text, since the stylesheet needs authorization too. */
+export function forbidden(text: string): Response {
+  const headers = { ...SECURITY_HEADERS, 'cache-control': 'no-store', 'content-type': 'text/plain; charset=utf-8' };
   return new Response(`${text}\n`, { status: 403, headers });
 }
 
-// Not instanceof: @hono/node-server, for one, puts a Response class of its own in the global's place.
+// Not instanceof: @hono/node-server, for example, replaces the global Response class.
 const isResponse = (value: unknown): value is Response => Object.prototype.toString.call(value) === '[object Response]';
 
-export interface Doors {
+export interface AuthorizationOptions {
   readonly authorize: Authorize<never>;
   readonly authorizeInterceptors: Authorize<never> | undefined;
   readonly onFailure: (error: unknown) => void;
 }
 
-/** Stands before every route, unknown ones included. */
-export function admit({ authorize, authorizeInterceptors, onFailure }: Doors): MiddlewareHandler<RequestEnv> {
+/** Middleware that authorizes every request, even to unknown routes, and adds the security headers. */
+export function authorization({
+  authorize,
+  authorizeInterceptors,
+  onFailure,
+}: AuthorizationOptions): MiddlewareHandler<RequestEnv> {
   return async (c, next) => {
     const ask = async (decide: Authorize<never> | undefined): Promise<unknown> => {
       try {
@@ -52,7 +56,7 @@ export function admit({ authorize, authorizeInterceptors, onFailure }: Doors): M
       }
     };
     const verdict = await ask(authorize);
-    if (verdict !== true) return isResponse(verdict) ? verdict : denial('You are not allowed to see these events.');
+    if (verdict !== true) return isResponse(verdict) ? verdict : forbidden('You are not allowed to see these events.');
 
     const { eventrail_zone: zone = 'UTC', eventrail_theme: theme } = getCookie(c);
     const chosen = theme === 'light' || theme === 'dark' ? theme : undefined;
@@ -60,15 +64,15 @@ export function admit({ authorize, authorizeInterceptors, onFailure }: Doors): M
     c.set('isAllowed', async () => (await ask(authorize)) === true);
     c.set('mayChangeRules', async () => (await ask(authorizeInterceptors)) === true);
     await next();
-    for (const [name, value] of Object.entries(SAFETY_HEADERS)) c.res.headers.set(name, value);
+    for (const [name, value] of Object.entries(SECURITY_HEADERS)) c.res.headers.set(name, value);
     if (!c.res.headers.has('cache-control')) c.res.headers.set('cache-control', 'no-store');
     return undefined;
   };
 }
 
 /**
- * Refuses a change unless the browser vouches that one of this origin's pages asked for it. Hono's `csrf` is not used:
- * it compares schemes, which differ behind a proxy that ends TLS, and looks only at some content types.
+ * The CSRF check: refuses a request unless the browser says it came from this origin. Hono's `csrf` is not used,
+ * because it compares schemes, which differ behind a TLS-terminating proxy, and checks only some content types.
  */
 export function checkSameOrigin(c: RequestContext): void {
   const site = c.req.header('sec-fetch-site');

@@ -1,4 +1,4 @@
-/** A request that the dashboard will not carry out, with the reason in words for whoever made it. */
+/** A refused request. The message is shown to the user. */
 export class HttpError extends Error {
   readonly status: 400 | 403 | 404 | 413 | 415;
   /** The filter or form field at fault. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { getRequestListener } from '@hono/node-server';
 import type { Respond } from '../app.js';
-import { pathBeneath } from './request-context.js';
+import { pathUnder } from './request-context.js';
 
 /** A `node:http` request listener, and a middleware for Express and its like. */
 export type NodeHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
@@ -18,7 +18,7 @@ function mountPathOf({ url, originalUrl = url }: Mounted): string {
   return mount.replace(/^[/\\]+/, '/').replace(/\/$/, '');
 }
 
-/** The same request under the URL that the browser asked for, which is what `authorize` expects to see. */
+/** Restores the URL that the browser requested, including the mount path, for `authorize` to see. */
 function withWholeUrl(request: Request, { originalUrl }: Mounted): Request {
   if (!originalUrl?.startsWith('/')) return request;
   return Object.defineProperty(request, 'url', { value: new URL(request.url).origin + originalUrl });
@@ -28,14 +28,15 @@ export function nodeHandler(respond: Respond, basePath: string | undefined): Nod
   return (request: Mounted, response, next) => {
     const mount = mountPathOf(request);
     const base = basePath ?? mount;
-    const beneath = pathBeneath(base, pathOf(request.originalUrl ?? request.url));
-    if (beneath === undefined && next !== undefined && (mount === '' || pathBeneath(mount, base) !== undefined)) {
+    const beneath = pathUnder(base, pathOf(request.originalUrl ?? request.url));
+    if (beneath === undefined && next !== undefined && (mount === '' || pathUnder(mount, base) !== undefined)) {
       next();
       return;
     }
-    // A path that lacks the base has had it taken off, by a proxy or a router.
-    const arrival = { base, path: beneath ?? pathOf(request.url), nodeRequest: request };
-    const answer = (fetchRequest: Request): Promise<Response> => respond(withWholeUrl(fetchRequest, request), arrival);
+    // If the path lacks the base, a proxy or a router has already stripped it.
+    const routeInfo = { base, path: beneath ?? pathOf(request.url), nodeRequest: request };
+    const answer = (fetchRequest: Request): Promise<Response> =>
+      respond(withWholeUrl(fetchRequest, request), routeInfo);
     void getRequestListener(answer, { overrideGlobalObjects: false })(request, response);
   };
 }

@@ -1,17 +1,17 @@
 import type { Context } from 'hono';
 import type { Site } from '../site.js';
 
-/** Where a request points, and what its server knows of it. */
-export interface Arrival {
+/** A request's base and path, and the Node request if there is one. */
+export interface RouteInfo {
   readonly base: string;
   /** The path beneath `base`. */
   readonly path: string;
   readonly nodeRequest?: unknown;
 }
 
-/** What the routes know of a request that was let in. */
+/** Hono's environment for an authorized request. */
 export interface RequestEnv {
-  Bindings: Arrival;
+  Bindings: RouteInfo;
   Variables: {
     site: Site;
     /** Asks `authorize` again. */
@@ -25,7 +25,7 @@ export type RequestContext = Context<RequestEnv>;
 export const paramsOf = (c: RequestContext): URLSearchParams => new URL(c.req.url).searchParams;
 
 /** The part of `pathname` beneath `base`, or `undefined` when it lies elsewhere. */
-export function pathBeneath(base: string, pathname: string): string | undefined {
+export function pathUnder(base: string, pathname: string): string | undefined {
   if (pathname === base) return '/';
   return pathname.startsWith(`${base}/`) ? pathname.slice(base.length) : undefined;
 }

@@ -1,6 +1,6 @@
 /**
- * A response body that takes each chunk only when the client is ready for it, and none if the body is never read, as
- * for HEAD. `signal` aborts when the client goes away.
+ * A response body that produces each chunk only when the client is ready for it, and none if the body is never read, as
+ * with HEAD. `signal` aborts when the client disconnects.
  */
 export function bodyFrom(
   request: Request,
@@ -9,7 +9,7 @@ export function bodyFrom(
   const cancelled = new AbortController();
   const encoder = new TextEncoder();
   const generator = chunks(cancelled.signal);
-  // Some servers tell of a closed connection by cancelling the body, and others only through the request's signal.
+  // Some servers signal a disconnect by cancelling the body, and others only through the request's signal.
   const abort = (): void => cancelled.abort();
   request.signal.addEventListener('abort', abort, { once: true });
   return new ReadableStream(

@@ -35,7 +35,7 @@ export function noEvents(site: Site, path: string, filter: Filter): Html {
   return notice('search', 'No events match these filters', body);
 }
 
-/** The way to the other pages of the list. */
+/** The "Newest" and "Older" links. */
 export function pager(site: Site, filter: Filter, { next }: Page, isFirst: boolean): Html {
   return html`<a class="button" href="${linkTo(site, '/', filter)}" rel="first" ${isFirst && 'hidden'}>Newest</a>
     ${next !== undefined && html`<a class="button" href="${linkTo(site, '/', { ...filter, after: next })}" rel="next">Older</a>`}`;

@@ -8,8 +8,8 @@ import { formatCount, formatDuration, formatShare, percentOf } from '../text/fig
 import { type Content, type Html, html } from '../text/markup.js';
 import { noEvents } from './events.js';
 
-const MOST_NAMES = 100;
-/** The most that the store gives. The totals are sums over these, which saves reading every event twice. */
+const MAX_NAMES = 100;
+/** The store's maximum. The totals are sums over these names, which avoids a second scan of the events. */
 export const NAMES_COUNTED = 10_000;
 
 const PERCENTILES = ['p50', 'p95', 'p99', 'max'] as const;
@@ -80,7 +80,7 @@ export function overviewPage(site: Site, filter: Filter, sort: Sort, names: read
     const link = html`<a href="${linkTo(site, '/overview', { ...filter, sort: key })}">${label}</a>`;
     return html`<th class="number" ${key === sort && html`aria-sort="descending"`}>${link}</th>`;
   });
-  const rows = names.slice(0, MOST_NAMES).sort((a, b) => sortKey(b, sort) - sortKey(a, sort));
+  const rows = names.slice(0, MAX_NAMES).sort((a, b) => sortKey(b, sort) - sortKey(a, sort));
   const table = html`<div class="scrolls">
     <table class="names">
       <thead>
@@ -102,7 +102,7 @@ export function overviewPage(site: Site, filter: Filter, sort: Sort, names: read
       ${filterBar(site, '/overview', filter)} ${names.length > 0 && totals(names)}
       <section class="card">
         <header>
-          <h2>${names.length > MOST_NAMES ? `The ${MOST_NAMES} busiest names` : 'Busiest names'}</h2>
+          <h2>${names.length > MAX_NAMES ? `The ${MAX_NAMES} busiest names` : 'Busiest names'}</h2>
           <div class="push">${rangeLinks(site, '/overview', filter)}</div>
         </header>
         ${names.length > 0 ? table : noEvents(site, '/overview', filter)}

@@ -8,9 +8,9 @@ import { type Html, html } from '../text/markup.js';
 export interface Problem {
   readonly title: string;
   readonly text: string;
-  /** The database's own words. */
+  /** The database's error message. */
   readonly detail?: string;
-  /** Where to try again. */
+  /** The URL of the "Try again" link. */
   readonly retry?: string | undefined;
 }
 
@@ -22,12 +22,12 @@ export function problemPage(site: Site, { title, text, detail, retry }: Problem)
   return layout(site, { title }, html`<section class="card">${notice('alert', title, body)}</section>`);
 }
 
-/** Keeps what was typed, so that one field can be mended. */
+/** Keeps the typed values, so that the user can correct the one bad field. */
 export function badFilterPage(site: Site, path: '/' | '/overview', filter: Filter, text: string, field?: string): Html {
   const title = field === 'after' ? 'This page link is not valid' : 'This filter is not valid';
-  const mended = linkTo(site, path, { ...filter, ...(field && { [field]: undefined }) });
+  const withoutField = linkTo(site, path, { ...filter, ...(field && { [field]: undefined }) });
   const body = html`<p>${text}</p>
-    <div class="row"><a class="button" href="${mended}">Go on without it</a></div>`;
+    <div class="row"><a class="button" href="${withoutField}">Go on without it</a></div>`;
   return layout(
     site,
     { title, section: path === '/' ? 'Events' : 'Overview' },

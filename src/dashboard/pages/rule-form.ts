@@ -5,7 +5,7 @@ import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
 import { methodLabel, ruleLink } from './interceptors.js';
 
-/** A rule as its form holds it, right or wrong. */
+/** The values in the rule form, valid or not. */
 export type RuleFields = Omit<InterceptorRule, 'id' | 'createdAt' | 'updatedAt'>;
 
 export const NEW_RULE: RuleFields = {
@@ -23,7 +23,7 @@ export interface RuleForm {
   /** The rule that is being edited. */
   readonly rule?: InterceptorRule | undefined;
   readonly fields: RuleFields;
-  /** What this process could wrap, as suggestions. */
+  /** The methods that this process can intercept, offered as suggestions. */
   readonly known: readonly MethodName[];
   readonly problem?: string | undefined;
 }

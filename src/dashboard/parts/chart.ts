@@ -9,9 +9,9 @@ import { timeForUrl } from '../text/time-text.js';
 
 const TOP = 6;
 const BASELINE = 90;
-// One error among ten thousand events still has to be seen.
-const THINNEST = 1.5;
-const MOST_TICKS = 9;
+// The minimum bar height, so that one error among ten thousand events is still visible.
+const MIN_BAR_HEIGHT = 1.5;
+const MAX_TICKS = 9;
 const DAY_MS = 86_400_000;
 
 /** A round number at or above `count`, whose half is round too. */
@@ -40,7 +40,7 @@ function countAxis(ceiling: number): Html[] {
 }
 
 function timeAxis(site: Site, { columns, stepMs }: Volume): Html[] {
-  const gapMs = roundStep((ms) => ms % stepMs === 0 && (columns.length * stepMs) / ms <= MOST_TICKS).stepMs;
+  const gapMs = roundStep((ms) => ms % stepMs === 0 && (columns.length * stepMs) / ms <= MAX_TICKS).stepMs;
   const isRound = (ms: number): boolean => Math.round((ms + site.zone.offsetMs(ms)) / stepMs) % (gapMs / stepMs) === 0;
   return columns
     .map(({ startMs }, at) => ({ startMs, part: at / columns.length }))
@@ -55,13 +55,13 @@ function timeAxis(site: Site, { columns, stepMs }: Volume): Html[] {
     });
 }
 
-/** The gravest level lies at the bottom, where columns are easiest to compare. */
+/** The most severe level is at the bottom, where columns are easiest to compare. */
 function stack({ levels }: Column, at: number, of: number, ceiling: number): Html[] {
   let y = BASELINE;
   return LEVELS.toReversed()
     .filter((level) => levels[level] > 0)
     .map((level) => {
-      const height = Math.max(THINNEST, (levels[level] / ceiling) * (BASELINE - TOP));
+      const height = Math.max(MIN_BAR_HEIGHT, (levels[level] / ceiling) * (BASELINE - TOP));
       y -= height;
       return html`<rect
         class="${level}"

@@ -32,7 +32,7 @@ export function timeLabel({ zone }: Site, timestamp: bigint): Html {
   return html`<time datetime="${formatTimestamp(timestamp)}" title="${title}">${label}</time>`;
 }
 
-// An empty cell has to be empty of white space too, for the narrow layout to leave it out.
+// The narrow layout hides cells with `:empty`, so an empty cell must not contain white space.
 const cell = (kind: string, content: Content): Html => html`<td class="${kind}">${content}</td>`;
 
 export function eventRow(site: Site, event: ReportedEvent, isCurrent = false): Html {

@@ -5,7 +5,7 @@ import { type Content, type Html, html } from '../text/markup.js';
 import { timeForField } from '../text/time-text.js';
 import { icon } from './icons.js';
 
-/** The fields for every filter. `path` is the page that they narrow; `invalid` the one at fault, if any. */
+/** The filter form. `path` is the page that it filters, and `invalid` names the field with an error, if any. */
 export function filterBar(site: Site, path: '/' | '/overview', filter: Filter, invalid?: string): Html {
   const frame = (name: FilterName, label: Content, control: Content, kind = ''): Html => {
     const without = linkTo(site, path, { ...filter, [name]: undefined });

@@ -13,7 +13,7 @@ const SECTIONS = [
 export interface PageHead {
   readonly title: string;
   readonly section?: (typeof SECTIONS)[number][0];
-  /** It goes along from the events to the overview and back. */
+  /** Kept when switching between the events page and the overview. */
   readonly filter?: Filter;
 }
 

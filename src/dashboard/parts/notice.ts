@@ -1,7 +1,7 @@
 import { type Content, type Html, html } from '../text/markup.js';
 import { icon, type IconName } from './icons.js';
 
-/** What stands where there is nothing to show, or where something went wrong. */
+/** An empty-state or error message. */
 export function notice(picture: IconName, title: string, body: Content): Html {
   return html`<div class="notice" role="${picture === 'alert' ? 'alert' : 'status'}">
     ${icon(picture)}

@@ -4,7 +4,7 @@ import { countOf, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
 
 const MARKER = /^\[(FILTERED|Truncated|Circular|Unreadable|Binary \d+ bytes)\]$/;
-const MOST_OPEN_ENTRIES = 12;
+const MAX_OPEN_ENTRIES = 12;
 const PREVIEW_LENGTH = 70;
 const DEEPEST_OPEN_LEVEL = 2;
 
@@ -19,7 +19,7 @@ function entry(key: string, value: JsonValue, depth: number): Html {
   const isList = Array.isArray(value);
   const size = Object.keys(value).length;
   if (size === 0) return html`<li>${label} <span class="faint">${isList ? '[]' : '{}'}</span></li>`;
-  const open = depth <= DEEPEST_OPEN_LEVEL && size <= MOST_OPEN_ENTRIES;
+  const open = depth <= DEEPEST_OPEN_LEVEL && size <= MAX_OPEN_ENTRIES;
   const fields = isList ? '' : shorten(fieldsOf(value).join(' · '), PREVIEW_LENGTH);
   const preview = !isList && html`<span class="preview">· ${fields}</span>`;
   const hint = html`<span class="faint">${countOf(size, isList ? 'item' : 'field')}</span> ${preview}`;

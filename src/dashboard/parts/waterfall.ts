@@ -6,7 +6,7 @@ import { countOf, formatDuration, percentOf } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
 
 const DEEPEST_INDENT = 10;
-const THINNEST_BAR = 0.003;
+const MIN_BAR_SHARE = 0.003;
 
 interface Step {
   readonly event: ReportedEvent;
@@ -17,7 +17,7 @@ function stepsOf({ event, children }: EventTree, depth: number): Step[] {
   return [{ event, depth }, ...children.flatMap((child) => stepsOf(child, depth + 1))];
 }
 
-/** A tree of events on one scale of time. A timed event is stamped at its end, so its bar reaches back from there. */
+/** Draws a tree of events on a time axis. A timed event's timestamp is its end, so its bar extends backwards. */
 export function waterfall(site: Site, tree: EventTree, currentId: string): Html {
   const steps = stepsOf(tree, 0);
   const endOf = ({ timestamp }: ReportedEvent): number => Number(timestamp - tree.event.timestamp) / 1e6;
@@ -33,7 +33,7 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
         ? html`<circle cx="${x}" cy="6" r="3.5" />`
         : html`<rect
             x="${x}"
-            width="${percentOf(Math.max(durationMs, span * THINNEST_BAR), span)}"
+            width="${percentOf(Math.max(durationMs, span * MIN_BAR_SHARE), span)}"
             y="1"
             height="10"
             rx="2"

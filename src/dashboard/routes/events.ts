@@ -18,10 +18,10 @@ import { linkTo } from '../site.js';
 import { requestIdOf } from '../text/event-facts.js';
 import { Zone } from '../text/zone.js';
 
-/** Charts and overviews read many rows. So few at a time leave the pool's other connections to the list. */
+/** Charts and overviews scan many rows. Limiting them leaves pool connections free for the event list. */
 const SUMMARIES_AT_ONCE = 2;
 
-/** The filter form's target: it leads to a short URL that means the same in every time zone. */
+/** Handles the filter form by redirecting to a short URL that means the same in every time zone. */
 function applyFilterForm(c: RequestContext): Response {
   const params = new URLSearchParams([...paramsOf(c)].map(([name, value]): [string, string] => [name, value.trim()]));
   const zone = Zone.named(params.get('zone') ?? c.var.site.zone.name);
@@ -33,7 +33,7 @@ function applyFilterForm(c: RequestContext): Response {
 /** The routes that read events. */
 export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailure: (error: unknown) => void): void {
   const summaries = new ConcurrencyLimit(SUMMARIES_AT_ONCE);
-  const asked = (
+  const readRequest = (
     c: RequestContext,
     ...others: string[]
   ): { filter: Filter; query: EventQuery; signal: AbortSignal } => {
@@ -42,7 +42,7 @@ export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailu
   };
 
   app.get('/', async (c) => {
-    const { filter, query, signal } = asked(c, 'after');
+    const { filter, query, signal } = readRequest(c, 'after');
     const after = paramsOf(c).get('after') || undefined;
     try {
       const page = await query.newestFirst().page({ limit: PAGE_SIZE, after, signal });
@@ -55,28 +55,26 @@ export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailu
   app.get('/filter', applyFilterForm);
 
   app.get('/chart', async (c) => {
-    const { filter, query, signal } = asked(c);
+    const { filter, query, signal } = readRequest(c);
     const { site } = c.var;
     const range = rangeOf(filter, site.zone);
-    return c.html(
-      chart(site, filter, await summaries.take(signal, () => countVolume(query, range, site.zone, signal))),
-    );
+    return c.html(chart(site, filter, await summaries.run(signal, () => countVolume(query, range, site.zone, signal))));
   });
 
   app.get('/overview', async (c) => {
-    const { filter, query, signal } = asked(c, 'sort');
+    const { filter, query, signal } = readRequest(c, 'sort');
     const sort = readSort(paramsOf(c).get('sort'));
-    const names = await summaries.take(signal, () => query.overview({ limit: NAMES_COUNTED, signal }));
+    const names = await summaries.run(signal, () => query.overview({ limit: NAMES_COUNTED, signal }));
     return c.html(overviewPage(c.var.site, filter, sort, names));
   });
 
   app.get('/tail', (c) => {
-    const { filter, query } = asked(c);
+    const { filter, query } = readRequest(c);
     return tailEvents(c.req.raw, { site: c.var.site, filter, query, isStillAllowed: c.var.isAllowed, onFailure });
   });
 
   for (const format of ['jsonl', 'csv'] as const) {
-    app.get(`/export.${format}`, (c) => exportEvents(c.req.raw, asked(c).query.newestFirst(), format));
+    app.get(`/export.${format}`, (c) => exportEvents(c.req.raw, readRequest(c).query.newestFirst(), format));
   }
 
   app.get('/event/:id', async (c) => {

@@ -15,8 +15,8 @@ function refuse(c: RequestContext, { status, message, field }: HttpError): Respo
   return c.html(badFilterPage(site, path, filterIn(params), message, field), 400);
 }
 
-/** The page for whatever a route threw. What nobody expected also goes to `onFailure`, and its words stay off the page. */
-export function answerFailure(c: RequestContext, error: unknown, onFailure: (error: unknown) => void): Response {
+/** Renders the error page. An unexpected error goes to `onFailure`, and its message is not shown. */
+export function errorResponse(c: RequestContext, error: unknown, onFailure: (error: unknown) => void): Response {
   if (error instanceof HttpError) return refuse(c, error);
   if (error instanceof QueryError) return refuse(c, new HttpError(400, error.message));
   const { site } = c.var;

@@ -3,7 +3,7 @@ import { isJsonObject } from '../../core/snapshot/snapshot.js';
 import { countOf, shorten } from './figures.js';
 
 const SUMMARY_LENGTH = 200;
-const MOST_FIELDS = 20;
+const MAX_FIELDS = 20;
 
 export function requestIdOf({ context: { requestId } }: ReportedEvent): string | undefined {
   return typeof requestId === 'string' || typeof requestId === 'number' ? String(requestId) : undefined;
@@ -20,9 +20,9 @@ function brief(value: JsonValue): string {
   return Array.isArray(value) ? `[${countOf(value.length, 'item')}]` : '{…}';
 }
 
-/** The first fields, with plain values ahead of what lies inside objects. */
+/** The first fields as `key: value`, with top-level values before nested ones. */
 export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
-  const entries = Object.entries(fields).slice(0, MOST_FIELDS);
+  const entries = Object.entries(fields).slice(0, MAX_FIELDS);
   const opens = (value: JsonValue): value is JsonObject => prefix === '' && isJsonObject(value);
   return [
     ...entries.flatMap(([key, value]) => (opens(value) ? [] : `${prefix}${key}: ${brief(value)}`)),
@@ -38,7 +38,7 @@ function changesOf(changes: JsonValue | undefined): string[] {
   });
 }
 
-/** The parts of the summary. Eventrail's own events have known shapes, which can be put more shortly. */
+/** The parts of the summary. eventrail's own events have known shapes, so they get shorter summaries. */
 function partsOf({ name, source, payload }: ReportedEvent): string[] {
   const { error, rule, changes, method, path, url = path, status } = payload;
   const failure = isErrorValue(error) ? [`${error.name}: ${error.message}`] : [];

@@ -21,7 +21,7 @@ export function formatDuration(ms: number): string {
   return durationText(ms, { space: true });
 }
 
-/** A share that is not nothing never reads as 0%, and one that is not all never as 100%. */
+/** A percentage that is never rounded to 0% or 100% unless it is exact. */
 export function formatShare(part: number, whole: number): string {
   if (part === 0) return '0%';
   if (part === whole) return '100%';
@@ -29,12 +29,12 @@ export function formatShare(part: number, whole: number): string {
   return percent < 0.1 ? '<0.1%' : `${Math.min(percent, 99.9).toFixed(1)}%`;
 }
 
-/** A length for an SVG attribute. The content security policy allows no `style` attribute, so bars are drawn so. */
+/** A percentage for an SVG attribute. Bars use SVG because the content security policy forbids `style` attributes. */
 export function percentOf(part: number, whole: number): string {
   return `${(whole > 0 ? (100 * part) / whole : 0).toFixed(3)}%`;
 }
 
-/** Cuts text for a place that shows one line, never inside a surrogate pair. */
+/** Truncates text with an ellipsis, without splitting a surrogate pair. */
 export function shorten(text: string, length: number): string {
   return text.length <= length ? text : `${text.slice(0, length).replace(/[\ud800-\udbff]$/, '')}…`;
 }

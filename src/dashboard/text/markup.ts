@@ -5,5 +5,5 @@ export type Html = HtmlEscapedString;
 
 export type Content = Html | string | number | false | undefined | readonly Content[];
 
-/** Hono's escaping template. With no promise among its values it gives none, which these types make certain. */
+/** Hono's escaping template. It only returns a promise if given one, and these types rule that out. */
 export const html = escapingTemplate as (strings: TemplateStringsArray, ...values: Content[]) => Html;

@@ -2,18 +2,18 @@ import { clampTime, parseClockTime, parseTime } from '../../filters/time.js';
 import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
 import type { Zone } from './zone.js';
 
-/** The instant of an age (`15m`), a date or a time, which is in `zone` unless it has an offset. */
+/** Parses an age (`15m`), a date or a time. A time without an offset is in `zone`. */
 export function readTime(text: string, zone: Zone): bigint | undefined {
   const time = parseTime(text, zone.instantOf);
   return time !== undefined && clampTime(time) === time ? time : undefined;
 }
 
-/** An instant for a URL: in UTC, so that a link means the same to everybody. */
+/** Formats a time for a URL in UTC, so that a link means the same to everybody. */
 export function timeForUrl(time: bigint): string {
   return formatTimestamp(time).replace(/\.?0*Z$/, 'Z');
 }
 
-/** A URL's time as its field shows it: on the zone's clock, unless that would read back as another instant. */
+/** Formats a URL's time for its form field: in the zone's local time, unless that would be ambiguous. */
 export function timeForField(text: string, zone: Zone): string {
   const instant = parseClockTime(text, zone.instantOf);
   if (instant === undefined) return text;

@@ -47,7 +47,7 @@ export class Zone {
       : `UTC${offset < 0 ? '−' : '+'}${new Date(Math.abs(offset)).toISOString().slice(11, 16)}`;
   }
 
-  /** What the zone's clocks show: `2026-03-01`, `Mar 1`, and `14:05:09.120`. */
+  /** The local date and time in the zone: `2026-03-01`, `Mar 1`, and `14:05:09.120`. */
   clock(ms: number): { date: string; day: string; time: string } {
     const shown = new Date(ms + this.offsetMs(ms));
     const [date = '', time = ''] = shown.toISOString().slice(0, -1).split('T');
@@ -55,8 +55,8 @@ export class Zone {
   }
 
   /**
-   * The instant at which the zone's clocks show `clockMs`, read as if it were UTC. As in Temporal, a time that comes
-   * twice is the earlier one, and a time that the clocks skip moves forward.
+   * Converts a local time, given as if it were UTC, to the real instant. As in Temporal, a repeated time means the
+   * earlier one, and a skipped time moves forward.
    */
   readonly instantOf = (clockMs: number): number => {
     const earlier = clockMs - this.offsetMs(clockMs - DAY_MS);

@@ -2,12 +2,12 @@ import type { ReportedEvent } from '../../core/event/event.js';
 import { eventFromRecord } from '../records/to-event.js';
 import { formatTimestamp } from '../timestamp.js';
 
-/** The event as one line of JSON, without the line's end. */
+/** The event as one line of JSON, without a newline. */
 export function eventToJson(event: ReportedEvent): string {
   return JSON.stringify({ ...event, timestamp: formatTimestamp(event.timestamp) });
 }
 
-/** The event that `eventToJson` wrote. Throws when the text is anything else. */
+/** Parses the output of `eventToJson`. Throws on any other text. */
 export function eventFromJson(text: string): ReportedEvent {
   let record: unknown;
   try {

@@ -4,7 +4,7 @@ function holdsBigint(value: unknown): boolean {
   return typeof value === 'bigint' || (isRecord(value) && Object.values(value).some(holdsBigint));
 }
 
-/** As `JSON.stringify`, but a bigint in an object is written as an integer with all its digits. */
+/** Like `JSON.stringify`, but writes a bigint property as an integer with all its digits. */
 export function jsonWithIntegers(value: unknown): string {
   if (typeof value === 'bigint') return value.toString();
   if (!holdsBigint(value)) return JSON.stringify(value);

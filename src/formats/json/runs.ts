@@ -1,16 +1,16 @@
-// The scalar fields of a wide object are joined as they are, written in one call and checked afterwards, since
-// nearly none needs an escape (bench: webhooks).
+// In an object with many keys, consecutive scalar fields (a run) are joined unescaped and written in one call. The
+// bytes are checked afterwards, since few values need an escape (bench: webhooks).
 import type { JsonValue } from '../../core/event/event.js';
 import type { ByteBuffer } from '../byte-buffer.js';
 
-/** Four texts for each key: what goes before its value, with and without the quote of a string on either side. */
-export type Joints = readonly string[];
+/** Four variants of each `,"key":`, with or without the closing quote before it and the opening quote after it. */
+export type RunPrefixes = readonly string[];
 
-// Longer text is often prose, whose escapes would waste the whole run.
+// Longer text is often prose that needs escapes, and then the whole run has to be written again.
 const MAX_RUN_STRING = 160;
 
-export function jointsOf(openings: readonly string[]): Joints {
-  // Joining makes a flat string, where + would make a tree to walk at each use.
+export function runPrefixesOf(openings: readonly string[]): RunPrefixes {
+  // `join` makes a flat string. `+` would make a rope, which V8 walks at each use.
   return openings.flatMap((opening) =>
     [0, 1, 2, 3].map((kind) => [kind & 2 ? '"' : '', opening, kind & 1 ? '"' : ''].join('')),
   );
@@ -44,12 +44,12 @@ function countQuotes(words: DataView, start: number, end: number): number {
   return (found & 0x80808080) === 0 ? quotes : -1;
 }
 
-/** Writes the fields from `start` up to `end`. If any needs an escape or is not ASCII, writes nothing and says so. */
+/** Writes the fields from `start` up to `end`. Returns false, with nothing written, unless all are plain ASCII. */
 export function writeRun(
   values: readonly JsonValue[],
   start: number,
   end: number,
-  joints: Joints,
+  runPrefixes: RunPrefixes,
   out: ByteBuffer,
 ): boolean {
   let text = '';
@@ -58,11 +58,11 @@ export function writeRun(
   for (let at = start; at < end; at++) {
     const value = values[at] as string | number | boolean | null;
     if (typeof value === 'string') {
-      text = text + (joints[at * 4 + afterString + 1] as string) + value;
+      text = text + (runPrefixes[at * 4 + afterString + 1] as string) + value;
       quotes += 2;
       afterString = 2;
     } else {
-      text = text + (joints[at * 4 + afterString] as string) + String(value);
+      text = text + (runPrefixes[at * 4 + afterString] as string) + String(value);
       afterString = 0;
     }
   }

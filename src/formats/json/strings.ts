@@ -2,7 +2,7 @@ import type { ByteBuffer } from '../byte-buffer.js';
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
-// Up to here a loop is faster than a call into native code (bench: request, webhooks).
+// Up to this length a loop is faster than a call into native code (bench: request, webhooks).
 const SHORT = 24;
 
 function copyShort(text: string, out: ByteBuffer, start: number): boolean {
@@ -29,12 +29,12 @@ function copyLong(text: string, out: ByteBuffer, start: number): boolean {
   return (found & 0x80808080) === 0;
 }
 
-/** Copies text to `start` if it is ASCII and needs no escape. The room must have been reserved. */
+/** Copies text to `start` if it is ASCII and needs no escape. The caller must reserve the space. */
 function copyPlain(text: string, out: ByteBuffer, start: number): boolean {
   return text.length <= SHORT ? copyShort(text, out, start) : copyLong(text, out, start);
 }
 
-/** Line by line, because most text that needs an escape is a stack trace with plain lines (bench: error). */
+/** Works line by line, since most text that needs escapes is a stack trace with plain lines (bench: error). */
 function writeEscaped(text: string, out: ByteBuffer): void {
   out.writeByte(QUOTE);
   for (let from = 0; ;) {

@@ -1,10 +1,10 @@
-// JSON written straight into bytes. JSON.stringify costs more to enter than a small payload costs to write, and its
-// result would still have to be encoded (bench: request, webhooks).
+// Writes JSON straight into bytes. For a small payload the call overhead of JSON.stringify exceeds the work itself, and
+// its result would still have to be encoded (bench: request, webhooks).
 import type { JsonObject, JsonValue } from '../../core/event/event.js';
 import { ShapeCache } from '../../core/snapshot/shape-cache.js';
 import type { ByteBuffer } from '../byte-buffer.js';
 import { type EncodedText, encodeText, writeEncoded } from './encoded-text.js';
-import { type Joints, jointsOf, runEnd, writeRun } from './runs.js';
+import { type RunPrefixes, runPrefixesOf, runEnd, writeRun } from './runs.js';
 import { writeString } from './strings.js';
 
 const COMMA = 0x2c;
@@ -18,14 +18,14 @@ const NULL = encodeText('null');
 const WIDE = 10;
 
 interface Layout {
-  /** For each key, all that goes before its value. */
-  readonly phrases: readonly EncodedText[];
-  readonly joints: Joints | undefined;
+  /** For each key, the text before its value: `{"key":` or `,"key":`. */
+  readonly prefixes: readonly EncodedText[];
+  readonly runPrefixes: RunPrefixes | undefined;
 }
 
 const layouts = new ShapeCache<Layout>((keys) => {
   const openings = keys.map((key, at) => `${at === 0 ? '{' : ','}${JSON.stringify(key)}:`);
-  return { phrases: openings.map(encodeText), joints: keys.length >= WIDE ? jointsOf(openings) : undefined };
+  return { prefixes: openings.map(encodeText), runPrefixes: keys.length >= WIDE ? runPrefixesOf(openings) : undefined };
 });
 
 export function writeAscii(text: string, out: ByteBuffer): void {
@@ -54,8 +54,8 @@ function writeWhole(value: number, out: ByteBuffer): void {
 }
 
 /**
- * Prices and durations have up to three decimals, and writing those costs a fraction of `String(value)`. Ten digits
- * that give the number back are its shortest form, since doubles tell apart all decimals of fifteen.
+ * A fast path for up to three decimals, as in prices and durations, since `String(value)` is slow. The output is the
+ * same: it has at most ten digits, and a double distinguishes all decimals of up to fifteen.
  */
 function writeDecimal(value: number, out: ByteBuffer): boolean {
   const thousandths = (value * 1000 + 0.5) | 0;
@@ -84,15 +84,15 @@ function writeArray(items: readonly JsonValue[], out: ByteBuffer): void {
 
 function writeWide(
   values: readonly JsonValue[],
-  phrases: readonly EncodedText[],
-  joints: Joints,
+  prefixes: readonly EncodedText[],
+  runPrefixes: RunPrefixes,
   out: ByteBuffer,
 ): void {
   for (let at = 0; at < values.length;) {
     const end = runEnd(values, at);
-    if (end - at > 2 && writeRun(values, at, end, joints, out)) at = end;
+    if (end - at > 2 && writeRun(values, at, end, runPrefixes, out)) at = end;
     for (; at <= end && at < values.length; at++) {
-      writeEncoded(phrases[at] as EncodedText, out);
+      writeEncoded(prefixes[at] as EncodedText, out);
       writeValue(values[at], out);
     }
   }
@@ -109,16 +109,16 @@ function writeObject(object: JsonObject, out: ByteBuffer): void {
       out.writeByte(0x3a);
       writeValue(object[keys[at] as string], out);
     }
-  } else if (layout.joints !== undefined) {
-    writeWide(Object.values(object), layout.phrases, layout.joints, out);
+  } else if (layout.runPrefixes !== undefined) {
+    writeWide(Object.values(object), layout.prefixes, layout.runPrefixes, out);
   } else {
-    const { phrases } = layout;
+    const { prefixes } = layout;
     let at = 0;
     // Own keys come first, and V8 reads a value inside for-in without looking its key up.
     for (const key in object) {
-      writeEncoded(phrases[at] as EncodedText, out);
+      writeEncoded(prefixes[at] as EncodedText, out);
       writeValue(object[key], out);
-      if (++at === phrases.length) break;
+      if (++at === prefixes.length) break;
     }
   }
   out.writeByte(0x7d);

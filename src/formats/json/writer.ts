@@ -30,7 +30,7 @@ const PARENT_ID = field('parentId');
 let idPrefix = '';
 let idPrefixText = ID;
 
-/** An id is two strings joined. Writing the newest from its parts spares V8 making them one. */
+/** An id is a prefix joined to a suffix. Writing the two parts saves V8 from flattening the string. */
 function writeId(id: string, out: ByteBuffer): void {
   if (id !== latestId.id || latestId.prefix !== idPrefix) {
     idPrefix = latestId.prefix;
@@ -45,7 +45,7 @@ function writeId(id: string, out: ByteBuffer): void {
   out.writeByte(0x22);
 }
 
-// The two halves of a timestamp are read through these, since arithmetic on a bigint allocates.
+// A timestamp is read as two 32-bit halves through these arrays, since arithmetic on a bigint allocates.
 const wide = new BigInt64Array(1);
 const halves = new Int32Array(wide.buffer);
 const LOW = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1 ? 0 : 1;
@@ -69,7 +69,7 @@ function writeTimestamp(timestamp: bigint, out: ByteBuffer): void {
 
 const headings = new Map<string, { level: string; bytes: EncodedText }>();
 
-/** From the end of the timestamp to the start of the payload. */
+/** Writes the text between the timestamp and the payload: the level and the name. */
 function writeHeading({ level, name }: ReportedEvent, out: ByteBuffer): void {
   const known = headings.get(name);
   if (known?.level === level) {
@@ -101,7 +101,7 @@ function writeScope({ tags, context }: ReportedEvent, out: ByteBuffer): void {
   writeField(CONTEXT, context, out);
   lastTags = tags;
   lastContext = context;
-  // A copy is made only once it is likely to be used, and only of what cannot change.
+  // Cache the bytes only when the same objects come twice in a row and are frozen.
   scopeBytes = repeated && Object.isFrozen(tags) && Object.isFrozen(context) ? encodedSince(start, out) : undefined;
 }
 

@@ -1,20 +1,20 @@
 import { mapText } from '../../core/snapshot/map-text.js';
 
 // JavaScript's decoders refuse the key `__proto__` (@msgpack/msgpack gives up on the whole file) or rename it
-// (msgpackr). So it is stored with one more underscore, as is every key that could be mistaken for the result.
+// (msgpackr). So it is stored with an extra underscore, as are `__proto___` and longer, which keeps this reversible.
 const PROTO = Buffer.from('__proto__');
 
-/** Whether an encoded record may have such a key. Nearly none has, and this is far quicker than a walk. */
+/** Whether an encoded record may have such a key. Searching the bytes is far quicker than walking the record. */
 export function mayHoldProtoKey(encoded: Buffer): boolean {
   return encoded.includes(PROTO);
 }
 
-/** The record as it is stored in MessagePack. */
+/** Adds the extra underscore to every such key in the record. */
 export function escapeProtoKeys<T>(record: T): T {
   return mapText(record, { key: (key) => (/^__proto_{2,}$/.test(key) ? `${key}_` : key) });
 }
 
-/** The record as it was before `escapeProtoKeys`. */
+/** Reverses `escapeProtoKeys`. */
 export function restoreProtoKeys<T>(record: T): T {
   return mapText(record, { key: (key) => (/^__proto_{3,}$/.test(key) ? key.slice(0, -1) : key) });
 }

@@ -1,10 +1,10 @@
 import type * as Msgpackr from 'msgpackr';
-// A record must be written synchronously, so this cannot be loaded later. The `pack` entry leaves out the native decoder.
+// Records are written synchronously, so msgpackr cannot be imported lazily. Its `pack` entry omits the native decoder.
 import * as pack from 'msgpackr/pack';
 import type { ByteBuffer } from '../byte-buffer.js';
 import { escapeProtoKeys, mayHoldProtoKey } from './keys.js';
 
-// Without these, msgpackr writes extensions of its own, refuses a map of 65,536 keys, and calls a field named toJSON.
+// Without these options msgpackr writes its own extensions, refuses a map of 65,536 keys, and calls `toJSON` fields.
 const PLAIN = { useRecords: false, variableMapSize: true, encodeUndefinedAsNil: true, useToJSON: false };
 
 let packr: Msgpackr.Packr | undefined;

@@ -9,7 +9,7 @@ const LIBRARY_FRAME = /[( ]node:|[\\/( ]node_modules[\\/]|\(<anonymous>\)$/;
 
 const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
-/** The folder's prefixes in a stack: a URL under ESM, a path under CommonJS. */
+/** How paths in this folder begin in a stack trace: with a URL under ESM, with a path under CommonJS. */
 export function folderPrefixes(folder: string): string[] {
   return folder.endsWith(sep) ? [] : [pathToFileURL(folder + sep).href, folder + sep];
 }
@@ -30,16 +30,16 @@ function framesOf({ name, message, stack }: ErrorFields, prefixes: readonly stri
 export interface ErrorLayout {
   readonly theme: Theme;
   readonly width: number;
-  /** Taken off the paths in frames. */
+  /** Removed from the paths in stack frames. */
   readonly prefixes: readonly string[];
 }
 
-/** An error with its fields and frames, then the errors that it gathers, then its cause. */
+/** An error with its fields and frames, then the errors in its `errors` list, then its cause. */
 export function errorLines(error: ErrorFields, label: string, layout: ErrorLayout): string[] {
   const { theme, width, prefixes } = layout;
   const { name, message, cause, errors } = error;
-  const gathered = Array.isArray(errors) && errors.every(isErrorFields) ? errors : undefined;
-  const shown = ['name', 'message', 'stack', isErrorFields(cause) && 'cause', gathered && 'errors'];
+  const innerErrors = Array.isArray(errors) && errors.every(isErrorFields) ? errors : undefined;
+  const shown = ['name', 'message', 'stack', isErrorFields(cause) && 'cause', innerErrors && 'errors'];
   const pairs = Object.entries(error)
     .filter(([key]) => !shown.includes(key))
     .map(([key, value]) => pairOf(key, value, theme.key, theme.value, width - 2));
@@ -48,7 +48,7 @@ export function errorLines(error: ErrorFields, label: string, layout: ErrorLayou
     ...terminalLines(label + (message === '' ? name : `${name}: ${message}`)).map(theme.errorTitle),
     ...indented(wrapPairs(pairs, width - 2)),
     ...indented(frames.map((frame) => (LIBRARY_FRAME.test(frame) ? theme.libraryStack : theme.stack)(frame))),
-    ...indented((gathered ?? []).flatMap((inner, at) => errorLines(inner, `[${at}] `, layout))),
+    ...indented((innerErrors ?? []).flatMap((inner, at) => errorLines(inner, `[${at}] `, layout))),
     ...(isErrorFields(cause) ? errorLines(cause, 'Caused by: ', layout) : []),
   ];
 }

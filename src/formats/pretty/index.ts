@@ -12,7 +12,7 @@ import { stylesOf, type Theme, themeOf } from './theme.js';
 
 const DEFAULT_WIDTH = 120;
 const REFS = ['actor', 'target', 'group'] as const;
-// Shown elsewhere, or of no use to a person. Any other field at the top was put there by the option `fields`.
+// Fields that are shown elsewhere or not at all. Any other top-level field was added by the option `fields`.
 const NOT_DATA = new Set([
   ...'id timestamp level name payload tags context sourceLocation message durationMs source parentId'.split(' '),
   ...REFS,
@@ -47,7 +47,7 @@ function dataPairs(event: EditedEvent, theme: Theme, width: number): Pair[] {
 
 const linesOf = (text: string | undefined): string[] => (text ? text.split('\n') : []);
 
-/** The format for people. Only an event's first line starts at the margin, so no value can pose as an event. */
+/** The human-readable format. Only an event's first line is unindented, so a value cannot pass for another event. */
 export function prettyWriter(
   options: PrettyOptions,
   { color, hasOwnFields }: TemplateOptions,
@@ -71,7 +71,7 @@ export function prettyWriter(
 
   return (given) => {
     const event = hide(given, given as ReportedEvent) as EditedEvent;
-    // A terminal that was never told its size says 0.
+    // A terminal of unknown size reports 0 columns.
     const width = options.width ?? (columns() || DEFAULT_WIDTH);
     const inner = width - INDENT.length;
     const site = event.sourceLocation ?? {};

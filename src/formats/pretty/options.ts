@@ -3,7 +3,7 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { checkPaths } from '../records/fields.js';
 import type { PrettyColors } from './theme.js';
 
-/** A function that replaces a part gets data whose text is already safe for a terminal, and the usual text of the part. */
+/** A function that replaces a part receives the data, already escaped for a terminal, and the part's default text. */
 export interface PrettyOptions {
   /** `'HH:mm:ss.SSS'` by default, in local time. `'iso'` is UTC, and `false` leaves the time out. */
   time?: string | false | ((date: Date) => string) | undefined;

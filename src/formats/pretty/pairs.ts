@@ -8,7 +8,7 @@ export const INDENT = '    ';
 // eslint-disable-next-line no-control-regex -- these are the escapes that the format itself writes
 const STYLE_OR_LINK = /\u001b(?:\[[\d;]*m|\]8;;[^\u001b]*\u001b\\)/g;
 
-/** One `key=value`, painted. A large object takes several lines. */
+/** The coloured lines of one `key=value`. A large object takes several lines. */
 export type Pair = string[];
 
 export function widthOf(painted: string): number {

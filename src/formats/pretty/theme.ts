@@ -24,7 +24,7 @@ export type PrettyColors = { readonly [Name in Part]?: string | readonly string[
 
 export type Theme = Readonly<Record<Part, Paint>>;
 
-/** The default styles with the given ones over them. */
+/** Merges the given styles into the defaults. */
 export function stylesOf(colors: PrettyColors): Record<Part, string> {
   const styles: Record<Part, string> = { ...PART_STYLES, ...LEVEL_STYLES };
   checkOptionNames(colors, Object.keys(styles), 'the option "pretty.colors"');

@@ -13,7 +13,9 @@ export interface BatchOptions {
   readonly encoding?: string | undefined;
 }
 
-/** What each chunk of about 64 KiB completed, in order: a promise for every event would cost more than its parsing. */
+/**
+ * Yields the results of each chunk (about 64 KiB) as one array. A promise per event would cost more than parsing it.
+ */
 export async function* readBatches(
   chunks: Chunks,
   { file, filter, encoding }: BatchOptions,

@@ -20,9 +20,9 @@ export type ReadSource = string | URL | Uint8Array | AsyncIterable<Uint8Array | 
  * other loggers' pass the default filter. With either, every record passes the filter that they describe.
  */
 export interface ReadOptions extends FilterOptions {
-  /** Hears of each part that is not an event. Throw to stop reading. By default the first ten go to stderr. */
+  /** Called for each part that is not an event. Throw to stop reading. By default the first ten go to stderr. */
   onSkip?: ((skipped: Skipped) => void) | undefined;
-  /** For text in a code page, such as `'windows-1252'`. UTF-8, UTF-16 and UTF-32 need no naming. */
+  /** For text in a code page, such as `'windows-1252'`. UTF-8, UTF-16 and UTF-32 are detected. */
   encoding?: string | undefined;
 }
 
@@ -61,8 +61,8 @@ async function* eventsOf(
 }
 
 /**
- * The events in a log, in flat memory. The format is told from the content: eventrail's JSON and MessagePack,
- * Rails.event's JSON, pino and bunyan, gzipped or not. What is damaged is reported and skipped.
+ * Reads the events in a log, in constant memory. The format is detected from the content: eventrail's JSON and
+ * MessagePack, Rails.event's JSON, pino and bunyan, gzipped or not. Damaged parts are reported and skipped.
  *
  * @example for await (const event of readEvents('log/events.jsonl')) console.log(event.name);
  */
@@ -82,7 +82,7 @@ export function readEvents(source: ReadSource, options: ReadOptions = {}): Async
   if (ArrayBuffer.isView(source)) return eventsOf(() => [source], settings, onSkip);
   if (!(Symbol.asyncIterator in Object(source)))
     throw new TypeError('readEvents takes a path, a file URL, a stream or bytes.');
-  // A stream may fail before the reading begins. Its iterator gives the error then, which must not end the process now.
+  // An `error` event before reading starts must not crash the process. The stream's iterator throws it later.
   (source as Partial<NodeJS.EventEmitter>).on?.('error', () => undefined);
   return eventsOf(() => source, settings, onSkip);
 }

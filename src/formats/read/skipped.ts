@@ -6,14 +6,14 @@ export interface Skipped {
   readonly file?: string;
   /** In text, counted from 1. */
   readonly line?: number;
-  /** In MessagePack: the byte, counted from 0, after any gzip is taken off. */
+  /** In MessagePack: the byte offset, counted from 0, after decompression. */
   readonly offset?: number;
   readonly reason: string;
 }
 
 export const isSkipped = (item: ReportedEvent | Skipped): item is Skipped => 'reason' in item;
 
-/** As compilers name a place: `app.log:12: The line is not JSON.` */
+/** Formats like a compiler message: `app.log:12: The line is not JSON.` */
 export function describeSkipped({ file = 'input', line, offset, reason }: Skipped): string {
   const place = line !== undefined ? `:${line}` : offset !== undefined ? `, byte ${offset}` : '';
   return `${file}${place}: ${reason}`;

@@ -1,7 +1,7 @@
 import type { JsonObject, JsonValue } from '../../core/event/event.js';
 import { isJsonObject } from '../../core/snapshot/snapshot.js';
 
-/** An error, as the snapshot leaves it. */
+/** An error after the snapshot has turned it into JSON data. */
 export type ErrorFields = JsonObject & { name: string; message: string };
 
 export function isErrorFields(value: unknown): value is ErrorFields {
@@ -25,7 +25,7 @@ export function splitError(payload: JsonObject): [error: ErrorFields | undefined
   return [undefined, payload];
 }
 
-/** The stack of an error and those of its causes, as one text. */
+/** The stack of an error and those of its causes, as one string. */
 export function fullStack(error: ErrorFields): string {
   const { stack, cause } = error;
   if (cause === undefined) return stack as string;

@@ -18,10 +18,10 @@ export interface FieldOptions {
 
 type AddedValue = ((event: ReportedEvent) => unknown) | string | number | boolean | object | null | undefined;
 
-/** Returns a changed copy of the record. The event's objects are shared with other subscribers, and stay as they are. */
+/** Returns a changed copy of the record. It never mutates the event, which other subscribers share. */
 export type FieldEditor = (record: object, event: ReportedEvent) => LogRecord;
 
-// What the configuration adds is meant to be written, such as a log service's `token`.
+// Added fields are not filtered: the user wants them written, even a log service's `token`.
 const NO_FILTER = new KeyFilter({ filterSecrets: false });
 
 export function isRecord(value: unknown): value is LogRecord {
@@ -71,7 +71,7 @@ function drop(record: LogRecord, path: string): LogRecord {
   return keys === undefined ? record : without(record, keys);
 }
 
-/** All at once, so that two fields can swap names. A top-level field that stays there keeps its place. */
+/** Applies all renames at once, so two fields can swap names. A rename within the top level keeps the key order. */
 function renameAll(record: LogRecord, renames: ReadonlyMap<string, string>): LogRecord {
   const moves = [...renames].filter(([from, to]) => !Object.hasOwn(record, from) || to.includes('.'));
   const kept = moves.reduce((left, [from]) => drop(left, from), record);
@@ -104,7 +104,7 @@ export function checkPaths(paths: unknown, option: string): void {
   throw new TypeError(`The option "${option}" must be a list of fields, such as ['sourceLocation', 'context.pid'].`);
 }
 
-/** Checks the options and returns the function that carries them out. */
+/** Validates the options and returns the function that applies them. */
 export function fieldEditor(options: FieldOptions): FieldEditor {
   checkOptionNames(options, ['drop', 'rename', 'add'], 'the option "fields"');
   const { drop: dropped = [], rename = {}, add } = options;

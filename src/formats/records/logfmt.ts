@@ -15,7 +15,7 @@ export function logfmtRecord({ timestamp, level, name, message, ...rest }: Repor
   return { time: formatTimestamp(timestamp), level, name, msg: message, ...data, caller, id };
 }
 
-/** A value as one logfmt word: bare where it can be, else quoted with JSON's escapes. */
+/** Formats a logfmt value: unquoted if possible, otherwise as a JSON string. */
 export function logfmtValue(value: unknown): string {
   const text = typeof value === 'string' ? value : JSON.stringify(value);
   return NEEDS_QUOTES.test(text) ? terminalText(JSON.stringify(text)) : text;
@@ -31,7 +31,7 @@ function addPairs(pairs: string[], prefix: string, record: LogRecord): void {
   }
 }
 
-/** `key=value` pairs on one line. Objects are spread under dotted keys, and a list is its JSON. */
+/** `key=value` pairs on one line. Objects are flattened to dotted keys, and arrays are written as JSON. */
 export function toLogfmt(record: LogRecord): string {
   const pairs: string[] = [];
   addPairs(pairs, '', record);

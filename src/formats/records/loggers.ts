@@ -6,7 +6,7 @@ import { timestampToMs } from '../timestamp.js';
 import { fullStack, splitError } from './error-fields.js';
 import type { LogRecord } from './fields.js';
 
-// Fields that one of the two loggers, or its command, gives a meaning.
+// Field names with a special meaning to pino, bunyan or their command-line tools.
 const RESERVED = new Set(['v', 'src', 'caller', 'err', 'payload', '__proto__']);
 
 let ownHost: string | undefined;
@@ -36,7 +36,7 @@ function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord)
     tags: unlessEmpty(event.tags),
     context: unlessEmpty(context),
   };
-  // Both loggers keep data at the top. A field that would pose as one of the above stays under `payload`.
+  // Both loggers put data at the top level. A key that clashes with the fields above stays under `payload`.
   const clashing: JsonObject = {};
   for (const [key, value] of Object.entries(payload)) {
     setField<unknown>(RESERVED.has(key) || Object.hasOwn(record, key) ? clashing : record, key, value);

@@ -29,7 +29,7 @@ const FIELDS: readonly Rule[] = [
   ['parentId', isText],
 ];
 
-/** The event in a decoded record of our JSON or MessagePack. Throws an error that names the field at fault. */
+/** Validates a decoded record of eventrail's JSON or MessagePack log. The error names the invalid field. */
 export function eventFromRecord(record: unknown): ReportedEvent {
   if (!isObject(record)) throw new TypeError('It is not an object.');
   const event: Record<string, unknown> = {};

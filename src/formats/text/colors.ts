@@ -20,7 +20,7 @@ export function wantsColor(isTerminal: boolean): boolean {
   return isTerminal && NO_COLOR === '' && TERM !== 'dumb';
 }
 
-/** The codes that start and end a style of `util.styleText`, which has no way to give them apart. */
+/** The opening and closing escape codes of a `util.styleText` style. That function does not return them separately. */
 export function styleCodes(name: string): [start: string, end: string] | undefined {
   const codes = Object.hasOwn(inspect.colors, name) ? inspect.colors[name] : undefined;
   return codes && [`\u001b[${codes[0]}m`, `\u001b[${codes[1]}m`];

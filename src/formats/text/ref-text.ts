@@ -2,12 +2,12 @@ import type { Ref } from '../../core/event/event.js';
 
 const REF = /^((?:\\.|[^\\:])+)(?::(.*))?$/s;
 
-/** `Order:42`. A colon or backslash in the type is escaped with a backslash; the id stands as it is. */
+/** Formats as `Order:42`. A colon or backslash in the type is escaped with a backslash. The id is not escaped. */
 export function refToText({ type, id }: Ref): string {
   return `${type.replace(/[\\:]/g, '\\$&')}:${id}`;
 }
 
-/** The reference that `refToText` wrote, or a type name alone. */
+/** Parses the output of `refToText`, or a type name alone. */
 export function refFromText(text: string): Ref | string | undefined {
   const [, escaped, id] = REF.exec(text) ?? [];
   const type = escaped?.replace(/\\([\\:])/g, '$1');

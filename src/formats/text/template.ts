@@ -13,7 +13,7 @@ type Part = (event: EditedEvent) => string;
 
 export interface TemplateOptions {
   readonly color: boolean;
-  /** Whether the events may have fields of other names, so that an unknown name need not be a mistake. */
+  /** Whether the option `fields` adds or renames fields. If so, an unknown placeholder is not an error. */
   readonly hasOwnFields: boolean;
   readonly levelStyles?: Readonly<Record<Level, string>>;
 }
@@ -97,7 +97,7 @@ export function compileTemplate(template: string, options: TemplateOptions): (ev
       parts.push(style);
     } else {
       if (open.pop()?.[0] !== tag) throw new TypeError(`In the template, ${token} does not close the last tag opened.`);
-      // One code ends every colour, so those around this one are started again.
+      // A closing code resets every colour, so the enclosing styles are opened again.
       parts.push(style, ...open.map(([, start]) => start));
     }
   }

@@ -7,14 +7,14 @@ function escapeCharacter(character: string): string {
 }
 
 /**
- * Text that stays on one line and cannot command a terminal. The escapes are JSON's (`\n`, `\u001b`), so a line of
- * JSON keeps its meaning.
+ * Escapes line breaks and terminal control characters. The escapes are JSON's (`\n`, `\u001b`), so a line of JSON keeps
+ * its meaning.
  */
 export function terminalText(text: string): string {
   return text.replace(UNSAFE, escapeCharacter);
 }
 
-/** The lines of a text, each made safe. */
+/** Splits text into lines and escapes each for a terminal. */
 export function terminalLines(text: string): string[] {
   return text.split(/\r?\n/).map(terminalText);
 }
@@ -27,7 +27,7 @@ function collectUnsafe(value: unknown, found: Set<string>): void {
   }
 }
 
-/** Escapes the unsafe characters that `text` may have taken from `data`, and keeps the others: an author's own colours. */
+/** Escapes only the unsafe characters that also occur in `data`, so a format function's own colour codes survive. */
 export function escapeTakenFrom(data: object, text: string): string {
   if (text.search(UNSAFE) < 0) return text;
   const found = new Set<string>();

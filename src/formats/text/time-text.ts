@@ -19,7 +19,7 @@ const PARTS: Readonly<Record<string, (date: Date) => string>> = {
   Z: offsetOf,
 };
 
-/** A writer of times: `'iso'` for UTC, or a pattern in local time such as `'YYYY-MM-DD HH:mm:ss.SSS Z'`. */
+/** Returns a time formatter: `'iso'` for UTC, or a pattern in local time such as `'YYYY-MM-DD HH:mm:ss.SSS Z'`. */
 export function timeWriter(pattern: string): (timestamp: bigint) => string {
   if (pattern === 'iso') return (timestamp) => new Date(timestampToMs(timestamp)).toISOString();
   if (typeof pattern !== 'string' || pattern.search(TOKEN) < 0) {

@@ -1,5 +1,5 @@
-// The ticket travels in the job's options, which BullMQ stores whole. Its `telemetry` option could carry it too, but
-// there is room for only one of those, and OpenTelemetry needs it.
+// The ticket is stored in the job's options, which BullMQ saves in full. The `telemetry` option could carry it too, but
+// a queue has only one, and OpenTelemetry needs it.
 import type { Job } from 'bullmq';
 import type { Engine } from '../../core/report/engine.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
@@ -12,7 +12,7 @@ export interface BullMqOptions {
   reporter?: AnyReporter | undefined;
 }
 
-/** What is read of BullMQ's `Job`, which a sandboxed processor's job has too. */
+/** The fields of BullMQ's `Job` that are used here. A sandboxed processor's job has them too. */
 export interface BullMqJob {
   readonly id?: string | undefined;
   readonly name: string;
@@ -40,9 +40,9 @@ type Added = BullMqJob | { readonly job: BullMqJob; readonly children?: readonly
 const TRACKED = Symbol.for('eventrail.trackedQueue.v1');
 const POSTPONEMENTS: unknown[] = ['DelayedError', 'WaitingError', 'WaitingChildrenError'];
 
-function stamped(entry: Entry, eventrail: string): Entry {
+function withTicket(entry: Entry, eventrail: string): Entry {
   const opts = { ...entry.opts, eventrail };
-  const children = entry.children?.map((child) => stamped(child, eventrail));
+  const children = entry.children?.map((child) => withTicket(child, eventrail));
   return children === undefined ? { ...entry, opts } : { ...entry, opts, children };
 }
 
@@ -61,7 +61,7 @@ function jobsIn(engine: Engine, added: Added): JobIdentity[] {
 }
 
 /**
- * Makes `add` and `addBulk` of a `Queue` or `FlowProducer` report `job.enqueued`, and send the present context, actor
+ * Makes `add` and `addBulk` of a `Queue` or `FlowProducer` report `job.enqueued`, and send the current context, actor
  * and tags with each job. Returns the same object.
  *
  * @example const queue = trackQueue(new Queue('mail', { connection }))
@@ -79,7 +79,7 @@ export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMq
   const send = async <T extends Added | Added[]>(entries: Entry[], call: (all: Entry[]) => Promise<T>): Promise<T> =>
     enqueue(
       reporter,
-      (ticket) => call(entries.map((entry) => stamped(entry, ticket))),
+      (ticket) => call(entries.map((entry) => withTicket(entry, ticket))),
       entries.map(({ queueName = own, name, opts }) => ({ queue: queueName, name, id: opts?.jobId })),
       (added) => ([added].flat() as Added[]).flatMap((one) => jobsIn(engine, one)),
     );
@@ -93,7 +93,7 @@ export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMq
   });
 }
 
-/** The same tests as the worker's own. */
+/** Recognises a postponed job the same way that BullMQ's worker does. */
 function isPostponement(error: unknown): boolean {
   const { name, message } = Object(error) as Partial<Error>;
   return POSTPONEMENTS.includes(name) || message === 'bullmq:rateLimitExceeded';

@@ -3,9 +3,9 @@ import type { Engine } from '../../core/report/engine.js';
 import { report, type ReporterHandle } from '../../core/report/report.js';
 import { elapsedMs, monotonicMs } from '../../core/runtime/clock.js';
 import { currentFlow } from '../../core/scope/flow.js';
-import { withoutEcho } from './echo.js';
+import { withoutTracking } from './tracking.js';
 
-/** Adds amounts to the payload of the present request or job, and of the measured block inside it. */
+/** Adds amounts to the payload of the current request or job, and of the measured block inside it. */
 export function addSums(engine: Engine, amounts: object): void {
   const { span, work } = engine.scope();
   if (span === undefined) return;
@@ -14,7 +14,7 @@ export function addSums(engine: Engine, amounts: object): void {
   if (work !== span) work?.add(copy);
 }
 
-export interface CallEnding {
+export interface CallEvent {
   readonly name: string;
   readonly level: Level;
   readonly source: string;
@@ -22,7 +22,9 @@ export interface CallEnding {
   readonly sums?: object;
 }
 
-/** A timed call to something outside. It ends in the scope where it began, whichever pooled socket answers it. */
+/**
+ * Times an outgoing call. Its event gets the scope where the call began, even if a pooled socket ends it in another.
+ */
 export class Call {
   readonly #handle: ReporterHandle;
   readonly #flow = currentFlow();
@@ -32,11 +34,11 @@ export class Call {
     this.#handle = { ...handle, builtIn: true };
   }
 
-  /** Never throws, even under `raiseOnError`: the caller must get its call's own result. */
-  end(describe: (durationMs: number) => CallEnding): void {
+  /** Never throws, even under `raiseOnError`, so that the caller always gets the call's own result. */
+  end(describe: (durationMs: number) => CallEvent): void {
     const { engine } = this.#handle;
     const durationMs = elapsedMs(this.#start);
-    withoutEcho(() => {
+    withoutTracking(() => {
       try {
         const { name, level, source, payload, sums } = describe(durationMs);
         if (sums !== undefined) addSums(engine, sums);

@@ -8,7 +8,7 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { Call } from '../calls/call.js';
-import { isObserved } from '../calls/echo.js';
+import { shouldTrack } from '../calls/tracking.js';
 import { routeTable } from '../requests/route-table.js';
 import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
 import { listen } from './listen.js';
@@ -17,7 +17,7 @@ export interface TrackFetchOptions {
   reporter?: AnyReporter | undefined;
   /** For calls that succeed: `'info'` by default. The others are at `warn`. */
   level?: Level | undefined;
-  /** Hosts to leave out, with their port if the URL has one: a glob, a RegExp or a list. */
+  /** Hosts to skip, with their port if the URL has one: a glob, a RegExp or a list. */
   ignore?: NamePattern | undefined;
   /** Patterns such as `'/hooks/:id/:token'`: they give `route`, and hide the secret parameters in `path`. */
   routes?: readonly string[] | undefined;
@@ -54,11 +54,11 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
 
   const begin = ({ request }: Message): void => {
     // An upgrade to a WebSocket publishes no response.
-    if (!isObserved() || request.upgrade) return;
+    if (!shouldTrack() || request.upgrade) return;
     const { host } = new URL(request.origin);
     if (!ignores(host)) open.set(request, { call: new Call(handle), host });
   };
-  // The call ends with its headers, as `fetch` does: a body that nobody reads never ends.
+  // The call ends when the headers arrive, as `fetch` does, because an unread body never ends.
   const end = ({ request, response, error }: Message): void => {
     const begun = open.get(request);
     const status = response?.statusCode;

@@ -6,8 +6,8 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { addSums } from '../calls/call.js';
-import { isObserved, withoutEcho } from '../calls/echo.js';
-import { callOption } from '../requests/ask.js';
+import { shouldTrack, withoutTracking } from '../calls/tracking.js';
+import { callOption } from '../requests/call-option.js';
 import { listen } from './listen.js';
 
 export interface WatchChannelOptions {
@@ -19,7 +19,7 @@ export interface ChannelReport extends Omit<NotifyOptions, 'callerDepth'> {
   /** The channel's name by default. */
   name?: string | undefined;
   payload?: unknown;
-  /** Amounts to add to the payload of the present request or job. */
+  /** Amounts to add to the payload of the current request or job. */
   add?: Readonly<Record<string, number>> | undefined;
 }
 
@@ -52,7 +52,7 @@ export function watchChannel(
   };
   return disposable(
     listen(handle.engine, name, (message) => {
-      if (isObserved()) withoutEcho(() => convert(message));
+      if (shouldTrack()) withoutTracking(() => convert(message));
     }),
   );
 }

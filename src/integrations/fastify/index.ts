@@ -42,7 +42,7 @@ export function requestEvents(options: RequestEventsOptions = {}): Plugin {
       noteError(request.raw, error);
       next();
     });
-    // When a stream fails after the headers, Fastify destroys the response without telling any hook why.
+    // When a stream fails after the headers are sent, Fastify destroys the response without calling an error hook.
     app.addHook('onSend', (request, _reply, payload, next) => {
       if (payload instanceof EventEmitter) payload.once(errorMonitor, (error) => noteError(request.raw, error));
       next();

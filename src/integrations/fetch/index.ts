@@ -2,16 +2,16 @@ import { type RequestOptions, requestSettings } from '../requests/options.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
 import { holderOf, openWebExchange, type WebExchange } from '../requests/web-exchange.js';
 
-/** `response` is there once the handler has given one. */
+/** `response` is set once the handler has returned one. */
 export type RequestEventsOptions = RequestOptions<[request: Request, response: Response | undefined]>;
 export type TrackOptions = Tracking<[request: Request, response: Response]>;
 
-/** Wraps a handler, and passes on whatever else the server gives it. */
+/** Wraps a handler, and forwards any extra arguments from the server. */
 export type Wrapper = <Req extends Request, Rest extends unknown[]>(
   handler: (request: Req, ...rest: Rest) => Response | Promise<Response>,
 ) => (request: Req, ...rest: Rest) => Promise<Response>;
 
-/** `args` holds the request, and is given the response as soon as there is one. */
+/** `args` starts as `[request]`. The response is added to it when the handler returns. */
 function wrapper(open: (request: Request, env: unknown, args: [Request, Response?]) => WebExchange): Wrapper {
   return (handler) => {
     if (typeof handler !== 'function') throw new TypeError('Wrap the handler first: requestEvents()(handler).');

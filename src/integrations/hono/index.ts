@@ -8,10 +8,10 @@ import { honoRouting } from './route.js';
 export type RequestEventsOptions<Ctx = Context> = RequestOptions<[c: Ctx]>;
 export type TrackOptions<Ctx = Context> = Tracking<[c: Ctx]>;
 
-/** Spelt by shape, so that it fits an app on its own copy of Hono. */
+/** A structural type, so that it fits an app that has its own copy of Hono. */
 export type Middleware = (c: { readonly req: { readonly raw: Request } }, next: () => Promise<void>) => Promise<void>;
 
-/** The public type says less than Hono gives. */
+/** At run time the argument is a full Hono context, though `Middleware` declares less. */
 const contextOf = (given: unknown): Context => given as Context;
 
 async function serve(c: Context, opened: WebExchange, next: () => Promise<void>): Promise<void> {
@@ -31,7 +31,7 @@ async function serve(c: Context, opened: WebExchange, next: () => Promise<void>)
   const given = c.res;
   const response = respond(given);
   if (response === given) return;
-  // Setting a response over another would merge the two into a third.
+  // Hono merges a new response into the existing one, so clear that first.
   c.res = undefined;
   c.res = response;
 }

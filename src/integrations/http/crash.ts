@@ -4,8 +4,8 @@ const escaped = new WeakMap<object, Exchange>();
 let watching = false;
 
 /**
- * A bare handler's error goes on to whoever called it. If nobody catches it the process ends with the response still
- * open, so the request's event is reported at that moment.
+ * An error from a plain `node:http` handler is rethrown. If nobody catches it, the process exits with the response
+ * still open, so the request's event is reported just before that.
  */
 export function endIfUncaught(error: unknown, exchange: Exchange): void {
   if (typeof error !== 'object' || error === null) return;

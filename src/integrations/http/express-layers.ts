@@ -1,6 +1,6 @@
-// Express catches a handler's error itself, and forgets each mount point's pattern once it has matched. Only its
-// layers see either, and before Express 5.3 they publish nothing. So the method that runs a layer is wrapped, once for
-// each copy of Express; for a request without a trail it only calls on.
+// Express catches handlers' errors itself, and does not keep a mount point's pattern after matching. Only its layers
+// see either, and before Express 5.3 they publish nothing. So the method that runs a layer is wrapped, once per copy of
+// Express. For an untracked request the wrapper just calls the original.
 //
 // Every read of Express's undocumented members is in this file. Code that runs during a request never throws if one is
 // missing. The functions that read the route afterwards do throw, for `readRouting` to report.
@@ -9,7 +9,7 @@ import { requireMember } from '../private-access.js';
 import { noteError } from '../requests/exchange.js';
 import { stateOf } from '../requests/state.js';
 
-/** What is read of a layer of Express 4 or 5. */
+/** The members of an Express 4 or 5 layer that are used here. */
 export interface Layer {
   readonly handle?: Router;
   readonly route?: { readonly path: unknown };
@@ -33,7 +33,7 @@ interface Router {
   readonly stack?: readonly Layer[];
 }
 
-/** A layer that the request went into, with those around it. */
+/** A layer that the request entered, linked to the layer that encloses it. */
 export interface Step {
   readonly layer: Layer;
   readonly baseUrl: string;
@@ -42,7 +42,7 @@ export interface Step {
 }
 
 export interface Trail {
-  /** Whether the trail began under a mount point, which it has therefore not seen. */
+  /** Whether tracking began inside a mounted router, so that the outer mount points were not seen. */
   readonly beganInside: boolean;
   /** The innermost mount point or route that the request is in now. */
   present: Step | undefined;
@@ -75,13 +75,13 @@ type HandleError = (this: Layer, error: unknown, request: ExpressRequest, ...res
 const hasMethods = (value: unknown, ...names: string[]): boolean =>
   typeof value === 'function' && names.every((name) => typeof Reflect.get(value, name) === 'function');
 
-// These go by documented methods, which a Connect app lacks although it has a `stack` too.
+// These check documented methods, because a Connect app also has a `stack` but lacks them.
 const isApp = (value: unknown): boolean => hasMethods(value, 'engine', 'set');
 const isRouter = (value: unknown): boolean => hasMethods(value, 'route', 'param') && !isApp(value);
 
 const isError = (signal: unknown): boolean => Boolean(signal) && signal !== 'route' && signal !== 'router';
 
-/** Notes that the request goes into a layer, and returns the `next` that notes how it comes out. */
+/** Records that the request enters a layer, and returns a `next` that records its exit and any error. */
 function enter(layer: Layer, request: ExpressRequest, trail: Trail, next: Next): Next {
   const outer = trail.present;
   const { baseUrl = '', params } = request;
@@ -99,7 +99,7 @@ function enter(layer: Layer, request: ExpressRequest, trail: Trail, next: Next):
       if (isError(signal)) noteError(request, signal);
       next(signal);
     };
-    // Middleware that calls back from a pool of connections does so in another request's flow, or in none.
+    // Middleware that uses a connection pool may call `next` in another request's flow, or in none.
     if (currentFlow().request === flow.request) proceed();
     else runInFlow(flow, proceed);
   };
@@ -120,7 +120,7 @@ function wrapLayers(layer: Layer | undefined): boolean {
     const trail = typeof next === 'function' ? (stateOf(request)[TRAIL] as Trail | undefined) : undefined;
     return handle.call(this, request, response, trail ? enter(this, request, trail, next) : next, ...rest);
   };
-  // Errors of `app.param` and of decoding come out of no layer, but they go into these.
+  // Errors from `app.param` and from URL decoding pass through no `next`, so they are only seen here.
   const wrappedHandleError: HandleError = function (error, request, ...rest) {
     if (typeof request === 'object' && request !== null) noteError(request, error);
     return handleError.call(this, error, request, ...rest);
@@ -141,7 +141,7 @@ function routerOf(app: App | undefined): Router | undefined {
   }
 }
 
-/** Starts to follow a request through Express. `undefined` if Express is not what serves it. */
+/** Starts tracking a request through Express. Returns `undefined` if the server is not Express. */
 export function followExpress(request: ExpressRequest): Trail | undefined {
   const { app } = request;
   if (typeof app !== 'function') return undefined;

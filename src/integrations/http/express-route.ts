@@ -18,11 +18,11 @@ import {
 
 const indexed = new WeakMap<RegExp, RegExp>();
 
-/** Express 4 keeps only the RegExp of a mount point: its groups say where the parameters stand. */
+/** Express 4 keeps only the RegExp of a mount point. Its groups give the positions of the parameters. */
 function patternByGroups({ regexp, names }: MountRegExp, text: string): string {
   if (!indexed.has(regexp)) indexed.set(regexp, new RegExp(regexp.source, `${regexp.flags.replace(/[dgy]/g, '')}d`));
   const groups = indexed.get(regexp)?.exec(text)?.indices ?? [];
-  // Matching ignores case, and /API must not become a route of its own.
+  // Matching ignores case, so use the pattern's spelling: /API and /api must report the same route.
   const spelt = (literal: string): string =>
     literal.replace(/\w+/g, (word) => {
       const at = regexp.source.includes(word) ? -1 : regexp.source.toLowerCase().indexOf(word.toLowerCase());
@@ -61,7 +61,7 @@ function mountPattern(layer: Layer, text: string): string {
   return patternByValues(matchOf(layer, text)?.params ?? {}, text);
 }
 
-/** Where the layer's own part of `text` begins, when mount points that the trail never saw come before it. */
+/** The offset in `text` where this layer's match begins, after any outer mount points that were not tracked. */
 function ownPartAt(layer: Layer, text: string): number {
   for (let at = 0; at >= 0; at = text.indexOf('/', at + 1)) {
     if (matchOf(layer, text.slice(at))?.path.length === text.length - at) return at;
@@ -82,8 +82,8 @@ function patternOf(step: Step, beganInside: boolean): string {
 }
 
 /**
- * Stands in for the parameters of a route whose values are not known. Each may be any part of the path that is not
- * literal text of the pattern, so all those parts are hidden if one of the names is secret.
+ * A fallback for a route whose parameter values are unknown. Any part of the path that is not literal text of the
+ * pattern could be a value, so all such parts are hidden if any parameter name is secret.
  */
 function possibleParams(pattern: string, path: string): object {
   const literals = new Set(pattern.split('/'));
@@ -108,7 +108,7 @@ export function expressRouting(request: ExpressRequest, trail: Trail, routeAtSta
   if (route === present && pattern?.includes('*') === false && !beganInside) return { route: pattern, params };
   const { path } = splitTarget(request.originalUrl ?? '/');
   const layers = layersMatching(request, path);
-  // A broken escape keeps Express from matching; taken as plain text, it shows which parameter it stood for.
+  // Express cannot match a path with a broken escape. Escaping the `%` reveals which parameter it belongs to.
   if (path.includes('%')) layers.push(...layersMatching(request, path.replaceAll('%', '%25')));
   const alike = layers.map((layer) => layer.params);
   const chosen = request.route;

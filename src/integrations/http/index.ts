@@ -14,7 +14,7 @@ import { expressRouting } from './express-route.js';
 export type RequestEventsOptions<Req = IncomingMessage, Res = ServerResponse> = RequestOptions<[Req, Res]>;
 export type TrackOptions<Req = IncomingMessage, Res = ServerResponse> = Tracking<[Req, Res]>;
 
-/** Middleware for Express or Connect. Given a handler of `node:http` or `node:http2` instead, it wraps that. */
+/** Middleware for Express or Connect. Called with a `node:http` or `node:http2` handler, it wraps that handler. */
 export interface Middleware<Req = IncomingMessage, Res = ServerResponse> {
   (handler: (request: Req, response: Res) => unknown): (request: Req, response: Res) => void;
   (request: Req, response: Res, next?: () => unknown): void;
@@ -90,7 +90,7 @@ export function track<Req extends NodeRequest = IncomingMessage, Res extends Nod
     const routed = request as ExpressRequest;
     const { params } = routed;
     exchange.afterwards.push((outcome) => {
-      // Express takes the route's parameters away again when a later layer answers.
+      // Express replaces `req.params` when a later layer responds, so put this route's back for the report.
       const later = routed.params;
       routed.params = params;
       tracked.report(exchange, outcome, [request as Req, response as Res]);

@@ -8,11 +8,11 @@ import { wrapMethod } from './wrapping.js';
 /** Reported once by each process that has a rule's target and cannot wrap its method. */
 export const RULE_FAILED = 'eventrail.interceptor.failed';
 
-/** The rules that are in force in this process. */
+/** The rules that are active in this process. */
 export class AppliedRules {
   readonly #handle: ReporterHandle;
   readonly #targets: Targets;
-  /** What undoes each rule, by the whole of its content: a rule that was edited is another rule. */
+  /** The undo function of each rule, keyed by the rule's JSON, so that an edited rule counts as a new one. */
   readonly #undo = new Map<string, (() => void) | undefined>();
 
   constructor(handle: ReporterHandle, targets: Targets) {
@@ -20,7 +20,7 @@ export class AppliedRules {
     this.#targets = targets;
   }
 
-  /** Puts exactly these rules in force. Those for other targets belong to other applications on the same database. */
+  /** Makes exactly these rules active. Rules for unknown targets belong to other applications on the same database. */
   replaceWith(rules: readonly InterceptorRule[]): void {
     const own = rules.filter(({ enabled, target }) => enabled && Object.hasOwn(this.#targets, target));
     const wanted = new Map(own.map((rule) => [JSON.stringify(rule), rule]));

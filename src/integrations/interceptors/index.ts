@@ -42,8 +42,8 @@ function checkOptions(options: InterceptorOptions): void {
 }
 
 /**
- * Wraps the methods that the store's rules name, and follows changes to the rules. It resolves after the first reading.
- * While the database is down the rules stay as they were, and `onError` hears of it once.
+ * Wraps the methods that the store's rules name, and polls for changes. It resolves after the first read. While the
+ * database is down the current rules stay active, and `onError` is called once.
  *
  * @example await startInterceptors({ store, targets: { PaymentService, mailer } })
  */
@@ -67,7 +67,7 @@ export async function startInterceptors(options: InterceptorOptions): Promise<In
   async function refresh(): Promise<void> {
     const asked = ++lastAsked;
     const rules = await store.interceptors.list();
-    // A slow answer must not undo a later one.
+    // A slow read must not overwrite the result of a later one.
     if (!runningTargets.has(targets) || asked < lastApplied) return;
     lastApplied = asked;
     applied.replaceWith(rules);

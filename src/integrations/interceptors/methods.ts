@@ -12,15 +12,15 @@ export interface MethodName {
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Where a wrapper goes, and the function that is found there now. */
+/** The object and key to put a wrapper on, and the current method. */
 export interface MethodPlace {
   readonly holder: object;
   readonly key: string;
   readonly method: Method;
 }
 
-/** `Object.prototype` or `Function.prototype`, of any realm: their methods belong to no target. */
-function isLanguageRoot(object: object): boolean {
+/** Whether this is `Object.prototype` or `Function.prototype`, of any realm. Their methods are never wrapped. */
+function isBuiltInPrototype(object: object): boolean {
   if (typeof object === 'function') return object.name === '' && Object.hasOwn(object, 'bind');
   return Object.getPrototypeOf(object) === null && Object.hasOwn(object, 'isPrototypeOf');
 }
@@ -33,7 +33,11 @@ function isMethod(value: unknown): value is Method {
 function methodsOf(holder: object | undefined): Map<string, Method> {
   const methods = new Map<string, Method>();
   const seen = new Set(['constructor', 'prototype']);
-  for (let at = holder ?? null; at !== null && !isLanguageRoot(at); at = Object.getPrototypeOf(at) as object | null) {
+  for (
+    let at = holder ?? null;
+    at !== null && !isBuiltInPrototype(at);
+    at = Object.getPrototypeOf(at) as object | null
+  ) {
     for (const key of Object.getOwnPropertyNames(at)) {
       const value: unknown = Object.getOwnPropertyDescriptor(at, key)?.value;
       if (!seen.has(key) && isMethod(value)) methods.set(key, value);
@@ -43,7 +47,7 @@ function methodsOf(holder: object | undefined): Map<string, Method> {
   return methods;
 }
 
-/** An object is its own holder for either kind, so that a rule never reaches its class or that class's other objects. */
+/** An object target is wrapped directly, so that a rule never affects its class or other instances. */
 function holderOf(target: object, kind: MethodKind): object | undefined {
   if (typeof target !== 'function' || kind === 'static') return target;
   return (target as { prototype?: object }).prototype;

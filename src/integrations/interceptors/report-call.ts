@@ -12,8 +12,8 @@ type Outcome = { result: unknown } | { error: unknown } | { pending: true };
 
 let reporting = false;
 
-/** A wrapped method that a subscriber or a `toJSON` calls meanwhile goes unreported, and no failure reaches the caller. */
-function quietly<T>({ engine }: ReporterHandle, step: () => T): T | undefined {
+/** Runs a reporting step. Wrapped methods that it calls are not reported, and its errors go to `onError`. */
+function runReportingStep<T>({ engine }: ReporterHandle, step: () => T): T | undefined {
   reporting = true;
   try {
     return step();
@@ -25,7 +25,7 @@ function quietly<T>({ engine }: ReporterHandle, step: () => T): T | undefined {
   }
 }
 
-/** Calling `then` on anything but a plain promise may start it, as with a Prisma or Knex query, or use it up. */
+/** Calling `then` on anything but a plain promise may have side effects, such as starting a Prisma or Knex query. */
 function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
   if (typeof value !== 'object' || value === null) return 'value';
   if (types.isPromise(value)) {
@@ -38,7 +38,7 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
   }
 }
 
-/** Makes a call and reports it as the rule says. The caller gets what the method gave or threw, just as soon. */
+/** Makes a call and reports it according to the rule. The caller gets the method's own result or error, undelayed. */
 export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: Call): unknown {
   const { engine, bindings } = handle;
   const { eventName: name, target, method } = rule;
@@ -49,29 +49,31 @@ export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: 
   const outer = engine.scope(flow);
   const site = siteOf(engine, call.entry, undefined);
   // The method may change its arguments, so they are copied first.
-  const given = rule.captureArguments ? quietly(handle, () => engine.snapshot({ arguments: call.args })) : undefined;
+  const given = rule.captureArguments
+    ? runReportingStep(handle, () => engine.snapshot({ arguments: call.args }))
+    : undefined;
   const span = rule.captureDuration ? new Span() : undefined;
 
   const send = (outcome: Outcome): void => {
-    // A thenable's work has not been done yet, so the time that it took to return one would mislead.
+    // A thenable has not started its work yet, so the time taken to return it would be misleading.
     const durationMs = 'pending' in outcome ? undefined : span?.durationMs;
     const level = 'error' in outcome ? 'error' : route.defaultLevel;
-    const present = engine.router.routeFor(name);
-    const fate = engine.fateOf(present, rankOf(level), outer);
-    if (fate === 'skip') return;
+    const current = engine.router.routeFor(name);
+    const disposition = engine.fateOf(current, rankOf(level), outer);
+    if (disposition === 'skip') return;
     const kept = 'result' in outcome && !rule.captureResult ? undefined : engine.snapshot(outcome);
     const event = engine.compose(name, level, { target, method, ...given, ...kept }, outer, site);
     if (span !== undefined) event.id = span.id;
     if (bindings !== undefined) engine.applyBindings(event, bindings);
     engine.applyOptions(event, { source: 'interceptor', durationMs });
-    engine.send(event, fate, present, outer, flow);
+    engine.send(event, disposition, current, outer, flow);
   };
-  const finish = (outcome: Outcome): void => quietly(handle, () => send(outcome));
+  const finish = (outcome: Outcome): void => runReportingStep(handle, () => send(outcome));
 
   let result: unknown;
   try {
     const isParent = span !== undefined && engine.fateOf(route, rankOf(route.defaultLevel), outer) === 'deliver';
-    // The list keeps a thenable from being started. The scope keeps its own span, which `annotate` goes on adding to.
+    // The array keeps a thenable from being started. The scope's span is unchanged, so `annotate` still adds to it.
     [result] = isParent
       ? runInScope(engine, { ...outer, parentId: span.id }, () => [call.proceed()])
       : [call.proceed()];
@@ -85,8 +87,8 @@ export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: 
     finish(kind === 'value' ? { result } : { pending: true });
     return result;
   }
-  // Watching a promise marks its rejection as handled. An async function's caller gets the watching promise, which
-  // is unhandled in its place; any other promise may be cached or carry methods, so its caller gets the very same.
+  // Attaching a handler marks a rejection as handled. So an async function's caller gets the derived promise, which can
+  // still be unhandled. Any other promise may be cached or have extra methods, so it is returned as is.
   const watched = (result as Promise<unknown>).then(
     (value) => {
       finish({ result: value });

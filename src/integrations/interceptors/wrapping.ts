@@ -6,16 +6,16 @@ import type { Method, MethodPlace } from './methods.js';
 /** One call of a wrapped method. */
 export interface Call {
   readonly args: readonly unknown[];
-  /** Whether the method is an `async` function, whose promise is new and known to nobody else. */
+  /** Whether the method is an `async` function, which always returns a new promise. */
   readonly isAsync: boolean;
-  /** The frame whose caller is the application. */
+  /** The function that the application called, for finding the call site. */
   readonly entry: Entry;
-  /** Calls the method as the application asked. */
+  /** Calls the original method with the same receiver and arguments. */
   readonly proceed: () => unknown;
 }
 
 interface Layer {
-  /** The holder's own property beneath this layer; none if the method was inherited. */
+  /** The property that this wrapper replaced, or `undefined` if the method was inherited. */
   readonly beneath: PropertyDescriptor | undefined;
   readonly holder: object;
   readonly isAsync: boolean;
@@ -25,10 +25,10 @@ interface Layer {
 const layers = oncePerProcess('interceptorLayers.v1', () => new WeakMap<object, Layer>());
 
 /**
- * Takes switched-off wrappers from the top. One that lies beneath another wrapper, such as a tracing agent's, has to
- * stay, and only passes calls on.
+ * Removes inactive wrappers, outermost first. One that another library has wrapped since, such as a tracing agent, has
+ * to stay, and just forwards calls.
  */
-function peel(holder: object, key: string): void {
+function removeInactiveWrappers(holder: object, key: string): void {
   for (;;) {
     const layer = layers.get(Object.getOwnPropertyDescriptor(holder, key)?.value as object);
     if (layer === undefined || layer.active || layer.holder !== holder) return;
@@ -45,8 +45,8 @@ export function wrapMethod({ holder, key, method }: MethodPlace, around: (call: 
 
   function apply(_: Method, receiver: unknown, args: unknown[]): unknown {
     // An inherited method is looked up at each call, as it would be with no wrapper in the way.
-    const present = beneath ? method : (Reflect.get(Object.getPrototypeOf(holder) as object, key) as Method);
-    const proceed = (): unknown => Reflect.apply(present, receiver, args);
+    const current = beneath ? method : (Reflect.get(Object.getPrototypeOf(holder) as object, key) as Method);
+    const proceed = (): unknown => Reflect.apply(current, receiver, args);
     return layer.active ? around({ args, isAsync, entry: apply, proceed }) : proceed();
   }
   // A proxy keeps the function's name, length and properties, such as `util.promisify.custom`.
@@ -58,6 +58,6 @@ export function wrapMethod({ holder, key, method }: MethodPlace, around: (call: 
   layers.set(wrapper, layer);
   return () => {
     layer.active = false;
-    peel(holder, key);
+    removeInactiveWrappers(holder, key);
   };
 }

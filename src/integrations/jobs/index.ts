@@ -15,7 +15,7 @@ function checkJob(job: JobIdentity, more: readonly string[], fn: unknown, place:
   checkBlock(fn, place);
 }
 
-/** Queues answer with the new id, or with a job that has it. A bare number is more often the queue's length. */
+/** Queues return the new id, or a job that has it. A bare number is ignored, since it is usually the queue's length. */
 function idIn(result: unknown): JobIdentity['id'] {
   const id: unknown = typeof result === 'object' ? (result as { id?: unknown } | null)?.id : result;
   if (typeof id === 'string') return /^[\w.:-]{1,128}$/.test(id) ? id : undefined;
@@ -23,8 +23,8 @@ function idIn(result: unknown): JobIdentity['id'] {
 }
 
 /**
- * Calls `send` with a ticket to store beside the job's data, and then reports `job.enqueued`. The ticket takes the
- * present context, actor and tags to `runJob`.
+ * Calls `send` with a ticket to store beside the job's data, and then reports `job.enqueued`. The ticket carries the
+ * current context, actor and tags to `runJob`.
  *
  * @example await enqueueJob({ queue: 'mail', name: 'welcome' }, (ticket) => queue.push({ data, ticket }))
  */

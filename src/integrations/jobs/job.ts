@@ -19,7 +19,7 @@ export interface JobRun extends JobIdentity {
   reporter?: AnyReporter | undefined;
   /** 1 for the first run, which is the default. */
   attempt?: number | undefined;
-  /** What `enqueueJob` gave. */
+  /** The ticket from `enqueueJob`. */
   ticket?: string | null | undefined;
   /** When the job could first have run, for `waitMs`. By default, when its ticket was made. */
   dueAt?: Date | number | undefined;
@@ -31,7 +31,7 @@ const fieldsOf = ({ queue, name, id }: JobIdentity): Record<string, string | und
   id: id === undefined || id === null ? undefined : String(id),
 });
 
-/** Calls `fn`, and then one of the two others, at once or when its promise settles. */
+/** Calls `fn`, then `onValue` or `onError`: at once, or when its promise settles. */
 function settle<T>(fn: () => T, onValue: (value: Awaited<T>) => void, onError: (error: unknown) => void): T {
   const succeeded = (value: unknown): unknown => {
     onValue(value as Awaited<T>);
@@ -51,7 +51,13 @@ function settle<T>(fn: () => T, onValue: (value: Awaited<T>) => void, onError: (
 }
 
 /** Even under `raiseOnError`, a subscriber's failure must not fail a job or make its caller enqueue it twice. */
-function announce(reporter: AnyReporter | undefined, name: string, payload: object, level?: Level, ms?: number): void {
+function reportSafely(
+  reporter: AnyReporter | undefined,
+  name: string,
+  payload: object,
+  level?: Level,
+  ms?: number,
+): void {
   try {
     reportBuiltIn(reporter, name, payload, { source: 'job', level, durationMs: ms });
   } catch (error) {
@@ -59,27 +65,27 @@ function announce(reporter: AnyReporter | undefined, name: string, payload: obje
   }
 }
 
-/** Hands `send` a ticket, and reports the jobs that it `added`, or those that were `meant` if it fails. */
+/** Calls `send` with a ticket. Reports the `added` jobs on success, or the `intended` ones on failure. */
 export function enqueue<T>(
   reporter: AnyReporter | undefined,
   send: (ticket: string) => T,
-  meant: readonly JobIdentity[],
+  intended: readonly JobIdentity[],
   added: (result: Awaited<T>) => readonly JobIdentity[],
 ): T {
   const ticket = writeTicket(handleOf(reporter).engine);
   const start = monotonicMs();
   const each = (jobs: readonly JobIdentity[], name: string, level?: Level, error?: unknown): void => {
     const durationMs = elapsedMs(start);
-    for (const job of jobs) announce(reporter, name, { ...fieldsOf(job), error }, level, durationMs);
+    for (const job of jobs) reportSafely(reporter, name, { ...fieldsOf(job), error }, level, durationMs);
   };
   return settle(
     () => send(ticket),
     (result) => each(added(result), 'job.enqueued'),
-    (error) => each(meant, 'job.enqueue_failed', 'error', error),
+    (error) => each(intended, 'job.enqueue_failed', 'error', error),
   );
 }
 
-/** `isPostponement` tells the errors by which a runner puts a job back, which are no failures. */
+/** `isPostponement` recognises the errors that a runner uses to reschedule a job. They are not failures. */
 export function run<T>(job: JobRun, fn: () => T, isPostponement?: (error: unknown) => boolean): T {
   const { reporter, attempt = 1 } = job;
   const { enqueuedAt, scope } = readTicket(handleOf(reporter).engine, job.ticket);
@@ -89,7 +95,7 @@ export function run<T>(job: JobRun, fn: () => T, isPostponement?: (error: unknow
   const fields = { ...identity, attempt, waitMs: Number.isFinite(waited) ? Math.max(0, waited) : undefined };
   const context = { queue: identity.queue, jobName: identity.name, jobId: identity.id, attempt };
   const work = Work.ofJob(scope, { reporter, context });
-  work.enter(() => announce(reporter, 'job.started', fields));
+  work.enter(() => reportSafely(reporter, 'job.started', fields));
   return settle(
     () => work.run(fn),
     () => work.finish('job.finished', fields, { source: 'job' }),

@@ -1,8 +1,8 @@
 import { type Carried, carriedFrom } from '../../core/report/carry.js';
 import type { Engine } from '../../core/report/engine.js';
 
-// These describe the client or the job that enqueues, not the new job; and an address should not sit in a queue.
-const LEFT_BEHIND = new Set(['ip', 'userAgent', 'queue', 'jobName', 'jobId', 'attempt']);
+// Not passed to the new job: they describe whoever enqueues it, and an IP address should not be stored in a queue.
+const NOT_CARRIED = new Set(['ip', 'userAgent', 'queue', 'jobName', 'jobId', 'attempt']);
 
 export interface Ticket {
   /** Milliseconds since the epoch. */
@@ -10,10 +10,10 @@ export interface Ticket {
   readonly scope?: Carried | undefined;
 }
 
-/** The present scope as JSON text, which any queue can keep unchanged. */
+/** The current scope as a JSON string, which any queue can store unchanged. */
 export function writeTicket(engine: Engine): string {
   const carried = carriedFrom(engine.scope());
-  const context = Object.fromEntries(Object.entries(carried.context ?? {}).filter(([key]) => !LEFT_BEHIND.has(key)));
+  const context = Object.fromEntries(Object.entries(carried.context ?? {}).filter(([key]) => !NOT_CARRIED.has(key)));
   return JSON.stringify({ v: 1, enqueuedAt: Date.now(), scope: { ...carried, context } });
 }
 

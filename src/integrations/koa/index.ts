@@ -15,7 +15,7 @@ export type Middleware = (ctx: Pick<Context, 'req' | 'res'>, next: () => Promise
 
 const watchedApps = new WeakSet<object>();
 
-/** Hears the errors that middleware catches and emits, and those of a body's stream, without handling any. */
+/** Observes the errors that the app emits, including those of a body stream, without handling them. */
 function watchErrors(app: Context['app']): void {
   if (watchedApps.has(app)) return;
   watchedApps.add(app);
@@ -24,7 +24,7 @@ function watchErrors(app: Context['app']): void {
   });
 }
 
-/** Koa removes every header before it answers for an error. */
+/** Koa removes every header before it sends an error response. This keeps the request id. */
 function keepHeader({ req, res }: Context, name: string): void {
   const id = exchangesOf(req)[0]?.requestId;
   const remove = res.removeHeader.bind(res);

@@ -5,7 +5,7 @@ import { requireMember } from '../private-access.js';
 import type { Routing } from '../requests/route-table.js';
 import { splitTarget } from '../requests/safe-url.js';
 
-/** What is read of @koa/router. */
+/** The members of a @koa/router layer that are used here. */
 interface RouteLayer {
   readonly path: unknown;
   readonly methods: readonly string[];
@@ -31,7 +31,7 @@ interface Dispatcher {
   readonly router?: unknown;
 }
 
-/** Goes by documented methods, because other packages set a `router` field too. */
+/** Checks documented methods, because other packages set a `router` field too. */
 function isRouter(value: unknown): value is Router {
   const { routes, allowedMethods } = Object(value) as Record<string, unknown>;
   return typeof routes === 'function' && typeof allowedMethods === 'function';
@@ -47,7 +47,7 @@ export function koaRouting(ctx: Context): Routing {
     if (!routersVisible.has(ctx.app)) routersVisible.set(ctx.app, reached.routes().router !== undefined);
   }
   const { path } = splitTarget(ctx.originalUrl);
-  // `_matchedRoute` follows the router's own middleware too, so it may name one of those that answered early.
+  // `_matchedRoute` is also set for the router's middleware, so it may name one that responded early.
   const routes = matched.filter(({ methods }) => methods.includes(ctx.method));
   requireMember(
     routes.every((route) => route.path !== undefined),

@@ -17,7 +17,7 @@ export interface LoggerOptions {
 
 /** The shape of pino and bunyan: `info(fields, message, ...values)` or `info(message, ...values)`. */
 export interface Logger extends Record<Level | 'silent', (...args: unknown[]) => void> {
-  /** The reporter's level for the name. Setting it quietens this logger further; `'silent'` turns it off. */
+  /** The reporter's level for this name. Setting it can only make this logger quieter, and `'silent'` turns it off. */
   level: string;
   isLevelEnabled(level: string): boolean;
   child(fields: object, options?: { level?: string | undefined }): Logger;
@@ -25,7 +25,7 @@ export interface Logger extends Record<Level | 'silent', (...args: unknown[]) =>
 
 type Loose = Record<string, unknown>;
 
-/** Fastify logs its own request and reply, which lead to the headers, the body and the whole server. */
+/** Fastify logs its request and reply objects, which reference the headers, the body and the whole server. */
 function summarised(engine: Engine, fields: object): object {
   const { req, res } = fields as { req?: Loose; res?: Loose };
   const summary: Loose = {};
@@ -55,10 +55,10 @@ function lineOf(engine: Engine, args: unknown[]): Line {
   if (isError(first)) return { fields: { error: first }, parts: rest.length > 0 ? rest : [first] };
   if (isFields(first)) return { fields: summarised(engine, first), parts: rest };
   if (first === undefined || first === null) return { fields: {}, parts: rest };
-  // Fastify's own line quotes the URL, and nothing here says which part of its path is secret.
+  // Fastify's "not found" line quotes the URL, and there is no way to know here which part of it is secret.
   const unrouted = typeof first === 'string' ? /^Route ([A-Z-]+):\S* not found$/.exec(first) : null;
   if (unrouted !== null) return { fields: { method: unrouted[1] }, parts: ['Route not found'] };
-  // winston's order, `info(message, fields)`, when no placeholder is waiting for the object.
+  // winston's argument order, `info(message, fields)`, unless a placeholder uses the object.
   const last = rest.at(-1);
   const placeholders = typeof first === 'string' ? (first.replaceAll('%%', '').match(/%[sdifjoOc]/g)?.length ?? 0) : 0;
   if (!isFields(last) || rest.length <= placeholders) return { fields: {}, parts: args };

@@ -7,7 +7,7 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { isError } from '../../core/snapshot/snapshot.js';
-import { isObserved, withoutEcho } from '../calls/echo.js';
+import { shouldTrack, withoutTracking } from '../calls/tracking.js';
 import { type Line, printable, reportLine } from './line.js';
 
 export interface CaptureConsoleOptions {
@@ -22,12 +22,12 @@ const METHODS = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error
   Level
 >;
 
-/** These make text of their arguments themselves, and hand that to one of the above. */
+/** These format their arguments themselves, and pass the text to one of the methods above. */
 const FORMATTERS = ['table', 'trace'] as const;
 
 type Print = (...parts: unknown[]) => void;
 
-/** Returns the function that puts the method back. */
+/** Wraps a console method, and returns the function that restores it. */
 function replace(
   method: keyof typeof METHODS | (typeof FORMATTERS)[number],
   wrap: (original: Print) => Print,
@@ -36,7 +36,7 @@ function replace(
   const original = methods[method];
   const wrapper = (methods[method] = wrap(original));
   return () => {
-    // Another library may have wrapped it since. Then ours stays in the chain, and only passes lines on.
+    // If another library has wrapped it since, ours stays in the chain and just forwards calls.
     if (methods[method] === wrapper) methods[method] = original;
   };
 }
@@ -55,10 +55,10 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
   const { engine } = handle;
   capture.stop?.();
   let active = true;
-  // With no subscriber for it, as after `close()`, a line would be lost.
-  const takes = (): boolean =>
+  // Without a subscriber, as after `close()`, a captured line would be lost, so it is printed instead.
+  const shouldCapture = (): boolean =>
     active &&
-    isObserved() &&
+    shouldTrack() &&
     !engine.delivering &&
     engine.router.routeFor(nameOf(handle, NAME)).subscriptions.length > 0;
 
@@ -66,15 +66,15 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
     (level: Level) =>
     (original: Print): Print =>
       function captured(...parts) {
-        const taken = takes();
+        const isCaptured = shouldCapture();
         const read = (): Line => ({ fields: { error: parts.find(isError) }, parts });
-        if (taken) withoutEcho(() => reportLine(handle, NAME, level, read, captured));
-        if (!taken || options.passThrough === true) original.apply(console, parts);
+        if (isCaptured) withoutTracking(() => reportLine(handle, NAME, level, read, captured));
+        if (!isCaptured || options.passThrough === true) original.apply(console, parts);
       };
   const filtering =
     (original: Print): Print =>
     (...parts) =>
-      original.apply(console, takes() ? parts.map((part) => printable(engine, part)) : parts);
+      original.apply(console, shouldCapture() ? parts.map((part) => printable(engine, part)) : parts);
 
   const restores = [
     ...(Object.keys(METHODS) as (keyof typeof METHODS)[]).map((method) => replace(method, capturing(METHODS[method]))),

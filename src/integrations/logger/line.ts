@@ -14,7 +14,7 @@ export interface Line {
 
 const ONE_LINE = { breakLength: Infinity, compact: true, depth: 6 };
 
-/** Objects are filtered before they become text, where no key could be found any more. */
+/** Filters an object before it is formatted, since secret keys cannot be recognised in the resulting text. */
 export function printable(engine: Engine, part: unknown): unknown {
   // Node would list a function's own fields, such as the static ones of a class.
   if (typeof part === 'function') return `[Function: ${part.name || 'anonymous'}]`;
@@ -30,7 +30,7 @@ export function wantsLine(handle: ReporterHandle, name: string, level: Level): b
   return engine.fateOf(engine.router.routeFor(nameOf(handle, name)), rankOf(level), engine.scope()) !== 'skip';
 }
 
-/** Reports a line of a log. Unlike with `notify`, its text is no template: `{id}` in it stays as it is. */
+/** Reports a log line. Unlike in `notify`, the text is not a template, so `{id}` is left as it is. */
 export function reportLine(
   handle: ReporterHandle,
   subject: string,
@@ -44,15 +44,15 @@ export function reportLine(
     const flow = currentFlow();
     const scope = engine.scope(flow);
     const route = engine.router.routeFor(name);
-    const fate = engine.fateOf(route, rankOf(level), scope);
-    if (fate === 'skip') return;
+    const disposition = engine.fateOf(route, rankOf(level), scope);
+    if (disposition === 'skip') return;
     const { fields, parts } = read();
     const event = engine.compose(name, level, engine.snapshot(fields), scope, siteOf(engine, entry, undefined));
     if (bindings !== undefined) engine.applyBindings(event, bindings);
     if (parts.length > 0) {
       event.message = engine.text(formatWithOptions(ONE_LINE, ...parts.map((part) => printable(engine, part))));
     }
-    engine.send(event, fate, route, scope, flow);
+    engine.send(event, disposition, route, scope, flow);
   } catch (error) {
     engine.misuse(error);
   }

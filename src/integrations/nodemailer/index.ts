@@ -2,8 +2,8 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { currentFlow, runInFlow } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { Call, type CallEnding } from '../calls/call.js';
-import { isObserved } from '../calls/echo.js';
+import { Call, type CallEvent } from '../calls/call.js';
+import { shouldTrack } from '../calls/tracking.js';
 
 export interface TrackMailOptions {
   reporter?: AnyReporter | undefined;
@@ -23,7 +23,7 @@ function addresses(given: unknown): unknown[] | undefined {
   return list.map((entry) => (typeof entry === 'string' ? entry : (entry as Fields).address));
 }
 
-function ending(message: Fields, error: unknown, info: Fields = {}): CallEnding {
+function eventOf(message: Fields, error: unknown, info: Fields = {}): CallEvent {
   const rejected = addresses(info.rejected);
   const { from } = (info.envelope ?? {}) as Fields;
   return {
@@ -58,9 +58,9 @@ export function trackMail<Transporter extends { sendMail(...args: never[]): unkn
   if (TRACKED in transporter) return transporter;
   const send = transporter.sendMail.bind(transporter) as (mail: unknown, callback?: Callback) => unknown;
 
-  // A transport plugin is not used because it cannot see a message that fails while it is being put together.
+  // Not a transport plugin, because a plugin cannot see a message that fails while it is being composed.
   function sendMail(mail: unknown, callback?: Callback): unknown {
-    if (!isObserved()) return send(mail, callback);
+    if (!shouldTrack()) return send(mail, callback);
     const { subject, from, to, cc, bcc } = Object(mail) as Fields;
     const message = {
       subject: options.subject === false ? undefined : subject,
@@ -73,7 +73,7 @@ export function trackMail<Transporter extends { sendMail(...args: never[]): unkn
     const flow = currentFlow();
     const start = (done: Callback): unknown =>
       send(mail, (error, info) => {
-        call.end(() => ending(message, error, info ?? undefined));
+        call.end(() => eventOf(message, error, info ?? undefined));
         // A pooled connection calls back in the flow of whoever opened it.
         runInFlow(flow, () => done(error, info));
       });

@@ -3,7 +3,7 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { Call } from '../calls/call.js';
-import { isObserved } from '../calls/echo.js';
+import { shouldTrack } from '../calls/tracking.js';
 import { readPrivate, requireMember } from '../private-access.js';
 
 export interface TrackQueriesOptions {
@@ -25,7 +25,7 @@ export interface QueryExtension {
   query: { $allOperations(operation: Operation): Promise<unknown> };
 }
 
-/** Only a tagged template keeps its values apart from its text. The `Unsafe` calls may have them pasted in. */
+/** Only a tagged template keeps values out of the SQL text. The `Unsafe` calls may have them inlined. */
 function sqlOf(engine: Engine, { operation, args }: Operation): string | undefined {
   if (operation !== '$queryRaw' && operation !== '$executeRaw') return undefined;
   return readPrivate(engine, 'Prisma', 'The db.query events of raw queries lose their sql.', () => {
@@ -36,7 +36,7 @@ function sqlOf(engine: Engine, { operation, args }: Operation): string | undefin
   });
 }
 
-/** Prisma's messages, stacks and `meta` quote the arguments and the rows that clashed. */
+/** Prisma's error messages, stacks and `meta` quote the arguments and the conflicting rows. */
 function withoutValues(error: unknown): object {
   const { name, code } = Object(error) as { name?: unknown; code?: unknown };
   return { name, code };
@@ -58,7 +58,7 @@ export function trackQueries(options: TrackQueriesOptions = {}): QueryExtension 
 
   async function $allOperations(given: Operation): Promise<unknown> {
     const { model, operation, args, query } = given;
-    if (!isObserved()) return query(args as never);
+    if (!shouldTrack()) return query(args as never);
     const call = new Call(handle);
     let error: object | undefined;
     try {

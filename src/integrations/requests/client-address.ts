@@ -33,8 +33,8 @@ function withoutPort(entry: string): string {
 }
 
 /**
- * The nearest address that is not a trusted proxy. proxy-addr's own walk needs a Node request, and returns whatever
- * text the header holds; this one stops at an entry that is no address.
+ * The nearest address that is not a trusted proxy. proxy-addr's own lookup needs a Node request, and returns whatever
+ * text the header holds. This one stops at an entry that is not an IP address.
  */
 export function clientAddress(
   peer: string | undefined,

@@ -11,7 +11,7 @@ export interface Incoming {
 }
 
 const PLAIN_ID = /^\w[\w.:-]{0,127}$/;
-// W3C Trace Context, section 3.2: version ff and ids of all zeros are invalid; only later versions may go on.
+// W3C Trace Context, section 3.2: version ff and all-zero ids are invalid, and only versions after 00 may add fields.
 const TRACEPARENT = /^(?!ff)([\da-f]{2})-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-[\da-f]{2}(-.*)?$/;
 const MAX_USER_AGENT_LENGTH = 512;
 

@@ -4,7 +4,7 @@ import { noteEscape, whereErrorEscaped } from '../../core/report/error-context.j
 import type { ReporterHandle } from '../../core/report/report.js';
 import { currentFlow, type Flow, runInFlow } from '../../core/scope/flow.js';
 import { Work } from '../../core/work.js';
-import { ask, callOption } from './ask.js';
+import { tryOption, callOption } from './call-option.js';
 import { contextOf, type Incoming, requestIdOf } from './context.js';
 import { LateActor } from './late-actor.js';
 import type { RequestSettings } from './options.js';
@@ -15,7 +15,7 @@ import { stateOf } from './state.js';
 
 const EXCHANGES = Symbol.for('eventrail.exchanges.v1');
 const NONE: readonly Exchange[] = [];
-const HANG_UP_CODE = /^(ECONNRESET|ECONNABORTED|EPIPE|ERR_STREAM_PREMATURE_CLOSE|HPE_\w+)$/;
+const DISCONNECT_CODE = /^(ECONNRESET|ECONNABORTED|EPIPE|ERR_STREAM_PREMATURE_CLOSE|HPE_\w+)$/;
 
 /** The exchanges of a request: one for each reporter that watches it. */
 export function exchangesOf(request: object): readonly Exchange[] {
@@ -31,10 +31,10 @@ export function noteError(request: object, error: unknown): void {
   for (const exchange of exchangesOf(request)) exchange.fail(error);
 }
 
-/** Frameworks pass a hang-up on as an error of the socket, of the HTTP parser or of a body that was cut short. */
-function comesOfHangUp(error: unknown): boolean {
+/** Frameworks report a client disconnect as a socket error, an HTTP parser error or a truncated body. */
+function isDisconnectError(error: unknown): boolean {
   const { code, statusCode } = Object(error) as { code?: unknown; statusCode?: unknown };
-  return statusCode === 400 || (typeof code === 'string' && HANG_UP_CODE.test(code));
+  return statusCode === 400 || (typeof code === 'string' && DISCONNECT_CODE.test(code));
 }
 
 function levelOf({ status, aborted }: Outcome, failed: boolean): Level {
@@ -51,9 +51,9 @@ export class Exchange {
   /** Set by a framework that has routes. Like `body`, it is read at the end. */
   routing: (() => Routing) | undefined;
   body: (() => unknown) | undefined;
-  /** Whether the client has hung up, as opposed to the server breaking off. */
+  /** Whether the client disconnected, as opposed to the server aborting the response. */
   isCutOff: () => boolean = () => false;
-  /** What `track` left to do. */
+  /** Callbacks that `track` has registered for the end of the response. */
   readonly afterwards: ((outcome: Outcome) => void)[] = [];
   /** The flow in which the request's handlers run. */
   readonly flow: Flow;
@@ -68,7 +68,7 @@ export class Exchange {
   #error: unknown;
   #ended = false;
 
-  /** `args` go to the functions of the options, as they are when each is called. */
+  /** `args` is passed to the option functions. The array may still be changed before they are called. */
   constructor(request: object, incoming: Incoming, given: RequestSettings<never>, args: unknown[]) {
     const settings = given as RequestSettings<unknown[]>;
     const { handle, reporter, ignore, actor } = settings;
@@ -83,14 +83,14 @@ export class Exchange {
     this.#url = splitTarget(incoming.target);
     this.#ignored =
       typeof ignore === 'function'
-        ? Boolean(ask(engine, 'ignore', ignore, args))
+        ? Boolean(tryOption(engine, 'ignore', ignore, args))
         : settings.ignoresPath?.(this.#url.path) === true;
     const own = contextOf(incoming, this.requestId, settings);
-    const added = ask(engine, 'context', settings.context, args);
+    const added = tryOption(engine, 'context', settings.context, args);
     this.#work = Work.ofRequest(request, {
       reporter,
       context: typeof added === 'object' ? { ...own, ...added } : own,
-      tags: ask(engine, 'tags', settings.tags, args) ?? undefined,
+      tags: tryOption(engine, 'tags', settings.tags, args) ?? undefined,
       isParent: !this.#ignored,
     });
     this.flow = this.#work.enter(currentFlow);
@@ -103,16 +103,16 @@ export class Exchange {
     return this.#isInside() ? fn() : runInFlow(this.flow, fn);
   }
 
-  /** Keeps the first error for the event, and each one's scope for `errorContext`. */
+  /** Keeps the first error for the event, and records each error's scope for `errorContext`. */
   fail(error: unknown): void {
-    // An error that left a block of this request is known more exactly already.
+    // If the error came from a block inside this request, its more precise scope is already recorded.
     const { requestId = null } = this.#engine.scope(this.flow).unit.fields;
     if (whereErrorEscaped(error)?.context.requestId !== requestId) {
       const scope = this.#engine.scope();
       if (this.#isInside()) noteEscape(this.#engine, error, scope, scope);
       else this.#work.noteError(error);
     }
-    if (!(this.isCutOff() && comesOfHangUp(error))) this.#error ??= error;
+    if (!(this.isCutOff() && isDisconnectError(error))) this.#error ??= error;
   }
 
   /** Only the first call counts. Never throws. */
@@ -120,7 +120,7 @@ export class Exchange {
     if (this.#ended) return;
     this.#ended = true;
     const engine = this.#engine;
-    for (const step of this.afterwards) runInFlow(this.flow, () => ask(engine, 'track', step, [outcome]));
+    for (const step of this.afterwards) runInFlow(this.flow, () => tryOption(engine, 'track', step, [outcome]));
     if (this.#ignored) return;
     const level = levelOf(outcome, this.#error !== undefined);
     this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
@@ -138,7 +138,8 @@ export class Exchange {
     const { table, body, payload } = this.#settings;
     const { path, query } = this.#url;
     // A `routing` function that an older copy set may throw.
-    const known = this.routing === undefined ? {} : (ask(engine, 'routing', this.routing, []) ?? { unknown: true });
+    const known =
+      this.routing === undefined ? {} : (tryOption(engine, 'routing', this.routing, []) ?? { unknown: true });
     const listed = table(path);
     const alike = listed && [...(known.alike ?? []), known.params ?? {}, listed.params ?? {}];
     const facts = {
@@ -148,7 +149,7 @@ export class Exchange {
       routing: alike ? { ...(known.route === undefined ? listed : known), alike, unknown: known.unknown } : known,
       body: body === true ? this.body?.() : undefined,
       error: this.#error,
-      extra: ask(engine, 'payload', payload, this.#args),
+      extra: tryOption(engine, 'payload', payload, this.#args),
     };
     return requestPayload(engine, facts, outcome);
   }

@@ -1,22 +1,22 @@
 import type { Ref } from '../../core/event/event.js';
 import { toRef } from '../../core/event/refs.js';
 import type { Unit } from '../../core/scope/scope.js';
-import { presentRef } from './ask.js';
+import { refOrUndefined } from './call-option.js';
 import type { MaybeRef } from './options.js';
 
 /**
- * Sign-in runs after the request has begun, so the unit asks for its actor whenever an event needs one, until there
- * is an answer or `setActor` gives one.
+ * Sign-in runs after the request has begun. So the actor is looked up each time an event needs it, until one is found
+ * or `setActor` sets one.
  */
 export class LateActor {
-  /** Why the last attempt failed. Before sign-in that is to be expected, so only the request's end looks at it. */
+  /** The last lookup's error. Errors are normal before sign-in, so it is reported only when the request ends. */
   failure: unknown;
   readonly #find: () => MaybeRef;
   #actor: Ref | undefined;
   #settled = false;
   #asking = false;
 
-  // Shared accessors let all such units keep one shape.
+  // Sharing the accessors lets all such units share one hidden class.
   static readonly #KEY = Symbol('lateActor');
   static readonly #ACCESSORS: PropertyDescriptor = {
     get(this: Record<symbol, LateActor>) {
@@ -39,7 +39,7 @@ export class LateActor {
     this.#asking = true;
     this.failure = undefined;
     try {
-      const given = presentRef(this.#find());
+      const given = refOrUndefined(this.#find());
       if (given !== undefined) this.#set(Object.freeze(toRef(given, 'actor')));
     } catch (error) {
       this.failure = error;

@@ -24,7 +24,7 @@ function incomingOf(request: NodeRequest): Incoming {
 
 const queued = new WeakMap<object, Set<() => void>>();
 
-/** A pipelined response that still waits for its turn on the socket hears nothing when that closes. */
+/** A pipelined response that is still waiting for the socket gets no event when the socket closes. */
 function watchWhileQueued(socket: EventEmitter, response: ServerResponse, onClose: () => void): void {
   const waiting = queued.get(socket) ?? new Set();
   if (!queued.has(socket)) {
@@ -40,7 +40,7 @@ function watchWhileQueued(socket: EventEmitter, response: ServerResponse, onClos
 function watchHttp1({ socket }: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
   const end = (aborted: boolean, hadTurn = true): void => {
     if (aborted && response.errored) exchange.fail(response.errored);
-    // `headersSent` is true as soon as `writeHead` is called, though nothing has left by then.
+    // `headersSent` is true as soon as `writeHead` is called, before anything has been sent.
     const sent = !aborted || (hadTurn && ((response as { _headerSent?: boolean })._headerSent ?? response.headersSent));
     exchange.end({ status: sent ? response.statusCode : undefined, aborted });
   };
@@ -48,7 +48,7 @@ function watchHttp1({ socket }: IncomingMessage, response: ServerResponse, excha
   // Node emits 'finish' even when the last write failed.
   response.prependListener('finish', () => end(socket.destroyed || Boolean(socket.errored)));
   response.on('close', () => end(true));
-  // The client may have left while earlier middleware ran. What follows still gets a turn, to name its route.
+  // The client may have left during earlier middleware. Wait one turn, so that later middleware can set the route.
   if (socket.destroyed) {
     const answered = response.headersSent;
     setImmediate(() => end(true, answered));
@@ -74,7 +74,7 @@ function watchHttp2(response: Http2ServerResponse, exchange: Exchange): void {
   stream.on('close', end);
 }
 
-/** Opens the exchange of a request that Node serves, unless this reporter has one for it already. */
+/** Opens the exchange for a Node request, or returns the one that this reporter already has for it. */
 export function openNodeExchange(
   request: NodeRequest,
   response: NodeResponse,
@@ -84,10 +84,10 @@ export function openNodeExchange(
   const known = exchangeOf(request, settings.handle);
   if (known !== undefined) return known;
   const isHttp2 = request.httpVersionMajor === 2;
-  // The core sees only HTTP/1 requests on a socket: not HTTP/2 streams, nor a framework's injected requests.
+  // The core opens a flow only for HTTP/1 requests on a socket, not for HTTP/2 streams or injected requests.
   if (flowOfRequest(request) === undefined) {
     const flow = openRequestFlow(request, response);
-    // The framework's own code, which writes the body and handles errors, goes on outside the middleware.
+    // The framework writes the body and handles errors outside the middleware, and needs the flow there too.
     if (isHttp2) continueInFlow(flow);
   }
   const exchange = new Exchange(request, incomingOf(request), settings, args);

@@ -12,10 +12,10 @@ export type MaybeRef = { readonly type?: unknown; readonly id: RefInput['id'] | 
 
 type Nothing = null | undefined;
 
-/** `Args` is what the framework gives a handler, and so what each of these functions gets. */
+/** `Args` are the framework's handler arguments, which each of these functions also receives. */
 export interface RequestOptions<Args extends unknown[]> {
   reporter?: AnyReporter | undefined;
-  /** Who makes the request. It is asked at each event until it names somebody, so it may come before sign-in. */
+  /** Who makes the request. It is called for each event until it returns an actor, so sign-in may run later. */
   actor?: ((...args: Args) => MaybeRef) | undefined;
   /** More context, taken when the request begins. */
   context?: ((...args: Args) => object | Nothing) | undefined;
@@ -29,9 +29,9 @@ export interface RequestOptions<Args extends unknown[]> {
   body?: boolean | undefined;
   /** `false` leaves `ip` and `userAgent` out of the context. */
   clientInfo?: boolean | undefined;
-  /** Whose `x-forwarded-for` counts: nobody's by default, everybody's, that of n hops, or that of some subnets. */
+  /** Which proxies' `x-forwarded-for` to trust: none (the default), all, a number of hops, or a list of subnets. */
   trustProxy?: TrustProxy | undefined;
-  /** The header that brings and returns the id: `'x-request-id'` by default, or `false` for none. */
+  /** The request and response header for the id: `'x-request-id'` by default, or `false` for none. */
   requestIdHeader?: string | false | undefined;
   /** Patterns such as `'/reset/:token'`, for requests whose route the framework does not name. */
   routes?: readonly string[] | undefined;
@@ -82,7 +82,7 @@ export function checkOptions(options: object, rules: Readonly<Record<string, Rul
 }
 
 export function requestSettings<Args extends unknown[]>(options: RequestOptions<Args>): RequestSettings<Args> {
-  // `app.use(requestEvents)` hands over a request or an app, and `requestEvents(handler)` a function.
+  // Catches two mistakes: `app.use(requestEvents)` passes a request or an app, and `requestEvents(handler)` a function.
   if (typeof options === 'function' || ['url', 'req', 'addHook'].some((key) => key in Object(options))) {
     throw new TypeError('requestEvents takes only its options, and returns what to use: call requestEvents() first.');
   }

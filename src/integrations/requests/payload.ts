@@ -1,8 +1,8 @@
 import type { Engine } from '../../core/report/engine.js';
 import { setField } from '../../core/snapshot/snapshot.js';
 import type { Routing } from './route-table.js';
-import { withoutPackedSecrets } from './safe-body.js';
-import { possibleSecrets, queryParams, routeSecrets, safePath, withoutEchoes } from './safe-url.js';
+import { hideEmbeddedSecrets } from './safe-body.js';
+import { possibleSecrets, queryParams, routeSecrets, safePath, hideRepeatedSecrets } from './safe-url.js';
 
 const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
 
@@ -27,7 +27,7 @@ export interface RequestFacts {
 function bodyFields(body: unknown): object | undefined {
   if (body === undefined || body === null || body === '') return undefined;
   if (typeof body !== 'object' || Array.isArray(body) || ArrayBuffer.isView(body)) return { body };
-  // Under Fastify a content parser may hand on the stream itself.
+  // Under Fastify a content parser may return the raw stream.
   return typeof (body as { pipe?: unknown }).pipe === 'function' ? undefined : body;
 }
 
@@ -42,10 +42,10 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const querySecrets: string[] = [];
   const query = queryParams(facts.query, filter, querySecrets);
   const clean = (value: unknown, secrets: string[]): unknown =>
-    secrets.length === 0 ? value : withoutEchoes(engine.snapshot({ value }).value ?? null, secrets);
+    secrets.length === 0 ? value : hideRepeatedSecrets(engine.snapshot({ value }).value ?? null, secrets);
   const secrets = [...pathSecrets, ...querySecrets];
   const fields = bodyFields(facts.body);
-  const body = fields && (withoutPackedSecrets(engine.snapshot(fields), filter) as object);
+  const body = fields && (hideEmbeddedSecrets(engine.snapshot(fields), filter) as object);
 
   const payload: Record<string, unknown> = { method, path };
   if (route !== undefined) payload.route = quotesPath ? safePath(route, filter, [...pathSecrets]) : route;
@@ -57,8 +57,8 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
       if (!OWN_KEYS.has(key)) setField(payload, key, value);
     }
   }
-  // As in Rails, the route wins over the query, and the query over the body. The body is last in order, since a
-  // large one uses up the limits for whatever follows it.
+  // As in Rails, route parameters override the query, and the query overrides the body. The body's keys come last,
+  // since a large body would use up the size limits and truncate whatever follows.
   const named = clean(Object.assign(query, routing.params), pathSecrets) as object;
   payload.params = body === undefined ? named : { ...named, ...body, ...named };
   return payload;

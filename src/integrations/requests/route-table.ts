@@ -1,14 +1,14 @@
 import { unescape } from 'node:querystring';
 import { setField } from '../../core/snapshot/snapshot.js';
 
-/** What a framework knows of where a request went. */
+/** A framework's routing result for a request. */
 export interface Routing {
   /** The whole pattern. */
   readonly route?: string | undefined;
-  /** Whether `route` begins with a part of the path itself, for mount points whose patterns are not known. */
+  /** Whether `route` starts with literal text from the path, because a mount point's pattern is unknown. */
   readonly quotesPath?: boolean | undefined;
   readonly params?: object | undefined;
-  /** The parameters of other routes that fit the path. They are not shown, but their secrets are hidden. */
+  /** The parameters of other routes that match the path. They are used only to hide secrets in it. */
   readonly alike?: readonly object[] | undefined;
   /** The framework's routes could not be read, so any part of the path may be a secret. */
   readonly unknown?: boolean | undefined;
@@ -34,7 +34,9 @@ function paramsOf(parts: readonly string[], segments: readonly string[], path: s
   return parts.length === segments.length ? params : undefined;
 }
 
-/** Matches whole segments: `:name` is one, a last `*` or `*name` the rest. Node 20 has no URLPattern. */
+/**
+ * Matches whole segments: `:name` is one segment, and a final `*` or `*name` is the rest. Node 20 has no URLPattern.
+ */
 export function routeTable(routes: readonly string[] = []): RouteTable {
   const fits = (route: unknown): boolean =>
     typeof route === 'string' && /^(?=\/)(\/(:\w+|[^/:*][^/*]*))*(\/(\*\w*)?)?$/.test(route);

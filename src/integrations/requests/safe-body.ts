@@ -3,8 +3,8 @@ import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
 import { mapText } from '../../core/snapshot/map-text.js';
 import { hideBodySecrets } from '../../core/snapshot/secret-text.js';
 
-/** A body's snapshot without the secrets packed in its text. JSON that is posted as a form becomes one long key. */
-export function withoutPackedSecrets(body: JsonValue, filter: KeyFilter): JsonValue {
+/** Hides secrets embedded in a body's strings and keys. JSON that is posted as a form is parsed as one long key. */
+export function hideEmbeddedSecrets(body: JsonValue, filter: KeyFilter): JsonValue {
   const hide = (text: string): string => hideBodySecrets(text, filter);
   return mapText(body, { text: hide, field: (field) => (hide(field[0]) === field[0] ? field : [FILTERED, FILTERED]) });
 }

@@ -8,7 +8,7 @@ import { setField } from '../../core/snapshot/snapshot.js';
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
 const PLAIN = /^[\w.,-]*$/;
 // Shorter values would match all over a stack trace.
-const MIN_ECHOED_LENGTH = 4;
+const MIN_SEARCHED_LENGTH = 4;
 
 /** Drops the origin, with any credentials in it, and the fragment. */
 export function splitTarget(target: string): { path: string; query: string } {
@@ -24,14 +24,14 @@ function isSecretPair(key: string, value: string, filter: KeyFilter): boolean {
   return hideUrlSecrets(pair, filter) !== pair;
 }
 
-/** Whether a secret is packed inside the text: `a;token=1`, `%3Ftoken%3D1`, `{"password":1}`. */
-function packsSecret(text: string, filter: KeyFilter): boolean {
+/** Whether a secret is embedded in the text: `a;token=1`, `%3Ftoken%3D1`, `{"password":1}`. */
+function embedsSecret(text: string, filter: KeyFilter): boolean {
   return /[%="@]/.test(text) && isSecretPair('', text.replace(/[\s&#]/g, encodeURIComponent), filter);
 }
 
 const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text);
 
-/** The query's fields under their own flat keys; a repeated key gives a list. What is hidden goes into `secrets`. */
+/** Parses a query into flat keys, with an array for a repeated key. Hidden values are added to `secrets`. */
 export function queryParams(query: string, filter: KeyFilter, secrets: string[]): Record<string, string | string[]> {
   const params: Record<string, string | string[]> = {};
   if (query === '') return params;
@@ -40,7 +40,7 @@ export function queryParams(query: string, filter: KeyFilter, secrets: string[])
     const at = pair.includes('=') ? pair.indexOf('=') : pair.length;
     const rawKey = pair.slice(0, at);
     const rawValue = pair.slice(at + 1);
-    const key = packsSecret(rawKey, filter) ? FILTERED : decodeField(rawKey);
+    const key = embedsSecret(rawKey, filter) ? FILTERED : decodeField(rawKey);
     let value = decodeField(rawValue);
     if (key === FILTERED || isSecretPair(rawKey, rawValue, filter)) {
       secrets.push(rawValue, value);
@@ -53,7 +53,7 @@ export function queryParams(query: string, filter: KeyFilter, secrets: string[])
   return params;
 }
 
-/** The values, a segment at a time, of the route parameters that are secret by their name or by what they pack. */
+/** The path segments of every route parameter that has a secret name or embeds a secret. */
 export function routeSecrets(paramSets: readonly (object | undefined)[], filter: KeyFilter): string[] {
   const secrets: string[] = [];
   for (const params of paramSets) {
@@ -62,7 +62,7 @@ export function routeSecrets(paramSets: readonly (object | undefined)[], filter:
       for (const value of Array.isArray(given) ? (given as unknown[]) : [given]) {
         if (typeof value !== 'string' && typeof value !== 'number') continue;
         const text = String(value);
-        if (named || packsSecret(text, filter)) secrets.push(...text.split('/').filter((part) => part !== ''));
+        if (named || embedsSecret(text, filter)) secrets.push(...text.split('/').filter((part) => part !== ''));
       }
     }
   }
@@ -76,20 +76,20 @@ export function possibleSecrets(path: string): string[] {
   return [...new Set([...segments, ...words])].filter((part) => part !== '');
 }
 
-/** Hides each segment that holds one of `secrets` or packs a secret. Their raw spellings are added to `secrets`. */
+/** Hides each segment that contains one of `secrets` or embeds a secret, and adds those segments to `secrets`. */
 export function safePath(path: string, filter: KeyFilter, secrets: string[]): string {
   if (secrets.length === 0 && !/[%="@]/.test(path)) return path;
   const segments = hideUrlSecrets(path, filter).split('/');
   const decoded = segments.map((segment) => unescape(segment));
   const whole = new Set(secrets);
   const seen = new Set(decoded);
-  // The code 1 in /v1/otp/1 is a segment of its own, and need not cost the others.
-  const partial = [...whole].filter((secret) => secret.length >= MIN_ECHOED_LENGTH || !seen.has(secret));
+  // A short secret that is a whole segment, like the last 1 in /v1/otp/1, is not searched for in other segments.
+  const partial = [...whole].filter((secret) => secret.length >= MIN_SEARCHED_LENGTH || !seen.has(secret));
   return segments
     .map((segment, at) => {
       const text = decoded[at] as string;
       const holds = whole.has(text) || partial.some((part) => text.includes(part) || segment.includes(part));
-      if (!holds && !packsSecret(segment, filter)) return segment;
+      if (!holds && !embedsSecret(segment, filter)) return segment;
       secrets.push(segment, text);
       return FILTERED;
     })
@@ -97,8 +97,8 @@ export function safePath(path: string, filter: KeyFilter, secrets: string[]): st
 }
 
 /** Hides the URL's secrets where they are repeated with no key, as in `Error: no such token abc123`. */
-export function withoutEchoes(value: JsonValue, secrets: readonly string[]): JsonValue {
-  const long = [...new Set(secrets)].filter((secret) => secret.length >= MIN_ECHOED_LENGTH);
+export function hideRepeatedSecrets(value: JsonValue, secrets: readonly string[]): JsonValue {
+  const long = [...new Set(secrets)].filter((secret) => secret.length >= MIN_SEARCHED_LENGTH);
   if (long.length === 0) return value;
   const escaped = long.sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
   const pattern = new RegExp(escaped.join('|'), 'g');

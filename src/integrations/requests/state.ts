@@ -1,8 +1,8 @@
 import { flowOfRequest } from '../../core/scope/request-flows.js';
 
 /**
- * Where the integrations keep what they know of a request, under symbols. Express gives each request a prototype
- * anew, after which every field added to it costs a hidden class of its own (test/bench/http.bench.mjs).
+ * The object on which integrations keep per-request state, under symbols. It is not the request if that can be avoided:
+ * Express replaces each request's prototype, so every added field creates a hidden class (test/bench/http.bench.mjs).
  */
 export function stateOf(request: object): Record<symbol, unknown> {
   return (flowOfRequest(request)?.request ?? request) as Record<symbol, unknown>;

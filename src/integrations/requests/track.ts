@@ -3,7 +3,7 @@ import { checkLevel, type Level } from '../../core/event/levels.js';
 import type { Entry } from '../../core/report/call-site.js';
 import { report, siteOf } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { ask, presentRef } from './ask.js';
+import { tryOption, refOrUndefined } from './call-option.js';
 import { type Exchange, exchangesOf } from './exchange.js';
 import {
   CHECKED_ELSEWHERE,
@@ -27,10 +27,10 @@ export interface TrackOptions<Args extends unknown[]> {
   payload?: Readonly<Record<string, unknown>> | ((...args: Args) => object | undefined) | undefined;
   target?: FromRequest<Args, MaybeRef>;
   group?: FromRequest<Args, MaybeRef>;
-  /** Decides for each response that was sent in full. Without it, the status must be below 400. */
+  /** Whether to report, called for each completed response. By default the status must be below 400. */
   if?: ((...args: Args) => unknown) | undefined;
   level?: Level | undefined;
-  /** Text for people. `{path}` is filled from the payload. */
+  /** A human-readable message. `{path}` placeholders are filled from the payload. */
   message?: string | undefined;
 }
 
@@ -47,13 +47,13 @@ const RULES: Record<keyof TrackOptions<never>, Rule> = {
 };
 
 export interface Tracker<Args extends unknown[]> {
-  /** Settings that join the exchange of `requestEvents`, or else open one that reports nothing of its own. */
+  /** Settings that reuse the exchange of `requestEvents`, or else open one that reports no `http.request`. */
   settingsFor(request: object): RequestSettings<never>;
   /** Reports the event if the outcome calls for it. */
   report(exchange: Exchange, outcome: Outcome, args: Args): void;
 }
 
-/** All of `track` that no framework changes. The event's call site is the call of `entry`. */
+/** The framework-independent part of `track`. The event's call site is where `entry` was called. */
 export function tracker<Args extends unknown[]>(
   name: string,
   options: TrackOptions<Args>,
@@ -73,13 +73,13 @@ export function tracker<Args extends unknown[]>(
       const handle = reporter === undefined ? exchange.speaker : quiet.handle;
       const { engine } = handle;
       if (aborted || status === undefined) return;
-      if (options.if === undefined ? status >= 400 : !ask(engine, 'if', options.if, args)) return;
+      if (options.if === undefined ? status >= 400 : !tryOption(engine, 'if', options.if, args)) return;
       const read = (key: 'payload' | 'target' | 'group'): unknown => {
         const given = options[key];
-        return typeof given === 'function' ? ask<Args, unknown>(engine, key, given, args) : given;
+        return typeof given === 'function' ? tryOption<Args, unknown>(engine, key, given, args) : given;
       };
-      const target = presentRef(read('target') as MaybeRef);
-      const group = presentRef(read('group') as MaybeRef);
+      const target = refOrUndefined(read('target') as MaybeRef);
+      const group = refOrUndefined(read('group') as MaybeRef);
       report(handle, level, name, () => read('payload'), { source: 'http', message, target, group }, site);
     },
   };

@@ -19,8 +19,8 @@ async function textWithin(body: ReadableStream<Uint8Array>, maxBytes: number): P
 }
 
 /**
- * A `Request` keeps no parsed body, so a copy of a JSON or form body is read beside the handler, up to the limit on an
- * event's text. The function returned gives it once it is all there.
+ * A `Request` keeps no parsed body, so a clone of a JSON or form body is read while the handler runs, up to the event's
+ * text limit. The returned function gives the parsed body once it is complete.
  */
 export function readBodyCopy(request: Request, { filter, limits }: Settings): (() => unknown) | undefined {
   const type = request.headers.get('content-type') ?? '';
@@ -33,7 +33,7 @@ export function readBodyCopy(request: Request, { filter, limits }: Settings): ((
       if (text === undefined) parsed = TRUNCATED;
       else parsed = isJson ? JSON.parse(text) : queryParams(text, filter, []);
     })
-    // A body that is broken or cut short is the handler's to complain about.
+    // Reporting a malformed or truncated body is up to the handler.
     .catch(() => undefined);
   return () => parsed;
 }

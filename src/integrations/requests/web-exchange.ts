@@ -4,22 +4,24 @@ import { type NodeRequest, type NodeResponse, openNodeExchange } from './node-ex
 import type { RequestSettings } from './options.js';
 import { readBodyCopy } from './web-body.js';
 
-/** @hono/node-server hands a handler Node's own objects, which know the address and when the last byte left. */
+/**
+ * @hono/node-server passes Node's request and response, which give the client address and the time of the last byte.
+ */
 function nodeSideOf(env: unknown): { incoming: NodeRequest; outgoing: NodeResponse } | undefined {
   const { incoming, outgoing } = Object(env) as { incoming?: NodeRequest; outgoing?: NodeResponse };
   return incoming?.socket && typeof outgoing?.setHeader === 'function' ? { incoming, outgoing } : undefined;
 }
 
-// One Request may be handled many times, as in a test or a retry, so its exchanges belong to the flow and not to it.
+// One Request may be handled many times, as in a test or a retry, so its exchanges are kept on the flow.
 const handling = new FlowSlot<{ readonly request: Request }>('webRequest');
 
 /** The object that holds a request's exchanges. */
 export function holderOf(request: Request, env: unknown): object {
-  const present = handling.get();
-  return nodeSideOf(env)?.incoming ?? (present?.request === request ? present : { request });
+  const current = handling.get();
+  return nodeSideOf(env)?.incoming ?? (current?.request === request ? current : { request });
 }
 
-/** The same bytes, in a stream that ends the exchange when it ends. */
+/** Wraps a response body in a stream that ends the exchange when the body ends. */
 function watched(body: ReadableStream<Uint8Array>, status: number, exchange: Exchange): ReadableStream<Uint8Array> {
   const reader = body.getReader();
   let cancelled = false;
@@ -44,7 +46,7 @@ function watched(body: ReadableStream<Uint8Array>, status: number, exchange: Exc
     exchange.end({ status, aborted: true });
     return exchange.enter(() => reader.cancel(reason));
   };
-  // Reading two chunks ahead finds the end of a body given whole, so its event does not wait for a reader.
+  // Reading two chunks ahead reaches the end of a one-chunk body, so its event does not wait for a reader.
   return new ReadableStream({ pull, cancel }, { highWaterMark: 2 });
 }
 
@@ -58,7 +60,7 @@ export interface WebExchange {
   readonly reject: (error: unknown) => void;
 }
 
-/** For an exchange whose end somebody else watches. */
+/** Wraps an exchange whose end is already watched elsewhere. */
 function following(exchange: Exchange): WebExchange {
   return {
     exchange,
@@ -79,7 +81,7 @@ function openBare(holder: { request: Request }, settings: RequestSettings<never>
 
   const respond = (response: Response): Response => {
     if (signal.aborted) abort();
-    // A socket upgrade and Response.error() cannot be copied, and what is no Response is the server's to refuse.
+    // A socket upgrade and Response.error() cannot be copied. A non-Response is left for the server to reject.
     if (!(response?.status >= 200) || response.bodyUsed || response.body?.locked) {
       exchange.end({ status: response?.status || undefined, aborted: false });
       return response;

@@ -10,7 +10,7 @@ export interface RotatedFile {
   readonly isCompressed: boolean;
 }
 
-/** The rotated files of one log: `app.log` becomes `app.2026-03-01.000001.log`. It is changed under the lock. */
+/** The rotated files of one log: `app.log` becomes `app.2026-03-01.000001.log`. Hold the lock to change them. */
 export class Archive {
   readonly lockPath: string;
   readonly #path: string;
@@ -27,13 +27,13 @@ export class Archive {
     this.#extension = ext;
   }
 
-  /** Oldest first. Only names that this class gives are listed, so no other file is ever removed. */
+  /** Oldest first. Only names in this class's pattern are listed, so no other file is ever removed. */
   list(): RotatedFile[] {
     const files = readdirSync(this.#folder).flatMap((name) => this.#describe(name) ?? []);
     return files.sort((a, b) => a.number - b.number);
   }
 
-  /** Moves the log in as the newest file. */
+  /** Renames the current log to become the newest rotated file. */
   add(period: string): void {
     const number = String((this.list().at(-1)?.number ?? 0) + 1).padStart(6, '0');
     renameSync(this.#path, join(this.#folder, `${this.#stem}${period}.${number}${this.#extension}`));
@@ -48,13 +48,13 @@ export class Archive {
     for (const { path, number } of files) if (number < oldestKept) rmSync(path, { force: true });
   }
 
-  /** A hidden name under which a file's compressed form is written. */
-  draftOf({ path }: RotatedFile): string {
+  /** A hidden temporary path for writing the file's compressed copy. */
+  tempPathFor({ path }: RotatedFile): string {
     return join(this.#folder, `.${parse(path).base}.${Math.random().toString(36).slice(2)}.part`);
   }
 
-  /** Removes the drafts of files that are compressed or gone: what a process leaves when it ends halfway. */
-  removeStaleDrafts(): void {
+  /** Removes temporary files left by an interrupted compression, once their source is compressed or deleted. */
+  removeStaleTempFiles(): void {
     const names = new Set(readdirSync(this.#folder));
     for (const name of names) {
       const source = /^\.(.+)\.[a-z\d]+\.part$/.exec(name)?.[1];

@@ -2,31 +2,31 @@ import { createReadStream, createWriteStream, existsSync, renameSync, rmSync, st
 import type { Archive, RotatedFile } from './archive.js';
 import { withLock } from './lock.js';
 
-/** The original goes only once its compressed form is whole and on disk, so an end at any point loses nothing. */
+/** Deletes the original only after the compressed copy is complete and on disk, so a crash loses nothing. */
 async function compress(file: RotatedFile, archive: Archive): Promise<void> {
   const [{ createGzip }, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream/promises')]);
-  const draft = archive.draftOf(file);
+  const tempPath = archive.tempPathFor(file);
   try {
     const { size, mode } = statSync(file.path);
-    const target = createWriteStream(draft, { mode, flush: true });
+    const target = createWriteStream(tempPath, { mode, flush: true });
     const closed = new Promise<void>((resolve) => target.on('close', resolve));
     await pipeline(createReadStream(file.path), createGzip(), target).finally(() => closed);
     withLock(archive.lockPath, () => {
       // A file that has grown is still open in a process that does not rotate. It is tried again next time.
       if (statSync(file.path).size !== size) return;
-      renameSync(draft, `${file.path}.gz`);
+      renameSync(tempPath, `${file.path}.gz`);
       rmSync(file.path);
     });
   } catch (error) {
     // Another process may have compressed or pruned it meanwhile.
     if (existsSync(file.path)) throw error;
   } finally {
-    rmSync(draft, { force: true });
+    rmSync(tempPath, { force: true });
   }
 }
 
-/** Compresses every rotated file that is not yet, including those that an earlier process left. */
+/** Compresses every uncompressed rotated file, including those that an earlier process left. */
 export async function compressAll(archive: Archive): Promise<void> {
   for (const file of archive.list()) if (!file.isCompressed && existsSync(file.path)) await compress(file, archive);
-  archive.removeStaleDrafts();
+  archive.removeStaleTempFiles();
 }

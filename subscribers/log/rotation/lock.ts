@@ -1,13 +1,13 @@
 import { closeSync, lstatSync, openSync, unlinkSync } from 'node:fs';
 import { monotonicMs } from '../../../src/core/runtime/clock.js';
-import { pause } from '../pause.js';
+import { sleepSync } from '../sleep-sync.js';
 
-// A lock is held for one write. One that stays the same for this long was left by a process that was killed.
+// A lock is held for one write. If it has not changed for this long, its process was killed.
 const ABANDONED_MS = 3000;
-// The file's own age is trusted less, since a file server has a clock of its own.
+// The limit on the file's mtime is longer, since a file server's clock may differ from ours.
 const SURELY_ABANDONED_MS = 15_000;
 
-/** Returns whether the lock is held. On a full disk or in a read-only folder there can be none. */
+/** Returns false if the lock cannot be created, as on a full disk or in a read-only folder. */
 function acquire(path: string): boolean {
   let holder: string | undefined;
   let heldSince = 0;
@@ -25,8 +25,8 @@ function acquire(path: string): boolean {
       if (seen !== holder) [holder, heldSince] = [seen, monotonicMs()];
       const waitedMs = monotonicMs() - heldSince;
       if (waitedMs > ABANDONED_MS || Date.now() - Number(lock.mtimeMs) > SURELY_ABANDONED_MS) unlinkSync(path);
-      // At random, so that two waiters do not both remove an abandoned lock, the second taking the first's new one.
-      else pause(0.05 + Math.random() * Math.min(waitedMs, 20));
+      // Jitter, so that two waiters do not both remove an abandoned lock, the second deleting the first's new one.
+      else sleepSync(0.05 + Math.random() * Math.min(waitedMs, 20));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'ENOENT') return false;
     }
@@ -34,8 +34,8 @@ function acquire(path: string): boolean {
 }
 
 /**
- * Runs `work` while no other process does so under the same path. Node has no flock, and proper-lockfile needs a
- * timer to keep its lock and cannot wait synchronously, so the lock is a file that exists for the length of `work`.
+ * Runs `work` under a lock shared between processes: a file that exists while `work` runs. Node has no flock, and
+ * proper-lockfile needs a timer to keep its lock and cannot wait synchronously.
  */
 export function withLock(path: string, work: () => void): void {
   const held = acquire(path);
@@ -45,7 +45,7 @@ export function withLock(path: string, work: () => void): void {
     try {
       if (held) unlinkSync(path);
     } catch {
-      // It went with its folder, or was taken for abandoned.
+      // The folder was removed, or another process removed the lock as abandoned.
     }
   }
 }

@@ -1,7 +1,7 @@
 import { checkOptionNames } from '../../../src/core/runtime/known-options.js';
 
 export interface RotateOptions {
-  /** The most that a file holds, in bytes or as `'20MB'` or `'512KiB'`. A larger record gets a file to itself. */
+  /** The maximum file size, in bytes or as `'20MB'` or `'512KiB'`. A larger record gets a file to itself. */
   size?: number | string | undefined;
   /** In local time. A week starts on Monday. */
   every?: 'hour' | 'day' | 'week' | 'month' | undefined;
@@ -16,7 +16,7 @@ export interface RotationPolicy {
   readonly keep: number;
   readonly gzip: boolean;
   readonly byTime: boolean;
-  /** Names the period that a time is in, as the names of rotated files do. */
+  /** The label of the period that a time is in, as used in the names of rotated files. */
   periodOf(ms: number): string;
 }
 

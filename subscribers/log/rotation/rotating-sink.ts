@@ -16,17 +16,17 @@ import type { RotationPolicy } from './policy.js';
 export class RotatingSink implements Sink {
   readonly #file: LogFile;
   readonly #policy: RotationPolicy;
-  readonly #tally: RecordCounter;
+  readonly #counter: RecordCounter;
   readonly #archive: Archive;
   /** The period that an open file's records are from. */
   readonly #periods = new WeakMap<OpenFile, string>();
   #compressing: Promise<void> | undefined;
   #compressAgain = false;
 
-  constructor(file: LogFile, policy: RotationPolicy, tally: RecordCounter) {
+  constructor(file: LogFile, policy: RotationPolicy, counter: RecordCounter) {
     this.#file = file;
     this.#policy = policy;
-    this.#tally = tally;
+    this.#counter = counter;
     this.#archive = new Archive(file.path);
     if (file.last !== undefined) this.#compress();
   }
@@ -37,12 +37,12 @@ export class RotatingSink implements Sink {
       try {
         while (from < batch.count) from = this.#writeSome(batch, from);
       } catch (error) {
-        this.#tally.failed(batch.count - from, error);
+        this.#counter.failed(batch.count - from, error);
       }
     });
   }
 
-  chores(): Promise<void> | undefined {
+  backgroundWork(): Promise<void> | undefined {
     return this.#compressing;
   }
 
@@ -50,15 +50,15 @@ export class RotatingSink implements Sink {
     this.#file.close();
   }
 
-  /** Writes the records that the present file has room for, or else rotates. Returns the first one left. */
+  /** Writes the records that fit in the current file, or else rotates. Returns the index of the next record. */
   #writeSome(batch: Batch, from: number): number {
     const { sizeBytes, byTime } = this.#policy;
     const open = this.#file.current();
     const { appender, opened } = open;
-    const size = (appender.size ?? 0) + Number(appender.isTorn);
+    const size = (appender.size ?? 0) + Number(appender.endsMidRecord);
     const now = this.#policy.periodOf(Date.now());
     const period = size === 0 ? now : (this.#periods.get(open) ?? this.#periodAtOpening(open, now));
-    let to = byTime && period !== now ? from : batch.fitting(from, Math.max(sizeBytes - size, 0));
+    let to = byTime && period !== now ? from : batch.indexAfterFitting(from, Math.max(sizeBytes - size, 0));
     if (size === 0) to = Math.max(to, from + 1);
     if (to === from) {
       if (opened.isFile() && this.#rotate(period)) return from;
@@ -78,14 +78,14 @@ export class RotatingSink implements Sink {
     try {
       this.#archive.add(period);
     } catch (error) {
-      this.#tally.trouble('rotate', error);
+      this.#counter.addError('rotate', error);
       return false;
     }
     this.#file.close();
     try {
       this.#archive.prune(this.#policy.keep);
     } catch (error) {
-      this.#tally.trouble('remove old files of', error);
+      this.#counter.addError('remove old files of', error);
     }
     this.#compress();
     return true;
@@ -95,13 +95,13 @@ export class RotatingSink implements Sink {
     if (!this.#policy.gzip) return;
     this.#compressAgain = true;
     this.#compressing ??= runOwnWork(async () => {
-      // Not now, under the lock and inside somebody's call to notify.
+      // Start after the lock is released and the caller's `notify` has returned.
       await Promise.resolve();
       while (this.#compressAgain) {
         this.#compressAgain = false;
         await compressAll(this.#archive).catch((error: unknown) => {
-          this.#tally.trouble('compress old files of', error);
-          this.#tally.tell();
+          this.#counter.addError('compress old files of', error);
+          this.#counter.report();
         });
       }
       this.#compressing = undefined;

@@ -1,4 +1,4 @@
-/** Splitters rely on a chunk being small, and so does flat memory when a stream hands over a whole file at once. */
+/** The splitters rely on small chunks. They also keep memory flat when a stream delivers a whole file at once. */
 const MAX_CHUNK_BYTES = 64 * 1024;
 
 export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
@@ -14,7 +14,7 @@ async function* smallChunks(chunks: Chunks): AsyncGenerator<Buffer, void> {
   }
 }
 
-/** A stream of bytes that can be looked into, and given bytes back. */
+/** A byte stream that supports peeking and pushing bytes back. */
 export class ByteQueue {
   readonly #source: AsyncGenerator<Buffer, void>;
   readonly #returned: Buffer[] = [];
@@ -28,7 +28,7 @@ export class ByteQueue {
     return this.#returned.pop() ?? (await this.#source.next()).value ?? undefined;
   }
 
-  giveBack(bytes: Buffer): void {
+  unshift(bytes: Buffer): void {
     if (bytes.length > 0) this.#returned.push(bytes);
   }
 
@@ -40,14 +40,14 @@ export class ByteQueue {
       if (chunk === undefined) break;
       const wanted = count - bytes.length;
       bytes = Buffer.concat([bytes, chunk.subarray(0, wanted)]);
-      this.giveBack(chunk.subarray(wanted));
+      this.unshift(chunk.subarray(wanted));
     }
     return bytes;
   }
 
   async peek(count: number): Promise<Buffer> {
     const bytes = await this.take(count);
-    this.giveBack(bytes);
+    this.unshift(bytes);
     return bytes;
   }
 

@@ -1,8 +1,8 @@
 import { crc32, createInflateRaw } from 'node:zlib';
 import type { ByteQueue } from './byte-queue.js';
 
-// RFC 1952's framing is read here, because zlib's Gunzip drops the last output of a file whose checksum is wrong or
-// that has anything after it, even a line end.
+// The gzip header and trailer (RFC 1952) are parsed here, because zlib's Gunzip drops its last output when the checksum
+// is wrong or anything follows the data, even a newline.
 
 const CUT_SHORT = 'The gzip data is cut short.';
 const DAMAGED = 'The gzip data is damaged, and what follows the damage cannot be read.';
@@ -14,12 +14,12 @@ const [HAS_CHECKSUM, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
 
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
 
-/** Passes bytes until one fits, and leaves that one. */
+/** Skips bytes up to, but not including, the first that matches. */
 async function skipUntil(input: ByteQueue, fits: (byte: number) => boolean): Promise<void> {
   for await (const chunk of input.rest()) {
     const at = chunk.findIndex(fits);
     if (at < 0) continue;
-    input.giveBack(chunk.subarray(at));
+    input.unshift(chunk.subarray(at));
     return;
   }
 }
@@ -38,7 +38,7 @@ async function skipHeader(input: ByteQueue): Promise<void> {
   if (flags & HAS_CHECKSUM) await input.take(2);
 }
 
-/** Yields one member's content, and returns what was wrong with it. */
+/** Yields the content of one gzip member, and returns a description of any damage. */
 async function* inflateMember(input: ByteQueue): AsyncGenerator<Buffer, string | undefined> {
   const inflater = createInflateRaw({ chunkSize: 64 * 1024 });
   const output: Buffer[] = [];
@@ -57,7 +57,7 @@ async function* inflateMember(input: ByteQueue): AsyncGenerator<Buffer, string |
       }
       if (error) return DAMAGED;
       const used = inflater.bytesWritten - before;
-      input.giveBack(chunk.subarray(used));
+      input.unshift(chunk.subarray(used));
       if (used === step.length) continue;
       const trailer = await input.take(8);
       if (trailer.length < 8) break;

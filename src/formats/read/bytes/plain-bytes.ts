@@ -5,7 +5,7 @@ import { gunzip, isGzip } from './gzip.js';
 const unpackFirst = (kind: string, command: string): string =>
   `It is ${kind}: unpack it first, as with \`${command}\`.`;
 
-/** What people mistake for a log that can be read, by its first bytes. */
+/** The magic bytes of files that people mistake for a readable log. */
 const UNREADABLE: readonly (readonly [opening: string, reason: string])[] = [
   ['PK\x03\x04', unpackFirst('a zip archive', 'unzip -p')],
   ['\x28\xb5\x2f\xfd', unpackFirst('zstd', 'zstdcat')],
@@ -14,7 +14,7 @@ const UNREADABLE: readonly (readonly [opening: string, reason: string])[] = [
   ['SQLite f', 'It is a SQLite database: read it with `eventrail query --db`, or with openStore().'],
 ];
 
-/** The encoding that a BOM names, or that the NULs among the first characters show. */
+/** Detects UTF-16 and UTF-32 from the BOM, or from the NULs among the first characters. */
 function wideEncodingOf(head: Buffer): string | undefined {
   const opening = head.toString('hex', 0, 4);
   if (/^(fffe0000|(?!00)..000000)/.test(opening)) return 'utf-32le';
@@ -40,7 +40,7 @@ async function* toUtf8(input: ByteQueue, encoding: string): AsyncGenerator<Buffe
   yield Buffer.from(decoder.decode());
 }
 
-/** The input with gzip taken off, and as UTF-8 if it is text in another encoding. What it marks wins over `given`. */
+/** Gunzips the input and converts text to UTF-8. An encoding detected in the content overrides `given`. */
 export async function* plainBytes(
   source: ByteQueue,
   given: string | undefined,

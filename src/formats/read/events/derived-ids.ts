@@ -27,7 +27,7 @@ function canonical(value: JsonValue): string {
  * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice.
  */
 export class DerivedIds {
-  // A slot counts for the latest millisecond that fell on it. Maps would do, but their garbage swells the heap.
+  // Each slot counts the records of the latest millisecond that maps to it. A Map would make too much garbage.
   readonly #milliseconds = new Float64Array(SLOTS);
   readonly #counts = new Uint32Array(SLOTS);
   #records = 0;
@@ -50,7 +50,7 @@ export class DerivedIds {
     const slot = ms & (SLOTS - 1);
     const latest = this.#milliseconds[slot] as number;
     const count = ms > latest ? 0 : (this.#counts[slot] as number);
-    // Its millisecond may have been counted and forgotten, so the record's position in the input tells it apart.
+    // The count for this millisecond may have been overwritten, so use the record's position in the input.
     if (ms < latest || count === LATE) return LATE + position;
     this.#milliseconds[slot] = ms;
     this.#counts[slot] = count + 1;

@@ -7,10 +7,10 @@ import { DerivedIds } from './derived-ids.js';
 import { eventFromForeign } from './foreign-records.js';
 import { NO_ID } from './record-fields.js';
 
-// A record's size and depth have been checked, and nothing of it is to be cut.
+// A record's size and depth are already checked, so nothing may be truncated here.
 const NO_LIMITS: Limits = { depth: MAX_DEPTH + 1, values: Infinity, text: Infinity };
 
-/** Whether a record is ours, as it was written. One that lost a field or had its numbers quoted is mapped like Rails'. */
+/** Whether this is an intact eventrail record. One with missing fields or quoted numbers is read as a foreign one. */
 function isOwn(record: JsonObject): boolean {
   const { id, timestamp, payload, tags, context, level, durationMs, sourceLocation } = record as Record<
     string,
@@ -23,7 +23,7 @@ function isOwn(record: JsonObject): boolean {
   );
 }
 
-/** The snapshot searches an `Error` more closely than other data: it may hold the body of a request that failed. */
+/** Restores the `Error` prototype. The snapshot filters errors more strictly, since they may hold a request body. */
 function withRealError(payload: JsonObject): object {
   const { error } = payload;
   if (!isJsonObject(error) || typeof error.message !== 'string' || typeof error.name !== 'string') return payload;
@@ -47,12 +47,12 @@ export class EventMaker {
   readonly #filter: KeyFilter | undefined;
   readonly #ids = new DerivedIds();
 
-  /** With no filter, our own records stay as their writer filtered them, and all others pass the default one. */
+  /** Without a filter, eventrail's own records are left as they are, and all others go through the default filter. */
   constructor(filter: KeyFilter | undefined) {
     this.#filter = filter;
   }
 
-  /** Throws an error that says why the record is no event. */
+  /** Throws an error with the reason if the record is not an event. */
   make(record: unknown, exact?: () => unknown): ReportedEvent {
     const filter = this.#filter;
     const fields = record as JsonValue;

@@ -9,7 +9,7 @@ const UNNAMED = 'log';
 
 const isScalar = (value: JsonValue): boolean => isText(value) || typeof value === 'number';
 
-/** What a logger says of its process and its request, and the name of each in an event's context. */
+/** Other loggers' fields about the process and the request, each with its name in an event's context. */
 const CONTEXT_FIELDS = [
   ['name', 'logger'],
   ['hostname', 'host'],
@@ -72,7 +72,7 @@ function errorOf(error: JsonObject): JsonObject {
   return { name, ...rest };
 }
 
-/** pino's and bunyan's line, whose data stands beside the logger's own fields. winston's JSON fits too. */
+/** Maps a pino, bunyan or winston JSON line, where the data is at the top level beside the logger's own fields. */
 function fromLogLine(record: JsonObject): object {
   const fields = new RecordFields(record);
   const mayBeOwn = isText(record.name) && 'msg' in record && 'pid' in record;
@@ -117,7 +117,7 @@ function mappingFor(record: JsonObject): (record: JsonObject) => object {
   throw new TypeError('It has neither a name and a timestamp, nor a level or a message.');
 }
 
-/** The event in another logger's record, not yet filtered. Throws an error that says why there is none. */
+/** Converts another logger's record to an unfiltered event, or throws an error with the reason why it cannot. */
 export function eventFromForeign(record: JsonObject): ReportedEvent {
   return eventFromRecord(mappingFor(record)(record));
 }

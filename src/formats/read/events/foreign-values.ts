@@ -15,13 +15,13 @@ const LEVEL_ALIASES = new Map<string, Level>([
   ['emergency', 'fatal'],
 ]);
 
-/** A number, also where an export has put it in quotes. */
+/** Reads a number, even if an export tool has quoted it. */
 export function numberOf(value: unknown): number | undefined {
   const number = typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value) ? Number(value) : value;
   return Number.isFinite(number) ? (number as number) : undefined;
 }
 
-/** A level by its name in any case, or by pino's and bunyan's numbers, where a custom one takes the level below it. */
+/** Reads a level name in any case, or a pino or bunyan number. A custom number rounds down to the level below. */
 export function levelOf(value: unknown): Level | undefined {
   if (typeof value === 'number') return LEVELS[Math.min(Math.max(Math.floor(value / 10), 1), LEVELS.length) - 1];
   if (typeof value !== 'string') return undefined;
@@ -30,8 +30,11 @@ export function levelOf(value: unknown): Level | undefined {
   return isLevel(name) ? name : LEVEL_ALIASES.get(name);
 }
 
-/** The digits to add to a count of seconds, milliseconds or microseconds. From 1973 on, their sizes do not overlap. */
-function digitsShort(whole: string, usual: number): number {
+/**
+ * How many digits turn a count of seconds, milliseconds or microseconds into nanoseconds. For dates from 1973 on, the
+ * length of the count shows its unit.
+ */
+function missingDigits(whole: string, usual: number): number {
   if (whole.length < 9) return usual;
   return whole.length <= 11 ? 9 : whole.length <= 14 ? 6 : whole.length <= 17 ? 3 : 0;
 }
@@ -43,6 +46,6 @@ export function timestampOf(value: unknown, usual: 'ms' | 'ns'): bigint | undefi
   const [, whole, fraction = ''] = /^(\d{1,19})(?:\.(\d{1,20}))?$/.exec(text) ?? [];
   // Ruby's Time#to_s has a space before the zone, and spells one of them UTC.
   if (whole === undefined) return parseTimestamp(text.replace(/ (?=[+-]\d{4}$)/, '').replace(/ UTC$/, 'Z'));
-  const digits = digitsShort(whole, usual === 'ms' ? 6 : 0);
+  const digits = missingDigits(whole, usual === 'ms' ? 6 : 0);
   return BigInt(whole + fraction.slice(0, digits).padEnd(digits, '0'));
 }

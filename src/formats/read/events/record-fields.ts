@@ -3,7 +3,7 @@ import type { Level } from '../../../core/event/levels.js';
 import { isJsonObject, setField } from '../../../core/snapshot/snapshot.js';
 import { levelOf, numberOf, timestampOf } from './foreign-values.js';
 
-/** Stands for the id of an event whose record has none. */
+/** The placeholder id of an event whose record has none. */
 export const NO_ID = '?';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
@@ -84,7 +84,7 @@ export class RecordFields {
     };
   }
 
-  /** `fields`, and after them all that was not taken. A key that both have gets an underscore. */
+  /** Returns `fields` plus every field that was not taken. A clashing key gets an underscore in front. */
   restAfter(fields: JsonObject): JsonObject {
     const merged = { ...fields };
     for (const [key, value] of Object.entries(this.#record)) {
@@ -93,7 +93,7 @@ export class RecordFields {
     return merged;
   }
 
-  /** The first of `keys` that `read` can make something of. */
+  /** Takes the first of `keys` for which `read` returns a value. */
   #read<T>(keys: readonly string[], read: (value: JsonValue) => T | undefined): T | undefined {
     for (const key of keys) {
       const value = this.#record[key];

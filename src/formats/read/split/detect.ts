@@ -6,10 +6,10 @@ import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensRecord } from
 
 type Format = 'json' | 'msgpack';
 
-/** How long a banner before MessagePack may be. */
+/** How much other text, such as a start-up banner, may precede MessagePack. */
 const MAX_UNDECIDED_BYTES = 1024 * 1024;
 
-/** Holds the first bytes until they show JSON or MessagePack, and then hands everything to that splitter. */
+/** Buffers the first bytes until the format is clear, then forwards everything to the JSON or MessagePack splitter. */
 export class DetectingSplitter implements Splitter {
   readonly #sink: RecordSink;
   readonly #head = new ByteBuffer();

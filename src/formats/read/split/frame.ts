@@ -1,7 +1,7 @@
 export const MAX_RECORD_BYTES = 16 * 1024 * 1024;
 export const TOO_LARGE = 'The record is larger than 16 MiB.';
 
-/** A little more than a reporter can be set to write. Much deeper data would overflow the stack of whoever walks it. */
+/** Slightly above the reporter's largest depth limit. Much deeper data would overflow the stack in recursive code. */
 export const MAX_DEPTH = 512;
 export const TOO_DEEP = `The record is nested more than ${MAX_DEPTH} levels deep.`;
 
@@ -16,8 +16,8 @@ export interface Place {
 /** Where a splitter sends what it finds. */
 export interface RecordSink {
   /**
-   * Takes a decoded record, or returns why it is no event. `exact` decodes it again with every digit of its large
-   * integers, where the first decoding may have rounded them.
+   * Accepts a decoded record, or returns the reason why it is not an event. `exact` decodes it again without rounding
+   * large integers.
    */
   take(record: unknown, exact?: () => unknown): string | undefined;
   skip(place: Place, reason: string): void;

@@ -17,11 +17,11 @@ interface Block {
   readonly line: number;
   readonly indent: number;
   readonly parts: string[];
-  /** Past the limit, the parts are dropped and only the block's end is looked for. */
+  /** Past the size limit, `parts` is emptied and lines are skipped up to the end of the block. */
   bytes: number;
 }
 
-/** An item of an array that is spread over lines, without the comma or the one bracket that shares its line. */
+/** Strips the comma or bracket that shares a line with an item of a multi-line array. */
 function withoutArrayMarks(text: string): string {
   const item = text.endsWith(',') ? text.slice(0, -1) : text;
   if (item.startsWith('[{') && item.endsWith('}')) return item.slice(1);
@@ -48,7 +48,7 @@ export class JsonRecords implements LineSink {
 
   unreadable(reason: string, line: number, ended: boolean, rest = ''): void {
     this.#sink.skip({ line }, ended || rest.endsWith('}') ? reason : TORN);
-    // Without this line the rest of a block could still parse, and pass for the whole record.
+    // The block might still parse without this line and look complete, so discard it.
     if (this.#block !== undefined) this.#block.bytes = Infinity;
     else this.#salvage(`{"${rest}`, line, () => undefined);
   }
@@ -78,7 +78,7 @@ export class JsonRecords implements LineSink {
       const json = head.slice(start);
       const before = head.slice(0, start).trimEnd();
       const record = HAS_TIME.test(json) ? parseJson(json) : undefined;
-      // Where a value was due, this may be part of the torn record. Only a record with an id of its own is trusted.
+      // An object after `:`, `,` or `[` may be nested in the truncated record. Trust it only if it has an event id.
       const mayBeInner = start > 0 && ':,['.includes(before.slice(-1)) && before.includes('{"');
       if (record === undefined || (mayBeInner && !/^\{"id":"[^"]+","timestamp":/.test(json))) break;
       found.push([record, json]);

@@ -40,8 +40,8 @@ function parseStrictly(text: string): unknown {
 }
 
 /**
- * The parsed text, or `undefined`. It forgives what has only one meaning: the bare `NaN` and `Infinity` that Ruby and
- * Python can write, which become text as in the reporter, and a comma that an edit left before a closing bracket.
+ * Parses JSON, or returns `undefined`. It accepts two unambiguous flaws: the bare `NaN` and `Infinity` that Ruby and
+ * Python can write, which become strings as in the reporter, and a trailing comma.
  */
 export function parseJson(text: string): unknown {
   const value = parseStrictly(text);
@@ -56,8 +56,8 @@ export function mayHoldLongInteger(text: string): boolean {
 }
 
 /**
- * Valid JSON with the integers that a double would round put in quotes, as the reporter gives a `bigint`. Node 20's
- * `JSON.parse` does not show a reviver the digits, and the parsers that do are several times slower.
+ * Puts quotes around the integers that a double would round, matching how the reporter writes a `bigint`. Node 20's
+ * `JSON.parse` does not give a reviver the source text, and parsers that do are several times slower.
  */
 export function quoteLongIntegers(text: string): string {
   return replaceOutsideStrings(text, /"|-?\d[\d.eE+-]*/g, (word) => {

@@ -9,9 +9,9 @@ const NOT_UTF8 =
   'The line is not UTF-8. Give the encoding: a code page such as windows-1252, or utf-8 to replace the bad bytes.';
 
 export interface LineSink {
-  /** `ended` is false for a last line with no line end. */
+  /** `ended` is false for a last line without a newline. */
   line(text: string, number: number, ended: boolean): void;
-  /** A line that is no text. `rest` is what follows its last bad byte. */
+  /** A line that is too long or is not UTF-8. `rest` is the text after its last bad byte. */
   unreadable(reason: string, number: number, ended: boolean, rest?: string): void;
   end(): void;
 }

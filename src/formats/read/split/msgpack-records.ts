@@ -12,11 +12,11 @@ const NOT_A_RECORD = 'The bytes here are not a MessagePack record.';
 
 const opensMap = (type = 0): boolean => (type > 0x80 && type < 0x90) || type === 0xde;
 
-/** Whether the input begins with a map that has a short text for its first key. */
+/** Whether the input begins with a map whose first key is a short string. */
 export const opensRecord = ([first, second = -1]: Buffer): boolean =>
   first === 0xde ? second === 0 : opensMap(first) && second > 0xa0 && second < 0xc0;
 
-/** Where the next of our records may begin, or -1: a map whose first field is a text `id`. No UTF-8 looks like it. */
+/** Finds the next map whose first field is a string `id`, or returns -1. Valid UTF-8 never matches this pattern. */
 export function findRecordStart(bytes: Buffer, from: number): number {
   for (let key = bytes.indexOf(ID_KEY, from); key >= 0; key = bytes.indexOf(ID_KEY, key + 1)) {
     const type = bytes[key + 3] ?? 0;
@@ -29,8 +29,8 @@ export function findRecordStart(bytes: Buffer, from: number): number {
 }
 
 /**
- * A record that was cut short takes the next one's bytes for its own, and the mix may well decode. The sign of that is
- * an `id` followed by a 64-bit `timestamp`, which no payload has.
+ * A truncated record swallows the next one's bytes, and the result may still decode. Detect that by an `id` followed by
+ * a 64-bit `timestamp`, which no payload contains.
  */
 function holdsAnotherRecord(all: Buffer, start: number, end: number): boolean {
   const bytes = all.subarray(start, end + LOOK_AHEAD_BYTES);
@@ -43,16 +43,16 @@ function holdsAnotherRecord(all: Buffer, start: number, end: number): boolean {
   return false;
 }
 
-/** Cuts MessagePack into records. It has no separators, so after damage the next record is found by its opening. */
+/** Splits MessagePack into records. There are no separators, so after damage it searches for a record's first bytes. */
 export class MessagePackSplitter implements Splitter {
   readonly #sink: RecordSink;
   readonly #held = new ByteBuffer();
-  /** The place in the input of the first byte held. */
+  /** The input offset of the first buffered byte. */
   #base = 0;
   #at = 0;
   #extent: Extent | undefined;
   /** Whether damage was reported, and no record has been read since. */
-  #lost = false;
+  #resyncing = false;
   #wastedBytes = 0;
 
   constructor(sink: RecordSink) {
@@ -88,14 +88,14 @@ export class MessagePackSplitter implements Splitter {
     }
   }
 
-  /** Moves to where a record may begin, and returns whether there is such a place yet. */
+  /** Moves to the next possible start of a record. Returns false if more bytes are needed. */
   #begin(bytes: Buffer): boolean {
-    if (!this.#lost) {
+    if (!this.#resyncing) {
       // An editor or a shell may have added a line end.
       while (bytes[this.#at] === 0x0a || bytes[this.#at] === 0x0d) this.#at++;
       if (this.#at === bytes.length) return false;
       if (opensMap(bytes[this.#at])) return true;
-      this.#lose(NOT_A_RECORD);
+      this.#reportDamage(NOT_A_RECORD);
     }
     const start = findRecordStart(bytes, this.#at);
     this.#at = start < 0 ? Math.max(this.#at, bytes.length - OPENING_BYTES) : start;
@@ -111,10 +111,10 @@ export class MessagePackSplitter implements Splitter {
     }
     this.#at = end;
     this.#extent = undefined;
-    this.#lost = false;
+    this.#resyncing = false;
   }
 
-  /** Returns why the record is no event, if it is none. */
+  /** Decodes the record and passes it on. Returns the reason if it is not an event. */
   #offer(bytes: Buffer, end: number): string | undefined {
     if (holdsAnotherRecord(bytes, this.#at, end)) return DAMAGED;
     let record: Record<string, unknown>;
@@ -124,22 +124,22 @@ export class MessagePackSplitter implements Splitter {
       return (error as Error).message;
     }
     // A copy of an event inside a damaged record's payload has its timestamp as text.
-    if (this.#lost && typeof record.timestamp !== 'bigint') return DAMAGED;
+    if (this.#resyncing && typeof record.timestamp !== 'bigint') return DAMAGED;
     return this.#sink.take(mayHoldProtoKey(bytes.subarray(this.#at, end)) ? restoreProtoKeys(record) : record);
   }
 
-  #lose(reason: string): void {
-    if (!this.#lost) this.#sink.skip({ offset: this.#base + this.#at }, reason);
-    this.#lost = true;
+  #reportDamage(reason: string): void {
+    if (!this.#resyncing) this.#sink.skip({ offset: this.#base + this.#at }, reason);
+    this.#resyncing = true;
   }
 
-  /** The search goes on from the next byte, since a damaged length may reach over whole records. */
+  /** Resumes the search at the next byte, since a damaged length may span intact records. */
   #fail(reason: string, extent: Extent): void {
-    this.#lose(reason);
+    this.#reportDamage(reason);
     this.#extent = undefined;
     const passed = Math.min(extent.length, this.#held.length - this.#at);
     this.#wastedBytes += passed;
-    // Openings nested in one another would be measured again and again, in quadratic time.
+    // Limit the rescanning: nested record starts would otherwise take quadratic time.
     const affordable = this.#wastedBytes < 2 * MAX_RECORD_BYTES + 8 * (this.#base + this.#at);
     this.#at += affordable ? 1 : Math.max(1, passed);
   }

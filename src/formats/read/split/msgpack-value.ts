@@ -2,12 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { setField } from '../../../core/snapshot/snapshot.js';
 import { MAX_DEPTH, TOO_DEEP } from './frame.js';
 
-// msgpackr does not fit a reader that must outlive damage: it cannot measure a record without building it, it runs
-// its extensions on whatever the bytes say, and it takes any bytes for text, which hides a record that was cut short.
+// msgpackr cannot be used on damaged input: it cannot measure a record without decoding it, it runs extensions on
+// whatever the bytes say, and it accepts invalid UTF-8, which hides a truncated record.
 
 export const DAMAGED = 'The MessagePack record is damaged.';
 
-/** The bytes that follow each type from 0xc0 on, before any content. -1: not JSON's (extensions), or never used. */
+/** The header length of each type from 0xc0 on, without the type byte. -1 marks extensions and unused types. */
 // prettier-ignore
 const HEAD_BYTES = [
   0, -1, 0, 0, 1, 2, 4, -1, -1, -1, 4, 8, 1, 2, 4, 8,
@@ -20,15 +20,15 @@ const recentKeys = new Array<string>(KEY_SLOTS).fill('');
 const isText = (type: number): boolean => type >= 0xd9 && type <= 0xdb;
 const isBinary = (type: number): boolean => type >= 0xc4 && type <= 0xc6;
 
-/** How far the measuring of a value has come. It can go on when more bytes arrive. */
+/** Progress in measuring a value, kept so that measuring can resume when more bytes arrive. */
 export interface Extent {
-  /** Bytes passed, from the value's start. It may lie beyond the bytes that there are. */
+  /** Bytes covered since the value's start. It may point past the bytes received so far. */
   length: number;
-  /** Values yet to be passed. */
+  /** How many values are still to be measured. */
   open: number;
 }
 
-/** Moves `extent` on through the value at `start`, as far as the bytes go. Returns false at a byte that cannot be. */
+/** Advances `extent` through the value at `start`, as far as the bytes go. Returns false at an invalid type byte. */
 export function measure(bytes: Buffer, start: number, extent: Extent): boolean {
   let at = start + extent.length;
   let { open } = extent;
@@ -55,7 +55,7 @@ export function measure(bytes: Buffer, start: number, extent: Extent): boolean {
 const asJsonInteger = (value: bigint): number | string =>
   Number.isSafeInteger(Number(value)) ? Number(value) : value.toString();
 
-/** Builds a value that `measure` has passed. Only the record's own `timestamp` stays a `bigint`. */
+/** Decodes a value that `measure` has accepted. Only the record's own `timestamp` stays a `bigint`. */
 export class ValueDecoder {
   readonly #bytes: Buffer;
   #at: number;
@@ -93,7 +93,7 @@ export class ValueDecoder {
     return `[Binary ${count} bytes]`;
   }
 
-  /** Making a string of each key anew took a third of the time of the benchmark's `cat`, MessagePack. */
+  /** Reuses recent key strings. Decoding every key took a third of the time (bench: `cat`, MessagePack). */
   #key(depth: number): unknown {
     const bytes = this.#bytes;
     const start = this.#at + 1;
@@ -109,7 +109,7 @@ export class ValueDecoder {
       return known;
     }
     const key = this.value(depth) as string;
-    // Only in ASCII is each character its byte.
+    // The comparison above matches bytes to characters, so only ASCII keys are cached.
     if (key.length === length) recentKeys[slot] = key;
     return key;
   }

@@ -3,7 +3,7 @@ import type { RefInput } from '../../core/event/event.js';
 import type { Engine } from '../../core/report/engine.js';
 import type { MaybeRef } from './options.js';
 
-/** Calls the function of an option, and throws if it answers with a promise. */
+/** Calls a function that was given as an option, and throws if it returns a promise. */
 export function callOption<Args extends unknown[], T>(name: string, fn: (...args: Args) => T, args: Args): T {
   const answer = fn(...args);
   if (!isThenable(answer)) return answer;
@@ -11,8 +11,8 @@ export function callOption<Args extends unknown[], T>(name: string, fn: (...args
   throw new TypeError(`The option "${name}" must be synchronous, but it returned a promise.`);
 }
 
-/** As `callOption`, but a failure goes to `onError` and costs only that answer, never the request. */
-export function ask<Args extends unknown[], T>(
+/** Like `callOption`, but sends an error to `onError` and returns `undefined`, so that the request goes on. */
+export function tryOption<Args extends unknown[], T>(
   engine: Engine,
   name: string,
   fn: ((...args: Args) => T) | undefined,
@@ -26,8 +26,8 @@ export function ask<Args extends unknown[], T>(
   }
 }
 
-/** `{ type: 'User', id: undefined }` names nobody, and is no mistake. */
-export function presentRef(given: MaybeRef): RefInput | undefined {
+/** Treats `{ type: 'User', id: undefined }` as no reference, and not as an error. */
+export function refOrUndefined(given: MaybeRef): RefInput | undefined {
   if (!given) return undefined;
   const nobody = typeof given === 'object' && 'id' in given && (given.id === undefined || given.id === null);
   return nobody ? undefined : (given as RefInput);

@@ -1,6 +1,6 @@
 import { fstatSync, type PathLike, readdirSync, statSync } from 'node:fs';
 import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { pause } from './pause.js';
+import { sleepSync } from './sleep-sync.js';
 
 const LONGEST_WAIT_MS = 1000;
 
@@ -22,10 +22,10 @@ function isOpen(path: PathLike): boolean {
 }
 
 /**
- * Blocks until this process has the file open. A stream opens its file on another thread, which goes on during an exit
- * and would empty the file of what had been written to it meanwhile.
+ * Blocks until this process has the file open. A stream opens its file on the thread pool, which keeps running during
+ * exit, and a late open would truncate what was written in the meantime.
  */
-export function awaitOpening(path: PathLike): void {
+export function waitUntilOpen(path: PathLike): void {
   const deadline = monotonicMs() + LONGEST_WAIT_MS;
-  while (!isOpen(path) && monotonicMs() < deadline) pause(2);
+  while (!isOpen(path) && monotonicMs() < deadline) sleepSync(2);
 }

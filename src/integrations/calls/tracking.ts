@@ -1,0 +1,16 @@
+import { currentFlow, type Flow, FlowSlot, isOwnWork } from '../../core/scope/flow.js';
+
+const trackingOff = new FlowSlot<boolean>('integrationEcho');
+
+/**
+ * Runs `report` with call tracking off. Otherwise a subscriber that queries, fetches, mails or prints for every event
+ * would cause new events forever.
+ */
+export function withoutTracking<T>(report: () => T, flow: Flow = currentFlow()): T {
+  return trackingOff.run(true, report, flow);
+}
+
+/** Whether a call made here comes from the application, and not from eventrail or a subscriber. */
+export function shouldTrack(): boolean {
+  return !isOwnWork() && trackingOff.get() !== true;
+}
