@@ -14,7 +14,7 @@ export function getElement<T extends Element>(selector: string, type: ElementCla
 }
 
 export function findElements<T extends Element>(selector: string, type: ElementClass<T>): T[] {
-  return [...document.querySelectorAll(selector)].filter((element) => element instanceof type);
+  return [...document.querySelectorAll(selector)].filter((element): element is T => element instanceof type);
 }
 
 /** The link that opens the table row in which `element` lies. */
