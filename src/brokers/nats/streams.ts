@@ -19,18 +19,18 @@ export async function findOrCreate<T>(
   notFoundCode: number,
   create: () => Promise<T>,
 ): Promise<T> {
-  const findOr = (otherwise: () => Promise<T>): Promise<T> =>
-    find().catch((error: unknown) => {
-      if (apiCodeOf(error) !== notFoundCode) throw error;
-      return otherwise();
+  try {
+    return await find();
+  } catch (error) {
+    if (apiCodeOf(error) !== notFoundCode) throw error;
+  }
+  try {
+    return await create();
+  } catch (refusal) {
+    return find().catch((error: unknown) => {
+      throw apiCodeOf(error) === notFoundCode ? refusal : error;
     });
-  return findOr(() =>
-    create().catch((refusal: unknown) =>
-      findOr(() => {
-        throw refusal;
-      }),
-    ),
-  );
+  }
 }
 
 /** Creates the stream if it is missing, and resolves to its configuration. An existing one is never changed. */

@@ -91,8 +91,9 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     const [, action, many] = WRITES.exec(operation.operation) ?? [];
     if (tracked === undefined || action === undefined) return operation.query(operation.args);
     const { prefix, model } = tracked;
-    if (!isInspectable(operation)) reportMissing('__internalParams');
-    const { result, verb, payload, row } = await (many === undefined && model && isInspectable(operation)
+    const inspectable = isInspectable(operation);
+    if (!inspectable) reportMissing('__internalParams');
+    const { result, verb, payload, row } = await (many === undefined && model && inspectable
       ? writeOne(operation, action, model)
       : writeCounted(operation, action, many !== undefined));
     // Copied now: the caller may change the row before the commit.
