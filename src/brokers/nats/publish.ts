@@ -13,7 +13,9 @@ export interface Publication {
 const MESSAGE_TOO_LARGE = 10054;
 const NO_STREAM = 'no stream takes the subject';
 // A stream that another process is still creating can be looked up a moment before it takes messages.
-const NEW_STREAM_WAITS_MS = [0, 10, 50, 200];
+const NEW_STREAM_WAITS_MS = [10, 50, 200];
+
+const foundNoStream = ({ reason }: EventFailure): boolean => reason === NO_STREAM;
 
 /** Why the stream did not take a message, or `undefined` if the reply is an acknowledgement. */
 function failureOf(reply: Msg): Omit<EventFailure, 'index'> | undefined {
@@ -75,20 +77,25 @@ export async function publishToStream(
   retention: 'workqueue' | 'limits',
   publications: readonly Publication[],
 ): Promise<EventFailure[]> {
-  let failures = await publishAll(connection, subjectOf(stream), publications);
-  for (const waitMs of NEW_STREAM_WAITS_MS) {
-    const untaken = failures.filter(({ reason }) => reason === NO_STREAM);
-    if (untaken.length === 0) break;
-    await (waitMs === 0 ? ensureStream(connection.manager, stream, retention) : sleep(waitMs, { keepAlive: false }));
-    const again = await publishAll(
-      connection,
-      subjectOf(stream),
-      untaken.map(({ index }) => publications[index] as Publication),
-    );
-    failures = [
-      ...failures.filter(({ reason }) => reason !== NO_STREAM),
-      ...again.map((failure) => ({ ...failure, index: (untaken[failure.index] as EventFailure).index })),
+  const subject = subjectOf(stream);
+  const publishAgain = async (earlier: EventFailure[]): Promise<EventFailure[]> => {
+    const indexes = earlier.filter(foundNoStream).map(({ index }) => index);
+    const untaken = indexes.map((index) => publications[index] as Publication);
+    const again = await publishAll(connection, subject, untaken);
+    return [
+      ...earlier.filter((failure) => !foundNoStream(failure)),
+      ...again.map((failure) => ({ ...failure, index: indexes[failure.index] as number })),
     ];
+  };
+
+  let failures = await publishAll(connection, subject, publications);
+  if (!failures.some(foundNoStream)) return failures;
+  await ensureStream(connection.manager, stream, retention);
+  failures = await publishAgain(failures);
+  for (const waitMs of NEW_STREAM_WAITS_MS) {
+    if (!failures.some(foundNoStream)) break;
+    await sleep(waitMs, { keepAlive: false });
+    failures = await publishAgain(failures);
   }
   return failures;
 }
