@@ -43,7 +43,7 @@ export class PipeSink implements Sink {
   #endedLine = false;
   #retry: Timer | undefined;
 
-  /** @param neighbour The stream through which `console` writes to the same descriptor. */
+  /** @param consoleStream The stream through which `console` writes to the same descriptor. */
   constructor(
     fd: number,
     counter: RecordCounter,
