@@ -14,7 +14,7 @@ const FLOORS = [
   [/^src\/cli\//, 6],
 ];
 // From the bottom up. The last stands for the files directly in src/core/.
-const CORE_FOLDERS = ['runtime', 'event', 'snapshot', 'scope', 'dispatch', 'report', ''];
+const CORE_FOLDERS = ['runtime', 'event', 'secrets', 'snapshot', 'scope', 'dispatch', 'report', ''];
 const MAX_FILES_IN_FOLDER = 16;
 const CORE_MAY_IMPORT =
   /^(emittery|node:(async_hooks|console|diagnostics_channel|events|path|perf_hooks|timers|url|util))$/;

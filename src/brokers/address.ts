@@ -1,5 +1,5 @@
-import { hasCutPassword } from '../core/snapshot/cut-password.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { hasCutPassword } from '../core/secrets/cut-password.js';
+import { describeError } from '../core/secrets/secret-text.js';
 
 export const DEFAULT_STREAM = 'eventrail';
 

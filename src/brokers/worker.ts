@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { monotonicMs } from '../core/runtime/clock.js';
 import { sleep } from '../core/runtime/timers.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import { backoffMs } from '../delivery/backoff.js';
 import type { EventsRefusedError } from '../store/errors.js';
 import type { EventStore } from '../store/store-api.js';

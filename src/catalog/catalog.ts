@@ -28,6 +28,7 @@ export function createCatalog(given: Entries): Catalog {
   return {
     names: Object.freeze([...entries.keys()]),
     has: (name) => entries.has(name),
+    descriptionOf: (name) => entries.get(name)?.description,
     levelOf: (name) => entries.get(name)?.level,
     // `failures` leads to the calling reporter's `onError`. Applications and older copies do not pass it.
     validate: (name, payload, failures = handleOf().engine.failures) => {

@@ -1,5 +1,5 @@
 import type { JsonObject, JsonValue } from '../core/event/event.js';
-import { isJsonObject } from '../core/snapshot/snapshot.js';
+import { isJsonObject } from '../core/snapshot/objects.js';
 import { alternativesOf, dereference, schemasIn } from './payload-schema.js';
 
 /** A row in the Markdown table of a payload's fields. */

@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { checkOptionNames } from '../core/runtime/known-options.js';
-import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
+import { hideUrlSecrets } from '../core/secrets/url-text.js';
 import { type Catalog, createCatalog } from './catalog.js';
 import { CatalogFileError } from './yaml/file-error.js';
 import { entriesFor } from './yaml/sections.js';

@@ -1,6 +1,6 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import type { ReportedEvent } from '../core/event/event.js';
-import { KeyFilter } from '../core/snapshot/key-filter.js';
+import { KeyFilter } from '../core/secrets/key-filter.js';
 import { readBatches } from '../formats/read/batches.js';
 import { checkEncoding } from '../formats/read/bytes/encoding-name.js';
 import { readFailure } from '../formats/read/read-failure.js';

@@ -1,4 +1,5 @@
-import { describeError, hideUrlSecrets } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
+import { hideUrlSecrets } from '../core/secrets/url-text.js';
 import { terminalLines } from '../formats/text/terminal-text.js';
 import { OutputClosed } from './exit.js';
 

@@ -2,10 +2,11 @@ import type { NotifyOptions, ReportedEvent } from './event/event.js';
 import { checkLevel } from './event/levels.js';
 import type { Subscriber } from './event/subscriber.js';
 import type { Entry } from './report/call-site.js';
-import { resolvePayload, findViolation, nameOf, report, reportViolation, siteOf } from './report/report.js';
+import { buildEvent, resolvePayload, findViolation, nameOf, report, reportViolation, siteOf } from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
 import { currentFlow } from './scope/flow.js';
 import { handleOf } from './shared-reporter.js';
+import { isError } from './snapshot/errors.js';
 
 /**
  * Reports an event from eventrail itself or from an integration. The event needs no catalogue entry. It has a call site
@@ -35,19 +36,23 @@ export function prepareEvent(
   reporter: AnyReporter | undefined,
   subject: unknown,
   payload: unknown,
-  options: NotifyOptions | undefined,
+  optionsOrError: NotifyOptions | Error | undefined,
   entry: Entry,
 ): PreparedEvent {
   const handle = handleOf(reporter);
-  const { engine, bindings } = handle;
+  const { engine } = handle;
+  const [error, options] = isError(optionsOrError) ? [optionsOrError] : [undefined, optionsOrError];
+  const object = typeof subject === 'object' && subject !== null ? subject : undefined;
   const flow = currentFlow();
   const name = nameOf(handle, subject);
   const level = checkLevel(options?.level ?? engine.router.routeFor(name).defaultLevel, `the event "${name}"`);
   const site = siteOf(engine, entry, options);
   const rawPayload = resolvePayload(engine, payload);
-  const event = engine.compose(name, level, engine.snapshot(rawPayload), engine.scope(flow), site);
-  if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options);
+  const event = buildEvent(
+    { handle, name, level, object, options, error, scope: engine.scope(flow) },
+    rawPayload,
+    site,
+  );
   const violation = findViolation(handle, name, rawPayload);
   const publish: PreparedEvent['publish'] = (skip) => {
     const subscriptions = engine.router.routeFor(name).subscriptions.filter(({ subscriber }) => !skip?.(subscriber));

@@ -1,7 +1,8 @@
 export type { ChildOptions } from './report/bindings.js';
 export type { ListenOptions, StreamOptions } from './report/bus.js';
 export type { Carried } from './report/carry.js';
-export type { EventCatalog, Register } from './event/catalog-types.js';
+export type { EventCatalog } from './event/catalog-types.js';
+export type { Register } from './event/register.js';
 export type { ErrorContext } from './report/error-context.js';
 export type {
   JsonObject,
@@ -9,6 +10,7 @@ export type {
   NotifyOptions,
   Ref,
   RefInput,
+  RefSource,
   ReportedEvent,
   SourceLocation,
 } from './event/event.js';

@@ -1,5 +1,5 @@
 import type { EventCatalog, EventName, EventsOf, HeardEvent, HeardName } from './event/catalog-types.js';
-import type { JsonObject, NotifyOptions, RefInput, ReportedEvent } from './event/event.js';
+import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from './event/event.js';
 import type { Level } from './event/levels.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
 import type { ChildOptions } from './report/bindings.js';
@@ -29,16 +29,16 @@ type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Eac
 export type Tag = string | number | object | false | null | undefined;
 
 export interface Notify<Catalog> {
-  (object: object, options?: NotifyOptions): ReportedEvent | undefined;
+  (object: object, options?: NotifyOptions | Error): ReportedEvent | undefined;
   <Name extends EventName<Catalog>>(
     name: Name,
     payload: Lazy<EventsOf<Catalog>[Name]>,
-    options?: NotifyOptions,
+    options?: NotifyOptions | Error,
   ): ReportedEvent | undefined;
   <Name extends NamesWithoutPayload<Catalog>>(
     name: Name,
     payload?: Lazy<EventsOf<Catalog>[Name]>,
-    options?: NotifyOptions,
+    options?: NotifyOptions | Error,
   ): ReportedEvent | undefined;
 }
 
@@ -54,9 +54,10 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    * `raiseOnError` is set.
    *
    * Returns the event, or `undefined` if it was below the level, was sampled out or matched no subscriber. The payload
-   * can be a function, which is called only if the event is built.
+   * can be a function, which is called only if the event is built. An `Error` in place of the options becomes
+   * `payload.error`.
    *
-   * @example reporter.notify('order.placed', { orderId: 7 }, { target: order })
+   * @example reporter.notify('order.placed', { orderId: 7 }, { target: { type: 'Order', id: 7 } })
    */
   notify: Notify<Catalog>;
   /** Like `notify`, at level `trace`. */
@@ -75,7 +76,7 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
   /**
    * Runs `fn` and returns its result. When `fn` returns, or its promise settles, reports one event with `durationMs`.
    * If `fn` throws or rejects, the event has level `error` (`fatal` stays `fatal`) and a `payload.error`, and the error
-   * is rethrown.
+   * is rethrown. If `fn` gives a generator, the event comes when its iteration ends, throws or is abandoned.
    *
    * @example const pdf = await reporter.measure('invoice.rendered', { invoiceId }, () => render(invoice))
    */
@@ -98,10 +99,22 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
   tagged<T>(...args: [...tags: Tag[], fn: () => T]): T;
   /** Runs `fn` with `level` as the minimum level. Inside `fn`, it overrides the `level` and `levels` options. */
   withLevel<T>(level: Level, fn: () => T): T;
-  /** Runs `fn` with `debug` events turned on. Short for `withLevel('debug', fn)`. */
+  /** Runs `fn` with `debug` events turned on. If `trace` events are on, they stay on. */
   withDebug<T>(fn: () => T): T;
   /** Runs `fn` with only `error` and `fatal` events reported. Short for `withLevel('error', fn)`. */
   silence<T>(fn: () => T): T;
+  /**
+   * Whether an event at `level`, and with this name if one is given, passes the minimum level here or would be kept for
+   * `debugOnError`. Sampling and subscribers are not considered.
+   */
+  isEnabled(level: Level, name?: string): boolean;
+  /**
+   * Sets the minimum level or, given a name or a glob, one rule of the `levels` option. `undefined` removes the
+   * setting. On a child, a call without a pattern sets only the child's own level.
+   *
+   * @example reporter.setLevel('debug', 'db.*')
+   */
+  setLevel(level: Level | undefined, pattern?: string): void;
 
   /** The context that an event reported at this point would have. */
   readonly context: JsonObject;
@@ -112,7 +125,7 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    */
   setContext(fields: object): void;
   /** Sets the `actor` of later events in the current unit of work. `null` or `undefined` removes it. */
-  setActor(actor: RefInput | null | undefined): void;
+  setActor(actor: RefSource | null | undefined): void;
   /** Removes the context fields and the actor of the current unit of work. Fields from the `context` option stay. */
   clearContext(): void;
   /**
@@ -125,6 +138,13 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    * connection pool or a shared emitter, which lose the async context.
    */
   bind<Fn extends (...args: never[]) => unknown>(fn: Fn): Fn;
+  /**
+   * Runs `fn` outside every scope, with none of the current tags, context or actor. Use it to create a timer, consumer
+   * or pool that outlives the request in which it is first needed.
+   *
+   * @example timer ??= reporter.detached(() => setInterval(refreshRates, 60_000))
+   */
+  detached<T>(fn: () => T): T;
   /**
    * Returns the current tags, context, actor and parent id as plain JSON, to pass to `resume` in a job, a worker thread
    * or another process. Fields from the `context` option are not included.

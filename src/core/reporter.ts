@@ -2,19 +2,29 @@ import { Subscription } from './dispatch/subscription.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS } from './dispatch/subscriptions.js';
 import type { EventCatalog } from './event/catalog-types.js';
 import type { JsonObject, ReportedEvent, SourceLocation } from './event/event.js';
-import { LEVELS, rankOf, unknownLevel } from './event/levels.js';
+import { checkLevel, DEBUG, LEVELS, rankOf, unknownLevel } from './event/levels.js';
 import type { NamePattern } from './event/name-pattern.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
 import type { ChildOptions } from './report/bindings.js';
-import { changeUnit, checkBlock, mergeFields, mergeTags, runInScope, nestedUnit } from './report/blocks.js';
+import {
+  changeUnit,
+  checkBlock,
+  keepInFlow,
+  mergeFields,
+  mergeTags,
+  runDetached,
+  runInScope,
+  nestedUnit,
+} from './report/blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
 import type { Entry } from './report/call-site.js';
 import { type Carried, carriedFrom, scopeFromCarried } from './report/carry.js';
 import { bindChild } from './report/child.js';
-import { Engine, ENGINE } from './report/engine.js';
+import { Engine, ENGINE, thresholdOf } from './report/engine.js';
+import { enriched } from './report/hooks.js';
 import { measure, type MeasureOptions } from './report/measure.js';
 import { canUsePluginSite, notifyMethod } from './report/notify.js';
-import { pendingChecks, report, type ReporterHandle } from './report/report.js';
+import { nameOf, pendingChecks, report, type ReporterHandle, routeOf } from './report/report.js';
 import type { ReporterOptions } from './report/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
 import { withTimeout } from './runtime/timers.js';
@@ -71,19 +81,48 @@ const implementation = class Reporter {
     const scope = this.#engine.scope();
     const threshold = rankOf(level);
     if (threshold < 0) this.#engine.misuse(unknownLevel(level, 'withLevel()'));
-    return runInScope(this.#engine, threshold < 0 ? scope : { ...scope, threshold }, fn);
+    return runInScope(this.#engine, threshold < 0 ? scope : { ...scope, threshold, onlyLowers: false }, fn);
   }
 
   withDebug(fn: unknown): unknown {
-    return this.withLevel('debug', fn);
+    checkBlock(fn, 'withDebug()');
+    const scope = this.#engine.scope();
+    const isOn = scope.threshold >= 0 && scope.threshold <= DEBUG;
+    return runInScope(this.#engine, isOn ? scope : { ...scope, threshold: DEBUG, onlyLowers: true }, fn);
   }
 
   silence(fn: unknown): unknown {
     return this.withLevel('error', fn);
   }
 
+  isEnabled(level: unknown, name: unknown = ''): boolean {
+    const engine = this.#engine;
+    const rank = rankOf(level);
+    if (rank < 0) {
+      engine.misuse(unknownLevel(level, 'isEnabled()'));
+      return false;
+    }
+    const scope = engine.scope();
+    return rank >= thresholdOf(routeOf(this.#handle, nameOf(this.#handle, name)), scope) || engine.keepsRecent(scope);
+  }
+
+  setLevel(given: unknown, pattern?: unknown): void {
+    const level = given === undefined ? undefined : checkLevel(given, 'setLevel()');
+    const { bindings } = this.#handle;
+    if (pattern === undefined) {
+      if (bindings === undefined) this.#engine.configure({ level });
+      else this.#handle.threshold = level && rankOf(level);
+      return;
+    }
+    if (typeof pattern !== 'string')
+      throw new TypeError("The pattern of setLevel() is a name or a glob, such as 'db.*'.");
+    const rule = (bindings?.prefix ?? '') + pattern;
+    const others = Object.entries(this.#engine.options.levels ?? {}).filter(([other]) => other !== rule);
+    this.#engine.configure({ levels: Object.fromEntries(level === undefined ? others : [...others, [rule, level]]) });
+  }
+
   get context(): JsonObject {
-    return this.#engine.scope().unit.contextOver(this.#engine.baseContext);
+    return enriched(this.#engine, this.#engine.scope().unit.contextOver(this.#engine.baseContext));
   }
 
   setContext(fields: unknown): void {
@@ -109,10 +148,18 @@ const implementation = class Reporter {
     checkBlock(fn, 'bind()');
     const flow = currentFlow();
     function bound(this: unknown, ...args: unknown[]): unknown {
-      return runInFlow(flow, (): unknown => Reflect.apply(fn as () => unknown, this, args));
+      return keepInFlow(
+        flow,
+        runInFlow(flow, (): unknown => Reflect.apply(fn as () => unknown, this, args)),
+      );
     }
     // Keep `length`: Express, for example, recognises an error handler by its number of parameters.
     return Object.defineProperty(bound, 'length', { value: fn.length });
+  }
+
+  detached(fn: unknown): unknown {
+    checkBlock(fn, 'detached()');
+    return runDetached(fn);
   }
 
   carry(): Carried {
@@ -129,6 +176,7 @@ const implementation = class Reporter {
       engine: this.#engine,
       bindings: bindChild(this.#handle, options),
       builtIn: false,
+      threshold: options.level === undefined ? this.#handle.threshold : rankOf(checkLevel(options.level, 'child()')),
     });
   }
 
@@ -139,6 +187,7 @@ const implementation = class Reporter {
       onError: (error, event) => {
         engine.failures.report(error, { event, subscriber });
       },
+      descriptionOf: (name) => engine.settings.catalog?.descriptionOf?.(name),
       notify: (name, payload, level) => {
         try {
           report({ engine, bindings: undefined, builtIn: true }, level, name, payload, undefined, undefined);

@@ -5,11 +5,13 @@ import { noteEscape } from './report/error-context.js';
 import { reportSpan } from './report/measure.js';
 import type { ReporterHandle } from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
-import { currentFlow, type Flow, NO_FLOW, runInFlow } from './scope/flow.js';
+import { currentFlow, type Flow, type Lifetime, NO_FLOW, runInFlow } from './scope/flow.js';
 import { flowOfRequest } from './scope/request-flows.js';
 import { flowWith, type Scope, Unit } from './scope/scope.js';
 import { Span } from './scope/span.js';
+import { OWN_PAYLOAD_FIELDS } from './secrets/rules/own-fields.js';
 import { handleOf } from './shared-reporter.js';
+import { AS_CONTEXT } from './snapshot/snapshot.js';
 
 export interface WorkOptions {
   reporter?: AnyReporter | undefined;
@@ -23,6 +25,7 @@ export interface WorkOptions {
 export class Work {
   readonly #handle: ReporterHandle;
   readonly #span = new Span();
+  readonly #lifetime: Lifetime = {};
   readonly #outer: Scope;
   readonly #inner: Scope;
   readonly #flow: Flow;
@@ -34,7 +37,8 @@ export class Work {
     { context, tags, isParent = true }: WorkOptions,
   ) {
     const { engine } = handle;
-    base.unit.fields = mergeFields(engine, base.unit.fields, context, 'The context');
+    base.unit.fields = mergeFields(engine, base.unit.fields, context, 'The context', AS_CONTEXT);
+    base.unit.lifetime = this.#lifetime;
     this.#handle = handle;
     this.#flow = flow;
     this.#outer = tags === undefined ? base : { ...base, tags: mergeTags(engine, base.tags, [tags]) };
@@ -102,14 +106,22 @@ export class Work {
     noteEscape(this.#handle.engine, error, this.#inner, this.#inner);
   }
 
+  /** Marks the work as ended, so that a much later use of its context is noticed. `finish` does this too. */
+  end(): void {
+    this.#lifetime.endedAt = Date.now();
+  }
+
   /**
    * Reports the work's event, with its duration. `payload` may be a function, and its fields override annotations.
    * Never throws.
    */
   finish(name: string, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
     const { engine } = this.#handle;
+    this.end();
     const fields = (annotations: JsonObject): JsonObject => {
-      const copy = engine.snapshot(typeof payload === 'function' ? (payload as () => unknown)() : payload);
+      const copy = engine.snapshot(typeof payload === 'function' ? (payload as () => unknown)() : payload, {
+        own: OWN_PAYLOAD_FIELDS.get(name),
+      });
       return Object.keys(annotations).length === 0 ? copy : { ...copy, ...annotations, ...copy };
     };
     try {

@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { AnyReporter } from '../core/reporter-api.js';
 import { checkOptionNames } from '../core/runtime/known-options.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import type { EventStore } from '../store/store-api.js';
 import { createApp } from './app.js';
 import { forbidden } from './http/guards.js';

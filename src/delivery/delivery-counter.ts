@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import type { DeliveryStats, SubscriberHost } from '../core/event/subscriber.js';
 import { monotonicMs } from '../core/runtime/clock.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import { eventOfLine } from './send.js';
 
 const REPEAT_ERROR_MS = 60_000;

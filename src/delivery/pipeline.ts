@@ -3,7 +3,7 @@ import { monotonicMs } from '../core/runtime/clock.js';
 import { exitHook, type ExitTask } from '../core/runtime/exit.js';
 import { setImmediate, startTimer, type Timer } from '../core/runtime/timers.js';
 import { runOwnWork } from '../core/scope/flow.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
 import { formatEventCount, type DeliveryCounter } from './delivery-counter.js';

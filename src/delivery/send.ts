@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../core/event/event.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import { eventFromJson } from '../formats/json/event-json.js';
 import { DeliveryError } from './delivery-error.js';
 

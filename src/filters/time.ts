@@ -1,5 +1,5 @@
 import { parseDuration } from '../core/runtime/duration.js';
-import { msToTimestamp, parseTimestamp, timestampToMs } from '../formats/timestamp.js';
+import { msToTimestamp, parseTimestamp, timestampToMs } from '../core/event/timestamp.js';
 
 /**
  * Converts a wall-clock time in some time zone to milliseconds since the epoch. `clockMs` is that wall-clock date and

@@ -1,4 +1,5 @@
 import type { ReportedEvent } from '../core/event/event.js';
+import { withToJson } from '../core/event/to-json.js';
 import type { ByteBuffer } from './byte-buffer.js';
 import { jsonWithIntegers } from './json/long-integers.js';
 import { writeJsonLine } from './json/writer.js';
@@ -6,13 +7,13 @@ import { writeMessagePack } from './msgpack/writer.js';
 import { prettyWriter } from './pretty/index.js';
 import type { PrettyOptions } from './pretty/options.js';
 import { ecsRecord, logstashRecord } from './records/elastic.js';
-import { fieldEditor, type FieldOptions, type LogRecord } from './records/fields.js';
+import { type FieldEditor, fieldEditor, type FieldOptions, type LogRecord } from './records/fields.js';
 import { logfmtRecord, toLogfmt } from './records/logfmt.js';
 import { bunyanRecord, pinoRecord, railsRecord } from './records/loggers.js';
 import { wantsColor } from './text/colors.js';
 import { compileTemplate, isTemplate } from './text/template.js';
 import { escapeTakenFrom, terminalText } from './text/terminal-text.js';
-import { formatTimestamp } from './timestamp.js';
+import { formatTimestamp } from '../core/event/timestamp.js';
 
 export const FORMAT_NAMES = [
   'json',
@@ -44,6 +45,11 @@ export interface FormatOptions {
   pretty?: PrettyOptions | undefined;
   /** Colours in `pretty` and in templates. By default: on a terminal, as `NO_COLOR` and `FORCE_COLOR` allow. */
   color?: boolean | undefined;
+}
+
+interface EncoderOptions extends FormatOptions {
+  /** Returns the text for the field `description`, which is added before `fields` is applied. */
+  describe?: ((name: string) => string | undefined) | undefined;
 }
 
 /** The properties of the output stream, such as `process.stdout`, that affect formatting. */
@@ -93,22 +99,36 @@ function writeResult(result: ReturnType<FormatFunction>, event: ReportedEvent, o
  *
  * @example createEncoder('pretty', {}, process.stdout)
  */
-export function createEncoder(format: Format, options: FormatOptions = {}, screen: Screen = {}): Encoder {
-  const { fields, pretty, color = wantsColor(screen.isTTY === true) } = options;
+export function createEncoder(format: Format, options: EncoderOptions = {}, screen: Screen = {}): Encoder {
+  const { fields, pretty, describe, color = wantsColor(screen.isTTY === true) } = options;
   if (typeof color !== 'boolean') throw new TypeError('The option "color" must be true or false.');
   if (pretty !== undefined && format !== 'pretty') throw new TypeError(`The option "pretty" needs format: 'pretty'.`);
-  if (fields === undefined && format === 'msgpack') return writeMessagePack;
-  if (fields === undefined && format === 'json' && screen.isTTY !== true) return writeJsonLine;
+  const isEdited = fields !== undefined || describe !== undefined;
+  if (!isEdited && format === 'msgpack') return writeMessagePack;
+  if (!isEdited && format === 'json' && screen.isTTY !== true) return writeJsonLine;
 
-  const edit = fieldEditor(fields === undefined ? {} : fields);
+  const editFields = fieldEditor(fields === undefined ? {} : fields);
+  const edit: FieldEditor = (record, event) => {
+    const description = describe?.(event.name);
+    // Formats that put the payload's fields at the top level may already have one with this name.
+    return editFields(
+      description === undefined || 'description' in record ? record : { ...record, description },
+      event,
+    );
+  };
   const edited = (event: ReportedEvent): ReportedEvent => edit(event, event) as unknown as ReportedEvent;
-  if (typeof format === 'function') return (event, out) => writeResult(format(edited(event)), event, out);
+  if (typeof format === 'function') {
+    return (event, out) => writeResult(format(isEdited ? withToJson({ ...edited(event) }) : event), event, out);
+  }
   if (format === 'msgpack') return (event, out) => writeMessagePack(edited(event), out);
 
   const [toRecord, toText] = RECORD_FORMATS.get(format) ?? [];
   if (toRecord && toText) return lines((event) => toText(edit(toRecord(event), event)));
 
-  const look = { color, hasOwnFields: fields?.add !== undefined || fields?.rename !== undefined };
+  const look = {
+    color,
+    hasOwnFields: describe !== undefined || fields?.add !== undefined || fields?.rename !== undefined,
+  };
   if (format !== 'pretty' && (typeof format !== 'string' || !isTemplate(format))) {
     const shown = typeof format === 'string' ? JSON.stringify(format.slice(0, 40)) : `of type ${typeof format}`;
     throw new TypeError(

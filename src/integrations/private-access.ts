@@ -1,7 +1,7 @@
 // For integrations that must read undocumented members of another library, which any release may change.
 import type { Engine } from '../core/report/engine.js';
 import { oncePerProcess } from '../core/runtime/process-state.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 
 const reported = oncePerProcess('libraryChanges.v1', () => new WeakMap<Engine, Set<string>>());
 

@@ -117,6 +117,7 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
     ...changes,
     context: { ...current.context, ...identity, ...changes.context },
   });
+  engine.identityKeys = Object.keys(identity);
   replaceOutputs(reporter, previous?.outputs ?? [], outputs);
   const call: AppliedSetup = {
     before: Object.fromEntries(changed.map((name) => [name, current[name as keyof ReporterOptions]])),

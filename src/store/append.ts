@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../core/event/event.js';
-import { describeError } from '../core/snapshot/secret-text.js';
+import { describeError } from '../core/secrets/secret-text.js';
 import { eventFromRecord } from '../formats/records/to-event.js';
 import type { Database } from './database/database.js';
 import { kindOf } from './database/failure.js';

@@ -1,4 +1,4 @@
-import type { JsonValue, RefInput, ReportedEvent } from '../core/event/event.js';
+import type { JsonValue, RefSource, ReportedEvent } from '../core/event/event.js';
 import type { Level } from '../core/event/levels.js';
 import type { NamePattern } from '../core/event/name-pattern.js';
 
@@ -84,9 +84,9 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
   level(level: Level): EventQuery;
   source(source: string): EventQuery;
   /** One actor, or every actor of a type. */
-  actor(refOrType: RefInput | string): EventQuery;
-  target(refOrType: RefInput | string): EventQuery;
-  group(refOrType: RefInput | string): EventQuery;
+  actor(refOrType: RefSource | string): EventQuery;
+  target(refOrType: RefSource | string): EventQuery;
+  group(refOrType: RefSource | string): EventQuery;
   /**
    * A string matches events that have that tag with any value except `false` or `null`. An object matches tag values.
    */

@@ -1,5 +1,6 @@
 import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event/event.js';
 import type { Level } from '../core/event/levels.js';
+import { withToJson } from '../core/event/to-json.js';
 import type { Dialect } from './database/dialects.js';
 import { type Bindable, joined, raw, type Sql, sql } from './database/sql.js';
 import { isLongKey, keyOf, storableJson, storableText } from './storable.js';
@@ -115,5 +116,5 @@ export function eventOf(stored: EventRow): ReportedEvent {
   if (row.target_type !== null && row.target_id !== null) event.target = { type: row.target_type, id: row.target_id };
   if (row.group_type !== null && row.group_id !== null) event.group = { type: row.group_type, id: row.group_id };
   if (row.parent_id !== null) event.parentId = row.parent_id;
-  return event;
+  return withToJson(event);
 }

@@ -1,4 +1,4 @@
-import type { NotifyOptions, RefInput, ReportedEvent } from '../core/event/event.js';
+import type { NotifyOptions, RefSource, ReportedEvent } from '../core/event/event.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import type { AbortOptions, EventQuery } from './query-api.js';
 
@@ -67,7 +67,7 @@ export type NewInterceptorRule = InterceptorChanges & { target: string; method: 
 
 export interface RuleChangeOptions {
   /** Who made the change. By default, the actor of the current unit of work. */
-  actor?: RefInput | null | undefined;
+  actor?: RefSource | null | undefined;
 }
 
 /**
@@ -107,15 +107,15 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
    * Reports an event regardless of level and sampling, and resolves once it is committed. Subscribers receive it only
    * after the commit.
    *
-   * @example await store.record('refund.approved', { amount }, { actor: admin, target: order })
+   * @example await store.record('refund.approved', { amount }, { target: { type: 'Order', id: order.id } })
    */
-  record(name: string, payload?: unknown, options?: RecordOptions): Promise<ReportedEvent>;
-  record(object: object, options?: RecordOptions): Promise<ReportedEvent>;
+  record(name: string, payload?: unknown, options?: RecordOptions | Error): Promise<ReportedEvent>;
+  record(object: object, options?: RecordOptions | Error): Promise<ReportedEvent>;
 
   /** Deletes an event and its descendants. Resolves to the number of events deleted. */
   delete(id: string): Promise<number>;
   /** Clears this actor, target or group from every event, and keeps the events. Resolves to the number changed. */
-  forget(ref: RefInput): Promise<number>;
+  forget(ref: RefSource): Promise<number>;
   /** Deletes events older than a time or an age (`'90d'`), in small batches. Resolves to the number deleted. */
   purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number>;
 

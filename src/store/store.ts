@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { prepareEvent } from '../core/built-in.js';
-import type { RefInput, ReportedEvent } from '../core/event/event.js';
-import { toRef } from '../core/event/refs.js';
+import { NOTIFY_OPTION_NAMES, type RefSource, type ReportedEvent } from '../core/event/event.js';
+import { resolveRef } from '../core/report/hooks.js';
+import { isError } from '../core/snapshot/errors.js';
 import type { Subscriber } from '../core/event/subscriber.js';
 import type { Entry } from '../core/report/call-site.js';
 import type { AnyReporter } from '../core/reporter-api.js';
@@ -37,7 +38,7 @@ export interface StoreInternals {
 /** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
 export const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
 
-const RECORD_OPTION_NAMES = 'level message source actor target group parent durationMs callerDepth reporter'.split(' ');
+const RECORD_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'reporter'];
 
 export class Store implements EventStore<never> {
   readonly provider: Provider;
@@ -53,16 +54,16 @@ export class Store implements EventStore<never> {
   constructor(options: StoreOptions, place: string) {
     this.#database = new Database(databaseSettingsOf(options, place));
     const { session } = this.#database;
-    const { failures } = handleOf(options.reporter).engine;
+    const { engine } = handleOf(options.reporter);
     const ageMs = retentionOf(options, place);
     const { signal } = this.#closed;
     // Every running `follow()` adds a listener to this signal.
     setMaxListeners(0, signal);
     this.#reporter = options.reporter;
     this.provider = session.dialect.provider;
-    this.events = new Query(session, signal);
+    this.events = new Query(session, signal, engine);
     this.interceptors = new Interceptors(this.#database, async (...event) => (await this.#store(...event)).publish);
-    if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => failures.report(error));
+    if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => engine.failures.report(error));
   }
 
   get [STORE_INTERNALS](): StoreInternals {
@@ -91,18 +92,21 @@ export class Store implements EventStore<never> {
   readonly record = async (
     subject: string | object,
     second?: unknown,
-    third?: RecordOptions,
+    third?: RecordOptions | Error,
   ): Promise<ReportedEvent> => {
     const isObject = typeof subject === 'object' && subject !== null;
     if (!isObject) checkText(subject, `An event's name`);
-    const options = (isObject ? (second as RecordOptions | undefined) : third) ?? {};
+    const last = (isObject ? (second as typeof third) : third) ?? {};
+    const options = isError(last) ? {} : last;
+    const { engine } = handleOf((options as RecordOptions | undefined)?.reporter ?? this.#reporter);
     checkOptions(options, RECORD_OPTION_NAMES, 'record()');
     // `notify` drops an invalid reference and carries on. `record` throws instead, so that an audit event is never
     // stored with its actor, target or group silently missing.
     for (const role of ['actor', 'target', 'group'] as const) {
-      if (options[role] !== undefined && options[role] !== null) withQueryErrors(() => toRef(options[role], role));
+      if (options[role] !== undefined && options[role] !== null)
+        withQueryErrors(() => resolveRef(engine, options[role], role));
     }
-    const storing = this.#store(subject, isObject ? subject : second, options, this.record);
+    const storing = this.#store(subject, isObject ? subject : second, last, this.record);
     this.#pendingRecords.add(storing);
     const { event, publish } = await storing.finally(() => this.#pendingRecords.delete(storing));
     publish();
@@ -115,8 +119,8 @@ export class Store implements EventStore<never> {
     return deleteTree(this.#database.session, id);
   }
 
-  async forget(given: RefInput): Promise<number> {
-    const ref = withQueryErrors(() => toRef(given, 'reference to forget'));
+  async forget(given: RefSource): Promise<number> {
+    const ref = withQueryErrors(() => resolveRef(handleOf(this.#reporter).engine, given, 'reference to forget'));
     await this.#flushWriters();
     return forget(this.#database.session, ref);
   }
@@ -159,11 +163,11 @@ export class Store implements EventStore<never> {
   async #store(
     subject: string | object,
     payload: unknown,
-    options: RecordOptions,
+    options: RecordOptions | Error,
     entry: Entry,
   ): Promise<{ event: ReportedEvent; publish: () => void }> {
-    const { event, publish } = prepareEvent(options.reporter ?? this.#reporter, subject, payload, options, entry);
-    if (typeof subject === 'object') Object.defineProperty(event, 'object', { value: subject });
+    const reporter = isError(options) ? undefined : options.reporter;
+    const { event, publish } = prepareEvent(reporter ?? this.#reporter, subject, payload, options, entry);
     try {
       await append(this.#database, [event]);
     } catch (error) {

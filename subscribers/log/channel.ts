@@ -20,6 +20,7 @@ export class Channel {
   readonly #sync: boolean;
   readonly #exit = exitHook();
   #scheduled = false;
+  #wroteError = false;
 
   constructor(
     encode: Encoder,
@@ -46,9 +47,19 @@ export class Channel {
       throw error;
     }
     if (out.length === start) this.counter.counts.delivered++;
-    // After a fatal event the process may end without running exit hooks, as with process.abort().
-    else if (batch.endRecord() || this.#sync || this.#exit.exiting || event.level === 'fatal') this.write();
+    else if (batch.endRecord() || this.#sync || this.#exit.exiting || this.#isUrgent(event)) this.write();
     else if (!this.#scheduled) this.#schedule();
+  }
+
+  /**
+   * After an error the process may hang, run out of memory or abort, and then no exit hook runs. Later errors of the
+   * same turn are buffered, so that a burst of them stays cheap.
+   */
+  #isUrgent({ level }: ReportedEvent): boolean {
+    if (level !== 'error' || this.#wroteError) return level === 'fatal';
+    this.#wroteError = true;
+    if (!this.#scheduled) this.#schedule();
+    return true;
   }
 
   write(): void {
@@ -99,7 +110,7 @@ export class Channel {
   }
 
   readonly #endTurn = (): void => {
-    this.#scheduled = false;
+    this.#scheduled = this.#wroteError = false;
     this.#exit.delete(this);
     this.write();
   };

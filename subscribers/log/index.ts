@@ -1,3 +1,4 @@
+export { encodeEvent } from '../../src/formats/encode-event.js';
 export type { Format, FormatFunction, FormatName } from '../../src/formats/encoders.js';
 export type { FieldOptions } from '../../src/formats/records/fields.js';
 export type { PrettyOptions } from '../../src/formats/pretty/options.js';

@@ -10,11 +10,12 @@ import { checkLogOptions, LOG_OPTION_NAMES, type LogOptions } from './options.js
 import { RecordCounter } from './record-counter.js';
 
 function openChannel(target: Target, options: LogOptions, subscriber: string): Channel {
-  const { format = 'json', fields, pretty } = options;
+  const { format = 'json', fields, pretty, description } = options;
   // FORCE_COLOR is often set for a whole CI job, and is not meant for its files.
   const { color = target.kind === 'path' ? false : undefined } = options;
-  const encode = createEncoder(format, { fields, pretty, color }, target.screen);
   const counter = new RecordCounter(subscriber, target.place);
+  const describe = description === true ? (name: string) => counter.host?.descriptionOf?.(name) : undefined;
+  const encode = createEncoder(format, { fields, pretty, color, describe }, target.screen);
   return new Channel(encode, target.open(counter), counter, { sync: target.sync, isBinary: format === 'msgpack' });
 }
 

@@ -16,6 +16,8 @@ export interface LogOptions extends FormatOptions {
   rotate?: RotateOptions | undefined;
   /** Writes each record before `notify` returns. The default on a terminal, and always so for a stream. */
   sync?: boolean | undefined;
+  /** Adds the field `description` to each record, from the reporter's catalogue. */
+  description?: boolean | undefined;
   /** Sends this level and above to stderr instead of stdout. */
   stderrFrom?: Level | undefined;
   /** How much may be buffered for a slow reader. By default 8 MiB for a pipe and 32 MiB for a stream. */
@@ -30,6 +32,7 @@ export const LOG_OPTION_NAMES: readonly (keyof LogOptions)[] = [
   'rotate',
   'sync',
   'stderrFrom',
+  'description',
   'fields',
   'pretty',
   'color',
@@ -40,7 +43,10 @@ export const LOG_OPTION_NAMES: readonly (keyof LogOptions)[] = [
 /** Checks the options that neither the format nor the destination checks. */
 export function checkLogOptions(options: LogOptions, place: string): void {
   checkOptionNames(options, LOG_OPTION_NAMES, place);
-  if (typeof (options.sync ?? false) !== 'boolean') throw new TypeError('The option "sync" must be true or false.');
+  for (const name of ['sync', 'description'] as const) {
+    if (typeof (options[name] ?? false) !== 'boolean')
+      throw new TypeError(`The option "${name}" must be true or false.`);
+  }
   if (options.stderrFrom !== undefined) checkLevel(options.stderrFrom, 'the option "stderrFrom"');
   for (const name of ['maxBufferBytes', 'stallTimeoutMs'] as const) {
     const value = options[name] ?? 0;

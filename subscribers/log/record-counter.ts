@@ -3,7 +3,8 @@ import type { DeliveryStats, SubscriberHost } from '../../src/core/event/subscri
 import { monotonicMs } from '../../src/core/runtime/clock.js';
 import { withTimeout } from '../../src/core/runtime/timers.js';
 import { runOwnWork } from '../../src/core/scope/flow.js';
-import { describeError, hideUrlSecrets } from '../../src/core/snapshot/secret-text.js';
+import { describeError } from '../../src/core/secrets/secret-text.js';
+import { hideUrlSecrets } from '../../src/core/secrets/url-text.js';
 
 const REMINDER_MS = 60_000;
 

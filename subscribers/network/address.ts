@@ -1,6 +1,6 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { hasCutPassword } from '../../src/core/snapshot/cut-password.js';
-import { describeError } from '../../src/core/snapshot/secret-text.js';
+import { hasCutPassword } from '../../src/core/secrets/cut-password.js';
+import { describeError } from '../../src/core/secrets/secret-text.js';
 
 /** As in `tls.connect`. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket'>;

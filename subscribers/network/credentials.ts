@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { unescape } from 'node:querystring';
-import { DEFAULT_FILTER, FILTERED } from '../../src/core/snapshot/key-filter.js';
-import { hideBodySecrets } from '../../src/core/snapshot/secret-text.js';
+import { FILTERED } from '../../src/core/secrets/markers.js';
+import { hideSecretsIn } from '../../src/core/secrets/secret-text.js';
 import { terminalText } from '../../src/formats/text/terminal-text.js';
 
 export type HeadersOption = Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
@@ -66,6 +66,6 @@ export function createSanitizer(url: URL, headers: Record<string, string>): (tex
   return (text) => {
     const hidden = text.slice(0, MAX_SEARCHED_LENGTH).replace(anySecret, FILTERED).replace(/\s+/g, ' ').trim();
     const short = hidden.length > MAX_QUOTED_LENGTH ? `${hidden.slice(0, MAX_QUOTED_LENGTH)}…` : hidden;
-    return terminalText(hideBodySecrets(short, DEFAULT_FILTER));
+    return terminalText(hideSecretsIn(short));
   };
 }

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { describeError } from '../../src/core/snapshot/secret-text.js';
+import { describeError } from '../../src/core/secrets/secret-text.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/index.js';
 import { isEventError, type Encoding } from './encoding.js';
 import { type HttpResponse, type HttpClient, retryAfterMs } from './http-client.js';

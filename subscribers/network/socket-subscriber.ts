@@ -3,7 +3,7 @@ import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from 
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
 import type { Format } from '../../src/formats/encoders.js';
 import type { TlsOptions } from './address.js';
-import { formatter } from './formatter.js';
+import { formatter } from '../../src/formats/encode-event.js';
 import { type Frame, Transport } from './transport.js';
 
 export interface SocketOptions extends DeliveryOptions {

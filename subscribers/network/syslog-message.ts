@@ -5,8 +5,8 @@ import { TRUNCATED } from '../../src/core/snapshot/snapshot.js';
 import { checkWholeNumber } from '../../src/delivery/options.js';
 import type { Format } from '../../src/formats/encoders.js';
 import { terminalText } from '../../src/formats/text/terminal-text.js';
-import { formatTimestamp } from '../../src/formats/timestamp.js';
-import { formatter } from './formatter.js';
+import { formatTimestamp } from '../../src/core/event/timestamp.js';
+import { formatter } from '../../src/formats/encode-event.js';
 
 const FACILITIES = {
   kern: 0,

@@ -6,6 +6,8 @@ import { withTimeout } from '../../src/core/runtime/timers.js';
 import { runOwnWork } from '../../src/core/scope/flow.js';
 import { logRecordOf } from './log-record.js';
 
+export { traceContext } from './trace-context.js';
+
 /** The part of OpenTelemetry's `LoggerProvider` that this subscriber uses. */
 export interface OtelLoggerProvider {
   getLogger(name: string): { emit(record: object): void };

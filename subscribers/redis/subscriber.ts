@@ -4,7 +4,7 @@ import { MESSAGE_VERSION } from '../../src/brokers/message.js';
 import { type Argument, connectRedis, redisAddress } from '../../src/brokers/redis/connection.js';
 import { APPEND } from '../../src/brokers/redis/scripts.js';
 import { checkOptionNames } from '../../src/core/runtime/known-options.js';
-import { describeError } from '../../src/core/snapshot/secret-text.js';
+import { describeError } from '../../src/core/secrets/secret-text.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
 import { checkWholeNumber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/options.js';
 import { sendingLines } from '../../src/delivery/send.js';

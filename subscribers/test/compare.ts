@@ -1,8 +1,9 @@
 import type { JsonObject, JsonValue } from '../../src/core/event/event.js';
 import { isRegExp, statelessRegExp } from '../../src/core/event/name-pattern.js';
 import { classNameOf } from '../../src/core/event/refs.js';
-import { KeyFilter } from '../../src/core/snapshot/key-filter.js';
-import { DEFAULT_LIMITS, isJsonObject, payloadOf, Snapshot } from '../../src/core/snapshot/snapshot.js';
+import { NO_FILTER } from '../../src/core/secrets/key-filter.js';
+import { DEFAULT_LIMITS, payloadOf, Snapshot } from '../../src/core/snapshot/snapshot.js';
+import { isJsonObject } from '../../src/core/snapshot/objects.js';
 
 /** A place where an event is not as expected. */
 export interface Difference {
@@ -19,7 +20,6 @@ interface AsymmetricMatcher {
 }
 
 // Expected values are not filtered, so that a test can distinguish a secret from "[FILTERED]".
-const NO_FILTER = new KeyFilter({ filterSecrets: false });
 const snapshot = (): Snapshot => new Snapshot(NO_FILTER, DEFAULT_LIMITS);
 
 export function isAsymmetric(value: unknown): value is AsymmetricMatcher {

@@ -1,9 +1,11 @@
 import type { Ref, ReportedEvent } from '../../src/core/event/event.js';
 import { checkLevel } from '../../src/core/event/levels.js';
 import { isRegExp } from '../../src/core/event/name-pattern.js';
-import { classNameOf, toRef } from '../../src/core/event/refs.js';
+import { classNameOf, idText, toRef } from '../../src/core/event/refs.js';
+import { convertedRef } from '../../src/core/report/hooks.js';
 import type { AnyReporter } from '../../src/core/reporter-api.js';
 import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import { handleOf } from '../../src/core/shared-reporter.js';
 import { compareSubset, compareValue, type Difference, isAsymmetric } from './compare.js';
 
 const SUBSETS = ['payload', 'tags', 'context'] as const;
@@ -33,23 +35,23 @@ function checkSubset(value: unknown, place: string): unknown {
   throw new TypeError(`"${key}" in the ${place} must be a value or a RegExp: no event holds a function or a symbol.`);
 }
 
-function toRefFields(value: unknown, place: string): unknown {
-  if (value === null || isAsymmetric(value)) return value;
-  if (isText(value)) return { type: value };
+function toRefFields(given: unknown, place: string, reporter: unknown): unknown {
+  if (given === null || isAsymmetric(given)) return given;
+  if (isText(given)) return { type: given };
+  const value = convertedRef(handleOf(reporter as AnyReporter | undefined).engine, given) ?? given;
   if (typeof value !== 'object' || classNameOf(value) !== undefined) return toRef(value, place);
   const { type, id } = value as { type?: unknown; id?: unknown };
   if (type === undefined && id === undefined) return toRef(value, place);
-  const scalar = typeof id === 'number' || typeof id === 'bigint' || typeof id === 'boolean';
   // An explicit `id: undefined` is a mistake in the test, so keep the key: dropping it would match any id.
-  return { ...('type' in value && { type }), ...('id' in value && { id: scalar ? String(id) : id }) };
+  return { ...('type' in value && { type }), ...('id' in value && { id: idText(id) ?? id }) };
 }
 
-function checkField(key: string, value: unknown, call: string): unknown {
+function checkField(key: string, value: unknown, call: string, reporter: unknown): unknown {
   const place = `${key} given to ${call}`;
   if (key === 'reporter') return value;
   if (key === 'level') return checkLevel(value, call);
   if (SUBSETS.some((subset) => subset === key)) return checkSubset(value, place);
-  if (REFS.some((ref) => ref === key)) return toRefFields(value, place);
+  if (REFS.some((ref) => ref === key)) return toRefFields(value, place, reporter);
   if (isText(value) || (value === null && key !== 'name')) return value;
   throw new TypeError(`The ${place} must be a string or a RegExp.`);
 }
@@ -64,7 +66,7 @@ export function toExpectation(args: readonly unknown[], keys: readonly string[],
   const given: Record<string, unknown> = { name, ...(matcher as object) };
   if (name !== undefined && given.name !== name) throw new TypeError(`${call} was given two names.`);
   const fields = Object.entries(given).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(fields.map(([key, value]) => [key, checkField(key, value, call)]));
+  return Object.fromEntries(fields.map(([key, value]) => [key, checkField(key, value, call, given.reporter)]));
 }
 
 /** Reads the list of matchers that `assertEventsReported` takes. */

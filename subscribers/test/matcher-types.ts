@@ -5,12 +5,13 @@ import type {
   HeardName,
   RegisteredCatalog,
 } from '../../src/core/event/catalog-types.js';
-import type { RefInput } from '../../src/core/event/event.js';
+import type { RefInput, RefSource } from '../../src/core/event/event.js';
 import type { Level } from '../../src/core/event/levels.js';
 import type { AnyReporter, Reporter } from '../../src/core/reporter-api.js';
 
 /** A ref, an instance, a type name, some of a ref's fields, or `null` for none. */
-type RefMatcher = RefInput | string | { readonly type?: string | RegExp; readonly id?: RefInput['id'] | RegExp } | null;
+type RefMatcher =
+  RefSource | string | { readonly type?: string | RegExp; readonly id?: RefInput['id'] | RegExp } | null;
 
 /** What an event must have. A field that is left out matches anything. */
 export interface EventMatcher<Payload = object> {

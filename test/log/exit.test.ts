@@ -184,3 +184,22 @@ test('a file stream that is still opening at exit does not empty what was rescue
   await runScript(source, { env: { UV_THREADPOOL_SIZE: '1' } });
   expect(numbersOf(recordsIn(file))).toEqual(upTo(10));
 });
+
+describe.each([
+  ['a pipe', () => undefined],
+  ['a file', () => join(scratchFolder(), 'log.jsonl')],
+])('a process that is killed in the middle of a turn', (place, destinationOf) => {
+  test(`has written that turn's first error, and all before it, to ${place}`, async () => {
+    const destination = destinationOf();
+    const { stdout, signal } = await runScript(`${IMPORTS}
+      reporter.subscribe(new JsonLogSubscriber({ destination: ${JSON.stringify(destination)} }));
+      reporter.error('a', { n: 0 });
+      await new Promise(setImmediate);
+      reporter.info('a', { n: 1 });
+      reporter.error('a', { n: 2 });
+      reporter.error('a', { n: 3 });
+      process.kill(process.pid, 'SIGKILL');`);
+    expect(signal).toBe('SIGKILL');
+    expect(numbersOf(destination ? recordsIn(destination) : recordsOf(stdout))).toEqual([0, 1, 2]);
+  });
+});

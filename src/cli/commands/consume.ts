@@ -1,7 +1,7 @@
 import { BrokerAddress, checkBrokerName, NATS_SCHEMES, REDIS_SCHEMES, splitUrls } from '../../brokers/address.js';
 import { consume } from '../../consume/index.js';
 import { Reporter } from '../../core/reporter.js';
-import { describeError } from '../../core/snapshot/secret-text.js';
+import { describeError } from '../../core/secrets/secret-text.js';
 import { durationMsOf, wholeNumber } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';

@@ -1,4 +1,4 @@
-import { formatTimestamp } from '../../formats/timestamp.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';

@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { wantsColor } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
-import { formatTimestamp } from '../../formats/timestamp.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 import { choice, limitOf } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';

@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { ERROR, rankOf } from '../../core/event/levels.js';
-import { timestampToMs } from '../../formats/timestamp.js';
+import { timestampToMs } from '../../core/event/timestamp.js';
 import { Durations, type Percentiles } from '../../store/query/durations.js';
 
 const MAX_BARS = 30;

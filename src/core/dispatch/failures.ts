@@ -3,8 +3,9 @@ import type { ReportedEvent } from '../event/event.js';
 import { classNameOf } from '../event/refs.js';
 import type { Subscriber } from '../event/subscriber.js';
 import { monotonicMs } from '../runtime/clock.js';
+import { oncePerProcess } from '../runtime/process-state.js';
 import { FlowSlot } from '../scope/flow.js';
-import { describeError } from '../snapshot/secret-text.js';
+import { describeError } from '../secrets/secret-text.js';
 
 /** The second argument of `onError`: the event and the subscriber that the error concerns, if any. */
 export interface ErrorDetails {
@@ -72,4 +73,16 @@ export class FailureReporter {
     // A new Console ignores errors from a closed stderr, and `captureConsole` cannot have patched it.
     new Console(process.stderr).error('%s', `eventrail: ${line}${more}`);
   }
+}
+
+const MAX_REPORTED_ONCE = 1000;
+// Kept outside `FailureReporter`, because the shared reporter's may come from an older installed copy.
+const reportedOnce = oncePerProcess('reportedOnce.v1', () => new WeakMap<FailureReporter, Set<string>>());
+
+/** Passes the error to `onError` the first time that `key` is seen. Never throws, even under `raiseOnError`. */
+export function reportOnce(failures: FailureReporter, key: string, makeError: () => unknown): void {
+  const keys = reportedOnce.get(failures) ?? new Set();
+  if (keys.has(key) || keys.size === MAX_REPORTED_ONCE) return;
+  reportedOnce.set(failures, keys.add(key));
+  failures.report(makeError());
 }

@@ -1,7 +1,7 @@
 import type { FlushOptions, ReporterStats, Subscriber } from '../event/subscriber.js';
 import { checkOptionNames } from '../runtime/known-options.js';
 import { startTimer, withTimeout } from '../runtime/timers.js';
-import { describeError } from '../snapshot/secret-text.js';
+import { describeError } from '../secrets/secret-text.js';
 import { causingSubscriptions } from './causes.js';
 import { type FailureReporter, subscriberName } from './failures.js';
 import type { Subscription } from './subscription.js';

@@ -1,5 +1,6 @@
 import type { JsonObject, JsonValue, ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
+import type { Register } from './register.js';
 
 /** One mismatch between a payload and its schema. It never includes the rejected value. */
 export interface PayloadIssue {
@@ -16,20 +17,10 @@ export interface EventCatalog<Events extends EventMap = EventMap> {
   readonly '~events'?: Events;
   has(name: string): boolean;
   levelOf(name: string): Level | undefined;
+  descriptionOf?(name: string): string | undefined;
   /** Validates the payload as the caller gave it, before it is copied and filtered. Does not modify it. */
   validate(name: string, payload: unknown): readonly PayloadIssue[] | Promise<readonly PayloadIssue[]>;
 }
-
-/**
- * Augment this interface to type the shared `reporter` and the test assertions with your catalogue.
- *
- * @example
- * declare module 'eventrail' {
- *   interface Register { catalog: typeof catalog }
- * }
- */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- applications add to it
-export interface Register {}
 
 export type RegisteredCatalog = Register extends { catalog: infer Catalog extends EventCatalog } ? Catalog : undefined;
 

@@ -1,3 +1,4 @@
+import type { Register } from './register.js';
 import type { Level } from './levels.js';
 
 export type JsonValue = string | number | boolean | null | JsonValue[] | JsonObject;
@@ -13,12 +14,16 @@ export interface Ref {
 }
 
 /**
- * A `{ type, id }` object with any scalar id, or a class instance with an `id`. An instance's type is its class name.
+ * A `{ type, id }` object with any scalar id or an ObjectId, or a class instance with an `id`. An instance's type is its
+ * class name, and a Mongoose document's is its model's name. The option `refOf` converts other rows.
  */
 export interface RefInput {
   readonly type?: unknown;
-  readonly id: string | number | bigint | boolean;
+  readonly id: string | number | bigint | boolean | { toHexString(): string };
 }
+
+/** What can be given as a reference: a `RefInput`, or one of the types registered as `ref` for the option `refOf`. */
+export type RefSource = Register extends { ref: infer Row } ? RefInput | Row : RefInput;
 
 export interface SourceLocation {
   /** Relative to the working directory if the file is inside it. */
@@ -56,7 +61,8 @@ export interface ReportedEvent<Payload = JsonObject> {
   /** The id of the enclosing `measure` block, request or job, or of the `parent` option. */
   readonly parentId?: string;
   /**
-   * The instance passed to `notify(object)`. It is not enumerable, not filtered and never written to a log or store.
+   * The class instance passed to `notify`, as the event or as its payload. It is not enumerable, not filtered and never
+   * written to a log or store.
    */
   readonly object?: object;
 }
@@ -72,11 +78,11 @@ export interface NotifyOptions {
   /** Where the event came from, such as `'cron'`. */
   source?: string | undefined;
   /** Who performed the action. Defaults to the actor from `setActor`; `null` reports the event without one. */
-  actor?: RefInput | null | undefined;
+  actor?: RefSource | null | undefined;
   /** What the action was performed on. */
-  target?: RefInput | null | undefined;
+  target?: RefSource | null | undefined;
   /** The business object that the event belongs to. */
-  group?: RefInput | null | undefined;
+  group?: RefSource | null | undefined;
   /** The parent event, or its id. Defaults to the enclosing `measure` block, request or job. */
   parent?: { readonly id: string } | string | undefined;
   /** The duration of an operation that you timed yourself. */
@@ -84,3 +90,15 @@ export interface NotifyOptions {
   /** Which stack frame becomes `sourceLocation`: 1 (the default) is the caller. A wrapper function passes 2. */
   callerDepth?: number | undefined;
 }
+
+export const NOTIFY_OPTION_NAMES: readonly (keyof NotifyOptions)[] = [
+  'level',
+  'message',
+  'source',
+  'actor',
+  'target',
+  'group',
+  'parent',
+  'durationMs',
+  'callerDepth',
+];

@@ -22,6 +22,7 @@ export function rankOf(level: unknown): number {
   }
 }
 
+export const DEBUG = rankOf('debug');
 export const WARN = rankOf('warn');
 export const ERROR = rankOf('error');
 

@@ -24,6 +24,8 @@ export interface SubscriberHost {
   onError(error: unknown, event?: ReportedEvent): void;
   /** Reports an event about the subscriber itself, such as `eventrail.dropped`. */
   notify(name: string, payload: object, level: Level): void;
+  /** The event's description in the reporter's catalogue. */
+  descriptionOf?(name: string): string | undefined;
 }
 
 export interface Subscriber {

@@ -1,7 +1,10 @@
 import type { JsonObject, NotifyOptions, Ref } from '../event/event.js';
+import type { Level } from '../event/levels.js';
 import { NO_FIELDS } from '../scope/scope.js';
 
 export interface ChildOptions extends Pick<NotifyOptions, 'source' | 'actor' | 'target' | 'group'> {
+  /** The child's own minimum level, in place of the `level` and `levels` options. The parent is not affected. */
+  level?: Level | undefined;
   /** Added to the front of each event name, followed by a dot. */
   prefix?: string | undefined;
   /** Fields added to each event's payload. The event's own fields override them. */

@@ -1,9 +1,11 @@
 import { types } from 'node:util';
 import { isThenable } from '../dispatch/failures.js';
 import type { JsonObject, Ref } from '../event/event.js';
-import { continueInFlow, currentFlow, type Flow, runInFlow } from '../scope/flow.js';
+import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../scope/flow.js';
+import { isGenerator, wrapGenerator } from '../scope/generators.js';
 import { flowWith, type Scope, Unit } from '../scope/scope.js';
-import { deepFreeze, setField } from '../snapshot/snapshot.js';
+import { deepFreeze, setField } from '../snapshot/objects.js';
+import type { WalkOptions } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
 import { noteEscape } from './error-context.js';
 
@@ -36,20 +38,51 @@ export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | unde
   }
 }
 
+const rethrow = (error: unknown): never => {
+  throw error;
+};
+
+/** If `value` is a generator, returns one whose every step runs in `flow`. Returns any other value as it is. */
+export function keepInFlow<T>(flow: Flow, value: T, onError: (error: unknown) => never = rethrow): T {
+  if (!isGenerator(value)) return value;
+  return wrapGenerator(value, (resume) => {
+    try {
+      const step = runInFlow(flow, resume);
+      return 'then' in step ? step.catch(onError) : step;
+    } catch (error) {
+      return onError(error);
+    }
+  }) as T;
+}
+
+/** Makes the rest of a block's work run in `flow`: a lazy thenable is started, and a generator is tied to the flow. */
+function continued<T>(flow: Flow, value: T, onError: (error: unknown) => never = rethrow): T {
+  if (!isThenable(value)) return keepInFlow(flow, value, onError);
+  if (isExtendedPromise(value)) return value;
+  return started(value).then((resolved) => keepInFlow(flow, resolved, onError), onError) as T;
+}
+
+/** Runs `fn` outside the scopes of all reporters, and outside any transaction. */
+export function runDetached<T>(fn: () => T): T {
+  // A new object: Node's `run` does not restore the flow afterwards if it was already the current one.
+  const flow = { ...NO_FLOW };
+  return runInFlow(flow, () => continued(flow, fn()));
+}
+
 /** Runs `fn` in `scope`. If `fn` throws or rejects, records the scope for `errorContext`. */
 export function runInScope<T>(engine: Engine, scope: Scope, fn: () => T, flow: Flow = currentFlow()): T {
   const outer = engine.scope(flow);
+  const inner = flowWith(flow, scope);
   const recordAndRethrow = (error: unknown): never => {
     noteEscape(engine, error, scope, outer);
     throw error;
   };
   let { unit } = scope;
-  const result = runInFlow(flowWith(flow, scope), () => {
+  const result = runInFlow(inner, () => {
     try {
       const value = fn();
-      if (isThenable(value)) return isExtendedPromise(value) ? value : (started(value).catch(recordAndRethrow) as T);
-      if (!unit.open) unit = engine.scope().unit;
-      return value;
+      if (!unit.open && !isThenable(value)) unit = engine.scope().unit;
+      return continued(inner, value, recordAndRethrow);
     } catch (error) {
       return recordAndRethrow(error);
     }
@@ -60,13 +93,19 @@ export function runInScope<T>(engine: Engine, scope: Scope, fn: () => T, flow: F
 }
 
 /** Returns `changes` merged over `fields`. A field set to `undefined` is removed. */
-export function mergeFields(engine: Engine, fields: JsonObject, changes: unknown, place: string): JsonObject {
+export function mergeFields(
+  engine: Engine,
+  fields: JsonObject,
+  changes: unknown,
+  place: string,
+  options?: WalkOptions,
+): JsonObject {
   if (changes === undefined || changes === null) return fields;
   if (typeof changes !== 'object' || Array.isArray(changes)) {
     engine.misuse(new TypeError(`${place} takes an object of fields.`));
     return fields;
   }
-  const copy = engine.snapshot(changes);
+  const copy = engine.snapshot(changes, options);
   const kept = Object.keys(fields);
   if (kept.length === 0) return deepFreeze(copy);
   const merged: JsonObject = {};
@@ -100,5 +139,7 @@ export function mergeTags(engine: Engine, tags: JsonObject, added: readonly unkn
  */
 export function nestedUnit(engine: Engine, { unit, work }: Scope, fields: unknown, place: string): Unit {
   const draw = work !== undefined || currentFlow().request !== undefined ? unit.draw : undefined;
-  return new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, draw);
+  const nested = new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, draw);
+  nested.lifetime = unit.lifetime;
+  return nested;
 }

@@ -5,6 +5,11 @@ import type { SourceLocation } from '../event/event.js';
 /** The public function that the application called. Stack frames are counted from its caller. */
 export type Entry = (...args: never[]) => unknown;
 
+/**
+ * Where to get a call site from: a function whose caller is the call site, a known location, or `undefined` for none.
+ */
+export type CallSiteSource = Entry | SourceLocation | undefined;
+
 const MAX_CACHED_SITES = 10_000;
 const MAX_CALLER_DEPTH = 100;
 

@@ -1,5 +1,6 @@
 import type { JsonObject, Ref } from '../event/event.js';
 import { blankScope, type Scope, Unit } from '../scope/scope.js';
+import { AS_CONTEXT } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
 
 /** The result of `carry()`: a scope as plain JSON, to send to a job, a worker thread or another process. */
@@ -33,7 +34,7 @@ export function scopeFromCarried(engine: Engine, carried: unknown): Scope {
   const { tags, context, actor, parentId } = carried as Record<keyof Carried, unknown>;
   return {
     ...blank,
-    unit: new Unit(true, engine.sharedFields(context), engine.ref(actor, 'carried actor')),
+    unit: new Unit(true, engine.sharedFields(context, AS_CONTEXT), engine.ref(actor, 'carried actor', false)),
     tags: engine.sharedFields(tags),
     parentId: typeof parentId === 'string' && parentId.length <= MAX_PARENT_ID_LENGTH ? parentId : undefined,
   };

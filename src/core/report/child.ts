@@ -9,7 +9,7 @@ const identity = (tags: JsonObject): JsonObject => tags;
 
 /** Builds the bindings for a child reporter, by merging `options` over the parent's bindings. */
 export function bindChild({ engine, bindings: parent }: ReporterHandle, options: ChildOptions): Bindings {
-  checkOptionNames(options, ['prefix', 'payload', 'tags', 'source', 'actor', 'target', 'group'], 'child()');
+  checkOptionNames(options, ['level', 'prefix', 'payload', 'tags', 'source', 'actor', 'target', 'group'], 'child()');
   const { prefix = '', payload, tags, source } = options;
   if (typeof prefix !== 'string') throw new TypeError('The prefix of child() must be a string.');
   const parentTags = parent?.tagsOver ?? identity;

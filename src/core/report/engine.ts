@@ -8,12 +8,18 @@ import { nextId } from '../event/id.js';
 import { ERROR, type Level, rankOf, WARN } from '../event/levels.js';
 import { fillMessage } from '../event/message.js';
 import { toRef } from '../event/refs.js';
+import { withToJson } from '../event/to-json.js';
 import { timestampAt } from '../runtime/clock.js';
 import { currentFlow, type Flow } from '../scope/flow.js';
 import { blankScope, NO_FIELDS, type Scope, scopeIn } from '../scope/scope.js';
-import { deepFreeze, payloadOf, Snapshot } from '../snapshot/snapshot.js';
+import { deepFreeze } from '../snapshot/objects.js';
+import { KeyFilter } from '../secrets/key-filter.js';
+import { type HiddenValues, hideRepeats } from '../secrets/repeats.js';
+import { AS_CONTEXT, payloadOf, Snapshot, type WalkOptions } from '../snapshot/snapshot.js';
 import type { Bindings } from './bindings.js';
 import { holdFor } from './hold.js';
+import { enriched, resolveRef } from './hooks.js';
+import { checkLateContext } from './mistakes.js';
 import { checkReporterOptions, type ReporterOptions, type Settings, toSettings } from './settings.js';
 
 /** What to do with an event: skip building it, keep it for `debugOnError`, or deliver it. */
@@ -21,7 +27,8 @@ export type Disposition = 'skip' | 'keep' | 'deliver';
 
 /** The minimum level rank for delivery: the one set by `withLevel`, or else the reporter's level for the event name. */
 export function thresholdOf(route: Route, scope: Scope): number {
-  return scope.threshold < 0 ? route.threshold : scope.threshold;
+  if (scope.threshold < 0) return route.threshold;
+  return scope.onlyLowers ? Math.min(scope.threshold, route.threshold) : scope.threshold;
 }
 
 /**
@@ -41,6 +48,8 @@ export class Engine {
   router = new Router(this.settings, []);
   /** The `context` option, copied and filtered. */
   baseContext: JsonObject = NO_FIELDS;
+  /** The keys of `baseContext` that a new `context` option changes only if it names them. `setup()` sets them. */
+  identityKeys: readonly string[] = [];
   /** The options as they were last given. */
   options: ReporterOptions = {};
   readonly #dispatcher = new Dispatcher(this.failures);
@@ -54,7 +63,10 @@ export class Engine {
     this.#snapshot = this.#newSnapshot();
     this.failures.handler = options.onError;
     this.router = new Router(this.settings, this.subscriptions.active);
-    const fields = this.sharedFields(context);
+    const identity = Object.entries(this.baseContext).filter(
+      ([key]) => this.identityKeys.includes(key) && !Object.hasOwn(context ?? NO_FIELDS, key),
+    );
+    const fields = Object.freeze({ ...Object.fromEntries(identity), ...this.sharedFields(context, AS_CONTEXT) });
     this.baseContext = Object.keys(fields).length === 0 ? NO_FIELDS : fields;
   }
 
@@ -74,17 +86,17 @@ export class Engine {
   }
 
   /** A filtered, JSON-safe copy of any value, as a payload. */
-  snapshot(value: unknown): JsonObject {
-    const snapshot = this.#freshSnapshot();
+  snapshot(value: unknown, options?: WalkOptions): JsonObject {
+    const snapshot = this.#freshSnapshot(options);
     const copy = payloadOf(value, snapshot);
     if (snapshot.truncated) this.counts.truncated++;
     return copy;
   }
 
-  #freshSnapshot(): Snapshot {
-    if (this.#snapshot.busy) return this.#newSnapshot();
-    this.#snapshot.restart();
-    return this.#snapshot;
+  #freshSnapshot(options?: WalkOptions): Snapshot {
+    const snapshot = this.#snapshot.busy ? this.#newSnapshot() : this.#snapshot;
+    snapshot.restart(options);
+    return snapshot;
   }
 
   #newSnapshot(): Snapshot {
@@ -92,41 +104,48 @@ export class Engine {
   }
 
   /** Returns a deeply frozen snapshot, which many events can share. */
-  sharedFields(value: unknown): JsonObject {
-    return deepFreeze(this.snapshot(value));
+  sharedFields(value: unknown, options?: WalkOptions): JsonObject {
+    return deepFreeze(this.snapshot(value, options));
   }
 
   /** Converts a value to a `Ref`. An invalid value goes to `misuse`, and the event is reported without that field. */
-  ref(value: unknown, place: string): Ref | undefined {
+  ref(value: unknown, place: string, askRefOf = true): Ref | undefined {
     if (value === undefined || value === null) return undefined;
     try {
-      return Object.freeze(toRef(value, place));
+      return Object.freeze(askRefOf ? resolveRef(this, value, place) : toRef(value, place));
     } catch (error) {
       this.misuse(error);
       return undefined;
     }
   }
 
+  /** Whether events below the level are kept for `debugOnError` in this scope. */
+  keepsRecent(scope: Scope): boolean {
+    return this.settings.debugOnError > 0 && scope.unit.open;
+  }
+
   /** Decides what to do with an event, from its subscriptions, its level and sampling. */
   fateOf(route: Route, rank: number, scope: Scope): Disposition {
     if (rank < route.wantedFrom) return 'skip';
     if (rank < thresholdOf(route, scope)) {
-      return this.settings.debugOnError > 0 && scope.unit.open ? 'keep' : 'skip';
+      return this.keepsRecent(scope) ? 'keep' : 'skip';
     }
     return route.sampleRate === 1 || rank >= WARN || scope.unit.draw < route.sampleRate ? 'deliver' : 'skip';
   }
 
   /** Builds an event, with a new id and timestamp and the scope's tags, context, actor and parent id. */
   compose(name: string, level: Level, payload: JsonObject, scope: Scope, site: SourceLocation | undefined): DraftEvent {
+    const { tags, unit, parentId } = scope;
+    checkLateContext(this, name, unit, site);
+    const context = enriched(this, unit.contextOver(this.baseContext));
     const now = Date.now();
     const id = nextId(now);
     const timestamp = timestampAt(now);
-    const { tags, unit, parentId } = scope;
-    const context = unit.contextOver(this.baseContext);
-    const event: DraftEvent =
+    const event = withToJson<DraftEvent>(
       site === undefined
         ? { id, timestamp, level, name, payload, tags, context }
-        : { id, timestamp, level, name, payload, tags, context, sourceLocation: site };
+        : { id, timestamp, level, name, payload, tags, context, sourceLocation: site },
+    );
     if (unit.actor !== undefined) event.actor = unit.actor;
     if (parentId !== undefined) event.parentId = parentId;
     return event;
@@ -141,10 +160,11 @@ export class Engine {
     if (group !== undefined) event.group = group;
   }
 
-  applyOptions(event: DraftEvent, options: NotifyOptions): void {
+  /** `hidden` has the payload's hidden values, which are then hidden in the message too. */
+  applyOptions(event: DraftEvent, options: NotifyOptions, hidden?: HiddenValues): void {
     const { message, source, durationMs, parent } = options;
     if (typeof message === 'string')
-      event.message = this.text(fillMessage(message, event.payload, this.settings.limits.text));
+      event.message = this.text(fillMessage(message, event.payload, this.settings.limits.text), hidden);
     if (typeof source === 'string') event.source = this.text(source);
     if (Number.isFinite(durationMs)) event.durationMs = (durationMs as number) + 0;
     if (options.actor === null) delete event.actor;
@@ -156,10 +176,10 @@ export class Engine {
     if (typeof parentId === 'string') event.parentId = parentId;
   }
 
-  /** Returns the text with the secrets in its URLs hidden, truncated to the text limit. */
-  text(text: string): string {
+  /** Returns the text with its secrets and the `hidden` values hidden, truncated to the text limit. */
+  text(text: string, hidden?: HiddenValues): string {
     const snapshot = this.#freshSnapshot();
-    const copy = snapshot.text(text);
+    const copy = snapshot.text(hidden?.size ? hideRepeats(text, hidden) : text);
     if (snapshot.truncated) this.counts.truncated++;
     return copy;
   }
@@ -200,3 +220,13 @@ export class Engine {
 }
 
 export const ENGINE = Symbol.for('eventrail.engine.v1');
+
+const upgradedFilters = new WeakMap<Settings, KeyFilter>();
+
+/** The reporter's filter. The shared reporter may come from an older installed copy, whose filter has fewer methods. */
+export function filterOf({ settings, options }: Engine): KeyFilter {
+  if ((settings.filter as Partial<KeyFilter>).ruleFor !== undefined) return settings.filter;
+  const filter = upgradedFilters.get(settings) ?? new KeyFilter(options);
+  upgradedFilters.set(settings, filter);
+  return filter;
+}

@@ -1,19 +1,29 @@
 import { isThenable } from '../dispatch/failures.js';
-import type { JsonObject, NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
+import {
+  type JsonObject,
+  NOTIFY_OPTION_NAMES,
+  type NotifyOptions,
+  type ReportedEvent,
+  type SourceLocation,
+} from '../event/event.js';
 import { isLevel, type Level, rankOf } from '../event/levels.js';
-import { currentFlow, type Flow } from '../scope/flow.js';
+import { currentFlow, type Flow, runInFlow } from '../scope/flow.js';
+import { type GeneratorWatcher, isGenerator, watchGenerator } from '../scope/generators.js';
 import type { Scope } from '../scope/scope.js';
 import { Span } from '../scope/span.js';
+import type { HiddenValues } from '../secrets/repeats.js';
 import { checkBlock, isExtendedPromise, runInScope, started } from './blocks.js';
+import type { CallSiteSource } from './call-site.js';
 import { thresholdOf } from './engine.js';
+import { checkEventOptions } from './mistakes.js';
 import {
   resolvePayload,
   findViolation,
   nameOf,
-  type CallSiteSource,
   report,
   reportBadLevel,
   reportViolation,
+  routeOf,
   siteOf,
   type ReporterHandle,
 } from './report.js';
@@ -25,6 +35,8 @@ export interface MeasureOptions extends Omit<NotifyOptions, 'durationMs'> {
   started?: boolean | undefined;
 }
 
+const MEASURE_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'minDurationMs', 'started'];
+
 /** Describes the event to report when a span ends. */
 export interface SpanEvent {
   readonly name: string;
@@ -33,6 +45,8 @@ export interface SpanEvent {
   readonly payload: (annotations: JsonObject) => JsonObject;
   readonly options: NotifyOptions | undefined;
   readonly site?: SourceLocation | undefined;
+  /** The payload's hidden values, if the event has a message. */
+  readonly hidden?: HiddenValues | undefined;
 }
 
 /** Reports a span's event, with the span's id and duration. `scope` is the scope outside the span. */
@@ -44,16 +58,16 @@ export function reportSpan(
   spanEvent: SpanEvent,
 ): ReportedEvent | undefined {
   const { engine, bindings } = handle;
-  const { name, level, payload, options, site } = spanEvent;
+  const { name, level, payload, options, site, hidden } = spanEvent;
   const { durationMs } = span;
-  const route = engine.router.routeFor(name);
+  const route = routeOf(handle, name);
   const disposition = engine.fateOf(route, rankOf(level), scope);
   if (disposition === 'skip') return undefined;
   const event = engine.compose(name, level, payload(span.annotations), scope, site);
   event.id = span.id;
   event.durationMs = durationMs;
   if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options);
+  if (options !== undefined) engine.applyOptions(event, options, hidden);
   return engine.send(event, disposition, route, scope, flow);
 }
 
@@ -70,18 +84,20 @@ export function measure(
   const flow = currentFlow();
   const outer = engine.scope(flow);
   const name = nameOf(handle, subject);
-  const route = engine.router.routeFor(name);
+  const route = routeOf(handle, name);
   const requestedLevel: unknown = options?.level ?? route.defaultLevel;
   const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
   const passesLevel = rankOf(level) >= thresholdOf(route, outer);
   const site = route.subscriptions.length > 0 ? siteOf(engine, siteSource, options) : undefined;
+  if (options !== undefined) checkEventOptions(engine, name, options, MEASURE_OPTION_NAMES, site ?? siteSource);
 
+  const hidden = options?.message === undefined ? undefined : new Map<string, string>();
   let fields: JsonObject | undefined;
   let violation: ReturnType<typeof findViolation>;
   const readPayload = (): JsonObject => {
     if (fields === undefined) {
       const rawPayload = resolvePayload(engine, payload);
-      fields = engine.snapshot(rawPayload);
+      fields = engine.snapshot(rawPayload, hidden && { hidden });
       violation = findViolation(handle, name, rawPayload);
     }
     return fields;
@@ -94,15 +110,16 @@ export function measure(
   // If this block is below the level, events inside it attach to the nearest reported ancestor.
   const inner: Scope = { ...outer, span, parentId: passesLevel ? span.id : outer.parentId };
 
-  const finish = (finalLevel: Level, extra?: JsonObject): void => {
+  const finish = (finalLevel: Level, extra?: JsonObject, durationMs?: number): void => {
     const { unit } = engine.scope();
     const withAnnotations = (annotations: JsonObject): JsonObject => ({ ...readPayload(), ...annotations, ...extra });
     reportSpan(handle, span, { ...outer, unit }, flow, {
       name,
       level: finalLevel,
       payload: withAnnotations,
-      options,
+      options: durationMs === undefined ? options : { ...options, durationMs },
       site,
+      hidden,
     });
   };
   const reportAndValidate = (step: () => void): void => {
@@ -114,11 +131,10 @@ export function measure(
       engine.misuse(error);
     }
   };
-  const succeeded = (value: unknown): unknown => {
+  const reportSuccess = (extra?: JsonObject, durationMs?: number): void => {
     reportAndValidate(() => {
-      if (span.durationMs >= (options?.minDurationMs ?? 0)) finish(level);
+      if ((durationMs ?? span.durationMs) >= (options?.minDurationMs ?? 0)) finish(level, extra, durationMs);
     });
-    return value;
   };
   const reportFailure = (error: unknown): void => {
     try {
@@ -133,6 +149,28 @@ export function measure(
   const failed = (error: unknown): never => {
     reportFailure(error);
     throw error;
+  };
+  const generatorWatcher = (innerFlow: Flow): GeneratorWatcher => {
+    let lastActiveMs = span.durationMs;
+    return {
+      paused: () => (lastActiveMs = span.durationMs),
+      finished: reportSuccess,
+      failed: reportFailure,
+      abandoned: (collected) => {
+        try {
+          runInFlow(innerFlow, () => reportSuccess({ abandoned: true }, collected ? lastActiveMs : undefined));
+        } catch (error) {
+          // After a garbage collection there is no caller for `raiseOnError` to throw to.
+          engine.failures.report(error);
+        }
+      },
+    };
+  };
+  const succeeded = (value: unknown): unknown => {
+    // A generator has not started its work yet.
+    if (isGenerator(value)) return watchGenerator(value, generatorWatcher(currentFlow()));
+    reportSuccess();
+    return value;
   };
 
   return runInScope(engine, inner, () => {
@@ -149,9 +187,11 @@ export function measure(
     }
     if (!isThenable(result)) return succeeded(result);
     if (!isExtendedPromise(result)) return started(result).then(succeeded, failed);
-    (result as Promise<unknown>).then(succeeded, reportFailure).catch((reportingError: unknown) => {
-      engine.failures.report(reportingError);
-    });
+    (result as Promise<unknown>)
+      .then(() => reportSuccess(), reportFailure)
+      .catch((reportingError: unknown) => {
+        engine.failures.report(reportingError);
+      });
     return result;
   });
 }

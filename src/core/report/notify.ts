@@ -1,8 +1,9 @@
-import type { NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
+import { NOTIFY_OPTION_NAMES, type NotifyOptions, type ReportedEvent, type SourceLocation } from '../event/event.js';
 import type { Level } from '../event/levels.js';
-import { beginCapture, endCapture, restoreStackLimit } from './call-site.js';
+import { beginCapture, endCapture, type Entry, restoreStackLimit } from './call-site.js';
 import { ENGINE } from './engine.js';
-import { acceptEvent, buildAndSend, type ReporterHandle } from './report.js';
+import { checkEventOptions, checkLateContext, reportExtraArgument } from './mistakes.js';
+import { type AcceptedEvent, acceptEvent, buildAndSend, type ReporterHandle } from './report.js';
 
 type NotifyMethod = (
   this: { readonly [ENGINE]?: ReporterHandle } | undefined,
@@ -23,6 +24,17 @@ export function canUsePluginSite(
   return typeof site?.lineno === 'number' && (options?.callerDepth ?? 1) === 1;
 }
 
+/** Tells `onError` about mistakes that do not stop the event. It can name the call even if the event has no call site. */
+function checkCall(accepted: AcceptedEvent, third: unknown, fourth: SourceLocation | undefined, notify: Entry): void {
+  const { handle, name, object, options, scope } = accepted;
+  const { engine } = handle;
+  const pluginSite = canUsePluginSite(fourth, undefined) ? fourth : undefined;
+  const site = pluginSite ?? notify;
+  if (options !== undefined) checkEventOptions(engine, name, options, NOTIFY_OPTION_NAMES, site);
+  if (fourth !== pluginSite || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
+  if (!engine.settings.sourceLocation) checkLateContext(engine, name, scope.unit, site);
+}
+
 /** Creates the `notify` method or, given a level, the method for that level (`info`, `warn` and so on). */
 export function notifyMethod(level: Level | undefined): NotifyMethod {
   return function notify(name, payload, options, pluginSite) {
@@ -31,6 +43,7 @@ export function notifyMethod(level: Level | undefined): NotifyMethod {
     try {
       const accepted = acceptEvent(handle, level, name, payload, options);
       if (accepted === undefined) return undefined;
+      checkCall(accepted, options, pluginSite, notify);
       if (!handle.engine.settings.sourceLocation) return buildAndSend(accepted, undefined);
       if (canUsePluginSite(pluginSite, accepted.options)) return buildAndSend(accepted, pluginSite);
       const depth = accepted.options?.callerDepth ?? 1;

@@ -1,14 +1,17 @@
 import { isThenable } from '../dispatch/failures.js';
 import type { Route } from '../dispatch/router.js';
-import type { NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
+import type { DraftEvent, NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
 import { isLevel, type Level, rankOf, unknownLevel } from '../event/levels.js';
 import { classNameOf } from '../event/refs.js';
 import { Pending } from '../runtime/pending.js';
 import { currentFlow, type Flow } from '../scope/flow.js';
 import type { Scope } from '../scope/scope.js';
-import { TRUNCATED, UNREADABLE } from '../snapshot/snapshot.js';
+import { isError, UNREADABLE } from '../snapshot/errors.js';
+import { isInstance } from '../snapshot/objects.js';
+import { TRUNCATED } from '../snapshot/snapshot.js';
+import { OWN_PAYLOAD_FIELDS } from '../secrets/rules/own-fields.js';
 import type { Bindings } from './bindings.js';
-import { callSite, type Entry } from './call-site.js';
+import { callSite, type CallSiteSource } from './call-site.js';
 import { type Violation, checkAgainstCatalog, levelViolation } from './catalog-check.js';
 import { type Engine, type Disposition, thresholdOf } from './engine.js';
 
@@ -18,17 +21,20 @@ export interface ReporterHandle {
   readonly bindings: Bindings | undefined;
   /** True for events from eventrail and its integrations, which need no catalogue entry. */
   readonly builtIn: boolean;
+  /** The rank of a child's own level, which replaces the `level` and `levels` options. `setLevel` changes it. */
+  threshold?: number | undefined;
 }
-
-/**
- * Where to get a call site from: a function whose caller is the call site, a known location, or `undefined` for none.
- */
-export type CallSiteSource = Entry | SourceLocation | undefined;
 
 const MAX_NAME_LENGTH = 1000;
 
 /** Validations by async schemas that are still running. `flush` waits for them. */
 export const pendingChecks = new WeakMap<Engine, Pending>();
+
+/** The route of an event name, with the handle's own level if it has one. */
+export function routeOf({ engine, threshold }: ReporterHandle, name: string): Route {
+  const route = engine.router.routeFor(name);
+  return threshold === undefined ? route : { ...route, threshold };
+}
 
 export function siteOf(
   engine: Engine,
@@ -131,21 +137,31 @@ function handleUnwanted(handle: ReporterHandle, name: string, rank: number, payl
     reportViolation(engine, findViolation(handle, name, payload), undefined);
 }
 
-/** An event that will be built, before its call site is captured and its payload is read. */
-export interface AcceptedEvent {
+/** What an event is built from, apart from its payload and call site. */
+export interface EventParts {
   readonly handle: ReporterHandle;
-  readonly route: Route;
   readonly name: string;
   readonly level: Level;
+  /** The event object, if one was given in place of a name. */
+  readonly object: object | undefined;
+  readonly options: NotifyOptions | undefined;
+  /** An error that was given in place of the options. */
+  readonly error: Error | undefined;
+  readonly scope: Scope;
+}
+
+/** An event that will be built, before its call site is captured and its payload is read. */
+export interface AcceptedEvent extends EventParts {
+  readonly route: Route;
   /** Differs from `level` when the caller passed an unknown level. */
   readonly requestedLevel: unknown;
   readonly payload: unknown;
-  readonly object: object | undefined;
-  readonly options: NotifyOptions | undefined;
   readonly flow: Flow;
-  readonly scope: Scope;
   readonly disposition: Disposition;
 }
+
+/** Skips the slower check for plain options. */
+const isErrorArgument = (value: object): value is Error => value.constructor !== Object && isError(value);
 
 /**
  * The first step of reporting: decides whether to build the event, and returns `undefined` if not. `methodLevel` is set
@@ -160,9 +176,11 @@ export function acceptEvent(
 ): AcceptedEvent | undefined {
   const { engine } = handle;
   const object = typeof subject === 'object' && subject !== null ? subject : undefined;
-  const options = ((object === undefined ? third : second) ?? undefined) as NotifyOptions | undefined;
+  const last = (object === undefined ? third : second) ?? undefined;
+  const error = last !== undefined && isErrorArgument(last) ? last : undefined;
+  const options = error === undefined ? (last as NotifyOptions | undefined) : undefined;
   const name = nameOf(handle, subject);
-  const route = engine.router.routeFor(name);
+  const route = routeOf(handle, name);
   const requestedLevel: unknown = methodLevel ?? options?.level ?? route.defaultLevel;
   const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
   const rank = rankOf(level);
@@ -171,21 +189,38 @@ export function acceptEvent(
   const disposition = engine.fateOf(route, rank, scope);
   const payload = object ?? second;
   if (disposition !== 'skip')
-    return { handle, route, name, level, requestedLevel, payload, object, options, flow, scope, disposition };
+    return { handle, route, name, level, requestedLevel, payload, object, options, error, flow, scope, disposition };
   if (rank >= thresholdOf(route, scope)) handleUnwanted(handle, name, rank, payload);
   if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, undefined);
   return undefined;
 }
 
+export function buildEvent(parts: EventParts, rawPayload: unknown, site: SourceLocation | undefined): DraftEvent {
+  const { handle, name, level, options, error, scope } = parts;
+  const { engine, bindings } = handle;
+  const hidden = options?.message === undefined ? undefined : new Map<string, string>();
+  const own = handle.builtIn ? OWN_PAYLOAD_FIELDS.get(name.slice(bindings?.prefix.length)) : undefined;
+  const payload = engine.snapshot(rawPayload, (hidden ?? own) && { hidden, own });
+  if (error !== undefined && error !== rawPayload) {
+    // Keep a different `error` that the payload has, under the name that a repeated key of a Map gets.
+    if (payload.error !== undefined && (rawPayload as { error?: unknown }).error !== error)
+      payload['error (2)'] = payload.error;
+    Object.assign(payload, engine.snapshot(error));
+  }
+  const event = engine.compose(name, level, payload, scope, site);
+  if (bindings !== undefined) engine.applyBindings(event, bindings);
+  if (options !== undefined) engine.applyOptions(event, options, hidden);
+  const object = parts.object ?? (isInstance(rawPayload) ? rawPayload : undefined);
+  if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
+  return event;
+}
+
 /** The second step of reporting: builds the event and sends it. */
 export function buildAndSend(accepted: AcceptedEvent, site: SourceLocation | undefined): ReportedEvent | undefined {
-  const { handle, name, level, object, options, scope } = accepted;
-  const { engine, bindings } = handle;
+  const { handle, name, level, scope } = accepted;
+  const { engine } = handle;
   const rawPayload = resolvePayload(engine, accepted.payload);
-  const event = engine.compose(name, level, engine.snapshot(rawPayload), scope, site);
-  if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options);
-  if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
+  const event = buildEvent(accepted, rawPayload, site);
   const violation = findViolation(handle, name, rawPayload);
   const sent = engine.send(event, accepted.disposition, accepted.route, scope, accepted.flow);
   if (violation !== undefined) reportViolation(engine, violation, site);

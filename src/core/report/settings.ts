@@ -1,10 +1,11 @@
 import type { ErrorHandler } from '../dispatch/failures.js';
 import type { RouteSettings } from '../dispatch/router.js';
 import type { EventCatalog } from '../event/catalog-types.js';
+import type { RefInput } from '../event/event.js';
 import { checkLevel, type Level } from '../event/levels.js';
 import { globTable, isRegExp } from '../event/name-pattern.js';
 import { checkOptionNames } from '../runtime/known-options.js';
-import { type FilterOptions, KeyFilter } from '../snapshot/key-filter.js';
+import { type FilterOptions, KeyFilter } from '../secrets/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
 
 export interface ReporterOptions<Catalog = EventCatalog | undefined> extends FilterOptions {
@@ -14,6 +15,17 @@ export interface ReporterOptions<Catalog = EventCatalog | undefined> extends Fil
   levels?: Readonly<Record<string, Level>> | undefined;
   /** Context fields for every event. Fields from `setContext` and `withContext` override them. */
   context?: object | undefined;
+  /**
+   * Called for each event. The fields that it returns are filtered and added to the event's context, over those of the
+   * same name. It must be synchronous.
+   */
+  enrich?: (() => object | null | undefined) | undefined;
+  /**
+   * Converts a value given as an actor, target or group, such as a Prisma or Drizzle row. It is asked first, and returns
+   * `undefined` to leave the value to the default rules.
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- it gets rows of every kind, and tells them apart itself
+  refOf?: ((value: any) => RefInput | null | undefined) | undefined;
   /** Whether events record the file and line that reported them. `true` by default. */
   sourceLocation?: boolean | undefined;
   /** Size limits for payloads, tags and context. Data beyond a limit is replaced with `[Truncated]`. */
@@ -48,6 +60,8 @@ export interface Settings extends RouteSettings {
   readonly limits: Limits;
   readonly sourceLocation: boolean;
   readonly debugOnError: number;
+  readonly enrich: ReporterOptions['enrich'];
+  readonly refOf: ReporterOptions['refOf'];
   readonly onError: ErrorHandler | undefined;
   readonly raiseOnError: boolean;
 }
@@ -59,17 +73,24 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isBoolean = (value: unknown): boolean => typeof value === 'boolean';
 const isString = (value: unknown): boolean => typeof value === 'string';
+const isKeyPattern = (value: unknown): boolean => isString(value) || isRegExp(value);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 const isListOf = (value: unknown, isValid: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(isValid);
 
-const RULES: Record<keyof ReporterOptions, [isValid: (value: unknown) => boolean, expected: string]> = {
+type Rule = [isValid: (value: unknown) => boolean, expected: string];
+
+const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
+
+const RULES: Record<keyof ReporterOptions, Rule> = {
   level: [(value) => Boolean(checkLevel(value, 'the option "level"')), 'a level'],
   levels: [
     (value) => isObject(value) && Object.values(value).every((level) => checkLevel(level, 'the option "levels"')),
     "an object such as { 'db.*': 'debug' }",
   ],
   context: [isObject, 'an object'],
+  enrich: FUNCTION,
+  refOf: FUNCTION,
   sourceLocation: [isBoolean, 'true or false'],
   filterSecrets: [
     (value) =>
@@ -77,9 +98,16 @@ const RULES: Record<keyof ReporterOptions, [isValid: (value: unknown) => boolean
       (isObject(value) && Object.entries(value).every(([key, list]) => key === 'except' && isListOf(list, isString))),
     'true, false or { except: [keys] }',
   ],
-  filterParameters: [
-    (value) => isListOf(value, (item) => isString(item) || isRegExp(item)),
-    'a list of strings and RegExps',
+  filterParameters: [(value) => isListOf(value, isKeyPattern), 'a list of strings and RegExps'],
+  filterValues: [(value) => isListOf(value, isRegExp), 'a list of RegExps'],
+  pseudonymize: [
+    (value) => {
+      checkOptionNames(value, ['keys', 'secret'], 'the option "pseudonymize"');
+      const { keys, secret } = value as Record<string, unknown>;
+      const length = typeof secret === 'string' ? secret.length : ArrayBuffer.isView(secret) ? secret.byteLength : 0;
+      return isListOf(keys, isKeyPattern) && length > 0;
+    },
+    '{ keys, secret }, with a list of strings and RegExps and a secret that is not empty',
   ],
   limits: [
     (value) => {
@@ -98,7 +126,7 @@ const RULES: Record<keyof ReporterOptions, [isValid: (value: unknown) => boolean
     (value) => isObject(value) && Object.values(value).every((r) => typeof r === 'number' && r >= 0 && r <= 1),
     "an object of rates from 0 to 1, such as { 'cache.*': 0.01 }",
   ],
-  onError: [(value) => typeof value === 'function', 'a function'],
+  onError: FUNCTION,
   raiseOnError: [isBoolean, 'true or false'],
 };
 
@@ -122,6 +150,8 @@ export function toSettings(options: ReporterOptions): Settings {
     sourceLocation: options.sourceLocation ?? true,
     catalog: options.catalog,
     debugOnError: options.debugOnError ?? 0,
+    enrich: options.enrich,
+    refOf: options.refOf,
     onError: options.onError,
     raiseOnError: options.raiseOnError ?? false,
     levelFor: (name) => namedLevel(name) ?? level,

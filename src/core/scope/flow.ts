@@ -2,8 +2,16 @@ import { AsyncLocalStorage, executionAsyncId, executionAsyncResource } from 'nod
 import { oncePerProcess } from '../runtime/process-state.js';
 import type { Scope } from './scope.js';
 
+/** Records when a request or job ended. All the units inside it share one. */
+export interface Lifetime {
+  /** A reading of `Date.now()`. */
+  endedAt?: number;
+  /** Whether `onError` has been told that its context was used long after that. */
+  reportedLate?: boolean;
+}
+
 /** The outermost scope of each reporter in one HTTP request. Each is created on first use. */
-export type RequestScopes = Scope[];
+export type RequestScopes = Scope[] & Lifetime;
 
 /**
  * The value in the `AsyncLocalStorage`: all the state that follows async calls, for all reporters. It is replaced
@@ -50,7 +58,8 @@ function undoAfterCallback(resource: Resource, key: symbol, flow: Flow): void {
   replaced.set(flow, resource[key]);
   if (replaced.size > 1) return;
   entered.set(resource, replaced);
-  queueMicrotask(() => {
+  // Fake timers replace `queueMicrotask`, but not promises.
+  void Promise.resolve().then(() => {
     entered.delete(resource);
     // Nothing needs undoing for a flow entered inside `runInFlow`: that call restored the previous flow on return.
     while (replaced.has(resource[key])) resource[key] = replaced.get(resource[key]);
@@ -77,7 +86,7 @@ export class FlowSlot<T> {
   }
 
   get(flow: Flow = currentFlow()): T | undefined {
-    return flow === NO_FLOW ? undefined : (flow.slots[this.#name] as T | undefined);
+    return flow.slots === NO_FLOW.slots ? undefined : (flow.slots[this.#name] as T | undefined);
   }
 
   run<Result>(value: T | undefined, fn: () => Result, flow: Flow = currentFlow()): Result {

@@ -1,7 +1,7 @@
 import { channel, subscribe } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
 import { oncePerProcess } from '../runtime/process-state.js';
-import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from './flow.js';
+import { continueInFlow, currentFlow, type Flow, NO_FLOW, type RequestScopes, runInFlow } from './flow.js';
 
 const FLOW = Symbol.for('eventrail.requestFlow.v1');
 
@@ -20,7 +20,9 @@ function bindEmitter(emitter: EventEmitter, flow: Flow): void {
 
 /** Creates a flow for a request. Listeners on the request and on its response also run in that flow. */
 export function openRequestFlow(request: EventEmitter, response: EventEmitter): Flow {
-  const flow: Flow = { scopes: NO_FLOW.scopes, request: [], slots: NO_FLOW.slots };
+  const scopes: RequestScopes = [];
+  const flow: Flow = { scopes: NO_FLOW.scopes, request: scopes, slots: NO_FLOW.slots };
+  response.on('close', () => (scopes.endedAt ??= Date.now()));
   (request as { [FLOW]?: Flow })[FLOW] = flow;
   bindEmitter(request, flow);
   bindEmitter(response, flow);

@@ -1,5 +1,5 @@
 import type { JsonObject, Ref, ReportedEvent } from '../event/event.js';
-import type { Flow } from './flow.js';
+import type { Flow, Lifetime } from './flow.js';
 import type { Span } from './span.js';
 
 export const NO_FIELDS: JsonObject = Object.freeze({});
@@ -20,6 +20,8 @@ export class Unit {
   recent: ReportedEvent[] | undefined;
   /** Whether a request integration already uses this unit for its `Work`. */
   claimed = false;
+  /** That of the request or job that this unit belongs to. */
+  lifetime: Lifetime | undefined;
   #draw: number | undefined;
   #merged: JsonObject = NO_FIELDS;
   #mergedBase: JsonObject | undefined;
@@ -64,6 +66,8 @@ export interface Scope {
   readonly tags: JsonObject;
   /** The rank of the level set by `withLevel`, or -1 if there is none. */
   readonly threshold: number;
+  /** Set by `withDebug`: `threshold` only turns events on, and gives way to a lower level of the reporter. */
+  readonly onlyLowers: boolean;
   readonly parentId: string | undefined;
   /** The span of the innermost `measure` block, request or job. `annotate` adds fields to it. */
   readonly span: Span | undefined;
@@ -76,7 +80,16 @@ export interface Scope {
 
 export function blankScope(owner: object, open: boolean): Scope {
   const unit = new Unit(open, NO_FIELDS, undefined);
-  return { owner, unit, tags: NO_FIELDS, threshold: -1, parentId: undefined, span: undefined, work: undefined };
+  return {
+    owner,
+    unit,
+    tags: NO_FIELDS,
+    threshold: -1,
+    onlyLowers: false,
+    parentId: undefined,
+    span: undefined,
+    work: undefined,
+  };
 }
 
 /**
@@ -90,6 +103,7 @@ export function scopeIn(flow: Flow, root: Scope): Scope {
   if (request === undefined) return root;
   for (let at = 0; at < request.length; at++) if (request[at]?.owner === owner) return request[at] as Scope;
   const scope = blankScope(owner, true);
+  scope.unit.lifetime = request;
   request.push(scope);
   return scope;
 }

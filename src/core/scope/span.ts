@@ -1,7 +1,7 @@
 import type { JsonObject } from '../event/event.js';
 import { nextId } from '../event/id.js';
 import { elapsedMs, monotonicMs } from '../runtime/clock.js';
-import { setField } from '../snapshot/snapshot.js';
+import { setField } from '../snapshot/objects.js';
 
 /** The event id, start time and annotations of a running `measure` block, request or job. */
 export class Span {

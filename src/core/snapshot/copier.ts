@@ -1,50 +1,54 @@
 import type { JsonObject, JsonValue } from '../event/event.js';
+import type { KeyFilter } from '../secrets/key-filter.js';
+import type { KeyRule } from '../secrets/key-rules.js';
+import { hideSecretsInKey } from '../secrets/secret-text.js';
 import { isClientResponse } from './http-summary.js';
-import { FILTERED, type KeyFilter } from './key-filter.js';
+import { namingFields } from './pairs.js';
 import { ShapeCache } from './shape-cache.js';
 
-interface Walker {
-  of(value: unknown): JsonValue | undefined;
-}
-
-/** Copies objects that have one exact list of keys. */
+/** What is known about objects that have one exact list of keys. The lists here are in the order of those keys. */
 export interface Copier {
   /** The total length of the keys, which counts towards the text limit. */
   readonly keyText: number;
-  /** Returns `undefined` if a getter threw. In that case no value has been passed to `walker`. */
-  readonly copy: (source: object, walker: Walker) => JsonObject | undefined;
+  readonly rules: readonly (KeyRule | undefined)[];
+  readonly namingFields: ReturnType<typeof namingFields>;
+  /** For each key, a recent string that had nothing to hide. */
+  readonly clean: (string | undefined)[];
+  /** Returns the values, or `undefined` if a getter threw. */
+  readonly read: (source: object) => unknown[] | undefined;
+  readonly build: (values: readonly unknown[]) => JsonObject;
 }
 
-export function isLeftOut(value: unknown): boolean {
-  return value === undefined || typeof value === 'function' || typeof value === 'symbol';
+export function withoutGaps(copy: Record<string, JsonValue | undefined>): JsonObject {
+  return Object.fromEntries(Object.entries(copy).filter(([, value]) => value !== undefined)) as JsonObject;
 }
-
-const hide = (value: unknown): string | undefined => (isLeftOut(value) ? undefined : FILTERED);
-
-const withoutGaps = (copy: Record<string, JsonValue | undefined>): JsonObject =>
-  Object.fromEntries(Object.entries(copy).filter(([, value]) => value !== undefined)) as JsonObject;
 
 /**
- * Generates a copy function for one list of keys. Creating an object literal is several times faster than adding keys
- * one by one, and needs no filter lookups (bench: request, webhooks). Keys appear in the generated code only as JSON
- * strings, and values never appear in it.
+ * Generates the functions that read and build objects with one list of keys. Creating an object literal is several times
+ * faster than adding keys one by one (bench: request, webhooks). Keys appear in the generated code only as JSON strings,
+ * and values never appear in it.
  */
 function compile(keys: readonly string[], filter: KeyFilter): Copier | undefined {
   // In a literal `__proto__` would set the prototype.
   if (keys.includes('__proto__') || isClientResponse(keys)) return undefined;
-  const each = (part: (name: string, quoted: string, key: string) => string, between: string): string =>
-    keys.map((key, at) => part(`v${at}`, JSON.stringify(key), key)).join(between);
-  const code = `'use strict'; return (source, walker) => {
-    let ${each((name) => name, ', ')};
-    try { ${each((name, quoted) => `${name} = source[${quoted}];`, ' ')} } catch { return undefined; }
-    ${each((name, _, key) => `${name} = ${filter.hidesKey(key) ? 'hide' : 'walker.of'}(${name});`, ' ')}
-    const copy = { ${each((name, quoted) => `${quoted}: ${name}`, ', ')} };
-    return ${each((name) => `${name} === undefined`, ' || ')} ? withoutGaps(copy) : copy;
-  };`;
+  if (keys.some((key) => hideSecretsInKey(key, filter) !== key)) return undefined;
+  const quoted = keys.map((key) => JSON.stringify(key));
+  const code = `'use strict'; return [
+    (source) => { try { return [${quoted.map((key) => `source[${key}]`).join()}]; } catch { return undefined; } },
+    (values) => ({ ${quoted.map((key, at) => `${key}: values[${at}]`).join()} }),
+  ];`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see above
-    const make = new Function('hide', 'withoutGaps', code) as (...parts: unknown[]) => Copier['copy'];
-    return { keyText: keys.join('').length, copy: make(hide, withoutGaps) };
+    const [read, build] = (new Function(code) as () => [Copier['read'], Copier['build']])();
+    const rules = keys.map((key) => filter.ruleFor(key));
+    return {
+      keyText: keys.join('').length,
+      rules,
+      namingFields: namingFields(keys),
+      clean: keys.map(() => undefined),
+      read,
+      build,
+    };
   } catch {
     // Under --disallow-code-generation-from-strings every object is copied key by key.
     return undefined;

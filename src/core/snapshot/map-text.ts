@@ -1,4 +1,4 @@
-import { setField } from './snapshot.js';
+import { setField } from './objects.js';
 
 type Field = readonly [key: string, value: unknown];
 

@@ -1,10 +1,29 @@
 import { types } from 'node:util';
 import type { JsonObject, JsonValue } from '../event/event.js';
-import { type Copier, copiersFor, isLeftOut } from './copier.js';
-import { isClientResponse, isHttpAttachment, isHttpObject, summariseHttp } from './http-summary.js';
-import { FILTERED, type KeyFilter } from './key-filter.js';
-import { hideBodySecrets, hideJsonExcerpt, hideUrlSecrets, mayHoldUrlSecret } from './secret-text.js';
+import { hideInJson } from '../secrets/json-text.js';
+import { type KeyFilter, NO_FILTER } from '../secrets/key-filter.js';
+import { isCardNumber } from '../secrets/known-values.js';
+import { FILTERED } from '../secrets/markers.js';
+import type { HiddenValues } from '../secrets/repeats.js';
+import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS } from '../secrets/rules/own-fields.js';
+import { hideSecretsInKey, isHarmless, searchText } from '../secrets/secret-text.js';
+import { hideUrlSecrets } from '../secrets/url-text.js';
+import { type Copier, copiersFor, withoutGaps } from './copier.js';
+import {
+  fieldsOf,
+  hideAttachedValues,
+  hideStatements,
+  isClient,
+  isError,
+  kindsOf,
+  readField,
+  UNREADABLE,
+} from './errors.js';
+import { isClientResponse, isHttpObject, summariseHttp } from './http-summary.js';
+import { getterNames, isInstance, isJsonObject, isLeftOut, isPlain, setField } from './objects.js';
+import { namingFields } from './pairs.js';
 import type { ShapeCache } from './shape-cache.js';
+import { ValueHider } from './value-hider.js';
 
 /** Size limits for one payload, or for the fields of one `tagged`, `setContext` or `annotate` call. */
 export interface Limits {
@@ -19,33 +38,45 @@ export interface Limits {
 export const DEFAULT_LIMITS: Limits = { depth: 32, values: 100_000, text: 1024 * 1024 };
 
 export const TRUNCATED = '[Truncated]';
-export const UNREADABLE = '[Unreadable]';
+
+export interface WalkOptions {
+  /** The fields of the outermost object that eventrail wrote, to which `filterParameters` does not apply. */
+  readonly own?: ReadonlySet<string> | undefined;
+  /** Collects the values that are hidden, so that a message can be searched for them. */
+  readonly hidden?: HiddenValues | undefined;
+}
+
+export const AS_CONTEXT: WalkOptions = { own: OWN_CONTEXT_FIELDS };
 
 // How far past the truncation point to search for secrets. The `@` that identifies a password may come after that
 // point.
 const CUT_MARGIN = 2048;
 const PAIR_LISTS = new Set(['[object Headers]', '[object URLSearchParams]', '[object FormData]']);
 
+// The smallest number with the 14 digits of a card number.
+const SMALLEST_CARD = 3e13;
+
+const LONGEST_REMEMBERED = 200;
+const MAX_CLEAN_TEXTS = 256;
+// Mongoose's errors have `path` and `value`, and an application's own often have `field`.
+const ERROR_NAMING_FIELDS = ['path', 'field'];
+const PLAIN_HEADING = /^[\w$[\] ]{1,60}: $/;
+const NOT_A_FRAME = /\n(?! {4}at )/;
+
 type AnyObject = Record<string, unknown>;
 
-function isPlain(value: object): boolean {
-  // Faster than Object.getPrototypeOf. A plain object that fails this check is still copied, by the slower path.
-  return value.constructor === Object;
+/** A copy that is safe to remember. From 13 characters on, a string may be a slice that keeps a far larger one alive. */
+function detached(text: string): string {
+  return text.length < 13 ? text : [text[0], text.slice(1)].join('');
 }
 
-/** Also true of an error from another realm, as under Jest. */
-export function isError(value: unknown): value is Error {
-  return value instanceof Error || types.isNativeError(value);
-}
+const repeatsByCopy = new WeakMap<JsonObject, number>();
 
-export function isJsonObject(value: JsonValue | undefined): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-/** Sets a field, even one named `__proto__`. */
-export function setField<T>(object: Record<string, T>, key: string, value: T): void {
-  if (key !== '__proto__') object[key] = value;
-  else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+/** The name for a key that the copy already has: `a (2)`. */
+function numbered(copy: JsonObject, key: string): string {
+  const count = (repeatsByCopy.get(copy) ?? 1) + 1;
+  repeatsByCopy.set(copy, count);
+  return `${key} (${String(count)})`;
 }
 
 const copiersByFilter = new WeakMap<KeyFilter, ShapeCache<Copier>>();
@@ -56,16 +87,21 @@ export class Snapshot {
   readonly #filter: KeyFilter;
   readonly #limits: Limits;
   readonly #copiers: ShapeCache<Copier>;
+  readonly #hider: ValueHider;
+  /** Recent texts in which a full search found nothing. Messages and user agents repeat (bench: webhooks, error). */
+  readonly #cleanTexts = new Set<string>();
   readonly #ancestors: (object | undefined)[] = [];
   #depth = 0;
   #valuesLeft = 0;
   #textLeft = 0;
   #path: string | undefined;
   #insideError = false;
+  #own: WalkOptions['own'];
 
   constructor(filter: KeyFilter, limits: Limits) {
     this.#filter = filter;
     this.#limits = limits;
+    this.#hider = new ValueHider(filter, this, (value) => new Snapshot(NO_FILTER, limits).of(value));
     this.#copiers = copiersByFilter.get(filter) ?? copiersFor(filter);
     copiersByFilter.set(filter, this.#copiers);
     this.restart();
@@ -77,8 +113,10 @@ export class Snapshot {
   }
 
   /** Resets the limits and the state for the next walk. */
-  restart(): void {
-    this.truncated = this.#insideError = false;
+  restart(options?: WalkOptions): void {
+    this.truncated = this.#insideError = this.#hider.keepsText = false;
+    this.#own = this.#filter.hasListedKeys ? options?.own : undefined;
+    this.#hider.hidden = options?.hidden;
     this.#path = undefined;
     this.#valuesLeft = this.#limits.values;
     this.#textLeft = this.#limits.text;
@@ -87,10 +125,16 @@ export class Snapshot {
   /** Copies a value. Returns `undefined` for a value that JSON leaves out. */
   of(value: unknown): JsonValue | undefined {
     if (typeof value === 'string') return this.text(value);
-    if (typeof value === 'number') return Number.isFinite(value) ? value + 0 : String(value);
+    if (typeof value === 'number')
+      return value < SMALLEST_CARD && value > -Infinity ? value + 0 : this.#largeNumber(value);
     if (typeof value === 'object') return value === null ? null : this.#nested(value);
     if (typeof value === 'boolean') return value;
     return typeof value === 'bigint' ? this.text(value.toString()) : undefined;
+  }
+
+  #largeNumber(value: number): JsonValue {
+    if (!Number.isFinite(value)) return String(value);
+    return this.#filter.hidesSecrets && !this.#hider.keepsText && isCardNumber(String(value)) ? FILTERED : value;
   }
 
   text(text: string): string {
@@ -103,22 +147,24 @@ export class Snapshot {
   }
 
   #hideSecrets(text: string): string {
-    if (!this.#filter.hidesSecrets) return text;
-    if (this.#insideError) return this.#asJsonBody(text) ?? hideBodySecrets(hideJsonExcerpt(text), this.#filter);
-    return mayHoldUrlSecret(text) ? hideUrlSecrets(text, this.#filter) : text;
+    const filter = this.#filter;
+    if (this.#hider.keepsText) return text;
+    const hidden = filter.hidesSecrets && !isHarmless(text) ? this.#search(text) : text;
+    return filter.hasValuePatterns ? filter.hideMatches(hidden) : hidden;
   }
 
-  /** If the text is JSON that contains a secret, returns it filtered and serialised again. Otherwise `undefined`. */
-  #asJsonBody(text: string): string | undefined {
-    if (!/^\s{0,8}[{[]/.test(text)) return undefined;
-    try {
+  #search(text: string): string {
+    const isShort = text.length <= LONGEST_REMEMBERED;
+    if (isShort && this.#cleanTexts.has(text)) return text;
+    const hidden = hideInJson(text, searchText(text, this.#filter), this.#filter, (data) => {
       const inner = new Snapshot(this.#filter, this.#limits);
-      inner.#insideError = true;
-      const filtered = JSON.stringify(inner.of(JSON.parse(text)));
-      return filtered.includes(FILTERED) ? filtered : undefined;
-    } catch {
-      return undefined;
-    }
+      inner.restart({ hidden: this.#hider.hidden });
+      const copy = inner.of(data);
+      return inner.truncated ? undefined : copy;
+    });
+    if (this.#cleanTexts.size === MAX_CLEAN_TEXTS) this.#cleanTexts.clear();
+    if (isShort && hidden === text) this.#cleanTexts.add(detached(text));
+    return hidden;
   }
 
   #cut(text: string): string {
@@ -155,6 +201,7 @@ export class Snapshot {
     const hasToJson = useToJson && typeof (value as AnyObject).toJSON === 'function';
     if (hasToJson) return this.#instance(value, true);
     if (Array.isArray(value)) return this.#array(value);
+    if (this.#insideError && !isError(value) && isClient(value)) return this.#object(summariseHttp(value));
     return isPlain(value) ? this.#object(value as AnyObject) : this.#instance(value, false);
   }
 
@@ -175,6 +222,10 @@ export class Snapshot {
     if (types.isSet(value)) return this.#array(this.#take(value));
     if (types.isRegExp(value)) return this.text(String(value));
     if (types.isBoxedPrimitive(value)) return this.of(value.valueOf());
+    // Only for the payload itself. A nested instance, such as a wrapper around a key, may be private on purpose.
+    if (this.#depth === 1 && isInstance(value) && Object.keys(value).length === 0) {
+      return this.#keyByKey(value as AnyObject, getterNames(value));
+    }
     return this.#object(value as AnyObject);
   }
 
@@ -193,57 +244,83 @@ export class Snapshot {
       }
       copy.push(this.of(item) ?? null);
     }
+    if (typeof copy[0] === 'string' && copy.length > 1) {
+      this.#hider.hidePairs(copy, copy.length === 2 && Array.isArray(this.#ancestors[this.#depth - 2]));
+    }
     return copy;
   }
 
   #object(source: AnyObject): JsonObject {
     const keys = Object.keys(source);
+    if (this.#filter.hasListedKeys) {
+      // An error that was copied before, as in a log that is read back.
+      const isErrorCopy = keys[0] === 'name' && keys[2] === 'stack' && /Error|\n {4}at /.test(String(source.stack));
+      const own = isErrorCopy ? OWN_ERROR_FIELDS : this.#depth === 1 ? this.#own : undefined;
+      if (own !== undefined) return this.#keyByKey(source, keys, own);
+    }
     const copier = this.#copiers.planFor(keys);
     if (copier !== undefined && keys.length <= this.#valuesLeft && copier.keyText <= this.#textLeft) {
       this.#valuesLeft -= keys.length;
       this.#textLeft -= copier.keyText;
-      const copy = copier.copy(source, this);
-      if (copy !== undefined) return copy;
+      const values = copier.read(source);
+      if (values !== undefined) return this.#withCopier(copier, values);
     }
     return isClientResponse(keys) ? this.#object(summariseHttp(source)) : this.#keyByKey(source, keys);
   }
 
-  #keyByKey(source: AnyObject, keys: readonly string[]): JsonObject {
-    const copy: JsonObject = {};
-    for (const key of keys) {
-      let value: unknown;
-      try {
-        value = source[key];
-      } catch {
-        value = UNREADABLE;
+  #withCopier(copier: Copier, values: unknown[]): JsonObject {
+    const { rules, clean } = copier;
+    let hasGaps = false;
+    for (let at = 0; at < values.length; at++) {
+      const value = values[at];
+      const rule = rules[at];
+      if (typeof value === 'number' && value > 0 && value < SMALLEST_CARD && (rule === undefined || rule === 'id'))
+        continue;
+      if (rule === undefined && (value === null || typeof value === 'boolean')) continue;
+      // A field often has the same text as before, and comparing is faster than searching (bench: webhooks).
+      if (typeof value === 'string' && value === clean[at] && value.length <= this.#textLeft) {
+        this.#textLeft -= value.length;
+        continue;
       }
-      if (!this.#field(copy, key, value)) break;
+      const copy = (values[at] = rule === undefined ? this.of(value) : this.#hider.under(rule, value));
+      if (copy === undefined) hasGaps = true;
+      else if (typeof value === 'string' && copy === value && this.#isRemembered(value)) clean[at] = detached(value);
     }
-    return copy;
+    const copy = hasGaps ? withoutGaps(copier.build(values)) : copier.build(values);
+    return copier.namingFields === undefined ? copy : this.#hider.hideNamedValue(copy, copier.namingFields);
+  }
+
+  /** Remembering a string costs a copy, so only some are. A value that comes often is soon among them. */
+  #isRemembered(text: string): boolean {
+    return text.length <= LONGEST_REMEMBERED && !this.#hider.keepsText && Math.random() < 0.1;
+  }
+
+  #keyByKey(source: AnyObject, keys: readonly string[], own?: ReadonlySet<string>): JsonObject {
+    const copy: JsonObject = {};
+    for (const key of keys) if (!this.#addField(copy, key, readField(source, key), own?.has(key))) break;
+    return this.#hider.hideNamedValue(copy, namingFields(keys));
   }
 
   /** Returns whether there is room for another field. */
-  #field(copy: JsonObject, key: string, value: unknown, storedAs = key): boolean {
+  #addField(copy: JsonObject, key: string, value: unknown, isOwn = false, mayRepeat = false): boolean {
     if (--this.#valuesLeft < 0 || key.length > this.#textLeft) {
-      setField(copy, key.length > CUT_MARGIN ? TRUNCATED : key, this.#truncate());
+      setField(copy, key.length > CUT_MARGIN ? TRUNCATED : hideSecretsInKey(key, this.#filter), this.#truncate());
       return false;
     }
     if (isLeftOut(value)) return true;
     this.#textLeft -= key.length;
     const filter = this.#filter;
-    const kept = filter.hidesKey(key) ? FILTERED : filter.usesPaths ? this.#underPath(key, value) : this.of(value);
-    if (kept !== undefined) setField(copy, storedAs, kept);
+    const outerPath = this.#path;
+    let rule = isOwn ? undefined : filter.ruleFor(key);
+    if (filter.usesPaths)
+      rule = filter.ruleAt((this.#path = outerPath === undefined ? key : `${outerPath}.${key}`), rule);
+    const kept = rule === undefined ? this.of(value) : this.#hider.under(rule, value);
+    this.#path = outerPath;
+    if (kept === undefined) return true;
+    const shown = isOwn ? key : hideSecretsInKey(key, filter);
+    // A Map's keys can repeat as text, and so can keys that are hidden.
+    setField(copy, (mayRepeat || shown !== key) && Object.hasOwn(copy, shown) ? numbered(copy, shown) : shown, kept);
     return true;
-  }
-
-  #underPath(key: string, value: unknown): JsonValue | undefined {
-    const outer = this.#path;
-    const path = outer === undefined ? key : `${outer}.${key}`;
-    if (this.#filter.hidesPath(path)) return FILTERED;
-    this.#path = path;
-    const kept = this.of(value);
-    this.#path = outer;
-    return kept;
   }
 
   /** Takes up to one item more than the limit allows, so that the copy is marked as truncated. */
@@ -255,34 +332,61 @@ export class Snapshot {
 
   #pairs(pairs: Iterable<[unknown, unknown]>): JsonObject {
     const copy: JsonObject = {};
-    let repeats = 0;
     for (const [rawKey, value] of this.#take(pairs)) {
       const key = typeof rawKey === 'object' && rawKey !== null ? '[object]' : String(rawKey);
-      if (!this.#field(copy, key, value, Object.hasOwn(copy, key) ? `${key} (${++repeats + 1})` : key)) break;
+      if (!this.#addField(copy, key, value, false, true)) break;
     }
     return copy;
   }
 
   #error(error: Error): JsonObject {
+    const fields = fieldsOf(error);
+    const kinds = this.#filter.hidesSecrets ? kindsOf(error) : [];
+    const commandLines = this.#filter.hidesSecrets ? hideStatements(error, fields, kinds) : [];
     const outer = this.#insideError;
-    const copy: JsonObject = {};
-    const keys = new Set(['name', 'message', 'stack', ...Object.keys(error), 'cause', 'errors']);
     this.#insideError = true;
-    for (const key of keys) {
-      let value: unknown;
-      try {
-        value = (error as unknown as AnyObject)[key];
-        const attached = typeof value === 'object' && value !== null && !isError(value) && isHttpAttachment(key, value);
-        if (attached) value = summariseHttp(value as object);
-        // The body parsers of Express and Koa attach the whole body to the error when they cannot parse it.
-        if (key === 'body' && error.name === 'SyntaxError' && this.#filter.hidesSecrets) value = FILTERED;
-      } catch {
-        value = UNREADABLE;
-      }
-      if (!this.#field(copy, key, value)) break;
+    try {
+      return this.#hider.hidingRepeats(() => {
+        const copy: JsonObject = {};
+        for (const line of commandLines) this.#hider.hidden?.set(line, FILTERED);
+        for (const [key, value] of fields) {
+          if (key === 'stack' && this.#stack(copy, value, readField(error, 'message'))) continue;
+          if (!this.#addField(copy, key, value, OWN_ERROR_FIELDS.has(key))) break;
+        }
+        hideAttachedValues(copy, kinds);
+        return this.#hider.hideNamedValue(copy, ERROR_NAMING_FIELDS);
+      });
+    } finally {
+      this.#insideError = outer;
     }
-    this.#insideError = outer;
-    return copy;
+  }
+
+  /**
+   * Copies a stack that contains the error's message, and returns whether it did. The message has been filtered by
+   * itself, which works better: zod's, for one, is JSON. Plain frames need no full search (bench: error).
+   */
+  #stack(copy: JsonObject, stack: unknown, original: unknown): boolean {
+    const { message } = copy;
+    const filter = this.#filter;
+    if (typeof stack !== 'string' || typeof original !== 'string' || typeof message !== 'string') return false;
+    const at = stack.indexOf(`: ${original}`) + 2;
+    if (at < 2) return false;
+    const [heading, frames] = [stack.slice(0, at), stack.slice(at + original.length)];
+    const isPlainStack = PLAIN_HEADING.test(heading) && frames.startsWith('\n') && !NOT_A_FRAME.test(frames);
+    if (
+      !isPlainStack ||
+      filter.usesPaths ||
+      filter.hasValuePatterns ||
+      this.#hider.keepsText ||
+      stack.length > this.#textLeft
+    ) {
+      this.#addField(copy, 'stack', heading + message + frames, true);
+      return true;
+    }
+    this.#valuesLeft--;
+    this.#textLeft -= stack.length;
+    copy.stack = heading + message + (filter.hidesSecrets ? hideUrlSecrets(frames, filter) : frames);
+    return true;
   }
 }
 
@@ -299,13 +403,4 @@ export function payloadOf(value: unknown, snapshot: Snapshot): JsonObject {
   const copy = snapshot.of(wrapped);
   if (isJsonObject(copy)) return copy;
   return copy === undefined ? {} : { value: copy };
-}
-
-/** Tags and context are shared by many events, so no subscriber may change them. */
-export function deepFreeze<T extends JsonValue>(value: T): T {
-  if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) {
-    for (const inner of Object.values(value)) deepFreeze(inner);
-    Object.freeze(value);
-  }
-  return value;
 }

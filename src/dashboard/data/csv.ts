@@ -1,5 +1,5 @@
 import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { formatTimestamp } from '../../formats/timestamp.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 import { requestIdOf } from '../text/event-facts.js';
 
 type Cell = string | number | undefined;

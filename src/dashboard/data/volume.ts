@@ -1,6 +1,6 @@
 import { type Level, LEVELS } from '../../core/event/levels.js';
 import { parseDuration } from '../../core/runtime/duration.js';
-import { timestampToMs } from '../../formats/timestamp.js';
+import { timestampToMs } from '../../core/event/timestamp.js';
 import type { EventQuery } from '../../store/query-api.js';
 import type { Zone } from '../text/zone.js';
 

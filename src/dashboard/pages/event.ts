@@ -1,6 +1,6 @@
 import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
 import { eventToJson } from '../../formats/json/event-json.js';
-import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
+import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
 import type { Page } from '../../store/query-api.js';
 import type { EventTree } from '../../store/store-api.js';
 import { errorCard } from '../parts/error-card.js';

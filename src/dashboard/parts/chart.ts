@@ -1,5 +1,5 @@
 import { type Level, LEVELS } from '../../core/event/levels.js';
-import { msToTimestamp } from '../../formats/timestamp.js';
+import { msToTimestamp } from '../../core/event/timestamp.js';
 import { type Filter, rangeOf } from '../data/filter.js';
 import { type Column, roundStep, type Volume } from '../data/volume.js';
 import { linkTo, type Site } from '../site.js';

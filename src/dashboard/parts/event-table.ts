@@ -1,6 +1,6 @@
 import type { Ref, ReportedEvent } from '../../core/event/event.js';
 import { refToText } from '../../formats/text/ref-text.js';
-import { formatTimestamp, timestampToMs } from '../../formats/timestamp.js';
+import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { formatDuration, shorten } from '../text/figures.js';

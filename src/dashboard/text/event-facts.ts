@@ -1,5 +1,5 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { isJsonObject } from '../../core/snapshot/snapshot.js';
+import { isJsonObject } from '../../core/snapshot/objects.js';
 import { countOf, shorten } from './figures.js';
 
 const SUMMARY_LENGTH = 200;

@@ -1,6 +1,6 @@
 import { monotonicMs } from '../../core/runtime/clock.js';
 import { startTimer, type Timer } from '../../core/runtime/timers.js';
-import { describeError } from '../../core/snapshot/secret-text.js';
+import { describeError } from '../../core/secrets/secret-text.js';
 import type { BatchLimits, Chunk } from '../chunk.js';
 import { formatEventCount } from '../delivery-counter.js';
 import type { DeliverySettings } from '../options.js';

@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { eventFromRecord } from '../records/to-event.js';
-import { formatTimestamp } from '../timestamp.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 
 /** The event as one line of JSON, without a newline. */
 export function eventToJson(event: ReportedEvent): string {

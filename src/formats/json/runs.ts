@@ -35,11 +35,15 @@ function countQuotes(words: DataView, start: number, end: number): number {
   words.setInt32(end, 0x20202020);
   let found = 0;
   let quotes = 0;
-  for (let at = start; at < end; at += 4) {
-    const word = words.getInt32(at, true);
-    found |= (word - 0x20202020) | ((word ^ 0x5c5c5c5c) - 0x01010101);
-    const marks = (~((word ^ 0x22222222) + 0x7f7f7f7f) & 0x80808080) >>> 7;
-    quotes = (quotes + (Math.imul(marks, 0x01010101) >>> 24)) | 0;
+  for (let at = start; at < end;) {
+    // Each byte of `counts` counts the quotes in its position. Their sum must fit in a byte.
+    let counts = 0;
+    for (const stop = Math.min(end, at + 252); at < stop; at += 4) {
+      const word = words.getInt32(at, true);
+      found |= (word - 0x20202020) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+      counts = (counts + ((~((word ^ 0x22222222) + 0x7f7f7f7f) & 0x80808080) >>> 7)) | 0;
+    }
+    quotes += Math.imul(counts, 0x01010101) >>> 24;
   }
   return (found & 0x80808080) === 0 ? quotes : -1;
 }

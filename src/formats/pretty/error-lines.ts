@@ -7,6 +7,12 @@ import type { Theme } from './theme.js';
 
 const LIBRARY_FRAME = /[( ]node:|[\\/( ]node_modules[\\/]|\(<anonymous>\)$/;
 
+const NESTED = [
+  ['error', 'Thrown: '],
+  ['suppressed', 'Suppressed: '],
+  ['cause', 'Caused by: '],
+] as const;
+
 const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
 /** How paths in this folder begin in a stack trace: with a URL under ESM, with a path under CommonJS. */
@@ -34,12 +40,13 @@ export interface ErrorLayout {
   readonly prefixes: readonly string[];
 }
 
-/** An error with its fields and frames, then the errors in its `errors` list, then its cause. */
+/** An error with its fields and frames, then the errors in its `errors` list, then a SuppressedError's two and its cause. */
 export function errorLines(error: ErrorFields, label: string, layout: ErrorLayout): string[] {
   const { theme, width, prefixes } = layout;
-  const { name, message, cause, errors } = error;
+  const { name, message, errors } = error;
   const innerErrors = Array.isArray(errors) && errors.every(isErrorFields) ? errors : undefined;
-  const shown = ['name', 'message', 'stack', isErrorFields(cause) && 'cause', innerErrors && 'errors'];
+  const nested = NESTED.filter(([key]) => isErrorFields(error[key]));
+  const shown = ['name', 'message', 'stack', ...nested.map(([key]) => key), innerErrors && 'errors'];
   const pairs = Object.entries(error)
     .filter(([key]) => !shown.includes(key))
     .map(([key, value]) => pairOf(key, value, theme.key, theme.value, width - 2));
@@ -49,6 +56,6 @@ export function errorLines(error: ErrorFields, label: string, layout: ErrorLayou
     ...indented(wrapPairs(pairs, width - 2)),
     ...indented(frames.map((frame) => (LIBRARY_FRAME.test(frame) ? theme.libraryStack : theme.stack)(frame))),
     ...indented((innerErrors ?? []).flatMap((inner, at) => errorLines(inner, `[${at}] `, layout))),
-    ...(isErrorFields(cause) ? errorLines(cause, 'Caused by: ', layout) : []),
+    ...nested.flatMap(([key, title]) => errorLines(error[key] as ErrorFields, title, layout)),
   ];
 }

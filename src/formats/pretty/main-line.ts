@@ -6,7 +6,7 @@ import { logfmtValue } from '../records/logfmt.js';
 import type { EditedEvent } from '../text/template.js';
 import { terminalText } from '../text/terminal-text.js';
 import { durationText, timeWriter } from '../text/time-text.js';
-import { timestampToMs } from '../timestamp.js';
+import { timestampToMs } from '../../core/event/timestamp.js';
 import type { PrettyOptions } from './options.js';
 import type { Theme } from './theme.js';
 

@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../../core/event/event.js';
-import type { KeyFilter } from '../../core/snapshot/key-filter.js';
+import type { KeyFilter } from '../../core/secrets/key-filter.js';
 import { ByteQueue, type Chunks } from './bytes/byte-queue.js';
 import { plainBytes } from './bytes/plain-bytes.js';
 import { EventMaker } from './events/event-maker.js';

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { ReportedEvent } from '../../core/event/event.js';
 import { checkReporterOptions } from '../../core/report/settings.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { type FilterOptions, KeyFilter } from '../../core/snapshot/key-filter.js';
+import { FILTER_OPTION_NAMES, type FilterOptions, KeyFilter } from '../../core/secrets/key-filter.js';
 import type { BatchOptions } from './batches.js';
 import type { Chunks } from './bytes/byte-queue.js';
 import { checkEncoding } from './bytes/encoding-name.js';
@@ -16,8 +16,8 @@ export type { Skipped } from './skipped.js';
 export type ReadSource = string | URL | Uint8Array | AsyncIterable<Uint8Array | string>;
 
 /**
- * With neither `filterSecrets` nor `filterParameters`, eventrail's own records come back as they were written, and
- * other loggers' pass the default filter. With either, every record passes the filter that they describe.
+ * With none of the filter options, eventrail's own records come back as they were written, and
+ * other loggers' pass the default filter. With any of them, every record passes the filter that they describe.
  */
 export interface ReadOptions extends FilterOptions {
   /** Called for each part that is not an event. Throw to stop reading. By default the first ten go to stderr. */
@@ -67,12 +67,12 @@ async function* eventsOf(
  * @example for await (const event of readEvents('log/events.jsonl')) console.log(event.name);
  */
 export function readEvents(source: ReadSource, options: ReadOptions = {}): AsyncGenerator<ReportedEvent, void> {
-  checkOptionNames(options, ['onSkip', 'encoding', 'filterSecrets', 'filterParameters'], 'readEvents');
+  checkOptionNames(options, ['onSkip', 'encoding', ...FILTER_OPTION_NAMES], 'readEvents');
   const { onSkip = warnOnStderr(), encoding, ...rules } = options;
   if (typeof onSkip !== 'function') throw new TypeError('The option "onSkip" must be a function.');
   checkReporterOptions(rules);
   const settings = {
-    filter: (rules.filterSecrets ?? rules.filterParameters) === undefined ? undefined : new KeyFilter(rules),
+    filter: FILTER_OPTION_NAMES.every((name) => rules[name] === undefined) ? undefined : new KeyFilter(rules),
     encoding: encoding === undefined ? undefined : checkEncoding(encoding, 'readEvents'),
   };
   if (typeof source === 'string' || source instanceof URL) {

@@ -1,6 +1,6 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { setField } from '../../core/snapshot/snapshot.js';
-import { formatTimestamp } from '../timestamp.js';
+import { setField } from '../../core/snapshot/objects.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 import { fullStack, splitError } from './error-fields.js';
 import type { LogRecord } from './fields.js';
 

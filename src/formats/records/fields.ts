@@ -1,7 +1,8 @@
 import type { ReportedEvent } from '../../core/event/event.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { KeyFilter } from '../../core/snapshot/key-filter.js';
-import { DEFAULT_LIMITS, setField, Snapshot } from '../../core/snapshot/snapshot.js';
+import { NO_FILTER } from '../../core/secrets/key-filter.js';
+import { DEFAULT_LIMITS, Snapshot } from '../../core/snapshot/snapshot.js';
+import { setField } from '../../core/snapshot/objects.js';
 
 /** What a format writes for one event, before it is encoded. */
 export type LogRecord = Record<string, unknown>;
@@ -20,9 +21,6 @@ type AddedValue = ((event: ReportedEvent) => unknown) | string | number | boolea
 
 /** Returns a changed copy of the record. It never mutates the event, which other subscribers share. */
 export type FieldEditor = (record: object, event: ReportedEvent) => LogRecord;
-
-// Added fields are not filtered: the user wants them written, even a log service's `token`.
-const NO_FILTER = new KeyFilter({ filterSecrets: false });
 
 export function isRecord(value: unknown): value is LogRecord {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -92,6 +90,7 @@ function addAll(record: LogRecord, add: NonNullable<FieldOptions['add']>, event:
   let edited = record;
   for (const [path, given] of Object.entries((typeof add === 'function' ? add(event) : add) ?? {})) {
     const computed: unknown = typeof given === 'function' ? (given as (event: ReportedEvent) => unknown)(event) : given;
+    // Added fields are not filtered: the user wants them written, even a log service's `token`.
     const value = new Snapshot(NO_FILTER, DEFAULT_LIMITS).of(computed);
     if (value !== undefined) edited = put(edited, path, value);
   }

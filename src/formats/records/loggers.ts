@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
 import { rankOf } from '../../core/event/levels.js';
-import { setField } from '../../core/snapshot/snapshot.js';
-import { timestampToMs } from '../timestamp.js';
+import { setField } from '../../core/snapshot/objects.js';
+import { timestampToMs } from '../../core/event/timestamp.js';
 import { fullStack, splitError } from './error-fields.js';
 import type { LogRecord } from './fields.js';
 

@@ -1,7 +1,8 @@
 import type { DraftEvent, JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
 import { isLevel } from '../../core/event/levels.js';
-import { isJsonObject } from '../../core/snapshot/snapshot.js';
-import { parseTimestamp } from '../timestamp.js';
+import { withToJson } from '../../core/event/to-json.js';
+import { isJsonObject } from '../../core/snapshot/objects.js';
+import { parseTimestamp } from '../../core/event/timestamp.js';
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isObject = (value: unknown): value is JsonObject => isJsonObject(value as JsonValue);
@@ -40,5 +41,5 @@ export function eventFromRecord(record: unknown): ReportedEvent {
     if (!fits(value)) throw new TypeError(`Its "${field}" is ${given === undefined ? 'missing' : 'not valid'}.`);
     event[field] = value;
   }
-  return event as unknown as ReportedEvent;
+  return withToJson(event as unknown as ReportedEvent);
 }

@@ -1,7 +1,7 @@
 import type { JsonObject, Ref, ReportedEvent } from '../../core/event/event.js';
 import type { Level } from '../../core/event/levels.js';
 import { valueAt } from '../../core/event/message.js';
-import { formatTimestamp } from '../timestamp.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
 import { LEVEL_STYLES, styleCodes } from './colors.js';
 import { terminalText } from './terminal-text.js';
 import { durationText, timeWriter } from './time-text.js';

@@ -2,7 +2,7 @@ import { checkLevel, type Level } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
 import type { Unsubscribe } from '../../core/event/subscriber.js';
 import { disposable } from '../../core/report/bus.js';
-import type { Engine } from '../../core/report/engine.js';
+import { type Engine, filterOf } from '../../core/report/engine.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
@@ -65,7 +65,7 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
     if (begun === undefined || (status !== undefined && status < 200)) return;
     open.delete(request);
     const payload = (): object => {
-      const { filter } = engine.settings;
+      const filter = filterOf(engine);
       const given = splitTarget(request.path).path;
       const { route, params } = table(given) ?? {};
       const path = safePath(given, filter, routeSecrets([params], filter));

@@ -1,5 +1,5 @@
 import { report, type ReporterHandle } from '../../core/report/report.js';
-import { describeError } from '../../core/snapshot/secret-text.js';
+import { describeError } from '../../core/secrets/secret-text.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import { findMethod, type Targets } from './methods.js';
 import { reportCall } from './report-call.js';

@@ -3,7 +3,7 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { startTimer, type Timer } from '../../core/runtime/timers.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { describeError } from '../../core/snapshot/secret-text.js';
+import { describeError } from '../../core/secrets/secret-text.js';
 import { StoreClosedError } from '../../store/errors.js';
 import type { EventStore } from '../../store/store-api.js';
 import { AppliedRules } from './applied-rules.js';

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { isThenable } from '../../core/dispatch/failures.js';
 import { rankOf } from '../../core/event/levels.js';
 import { runInScope } from '../../core/report/blocks.js';
-import { siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
 import { currentFlow, isOwnWork } from '../../core/scope/flow.js';
 import { Span } from '../../core/scope/span.js';
 import type { InterceptorRule } from '../../store/store-api.js';
@@ -42,7 +42,7 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
 export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: Call): unknown {
   const { engine, bindings } = handle;
   const { eventName: name, target, method } = rule;
-  const route = engine.router.routeFor(name);
+  const route = routeOf(handle, name);
   if (reporting || isOwnWork() || route.subscriptions.length === 0) return call.proceed();
 
   const flow = currentFlow();
@@ -58,7 +58,7 @@ export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: 
     // A thenable has not started its work yet, so the time taken to return it would be misleading.
     const durationMs = 'pending' in outcome ? undefined : span?.durationMs;
     const level = 'error' in outcome ? 'error' : route.defaultLevel;
-    const current = engine.router.routeFor(name);
+    const current = routeOf(handle, name);
     const disposition = engine.fateOf(current, rankOf(level), outer);
     if (disposition === 'skip') return;
     const kept = 'result' in outcome && !rule.captureResult ? undefined : engine.snapshot(outcome);

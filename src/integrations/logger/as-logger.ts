@@ -1,11 +1,12 @@
 import { checkLevel, isLevel, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
-import type { Engine } from '../../core/report/engine.js';
-import { nameOf, type ReporterHandle } from '../../core/report/report.js';
+import { type Engine, filterOf } from '../../core/report/engine.js';
+import { nameOf, type ReporterHandle, routeOf } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { FILTERED } from '../../core/snapshot/key-filter.js';
-import { isError } from '../../core/snapshot/snapshot.js';
+import { FILTERED } from '../../core/secrets/markers.js';
+import type { HiddenValues } from '../../core/secrets/repeats.js';
+import { isError } from '../../core/snapshot/errors.js';
 import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
 import { type Line, reportLine, wantsLine } from './line.js';
 
@@ -17,7 +18,7 @@ export interface LoggerOptions {
 
 /** The shape of pino and bunyan: `info(fields, message, ...values)` or `info(message, ...values)`. */
 export interface Logger extends Record<Level | 'silent', (...args: unknown[]) => void> {
-  /** The reporter's level for this name. Setting it can only make this logger quieter, and `'silent'` turns it off. */
+  /** This logger's own level, or else the reporter's for its name. Setting it affects no other, and `'silent'` turns it off. */
   level: string;
   isLevelEnabled(level: string): boolean;
   child(fields: object, options?: { level?: string | undefined }): Logger;
@@ -30,7 +31,7 @@ function summarised(engine: Engine, fields: object): object {
   const { req, res } = fields as { req?: Loose; res?: Loose };
   const summary: Loose = {};
   if (req?.raw !== undefined && typeof req.url === 'string') {
-    const { filter } = engine.settings;
+    const filter = filterOf(engine);
     const secrets = routeSecrets([Object(req.params) as object], filter);
     // The path of a request that found no route may hold another route's secret.
     const path = req.is404 === true ? undefined : safePath(splitTarget(req.url).path, filter, secrets);
@@ -66,13 +67,16 @@ function lineOf(engine: Engine, args: unknown[]): Line {
 }
 
 function makeLogger(
-  handle: ReporterHandle,
+  parent: ReporterHandle,
   name: string,
   bound: object,
   initial: Level | 'silent' | undefined,
 ): Logger {
-  const { engine } = handle;
+  const { engine } = parent;
   let floor = initial;
+  const handleAt = (level: typeof floor): ReporterHandle =>
+    isLevel(level) ? { ...parent, threshold: rankOf(level) } : parent;
+  let handle = handleAt(floor);
   // Fastify makes a child logger for each request, and logs the request first. Hiding its path in later lines keeps a
   // secret out of the "not found" line even if Fastify changes the wording that `lineOf` looks for.
   let unroutedPath: string | undefined;
@@ -82,28 +86,28 @@ function makeLogger(
   const checked = (level: string): Level | 'silent' => (level === 'silent' ? level : checkLevel(level, 'the logger'));
   const methodFor = (level: Level): Logger[Level] =>
     function log(...args) {
-      const read = (): Line => {
+      const read = (hidden: HiddenValues): Line => {
         const { fields, parts } = lineOf(engine, args);
         if (Object.keys(bound).length === 0) return { fields, parts };
         unroutedPath ??= unroutedPathIn(args[0]);
-        return { fields: { ...bound, ...engine.snapshot(fields) }, parts: parts.map(hidePath) };
+        return { fields: { ...bound, ...engine.snapshot(fields, { hidden }) }, parts: parts.map(hidePath) };
       };
       if (passes(level)) reportLine(handle, name, level, read, log);
     };
   return {
     ...(Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>),
     silent: () => undefined,
-    get level() {
-      const general = engine.settings.levelFor(nameOf(handle, name));
-      return passes(general) ? general : (floor as string);
+    get level(): string {
+      return floor ?? (LEVELS[routeOf(handle, nameOf(handle, name)).threshold] as Level);
     },
     set level(level) {
       floor = checked(level);
+      handle = handleAt(floor);
     },
     isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(handle, name, level),
     child: (fields, options) => {
       const added = engine.snapshot(summarised(engine, fields));
-      return makeLogger(handle, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
+      return makeLogger(parent, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
     },
   };
 }

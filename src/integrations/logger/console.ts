@@ -6,7 +6,7 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { isError } from '../../core/snapshot/snapshot.js';
+import { isError } from '../../core/snapshot/errors.js';
 import { shouldTrack, withoutTracking } from '../calls/tracking.js';
 import { type Line, printable, reportLine } from './line.js';
 

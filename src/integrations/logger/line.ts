@@ -2,9 +2,10 @@ import { formatWithOptions } from 'node:util';
 import { type Level, rankOf } from '../../core/event/levels.js';
 import type { Entry } from '../../core/report/call-site.js';
 import type { Engine } from '../../core/report/engine.js';
-import { nameOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { nameOf, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
 import { currentFlow } from '../../core/scope/flow.js';
-import { isError } from '../../core/snapshot/snapshot.js';
+import type { HiddenValues } from '../../core/secrets/repeats.js';
+import { isError } from '../../core/snapshot/errors.js';
 
 export interface Line {
   readonly fields: object;
@@ -27,7 +28,7 @@ export function printable(engine: Engine, part: unknown): unknown {
 
 export function wantsLine(handle: ReporterHandle, name: string, level: Level): boolean {
   const { engine } = handle;
-  return engine.fateOf(engine.router.routeFor(nameOf(handle, name)), rankOf(level), engine.scope()) !== 'skip';
+  return engine.fateOf(routeOf(handle, nameOf(handle, name)), rankOf(level), engine.scope()) !== 'skip';
 }
 
 /** Reports a log line. Unlike in `notify`, the text is not a template, so `{id}` is left as it is. */
@@ -35,7 +36,7 @@ export function reportLine(
   handle: ReporterHandle,
   subject: string,
   level: Level,
-  read: () => Line,
+  read: (hidden: HiddenValues) => Line,
   entry: Entry,
 ): void {
   const { engine, bindings } = handle;
@@ -43,14 +44,21 @@ export function reportLine(
     const name = nameOf(handle, subject);
     const flow = currentFlow();
     const scope = engine.scope(flow);
-    const route = engine.router.routeFor(name);
+    const route = routeOf(handle, name);
     const disposition = engine.fateOf(route, rankOf(level), scope);
     if (disposition === 'skip') return;
-    const { fields, parts } = read();
-    const event = engine.compose(name, level, engine.snapshot(fields), scope, siteOf(engine, entry, undefined));
+    const hidden: HiddenValues = new Map();
+    const { fields, parts } = read(hidden);
+    const event = engine.compose(
+      name,
+      level,
+      engine.snapshot(fields, { hidden }),
+      scope,
+      siteOf(engine, entry, undefined),
+    );
     if (bindings !== undefined) engine.applyBindings(event, bindings);
     if (parts.length > 0) {
-      event.message = engine.text(formatWithOptions(ONE_LINE, ...parts.map((part) => printable(engine, part))));
+      event.message = engine.text(formatWithOptions(ONE_LINE, ...parts.map((part) => printable(engine, part))), hidden);
     }
     engine.send(event, disposition, route, scope, flow);
   } catch (error) {

@@ -4,7 +4,6 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { FILTERED } from '../../core/snapshot/key-filter.js';
 import { checkCanCommit, showsRollback } from '../../store/database/ended-transaction.js';
 import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
 import {
@@ -75,7 +74,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
   }
 
   const isSecret = (field: string): boolean =>
-    (engine.snapshot({ changes: { [field]: true } }).changes as JsonObject | undefined)?.[field] === FILTERED;
+    (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
 
   function referencesOf(model: TrackedModel, row: Row): NotifyOptions {
     const target = model.targetOf(row, isSecret);

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Ref, RefInput } from '../../core/event/event.js';
+import type { Ref, RefSource } from '../../core/event/event.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { FILTERED } from '../../core/snapshot/key-filter.js';
+import { FILTERED } from '../../core/secrets/markers.js';
 import type { ModelFields, Row } from './prisma-internals.js';
 
 export interface ModelOptions {
@@ -13,7 +13,7 @@ export interface ModelOptions {
   ignore?: readonly string[] | undefined;
   /** The business object that a row belongs to: `(item) => ({ type: 'Order', id: item.orderId })`. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the row's type exists only in the application's client
-  group?: ((row: any) => RefInput | null | undefined) | undefined;
+  group?: ((row: any) => RefSource | null | undefined) | undefined;
 }
 
 type Changes = Record<string, { from?: unknown; to?: unknown }>;

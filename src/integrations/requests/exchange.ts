@@ -94,7 +94,7 @@ export class Exchange {
       isParent: !this.#ignored,
     });
     this.flow = this.#work.enter(currentFlow);
-    this.#actor = actor && new LateActor(engine.scope(this.flow).unit, () => callOption('actor', actor, args));
+    this.#actor = actor && new LateActor(engine, engine.scope(this.flow).unit, () => callOption('actor', actor, args));
     stateOf(request)[EXCHANGES] = [...others, this];
   }
 
@@ -121,6 +121,7 @@ export class Exchange {
     this.#ended = true;
     const engine = this.#engine;
     for (const step of this.afterwards) runInFlow(this.flow, () => tryOption(engine, 'track', step, [outcome]));
+    this.#work.end();
     if (this.#ignored) return;
     const level = levelOf(outcome, this.#error !== undefined);
     this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
@@ -135,7 +136,7 @@ export class Exchange {
 
   #payload(outcome: Outcome): object {
     const engine = this.#engine;
-    const { table, body, payload } = this.#settings;
+    const { table, body, params, payload } = this.#settings;
     const { path, query } = this.#url;
     // A `routing` function that an older copy set may throw.
     const known =
@@ -147,6 +148,7 @@ export class Exchange {
       path,
       query,
       routing: alike ? { ...(known.route === undefined ? listed : known), alike, unknown: known.unknown } : known,
+      withParams: params !== false,
       body: body === true ? this.body?.() : undefined,
       error: this.#error,
       extra: tryOption(engine, 'payload', payload, this.#args),

@@ -1,5 +1,6 @@
 import type { Ref } from '../../core/event/event.js';
-import { toRef } from '../../core/event/refs.js';
+import type { Engine } from '../../core/report/engine.js';
+import { resolveRef } from '../../core/report/hooks.js';
 import type { Unit } from '../../core/scope/scope.js';
 import { refOrUndefined } from './call-option.js';
 import type { MaybeRef } from './options.js';
@@ -11,6 +12,7 @@ import type { MaybeRef } from './options.js';
 export class LateActor {
   /** The last lookup's error. Errors are normal before sign-in, so it is reported only when the request ends. */
   failure: unknown;
+  readonly #engine: Engine;
   readonly #find: () => MaybeRef;
   #actor: Ref | undefined;
   #settled = false;
@@ -27,7 +29,8 @@ export class LateActor {
     },
   };
 
-  constructor(unit: Unit, find: () => MaybeRef) {
+  constructor(engine: Engine, unit: Unit, find: () => MaybeRef) {
+    this.#engine = engine;
     this.#find = find;
     this.#set(unit.actor);
     (unit as unknown as Record<symbol, LateActor>)[LateActor.#KEY] = this;
@@ -40,7 +43,7 @@ export class LateActor {
     this.failure = undefined;
     try {
       const given = refOrUndefined(this.#find());
-      if (given !== undefined) this.#set(Object.freeze(toRef(given, 'actor')));
+      if (given !== undefined) this.#set(Object.freeze(resolveRef(this.#engine, given, 'actor')));
     } catch (error) {
       this.failure = error;
     }

@@ -1,4 +1,4 @@
-import type { RefInput } from '../../core/event/event.js';
+import type { RefInput, RefSource } from '../../core/event/event.js';
 import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
 import type { ReporterHandle } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
@@ -8,7 +8,7 @@ import { type Trust, trustOf, type TrustProxy } from './client-address.js';
 import { type RouteTable, routeTable } from './route-table.js';
 
 /** A reference whose id may not be known yet, as in `{ type: 'User', id: req.user?.id }`. */
-export type MaybeRef = { readonly type?: unknown; readonly id: RefInput['id'] | Nothing } | false | Nothing;
+export type MaybeRef = { readonly type?: unknown; readonly id: RefInput['id'] | Nothing } | RefSource | false | Nothing;
 
 type Nothing = null | undefined;
 
@@ -25,6 +25,8 @@ export interface RequestOptions<Args extends unknown[]> {
   payload?: ((...args: Args) => object | Nothing) | undefined;
   /** Requests that get no `http.request` event: by path (a glob, a RegExp or a list), or by a function. */
   ignore?: string | RegExp | readonly (string | RegExp)[] | ((...args: Args) => unknown) | undefined;
+  /** `false` leaves `params` out of the event: the query, the route's parameters and the body. */
+  params?: boolean | undefined;
   /** Adds the parsed body to `params`. */
   body?: boolean | undefined;
   /** `false` leaves `ip` and `userAgent` out of the context. */
@@ -62,6 +64,7 @@ const RULES: Record<keyof RequestOptions<never>, Rule> = {
     (value) => typeof value === 'function' || [value].flat().every((one) => typeof one === 'string' || isRegExp(one)),
     "a path such as '/health', a RegExp, a list of them or a function",
   ],
+  params: SWITCH,
   body: SWITCH,
   clientInfo: SWITCH,
   trustProxy: CHECKED_ELSEWHERE,
@@ -90,6 +93,7 @@ export function requestSettings<Args extends unknown[]>(options: RequestOptions<
   const { ignore, requestIdHeader = 'x-request-id' } = options;
   return {
     ...options,
+    body: options.params !== false && options.body,
     handle: handleOf(options.reporter),
     ignoresPath: ignore === undefined || typeof ignore === 'function' ? undefined : nameMatcher(ignore),
     trust: trustOf(options.trustProxy),

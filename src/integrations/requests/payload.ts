@@ -1,5 +1,5 @@
-import type { Engine } from '../../core/report/engine.js';
-import { setField } from '../../core/snapshot/snapshot.js';
+import { type Engine, filterOf } from '../../core/report/engine.js';
+import { setField } from '../../core/snapshot/objects.js';
 import type { Routing } from './route-table.js';
 import { hideEmbeddedSecrets } from './safe-body.js';
 import { possibleSecrets, queryParams, routeSecrets, safePath, hideRepeatedSecrets } from './safe-url.js';
@@ -18,6 +18,7 @@ export interface RequestFacts {
   readonly path: string;
   readonly query: string;
   readonly routing: Routing;
+  readonly withParams: boolean;
   readonly body: unknown;
   readonly error: unknown;
   readonly extra: unknown;
@@ -33,7 +34,7 @@ function bodyFields(body: unknown): object | undefined {
 
 /** The payload of `http.request`, for the snapshot to copy and filter by key. */
 export function requestPayload(engine: Engine, facts: RequestFacts, { status, aborted }: Outcome): object {
-  const { filter } = engine.settings;
+  const filter = filterOf(engine);
   const { method, routing, error, extra } = facts;
   const { route, quotesPath } = routing;
   const pathSecrets = routeSecrets([routing.params, ...(routing.alike ?? [])], filter);
@@ -44,8 +45,6 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const clean = (value: unknown, secrets: string[]): unknown =>
     secrets.length === 0 ? value : hideRepeatedSecrets(engine.snapshot({ value }).value ?? null, secrets);
   const secrets = [...pathSecrets, ...querySecrets];
-  const fields = bodyFields(facts.body);
-  const body = fields && (hideEmbeddedSecrets(engine.snapshot(fields), filter) as object);
 
   const payload: Record<string, unknown> = { method, path };
   if (route !== undefined) payload.route = quotesPath ? safePath(route, filter, [...pathSecrets]) : route;
@@ -57,6 +56,9 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
       if (!OWN_KEYS.has(key)) setField(payload, key, value);
     }
   }
+  if (!facts.withParams) return payload;
+  const fields = bodyFields(facts.body);
+  const body = fields && (hideEmbeddedSecrets(engine.snapshot(fields), filter) as object);
   // As in Rails, route parameters override the query, and the query overrides the body. The body's keys come last,
   // since a large body would use up the size limits and truncate whatever follows.
   const named = clean(Object.assign(query, routing.params), pathSecrets) as object;

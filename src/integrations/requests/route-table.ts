@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { setField } from '../../core/snapshot/snapshot.js';
+import { setField } from '../../core/snapshot/objects.js';
 
 /** A framework's routing result for a request. */
 export interface Routing {

@@ -1,10 +1,12 @@
 import type { JsonValue } from '../../core/event/event.js';
-import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
+import { FILTERED } from '../../core/secrets/markers.js';
+import { type KeyFilter } from '../../core/secrets/key-filter.js';
 import { mapText } from '../../core/snapshot/map-text.js';
-import { hideBodySecrets } from '../../core/snapshot/secret-text.js';
+import { hideSecretsIn } from '../../core/secrets/secret-text.js';
 
-/** Hides secrets embedded in a body's strings and keys. JSON that is posted as a form is parsed as one long key. */
+/** Hides each field whose key has a secret in it. JSON that is posted as a form is parsed as one long key. */
 export function hideEmbeddedSecrets(body: JsonValue, filter: KeyFilter): JsonValue {
-  const hide = (text: string): string => hideBodySecrets(text, filter);
-  return mapText(body, { text: hide, field: (field) => (hide(field[0]) === field[0] ? field : [FILTERED, FILTERED]) });
+  return mapText(body, {
+    field: (field) => (hideSecretsIn(field[0], filter) === field[0] ? field : [FILTERED, FILTERED]),
+  });
 }

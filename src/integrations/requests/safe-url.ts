@@ -1,12 +1,14 @@
 import { unescape } from 'node:querystring';
 import type { JsonValue } from '../../core/event/event.js';
-import { FILTERED, type KeyFilter } from '../../core/snapshot/key-filter.js';
+import { FILTERED } from '../../core/secrets/markers.js';
+import { type KeyFilter } from '../../core/secrets/key-filter.js';
 import { mapText } from '../../core/snapshot/map-text.js';
-import { hideUrlSecrets } from '../../core/snapshot/secret-text.js';
-import { setField } from '../../core/snapshot/snapshot.js';
+import { hideRepeats } from '../../core/secrets/repeats.js';
+import { OAUTH_PARAMETER } from '../../core/secrets/rules/keys.js';
+import { hiddenParameter, hideUrlSecrets } from '../../core/secrets/url-text.js';
+import { setField } from '../../core/snapshot/objects.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
-const PLAIN = /^[\w.,-]*$/;
 // Shorter values would match all over a stack trace.
 const MIN_SEARCHED_LENGTH = 4;
 
@@ -18,15 +20,11 @@ export function splitTarget(target: string): { path: string; query: string } {
   return at < 0 ? { path: rest || '/', query: '' } : { path: rest.slice(0, at) || '/', query: rest.slice(at + 1) };
 }
 
-function isSecretPair(key: string, value: string, filter: KeyFilter): boolean {
-  if (!filter.usesPaths && PLAIN.test(key) && PLAIN.test(value)) return filter.hidesKey(key);
-  const pair = `?${key}=${value}`;
-  return hideUrlSecrets(pair, filter) !== pair;
-}
-
 /** Whether a secret is embedded in the text: `a;token=1`, `%3Ftoken%3D1`, `{"password":1}`. */
 function embedsSecret(text: string, filter: KeyFilter): boolean {
-  return /[%="@]/.test(text) && isSecretPair('', text.replace(/[\s&#]/g, encodeURIComponent), filter);
+  return (
+    /[%="@]/.test(text) && hiddenParameter('', text.replace(/[\s&#]/g, encodeURIComponent), filter, false) !== undefined
+  );
 }
 
 const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text);
@@ -35,6 +33,7 @@ const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text
 export function queryParams(query: string, filter: KeyFilter, secrets: string[]): Record<string, string | string[]> {
   const params: Record<string, string | string[]> = {};
   if (query === '') return params;
+  const isOAuth = query.includes('code=') && OAUTH_PARAMETER.test(query);
   for (const pair of query.split('&')) {
     if (pair === '') continue;
     const at = pair.includes('=') ? pair.indexOf('=') : pair.length;
@@ -42,9 +41,10 @@ export function queryParams(query: string, filter: KeyFilter, secrets: string[])
     const rawValue = pair.slice(at + 1);
     const key = embedsSecret(rawKey, filter) ? FILTERED : decodeField(rawKey);
     let value = decodeField(rawValue);
-    if (key === FILTERED || isSecretPair(rawKey, rawValue, filter)) {
+    const hidden = key === FILTERED ? FILTERED : hiddenParameter(rawKey, rawValue, filter, isOAuth);
+    if (hidden !== undefined) {
       secrets.push(rawValue, value);
-      value = FILTERED;
+      value = hidden;
     }
     const earlier = Object.hasOwn(params, key) ? params[key] : undefined;
     if (Array.isArray(earlier)) earlier.push(value);
@@ -98,9 +98,7 @@ export function safePath(path: string, filter: KeyFilter, secrets: string[]): st
 
 /** Hides the URL's secrets where they are repeated with no key, as in `Error: no such token abc123`. */
 export function hideRepeatedSecrets(value: JsonValue, secrets: readonly string[]): JsonValue {
-  const long = [...new Set(secrets)].filter((secret) => secret.length >= MIN_SEARCHED_LENGTH);
-  if (long.length === 0) return value;
-  const escaped = long.sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
-  const pattern = new RegExp(escaped.join('|'), 'g');
-  return mapText(value, { text: (text) => text.replace(pattern, FILTERED) });
+  const long = secrets.filter((secret) => secret.length >= MIN_SEARCHED_LENGTH);
+  const hidden = new Map(long.map((secret) => [secret, FILTERED]));
+  return hidden.size === 0 ? value : mapText(value, { text: (text) => hideRepeats(text, hidden) });
 }

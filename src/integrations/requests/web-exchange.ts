@@ -115,6 +115,6 @@ export function openWebExchange(
   const opened = node
     ? following(openNodeExchange(node.incoming, node.outgoing, settings, args))
     : openBare(holder as { request: Request }, settings, args);
-  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle.engine.settings);
+  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle.engine);
   return opened;
 }

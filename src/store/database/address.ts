@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { hasCutPassword } from '../../core/snapshot/cut-password.js';
+import { hasCutPassword } from '../../core/secrets/cut-password.js';
 import type { Provider } from '../store-api.js';
 
 /** Where a database is. `label` names it in messages, and holds no password. */

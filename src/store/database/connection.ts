@@ -1,11 +1,11 @@
 import { monotonicMs } from '../../core/runtime/clock.js';
 import { sleep, withTimeout } from '../../core/runtime/timers.js';
-import { runOwnWork } from '../../core/scope/flow.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../errors.js';
 import type { Provider } from '../store-api.js';
 import type { ConnectedClient, TransactingClient } from './client.js';
 import { kindOf, toStoreError } from './failure.js';
 import { ownTurn } from './own-turn.js';
+import { runStoreWork } from './real-timers.js';
 
 export interface ConnectionSettings {
   readonly provider: Provider;
@@ -46,7 +46,7 @@ export class Connection {
   /** `work` is run again if it meets a lock. */
   run<T>(work: (client: TransactingClient) => PromiseLike<T>, options: RunOptions = {}): Promise<T> {
     const { provider, label, timeoutMs } = this.#settings;
-    return runOwnWork(async () => {
+    return runStoreWork(async () => {
       const deadline = monotonicMs() + timeoutMs;
       for (let tries = 1; ; tries++) {
         if (provider === 'sqlite') await ownTurn();
@@ -101,7 +101,7 @@ export class Connection {
       if (shared.users === 0) resolve();
       else shared.onIdle = resolve;
     });
-    const ended = idle.then(async () => (await shared.client).end());
+    const ended = idle.then(() => runStoreWork(async () => (await shared.client).end()));
     // A client that is still connecting may never settle, and its socket does not keep the process alive.
     const disconnecting = idle
       .then(() => withTimeout(ended, DISCONNECT_TIMEOUT_MS, () => new StoreError('late')))

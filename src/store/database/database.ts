@@ -1,10 +1,11 @@
-import { currentFlow, FlowSlot, runInFlow, runOwnWork } from '../../core/scope/flow.js';
+import { currentFlow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import type { RawClient } from '../store-api.js';
 import type { TransactingClient, TransactionOptions } from './client.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 import type { Dialect } from './dialects.js';
 import { toStoreError } from './failure.js';
 import { applyMigrations, checkTables, LATEST_VERSION, storedVersion } from './migrations.js';
+import { runStoreWork } from './real-timers.js';
 import { type Runner, type Session, sessionOn } from './session.js';
 import { raw, sql } from './sql.js';
 
@@ -150,7 +151,7 @@ export class Database {
   }
 
   #runOn<T>(client: RawClient, work: (client: RawClient) => PromiseLike<T>): Promise<T> {
-    return runOwnWork(async () => {
+    return runStoreWork(async () => {
       try {
         return await work(client);
       } catch (error) {

@@ -1,5 +1,6 @@
 import type { RawClient } from '../store-api.js';
 import type { Dialect } from './dialects.js';
+import { bypassFakeTimers } from './real-timers.js';
 import type { Sql } from './sql.js';
 
 /** Runs statements, either each by itself or in one transaction. */
@@ -18,7 +19,13 @@ export type Runner = <T>(
   call: { writes: boolean; signal?: AbortSignal | undefined },
 ) => Promise<T>;
 
-export function sessionOn(dialect: Dialect, run: Runner): Session {
+export function sessionOn(dialect: Dialect, runner: Runner): Session {
+  // A test may have turned fake timers on while the store was connecting.
+  const run: Runner = (work, call) =>
+    runner((client) => {
+      bypassFakeTimers();
+      return work(client);
+    }, call);
   return {
     dialect,
     events: dialect.table('eventrail_events'),

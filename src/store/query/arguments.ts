@@ -1,7 +1,7 @@
 import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { describeError } from '../../core/snapshot/secret-text.js';
+import { describeError } from '../../core/secrets/secret-text.js';
 import { clampTime, inUtc, parseTime } from '../../filters/time.js';
-import { msToTimestamp } from '../../formats/timestamp.js';
+import { msToTimestamp } from '../../core/event/timestamp.js';
 import { QueryError } from '../errors.js';
 
 /** Runs a validation function from the core, and rethrows its `TypeError` as a `QueryError`. */

@@ -1,6 +1,7 @@
 import { type Level, LEVELS, rankOf, WARN } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
-import { toRef } from '../../core/event/refs.js';
+import type { Engine } from '../../core/report/engine.js';
+import { resolveRef } from '../../core/report/hooks.js';
 import { oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys, type Role } from '../row.js';
@@ -27,9 +28,9 @@ export function refersTo(role: Role, type: string, id: string): Sql {
   return sql`${raw(role)}_type = ${keyOf(type)} AND ${raw(role)}_id = ${keyOf(id)}`;
 }
 
-export function refFilter(role: Role, refOrType: unknown): Filter {
+export function refFilter(engine: Engine, role: Role, refOrType: unknown): Filter {
   if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
-  const { type, id } = withQueryErrors(() => toRef(refOrType, role));
+  const { type, id } = withQueryErrors(() => resolveRef(engine, refOrType, role));
   const index = {
     name: role,
     column: `${role}_type`,

@@ -1,4 +1,5 @@
-import type { JsonValue, RefInput, ReportedEvent } from '../../core/event/event.js';
+import type { JsonValue, RefSource, ReportedEvent } from '../../core/event/event.js';
+import type { Engine } from '../../core/report/engine.js';
 import { checkLevel, type Level } from '../../core/event/levels.js';
 import type { NamePattern } from '../../core/event/name-pattern.js';
 import type { Session } from '../database/session.js';
@@ -27,11 +28,19 @@ const isSet = (value: JsonValue): boolean => value !== false && value !== null;
 export class Query implements Api.EventQuery {
   readonly #session: Session;
   readonly #closed: AbortSignal;
+  /** The reporter whose `refOf` option converts references. */
+  readonly #engine: Engine;
   readonly #criteria: Criteria;
 
-  constructor(session: Session, closed: AbortSignal, criteria: Criteria = { filters: [], newestFirst: false }) {
+  constructor(
+    session: Session,
+    closed: AbortSignal,
+    engine: Engine,
+    criteria: Criteria = { filters: [], newestFirst: false },
+  ) {
     this.#session = session;
     this.#closed = closed;
+    this.#engine = engine;
     this.#criteria = criteria;
   }
 
@@ -48,16 +57,16 @@ export class Query implements Api.EventQuery {
     return this.#narrow(() => ({ condition }));
   }
 
-  actor(refOrType: RefInput | string): Query {
-    return this.#narrow(refFilter('actor', refOrType));
+  actor(refOrType: RefSource | string): Query {
+    return this.#narrow(refFilter(this.#engine, 'actor', refOrType));
   }
 
-  target(refOrType: RefInput | string): Query {
-    return this.#narrow(refFilter('target', refOrType));
+  target(refOrType: RefSource | string): Query {
+    return this.#narrow(refFilter(this.#engine, 'target', refOrType));
   }
 
-  group(refOrType: RefInput | string): Query {
-    return this.#narrow(refFilter('group', refOrType));
+  group(refOrType: RefSource | string): Query {
+    return this.#narrow(refFilter(this.#engine, 'group', refOrType));
   }
 
   tagged(...tags: (string | Api.ExpectedFields)[]): Query {
@@ -173,7 +182,7 @@ export class Query implements Api.EventQuery {
   }
 
   #with(changes: Partial<Criteria>): Query {
-    return new Query(this.#session, this.#closed, { ...this.#criteria, ...changes });
+    return new Query(this.#session, this.#closed, this.#engine, { ...this.#criteria, ...changes });
   }
 
   #narrow(...more: Filter[]): Query {

@@ -123,11 +123,11 @@ describe('secrets in a URL', () => {
   });
 
   test("the reporter's own rules count, in the query and in the route", async () => {
-    const rules = { filterParameters: ['code', /^card\.pin$/], filterSecrets: { except: ['token'] } };
+    const rules = { filterParameters: ['code', /^card\.ref$/], filterSecrets: { except: ['token'] } };
     const { eventOf } = await start({ routes: ['/v1/:code/:token'] }, rules);
-    expect((await eventOf('/v1/1/open?card[pin]=12&pin=34')).payload).toMatchObject({
+    expect((await eventOf('/v1/1/open?card[ref]=12&ref=34')).payload).toMatchObject({
       path: '/v1/[FILTERED]/open',
-      params: { code: '[FILTERED]', token: 'open', 'card[pin]': '[FILTERED]', pin: '34' },
+      params: { code: '[FILTERED]', token: 'open', 'card[ref]': '[FILTERED]', ref: '34' },
     });
   });
 

@@ -40,7 +40,7 @@ await once(server, 'listening');
 const ids = ['1', '2', '3', '4', '5'];
 const get = async (path) => (await fetch(`http://127.0.0.1:${server.address().port}${path}`)).text();
 await get('/');
-await Promise.all(ids.map((id) => get(`/orders/${id}/s3cret`)));
+await Promise.all(ids.map((id) => get(`/orders/${id}/s3cret?user[password]=hunter2&page=1`)));
 await once(server.close(), 'close');
 for (const [at, ticket] of tickets.entries()) await [a, b][at % 2].runJob({ name: 'receipt', ticket }, async () => {});
 

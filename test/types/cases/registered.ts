@@ -13,6 +13,7 @@ import { catalog } from './shop.js';
 declare module 'eventrail' {
   interface Register {
     catalog: typeof catalog;
+    ref: { membershipId: number };
   }
 }
 
@@ -22,6 +23,15 @@ reporter.configure({ catalog });
 reporter.notify('order.placed', { orderId: 7 });
 reporter.on('order.placed', ({ payload }) => expectTypeOf(payload.orderId).toEqualTypeOf<number>());
 new Reporter().notify('any');
+reporter.configure({ refOf: (row) => (row.membershipId ? { type: 'Membership', id: row.membershipId } : undefined) });
+reporter.notify(
+  'order.placed',
+  { orderId: 7 },
+  { actor: { membershipId: 1 }, target: { type: 'Order', id: { toHexString: () => 'a' } } },
+);
+reporter.error('order.placed', { orderId: 7 }, new Error('Declined'));
+// @ts-expect-error a row that is not registered
+reporter.notify('order.placed', { orderId: 7 }, { actor: { teamId: 1 } });
 // @ts-expect-error an unknown name
 reporter.notify('nope');
 // @ts-expect-error a wrong payload

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { JsonValue, ReportedEvent } from '../../../core/event/event.js';
-import { timestampToMs } from '../../timestamp.js';
+import { timestampToMs } from '../../../core/event/timestamp.js';
 
 const SLOTS = 65_536;
 const RECIPE = 1;

@@ -1,6 +1,10 @@
 import type { DraftEvent, JsonObject, JsonValue, ReportedEvent } from '../../../core/event/event.js';
-import { DEFAULT_FILTER, type KeyFilter } from '../../../core/snapshot/key-filter.js';
-import { isJsonObject, type Limits, Snapshot } from '../../../core/snapshot/snapshot.js';
+import { withToJson } from '../../../core/event/to-json.js';
+import { DEFAULT_FILTER, type KeyFilter } from '../../../core/secrets/key-filter.js';
+import { isJsonObject } from '../../../core/snapshot/objects.js';
+import { type Limits, Snapshot } from '../../../core/snapshot/snapshot.js';
+import { hideRepeats } from '../../../core/secrets/repeats.js';
+import { OWN_CONTEXT_FIELDS, OWN_PAYLOAD_FIELDS } from '../../../core/secrets/rules/own-fields.js';
 import { eventFromRecord } from '../../records/to-event.js';
 import { MAX_DEPTH } from '../split/frame.js';
 import { DerivedIds } from './derived-ids.js';
@@ -23,7 +27,7 @@ function isOwn(record: JsonObject): boolean {
   );
 }
 
-/** Restores the `Error` prototype. The snapshot filters errors more strictly, since they may hold a request body. */
+/** Restores the `Error` prototype. The snapshot then knows which of its fields hold a query's values or a request. */
 function withRealError(payload: JsonObject): object {
   const { error } = payload;
   if (!isJsonObject(error) || typeof error.message !== 'string' || typeof error.name !== 'string') return payload;
@@ -32,11 +36,16 @@ function withRealError(payload: JsonObject): object {
 
 function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = event.payload): DraftEvent {
   const snapshot = new Snapshot(filter, NO_LIMITS);
-  const copy: DraftEvent = { ...event };
-  copy.payload = snapshot.of(payload) as JsonObject;
-  copy.tags = snapshot.of(event.tags) as JsonObject;
-  copy.context = snapshot.of(event.context) as JsonObject;
-  if (event.message !== undefined) copy.message = snapshot.text(event.message);
+  const copy: DraftEvent = withToJson({ ...event });
+  const hidden = event.message === undefined ? undefined : new Map<string, string>();
+  const copyOf = (fields: object, own?: ReadonlySet<string>): JsonObject => {
+    snapshot.restart({ own, hidden });
+    return snapshot.of(fields) as JsonObject;
+  };
+  copy.payload = copyOf(payload, OWN_PAYLOAD_FIELDS.get(event.name));
+  copy.tags = copyOf(event.tags);
+  copy.context = copyOf(event.context, OWN_CONTEXT_FIELDS);
+  if (event.message !== undefined && hidden) copy.message = snapshot.text(hideRepeats(event.message, hidden));
   if (event.source !== undefined) copy.source = snapshot.text(event.source);
   copy.name = snapshot.text(event.name);
   return copy;

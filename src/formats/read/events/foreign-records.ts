@@ -1,6 +1,6 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../../core/event/event.js';
 import { valueAt } from '../../../core/event/message.js';
-import { isJsonObject } from '../../../core/snapshot/snapshot.js';
+import { isJsonObject } from '../../../core/snapshot/objects.js';
 import { eventFromRecord } from '../../records/to-event.js';
 import { isText, NO_ID, RecordFields } from './record-fields.js';
 

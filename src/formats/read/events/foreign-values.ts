@@ -1,5 +1,5 @@
 import { isLevel, type Level, LEVELS } from '../../../core/event/levels.js';
-import { parseTimestamp } from '../../timestamp.js';
+import { parseTimestamp } from '../../../core/event/timestamp.js';
 
 const LEVEL_ALIASES = new Map<string, Level>([
   ['silly', 'trace'],

@@ -1,6 +1,6 @@
 import type { JsonObject, JsonValue } from '../../../core/event/event.js';
 import type { Level } from '../../../core/event/levels.js';
-import { isJsonObject, setField } from '../../../core/snapshot/snapshot.js';
+import { isJsonObject, setField } from '../../../core/snapshot/objects.js';
 import { levelOf, numberOf, timestampOf } from './foreign-values.js';
 
 /** The placeholder id of an event whose record has none. */

@@ -1,0 +1,48 @@
+// Calls the application's `enrich` and `refOf` options. A failure of either goes to `onError` once, and the event is
+// still reported.
+import { isThenable, reportOnce } from '../dispatch/failures.js';
+import type { JsonObject, Ref } from '../event/event.js';
+import { toRef } from '../event/refs.js';
+import { describeError } from '../secrets/secret-text.js';
+import { AS_CONTEXT } from '../snapshot/snapshot.js';
+import type { Engine } from './engine.js';
+
+function callHook(engine: Engine, option: string, call: () => unknown): unknown {
+  try {
+    const result = call();
+    if (!isThenable(result)) return result ?? undefined;
+    result.then(undefined, () => undefined);
+    throw new TypeError('It must be synchronous, but it returned a promise.');
+  } catch (cause) {
+    const message = `The option "${option}" failed: ${describeError(cause)}`;
+    reportOnce(engine.failures, option, () => new Error(message, { cause }));
+    return undefined;
+  }
+}
+
+/** Converts a value to a `Ref`, asking the `refOf` option first. Throws an error that names `place` if it cannot. */
+export function resolveRef(engine: Engine, value: unknown, place: string): Ref {
+  const converted = convertedRef(engine, value);
+  return converted === undefined ? toRef(value, place) : toRef(converted, `result of "refOf" for the ${place}`);
+}
+
+/** What the `refOf` option returns for a value, if anything. */
+export function convertedRef(engine: Engine, value: unknown): unknown {
+  const { refOf } = engine.settings;
+  return refOf && callHook(engine, 'refOf', () => refOf(value));
+}
+
+const enriching = new Set<Engine>();
+
+/** Returns `context` with the fields from the `enrich` option. An event that `enrich` itself reports gets none. */
+export function enriched(engine: Engine, context: JsonObject): JsonObject {
+  const { enrich } = engine.settings;
+  if (enrich === undefined || enriching.has(engine)) return context;
+  enriching.add(engine);
+  try {
+    const fields = callHook(engine, 'enrich', enrich);
+    return fields ? Object.freeze({ ...context, ...engine.sharedFields(fields, AS_CONTEXT) }) : context;
+  } finally {
+    enriching.delete(engine);
+  }
+}

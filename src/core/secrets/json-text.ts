@@ -1,0 +1,32 @@
+import type { KeyFilter } from './key-filter.js';
+import { MAY_HAVE_RULE } from './key-rules.js';
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Filters JSON as the data that it holds, which finds more than a search of its text does. `searched` is the result of
+ * that search. It is preferred if it says the same, because it keeps the layout and the digits of long numbers.
+ *
+ * @param filterData Returns `undefined` if the data is past a limit.
+ */
+export function hideInJson(
+  text: string,
+  searched: string,
+  filter: KeyFilter,
+  filterData: (data: unknown) => unknown,
+): string {
+  if (!/^\s{0,8}[{[]\s*["{[]/.test(text)) return searched;
+  if (searched === text && !filter.hasListedKeys && !MAY_HAVE_RULE.test(text) && !text.includes('\\u')) return text;
+  const data = parseJson(text);
+  const filtered = data === undefined ? undefined : filterData(data);
+  if (filtered === undefined) return searched;
+  const result = JSON.stringify(filtered);
+  if (result === JSON.stringify(parseJson(searched))) return searched;
+  return result === JSON.stringify(data) ? text : result;
+}

@@ -1,0 +1,65 @@
+// Runs the searches for secrets inside a text. Most text is ruled out by one quick look at its characters.
+import { DEFAULT_FILTER, type KeyFilter } from './key-filter.js';
+import { hideCardNumbers, hideCredentials, hideTokens } from './known-values.js';
+import { hideLabelledValues } from './labelled-text.js';
+import { hideQuotedValues } from './quoted-text.js';
+import { hideFormSecrets, hideUrlSecrets } from './url-text.js';
+
+// Matches as far as the text is plainly harmless, as most ids, dates, names and URLs are to their end. It stops at a space
+// or a separator, and where a token or a card number could be: every rule in rules/values.ts must make it stop. One pass
+// of this is what most strings cost (bench: request, webhooks).
+const PLAIN = '[^ \\n=>%:_\\-JAG2-6]*';
+const ORIGIN = '(?:https|[a-z]{2,10})://(?!hooks\\.|discord)(?:[a-z.]*/|[a-z\\d.-]*(?![^/?]))';
+const UUID_END = '(?:-[\\da-f]{4}){3}-[\\da-f]{12}';
+const HARMLESS_USE = `[_-](?![\\w-]{14})|[2-6](?!\\d{13}|\\d{3}-\\d{4}[\\d-]{7})\\d*|(?<=\\d\\d):\\d\\d|J(?![\\w-]{7})|A(?![KSI])|G(?!\\.)|={1,2}$|${UUID_END}`;
+const HARMLESS = new RegExp(`(?:${ORIGIN}|(?!ya29\\.|hvs\\.))${PLAIN}(?:(?:${HARMLESS_USE})${PLAIN})*`, 'y');
+const LONGEST_QUICK_CHECK = 2000;
+const SHORTEST_SECRET_KEY = '?token=abc'.length;
+const SHORTEST_CARD = 14;
+
+export function isHarmless(text: string): boolean {
+  if (text.length < SHORTEST_CARD) {
+    // Here a loop is faster than the RegExp. Only a space or a separator, all below `?`, can lead to so short a secret.
+    let at = 0;
+    while (at < text.length && text.charCodeAt(at) >= 0x3f) at++;
+    if (at === text.length) return true;
+  }
+  if (text.length > LONGEST_QUICK_CHECK) return false;
+  HARMLESS.lastIndex = 0;
+  HARMLESS.test(text);
+  return HARMLESS.lastIndex === text.length;
+}
+
+/** Like `hideSecretsIn`, for text that is known not to be harmless. */
+export function searchText(given: string, filter: KeyFilter): string {
+  let text = given;
+  // The searches that know where a value ends come first, since it may contain what a later one would cut short.
+  if (text.includes(' ') || text.includes('%20')) text = hideCredentials(hideQuotedValues(text, filter));
+  text = hideLabelledValues(hideFormSecrets(text, filter), filter);
+  return text.length < SHORTEST_CARD ? text : hideCardNumbers(hideTokens(text));
+}
+
+/** Hides the secrets that `filterSecrets` finds inside text. */
+export function hideSecretsIn(text: string, filter: KeyFilter = DEFAULT_FILTER): string {
+  return isHarmless(text) ? text : searchText(text, filter);
+}
+
+/** A key may itself hold a secret, as in a map from tokens to users, or from URLs to statuses. */
+export function hideSecretsInKey(key: string, filter: KeyFilter): string {
+  const isSearched = filter.hidesSecrets && key.length >= SHORTEST_SECRET_KEY && !isHarmless(key);
+  const hidden = isSearched ? hideTokens(hideUrlSecrets(key, filter)) : key;
+  return filter.hasValuePatterns ? filter.hideMatches(hidden) : hidden;
+}
+
+/** An error's message, with no secret in it. Never throws, whatever was thrown. */
+export function describeError(error: unknown): string {
+  try {
+    const { message, errors, code } = Object(error) as { message?: unknown; errors?: unknown; code?: unknown };
+    if (typeof message !== 'string') return hideSecretsIn(String(error));
+    // When a host name has several addresses, a refused connection is an AggregateError with an empty message.
+    if (message === '' && Array.isArray(errors)) return errors.map(describeError).join('; ');
+    return hideSecretsIn(message === '' && typeof code === 'string' ? code : message);
+  } catch {
+    return 'an unreadable error';
+  }
+}

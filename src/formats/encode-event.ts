@@ -1,0 +1,53 @@
+import type { ReportedEvent } from '../core/event/event.js';
+import { ByteBuffer } from './byte-buffer.js';
+import { createEncoder, type Format, type FormatFunction, type FormatName } from './encoders.js';
+
+/** Returns a function that encodes an event in one of the log formats, without colour. */
+export function formatter(format: Format): (event: ReportedEvent) => Buffer {
+  const encode = createEncoder(format, { color: false });
+  const out = new ByteBuffer();
+  return (event) => {
+    out.clear();
+    encode(event, out);
+    return Buffer.from(out.view());
+  };
+}
+
+const MAX_CACHED_FORMATS = 100;
+const formatters = new Map<string, (event: ReportedEvent) => Buffer>();
+
+const lineOf = (record: Buffer): string => record.toString('utf8', 0, record.length - 1);
+
+function encodeWithFunction(event: ReportedEvent, format: FormatFunction): string | Uint8Array {
+  const result = format(event);
+  const record = formatter(() => result)(event);
+  return ArrayBuffer.isView(result) ? record : lineOf(record);
+}
+
+/**
+ * Returns the record that a log in this format would write for the event, without colour or the final newline: bytes
+ * for `'msgpack'`, and otherwise a string.
+ *
+ * @example reporter.subscribe({ emit: (event) => socket.send(encodeEvent(event, 'logfmt')) })
+ */
+export function encodeEvent(event: ReportedEvent<unknown>, format: 'msgpack'): Uint8Array;
+export function encodeEvent(
+  event: ReportedEvent<unknown>,
+  format?: Exclude<FormatName, 'msgpack'> | `${string}{${string}`,
+): string;
+export function encodeEvent(event: ReportedEvent<unknown>, format: Format): string | Uint8Array;
+export function encodeEvent(given: ReportedEvent<unknown>, format: Format = 'json'): string | Uint8Array {
+  const event = given as ReportedEvent;
+  if (typeof (event as Partial<ReportedEvent> | null | undefined)?.timestamp !== 'bigint') {
+    throw new TypeError(
+      'encodeEvent() takes an event, whose timestamp is a bigint. To read a record, use readEvents().',
+    );
+  }
+  if (typeof format === 'function') return encodeWithFunction(event, format);
+  let encode = formatters.get(format);
+  if (encode === undefined) {
+    if (formatters.size === MAX_CACHED_FORMATS) formatters.clear();
+    formatters.set(format, (encode = formatter(format)));
+  }
+  return format === 'msgpack' ? encode(event) : lineOf(encode(event));
+}
