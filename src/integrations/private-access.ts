@@ -1,9 +1,7 @@
 // For integrations that must read undocumented members of another library, which any release may change.
+import { reportOnce } from '../core/dispatch/failures.js';
 import type { Engine } from '../core/report/engine.js';
-import { oncePerProcess } from '../core/runtime/process-state.js';
 import { describeError } from '../core/secrets/secret-text.js';
-
-const reported = oncePerProcess('libraryChanges.v1', () => new WeakMap<Engine, Set<string>>());
 
 /** Throws unless the member is there. Call it only inside `readPrivate`. */
 export function requireMember(present: boolean, member: string): asserts present {
@@ -18,12 +16,10 @@ export function readPrivate<T>(engine: Engine, library: string, loss: string, re
   try {
     return read();
   } catch (cause) {
-    const libraries = reported.get(engine) ?? new Set();
-    if (libraries.has(library)) return undefined;
-    reported.set(engine, libraries.add(library));
-    const problem = `This version of ${library} is not fully supported: ${describeError(cause)}.`;
-    const advice = `Update eventrail, or use another version of ${library}.`;
-    engine.failures.report(new Error(`${problem} ${loss} ${advice}`, { cause }));
+    reportOnce(engine.failures, `library ${library}`, () => {
+      const problem = `This version of ${library} is not fully supported: ${describeError(cause)}.`;
+      return new Error(`${problem} ${loss} Update eventrail, or use another version of ${library}.`, { cause });
+    });
     return undefined;
   }
 }

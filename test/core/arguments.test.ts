@@ -70,6 +70,15 @@ describe('an argument that would be lost', () => {
     },
   );
 
+  test('endless unknown options stop being reported, and other problems still are', () => {
+    const { reporter, errors } = recordingReporter({ refOf: (value) => value.meta.type });
+    for (let n = 0; n < 1500; n++) reporter.notify('a', {}, { [`key${n}`]: 1 });
+    expect(errors.splice(0)).toHaveLength(1000);
+    reporter.notify('a', {}, 'Shipped');
+    reporter.notify('a', {}, { actor: { type: 'User', id: '1' } });
+    expect(errors.map(String)).toEqual([expect.stringContaining('ignored'), expect.stringContaining('"refOf" failed')]);
+  });
+
   test.each([
     ['data after an event object', (reporter) => reporter.notify(new Shipped(), { carrier: 'DHL' })],
     ['options after those of an event object', (reporter) => reporter.notify(new Shipped(), {}, { source: 'x' })],

@@ -75,14 +75,17 @@ export class FailureReporter {
   }
 }
 
-const MAX_REPORTED_ONCE = 1000;
 // Kept outside `FailureReporter`, because the shared reporter's may come from an older installed copy.
 const reportedOnce = oncePerProcess('reportedOnce.v1', () => new WeakMap<FailureReporter, Set<string>>());
 
-/** Passes the error to `onError` the first time that `key` is seen. Never throws, even under `raiseOnError`. */
-export function reportOnce(failures: FailureReporter, key: string, makeError: () => unknown): void {
+/**
+ * Passes the error to `onError` the first time that `key` is seen. Never throws, even under `raiseOnError`.
+ *
+ * @param limit For keys that come from data: nothing is reported once this many keys are known.
+ */
+export function reportOnce(failures: FailureReporter, key: string, makeError: () => unknown, limit = Infinity): void {
   const keys = reportedOnce.get(failures) ?? new Set();
-  if (keys.has(key) || keys.size === MAX_REPORTED_ONCE) return;
+  if (keys.has(key) || keys.size >= limit) return;
   reportedOnce.set(failures, keys.add(key));
   failures.report(makeError());
 }

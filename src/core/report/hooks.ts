@@ -1,5 +1,4 @@
-// Calls the application's `enrich` and `refOf` options. A failure of either goes to `onError` once, and the event is
-// still reported.
+// Calls the functions that an application gives as options.
 import { isThenable, reportOnce } from '../dispatch/failures.js';
 import type { JsonObject, Ref } from '../event/event.js';
 import { toRef } from '../event/refs.js';
@@ -7,12 +6,18 @@ import { describeError } from '../secrets/secret-text.js';
 import { AS_CONTEXT } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
 
+/** Calls a function that was given as an option, and throws if it returns a promise. */
+export function callOption<Args extends unknown[], T>(name: string, fn: (...args: Args) => T, args: Args): T {
+  const answer = fn(...args);
+  if (!isThenable(answer)) return answer;
+  answer.then(undefined, () => undefined);
+  throw new TypeError(`The option "${name}" must be synchronous, but it returned a promise.`);
+}
+
+/** For options that run on each event. A failure goes to `onError` once, and the event is still reported. */
 function callHook(engine: Engine, option: string, call: () => unknown): unknown {
   try {
-    const result = call();
-    if (!isThenable(result)) return result ?? undefined;
-    result.then(undefined, () => undefined);
-    throw new TypeError('It must be synchronous, but it returned a promise.');
+    return callOption(option, call, []) ?? undefined;
   } catch (cause) {
     const message = `The option "${option}" failed: ${describeError(cause)}`;
     reportOnce(engine.failures, option, () => new Error(message, { cause }));

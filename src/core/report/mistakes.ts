@@ -8,12 +8,20 @@ import type { Engine } from './engine.js';
 
 // Work that a request starts and does not wait for, such as sending an email, normally ends well within this time.
 const LATE_AFTER_MS = 60_000;
+// Data that is passed in place of the options has keys without end.
+const MAX_UNKNOWN_OPTIONS = 1000;
 
-function reportMistake(engine: Engine, name: string, siteSource: CallSiteSource, problem: string): void {
+function reportMistake(
+  engine: Engine,
+  name: string,
+  siteSource: CallSiteSource,
+  problem: string,
+  limit = 2 * MAX_UNKNOWN_OPTIONS,
+): void {
   const site: SourceLocation | undefined = typeof siteSource === 'function' ? callSite(siteSource, 1) : siteSource;
   const place = site && `${site.filepath}:${String(site.lineno)}`;
   const subject = `The event ${JSON.stringify(name.slice(0, 100))}${place === undefined ? '' : ` at ${place}`}`;
-  reportOnce(engine.failures, `${place ?? name} ${problem}`, () => new TypeError(`${subject} ${problem}`));
+  reportOnce(engine.failures, `${place ?? name} ${problem}`, () => new TypeError(`${subject} ${problem}`), limit);
 }
 
 export function reportExtraArgument(engine: Engine, name: string, siteSource: CallSiteSource): void {
@@ -38,7 +46,7 @@ export function checkEventOptions(
     if (known.includes(key)) continue;
     const advice = `Put data in the payload or the event object. The options are ${known.join(', ')}.`;
     const problem = `has the unknown option ${JSON.stringify(key.slice(0, 60))}, which was ignored. ${advice}`;
-    reportMistake(engine, name, siteSource, problem);
+    reportMistake(engine, name, siteSource, problem, MAX_UNKNOWN_OPTIONS);
   }
 }
 

@@ -4,7 +4,7 @@ import type { EventCatalog } from '../event/catalog-types.js';
 import type { RefInput } from '../event/event.js';
 import { checkLevel, type Level } from '../event/levels.js';
 import { globTable, isRegExp } from '../event/name-pattern.js';
-import { checkOptionNames } from '../runtime/known-options.js';
+import { checkOptionNames, FUNCTION, type Rule, SWITCH } from '../runtime/known-options.js';
 import { type FilterOptions, KeyFilter } from '../secrets/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
 
@@ -78,10 +78,6 @@ const isCount = (value: unknown): value is number => Number.isSafeInteger(value)
 const isListOf = (value: unknown, isValid: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(isValid);
 
-type Rule = [isValid: (value: unknown) => boolean, expected: string];
-
-const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
-
 const RULES: Record<keyof ReporterOptions, Rule> = {
   level: [(value) => Boolean(checkLevel(value, 'the option "level"')), 'a level'],
   levels: [
@@ -91,7 +87,7 @@ const RULES: Record<keyof ReporterOptions, Rule> = {
   context: [isObject, 'an object'],
   enrich: FUNCTION,
   refOf: FUNCTION,
-  sourceLocation: [isBoolean, 'true or false'],
+  sourceLocation: SWITCH,
   filterSecrets: [
     (value) =>
       isBoolean(value) ||
@@ -127,7 +123,7 @@ const RULES: Record<keyof ReporterOptions, Rule> = {
     "an object of rates from 0 to 1, such as { 'cache.*': 0.01 }",
   ],
   onError: FUNCTION,
-  raiseOnError: [isBoolean, 'true or false'],
+  raiseOnError: SWITCH,
 };
 
 export const REPORTER_OPTION_NAMES = Object.keys(RULES);

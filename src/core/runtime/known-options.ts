@@ -8,3 +8,20 @@ export function checkOptionNames(options: unknown, known: readonly string[], pla
     throw new TypeError(`Unknown option ${JSON.stringify(unknown)} in ${place}: use ${known.join(', ')}.`);
   }
 }
+
+/** What an option's value must be. `expected` ends the sentence "The option must be …". */
+export type Rule = readonly [fits: (value: unknown) => boolean, expected: string];
+
+export const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
+export const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
+export const CHECKED_ELSEWHERE: Rule = [() => true, ''];
+
+/** Throws unless each option has a rule, and is `undefined` or fits it. */
+export function checkOptions(options: object, rules: Readonly<Record<string, Rule>>, place: string): void {
+  checkOptionNames(options, Object.keys(rules), place);
+  for (const [name, value] of Object.entries(options)) {
+    const [fits, expected] = rules[name] as Rule;
+    if (value !== undefined && !fits(value))
+      throw new TypeError(`The option "${name}" of ${place} must be ${expected}.`);
+  }
+}

@@ -67,7 +67,7 @@ function labelBefore(text: string, separatorAt: number): Label {
 }
 
 /** Where the string that `quote` opened is closed. JSON inside JSON has one or more backslashes before its quotes. */
-export function closingQuote(text: string, from: number, quote: string): number {
+function closingQuote(text: string, from: number, quote: string): number {
   const mark = quote.slice(-1);
   const escapes = quote.length - 1;
   for (let at = text.indexOf(mark, from); at >= 0; at = text.indexOf(mark, at + 1)) {

@@ -1,13 +1,13 @@
 import type { NotifyOptions } from '../../core/event/event.js';
 import type { Unsubscribe } from '../../core/event/subscriber.js';
 import { disposable } from '../../core/report/bus.js';
+import { callOption } from '../../core/report/hooks.js';
 import { report } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { addSums } from '../calls/call.js';
 import { shouldTrack, withoutTracking } from '../calls/tracking.js';
-import { callOption } from '../requests/call-option.js';
 import { listen } from './listen.js';
 
 export interface WatchChannelOptions {

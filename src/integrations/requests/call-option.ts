@@ -1,15 +1,7 @@
-import { isThenable } from '../../core/dispatch/failures.js';
 import type { RefInput } from '../../core/event/event.js';
 import type { Engine } from '../../core/report/engine.js';
+import { callOption } from '../../core/report/hooks.js';
 import type { MaybeRef } from './options.js';
-
-/** Calls a function that was given as an option, and throws if it returns a promise. */
-export function callOption<Args extends unknown[], T>(name: string, fn: (...args: Args) => T, args: Args): T {
-  const answer = fn(...args);
-  if (!isThenable(answer)) return answer;
-  answer.then(undefined, () => undefined);
-  throw new TypeError(`The option "${name}" must be synchronous, but it returned a promise.`);
-}
 
 /** Like `callOption`, but sends an error to `onError` and returns `undefined`, so that the request goes on. */
 export function tryOption<Args extends unknown[], T>(

@@ -1,10 +1,11 @@
 import type { Level } from '../../core/event/levels.js';
 import type { Engine } from '../../core/report/engine.js';
 import { noteEscape, whereErrorEscaped } from '../../core/report/error-context.js';
+import { callOption } from '../../core/report/hooks.js';
 import type { ReporterHandle } from '../../core/report/report.js';
 import { currentFlow, type Flow, runInFlow } from '../../core/scope/flow.js';
 import { Work } from '../../core/work.js';
-import { tryOption, callOption } from './call-option.js';
+import { tryOption } from './call-option.js';
 import { contextOf, type Incoming, requestIdOf } from './context.js';
 import { LateActor } from './late-actor.js';
 import type { RequestSettings } from './options.js';

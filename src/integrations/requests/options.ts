@@ -2,7 +2,7 @@ import type { RefInput, RefSource } from '../../core/event/event.js';
 import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
 import type { ReporterHandle } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../../core/runtime/known-options.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { type Trust, trustOf, type TrustProxy } from './client-address.js';
 import { type RouteTable, routeTable } from './route-table.js';
@@ -48,12 +48,6 @@ export interface RequestSettings<Args extends unknown[]> extends RequestOptions<
   readonly table: RouteTable;
 }
 
-export type Rule = readonly [fits: (value: unknown) => boolean, expected: string];
-
-export const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
-export const CHECKED_ELSEWHERE: Rule = [() => true, ''];
-const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
-
 const RULES: Record<keyof RequestOptions<never>, Rule> = {
   reporter: CHECKED_ELSEWHERE,
   actor: FUNCTION,
@@ -74,15 +68,6 @@ const RULES: Record<keyof RequestOptions<never>, Rule> = {
   ],
   routes: CHECKED_ELSEWHERE,
 };
-
-export function checkOptions(options: object, rules: Readonly<Record<string, Rule>>, place: string): void {
-  checkOptionNames(options, Object.keys(rules), place);
-  for (const [name, value] of Object.entries(options)) {
-    const [fits, expected] = rules[name] as Rule;
-    if (value !== undefined && !fits(value))
-      throw new TypeError(`The option "${name}" of ${place} must be ${expected}.`);
-  }
-}
 
 export function requestSettings<Args extends unknown[]>(options: RequestOptions<Args>): RequestSettings<Args> {
   // Catches two mistakes: `app.use(requestEvents)` passes a request or an app, and `requestEvents(handler)` a function.

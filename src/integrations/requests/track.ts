@@ -3,17 +3,10 @@ import { checkLevel, type Level } from '../../core/event/levels.js';
 import type { Entry } from '../../core/report/call-site.js';
 import { report, siteOf } from '../../core/report/report.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../../core/runtime/known-options.js';
 import { tryOption, refOrUndefined } from './call-option.js';
 import { type Exchange, exchangesOf } from './exchange.js';
-import {
-  CHECKED_ELSEWHERE,
-  checkOptions,
-  FUNCTION,
-  type MaybeRef,
-  type RequestSettings,
-  requestSettings,
-  type Rule,
-} from './options.js';
+import { type MaybeRef, type RequestSettings, requestSettings } from './options.js';
 import type { Outcome } from './payload.js';
 
 /** Any name, with those of the registered catalogue offered first. */
