@@ -7,7 +7,7 @@ import { Pending } from '../runtime/pending.js';
 import { currentFlow, type Flow } from '../scope/flow.js';
 import type { Scope } from '../scope/scope.js';
 import { isError, UNREADABLE } from '../snapshot/errors.js';
-import { isInstance } from '../snapshot/objects.js';
+import { isInstance, isPlain } from '../snapshot/objects.js';
 import { TRUNCATED } from '../snapshot/snapshot.js';
 import { OWN_PAYLOAD_FIELDS } from '../secrets/rules/own-fields.js';
 import type { Bindings } from './bindings.js';
@@ -161,7 +161,7 @@ export interface AcceptedEvent extends EventParts {
 }
 
 /** Skips the slower check for plain options. */
-const isErrorArgument = (value: object): value is Error => value.constructor !== Object && isError(value);
+const isErrorArgument = (value: object): value is Error => !isPlain(value) && isError(value);
 
 /**
  * The first step of reporting: decides whether to build the event, and returns `undefined` if not. `methodLevel` is set

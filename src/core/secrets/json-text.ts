@@ -1,13 +1,6 @@
+import { parseStrictly } from '../runtime/parse-json.js';
 import type { KeyFilter } from './key-filter.js';
 import { MAY_HAVE_RULE } from './key-rules.js';
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
 
 /**
  * Filters JSON as the data that it holds, which finds more than a search of its text does. `searched` is the result of
@@ -23,10 +16,10 @@ export function hideInJson(
 ): string {
   if (!/^\s{0,8}[{[]\s*["{[]/.test(text)) return searched;
   if (searched === text && !filter.hasListedKeys && !MAY_HAVE_RULE.test(text) && !text.includes('\\u')) return text;
-  const data = parseJson(text);
+  const data = parseStrictly(text);
   const filtered = data === undefined ? undefined : filterData(data);
   if (filtered === undefined) return searched;
   const result = JSON.stringify(filtered);
-  if (result === JSON.stringify(parseJson(searched))) return searched;
+  if (result === JSON.stringify(parseStrictly(searched))) return searched;
   return result === JSON.stringify(data) ? text : result;
 }

@@ -108,6 +108,12 @@ export function hideKeyedPhrases(given: string, isSecret: (key: string) => boole
   }, given);
 }
 
+/** Where a stack's frames begin, or else the end of the text. */
+export function endOfMessage(text: string, from = 0): number {
+  const frames = text.indexOf('\n    at ', from);
+  return frames < 0 ? text.length : frames;
+}
+
 const INSERT = /\binsert into [^()]{1,200}\(([^()]{1,2000})\)\s{0,20}values/i;
 
 /** In an INSERT, a secret's name and its value stand apart. */
@@ -115,8 +121,7 @@ function hideInsertedSecrets(text: string, filter: KeyFilter): string {
   for (const { 0: whole, 1: columns = '', index } of text.matchAll(new RegExp(INSERT, 'gi'))) {
     if (!columns.split(',').some((column) => filter.hidesKey(column))) continue;
     const start = index + whole.length;
-    const frames = text.indexOf('\n    at ', start);
-    const end = frames < 0 ? text.length : frames;
+    const end = endOfMessage(text, start);
     return text.slice(0, start) + hideSqlLiterals(text.slice(start, end)) + text.slice(end);
   }
   return text;

@@ -49,9 +49,14 @@ function holdsSecret(value: string, filter: KeyFilter, depth: number): boolean {
   );
 }
 
+/** Whether a query has an OAuth `code`, which is secret. */
+export function isOAuthQuery(query: string): boolean {
+  return query.includes('code=') && OAUTH_PARAMETER.test(query);
+}
+
 /**
  * What the value of a query's parameter becomes, or `undefined` if it stays. Key and value are still encoded. `isOAuth`
- * says whether the query matches `OAUTH_PARAMETER`.
+ * is the result of `isOAuthQuery` for the whole query.
  */
 export function hiddenParameter(
   key: string,
@@ -73,7 +78,7 @@ function hideNested(given: string, filter: KeyFilter, depth: number): string {
   const hasUserInfo = given.includes('@') && given.includes('://');
   const text = hasUserInfo ? given.replace(BROKEN_USER_INFO, HIDDEN_USER).replace(USER_INFO, HIDDEN_USER) : given;
   if (!text.includes('=')) return text;
-  const isOAuth = text.includes('code=') && OAUTH_PARAMETER.test(text);
+  const isOAuth = isOAuthQuery(text);
   const edits = new TextEdits(text);
   // `hiddenParameter` may call this function again, so `lastIndex` is set before each search.
   for (let from = 0; ;) {

@@ -3,7 +3,7 @@ import type { JsonObject, JsonValue } from '../event/event.js';
 import type { KeyFilter } from '../secrets/key-filter.js';
 import { keepsValue, type KeyRule } from '../secrets/key-rules.js';
 import { FILTERED } from '../secrets/markers.js';
-import { hideKeyedPhrases } from '../secrets/quoted-text.js';
+import { endOfMessage, hideKeyedPhrases } from '../secrets/quoted-text.js';
 import { type HiddenValues, hideRepeats } from '../secrets/repeats.js';
 import { CARD_FIELDS, HOLDING_FIELDS, ROUTE_FIELDS } from '../secrets/rules/keys.js';
 import { readField } from './errors.js';
@@ -20,8 +20,8 @@ const TYPE_NAME = /^(?:undefined|null|string|number|boolean|object|array)$/;
 
 /** Leaves a stack's frames alone, where a short value could match a line number. */
 function hideInMessage(text: string, hidden: HiddenValues): string {
-  const frames = text.indexOf('\n    at ');
-  return frames < 0 ? hideRepeats(text, hidden) : hideRepeats(text.slice(0, frames), hidden) + text.slice(frames);
+  const end = endOfMessage(text);
+  return hideRepeats(text.slice(0, end), hidden) + text.slice(end);
 }
 
 interface Walker {

@@ -4,8 +4,7 @@ import { FILTERED } from '../../core/secrets/markers.js';
 import { type KeyFilter } from '../../core/secrets/key-filter.js';
 import { mapText } from '../../core/snapshot/map-text.js';
 import { hideRepeats } from '../../core/secrets/repeats.js';
-import { OAUTH_PARAMETER } from '../../core/secrets/rules/keys.js';
-import { hiddenParameter, hideUrlSecrets } from '../../core/secrets/url-text.js';
+import { hiddenParameter, hideUrlSecrets, isOAuthQuery } from '../../core/secrets/url-text.js';
 import { setField } from '../../core/snapshot/objects.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
@@ -33,7 +32,7 @@ const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text
 export function queryParams(query: string, filter: KeyFilter, secrets: string[]): Record<string, string | string[]> {
   const params: Record<string, string | string[]> = {};
   if (query === '') return params;
-  const isOAuth = query.includes('code=') && OAUTH_PARAMETER.test(query);
+  const isOAuth = isOAuthQuery(query);
   for (const pair of query.split('&')) {
     if (pair === '') continue;
     const at = pair.includes('=') ? pair.indexOf('=') : pair.length;

@@ -1,3 +1,4 @@
+import { parseStrictly } from '../../../core/runtime/parse-json.js';
 import { MAX_DEPTH } from './frame.js';
 
 const LONG_INTEGER = /[:,[]\s{0,2000}-?\d{16}/;
@@ -28,15 +29,6 @@ function replaceOutsideStrings(text: string, pattern: RegExp, replace: (word: st
     }
   }
   return result + text.slice(copied);
-}
-
-function parseStrictly(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    // The parser's own error quotes the text, which may hold a secret.
-    return undefined;
-  }
 }
 
 /**
