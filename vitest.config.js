@@ -35,4 +35,7 @@ const PACKAGE = {
   fileParallelism: false,
 };
 
-export default defineConfig(({ mode }) => ({ resolve: { alias }, test: mode === 'package' ? PACKAGE : SUITE }));
+const STACKS = { ...PACKAGE, include: ['test/stacks/*.check.ts'], globalSetup: 'test/stacks/pack.ts' };
+const MODES = { package: PACKAGE, stacks: STACKS };
+
+export default defineConfig(({ mode }) => ({ resolve: { alias }, test: MODES[mode] ?? SUITE }));

@@ -7,11 +7,11 @@ import typescript from 'typescript';
 
 const FLOORS = [
   [/^src\/core\//, 1],
-  [/^src\/(filters|formats|store|catalog|integrations|plugin)\//, 2],
+  [/^src\/(filters|formats|store|catalog|integrations|plugin|peers)\//, 2],
   [/^src\/(delivery|brokers|dashboard)\//, 3],
   [/^subscribers\/\w+\//, 4],
   [/^src\/(setup|consume)\//, 5],
-  [/^src\/cli\//, 6],
+  [/^src\/(cli|stacks)\//, 6],
 ];
 // From the bottom up. The last stands for the files directly in src/core/.
 const CORE_FOLDERS = ['runtime', 'event', 'secrets', 'snapshot', 'scope', 'dispatch', 'report', ''];

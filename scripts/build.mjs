@@ -1,9 +1,11 @@
-// Builds dist/esm and dist/cjs. With --types, also the declarations.
+// Builds dist/esm, dist/cjs and dist/edge, and copies Prisma's runtime to dist/prisma. With --types, also the declarations.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { EDGE_OPTIONS } from './edge.mjs';
+import { prismaRuntimeFiles, withOwnPrismaRuntime } from './prisma-runtime.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -68,11 +70,16 @@ const sources = ['src', 'subscribers']
   .flatMap(filesUnder)
   .filter((file) => /(?<!\.d)\.ts$/.test(file) && !file.startsWith(BROWSER_SOURCES + sep));
 const library = sources.filter((file) => !file.startsWith(join('src', 'cli')));
-const { exports: subpaths, bin } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+const { exports: subpaths, imports, bin } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+const sourceOf = (path) => path.replace(/^(\.\/)?dist\/\w+\/(.+)js$/, '$2ts');
+const entriesFor = (condition) => Object.values(subpaths).flatMap((target) => target[condition] ?? []);
+// Leaves it to package.json's "imports" to choose between the full and the small loaders.
+const conditionalLoaders = {
+  name: 'conditional-loaders',
+  setup: ({ onResolve }) => onResolve({ filter: /^\.\/loaders\.js$/ }, () => ({ path: '#loaders', external: true })),
+};
 const entries = [
-  ...[...Object.values(subpaths).flatMap((target) => target.import ?? []), bin.eventrail].map((path) =>
-    path.replace(/^(\.\/)?dist\/esm\/(.+)js$/, '$2ts'),
-  ),
+  ...[...entriesFor('import'), ...new Set(Object.values(imports['#loaders'])), bin.eventrail].map(sourceOf),
   // The API report and the tests load these.
   'src/cli/commands.ts',
   ...['sqlite', 'postgresql', 'mysql'].map((provider) => `src/store/generated/${provider}/client.ts`),
@@ -85,7 +92,9 @@ const outputs = new Map([
     splitting: true,
     packages: 'external',
     chunkNames: 'src/chunks/[name]-[hash]',
+    plugins: [conditionalLoaders],
   })),
+  ...(await compile(entriesFor('edge-light').map(sourceOf), 'esm', EDGE_OPTIONS)),
   // Jest's default mode can neither import() nor require an ES module such as emittery.
   ...(await compile(library, 'cjs', { supported: { 'dynamic-import': false } })),
   ...(await compile(['src/core/dispatch/emitter.ts'], 'cjs', {
@@ -94,8 +103,9 @@ const outputs = new Map([
   })),
   [join('dist', 'cjs', 'package.json'), '{ "type": "commonjs" }\n'],
 ]);
-for (const [path, text] of outputs) write(path, text);
-for (const file of filesUnder('dist')) if (file.endsWith('.js') && !written.has(file)) fs.rmSync(file, { force: true });
+for (const [path, text] of outputs) write(path, withOwnPrismaRuntime(path, text));
+for (const [path, text] of prismaRuntimeFiles()) write(path, text);
+for (const file of filesUnder('dist')) if (/\.m?js$/.test(file) && !written.has(file)) fs.rmSync(file, { force: true });
 
 if (process.argv.includes('--types')) {
   const flags = ['--noEmit', 'false', '--emitDeclarationOnly', '--noCheck', '--outDir', 'dist/esm'];

@@ -1,5 +1,6 @@
 import { classNameOf } from './event/refs.js';
-import { measure, type MeasureOptions } from './report/measure.js';
+import { keepingFrame } from './report/call-site.js';
+import { type MeasureOptions, runMeasured } from './report/measure.js';
 import type { AnyReporter } from './reporter-api.js';
 import { handleOf } from './shared-reporter.js';
 
@@ -30,7 +31,7 @@ function wrap(method: unknown, key: string | symbol, name: string | undefined, o
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const event = name ?? [receiverClassName(this), String(key)].filter(Boolean).join('.');
     const fields = payload && ((): unknown => (payload as Method).apply(this, args));
-    return measure(handle, event, fields, () => (method as Method).apply(this, args), rest, wrapper);
+    return keepingFrame(runMeasured(handle, event, fields, () => (method as Method).apply(this, args), rest, wrapper));
   }
   return Object.defineProperties(wrapper, { name: { value: method.name }, length: { value: method.length } });
 }

@@ -139,6 +139,13 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    */
   bind<Fn extends (...args: never[]) => unknown>(fn: Fn): Fn;
   /**
+   * Like `bind`, but each call is a unit of work of its own, which starts from a copy of this context. Use it for the
+   * messages of a socket.
+   *
+   * @example socket.on('message', reporter.bindUnit(handleMessage))
+   */
+  bindUnit<Fn extends (...args: never[]) => unknown>(fn: Fn): Fn;
+  /**
    * Runs `fn` outside every scope, with none of the current tags, context or actor. Use it to create a timer, consumer
    * or pool that outlives the request in which it is first needed.
    *

@@ -7,9 +7,10 @@ import type { NamePattern } from './event/name-pattern.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
 import type { ChildOptions } from './report/bindings.js';
 import {
+  boundTo,
   changeUnit,
   checkBlock,
-  keepInFlow,
+  flowStartingFrom,
   mergeFields,
   mergeTags,
   runDetached,
@@ -17,18 +18,18 @@ import {
   nestedUnit,
 } from './report/blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
-import type { Entry } from './report/call-site.js';
+import { type Entry, keepingFrame } from './report/call-site.js';
 import { type Carried, carriedFrom, scopeFromCarried } from './report/carry.js';
 import { bindChild } from './report/child.js';
 import { Engine, ENGINE, thresholdOf } from './report/engine.js';
 import { enriched } from './report/hooks.js';
-import { measure, type MeasureOptions } from './report/measure.js';
+import { type MeasureOptions, runMeasured } from './report/measure.js';
 import { canUsePluginSite, notifyMethod } from './report/notify.js';
 import { nameOf, pendingChecks, report, type ReporterHandle, routeOf } from './report/report.js';
 import type { ReporterOptions } from './report/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
 import { withTimeout } from './runtime/timers.js';
-import { currentFlow, runInFlow } from './scope/flow.js';
+import { currentFlow } from './scope/flow.js';
 import { watchRequests } from './scope/request-flows.js';
 import { NO_FIELDS } from './scope/scope.js';
 
@@ -62,7 +63,8 @@ const implementation = class Reporter {
   measure(name: unknown, second: unknown, third?: unknown, fourth?: unknown, site?: SourceLocation): unknown {
     const [payload, fn, given] = typeof third === 'function' ? [second, third, fourth] : [undefined, second, third];
     const options = (given ?? undefined) as MeasureOptions | undefined;
-    return measure(this.#handle, name, payload, fn, options, canUsePluginSite(site, options) ? site : measureMethod);
+    const siteSource = canUsePluginSite(site, options) ? site : measureMethod;
+    return keepingFrame(runMeasured(this.#handle, name, payload, fn, options, siteSource));
   }
 
   get annotate(): Annotate {
@@ -147,14 +149,13 @@ const implementation = class Reporter {
   bind(fn: unknown): unknown {
     checkBlock(fn, 'bind()');
     const flow = currentFlow();
-    function bound(this: unknown, ...args: unknown[]): unknown {
-      return keepInFlow(
-        flow,
-        runInFlow(flow, (): unknown => Reflect.apply(fn as () => unknown, this, args)),
-      );
-    }
-    // Keep `length`: Express, for example, recognises an error handler by its number of parameters.
-    return Object.defineProperty(bound, 'length', { value: fn.length });
+    return boundTo(fn, () => flow);
+  }
+
+  bindUnit(fn: unknown): unknown {
+    checkBlock(fn, 'bindUnit()');
+    const scope = this.#engine.scope();
+    return boundTo(fn, () => flowStartingFrom(scope));
   }
 
   detached(fn: unknown): unknown {

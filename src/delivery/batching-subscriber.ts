@@ -2,11 +2,13 @@ import { FailureReporter, subscriberName } from '../core/dispatch/failures.js';
 import { timeoutOf } from '../core/dispatch/subscriptions.js';
 import type { ReportedEvent } from '../core/event/event.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
+import { PLATFORM } from '../core/runtime/platform.js';
 import { runOwnWork } from '../core/scope/flow.js';
 import { DeliveryCounter } from './delivery-counter.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
 import { Pipeline } from './pipeline.js';
 import { lineSenderOf, type Send } from './send.js';
+import { WaitUntilPipeline } from './wait-until-pipeline.js';
 
 /**
  * Turns a `send` function into a subscriber with batching, a bounded queue, timeouts, retries and an optional spool.
@@ -16,7 +18,7 @@ import { lineSenderOf, type Send } from './send.js';
  */
 export class BatchingSubscriber implements Subscriber {
   readonly #counter: DeliveryCounter;
-  readonly #pipeline: Pipeline;
+  readonly #pipeline: Pipeline | WaitUntilPipeline;
   #closing: Promise<void> | undefined;
 
   constructor(send: Send, options: DeliveryOptions = {}) {
@@ -29,7 +31,8 @@ export class BatchingSubscriber implements Subscriber {
       notify: () => undefined,
     });
     const identity = { kind, name: () => subscriberName(this) };
-    this.#pipeline = runOwnWork(() => new Pipeline(lineSenderOf(send), settings, this.#counter, identity));
+    const Queue = PLATFORM === 'workers' ? WaitUntilPipeline : Pipeline;
+    this.#pipeline = runOwnWork(() => new Queue(lineSenderOf(send), settings, this.#counter, identity));
   }
 
   attach(host: SubscriberHost): void {

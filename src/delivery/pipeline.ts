@@ -16,7 +16,7 @@ import { Waiters } from './waiters.js';
 // Limits the `beforeExit` rounds: a `send` that itself reports an event would otherwise keep the process alive forever.
 const MAX_EXIT_ROUNDS = 20;
 
-interface SubscriberIdentity {
+export interface SubscriberIdentity {
   /** The name of the subscriber's class. */
   readonly kind: string;
   name(): string;

@@ -4,7 +4,7 @@ import { checkOptionNames } from '../core/runtime/known-options.js';
 import { bundlerOf } from './bundler.js';
 import { MAY_CONTAIN_CALL } from './calls.js';
 import type { PluginOptions } from './options.js';
-import { loadPeers } from './peers.js';
+import { loadLibraries, loadUnplugin } from './libraries.js';
 import { IN_NODE_MODULES, ReporterDetector } from './reporter-detector.js';
 import { SCRIPT_FILE } from './syntax.js';
 import { transform } from './transform.js';
@@ -31,11 +31,12 @@ export function createPlugin(options: PluginOptions): UnpluginInstance<undefined
   const root = realRoot(options.root ?? process.cwd());
   const include = patterns(options.include ?? SCRIPT_FILE, 'include');
   const exclude = patterns(options.exclude ?? IN_NODE_MODULES, 'exclude');
-  const peers = loadPeers();
+  const { createUnplugin } = loadUnplugin();
+  const libraries = loadLibraries();
 
-  return peers.unplugin.createUnplugin((_, { framework }): UnpluginOptions => {
-    const detector = new ReporterDetector(peers);
-    const build = { peers, detector, root, replacesMaps: framework === 'esbuild' };
+  return createUnplugin((_, { framework }): UnpluginOptions => {
+    const detector = new ReporterDetector(libraries);
+    const build = { libraries, detector, root, replacesMaps: framework === 'esbuild' };
     return {
       name: 'eventrail',
       // Run after ts-loader: it type-checks its input, and the added location argument is not in the public types.

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { isBuiltin } from 'node:module';
 import { type Exports, exportsOf, type ImportTrace } from './import-trace.js';
-import type { Peers } from './peers.js';
+import type { Libraries } from './libraries.js';
 import { Scopes } from './scopes.js';
 import { parse, SCRIPT_FILE } from './syntax.js';
 
@@ -25,12 +25,12 @@ export function readSource(path: string): Promise<string | undefined> {
 
 /** Decides whether a value is a reporter, following imports through the project's own files. */
 export class ReporterDetector {
-  readonly #peers: Peers;
+  readonly #libraries: Libraries;
   readonly #exports = new Map<string, Promise<Exports | undefined>>();
   readonly #resolved = new Map<string, Promise<string | undefined>>();
 
-  constructor(peers: Peers) {
-    this.#peers = peers;
+  constructor(libraries: Libraries) {
+    this.#libraries = libraries;
   }
 
   /** Call this before each build, since files may have changed. */
@@ -69,7 +69,7 @@ export class ReporterDetector {
   async #read(path: string): Promise<Exports | undefined> {
     const text = await readSource(path);
     if (text === undefined) return undefined;
-    const syntax = parse(this.#peers, path, text);
+    const syntax = parse(this.#libraries, path, text);
     return syntax === undefined ? { named: new Map(), stars: [] } : exportsOf(syntax, new Scopes(syntax));
   }
 }

@@ -1,6 +1,6 @@
 import { extname } from 'node:path';
 import type { ArrowFunctionExpression, Function as PlainFunction, Node, Program } from 'oxc-parser';
-import type { Peers } from './peers.js';
+import type { Libraries } from './libraries.js';
 
 export const SCRIPT_FILE = /\.([cm]?[jt]s|[jt]sx)$/;
 
@@ -15,7 +15,7 @@ export interface Syntax {
 }
 
 /** Returns `undefined` for a file with a syntax error. The bundler reports that error itself. */
-export function parse({ oxc }: Peers, path: string, text: string): Syntax | undefined {
+export function parse({ oxc }: Libraries, path: string, text: string): Syntax | undefined {
   const extension = extname(path);
   const lang = extension === '.tsx' ? 'tsx' : extension.endsWith('ts') ? 'ts' : 'jsx';
   let parsed = oxc.parseSync(path, text, { lang, sourceType: 'module' });

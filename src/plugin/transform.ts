@@ -5,13 +5,13 @@ import { type Call, findCalls, pairCalls } from './calls.js';
 import { traceToImport } from './import-trace.js';
 import { InputSourceMap, positionsIn } from './input-source-map.js';
 import { labelOf } from './label.js';
-import type { Peers } from './peers.js';
+import type { Libraries } from './libraries.js';
 import { type Bundler, type ReporterDetector, readSource } from './reporter-detector.js';
 import { Scopes } from './scopes.js';
 import { parse, type Syntax } from './syntax.js';
 
 export interface Build {
-  readonly peers: Peers;
+  readonly libraries: Libraries;
   readonly detector: ReporterDetector;
   readonly root: string;
   /** Whether the bundler takes our map in place of the one that a file came with, as esbuild does. */
@@ -44,7 +44,12 @@ async function findReporterCalls(
  * `var` declared at the end of the file. So line numbers do not change, and since `var` is hoisted, it also works in a
  * function that a circular import calls before the file's first statement has run.
  */
-function writeSites({ magic }: Peers, code: string, syntax: Syntax, sites: Site[]): InstanceType<typeof magic.default> {
+function writeSites(
+  { magic }: Libraries,
+  code: string,
+  syntax: Syntax,
+  sites: Site[],
+): InstanceType<typeof magic.default> {
   const output = new magic.default(code);
   const scopes = new Scopes(syntax);
   let prefix = '__eventrailSite';
@@ -65,18 +70,18 @@ function writeSites({ magic }: Peers, code: string, syntax: Syntax, sites: Site[
  * themselves are computed from the file on disk.
  */
 export async function transform(
-  { peers, detector, root, replacesMaps }: Build,
+  { libraries, detector, root, replacesMaps }: Build,
   bundler: Bundler,
   code: string,
   file: string,
 ): Promise<{ code: string; map: SourceMap } | undefined> {
   const text = await readSource(file);
-  const written = text === undefined ? undefined : parse(peers, file, text);
+  const written = text === undefined ? undefined : parse(libraries, file, text);
   if (text === undefined || written === undefined) return undefined;
   const calls = await findReporterCalls(written, file, detector, bundler);
   if (calls.length === 0) return undefined;
 
-  const compiled = code === text ? written : parse(peers, file, code);
+  const compiled = code === text ? written : parse(libraries, file, code);
   if (compiled === undefined) return undefined;
   const pairs = compiled === written ? undefined : pairCalls(written, compiled);
   const inputMap = written.mapUrl === undefined ? undefined : await InputSourceMap.read(file, written.mapUrl);
@@ -92,10 +97,10 @@ export async function transform(
   });
   if (sites.length === 0) return undefined;
 
-  const output = writeSites(peers, code, compiled, sites);
+  const output = writeSites(libraries, code, compiled, sites);
   const map = output.generateDecodedMap({ source: file, includeContent: true, hires: 'boundary' });
   return {
     code: output.toString(),
-    map: new peers.magic.SourceMap(inputMap && replacesMaps ? inputMap.extend(map) : map),
+    map: new libraries.magic.SourceMap(inputMap && replacesMaps ? inputMap.extend(map) : map),
   };
 }

@@ -1,16 +1,15 @@
 import type { EventCatalog } from '../core/event/catalog-types.js';
 import { isLevel, type Level, unknownLevel } from '../core/event/levels.js';
-import type { Subscriber } from '../core/event/subscriber.js';
-import type { Engine } from '../core/report/engine.js';
 import { checkReporterOptions, REPORTER_OPTION_NAMES, type ReporterOptions } from '../core/report/settings.js';
 import type { Reporter } from '../core/reporter.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import { checkOptionNames } from '../core/runtime/known-options.js';
-import { oncePerProcess } from '../core/runtime/process-state.js';
 import { reporter as shared, handleOf } from '../core/shared-reporter.js';
+import { applied, type AppliedSetup, SETUP_OPTION_NAMES } from './applied.js';
 import { watchCrashes } from './crashes.js';
 import { identityOf, type IdentityOptions } from './identity.js';
 import type { LazySubscriber } from './lazy-subscriber.js';
+import { loadCatalogs } from './loaders.js';
 import { consoleOutput, databaseOutput, fileOutput, type OutputOptions } from './outputs.js';
 
 /** The reporter's own options, and what to write to. `level` is `LOG_LEVEL` by default. */
@@ -24,24 +23,12 @@ export interface SetupOptions extends Omit<ReporterOptions, 'catalog'>, Identity
   reporter?: AnyReporter | undefined;
 }
 
-/** The changes that a `setup()` call made to a reporter, kept so that the next call can undo them. */
-interface AppliedSetup {
-  /** The previous values of the options that the call changed. */
-  readonly before: ReporterOptions;
-  readonly outputs: readonly (Subscriber | undefined)[];
-  readonly stopWatching: (() => void) | undefined;
-}
-
-const OWN_OPTIONS =
-  'format console file database service environment release reportCrashes crashTimeoutMs reporter'.split(' ');
 const LEVEL_ALIASES = new Map([
   ['warning', 'warn'],
   ['critical', 'fatal'],
   ['off', 'silent'],
   ['none', 'silent'],
 ]);
-
-const applied = oncePerProcess('setup.v1', () => new WeakMap<Engine, AppliedSetup>());
 
 function levelOfEnvironment(): Level | 'silent' | Error | undefined {
   const { LOG_LEVEL = '' } = process.env;
@@ -85,7 +72,7 @@ export function setup(options: SetupOptions & { catalog: string | URL }): Promis
 export function setup(options?: SetupOptions & { catalog?: EventCatalog | undefined }): typeof shared;
 export function setup(options?: SetupOptions): typeof shared | Promise<typeof shared>;
 export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> {
-  checkOptionNames(options, [...OWN_OPTIONS, ...REPORTER_OPTION_NAMES], 'setup()');
+  checkOptionNames(options, SETUP_OPTION_NAMES, 'setup()');
   const reporter = (options.reporter ?? shared) as Reporter;
   const { engine } = handleOf(reporter);
   const { catalog } = options;
@@ -129,7 +116,7 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
   if (fromEnvironment instanceof Error) engine.failures.report(fromEnvironment);
   if (catalogPath === undefined) return reporter;
 
-  return import('../catalog/index.js').then(async ({ loadCatalog }) => {
+  return loadCatalogs().then(async ({ loadCatalog }) => {
     const loaded = await loadCatalog(catalogPath, { env: identity.environment as string });
     if (applied.get(engine) === call) reporter.configure({ catalog: loaded });
     return reporter;

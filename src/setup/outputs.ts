@@ -4,6 +4,7 @@ import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js'
 import type { Subscriber } from '../core/event/subscriber.js';
 import { isRecord } from '../formats/records/fields.js';
 import { LazySubscriber } from './lazy-subscriber.js';
+import { loadDatabase } from './loaders.js';
 
 export interface OutputOptions {
   /** The console's format. By default `'pretty'` on a terminal and `'json'` elsewhere. */
@@ -50,7 +51,7 @@ export function databaseOutput({ database }: OutputOptions): LazySubscriber | un
   if (!isRecord(options))
     throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
   return new LazySubscriber('PrismaSubscriber', async () => {
-    const { PrismaSubscriber } = await import('../../subscribers/prisma/index.js');
+    const { PrismaSubscriber } = await loadDatabase();
     return new PrismaSubscriber(options);
   });
 }

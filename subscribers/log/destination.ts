@@ -3,7 +3,9 @@ import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
+import { HOST_CONSOLE } from '../../src/core/runtime/platform.js';
 import type { Screen } from '../../src/formats/encoders.js';
+import { ConsoleSink } from './console-sink.js';
 import { FileAppender } from './file-appender.js';
 import { FileSink } from './file-sink.js';
 import { LogFile } from './log-file.js';
@@ -71,15 +73,24 @@ function descriptorTarget(fd: number, options: LogOptions, stream?: NodeJS.Write
   return { place: `on descriptor ${fd}`, kind: 'other', screen: stream ?? {}, sync, open };
 }
 
-function consoleTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
+function standardStreamTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
   // Accessing the stream also makes a pipe non-blocking, so a stalled reader cannot hang the process.
   const stream = fd === STDOUT ? process.stdout : process.stderr;
   // Process managers and test runners collect output by replacing `write`.
   // In a worker thread the stream goes through the main thread, so its state does not describe the descriptor.
-  const target = Object.hasOwn(stream, 'write')
+  return Object.hasOwn(stream, 'write')
     ? streamTarget(stream, options)
     : descriptorTarget(fd, options, isMainThread ? stream : undefined);
-  return { ...target, place: fd === STDOUT ? 'on stdout' : 'on stderr', kind: fd === STDOUT ? 'stdout' : 'other' };
+}
+
+function consoleTarget(fd: typeof STDOUT | typeof STDERR, options: LogOptions): Target {
+  const name = fd === STDOUT ? 'stdout' : 'stderr';
+  const named = { place: `on ${name}`, kind: fd === STDOUT ? 'stdout' : 'other' } as const;
+  if (HOST_CONSOLE === undefined) return { ...standardStreamTarget(fd, options), ...named };
+  // Nothing can be buffered here: a request's timers are cancelled when it ends.
+  if (options.format === 'msgpack') throw new TypeError('The console of this runtime takes text, not MessagePack.');
+  const print = fd === STDOUT ? HOST_CONSOLE.log : HOST_CONSOLE.error;
+  return { ...named, screen: {}, sync: true, open: (counter) => new ConsoleSink(print, counter) };
 }
 
 /** Validates a destination and chooses how to write to it. */

@@ -225,10 +225,15 @@ describe('@koa/router', () => {
   });
 });
 
-test("without Hono's req.matchedRoutes, the path is hidden, in the error too", async () => {
+test("without Hono's match result, the path is hidden, in the error too", async () => {
   const { reporter, requests, errors, everything } = watchRequests({ raiseOnError: true });
+  const hide = (req) => {
+    for (const key of ['matchedRoutes', ...Object.getOwnPropertySymbols(Object.getPrototypeOf(req))]) {
+      Object.defineProperty(req, key, { value: undefined });
+    }
+  };
   const app = new Hono()
-    .use((c, next) => (Object.defineProperty(c.req, 'matchedRoutes', { value: undefined }), next()))
+    .use((c, next) => (hide(c.req), next()))
     .use(forHono.requestEvents({ reporter }))
     .get('/reset/:token', (c) => c.text('ok'))
     .get('/feed/:token', (c) => Promise.reject(new Error(`No feed ${c.req.param('token')}`)))

@@ -54,11 +54,13 @@ describe.each([
     }
   });
 
-  test('it holds neither the prisma command nor its native engine', () => {
+  test('it is at most 60 MB, and holds neither the prisma command nor its native engine', () => {
     const megabytes = (files) => (files.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6).toFixed(1);
     const own = installed.filter(({ file }) => file.startsWith('eventrail/'));
     console.log(`Installed size: ${megabytes(installed)} MB, of which eventrail ${megabytes(own)} MB.`);
     expect(own.length).toBeGreaterThan(0);
+    expect(Number(megabytes(installed))).toBeLessThanOrEqual(60);
+    expect(own.map(({ file }) => file)).toContain('eventrail/dist/prisma/LICENSE');
     expect(installed.filter(({ file }) => /^(\.bin\/)?prisma$|@prisma\/engines|schema-engine/.test(file))).toEqual([]);
   });
 
@@ -136,6 +138,7 @@ describe.each([
     ['mariadb', `(await import('eventrail/prisma')).openStore({ url: 'mysql://127.0.0.1:1/x' })`],
     ['ioredis', `(await import('eventrail/consume')).consume({ from: 'redis://127.0.0.1:1', db: 'file:peer.db' })`],
     ['@nats-io/', `(await import('eventrail/consume')).consume({ from: 'nats://127.0.0.1:1', db: 'file:peer.db' })`],
+    ['@nestjs/core', `(await import('eventrail/nestjs')).EventrailModule.forRoot()`],
     ['unplugin', `(await import('eventrail/plugin')).eventrail.vite()`],
   ])('without %s, the error gives the install command', async (peer, call) => {
     const output = await node(
@@ -159,4 +162,58 @@ describe.each([
       });
     },
   );
+
+  describe.each(['esm', 'cjs'] as const)('a one-file %s bundle', (format) => {
+    const outfile = join(scratch, 'bare', format === 'esm' ? 'setup.mjs' : 'setup.cjs');
+    const bundle = (contents, options = {}) =>
+      buildSync({ stdin: { contents, resolveDir: app }, bundle: true, platform: 'node', format, outfile, ...options });
+    const withSetup = (options) =>
+      `import { setup } from 'eventrail/setup'; const reporter = setup(${JSON.stringify(options)});
+      reporter.notify('bundled'); reporter.flush().catch((error) => console.log(error.message));`;
+    const runBundle = (cwd = scratch) => run(cwd, process.execPath, outfile);
+
+    test('of setup() builds with no adapter installed, and runs', async () => {
+      bundle(withSetup({}));
+      expect(JSON.parse(await runBundle())).toMatchObject({ name: 'bundled' });
+    });
+
+    test("says that SQLite's native module, or an adapter, is missing", async () => {
+      bundle(
+        withSetup({ console: false, database: { url: 'file:bundled.db', exitTimeoutMs: 0 } }).replace(
+          'flush()',
+          'flush({ timeoutMs: 3000 })',
+        ),
+      );
+      expect(await runBundle()).toContain("SQLite's native module, libsql, is missing");
+      bundle(`import { openStore } from 'eventrail/prisma';
+        openStore({ url: 'postgresql://127.0.0.1:1/x' }).catch((error) => console.log(error.message));`);
+      expect(await runBundle()).toContain('npm install @prisma/adapter-pg');
+    });
+
+    test('stores events once that module is external', async () => {
+      const beside = join(app, format === 'esm' ? 'bundle.mjs' : 'bundle.cjs');
+      const database = `file:bundle-${format}.db`;
+      bundle(withSetup({ console: false, database }), { outfile: beside, external: ['@prisma/adapter-libsql'] });
+      expect(await node(beside)).toBe('');
+      expect(await node('node_modules/.bin/eventrail', 'query', '--db', database)).toContain('bundled');
+    });
+
+    test.each([
+      ['setup', withSetup({}), 'bundled'],
+      ['lambda', `import { lambdaEvents } from 'eventrail/lambda'; lambdaEvents()(() => 1)({});`, 'lambda.invocation'],
+    ])(
+      'of eventrail/%s is under 250 kB, minified, with the condition eventrail-lite',
+      async (entry, contents, name) => {
+        bundle(contents, { conditions: ['eventrail-lite'], minify: true });
+        console.log(`A ${format} bundle of eventrail/${entry}: ${statSync(outfile).size} bytes.`);
+        expect(statSync(outfile).size).toBeLessThan(250_000);
+        expect(JSON.parse(await runBundle())).toMatchObject({ name });
+      },
+    );
+
+    test('with that condition says that the database is left out', async () => {
+      bundle(withSetup({ console: false, database: 'file:lite.db' }), { conditions: ['eventrail-lite'] });
+      expect(await runBundle()).toContain('The database is left out of this build');
+    });
+  });
 });

@@ -7,16 +7,19 @@ import { ROOT } from '../support/programs.js';
 
 export const GIT_URL = `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`;
 
-const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
+const NO_ENGINE = { CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
 
 /** The command's output. A failure's error holds both of its streams. */
-export async function run(cwd, command, ...args) {
+export async function runWith(env, cwd, command, ...args) {
   try {
-    return (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 })).stdout;
+    return (await promisify(execFile)(command, args, { cwd, env: { ...env, ...NO_ENGINE }, maxBuffer: 2 ** 26 }))
+      .stdout;
   } catch (error) {
     throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
   }
 }
+
+export const run = (cwd, command, ...args) => runWith(process.env, cwd, command, ...args);
 
 /** Makes a project in a new folder, and installs packages in it. */
 export function install(folder, ...args) {

@@ -39,7 +39,7 @@ test.each(['esm', 'cjs'])(
     });
     cpSync(join(ROOT, 'dist', kind, 'src'), folder, { recursive: true });
     const { stdout } = await startNode(['use.mjs'], { cwd: folder, env: { NODE_PATH: '' } }).ended;
-    expect(stdout).toContain('Run: npm install --save-dev unplugin oxc-parser magic-string');
+    expect(stdout).toContain('Run: npm install --save-dev unplugin');
   },
 );
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { JetStreamManager } from '@nats-io/jetstream';
 import type { Msg, MsgHdrs, NatsConnection, Subscription } from '@nats-io/transport-node';
-import { loadPeer } from '../../core/runtime/optional-peer.js';
+import { loadJetStream, loadNats } from '../../peers/load.js';
 import { BrokerAddress, NATS_SCHEMES, splitUrls } from '../address.js';
 import type { Connection } from '../connector.js';
 import { BROKER_TIMEOUT_MS } from '../source.js';
@@ -57,8 +57,8 @@ export async function connectJetStream(
   lifetime: AbortSignal,
 ): Promise<JetStreamConnection> {
   const failure = 'Cannot reach NATS';
-  const client = await loadPeer('@nats-io/transport-node', failure, () => import('@nats-io/transport-node'));
-  const { jetstreamManager } = await loadPeer('@nats-io/jetstream', failure, () => import('@nats-io/jetstream'));
+  const client = await loadNats(failure);
+  const { jetstreamManager } = await loadJetStream(failure);
   lifetime.throwIfAborted();
   const sockets: Socket[] = [];
   const onSocket = (socket: Socket): void => {

@@ -1,4 +1,4 @@
-import { loadPeer } from '../../core/runtime/optional-peer.js';
+import { loadIoredis } from '../../peers/load.js';
 import { BrokerAddress, REDIS_SCHEMES } from '../address.js';
 import type { Connection } from '../connector.js';
 
@@ -21,7 +21,7 @@ export async function connectRedis(
   { connectOptions, keepAlive }: { connectOptions: object; keepAlive: boolean },
   lifetime: AbortSignal,
 ): Promise<RedisConnection> {
-  const { Redis } = await loadPeer('ioredis', 'Cannot reach Redis', () => import('ioredis'));
+  const Redis = await loadIoredis('Cannot reach Redis');
   lifetime.throwIfAborted();
   const client = new Redis(address.url.href, {
     ...connectOptions,

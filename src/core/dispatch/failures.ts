@@ -3,6 +3,7 @@ import type { ReportedEvent } from '../event/event.js';
 import { classNameOf } from '../event/refs.js';
 import type { Subscriber } from '../event/subscriber.js';
 import { monotonicMs } from '../runtime/clock.js';
+import { HOST_CONSOLE } from '../runtime/platform.js';
 import { oncePerProcess } from '../runtime/process-state.js';
 import { FlowSlot } from '../scope/flow.js';
 import { describeError } from '../secrets/secret-text.js';
@@ -71,7 +72,7 @@ export class FailureReporter {
     this.#printed.add(line);
     this.#suppressed = 0;
     // A new Console ignores errors from a closed stderr, and `captureConsole` cannot have patched it.
-    new Console(process.stderr).error('%s', `eventrail: ${line}${more}`);
+    (HOST_CONSOLE ?? new Console(process.stderr)).error(`eventrail: ${line}${more}`);
   }
 }
 

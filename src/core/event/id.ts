@@ -20,7 +20,12 @@ function createIdSource(): (wallMs: number) => string {
 
   const randomByte = (): number => {
     if (used === pool.length) {
-      crypto.getRandomValues(pool);
+      try {
+        crypto.getRandomValues(pool);
+      } catch {
+        // Workers forbid it while a module is loading.
+        return Math.floor(Math.random() * 256);
+      }
       used = 0;
     }
     return pool[used++] as number;

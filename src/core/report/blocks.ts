@@ -1,9 +1,9 @@
 import { types } from 'node:util';
-import { isThenable } from '../dispatch/failures.js';
+import { isThenable, reportOnce } from '../dispatch/failures.js';
 import type { JsonObject, Ref } from '../event/event.js';
-import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../scope/flow.js';
+import { CAN_CONTINUE_IN_FLOW, continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../scope/flow.js';
 import { isGenerator, wrapGenerator } from '../scope/generators.js';
-import { flowWith, type Scope, Unit } from '../scope/scope.js';
+import { flowWith, NO_FIELDS, type Scope, Unit } from '../scope/scope.js';
 import { deepFreeze, setField } from '../snapshot/objects.js';
 import type { WalkOptions } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
@@ -26,6 +26,13 @@ export function checkBlock(fn: unknown, place: string): asserts fn is () => unkn
   if (typeof fn !== 'function') throw new TypeError(`${place} takes the function to run as its last argument.`);
 }
 
+/** Where a context change outside a unit could reach other requests: what to wrap the handler in. */
+function wrapperNeeded(): string | undefined {
+  if (!CAN_CONTINUE_IN_FLOW) return 'requestEvents() from eventrail/fetch or eventrail/hono';
+  // Lambda's runtime runs one invocation after another in a single async flow.
+  return process.env.AWS_LAMBDA_RUNTIME_API === undefined ? undefined : 'lambdaEvents() from eventrail/lambda';
+}
+
 /** Sets the current unit's context and actor. Outside a unit, the change applies only to the rest of this flow. */
 export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | undefined): void {
   const flow = currentFlow();
@@ -33,8 +40,15 @@ export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | unde
   if (scope.unit.open) {
     scope.unit.fields = fields;
     scope.unit.actor = actor;
-  } else {
+    return;
+  }
+  const wrapper = wrapperNeeded();
+  if (wrapper === undefined) {
     continueInFlow(flowWith(flow, { ...scope, unit: new Unit(false, fields, actor) }));
+  } else if (fields !== NO_FIELDS || actor !== undefined) {
+    const problem = 'setContext() or setActor() changed nothing: here the change would reach other requests.';
+    const advice = `Wrap the handler in ${wrapper}, and any other work in reporter.withContext().`;
+    reportOnce(engine.failures, 'context outside a unit', () => new Error(`${problem} ${advice}`));
   }
 }
 
@@ -142,4 +156,23 @@ export function nestedUnit(engine: Engine, { unit, work }: Scope, fields: unknow
   const nested = new Unit(true, mergeFields(engine, unit.fields, fields, place), unit.actor, draw);
   nested.lifetime = unit.lifetime;
   return nested;
+}
+
+/** Returns a function that calls `fn` in the flow that `flowOfCall` gives. */
+export function boundTo(fn: () => unknown, flowOfCall: () => Flow): unknown {
+  function bound(this: unknown, ...args: unknown[]): unknown {
+    const flow = flowOfCall();
+    return keepInFlow(
+      flow,
+      runInFlow(flow, (): unknown => Reflect.apply(fn, this, args)),
+    );
+  }
+  // Keep `length`: Express, for example, recognises an error handler by its number of parameters.
+  return Object.defineProperty(bound, 'length', { value: fn.length });
+}
+
+/** A flow with a new unit that starts from the scope's context. It belongs to no request, block or transaction. */
+export function flowStartingFrom(scope: Scope): Flow {
+  const unit = new Unit(true, scope.unit.fields, scope.unit.actor);
+  return flowWith(NO_FLOW, { ...scope, unit, span: undefined, work: undefined });
 }

@@ -1,6 +1,7 @@
 import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { SourceLocation } from '../event/event.js';
+import { PLATFORM } from '../runtime/platform.js';
 
 /** The public function that the application called. Stack frames are counted from its caller. */
 export type Entry = (...args: never[]) => unknown;
@@ -12,6 +13,8 @@ export type CallSiteSource = Entry | SourceLocation | undefined;
 
 const MAX_CACHED_SITES = 10_000;
 const MAX_CALLER_DEPTH = 100;
+// Bun looks for the `Entry` only among as many frames as the limit allows.
+const OWN_FRAMES = PLATFORM === 'bun' ? 10 : 0;
 
 const sitesByFile = new Map<string, Map<number, SourceLocation>>();
 let cachedSites = 0;
@@ -37,7 +40,7 @@ export function beginCapture(depth: number): StackHolder | undefined {
   if (!(depth >= 1 && depth <= MAX_CALLER_DEPTH)) return undefined;
   try {
     if (!capturing) savedStackLimit = errorHooks.stackTraceLimit;
-    errorHooks.stackTraceLimit = depth;
+    errorHooks.stackTraceLimit = depth + OWN_FRAMES;
     capturing = true;
     return reusedHolder;
   } catch {
@@ -52,11 +55,12 @@ export function restoreStackLimit(): void {
   capturing = false;
 }
 
-function readFrames(holder: StackHolder): NodeJS.CallSite[] {
+/** Bun gives text, because it formats a stack as it captures it. */
+function readFrames(holder: StackHolder): NodeJS.CallSite[] | string {
   const { prepareStackTrace } = errorHooks;
   errorHooks.prepareStackTrace = rawFrames;
   try {
-    return holder.stack as NodeJS.CallSite[];
+    return holder.stack as NodeJS.CallSite[] | string;
   } finally {
     errorHooks.prepareStackTrace = prepareStackTrace;
   }
@@ -70,40 +74,61 @@ export function displayPath(file: string, root: string = process.cwd()): string 
   return inside.startsWith(`..${sep}`) || isAbsolute(inside) ? path : inside;
 }
 
+type Frame = [file: string, line: number, label: string | undefined];
+
+function parseFrame(text = ''): Frame | undefined {
+  const frame = text.replace(/^\s*at (async )?/, '');
+  const labelEnd = frame.endsWith(')') ? frame.indexOf(' (') : -1;
+  const [, file, line] = /^(.+?):(\d+)(:\d+)?$/.exec(labelEnd < 0 ? frame : frame.slice(labelEnd + 2, -1)) ?? [];
+  const label = labelEnd < 0 || frame.startsWith('<anonymous>') ? undefined : frame.slice(0, labelEnd);
+  return file === undefined ? undefined : [file, Number(line), label];
+}
+
+function siteAt([file, lineno, label]: Frame): SourceLocation {
+  const filepath = displayPath(file);
+  return Object.freeze(label ? { filepath, lineno, label } : { filepath, lineno });
+}
+
 /**
  * Reads the position from the stack as text, because Node, tsx, vitest and Jest apply their source maps only when they
  * format a stack.
  */
-function sourceMappedPosition(entry: Entry, depth: number): [file: string, line: number] | undefined {
+function sourceMappedFrame(entry: Entry, depth: number): Frame | undefined {
   const holder = beginCapture(depth) ?? {};
   try {
     Error.captureStackTrace(holder, entry);
   } finally {
     restoreStackLimit();
   }
-  const { stack } = holder;
-  if (typeof stack !== 'string') return undefined;
-  const frame = stack.slice(stack.lastIndexOf('\n') + 1).replace(/^\s*at (async )?/, '');
-  const position = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame;
-  const [, file, line] = /^(.+):(\d+):\d+$/.exec(position) ?? [];
-  return file === undefined ? undefined : [file, Number(line)];
+  return typeof holder.stack === 'string' ? parseFrame(holder.stack.split('\n').at(-1)) : undefined;
 }
 
 function locate(frame: NodeJS.CallSite, file: string, entry: Entry, depth: number): SourceLocation {
-  const [original, lineno] = sourceMappedPosition(entry, depth) ?? [file, frame.getLineNumber() ?? 0];
-  const filepath = displayPath(original);
-  const label = frame.getFunctionName();
-  return Object.freeze(label ? { filepath, lineno, label } : { filepath, lineno });
+  const [original, lineno] = sourceMappedFrame(entry, depth) ?? [file, frame.getLineNumber() ?? 0];
+  return siteAt([original, lineno, frame.getFunctionName() ?? undefined]);
+}
+
+function siteInText(stack: string, depth: number): SourceLocation | undefined {
+  const frame = parseFrame(stack.split('\n')[depth]);
+  return frame === undefined || frame[0] === 'native' ? undefined : siteAt(frame);
+}
+
+/** A number that is unique to the frame's place in its file. Deno's frames have no `getPosition`. */
+function positionOf(frame: NodeJS.CallSite): number {
+  if (PLATFORM !== 'deno') return frame.getPosition();
+  return (frame.getLineNumber() ?? 0) * 2 ** 26 + (frame.getColumnNumber() ?? 0);
 }
 
 /** Finishes a capture and returns the call site. Results are cached, so each position is source-mapped once. */
 export function endCapture(holder: StackHolder, entry: Entry, depth: number): SourceLocation | undefined {
   restoreStackLimit();
   try {
-    const frame = readFrames(holder)[depth - 1];
+    const frames = readFrames(holder);
+    if (typeof frames === 'string') return siteInText(frames, depth);
+    const frame = frames[depth - 1];
     const file = frame?.getFileName();
     if (frame === undefined || !file) return undefined;
-    const position = frame.getPosition();
+    const position = positionOf(frame);
     const known = sitesByFile.get(file)?.get(position);
     if (known !== undefined) return known;
 
@@ -126,4 +151,9 @@ export function callSite(entry: Entry, depth: number): SourceLocation | undefine
   if (holder === undefined) return undefined;
   Error.captureStackTrace(holder, entry);
   return endCapture(holder, entry, depth);
+}
+
+/** Wrap the result of an `Entry` in this. On Bun, `return f()` drops the frame that the call site is counted from. */
+export function keepingFrame<T>(result: T): T {
+  return result;
 }

@@ -1,4 +1,5 @@
 import { isThenable } from '../dispatch/failures.js';
+import { isControlFlow } from '../event/control-flow.js';
 import {
   type JsonObject,
   NOTIFY_OPTION_NAMES,
@@ -71,7 +72,8 @@ export function reportSpan(
   return engine.send(event, disposition, route, scope, flow);
 }
 
-export function measure(
+/** Named unlike the method that calls it, because Bun finds an `Entry` on the stack by its name. */
+export function runMeasured(
   handle: ReporterHandle,
   subject: unknown,
   payload: unknown,
@@ -138,9 +140,8 @@ export function measure(
   };
   const reportFailure = (error: unknown): void => {
     try {
-      reportAndValidate(() => {
-        finish(level === 'fatal' ? level : 'error', engine.snapshot({ error }));
-      });
+      if (isControlFlow(error)) reportSuccess();
+      else reportAndValidate(() => finish(level === 'fatal' ? level : 'error', engine.snapshot({ error })));
     } catch (reportingError) {
       // Even under raiseOnError, the caller must get the block's own error.
       engine.failures.report(reportingError);

@@ -61,6 +61,6 @@ export function checkLateContext(engine: Engine, name: string, unit: Unit, siteS
     name,
     siteSource,
     'has the context of a request or job that ended over a minute ago. A timer, consumer or connection that was ' +
-      'created inside it still runs there. Create that inside reporter.detached(), or wrap the callback in reporter.bind().',
+      'created inside it still runs there. Create that inside reporter.detached(), or wrap the callback in reporter.bind() or bindUnit().',
   );
 }

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage, executionAsyncId, executionAsyncResource } from 'node:async_hooks';
+import { PLATFORM } from '../runtime/platform.js';
 import { oncePerProcess } from '../runtime/process-state.js';
 import type { Scope } from './scope.js';
 
@@ -66,8 +67,15 @@ function undoAfterCallback(resource: Resource, key: symbol, flow: Flow): void {
   });
 }
 
-/** Makes `flow` current for the rest of this callback and everything that it starts. `flow` must be a new object. */
+/** On Bun, `enterWith` carries into other requests. Workers and Edge hosts do not have it. */
+export const CAN_CONTINUE_IN_FLOW: boolean = PLATFORM === 'node' || PLATFORM === 'deno';
+
+/**
+ * Makes `flow` current for the rest of this callback and everything that it starts. `flow` must be a new object. Does
+ * nothing unless `CAN_CONTINUE_IN_FLOW`.
+ */
 export function continueInFlow(flow: Flow): void {
+  if (!CAN_CONTINUE_IN_FLOW) return;
   const { kResourceStore: key } = storage as { kResourceStore?: symbol };
   const resource = executionAsyncResource();
   if (key !== undefined && executionAsyncId() > 1 && !(resource instanceof Promise)) {

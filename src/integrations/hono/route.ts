@@ -9,10 +9,26 @@ function isEndpoint({ method, handler }: { method: string; handler: { length: nu
   return method !== 'ALL' || own.length < 2;
 }
 
+type Route = Parameters<typeof isEndpoint>[0] & { path: string };
+
+/**
+ * The helper in `hono/route` reads only contexts of its own copy of Hono, through a symbol that each copy creates. Hono
+ * 5 has no other way, so this finds that symbol's getter.
+ */
+function matchedRoutesOf(req: object): Route[] {
+  const { matchedRoutes } = req as { matchedRoutes?: unknown };
+  if (Array.isArray(matchedRoutes)) return matchedRoutes as Route[];
+  const [matches] = Object.getOwnPropertySymbols(Object.getPrototypeOf(req))
+    .map((key) => (req as Record<symbol, [[[unknown, Route]][]] | undefined>)[key]?.[0])
+    .filter((found) => Array.isArray(found));
+  const routes = matches?.map(([[, route]]) => route) ?? [];
+  requireMember(typeof routes[0]?.path === 'string', 'req.matchedRoutes');
+  return routes;
+}
+
 export function honoRouting({ req }: Context): Routing {
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- hono/route reads only contexts of its own copy of Hono
-  const { matchedRoutes, routeIndex } = req;
-  requireMember(Array.isArray(matchedRoutes), 'req.matchedRoutes');
+  const { routeIndex } = req;
+  const matchedRoutes = matchedRoutesOf(req);
   const alike = matchedRoutes.map((_, at): object => {
     req.routeIndex = at;
     return req.param();

@@ -1,6 +1,6 @@
 import { formatWithOptions } from 'node:util';
 import { type Level, rankOf } from '../../core/event/levels.js';
-import type { Entry } from '../../core/report/call-site.js';
+import type { CallSiteSource } from '../../core/report/call-site.js';
 import type { Engine } from '../../core/report/engine.js';
 import { nameOf, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
 import { currentFlow } from '../../core/scope/flow.js';
@@ -37,7 +37,7 @@ export function reportLine(
   subject: string,
   level: Level,
   read: (hidden: HiddenValues) => Line,
-  entry: Entry,
+  siteSource: CallSiteSource,
 ): void {
   const { engine, bindings } = handle;
   try {
@@ -54,7 +54,7 @@ export function reportLine(
       level,
       engine.snapshot(fields, { hidden }),
       scope,
-      siteOf(engine, entry, undefined),
+      siteOf(engine, siteSource, undefined),
     );
     if (bindings !== undefined) engine.applyBindings(event, bindings);
     if (parts.length > 0) {

@@ -7,6 +7,8 @@ export interface Incoming {
   /** The path with its query, or a whole URL. */
   readonly target: string;
   readonly peer: string | undefined;
+  /** The id to use if the request brings none. */
+  readonly id?: string | undefined;
   header(lowerCaseName: string): string | undefined;
 }
 
@@ -17,7 +19,7 @@ const MAX_USER_AGENT_LENGTH = 512;
 
 export function requestIdOf(incoming: Incoming, header: string | undefined): string {
   const given = header === undefined ? undefined : incoming.header(header);
-  return given !== undefined && PLAIN_ID.test(given) ? given : nextId(Date.now());
+  return given !== undefined && PLAIN_ID.test(given) ? given : (incoming.id ?? nextId(Date.now()));
 }
 
 /** The fields that every event of the request gets. */

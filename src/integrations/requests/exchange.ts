@@ -1,3 +1,4 @@
+import { isControlFlow } from '../../core/event/control-flow.js';
 import type { Level } from '../../core/event/levels.js';
 import type { Engine } from '../../core/report/engine.js';
 import { noteEscape, whereErrorEscaped } from '../../core/report/error-context.js';
@@ -99,6 +100,10 @@ export class Exchange {
     stateOf(request)[EXCHANGES] = [...others, this];
   }
 
+  get hasEnded(): boolean {
+    return this.#ended;
+  }
+
   /** Runs `fn` in the request's scope, keeping any block that is open inside it. */
   enter<T>(fn: () => T): T {
     return this.#isInside() ? fn() : runInFlow(this.flow, fn);
@@ -106,6 +111,7 @@ export class Exchange {
 
   /** Keeps the first error for the event, and records each error's scope for `errorContext`. */
   fail(error: unknown): void {
+    if (isControlFlow(error)) return;
     // If the error came from a block inside this request, its more precise scope is already recorded.
     const { requestId = null } = this.#engine.scope(this.flow).unit.fields;
     if (whereErrorEscaped(error)?.context.requestId !== requestId) {

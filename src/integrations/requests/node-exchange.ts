@@ -57,6 +57,31 @@ function watchHttp1({ socket }: IncomingMessage, response: ServerResponse, excha
   }
 }
 
+/** A WebSocket library answers on the bare socket, so the status is read from the first thing that is written there. */
+function watchUpgrade(request: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
+  const { socket } = request;
+  const switched = (): void => exchange.end({ status: 101, aborted: false });
+  // express-ws shakes hands first, and then runs the middleware.
+  if ('wsHandled' in request) {
+    setImmediate(() => (request.wsHandled === true || socket.destroyed ? switched() : socket.once('close', switched)));
+    return;
+  }
+  watchHttp1(request, response, exchange);
+  let seen = false;
+  for (const method of ['write', 'end'] as const) {
+    const send = socket[method].bind(socket) as (...args: unknown[]) => never;
+    socket[method] = (...args: unknown[]): never => {
+      const status = seen || typeof args[0] !== 'string' ? undefined : /^HTTP\/1\.1 (\d{3})/.exec(args[0])?.[1];
+      seen = true;
+      if (status === '101' || (status !== undefined && !response.headersSent)) {
+        // Wait for the library's own callback, in which the application may still set the actor.
+        process.nextTick(() => exchange.end({ status: Number(status), aborted: false }));
+      }
+      return send(...args);
+    };
+  }
+}
+
 function watchHttp2(response: Http2ServerResponse, exchange: Exchange): void {
   const { stream } = response;
   const end = (): void => {
@@ -95,6 +120,9 @@ export function openNodeExchange(
     response.setHeader(settings.idHeader, exchange.requestId);
   }
   if (isHttp2 && 'stream' in response) watchHttp2(response, exchange);
-  else watchHttp1(request as IncomingMessage, response as ServerResponse, exchange);
+  else {
+    const watch = (request as { upgrade?: boolean }).upgrade === true ? watchUpgrade : watchHttp1;
+    watch(request as IncomingMessage, response as ServerResponse, exchange);
+  }
   return exchange;
 }

@@ -69,6 +69,8 @@ const RULES: Record<keyof RequestOptions<never>, Rule> = {
   routes: CHECKED_ELSEWHERE,
 };
 
+export const REQUEST_OPTION_NAMES: readonly string[] = Object.keys(RULES);
+
 export function requestSettings<Args extends unknown[]>(options: RequestOptions<Args>): RequestSettings<Args> {
   // Catches two mistakes: `app.use(requestEvents)` passes a request or an app, and `requestEvents(handler)` a function.
   if (typeof options === 'function' || ['url', 'req', 'addHook'].some((key) => key in Object(options))) {

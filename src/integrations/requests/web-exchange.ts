@@ -1,7 +1,9 @@
+import { PLATFORM } from '../../core/runtime/platform.js';
 import { FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import { Exchange, exchangeOf } from './exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from './node-exchange.js';
 import type { RequestSettings } from './options.js';
+import { splitTarget } from './safe-url.js';
 import { readBodyCopy } from './web-body.js';
 
 /**
@@ -12,13 +14,23 @@ function nodeSideOf(env: unknown): { incoming: NodeRequest; outgoing: NodeRespon
   return incoming?.socket && typeof outgoing?.setHeader === 'function' ? { incoming, outgoing } : undefined;
 }
 
+/** Set where Next.js or Lambda has opened an exchange, which the fetch `Request` made from that request then shares. */
+export const enclosingRequest = new FlowSlot<{ readonly holder: object; readonly path: string }>('enclosingRequest');
+
 // One Request may be handled many times, as in a test or a retry, so its exchanges are kept on the flow.
 const handling = new FlowSlot<{ readonly request: Request }>('webRequest');
 
+function ownHolderOf(request: Request): { readonly request: Request } {
+  const current = handling.get();
+  return current?.request === request ? current : { request };
+}
+
 /** The object that holds a request's exchanges. */
 export function holderOf(request: Request, env: unknown): object {
-  const current = handling.get();
-  return nodeSideOf(env)?.incoming ?? (current?.request === request ? current : { request });
+  const enclosing = enclosingRequest.get();
+  // A handler may also be called with a Request that the application made, which has another path.
+  if (enclosing !== undefined && enclosing.path === splitTarget(request.url).path) return enclosing.holder;
+  return nodeSideOf(env)?.incoming ?? ownHolderOf(request);
 }
 
 /** Wraps a response body in a stream that ends the exchange when the body ends. */
@@ -70,6 +82,35 @@ function following(exchange: Exchange): WebExchange {
   };
 }
 
+const STREAMED_TYPE = /^(text\/event-stream|application\/(x-)?(ndjson|jsonl))\b/i;
+
+/**
+ * Whether to follow the body to its end. Outside Node, merely reading `response.body` makes the server drop the
+ * Content-Type or Content-Length that it would have added, so only a body that announces itself as a stream is touched.
+ */
+function canWatchBody({ headers }: Response): boolean {
+  if (PLATFORM === 'node') return true;
+  return headers.has('transfer-encoding') || STREAMED_TYPE.test(headers.get('content-type') ?? '');
+}
+
+/** The response with the header set. The headers of a redirect or of a fetched response cannot be changed in place. */
+function withHeader(response: Response, name: string | undefined, value: string): Response {
+  if (name === undefined) return response;
+  try {
+    response.headers.set(name, value);
+    return response;
+  } catch {
+    const copy = new Response(response.body, response);
+    copy.headers.set(name, value);
+    return copy;
+  }
+}
+
+/** After an upgrade, a handler on Bun returns nothing, and Hono's helpers return an empty 200 that is never sent. */
+function isUpgraded(response: Response | undefined): boolean {
+  return response === undefined || response.status === 101 || (response.status === 200 && response.body === null);
+}
+
 function openBare(holder: { request: Request }, settings: RequestSettings<never>, args: unknown[]): WebExchange {
   const { method, url, headers, signal } = holder.request;
   const incoming = { method, target: url, peer: undefined, header: (name: string) => headers.get(name) ?? undefined };
@@ -77,22 +118,29 @@ function openBare(holder: { request: Request }, settings: RequestSettings<never>
   let status: number | undefined;
   const abort = (): void => exchange.end({ status, aborted: true });
   exchange.isCutOff = () => signal.aborted;
-  signal.addEventListener('abort', abort, { once: true });
+  const wantsSocket = headers.get('upgrade')?.toLowerCase() === 'websocket';
+  // Deno aborts the signal when it upgrades.
+  if (!wantsSocket) signal.addEventListener('abort', abort, { once: true });
 
   const respond = (response: Response): Response => {
+    if (wantsSocket && isUpgraded(response)) exchange.end({ status: 101, aborted: false });
     if (signal.aborted) abort();
     // A socket upgrade and Response.error() cannot be copied. A non-Response is left for the server to reject.
-    if (!(response?.status >= 200) || response.bodyUsed || response.body?.locked) {
+    if (!(response?.status >= 200) || response.bodyUsed) {
       exchange.end({ status: response?.status || undefined, aborted: false });
       return response;
     }
     status = response.status;
+    const { idHeader } = settings;
+    if (!canWatchBody(response)) {
+      exchange.end({ status, aborted: false });
+      return withHeader(response, idHeader, exchange.requestId);
+    }
     const body = method === 'HEAD' ? null : (response.body as ReadableStream<Uint8Array> | null);
-    if (body === null) exchange.end({ status, aborted: false });
-    // A copy, because the headers of a redirect or of a fetched response cannot be changed.
+    if (body === null || body.locked) exchange.end({ status, aborted: false });
+    if (response.body?.locked) return response;
     const copy = new Response(body === null ? response.body : watched(body, status, exchange), response);
-    if (settings.idHeader !== undefined) copy.headers.set(settings.idHeader, exchange.requestId);
-    return copy;
+    return withHeader(copy, idHeader, exchange.requestId);
   };
   const reject = (error: unknown): void => {
     exchange.fail(error);
@@ -109,12 +157,11 @@ export function openWebExchange(
   args: unknown[],
 ): WebExchange {
   const node = nodeSideOf(env);
-  const holder = holderOf(request, env);
-  const known = exchangeOf(holder, settings.handle);
+  const known = exchangeOf(holderOf(request, env), settings.handle);
   if (known !== undefined) return following(known);
   const opened = node
     ? following(openNodeExchange(node.incoming, node.outgoing, settings, args))
-    : openBare(holder as { request: Request }, settings, args);
+    : openBare(ownHolderOf(request), settings, args);
   if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle.engine);
   return opened;
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { PoolConfig } from 'mariadb';
-import { loadPeer } from '../../core/runtime/optional-peer.js';
+import { loadMariadb, loadMariadbAdapter } from '../../peers/load.js';
 import { type ConnectedClient, Sockets, type TransactingClient } from './client.js';
 
 /** Translates the TLS settings of Prisma's and MySQL's URLs. The driver knows only `ssl=true`, and ignores the rest. */
@@ -25,12 +25,8 @@ function explainLogin(cause: unknown): never {
 }
 
 export async function connectMysql(url: URL, timeoutMs: number): Promise<ConnectedClient> {
-  const { PrismaMariaDb } = await loadPeer(
-    '@prisma/adapter-mariadb',
-    'No driver',
-    () => import('@prisma/adapter-mariadb'),
-  );
-  const mariadb = await loadPeer('mariadb', 'No driver', () => import('mariadb'));
+  const { PrismaMariaDb } = await loadMariadbAdapter('No driver');
+  const mariadb = await loadMariadb('No driver');
   const { PrismaClient } = await import('../generated/mysql/client.js');
   const settings = url.searchParams;
   const host = url.hostname.replace(/^\[|\]$/g, '');

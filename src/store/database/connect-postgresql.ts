@@ -1,8 +1,8 @@
-import { loadPeer } from '../../core/runtime/optional-peer.js';
+import { loadPgAdapter } from '../../peers/load.js';
 import { type ConnectedClient, Sockets, type TransactingClient } from './client.js';
 
 export async function connectPostgresql(url: URL): Promise<ConnectedClient> {
-  const { PrismaPg } = await loadPeer('@prisma/adapter-pg', 'No driver', () => import('@prisma/adapter-pg'));
+  const { PrismaPg } = await loadPgAdapter('No driver');
   const { PrismaClient } = await import('../generated/postgresql/client.js');
   const sockets = new Sockets();
   const adapter = new PrismaPg({

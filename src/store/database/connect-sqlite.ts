@@ -2,6 +2,7 @@ import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { PrismaLibSql } from '@prisma/adapter-libsql';
+import { describeError } from '../../core/secrets/secret-text.js';
 import { StoreSchemaError } from '../errors.js';
 import type { ConnectedClient, TransactingClient } from './client.js';
 
@@ -70,9 +71,18 @@ function prepareFile(path: string, create: boolean): void {
   closeSync(openSync(path, 'a'));
 }
 
+function explainMissingDriver(cause: unknown): never {
+  if (!/Cannot find|Dynamic require|Failed to load/.test(describeError(cause))) throw cause;
+  const advice =
+    'A bundle cannot hold it: mark @prisma/adapter-libsql as external, and install that package beside the bundle';
+  throw new Error(`SQLite's native module, libsql, is missing (${describeError(cause).split('\n')[0]}). ${advice}`, {
+    cause,
+  });
+}
+
 export async function connectSqlite(path: string | undefined, create: boolean): Promise<ConnectedClient> {
   if (path !== undefined) prepareFile(path, create);
-  const { PrismaLibSql } = await import('@prisma/adapter-libsql');
+  const { PrismaLibSql } = await import('@prisma/adapter-libsql').catch(explainMissingDriver);
   const { PrismaClient } = await import('../generated/sqlite/client.js');
   class GuardedAdapter extends PrismaLibSql {
     override createClient(config: Parameters<PrismaLibSql['createClient']>[0]): Driver {

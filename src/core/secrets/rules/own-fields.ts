@@ -15,6 +15,9 @@ const VIOLATION = words('event issues level');
 /** By the name of the event. */
 export const OWN_PAYLOAD_FIELDS: ReadonlyMap<string, ReadonlySet<string>> = new Map([
   ['http.request', words('method path route status aborted error params')],
+  ['lambda.invocation', words('function source error')],
+  ['lambda.timing_out', words('function remainingMs')],
+  ['next.error', words('method route routeType error')],
   ['http.fetch', words('method host path route status error')],
   ['db.query', words('model operation sql slow error')],
   ['process.uncaught_error', words('origin error')],

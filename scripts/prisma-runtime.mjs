@@ -1,0 +1,31 @@
+// @prisma/client is 72 MB, mostly compilers for other databases. The 7 MB that the store uses ship in dist/prisma.
+import fs from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+
+const SOURCE = join('node_modules', '@prisma', 'client');
+const TARGET = join('dist', 'prisma');
+const COMPILERS = ['sqlite', 'postgresql', 'mysql'].map((provider) => `query_compiler_small_bg.${provider}`);
+
+// client.mjs begins by defining `require` and a global `__dirname`. It uses neither, and a CommonJS bundle fails on them.
+const UNUSED = /^(\/\/# sourceMappingURL=|(const __filename|const require|globalThis\['__dirname'\]) = __banner).*$/gm;
+
+/** Pairs of a path and its text. Both module formats load the same compilers. */
+export function prismaRuntimeFiles() {
+  const names = ['client.js', 'client.mjs', ...COMPILERS.flatMap((name) => [`${name}.js`, `${name}.wasm-base64.js`])];
+  const read = (...path) => fs.readFileSync(join(SOURCE, ...path), 'utf8');
+  return [
+    ...names.map((name) => [join(TARGET, name), read('runtime', name).replace(UNUSED, '// Removed by eventrail.')]),
+    [join(TARGET, 'LICENSE'), read('LICENSE')],
+    [join(TARGET, 'package.json'), '{ "type": "commonjs" }\n'],
+  ];
+}
+
+/** Points the imports of a built file to dist/prisma. */
+export function withOwnPrismaRuntime(path, text) {
+  const folder = relative(dirname(path), TARGET).replaceAll(sep, '/');
+  const client = path.startsWith(join('dist', 'cjs')) ? 'client.js' : 'client.mjs';
+  return text.replace(
+    /"@prisma\/client\/runtime\/([^"]+)"/g,
+    (_, name) => `"${folder}/${name === 'client' ? client : name}"`,
+  );
+}

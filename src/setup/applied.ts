@@ -1,0 +1,19 @@
+import type { Subscriber } from '../core/event/subscriber.js';
+import type { Engine } from '../core/report/engine.js';
+import { REPORTER_OPTION_NAMES, type ReporterOptions } from '../core/report/settings.js';
+import { oncePerProcess } from '../core/runtime/process-state.js';
+
+export const SETUP_OPTION_NAMES: readonly string[] = [
+  ...'format console file database service environment release reportCrashes crashTimeoutMs reporter'.split(' '),
+  ...REPORTER_OPTION_NAMES,
+];
+
+/** The changes that a `setup()` call made to a reporter, kept so that the next call can undo them. */
+export interface AppliedSetup {
+  /** The previous values of the options that the call changed. */
+  readonly before: ReporterOptions;
+  readonly outputs: readonly (Subscriber | undefined)[];
+  readonly stopWatching: (() => void) | undefined;
+}
+
+export const applied = oncePerProcess('setup.v1', () => new WeakMap<Engine, AppliedSetup>());

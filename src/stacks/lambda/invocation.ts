@@ -1,0 +1,96 @@
+import { callOption } from '../../core/report/hooks.js';
+import { currentFlow, type Flow } from '../../core/scope/flow.js';
+import { Work } from '../../core/work.js';
+import { tryOption } from '../../integrations/requests/call-option.js';
+import { Exchange } from '../../integrations/requests/exchange.js';
+import { LateActor } from '../../integrations/requests/late-actor.js';
+import type { RequestSettings } from '../../integrations/requests/options.js';
+import { splitTarget } from '../../integrations/requests/safe-url.js';
+import { enclosingRequest } from '../../integrations/requests/web-exchange.js';
+import { addRouting } from '../outer-routing.js';
+import { bodyOf, type HttpEvent, incomingOf, isHttpEvent, routingOf, statusOf, withHeader } from './http-event.js';
+
+/** The part of Lambda's context object that eventrail reads. */
+export interface LambdaContext {
+  readonly awsRequestId: string;
+  readonly functionName: string;
+  getRemainingTimeInMillis(): number;
+}
+
+type Args = [event: unknown, context: Partial<LambdaContext>];
+
+/** A running invocation. Each of its two ends reports its event. */
+export interface Invocation {
+  readonly flow: Flow;
+  /** Takes the handler's result, and gives the one to return. */
+  succeed(result: unknown): unknown;
+  fail(error: unknown): void;
+}
+
+function openRequest(event: HttpEvent, args: Args, settings: RequestSettings<Args>): Invocation {
+  const incoming = incomingOf(event, args[1].awsRequestId);
+  const holder = {};
+  const exchange = new Exchange(holder, incoming, settings, args);
+  addRouting(exchange, () => routingOf(event));
+  exchange.body = () => bodyOf(event, incoming.header('content-type'));
+  return {
+    flow: enclosingRequest.run({ holder, path: splitTarget(incoming.target).path }, currentFlow, exchange.flow),
+    succeed: (result) => {
+      exchange.end({ status: statusOf(event, result), aborted: false });
+      return settings.idHeader === undefined ? result : withHeader(result, settings.idHeader, exchange.requestId);
+    },
+    fail: (error) => {
+      exchange.fail(error);
+      exchange.end({ status: undefined, aborted: false });
+    },
+  };
+}
+
+/** The service that sent the event: `aws:sqs`, `aws:sns`, `aws.events` and so on. */
+function sourceOf(event: unknown): string | undefined {
+  const { Records, source, 'detail-type': detailType } = Object(event) as Record<string, unknown>;
+  const { eventSource, EventSource } = Object(Array.isArray(Records) ? Records[0] : event) as Record<string, unknown>;
+  const found = eventSource ?? EventSource ?? (detailType === undefined ? undefined : source);
+  return typeof found === 'string' ? found : undefined;
+}
+
+function openOther(args: Args, settings: RequestSettings<Args>): Invocation {
+  const [event, { awsRequestId, functionName }] = args;
+  const { reporter, handle, ignore, actor } = settings;
+  const { engine } = handle;
+  const isIgnored = typeof ignore === 'function' && Boolean(tryOption(engine, 'ignore', ignore, args));
+  const work = Work.ofJob(undefined, {
+    reporter,
+    context: { requestId: awsRequestId, ...tryOption(engine, 'context', settings.context, args) },
+    tags: tryOption(engine, 'tags', settings.tags, args) ?? undefined,
+    isParent: !isIgnored,
+  });
+  const flow = work.enter(currentFlow);
+  const lateActor = actor && new LateActor(engine, engine.scope(flow).unit, () => callOption('actor', actor, args));
+  const finish = (failure?: { error: unknown }): void => {
+    const payload = (): object => ({
+      ...tryOption(engine, 'payload', settings.payload, args),
+      function: functionName,
+      source: sourceOf(event),
+      ...failure,
+    });
+    if (isIgnored) work.end();
+    else work.finish('lambda.invocation', payload, { level: failure ? 'error' : 'info', source: 'lambda' });
+    if (lateActor?.failure !== undefined) engine.failures.report(lateActor.failure);
+  };
+  return {
+    flow,
+    succeed: (result) => {
+      finish();
+      return result;
+    },
+    fail: (error) => {
+      work.noteError(error);
+      finish({ error });
+    },
+  };
+}
+
+export function openInvocation(args: Args, settings: RequestSettings<Args>): Invocation {
+  return isHttpEvent(args[0]) ? openRequest(args[0], args, settings) : openOther(args, settings);
+}

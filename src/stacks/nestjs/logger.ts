@@ -1,0 +1,84 @@
+import type { SourceLocation } from '../../core/event/event.js';
+import type { Level } from '../../core/event/levels.js';
+import { callSite, type Entry } from '../../core/report/call-site.js';
+import type { ReporterHandle } from '../../core/report/report.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { checkOptionNames } from '../../core/runtime/known-options.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { isError } from '../../core/snapshot/errors.js';
+import { isRecord } from '../../formats/records/fields.js';
+import { type Line, reportLine, wantsLine } from '../../integrations/logger/line.js';
+
+export interface EventrailLoggerOptions {
+  reporter?: AnyReporter | undefined;
+}
+
+type Log = (message: unknown, ...rest: unknown[]) => void;
+
+const NAME = 'log';
+const NEST_LOGGER = /[\\/]@nestjs[\\/]common[\\/]services[\\/]/;
+const STACK = /\n\s+at .+:\d+:\d+/;
+// An instance of Nest's Logger adds two frames, and replaying its buffer adds a few more.
+const MAX_NEST_FRAMES = 8;
+
+function callerOf(entry: Entry): SourceLocation | undefined {
+  for (let depth = 1; depth <= MAX_NEST_FRAMES; depth++) {
+    const site = callSite(entry, depth);
+    if (site !== undefined && !NEST_LOGGER.test(site.filepath)) return site;
+  }
+  return undefined;
+}
+
+/** Nest passes the logger's name last, and before it, for an error, a stack or `undefined`. */
+function lineOf(args: unknown[]): Line {
+  const last = args.at(-1);
+  const logger = args.length > 1 && typeof last === 'string' && !STACK.test(last) ? last : undefined;
+  const fields: Record<string, unknown> = {};
+  const parts: unknown[] = [];
+  for (const [at, arg] of (logger === undefined ? args : args.slice(0, -1)).entries()) {
+    if (isError(arg)) fields.error ??= arg;
+    if (at > 0 && typeof arg === 'string' && STACK.test(arg)) fields.stack = arg;
+    else if (!isError(arg) && isRecord(arg)) Object.assign(fields, arg);
+    else if (at === 0 || (arg !== undefined && arg !== fields.error)) parts.push(arg);
+  }
+  // Nest's messages are not format strings.
+  return { fields: { logger, ...fields }, parts: parts.length > 1 ? ['%s', ...parts] : parts };
+}
+
+function methodFor(handle: ReporterHandle, level: Level): Log {
+  return function log(...args) {
+    if (!wantsLine(handle, NAME, level)) return;
+    reportLine(
+      handle,
+      NAME,
+      level,
+      () => lineOf(args),
+      handle.engine.settings.sourceLocation ? callerOf(log) : undefined,
+    );
+  };
+}
+
+/**
+ * A logger for Nest. Each line becomes an event named `log`, with the location of the code that logged it.
+ *
+ * @example await NestFactory.create(AppModule, { logger: new EventrailLogger() })
+ */
+export class EventrailLogger {
+  readonly verbose: Log;
+  readonly debug: Log;
+  readonly log: Log;
+  readonly warn: Log;
+  readonly error: Log;
+  readonly fatal: Log;
+
+  constructor(options: EventrailLoggerOptions = {}) {
+    checkOptionNames(options, ['reporter'], 'EventrailLogger');
+    const handle = handleOf(options.reporter);
+    this.verbose = methodFor(handle, 'trace');
+    this.debug = methodFor(handle, 'debug');
+    this.log = methodFor(handle, 'info');
+    this.warn = methodFor(handle, 'warn');
+    this.error = methodFor(handle, 'error');
+    this.fatal = methodFor(handle, 'fatal');
+  }
+}

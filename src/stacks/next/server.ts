@@ -1,0 +1,85 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../../core/scope/flow.js';
+import { aroundServerEvents } from '../../core/scope/request-flows.js';
+import { readPrivate } from '../../integrations/private-access.js';
+import { openNodeExchange } from '../../integrations/requests/node-exchange.js';
+import { readRouting } from '../../integrations/requests/read-routing.js';
+import { splitTarget } from '../../integrations/requests/safe-url.js';
+import { enclosingRequest } from '../../integrations/requests/web-exchange.js';
+import { addRouting } from '../outer-routing.js';
+import { flushQuietly, type StartedStack } from '../start.js';
+import { nextRouting, renderedError } from './request-meta.js';
+
+export type NextStack = StartedStack<[request: IncomingMessage, response: ServerResponse]>;
+
+// Build output, and the requests of the development overlay.
+const INTERNAL_PATH = /^\/(_next\/static\/|__nextjs)/;
+
+/** Opens a request's exchange, and returns the flow to handle it in. */
+function open({ settings }: NextStack, request: IncomingMessage, response: ServerResponse): Flow {
+  const { url = '/' } = request;
+  const { path } = splitTarget(url);
+  const exchange = openNodeExchange(request, response, settings, [request, response]);
+  addRouting(exchange, () =>
+    readRouting(settings.handle.engine, 'Next.js', url, () => nextRouting(request, response, path)),
+  );
+  exchange.afterwards.push(({ status = 0 }) => {
+    const error = renderedError(request);
+    if (error !== undefined && status >= 500) exchange.fail(error);
+  });
+  return enclosingRequest.run({ holder: request, path }, currentFlow, exchange.flow);
+}
+
+/**
+ * Next listens before it calls `register`, so the request that wakes a stopped container is already waiting. Its flow
+ * is entered when Next goes on with it, which shows by the first use of its URL.
+ */
+function adoptWaitingRequests(stack: NextStack): void {
+  const sockets = (process as unknown as { _getActiveHandles(): object[] })._getActiveHandles();
+  for (const { _httpMessage: response } of sockets as { _httpMessage?: Partial<ServerResponse> }[]) {
+    const request = response?.req;
+    if (request === undefined || INTERNAL_PATH.test(request.url ?? '')) continue;
+    const flow = runInFlow({ ...NO_FLOW }, () => open(stack, request, response as ServerResponse));
+    let { url } = request;
+    const enter = (): string | undefined => {
+      if (currentFlow().request === undefined && !response?.writableEnded) continueInFlow({ ...flow });
+      return url;
+    };
+    const set = (changed: string): void => {
+      url = changed;
+      enter();
+    };
+    Object.defineProperty(request, 'url', { configurable: true, get: enter, set });
+  }
+}
+
+/**
+ * On a signal, Next waits for open requests and `after()` callbacks, and then calls `process.exit`. It has no hook in
+ * between, so that one call is delayed until the subscribers have flushed.
+ */
+function flushOnSignal(current: () => NextStack): void {
+  const onSignal = (): void => {
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back before it is called
+    const { exit } = process;
+    process.exit = ((code) => {
+      process.exit = exit;
+      void flushQuietly(current().reporter).then(() => process.exit(code));
+    }) as typeof exit;
+    for (const signal of signals) process.off(signal, onSignal);
+  };
+  // Under NEXT_MANUAL_SIG_HANDLE or a custom server there may be no handler, and ours must not keep the process alive.
+  const signals = (['SIGTERM', 'SIGINT'] as const).filter((signal) => process.listenerCount(signal) > 0);
+  if (!process.env.NEXT_MANUAL_SIG_HANDLE) for (const signal of signals) process.prependListener(signal, onSignal);
+}
+
+/** Reports each request to the process's HTTP servers, with the options that are current when it arrives. */
+export function watchServer(current: () => NextStack): void {
+  aroundServerEvents((name, args, emit) => {
+    const [request, response] = args as [IncomingMessage, ServerResponse];
+    if (name !== 'request' || INTERNAL_PATH.test(request.url ?? '')) return emit();
+    return runInFlow(open(current(), request, response), emit);
+  });
+  const loss = 'Requests that arrived while Next.js was starting get no event.';
+  readPrivate(current().settings.handle.engine, 'Node.js', loss, () => adoptWaitingRequests(current()));
+  flushOnSignal(current);
+}

@@ -1,0 +1,66 @@
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { OLDEST } from '../../src/peers/check.js';
+import { FRESH_STREAM, HAS } from '../brokers/brokers.js';
+import { freshDatabase, SERVERS } from '../support/databases.js';
+import { ROOT } from '../support/programs.js';
+import { install, pack, run } from './npm.js';
+
+const scratch = mkdtempSync(join(tmpdir(), 'eventrail-peers-'));
+let tarball;
+
+beforeAll(async () => {
+  tarball = await pack(scratch);
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+/** Installs eventrail into a project that already has the packages, and gives a function that runs peers.mjs there. */
+function besides(name, packages) {
+  const app = join(scratch, name);
+  beforeAll(async () => {
+    await install(app, '--ignore-scripts', '--save-exact', ...packages);
+    await run(app, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', tarball);
+    cpSync(join(ROOT, 'test/package/consumer'), app, { recursive: true });
+  });
+  return async (...args) => (await run(app, process.execPath, 'peers.mjs', ...args)).trim();
+}
+
+describe('beside versions that are too old', () => {
+  const old = ['@prisma/adapter-pg@6', '@prisma/client@6', 'ioredis@4', 'magic-string@0.30', 'mariadb@2', 'unplugin@1'];
+  const use = besides('old', [...old, '@prisma/adapter-mariadb@7']);
+
+  test('it installs, and SQLite works', async () => {
+    expect(await use('store', 'file:events.db')).toBe('order.placed');
+  });
+
+  test.each([
+    ['@prisma/adapter-pg', 'store', 'postgresql://127.0.0.1:1/x'],
+    ['mariadb', 'store', 'mysql://127.0.0.1:1/x'],
+    ['ioredis', 'broker', 'redis://127.0.0.1:1'],
+    ['unplugin', 'plugin', ''],
+  ])('using %s says which version is needed', async (peer, ...args) => {
+    expect(await use(...args)).toMatch(
+      new RegExp(`${peer} ${OLDEST[peer]} or later is needed, and [\\d.]+ is installed`),
+    );
+  });
+});
+
+describe('beside the oldest version of each peer that it accepts', () => {
+  const oldest = Object.entries(OLDEST).map(([name, version]) => `${name}@${version}`);
+  const use = besides('oldest', [...oldest, 'magic-string@0.30', 'esbuild']);
+
+  test.each(SERVERS)('the store works on %s', async (provider) => {
+    expect(await use('store', await freshDatabase(provider))).toBe('order.placed');
+  });
+
+  test.each(Object.keys(HAS).filter((kind) => HAS[kind]))('an event goes through %s', async (kind) => {
+    const { url, stream } = await FRESH_STREAM[kind]();
+    expect(await use('broker', url, stream)).toBe('stored 1');
+  });
+
+  test('the plugin writes call sites', async () => {
+    expect(await use('plugin')).toContain('"filepath": "peers.mjs"');
+  });
+});

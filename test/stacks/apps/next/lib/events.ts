@@ -1,0 +1,1 @@
+export { reporter as events } from 'eventrail';

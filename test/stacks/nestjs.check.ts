@@ -1,0 +1,65 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { runWith } from '../package/npm.js';
+import { ENV, installApp, NODE, placeOf, startServer } from './apps.js';
+import { expectIsolation, expectRouteAndError, storedIds, visit } from './shop.js';
+
+const PACKAGES = ['common', 'core', 'platform-express', 'platform-fastify', 'testing'];
+
+describe.runIf(NODE).each([
+  [12, 'module'],
+  [11, 'commonjs'],
+])('NestJS %i, as %s', (major, type) => {
+  let folder;
+  const start = (env) => startServer(folder, [NODE, '--enable-source-maps', 'out/main.js'], env);
+
+  beforeAll(async () => {
+    const extra = PACKAGES.map((name) => `@nestjs/${name}@${major}`);
+    folder = await installApp('nestjs', { as: `nestjs-${major}`, extra });
+    const manifest = join(folder, 'package.json');
+    writeFileSync(manifest, JSON.stringify({ ...JSON.parse(readFileSync(manifest, 'utf8')), type }));
+    await runWith(ENV, folder, 'node_modules/.bin/tsc');
+  });
+
+  describe.each(['express', 'fastify'])('on %s', (PLATFORM) => {
+    test('the injected reporter keeps requests apart, and shutdown stores every event', async () => {
+      const DATABASE = `file:${join(folder, `${PLATFORM}.db`)}`;
+      const app = await start({ PLATFORM, DATABASE });
+      await expectIsolation(app, { place: placeOf(folder, 'orders.ts', 'order.viewed') });
+      app.child.kill('SIGTERM');
+      await app.ended;
+      expect(await storedIds(DATABASE)).toEqual(
+        app
+          .events()
+          .map(({ id }) => id)
+          .sort(),
+      );
+    });
+
+    test("errors reach the event and the application's own filter, and log lines have their caller", async () => {
+      const app = await start({ PLATFORM });
+      await expectRouteAndError(app);
+      expect(await visit(app, '/guarded')).toMatchObject({
+        response: { status: 418, text: 'filtered' },
+        event: { payload: { route: '/guarded', status: 418, error: { message: 'closed' } } },
+      });
+      const at = (text) => placeOf(folder, 'orders.ts', text);
+      expect((await visit(app, '/log')).events).toMatchObject([
+        { level: 'info', message: '100% of an instance', payload: { logger: 'Orders' }, sourceLocation: at('100%') },
+        { level: 'warn', message: 'static', payload: { logger: 'Static' }, sourceLocation: at("'static'") },
+        {
+          level: 'error',
+          message: 'with a stack',
+          payload: { logger: 'Orders', stack: expect.stringContaining('Error: cause') },
+        },
+        { payload: { logger: 'Orders', orderId: 7, password: '[FILTERED]' }, sourceLocation: at('orderId') },
+        { name: 'http.request' },
+      ]);
+    });
+  });
+
+  test('an application made by a testing module reports its requests', async () => {
+    await expectRouteAndError(await start({ PLATFORM: 'testing' }));
+  });
+});
