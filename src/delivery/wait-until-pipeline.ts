@@ -1,6 +1,7 @@
 import type { ReportedEvent } from '../core/event/event.js';
 import { monotonicMs } from '../core/runtime/clock.js';
 import { sleep, withTimeout } from '../core/runtime/timers.js';
+import { runOwnWork } from '../core/scope/flow.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
 import { bytesOf } from './chunk.js';
@@ -64,7 +65,7 @@ export class WaitUntilPipeline {
       const { batchDelayMs } = this.#settings;
       // This call throws outside a request, where a timer would too. The next request then sends the event.
       waitUntil(Promise.resolve());
-      waitUntil(sleep(batchDelayMs).then(() => this.#sendQueued()));
+      waitUntil(runOwnWork(() => sleep(batchDelayMs).then(() => this.#sendQueued())));
       this.#scheduledUntil = now + batchDelayMs + LATE_TIMER_MS;
     } catch {
       this.#scheduledUntil = -Infinity;
@@ -74,7 +75,7 @@ export class WaitUntilPipeline {
   async flush(timeoutMs: number): Promise<void> {
     const { counts } = this.#counter;
     const { dropped } = counts;
-    waitUntil(this.#sendQueued());
+    waitUntil(runOwnWork(() => this.#sendQueued()));
     const failure = (what: string): Error =>
       new Error(`${this.#identity.name()}: ${what}${this.#counter.lastErrorText}`);
     await withTimeout(Promise.all([...this.#deliveries].flatMap(({ ended }) => ended ?? [])), timeoutMs, () =>

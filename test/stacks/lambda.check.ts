@@ -40,6 +40,7 @@ describe.runIf(NODE)('Lambda', () => {
       while (queued.length > 0 && polls.length > 0) {
         const { id, event, timeoutMs } = queued.shift();
         const headers = {
+          'content-type': 'application/json',
           'lambda-runtime-aws-request-id': id,
           'lambda-runtime-deadline-ms': Date.now() + timeoutMs,
           'lambda-runtime-invoked-function-arn': 'arn:aws:lambda:eu-west-1:123456789012:function:shop',
@@ -52,13 +53,17 @@ describe.runIf(NODE)('Lambda', () => {
       if (id === 'next') return handOut(polls.push(response));
       const body = await text(request);
       running.get(id)?.({ id, outcome, body, delivered: [...receiver.events] });
-      response.writeHead(202).end();
+      response.writeHead(202, { 'content-type': 'application/json' }).end('{}');
     });
     await once(service.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => service.close().closeAllConnections());
     const program = startProgram(folder, [NODE, 'node_modules/aws-lambda-ric/index.mjs'], {
       AWS_LAMBDA_RUNTIME_API: `127.0.0.1:${(service.address() as any).port}`,
       AWS_LAMBDA_FUNCTION_NAME: 'shop',
+      AWS_LAMBDA_FUNCTION_VERSION: '$LATEST',
+      AWS_LAMBDA_FUNCTION_MEMORY_SIZE: '512',
+      AWS_LAMBDA_LOG_GROUP_NAME: 'shop',
+      AWS_LAMBDA_LOG_STREAM_NAME: 'shop',
       LAMBDA_TASK_ROOT: folder,
       _HANDLER: `index.${handler}`,
       RECEIVER: `http://127.0.0.1:${receiver.port}`,

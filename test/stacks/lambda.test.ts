@@ -1,4 +1,5 @@
 // The shapes of events and handlers. lambda.check.ts runs the wrapper under AWS's runtime client.
+import { requestEvents } from 'eventrail/fetch';
 import { lambdaEvents } from 'eventrail/lambda';
 import { setup } from 'eventrail/setup';
 import { expect, test } from 'vitest';
@@ -47,6 +48,32 @@ test("a load balancer's query is decoded once, and its route comes from the opti
   };
   expect((await wrapped(event, CONTEXT)).multiValueHeaders).toEqual({ 'x-request-id': ['aws-1'] });
   expect(events[0].payload).toMatchObject({ path: '/reset/[FILTERED]', params: { q: '100%' } });
+});
+
+const stageEvent = (rawPath) => ({
+  routeKey: '$default',
+  rawPath,
+  rawQueryString: 'q=1',
+  requestContext: { stage: 'prod', http: { method: 'GET' } },
+});
+
+test('the routes option also matches under a named stage', async () => {
+  const { wrapped, events } = wrapping(() => 'ok', { routes: ['/reset/:token'] });
+  await wrapped(stageEvent('/prod/reset/CANARY'), CONTEXT);
+  expect(events[0].payload).toMatchObject({ route: '/reset/:token', path: '/prod/reset/[FILTERED]' });
+});
+
+test('a wrapper inside joins the event, keeps hiding what it hid, and names the options that are ignored', async () => {
+  const { reporter, events, errors, wrapped } = wrapping(({ rawPath }) =>
+    inner(new Request(`https://example.com${rawPath.replace('/prod', '')}`)),
+  );
+  const options = { reporter, routes: ['/u/:name/reset/:token'], params: false, actor: () => undefined };
+  const inner = requestEvents(options)(() => new Response());
+  for (let round = 0; round < 2; round++) await wrapped(stageEvent('/prod/u/zoë/reset/CANARY'), CONTEXT);
+  expect(events.map(({ payload }) => [payload.path, payload.params])).toEqual(
+    Array(2).fill(['/prod/u/zoë/reset/[FILTERED]', undefined]),
+  );
+  expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('ignores these options: actor.')]);
 });
 
 test('a result that is only a body is left as it is', async () => {

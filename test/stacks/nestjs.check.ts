@@ -44,6 +44,19 @@ describe.runIf(NODE).each([
         response: { status: 418, text: 'filtered' },
         event: { payload: { route: '/guarded', status: 418, error: { message: 'closed' } } },
       });
+      expect((await visit(app, '/reset/CANARY', { 'x-deny': '1' })).event.payload).toMatchObject({
+        path: '/reset/[FILTERED]',
+        status: 403,
+        error: { message: 'denied' },
+      });
+      const preflight = { origin: 'https://example.com', 'access-control-request-method': 'GET' };
+      expect((await visit(app, '/boom', preflight, { method: 'OPTIONS' })).event.payload.status).toBe(204);
+      expect((await visit(app, '/no/such')).event.payload).toEqual({
+        method: 'GET',
+        path: '/no/such',
+        status: 404,
+        params: expect.anything(),
+      });
       const at = (text) => placeOf(folder, 'orders.ts', text);
       expect((await visit(app, '/log')).events).toMatchObject([
         { level: 'info', message: '100% of an instance', payload: { logger: 'Orders' }, sourceLocation: at('100%') },

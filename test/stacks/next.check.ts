@@ -93,7 +93,16 @@ describe.runIf(NODE)('Next.js', () => {
         status: 401,
       });
       expect((await visit(app, '/reset/CANARY/')).event.payload).toMatchObject({ path: `${hidden}/`, status: 308 });
-      expect((await visit(app, '/reset/CANARY', { 'x-fail': '1' })).event.payload.error.message).toBe('proxy boom');
+      expect((await visit(app, '/reset/CANARY', { 'x-fail': '1' })).event.payload).toMatchObject({
+        status: 500,
+        error: { message: 'proxy boom' },
+      });
+      expect((await visit(app, '/invite/CANARY')).event.payload).toMatchObject({
+        path: '/invite/[FILTERED]',
+        status: 200,
+      });
+      expect((await visit(app, '/old/CANARY/a')).event.payload.status).toBe(307);
+      if (!isDev) await visit(app, '/_next/data/stale/reset/CANARY.json');
       expect((await visit(app, '/no/such')).event.payload).toMatchObject({ path: '/no/such', status: 404 });
       expect((await visit(app, '/reset/CANARY')).events.map(({ name }) => name)).toEqual([
         'proxy.ran',

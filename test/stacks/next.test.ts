@@ -48,3 +48,16 @@ test('if Next.js stops keeping its request metadata, paths are hidden and onErro
   ]);
   expect(stderr.match(/This version of Next.js is not fully supported/g)).toHaveLength(1);
 });
+
+test("a signal handler of the application's own does not cut the flush short", async () => {
+  const { stdout, code } = await runScript(`
+    import { reporter } from 'eventrail';
+    import { register } from 'eventrail/next';
+    process.on('SIGTERM', () => process.exit(143));
+    await register();
+    process.on('SIGTERM', () => setImmediate(() => process.exit(0)));
+    reporter.subscribe({ emit() {}, flush: () => new Promise((done) => setTimeout(() => done(console.log('flushed')), 100)) });
+    setInterval(() => {}, 1000);
+    process.kill(process.pid, 'SIGTERM');`);
+  expect([stdout, code]).toEqual(['flushed\n', 143]);
+});

@@ -173,9 +173,10 @@ describe.runIf(NODE)('on Workers', () => {
     await visit(app, '/text');
     await until(() => expect(app.output.stderr).toContain('Lost 1 event'));
     app.receiver.status = 200;
-    await visit(app, '/text');
+    await visit(app, '/text', { 'x-user': 'ann' });
     await until(() =>
       expect(app.receiver.events.at(-1)).toMatchObject({ name: 'eventrail.dropped', payload: { count: 1 } }),
     );
+    expect(app.receiver.events.at(-1)).not.toHaveProperty('actor');
   });
 });

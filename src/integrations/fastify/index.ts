@@ -3,9 +3,8 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, RawServerBase, Rout
 import { noteError } from '../requests/exchange.js';
 import { openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
-import { readRouting } from '../requests/read-routing.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
-import { fastifyRouting } from './route.js';
+import { onRequestHook } from './on-request.js';
 
 export type RequestEventsOptions = RequestOptions<[request: FastifyRequest, reply: FastifyReply]>;
 export type TrackOptions<Route extends RouteGenericInterface = RouteGenericInterface> = Tracking<
@@ -29,15 +28,7 @@ export function requestEvents(options: RequestEventsOptions = {}): Plugin {
       return;
     }
     const app = instance as FastifyInstance;
-    app.addHook('onRequest', (request, reply, next) => {
-      const exchange = openNodeExchange(request.raw, reply.raw, settings, [request, reply]);
-      // Taken now, because a schema may coerce the parameters or strip some.
-      const params = { ...(request.params as object) };
-      exchange.routing ??= () =>
-        readRouting(settings.handle.engine, 'Fastify', request.url, () => fastifyRouting(request, params));
-      exchange.body ??= () => request.body;
-      exchange.enter(next);
-    });
+    app.addHook('onRequest', onRequestHook(settings));
     app.addHook('onError', (request, _reply, error, next) => {
       noteError(request.raw, error);
       next();

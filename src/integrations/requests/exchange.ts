@@ -53,6 +53,9 @@ export class Exchange {
   /** Set by a framework that has routes. Like `body`, it is read at the end. */
   routing: (() => Routing) | undefined;
   body: (() => unknown) | undefined;
+  /** Called when another `requestEvents` or `track` meets the request. `track` passes no `args`. */
+  onJoin: ((settings: RequestSettings<never>, args: unknown[]) => void) | undefined;
+  withParams: boolean;
   /** Whether the client disconnected, as opposed to the server aborting the response. */
   isCutOff: () => boolean = () => false;
   /** Callbacks that `track` has registered for the end of the response. */
@@ -78,6 +81,7 @@ export class Exchange {
     const others = exchangesOf(request);
     this.speaker = handle;
     this.requestId = others[0]?.requestId ?? requestIdOf(incoming, settings.idHeader);
+    this.withParams = settings.params !== false;
     this.#engine = engine;
     this.#settings = settings;
     this.#args = args;
@@ -143,7 +147,7 @@ export class Exchange {
 
   #payload(outcome: Outcome): object {
     const engine = this.#engine;
-    const { table, body, params, payload } = this.#settings;
+    const { table, body, payload } = this.#settings;
     const { path, query } = this.#url;
     // A `routing` function that an older copy set may throw.
     const known =
@@ -155,7 +159,7 @@ export class Exchange {
       path,
       query,
       routing: alike ? { ...(known.route === undefined ? listed : known), alike, unknown: known.unknown } : known,
-      withParams: params !== false,
+      withParams: this.withParams,
       body: body === true ? this.body?.() : undefined,
       error: this.#error,
       extra: tryOption(engine, 'payload', payload, this.#args),

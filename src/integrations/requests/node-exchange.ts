@@ -37,12 +37,18 @@ function watchWhileQueued(socket: EventEmitter, response: ServerResponse, onClos
   response.once('socket', () => waiting.delete(onClose));
 }
 
+/** `statusCode` can still be changed after the headers are written, and Next.js does so. The status line cannot. */
+export function writtenStatus(response: ServerResponse): number {
+  const { _header: head } = response as { _header?: unknown };
+  return (typeof head === 'string' && Number(head.slice(9, 12))) || response.statusCode;
+}
+
 function watchHttp1({ socket }: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
   const end = (aborted: boolean, hadTurn = true): void => {
     if (aborted && response.errored) exchange.fail(response.errored);
     // `headersSent` is true as soon as `writeHead` is called, before anything has been sent.
     const sent = !aborted || (hadTurn && ((response as { _headerSent?: boolean })._headerSent ?? response.headersSent));
-    exchange.end({ status: sent ? response.statusCode : undefined, aborted });
+    exchange.end({ status: sent ? writtenStatus(response) : undefined, aborted });
   };
   exchange.isCutOff = () => socket.destroyed && !response.errored;
   // Node emits 'finish' even when the last write failed.
@@ -107,6 +113,7 @@ export function openNodeExchange(
   args: unknown[],
 ): Exchange {
   const known = exchangeOf(request, settings.handle);
+  known?.onJoin?.(settings, args);
   if (known !== undefined) return known;
   const isHttp2 = request.httpVersionMajor === 2;
   // The core opens a flow only for HTTP/1 requests on a socket, not for HTTP/2 streams or injected requests.

@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { PLATFORM } from '../../core/runtime/platform.js';
 import { FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import { Exchange, exchangeOf } from './exchange.js';
@@ -28,8 +29,8 @@ function ownHolderOf(request: Request): { readonly request: Request } {
 /** The object that holds a request's exchanges. */
 export function holderOf(request: Request, env: unknown): object {
   const enclosing = enclosingRequest.get();
-  // A handler may also be called with a Request that the application made, which has another path.
-  if (enclosing !== undefined && enclosing.path === splitTarget(request.url).path) return enclosing.holder;
+  // The inner path may lack a base path or a stage. One that differs is of a Request that the application made itself.
+  if (enclosing && unescape(enclosing.path).endsWith(unescape(splitTarget(request.url).path))) return enclosing.holder;
   return nodeSideOf(env)?.incoming ?? ownHolderOf(request);
 }
 
@@ -158,6 +159,7 @@ export function openWebExchange(
 ): WebExchange {
   const node = nodeSideOf(env);
   const known = exchangeOf(holderOf(request, env), settings.handle);
+  known?.onJoin?.(settings, args);
   if (known !== undefined) return following(known);
   const opened = node
     ? following(openNodeExchange(node.incoming, node.outgoing, settings, args))

@@ -6,8 +6,7 @@ import { Exchange } from '../../integrations/requests/exchange.js';
 import { LateActor } from '../../integrations/requests/late-actor.js';
 import type { RequestSettings } from '../../integrations/requests/options.js';
 import { splitTarget } from '../../integrations/requests/safe-url.js';
-import { enclosingRequest } from '../../integrations/requests/web-exchange.js';
-import { addRouting } from '../outer-routing.js';
+import { enclose } from '../enclose.js';
 import { bodyOf, type HttpEvent, incomingOf, isHttpEvent, routingOf, statusOf, withHeader } from './http-event.js';
 
 /** The part of Lambda's context object that eventrail reads. */
@@ -31,10 +30,9 @@ function openRequest(event: HttpEvent, args: Args, settings: RequestSettings<Arg
   const incoming = incomingOf(event, args[1].awsRequestId);
   const holder = {};
   const exchange = new Exchange(holder, incoming, settings, args);
-  addRouting(exchange, () => routingOf(event));
   exchange.body = () => bodyOf(event, incoming.header('content-type'));
   return {
-    flow: enclosingRequest.run({ holder, path: splitTarget(incoming.target).path }, currentFlow, exchange.flow),
+    flow: enclose(exchange, { holder, path: splitTarget(incoming.target).path }, settings, () => routingOf(event)),
     succeed: (result) => {
       exchange.end({ status: statusOf(event, result), aborted: false });
       return settings.idHeader === undefined ? result : withHeader(result, settings.idHeader, exchange.requestId);

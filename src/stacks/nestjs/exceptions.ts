@@ -8,6 +8,11 @@ const WRAPPED = Symbol.for('eventrail.nestExceptions.v1');
 
 type Next = (this: unknown, error: unknown, host: { getArgs?(): unknown[] } | undefined) => unknown;
 
+/** Nest throws when no route matches. The 404 says as much, and the message repeats the URL with its query. */
+function isNoRoute(error: unknown): boolean {
+  return error instanceof Error && error.name === 'NotFoundException' && /^Cannot [A-Z-]+ \//.test(error.message);
+}
+
 async function loadPrototype(): Promise<{ next?: unknown } | undefined> {
   try {
     return (await import('@nestjs/core/exceptions/exceptions-handler.js')).ExceptionsHandler?.prototype;
@@ -25,7 +30,7 @@ export async function watchExceptions(engine: Engine): Promise<void> {
     if (WRAPPED in next) return;
     const wrapped: Next = function (error, host) {
       const request = Object(host?.getArgs?.()[0]) as { raw?: object };
-      noteError(request.raw ?? request, error);
+      if (!isNoRoute(error)) noteError(request.raw ?? request, error);
       return next.call(this, error, host);
     };
     prototype.next = Object.assign(wrapped, { [WRAPPED]: true });

@@ -1,8 +1,8 @@
 import { Reporter } from '../../core/reporter.js';
 import { requestEvents as fastifyEvents } from '../../integrations/fastify/index.js';
+import { type OnRequest, onRequestHook } from '../../integrations/fastify/on-request.js';
 import { requestEvents as expressEvents } from '../../integrations/http/index.js';
-import type { RequestOptions } from '../../integrations/requests/options.js';
-import { flushQuietly, type StackOptions, startStack } from '../start.js';
+import { flushQuietly, type StackOptions, type StartedStack, startStack } from '../start.js';
 import { watchExceptions } from './exceptions.js';
 
 /** The functions among the options get the request and the response of Express, or the request and reply of Fastify. */
@@ -17,8 +17,15 @@ export interface EventrailDynamicModule {
   exports: never[];
 }
 
+interface Adapter {
+  getType(): string;
+  getInstance(): unknown;
+  setOnRequestHook?(hook: OnRequest): void;
+  readonly onRequestHook?: OnRequest;
+}
+
 interface AdapterHost {
-  readonly httpAdapter?: { getType(): string; getInstance(): unknown } | null;
+  readonly httpAdapter?: Adapter | null;
 }
 
 async function loadAdapterHostToken(): Promise<unknown> {
@@ -29,13 +36,20 @@ async function loadAdapterHostToken(): Promise<unknown> {
   }
 }
 
+function watchFastify(adapter: Adapter, { options, settings }: StartedStack<never>): void {
+  fastifyEvents(options as never)(adapter.getInstance() as never, {}, () => undefined);
+  // Nest has already added the hooks that run its middleware, which may answer. Only this one comes before them.
+  const [open, earlier] = [onRequestHook(settings), adapter.onRequestHook?.bind(adapter)];
+  adapter.setOnRequestHook?.((request, reply, next) => {
+    open(request, reply, earlier === undefined ? next : () => earlier(request, reply, next));
+  });
+}
+
 /** Returns whether there is an HTTP server to watch. */
-function watchRequests({ httpAdapter }: AdapterHost, options: RequestOptions<never>): boolean {
+function watchRequests({ httpAdapter }: AdapterHost, stack: StartedStack<never>): boolean {
   if (!httpAdapter) return false;
-  const app = httpAdapter.getInstance();
-  // Called directly: a plugin's hooks would be added after those that run Nest's middleware.
-  if (httpAdapter.getType() === 'fastify') fastifyEvents(options as never)(app as never, {}, () => undefined);
-  else (app as { use(middleware: unknown): void }).use(expressEvents(options as never));
+  if (httpAdapter.getType() === 'fastify') watchFastify(httpAdapter, stack);
+  else (httpAdapter.getInstance() as { use(middleware: unknown): void }).use(expressEvents(stack.options as never));
   return true;
 }
 
@@ -73,7 +87,7 @@ export class EventrailModule {
     // Providers are created before the application adds any middleware, so ours runs first. Only a testing module has
     // no server yet.
     const useFactory = (host: AdapterHost): Reporter => {
-      watchLater = watchRequests(host, stack.options) ? undefined : () => watchRequests(host, stack.options);
+      watchLater = watchRequests(host, stack) ? undefined : () => watchRequests(host, stack);
       return reporter;
     };
     const providers = [{ provide: Reporter, inject: [token], useFactory }];

@@ -3,11 +3,11 @@ import { readFileSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import { requireMember } from '../../integrations/private-access.js';
+import { writtenStatus } from '../../integrations/requests/node-exchange.js';
 import { type RouteTable, routeTable, type Routing } from '../../integrations/requests/route-table.js';
+import { matchesIn } from '../enclose.js';
 
 const META = Symbol.for('NextInternalRequestMeta');
-// A base path and a locale may come before the route.
-const MAX_PREFIX_SEGMENTS = 4;
 
 interface RequestMeta {
   readonly invokeOutput?: string;
@@ -18,16 +18,30 @@ interface RequestMeta {
   readonly relativeProjectDir?: string;
 }
 
+type Rules = readonly { readonly source: string }[];
+
 interface Manifest {
   readonly dynamicRoutes?: readonly { readonly page: string }[];
-  readonly redirects?: readonly { readonly source: string }[];
+  readonly redirects?: Rules;
+  readonly rewrites?: Rules | Readonly<Record<string, Rules>>;
 }
 
-/** `/files/[id]/[...rest]` becomes `/files/:id/*rest`. A pattern with a regular expression in it gives no table. */
-function tableOf(page: string): RouteTable[] {
-  const pattern = page.replace(/\[+(\.\.\.)?([^\]]+)\]+/g, (_, rest: string | undefined, name: string) => {
-    return `${rest === undefined ? ':' : '*'}${name.replace(/\W/g, '_')}`;
-  });
+interface Tables {
+  /** `undefined` under `next dev`, whose manifest lists no routes. */
+  readonly pages: RouteTable[] | undefined;
+  /** The sources of redirects and rewrites. They include any base path and locale. */
+  readonly rules: RouteTable[];
+}
+
+/** Takes a page, `/files/[id]/[...rest]`, or a rule's source, `/files/:id(\d+)/:rest*`. Gives none if it is too complex. */
+function tableOf(given: string): RouteTable[] {
+  const pattern = given
+    .replace(/\[+(\.\.\.)?([^\]()]+)\]+(?=\/|$)/g, (_, rest: string | undefined, name: string) => {
+      return `:${name.replace(/\W/g, '_')}${rest === undefined ? '' : '*'}`;
+    })
+    .replace(/(:\w+)\(\.[*+]\)$/, '$1*')
+    .replace(/(:\w+)(\([^)]*\))?\??/g, '$1')
+    .replace(/:(\w+)[*+]\/?$/, '*$1');
   try {
     return [routeTable([pattern])];
   } catch {
@@ -35,28 +49,31 @@ function tableOf(page: string): RouteTable[] {
   }
 }
 
-/** The parameters of every pattern that fits the path, or its end. */
-function paramsIn(tables: readonly RouteTable[], path: string): object[] {
-  const segments = path.split('/').slice(1);
-  const ends = segments.slice(0, MAX_PREFIX_SEGMENTS + 1).map((_, at) => `/${segments.slice(at).join('/')}`);
-  return tables.flatMap((table) => ends.flatMap((end) => table(end)?.params ?? []));
-}
+const paramsOf = (matches: readonly (Routing | undefined)[]): object[] =>
+  matches.flatMap((match) => match?.params ?? []);
 
-let knownTables: RouteTable[] | undefined;
-let distDir: string | undefined;
+let knownTables: Tables | undefined;
 
-/** `undefined` under `next dev`, whose manifest lists no routes. */
-function dynamicRoutes({ relativeProjectDir = '' }: RequestMeta): RouteTable[] | undefined {
-  if (knownTables !== undefined || process.env.NODE_ENV !== 'production') return knownTables;
+/** `undefined` if the manifest cannot be read. A custom `distDir` is known once a request has reached a route. */
+function tablesOf({ relativeProjectDir = '', distDir }: RequestMeta): Tables | undefined {
+  if (knownTables !== undefined) return knownTables;
   try {
-    const file = join(distDir ?? join(process.cwd(), relativeProjectDir, '.next'), 'routes-manifest.json');
-    const { dynamicRoutes: pages, redirects = [] } = JSON.parse(readFileSync(file, 'utf8')) as Manifest;
-    knownTables =
-      pages && [...pages.map(({ page }) => page), ...redirects.map(({ source }) => source)].flatMap(tableOf);
+    const usual = join(
+      process.cwd(),
+      relativeProjectDir,
+      process.env.NODE_ENV === 'development' ? '.next/dev' : '.next',
+    );
+    const text = readFileSync(join(distDir ?? usual, 'routes-manifest.json'), 'utf8');
+    const { dynamicRoutes, redirects = [], rewrites = [] } = JSON.parse(text) as Manifest;
+    const rules = [...redirects, ...(Object.values(rewrites).flat() as Rules)];
+    knownTables = {
+      pages: dynamicRoutes?.flatMap(({ page }) => tableOf(page)),
+      rules: rules.flatMap(({ source }) => tableOf(source)),
+    };
+    return knownTables;
   } catch {
-    // Another `distDir` is known once a request has reached a route.
+    return undefined;
   }
-  return knownTables;
 }
 
 const metaOf = (request: IncomingMessage): RequestMeta | undefined => (request as { [META]?: RequestMeta })[META];
@@ -73,16 +90,16 @@ export function nextRouting(request: IncomingMessage, response: ServerResponse, 
     requireMember(!String(response.getHeader('vary')).includes('next-router'), 'NextInternalRequestMeta');
     return {};
   }
-  distDir ??= meta.distDir;
   const { invokeOutput: route, match } = meta;
-  if (route && route === match?.definition?.pathname) return { route, params: match.params };
+  const { pages, rules = [] } = tablesOf(meta) ?? {};
+  const alike = paramsOf(rules.map((table) => table(path)));
+  if (route && route === match?.definition?.pathname) return { route, params: match.params, alike };
   if (route) {
     // An error page has replaced the match.
-    const alike = paramsIn(tableOf(route), path);
-    return { route, params: alike[0], alike, unknown: alike.length === 0 };
+    const own = paramsOf(matchesIn(tableOf(route), path));
+    return { route, params: own[0], alike: [...own, ...alike], unknown: own.length === 0 };
   }
-  if (meta.invokeStatus === 404) return {};
-  // The proxy or a redirect answered before any route was chosen, but the path may still hold a route's secret.
-  const tables = dynamicRoutes(meta);
-  return tables === undefined ? { unknown: true } : { alike: paramsIn(tables, path) };
+  // The proxy or a rule answered before any route was chosen, or none was found. The path may still hold a secret.
+  const isNotFound = meta.invokeStatus === 404 && writtenStatus(response) === 404;
+  return { alike: [...paramsOf(matchesIn(pages ?? [], path)), ...alike], unknown: pages === undefined && !isNotFound };
 }

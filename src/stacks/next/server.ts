@@ -5,8 +5,7 @@ import { readPrivate } from '../../integrations/private-access.js';
 import { openNodeExchange } from '../../integrations/requests/node-exchange.js';
 import { readRouting } from '../../integrations/requests/read-routing.js';
 import { splitTarget } from '../../integrations/requests/safe-url.js';
-import { enclosingRequest } from '../../integrations/requests/web-exchange.js';
-import { addRouting } from '../outer-routing.js';
+import { enclose } from '../enclose.js';
 import { flushQuietly, type StartedStack } from '../start.js';
 import { nextRouting, renderedError } from './request-meta.js';
 
@@ -20,14 +19,13 @@ function open({ settings }: NextStack, request: IncomingMessage, response: Serve
   const { url = '/' } = request;
   const { path } = splitTarget(url);
   const exchange = openNodeExchange(request, response, settings, [request, response]);
-  addRouting(exchange, () =>
-    readRouting(settings.handle.engine, 'Next.js', url, () => nextRouting(request, response, path)),
-  );
   exchange.afterwards.push(({ status = 0 }) => {
     const error = renderedError(request);
     if (error !== undefined && status >= 500) exchange.fail(error);
   });
-  return enclosingRequest.run({ holder: request, path }, currentFlow, exchange.flow);
+  return enclose(exchange, { holder: request, path }, settings, () =>
+    readRouting(settings.handle.engine, 'Next.js', url, () => nextRouting(request, response, path)),
+  );
 }
 
 /**
@@ -55,15 +53,18 @@ function adoptWaitingRequests(stack: NextStack): void {
 
 /**
  * On a signal, Next waits for open requests and `after()` callbacks, and then calls `process.exit`. It has no hook in
- * between, so that one call is delayed until the subscribers have flushed.
+ * between, so that call is delayed until the subscribers have flushed.
  */
 function flushOnSignal(current: () => NextStack): void {
   const onSignal = (): void => {
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back before it is called
-    const { exit } = process;
+    const exit = process.exit.bind(process);
+    let flushed: Promise<void> | undefined;
+    // A handler of the application's own may call it too. The first call decides the exit code.
     process.exit = ((code) => {
-      process.exit = exit;
-      void flushQuietly(current().reporter).then(() => process.exit(code));
+      flushed ??= flushQuietly(current().reporter).then(() => {
+        process.exit = exit;
+        exit(code);
+      });
     }) as typeof exit;
     for (const signal of signals) process.off(signal, onSignal);
   };

@@ -20,6 +20,7 @@ async function main() {
     PLATFORM === 'testing'
       ? (await Test.createTestingModule({ imports: [AppModule] }).compile()).createNestApplication(adapter, options)
       : await NestFactory.create(AppModule, adapter, options);
+  app.enableCors();
   await app.enableShutdownHooks().listen(Number(PORT), '127.0.0.1');
 }
 

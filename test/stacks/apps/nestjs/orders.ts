@@ -36,6 +36,7 @@ class SignIn {
   constructor(private readonly reporter: Reporter) {}
 
   use(request: { headers: Record<string, string> }, _response: unknown, next: () => void) {
+    if (request.headers['x-deny']) throw new ForbiddenException('denied');
     const id = request.headers['x-user'];
     if (id) {
       this.reporter.setContext({ userId: id });
