@@ -5,6 +5,7 @@ import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import { withTimeout } from '../../src/core/runtime/timers.js';
 import { runOwnWork } from '../../src/core/scope/flow.js';
 import { logRecordOf } from './log-record.js';
+import { API } from './trace-context.js';
 
 export { traceContext } from './trace-context.js';
 
@@ -26,6 +27,9 @@ const GLOBAL_PROVIDER = Symbol.for('io.opentelemetry.js.api.logs');
 
 /** The registered provider, if any; `'incompatible'` when it is registered in a form that cannot be read here. */
 function globalProvider(): OtelLoggerProvider | 'incompatible' | undefined {
+  // From SDK 3 on, the provider is registered with @opentelemetry/api itself.
+  const current = (globalThis as { [API]?: { logs?: OtelLoggerProvider } })[API]?.logs;
+  if (typeof current?.getLogger === 'function') return current;
   const registered = (globalThis as { [GLOBAL_PROVIDER]?: unknown })[GLOBAL_PROVIDER];
   if (registered === undefined) return undefined;
   if (typeof registered !== 'function') return 'incompatible';

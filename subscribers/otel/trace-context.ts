@@ -1,6 +1,6 @@
 // Every copy of @opentelemetry/api 1.x shares the registered context manager through this key, and stores the active span
 // under the second. Reading them here spares applications that only use `OtelSubscriber` a dependency on that package.
-const API = Symbol.for('opentelemetry.js.api.1');
+export const API = Symbol.for('opentelemetry.js.api.1');
 const NEXT_MAJOR_API = Symbol.for('opentelemetry.js.api.2');
 const SPAN = Symbol.for('OpenTelemetry Context Key SPAN');
 

@@ -162,6 +162,14 @@ describe.runIf(NODE)('Next.js', () => {
       ]);
       expect(app.events('edge.done').map(({ context }) => context.userId)).toEqual([undefined]);
       expect(app.output.stderr).toContain('Wrap the handler in requestEvents()');
+
+      expect((await app.send('/wrapped/a%20b?q=c+d', { 'x-wrapped': '1' })).text).toBe('ok');
+      await until(() =>
+        expect(app.events().find(({ context }) => context.userId === 'bob').payload).toMatchObject({
+          path: '/wrapped/[FILTERED]',
+          params: { q: 'c d' },
+        }),
+      );
     });
   });
 

@@ -4,8 +4,9 @@ import { request } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { runWith } from '../package/npm.js';
 import { ROOT } from '../support/programs.js';
-import { installApp, NODE, startServer, until } from './apps.js';
+import { ENV, installApp, NODE, startServer, until } from './apps.js';
 import { IDS, visit } from './shop.js';
 
 let folder;
@@ -81,4 +82,8 @@ describe.runIf(NODE).each([
       else expect(event.payload).toMatchObject({ ...fields, error: { message: 'boom' } });
     }
   });
+});
+
+test.runIf(NODE)('the global logger provider of OpenTelemetry SDK 3 gets events', async () => {
+  expect(await runWith(ENV, folder, NODE, 'otel.js')).toBe('order.placed\n');
 });
