@@ -11,7 +11,8 @@ export const OLDEST = {
   '@prisma/adapter-mariadb': '7.10.0',
   '@prisma/adapter-pg': '7.0.0',
   ioredis: '5.0.0',
-  mariadb: '3.4.0',
+  // An older pool never opens a connection if `minimumIdle` is 0.
+  mariadb: '3.5.1',
   unplugin: '2.3.0',
 };
 
