@@ -62,7 +62,7 @@ export async function freePort() {
   return port;
 }
 
-export const until = (check, timeout = 60_000) => vi.waitFor(check, { timeout, interval: 10 });
+export const until = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });
 
 /** Starts a program that prints events as JSON lines. It and its children are killed with the test. */
 export function startProgram(cwd, [command, ...args], env = {}) {

@@ -127,7 +127,7 @@ function openBare(holder: { request: Request }, settings: RequestSettings<never>
     if (wantsSocket && isUpgraded(response)) exchange.end({ status: 101, aborted: false });
     if (signal.aborted) abort();
     // A socket upgrade and Response.error() cannot be copied. A non-Response is left for the server to reject.
-    if (!(response?.status >= 200) || response.bodyUsed) {
+    if (!(response?.status >= 200) || response.bodyUsed || (canWatchBody(response) && response.body?.locked)) {
       exchange.end({ status: response?.status || undefined, aborted: false });
       return response;
     }
@@ -138,8 +138,7 @@ function openBare(holder: { request: Request }, settings: RequestSettings<never>
       return withHeader(response, idHeader, exchange.requestId);
     }
     const body = method === 'HEAD' ? null : (response.body as ReadableStream<Uint8Array> | null);
-    if (body === null || body.locked) exchange.end({ status, aborted: false });
-    if (response.body?.locked) return response;
+    if (body === null) exchange.end({ status, aborted: false });
     const copy = new Response(body === null ? response.body : watched(body, status, exchange), response);
     return withHeader(copy, idHeader, exchange.requestId);
   };
