@@ -6,6 +6,7 @@ import {
   OUTPUT_FLAGS,
   READ_FLAGS,
   text,
+  texts,
   toggle,
   type Values,
 } from './flags.js';
@@ -108,7 +109,7 @@ export const commands = {
   },
   migrate: {
     summary: "Create or upgrade the store's tables",
-    flags: DB_FLAG,
+    flags: { ...DB_FLAG, feature: texts('NAME', "Also this feature's tables: capture or outbox. Repeat it for both") },
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
   },
   schema: {
@@ -116,6 +117,7 @@ export const commands = {
     flags: {
       provider: text('NAME', 'sqlite, postgresql or mysql. By default that of --db, or of prisma/schema.prisma'),
       ...DB_FLAG,
+      feature: text('NAME', "This feature's models, in place of the store's own: capture or outbox"),
       format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],

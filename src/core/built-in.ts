@@ -1,8 +1,18 @@
-import type { NotifyOptions, ReportedEvent } from './event/event.js';
-import { checkLevel } from './event/levels.js';
+import type { JsonObject, NotifyOptions, ReportedEvent } from './event/event.js';
+import { checkLevel, rankOf } from './event/levels.js';
 import type { Subscriber } from './event/subscriber.js';
 import type { Entry } from './report/call-site.js';
-import { buildEvent, resolvePayload, findViolation, nameOf, report, reportViolation, siteOf } from './report/report.js';
+import {
+  acceptEvent,
+  buildEvent,
+  resolvePayload,
+  findViolation,
+  nameOf,
+  report,
+  reportViolation,
+  sendAs,
+  siteOf,
+} from './report/report.js';
 import type { AnyReporter } from './reporter-api.js';
 import { currentFlow } from './scope/flow.js';
 import { handleOf } from './shared-reporter.js';
@@ -20,6 +30,41 @@ export function reportBuiltIn(
   entry?: Entry,
 ): ReportedEvent | undefined {
   return report({ ...handleOf(reporter), builtIn: true }, undefined, name, payload, options, entry);
+}
+
+/**
+ * Builds the event of a change to a model, with a payload that is already filtered, and returns the function that sends
+ * it. Built while the row is locked and sent after the commit, a row's events have their timestamps in the right order.
+ */
+export function draftChange(
+  reporter: AnyReporter | undefined,
+  name: string,
+  payload: JsonObject,
+  options: NotifyOptions,
+): () => void {
+  const handle = { ...handleOf(reporter), builtIn: true, audited: true };
+  const accepted = acceptEvent(handle, undefined, name, undefined, options);
+  if (accepted === undefined) return () => undefined;
+  const event = buildEvent(accepted, undefined, undefined);
+  event.payload = { ...event.payload, ...payload };
+  return () => void sendAs(accepted.decision, handle.engine, event, accepted.route, accepted.scope, currentFlow());
+}
+
+/** Delivers an event that is already stored to the subscribers for which `skip` is false, if the level and sampling allow. */
+export function publishStored(
+  reporter: AnyReporter | undefined,
+  event: ReportedEvent,
+  skip: (subscriber: Subscriber) => boolean,
+): void {
+  const { engine } = handleOf(reporter);
+  const route = engine.router.routeFor(event.name);
+  if (engine.fateOf(route, rankOf(event.level), engine.root) !== 'deliver') return;
+  const subscriptions = route.subscriptions.filter(({ subscriber }) => !skip(subscriber));
+  try {
+    engine.send(event, 'deliver', { ...route, subscriptions }, engine.root, currentFlow());
+  } catch (error) {
+    engine.failures.report(error);
+  }
 }
 
 export interface PreparedEvent {

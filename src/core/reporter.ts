@@ -25,7 +25,7 @@ import { Engine, ENGINE, thresholdOf } from './report/engine.js';
 import { enriched } from './report/hooks.js';
 import { type MeasureOptions, runMeasured } from './report/measure.js';
 import { canUsePluginSite, notifyMethod } from './report/notify.js';
-import { nameOf, pendingChecks, report, type ReporterHandle, routeOf } from './report/report.js';
+import { decide, nameOf, pendingChecks, report, type ReporterHandle, routeOf } from './report/report.js';
 import type { ReporterOptions } from './report/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
 import { withTimeout } from './runtime/timers.js';
@@ -104,8 +104,12 @@ const implementation = class Reporter {
       engine.misuse(unknownLevel(level, 'isEnabled()'));
       return false;
     }
-    const scope = engine.scope();
-    return rank >= thresholdOf(routeOf(this.#handle, nameOf(this.#handle, name)), scope) || engine.keepsRecent(scope);
+    const flow = currentFlow();
+    const scope = engine.scope(flow);
+    const fullName = nameOf(this.#handle, name);
+    const route = routeOf(this.#handle, fullName);
+    if (rank >= thresholdOf(route, scope) || engine.keepsRecent(scope)) return true;
+    return decide(this.#handle, fullName, route, rank, scope, flow) !== 'skip';
   }
 
   setLevel(given: unknown, pattern?: unknown): void {

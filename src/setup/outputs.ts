@@ -1,6 +1,7 @@
 import type { Format, LogOptions } from '../../subscribers/log/index.js';
 import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
 import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
+import { KEEPS_AUDIT_TRAIL } from '../core/dispatch/audit-route.js';
 import type { Subscriber } from '../core/event/subscriber.js';
 import { isRecord } from '../formats/records/fields.js';
 import { LazySubscriber } from './lazy-subscriber.js';
@@ -50,8 +51,9 @@ export function databaseOutput({ database }: OutputOptions): LazySubscriber | un
   const options = typeof database === 'string' ? { url: database } : database;
   if (!isRecord(options))
     throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
-  return new LazySubscriber('PrismaSubscriber', async () => {
+  const subscriber = new LazySubscriber('PrismaSubscriber', async () => {
     const { PrismaSubscriber } = await loadDatabase();
     return new PrismaSubscriber(options);
   });
+  return Object.assign(subscriber, { [KEEPS_AUDIT_TRAIL]: true });
 }

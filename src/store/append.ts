@@ -7,6 +7,7 @@ import type { Session } from './database/session.js';
 import { oneOf, raw, sql } from './database/sql.js';
 import { EventsRefusedError, type Refusal } from './errors.js';
 import { insertStatement } from './insert.js';
+import { markOwed } from './outbox.js';
 import { type RowValues, valuesOf } from './row.js';
 
 interface EncodedRow {
@@ -47,8 +48,10 @@ class AppendOperation {
   stored = 0;
   readonly #database: Database;
   readonly #signal: AbortSignal | undefined;
+  readonly #alsoOwedTo: readonly string[];
 
-  constructor(database: Database, signal: AbortSignal | undefined) {
+  constructor(database: Database, signal: AbortSignal | undefined, alsoOwedTo: readonly string[]) {
+    this.#alsoOwedTo = alsoOwedTo;
     this.#database = database;
     this.#signal = signal;
   }
@@ -81,13 +84,7 @@ class AppendOperation {
       return;
     }
     try {
-      const added = await session.execute(
-        insertStatement(
-          session,
-          rows.map(({ values }) => values),
-        ),
-        this.#signal,
-      );
+      const added = await this.#insert(rows);
       this.stored += added;
     } catch (error) {
       const kind = kindOf(error, session.dialect.provider);
@@ -109,6 +106,35 @@ class AppendOperation {
     }
   }
 
+  async #insert(rows: readonly EncodedRow[]): Promise<number> {
+    const { session } = this.#database;
+    const insert = (some: readonly EncodedRow[]): Promise<number> =>
+      session.execute(
+        insertStatement(
+          session,
+          some.map(({ values }) => values),
+        ),
+        this.#signal,
+      );
+    const destinations = [...this.#database.destinations];
+    const names = new Set([...destinations.map(({ name }) => name), ...this.#alsoOwedTo]);
+    if (names.size === 0) return insert(rows);
+    const added = await this.#database.atomically(async () => {
+      const newRows = await withoutKnownIds(session, rows);
+      if (newRows.length === 0) return 0;
+      const count = await insert(newRows);
+      for (const name of names)
+        await markOwed(
+          session,
+          name,
+          newRows.map(({ values: [id] }) => id),
+        );
+      return count;
+    });
+    for (const destination of destinations) destination.owe(added);
+    return added;
+  }
+
   #encode(event: ReportedEvent, index: number): EncodedRow | undefined {
     try {
       const values = valuesOf(eventFromRecord(event));
@@ -126,12 +152,14 @@ class AppendOperation {
   }
 }
 
+/** `alsoOwedTo` names destinations of the outbox that only other processes deliver to. */
 export async function append(
   database: Database,
   events: Iterable<ReportedEvent>,
   signal?: AbortSignal,
+  alsoOwedTo: readonly string[] = [],
 ): Promise<number> {
-  const operation = new AppendOperation(database, signal);
+  const operation = new AppendOperation(database, signal, alsoOwedTo);
   for (const chunk of operation.chunksOf(events)) await operation.write(chunk);
   const { refused, stored } = operation;
   if (refused.length === 0) return stored;

@@ -1,8 +1,12 @@
-import type { NotifyOptions, RefSource, ReportedEvent } from '../core/event/event.js';
+import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from '../core/event/event.js';
+import type { FlushOptions } from '../core/event/subscriber.js';
 import type { AnyReporter } from '../core/reporter-api.js';
-import type { AbortOptions, EventQuery } from './query-api.js';
+import type { AbortOptions, EventQuery, Moment } from './query-api.js';
 
 export type Provider = 'sqlite' | 'postgresql' | 'mysql';
+
+/** An optional part of the store, which has tables of its own. */
+export type Feature = 'capture' | 'outbox';
 
 /** What the store needs of a Prisma client, or of the client of a transaction. */
 export interface RawClient {
@@ -85,6 +89,28 @@ export interface InterceptorRules {
   delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
 }
 
+/**
+ * The triggers of `trackModels({ capture: 'database' })`. All but `flush` need a store that is opened on the extended
+ * client.
+ */
+export interface ChangeCapture {
+  /** Makes the tables and triggers that are missing or stale. It is safe at every start, in any number of processes. */
+  install(): Promise<void>;
+  /** Drops the triggers, and stores the changes that they have written. */
+  uninstall(): Promise<void>;
+  /** What `install` does to a new database, as a script for the application's own migrations. */
+  sql(): string;
+  /** A sentence for each way in which the triggers are stale. Empty if all is well. */
+  check(): Promise<string[]>;
+  /** Resolves once the changes that are committed by now are stored as events. */
+  flush(options?: FlushOptions): Promise<void>;
+}
+
+/** A row's fields as its events show them, or `null` if it did not exist. Unless `complete`, it may be wrong. */
+export type RowState =
+  | { readonly complete: true; readonly row: JsonObject | null; readonly reason?: undefined }
+  | { readonly complete: false; readonly row: JsonObject | null; readonly reason: string };
+
 /** Events in a database. A database failure is a `StoreError`; an invalid argument is a `QueryError`. */
 export interface EventStore<Client extends RawClient = RawClient> extends AsyncDisposable {
   /** Exists only in the types, to pass the type of the application's client to `PrismaSubscriber.transaction`. */
@@ -93,10 +119,17 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
   /** The query for all events. Chain filters onto it to build other queries. */
   readonly events: EventQuery;
   readonly interceptors: InterceptorRules;
+  readonly capture: ChangeCapture;
 
   find(id: string): Promise<ReportedEvent | undefined>;
   /** An event with up to `limit` of its descendants (10,000 by default). */
   tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
+  /**
+   * A tracked row as it was at a time, from the events of `trackModels`.
+   *
+   * @example const { complete, row } = await store.stateAt({ type: 'Order', id: 7 }, '2026-03-01T12:00:00Z')
+   */
+  stateAt(ref: RefSource, time: Moment): Promise<RowState>;
 
   /**
    * Stores events, and resolves to the number that were new. An event whose id is already stored is skipped, so a retry
@@ -119,8 +152,11 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
   /** Deletes events older than a time or an age (`'90d'`), in small batches. Resolves to the number deleted. */
   purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number>;
 
-  /** Creates or upgrades the tables, even with `migrate: false`. Resolves to the versions before and after. */
-  migrate(): Promise<{ from: number; to: number }>;
+  /**
+   * Creates or upgrades the tables, even with `migrate: false`, with those of the `features` and of an outbox in use.
+   * Resolves to the main tables' versions before and after.
+   */
+  migrate(options?: { features?: readonly Feature[] | undefined }): Promise<{ from: number; to: number }>;
   /** Writes the events that the store's subscribers have queued, then releases the database connection. */
   close(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { prepareEvent } from '../core/built-in.js';
+import { prepareEvent, publishStored } from '../core/built-in.js';
 import { NOTIFY_OPTION_NAMES, type RefSource, type ReportedEvent } from '../core/event/event.js';
 import { resolveRef } from '../core/report/hooks.js';
 import { isError } from '../core/snapshot/errors.js';
@@ -7,23 +7,30 @@ import type { Subscriber } from '../core/event/subscriber.js';
 import type { Entry } from '../core/report/call-site.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import { handleOf } from '../core/shared-reporter.js';
+import { clampTime } from '../filters/time.js';
 import { append } from './append.js';
+import { Capture } from './capture/capture.js';
+import { CAPTURE_PLAN, type CapturePlan } from './capture/definition.js';
+import { stateAt } from './capture/state-at.js';
 import { Database } from './database/database.js';
+import { FEATURES } from './database/features.js';
 import { deleteTree, forget, purge } from './erase.js';
 import { QueryError, StoreUnavailableError } from './errors.js';
 import { Interceptors } from './interceptors.js';
 import { databaseSettingsOf, retentionOf } from './options.js';
 import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
 import { Query } from './query/query.js';
-import type { AbortOptions, EventQuery } from './query-api.js';
+import type { AbortOptions, EventQuery, Moment } from './query-api.js';
 import { keepPurging } from './retention.js';
 import type {
   EventStore,
   EventTree,
+  Feature,
   InterceptorRules,
   Provider,
   RawClient,
   RecordOptions,
+  RowState,
   StoreOptions,
 } from './store-api.js';
 import { findEvent, readTree } from './tree.js';
@@ -32,8 +39,13 @@ import { findEvent, readTree } from './tree.js';
 export interface StoreInternals {
   readonly database: Database;
   /** The subscribers that write to this store. */
-  readonly writers: Set<Subscriber>;
+  readonly writers: Set<Subscriber & { [FLUSH_QUEUE]?(): Promise<void> }>;
+  /** Absent in a store from the first release. */
+  readonly capture?: Capture;
 }
+
+/** A writer's method that waits for its queue alone, where `flush` would wait for the outbox too. */
+export const FLUSH_QUEUE = Symbol.for('eventrail.flushQueue.v1');
 
 /** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
 export const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
@@ -44,8 +56,9 @@ export class Store implements EventStore<never> {
   readonly provider: Provider;
   readonly events: EventQuery;
   readonly interceptors: InterceptorRules;
+  readonly capture: Capture;
   readonly #database: Database;
-  readonly #writers = new Set<Subscriber>();
+  readonly #writers: StoreInternals['writers'] = new Set();
   readonly #reporter: AnyReporter | undefined;
   readonly #closed = new AbortController();
   readonly #pendingRecords = new Set<Promise<unknown>>();
@@ -63,11 +76,19 @@ export class Store implements EventStore<never> {
     this.provider = session.dialect.provider;
     this.events = new Query(session, signal, engine);
     this.interceptors = new Interceptors(this.#database, async (...event) => (await this.#store(...event)).publish);
+    const plan = (options.prisma as { [CAPTURE_PLAN]?: CapturePlan } | undefined)?.[CAPTURE_PLAN];
+    const changesReporter = plan === undefined ? options.reporter : plan.reporter;
+    this.capture = new Capture({
+      database: this.#database,
+      engine: handleOf(changesReporter).engine,
+      plan,
+      publish: (event) => publishStored(changesReporter, event, (subscriber) => this.#writers.has(subscriber)),
+    });
     if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => engine.failures.report(error));
   }
 
   get [STORE_INTERNALS](): StoreInternals {
-    return { database: this.#database, writers: this.#writers };
+    return { database: this.#database, writers: this.#writers, capture: this.capture };
   }
 
   async find(id: string): Promise<ReportedEvent | undefined> {
@@ -79,6 +100,16 @@ export class Store implements EventStore<never> {
     const limit = checkCount(options.limit ?? 10_000, Number.MAX_SAFE_INTEGER, 'The limit of tree()');
     const root = await this.find(id);
     return root && readTree(this.#database.session, root, limit, options.signal);
+  }
+
+  async stateAt(given: RefSource, time: Moment): Promise<RowState> {
+    const ref = withQueryErrors(() => resolveRef(handleOf(this.#reporter).engine, given, 'row of stateAt()'));
+    // Any other form of a time stands for its whole millisecond.
+    const ns = nanosecondsOf(time, 'stateAt()');
+    const end = clampTime(ns + (typeof time !== 'bigint' && ns % 1_000_000n === 0n ? 1_000_000n : 1n));
+    await this.#database.ready();
+    await this.#flushWriters();
+    return stateAt(this.#database, this.events, ref, end);
   }
 
   async append(events: Iterable<ReportedEvent>, options: AbortOptions = {}): Promise<number> {
@@ -134,8 +165,12 @@ export class Store implements EventStore<never> {
     return purge(this.#database.session, nanosecondsOf(olderThan, 'olderThan'), { signal, keepAlive: true });
   }
 
-  migrate(): Promise<{ from: number; to: number }> {
-    return this.#database.migrate();
+  async migrate(options: { features?: readonly Feature[] | undefined } = {}): Promise<{ from: number; to: number }> {
+    const { features = [] } = options;
+    if (!Array.isArray(features) || features.some((feature: Feature) => !FEATURES.includes(feature))) {
+      throw new QueryError(`The features of migrate() are a list of: ${FEATURES.join(', ')}.`);
+    }
+    return this.#database.migrate(features as Feature[]);
   }
 
   close(): Promise<void> {
@@ -149,15 +184,23 @@ export class Store implements EventStore<never> {
   async #close(): Promise<void> {
     this.#closed.abort();
     try {
-      await Promise.all([this.#flushWriters(), Promise.allSettled(this.#pendingRecords)]);
+      await Promise.all([this.#flushQueues(), Promise.allSettled(this.#pendingRecords)]);
     } finally {
+      await this.capture.close();
       await this.#database.close();
     }
   }
 
   /** Does nothing inside a transaction, because the writers might be waiting for that transaction's lock. */
+  async #flushQueues(): Promise<void> {
+    if (this.#database.inTransaction) return;
+    await Promise.all([...this.#writers].map(async (writer) => writer[FLUSH_QUEUE]?.() ?? writer.flush?.()));
+  }
+
+  /** Waits for the captured changes too. */
   async #flushWriters(): Promise<void> {
-    if (!this.#database.inTransaction) await Promise.all([...this.#writers].map(async (writer) => writer.flush?.()));
+    await this.#flushQueues();
+    if (!this.#database.inTransaction && (await this.capture.detect())) await this.capture.flush();
   }
 
   async #store(

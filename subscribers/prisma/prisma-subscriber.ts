@@ -1,5 +1,10 @@
+import { KEEPS_AUDIT_TRAIL } from '../../src/core/dispatch/audit-route.js';
+import { FailureReporter } from '../../src/core/dispatch/failures.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS, timeoutOf } from '../../src/core/dispatch/subscriptions.js';
 import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/event/subscriber.js';
 import { EventHold } from '../../src/core/report/hold.js';
+import { monotonicMs } from '../../src/core/runtime/clock.js';
 import { checkOptionNames } from '../../src/core/runtime/known-options.js';
 import {
   BatchingSubscriber,
@@ -13,13 +18,19 @@ import { checkCanCommit } from '../../src/store/database/ended-transaction.js';
 import { raw } from '../../src/store/database/sql.js';
 import type { EventsRefusedError } from '../../src/store/errors.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
-import { STORE_INTERNALS, Store, type StoreInternals } from '../../src/store/store.js';
+import { FLUSH_QUEUE, STORE_INTERNALS, Store, type StoreInternals } from '../../src/store/store.js';
 import type { EventStore, RawClient, StoreOptions } from '../../src/store/store-api.js';
+import { OutboxDestination } from './outbox-destination.js';
 
 export type PrismaSubscriberOptions<Client extends RawClient = RawClient> = DeliveryOptions &
   StoreOptions<Client> & {
     /** An open store, in place of the store's options. The subscriber leaves it open. */
     store?: EventStore<Client> | undefined;
+    /**
+     * Subscribers, by a lasting name, that get each stored event at least once, even if this process dies. Do not also
+     * subscribe them to the reporter. They are closed with this subscriber.
+     */
+    outbox?: Readonly<Record<string, Subscriber>> | undefined;
   };
 
 /** The client as Prisma gives it to a transaction. */
@@ -31,12 +42,30 @@ function pick(options: object, names: readonly string[]): object {
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
 }
 
+function checkOutbox(outbox: unknown = {}): void {
+  const isTable = typeof outbox === 'object' && outbox !== null && !Array.isArray(outbox);
+  const fits = ([name, subscriber]: [string, Partial<Subscriber> | null]): boolean =>
+    /^[\w.:-]{1,100}$/.test(name) && typeof subscriber?.emit === 'function';
+  if (isTable && !('emit' in outbox) && Object.entries(outbox).every(fits)) return;
+  throw new TypeError(
+    `The outbox of ${PLACE} must be subscribers by name, as in { billing: subscriber }. A name has up to 100 letters, digits and "_.:-".`,
+  );
+}
+
+async function allOrFirstFailure(jobs: readonly Promise<unknown>[]): Promise<void> {
+  for (const result of await Promise.allSettled(jobs)) if (result.status === 'rejected') throw result.reason;
+}
+
 function storeOf<Client extends RawClient>(options: PrismaSubscriberOptions<Client>): EventStore<Client> {
-  checkOptionNames(options, [...new Set(['store', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], PLACE);
+  checkOptionNames(options, [...new Set(['store', 'outbox', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], PLACE);
+  checkOutbox(options.outbox);
   const { store } = options;
   if (store === undefined) return new Store(pick(options, STORE_OPTION_NAMES), PLACE);
   if (!(STORE_INTERNALS in Object(store)))
     throw new TypeError(`The store of ${PLACE} must come from "await openStore(…)".`);
+  if (options.outbox !== undefined && (store as Partial<EventStore>).capture === undefined) {
+    throw new TypeError(`The outbox of ${PLACE} needs a store from the same version of eventrail.`);
+  }
   const stray = STORE_OPTION_NAMES.find((name) => name !== 'timeoutMs' && options[name] !== undefined);
   if (stray !== undefined) throw new TypeError(`${PLACE} was given a store: give "${stray}" to openStore() instead.`);
   return store;
@@ -65,15 +94,72 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
   readonly store: EventStore<Client>;
   readonly #internals: StoreInternals;
   readonly #ownsStore: boolean;
+  readonly #outbox: readonly OutboxDestination[];
+  #onError: SubscriberHost['onError'] = (error) => new FailureReporter().report(error, { subscriber: this });
+  #closing: Promise<void> | undefined;
+  #closeTimeoutMs = DEFAULT_FLUSH_TIMEOUT_MS;
 
   constructor(options: PrismaSubscriberOptions<Client>) {
     const store = storeOf(options);
     const spooled = options.spool !== undefined;
-    super((events, { signal }) => send(store, events, signal, spooled), pick(options, DELIVERY_OPTION_NAMES));
+    const internals = (store as unknown as Store)[STORE_INTERNALS];
+    // Another process may have installed triggers. The first write is the first time that this one can look.
+    let hasLooked = false;
+    const lookForChanges = (): void => {
+      if (!hasLooked) void internals.capture?.detect();
+      hasLooked = internals.database.wasReady;
+    };
+    super(
+      (events, { signal }) => send(store, events, signal, spooled).then(lookForChanges),
+      pick(options, DELIVERY_OPTION_NAMES),
+    );
     this.store = store;
     this.#ownsStore = options.store === undefined;
-    this.#internals = (store as unknown as Store)[STORE_INTERNALS];
-    this.#internals.writers.add(this);
+    this.#internals = internals;
+    internals.writers.add(Object.assign(this, { [KEEPS_AUDIT_TRAIL]: true, [FLUSH_QUEUE]: () => super.flush() }));
+    const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, outbox = {} } = options;
+    const onError: SubscriberHost['onError'] = (error, event) => this.#onError(error, event);
+    this.#outbox = Object.entries(outbox).map(
+      ([name, subscriber]) => new OutboxDestination(name, subscriber, internals.database, timeoutMs, onError),
+    );
+    lookForChanges();
+  }
+
+  override attach(host: SubscriberHost): void {
+    super.attach(host);
+    this.#onError = (error, event) => host.onError(error, event);
+    for (const { subscriber } of this.#outbox) subscriber.attach?.(host);
+  }
+
+  override stats(): DeliveryStats {
+    if (this.#outbox.length === 0) return super.stats();
+    return { ...super.stats(), owed: Object.fromEntries(this.#outbox.map(({ name, owed }) => [name, owed])) };
+  }
+
+  /** Also waits for the changes that triggers have captured, and then for what the outbox owes. */
+  override async flush(options: FlushOptions = {}): Promise<void> {
+    const deadline = monotonicMs() + timeoutOf(options, 'flush()');
+    await super.flush(options);
+    const timeLeft = (): number => Math.max(0, deadline - monotonicMs());
+    const { capture, writers } = this.#internals;
+    if (!writers.has(this)) return;
+    if (await capture?.detect()) await capture?.flush({ timeoutMs: timeLeft() });
+    await allOrFirstFailure(this.#outbox.map((destination) => destination.flush(timeLeft())));
+  }
+
+  /** If it rejects, what is captured or owed stays in the database for the next process. */
+  override async close(options: FlushOptions = {}): Promise<void> {
+    const deadline = monotonicMs() + timeoutOf(options, 'close()');
+    const close = async (): Promise<void> => {
+      const flushing = this.#outbox.length > 0 ? this.flush(options) : Promise.resolve();
+      await flushing.catch(() => undefined);
+      this.#closeTimeoutMs = Math.max(0, deadline - monotonicMs());
+      await allOrFirstFailure([
+        flushing,
+        super.close(this.#outbox.length > 0 ? { timeoutMs: this.#closeTimeoutMs } : options),
+      ]);
+    };
+    await (this.#closing ??= close());
   }
 
   /**
@@ -108,11 +194,18 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
       throw error;
     }
     hold.release();
+    for (const destination of this.#outbox) destination.owe(0);
     return result;
   }
 
   protected override async release(): Promise<void> {
-    this.#internals.writers.delete(this);
-    if (this.#ownsStore) await this.store.close();
+    const { writers, capture } = this.#internals;
+    writers.delete(this);
+    try {
+      if (writers.size === 0) await capture?.stop();
+      await allOrFirstFailure(this.#outbox.map((destination) => destination.close(this.#closeTimeoutMs)));
+    } finally {
+      if (this.#ownsStore) await this.store.close();
+    }
   }
 }

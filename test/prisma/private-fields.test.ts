@@ -8,16 +8,15 @@ import { freshShop } from './shop.js';
 /** Prisma needs these fields itself, so they are hidden from the extension alone. */
 function without(field, client) {
   const strip = (hook) => (operation) => hook({ ...operation, [field]: undefined });
-  return {
-    ...Object.fromEntries(
-      ['_runtimeDataModel', '_globalOmit', '_activeProvider']
-        .filter((name) => name !== field)
-        .map((name) => [name, client[name]]),
-    ),
-    $transaction: client.$transaction,
-    $extends: ({ query, ...rest }) =>
-      client.$extends({ ...rest, query: { $allOperations: strip(query.$allOperations) } }),
-  };
+  const $extends = ({ query, ...rest }) =>
+    client.$extends({ ...rest, query: { $allOperations: strip(query.$allOperations) } });
+  return new Proxy(
+    {},
+    {
+      has: (_, name) => name !== field && name in client,
+      get: (_, name) => (name === field ? undefined : name === '$extends' ? $extends : client[name]),
+    },
+  );
 }
 
 async function shopWithout(field, provider = 'sqlite') {
@@ -28,7 +27,9 @@ async function shopWithout(field, provider = 'sqlite') {
   return { ...recording, prisma };
 }
 
-describe.each(['__internalParams', '_runtimeDataModel', '_globalOmit'])('without %s', (field) => {
+const FIELDS = ['__internalParams', '_runtimeDataModel', '_globalOmit', '_engineConfig', '_originalClient', '_createPrismaPromise'];
+
+describe.each(FIELDS)('without %s', (field) => {
   it("the application's writes go on, are reported by their count, and onError is told once", async () => {
     const { prisma, events, errors } = await shopWithout(field);
     const where = { id: 1 };

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { migrationSql, prismaModels, type Provider, providerOf } from '../../store/index.js';
+import { FEATURES, migrationSql, prismaModels, type Provider, providerOf } from '../../store/index.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
@@ -32,7 +32,8 @@ export async function run(flags: FlagsOf<'schema'>): Promise<ExitCode> {
   if (flags.provider !== undefined && flags.db !== undefined)
     throw new UsageError('Give --provider or --db, not both.');
   const format = choice('format', flags.format ?? 'prisma', ['prisma', 'sql']);
+  const feature = flags.feature === undefined ? undefined : choice('feature', flags.feature, FEATURES);
   const provider = providerFor(flags);
-  await print(`${(format === 'sql' ? migrationSql(provider) : prismaModels(provider)).trimEnd()}\n`);
+  await print(`${(format === 'sql' ? migrationSql : prismaModels)(provider, feature).trimEnd()}\n`);
   return OK;
 }

@@ -46,7 +46,8 @@ export class Subscription {
     const name = subscriberName(this.subscriber);
     const own = this.subscriber.stats?.();
     if (own === undefined) return { name, ...this.counts };
-    const { queued, delivered, dropped, failed } = own;
-    return { name, queued, delivered, dropped: dropped + this.counts.dropped, failed: failed + this.counts.failed };
+    const { queued, delivered, owed } = own;
+    const [dropped, failed] = [own.dropped + this.counts.dropped, own.failed + this.counts.failed];
+    return { name, queued, delivered, dropped, failed, ...(owed && { owed }) };
   }
 }

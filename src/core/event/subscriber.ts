@@ -11,6 +11,8 @@ export interface DeliveryStats {
   dropped: number;
   /** Rejected by the destination, or lost because the subscriber threw. */
   failed: number;
+  /** For a `PrismaSubscriber` with an outbox: how many stored events each destination has yet to get. */
+  owed?: Record<string, number>;
 }
 
 export interface FlushOptions {

@@ -18,6 +18,8 @@ import type { CallSiteSource } from './call-site.js';
 import { thresholdOf } from './engine.js';
 import { checkEventOptions } from './mistakes.js';
 import {
+  decide,
+  sendAs,
   resolvePayload,
   findViolation,
   nameOf,
@@ -62,14 +64,14 @@ export function reportSpan(
   const { name, level, payload, options, site, hidden } = spanEvent;
   const { durationMs } = span;
   const route = routeOf(handle, name);
-  const disposition = engine.fateOf(route, rankOf(level), scope);
-  if (disposition === 'skip') return undefined;
+  const decision = decide(handle, name, route, rankOf(level), scope, flow);
+  if (decision === 'skip') return undefined;
   const event = engine.compose(name, level, payload(span.annotations), scope, site);
   event.id = span.id;
   event.durationMs = durationMs;
   if (bindings !== undefined) engine.applyBindings(event, bindings);
   if (options !== undefined) engine.applyOptions(event, options, hidden);
-  return engine.send(event, disposition, route, scope, flow);
+  return sendAs(decision, engine, event, route, scope, flow);
 }
 
 /** Named unlike the method that calls it, because Bun finds an `Entry` on the stack by its name. */

@@ -1,7 +1,8 @@
+import { auditRoute, KEEPS_AUDIT_TRAIL } from '../dispatch/audit-route.js';
 import { isThenable } from '../dispatch/failures.js';
 import type { Route } from '../dispatch/router.js';
 import type { DraftEvent, NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
-import { isLevel, type Level, rankOf, unknownLevel } from '../event/levels.js';
+import { DEBUG, isLevel, type Level, rankOf, unknownLevel } from '../event/levels.js';
 import { classNameOf } from '../event/refs.js';
 import { Pending } from '../runtime/pending.js';
 import { currentFlow, type Flow } from '../scope/flow.js';
@@ -14,6 +15,7 @@ import type { Bindings } from './bindings.js';
 import { callSite, type CallSiteSource } from './call-site.js';
 import { type Violation, checkAgainstCatalog, levelViolation } from './catalog-check.js';
 import { type Engine, type Disposition, thresholdOf } from './engine.js';
+import { holdFor } from './hold.js';
 
 /** The internal view of a reporter or a child reporter, which the reporting functions take. */
 export interface ReporterHandle {
@@ -21,6 +23,8 @@ export interface ReporterHandle {
   readonly bindings: Bindings | undefined;
   /** True for events from eventrail and its integrations, which need no catalogue entry. */
   readonly builtIn: boolean;
+  /** True for changes to models, which belong in the audit trail even outside a transaction. */
+  readonly audited?: boolean;
   /** The rank of a child's own level, which replaces the `level` and `levels` options. `setLevel` changes it. */
   threshold?: number | undefined;
 }
@@ -34,6 +38,46 @@ export const pendingChecks = new WeakMap<Engine, Pending>();
 export function routeOf({ engine, threshold }: ReporterHandle, name: string): Route {
   const route = engine.router.routeFor(name);
   return threshold === undefined ? route : { ...route, threshold };
+}
+
+/** A route in place of a disposition: the event is too low or sampled out, but the audit trail still takes it. */
+export type Decision = Disposition | Route;
+
+/** Decides what to do with an event. The general level and sample rate keep nothing from the audit trail. */
+export function decide(
+  { engine, builtIn, audited }: ReporterHandle,
+  name: string,
+  route: Route,
+  rank: number,
+  scope: Scope,
+  flow: Flow,
+): Decision {
+  const disposition = engine.fateOf(route, rank, scope);
+  if (disposition === 'deliver') return disposition;
+  const hold = holdFor(engine, flow);
+  // An integration's debug events, such as one for each query, are no part of what the transaction did.
+  if (audited !== true && (hold === undefined || (builtIn && rank <= DEBUG))) return disposition;
+  const stores = route.subscriptions.filter(({ subscriber }) =>
+    audited === true ? KEEPS_AUDIT_TRAIL in subscriber : subscriber === hold?.subscriber,
+  );
+  const audit = auditRoute(route, name, engine.options, stores);
+  const wasSampledOutByName = audit.sampleRate < 1 && rank >= thresholdOf(route, scope);
+  return !wasSampledOutByName && engine.fateOf(audit, rank, scope) === 'deliver' ? audit : disposition;
+}
+
+/** Sends an event as `decide` has decided. */
+export function sendAs(
+  decision: Decision,
+  engine: Engine,
+  event: DraftEvent,
+  route: Route,
+  scope: Scope,
+  flow: Flow,
+): ReportedEvent | undefined {
+  if (typeof decision === 'string') return engine.send(event, decision, route, scope, flow);
+  // For `debugOnError`, the other subscribers may still want it later.
+  if (engine.fateOf(route, rankOf(event.level), scope) === 'keep') engine.send(event, 'keep', route, scope, flow);
+  return engine.send(event, 'deliver', decision, scope, flow);
 }
 
 export function siteOf(
@@ -157,7 +201,7 @@ export interface AcceptedEvent extends EventParts {
   readonly requestedLevel: unknown;
   readonly payload: unknown;
   readonly flow: Flow;
-  readonly disposition: Disposition;
+  readonly decision: Decision;
 }
 
 /** Skips the slower check for plain options. */
@@ -186,10 +230,10 @@ export function acceptEvent(
   const rank = rankOf(level);
   const flow = currentFlow();
   const scope = engine.scope(flow);
-  const disposition = engine.fateOf(route, rank, scope);
+  const decision = decide(handle, name, route, rank, scope, flow);
   const payload = object ?? second;
-  if (disposition !== 'skip')
-    return { handle, route, name, level, requestedLevel, payload, object, options, error, flow, scope, disposition };
+  if (decision !== 'skip')
+    return { handle, route, name, level, requestedLevel, payload, object, options, error, flow, scope, decision };
   if (rank >= thresholdOf(route, scope)) handleUnwanted(handle, name, rank, payload);
   if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, undefined);
   return undefined;
@@ -222,7 +266,7 @@ export function buildAndSend(accepted: AcceptedEvent, site: SourceLocation | und
   const rawPayload = resolvePayload(engine, accepted.payload);
   const event = buildEvent(accepted, rawPayload, site);
   const violation = findViolation(handle, name, rawPayload);
-  const sent = engine.send(event, accepted.disposition, accepted.route, scope, accepted.flow);
+  const sent = sendAs(accepted.decision, engine, event, accepted.route, scope, accepted.flow);
   if (violation !== undefined) reportViolation(engine, violation, site);
   if (level !== accepted.requestedLevel) reportBadLevel(engine, name, accepted.requestedLevel, site);
   return sent;

@@ -33,7 +33,8 @@ export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
 /** The `{ field: { from, to } }` of a model or a rule. */
 function changesOf(changes: JsonValue | undefined): string[] {
   return Object.entries(isJsonObject(changes) ? changes : {}).flatMap(([field, change]) => {
-    const sides = isJsonObject(change) ? [change.from, change.to].filter((side) => side !== undefined) : [];
+    // A secret field has a marker in place of its two sides.
+    const sides = isJsonObject(change) ? [change.from, change.to].filter((side) => side !== undefined) : [change];
     return sides.length === 0 ? [] : `${field}: ${sides.map(brief).join(' → ')}`;
   });
 }

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { isThenable } from '../../core/dispatch/failures.js';
 import { rankOf } from '../../core/event/levels.js';
 import { runInScope } from '../../core/report/blocks.js';
-import { routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { decide, sendAs, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
 import { currentFlow, isOwnWork } from '../../core/scope/flow.js';
 import { Span } from '../../core/scope/span.js';
 import type { InterceptorRule } from '../../store/store-api.js';
@@ -59,14 +59,14 @@ export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: 
     const durationMs = 'pending' in outcome ? undefined : span?.durationMs;
     const level = 'error' in outcome ? 'error' : route.defaultLevel;
     const current = routeOf(handle, name);
-    const disposition = engine.fateOf(current, rankOf(level), outer);
-    if (disposition === 'skip') return;
+    const decision = decide(handle, name, current, rankOf(level), outer, flow);
+    if (decision === 'skip') return;
     const kept = 'result' in outcome && !rule.captureResult ? undefined : engine.snapshot(outcome);
     const event = engine.compose(name, level, { target, method, ...given, ...kept }, outer, site);
     if (span !== undefined) event.id = span.id;
     if (bindings !== undefined) engine.applyBindings(event, bindings);
     engine.applyOptions(event, { source: 'interceptor', durationMs });
-    engine.send(event, disposition, current, outer, flow);
+    sendAs(decision, engine, event, current, outer, flow);
   };
   const finish = (outcome: Outcome): void => runReportingStep(handle, () => send(outcome));
 

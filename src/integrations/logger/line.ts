@@ -2,7 +2,7 @@ import { formatWithOptions } from 'node:util';
 import { type Level, rankOf } from '../../core/event/levels.js';
 import type { CallSiteSource } from '../../core/report/call-site.js';
 import type { Engine } from '../../core/report/engine.js';
-import { nameOf, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
+import { decide, sendAs, nameOf, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
 import { currentFlow } from '../../core/scope/flow.js';
 import type { HiddenValues } from '../../core/secrets/repeats.js';
 import { isError } from '../../core/snapshot/errors.js';
@@ -26,9 +26,10 @@ export function printable(engine: Engine, part: unknown): unknown {
   return `${String(name)}: ${String(message)}`;
 }
 
-export function wantsLine(handle: ReporterHandle, name: string, level: Level): boolean {
-  const { engine } = handle;
-  return engine.fateOf(routeOf(handle, nameOf(handle, name)), rankOf(level), engine.scope()) !== 'skip';
+export function wantsLine(handle: ReporterHandle, subject: string, level: Level): boolean {
+  const name = nameOf(handle, subject);
+  const flow = currentFlow();
+  return decide(handle, name, routeOf(handle, name), rankOf(level), handle.engine.scope(flow), flow) !== 'skip';
 }
 
 /** Reports a log line. Unlike in `notify`, the text is not a template, so `{id}` is left as it is. */
@@ -45,8 +46,8 @@ export function reportLine(
     const flow = currentFlow();
     const scope = engine.scope(flow);
     const route = routeOf(handle, name);
-    const disposition = engine.fateOf(route, rankOf(level), scope);
-    if (disposition === 'skip') return;
+    const decision = decide(handle, name, route, rankOf(level), scope, flow);
+    if (decision === 'skip') return;
     const hidden: HiddenValues = new Map();
     const { fields, parts } = read(hidden);
     const event = engine.compose(
@@ -60,7 +61,7 @@ export function reportLine(
     if (parts.length > 0) {
       event.message = engine.text(formatWithOptions(ONE_LINE, ...parts.map((part) => printable(engine, part))), hidden);
     }
-    engine.send(event, disposition, route, scope, flow);
+    sendAs(decision, engine, event, route, scope, flow);
   } catch (error) {
     engine.misuse(error);
   }

@@ -1,27 +1,34 @@
-import { reportBuiltIn } from '../../core/built-in.js';
-import type { JsonObject, NotifyOptions } from '../../core/event/event.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
+import { CAPTURE_PLAN } from '../../store/capture/definition.js';
 import { checkCanCommit, showsRollback } from '../../store/database/ended-transaction.js';
 import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
+import { capturePlan } from './capture-plan.js';
+import { clientObserver, draftEvent, WRITES } from './in-client.js';
+import { scopeObserver } from './pass-scope.js';
 import {
   type ExtensibleClient,
-  inTransaction,
-  isInspectable,
-  missingModelField,
-  modelsOf,
+  Internals,
+  missingField,
   type Operation,
   providerOf,
-  type Row,
+  requestOf,
 } from './prisma-internals.js';
-import { type ModelOptions, type Tracked, trackedIn, type TrackedModel } from './tracked-model.js';
-import { writeCounted, writeOne } from './write.js';
+import { observe, RequestRunner } from './requests.js';
+import { modelTablesOf } from './schema.js';
+import { type ModelOptions, trackedIn } from './tracked-model.js';
+import { counted } from './write.js';
 
 export interface TrackModelsOptions {
   /** The models by their names in the schema: `['Order']`, or `{ Order: true, OrderItem: { ignore: ['note'] } }`. */
   models: readonly string[] | Readonly<Record<string, true | ModelOptions>>;
+  /**
+   * `'client'`, the default, reports the writes that the extension sees. With `'database'`, triggers record every changed
+   * row, whoever writes it: open the store on the extended client, and call `store.capture.install()`.
+   */
+  capture?: 'client' | 'database' | undefined;
   reporter?: AnyReporter | undefined;
 }
 
@@ -33,21 +40,12 @@ export type ModelsExtension = (client: unknown) => {
   $extends: { extArgs: { result: Nothing; model: Nothing; query: Nothing; client: Nothing } };
 };
 
-type TransactionWork = (tx: ExtensibleClient) => unknown;
+type TransactionWork = (tx: ExtensibleClient) => Promise<unknown>;
 
-const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
+const PROVIDERS = ['sqlite', 'postgresql', 'mysql'] as const;
 
 function noteRollback(error: unknown): void {
   if (showsRollback(error)) markRolledBack();
-}
-
-function checkedBeforeCommit(work: TransactionWork, provider: string | undefined): TransactionWork {
-  return async (tx) => {
-    const result = await work(tx);
-    const query = (text: string): Promise<unknown> => runOwnWork(async () => tx.$queryRawUnsafe(text));
-    if (hasDeferred()) await checkCanCommit(provider ?? 'postgresql', query).catch(noteRollback);
-    return result;
-  };
 }
 
 /**
@@ -57,14 +55,21 @@ function checkedBeforeCommit(work: TransactionWork, provider: string | undefined
  * @example const prisma = new PrismaClient({ adapter }).$extends(trackModels({ models: ['Order'] }))
  */
 export function trackModels(options: TrackModelsOptions): ModelsExtension {
-  checkOptionNames(options, ['models', 'reporter'], 'trackModels()');
-  const { models, reporter } = options;
+  checkOptionNames(options, ['models', 'capture', 'reporter'], 'trackModels()');
+  const { models, capture = 'client', reporter } = options;
   if (typeof models !== 'object' || models === null) throw new TypeError('trackModels() needs a list of models.');
+  if (capture !== 'client' && capture !== 'database') {
+    throw new TypeError(`The capture of trackModels() must be 'client' or 'database'.`);
+  }
   const { engine } = handleOf(reporter);
+  const inDatabase = capture === 'database';
 
   const reportedMissing = new Set<string>();
+  const usualEffect = inDatabase
+    ? 'the triggers get no actor or context, and may not be installable'
+    : 'model events have only a count, with no row and no changes';
 
-  function reportMissing(field: string, effect = 'model events have only a count, with no row and no changes'): void {
+  function reportMissing(field: string, effect = usualEffect): void {
     if (reportedMissing.has(field)) return;
     reportedMissing.add(field);
     const advice = 'Use Prisma 7, or a later version of eventrail.';
@@ -73,60 +78,69 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     );
   }
 
-  const isSecret = (field: string): boolean =>
-    (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
-
-  function referencesOf(model: TrackedModel, row: Row): NotifyOptions {
-    const target = model.targetOf(row, isSecret);
-    try {
-      return { target, group: model.group?.(row) };
-    } catch (error) {
-      engine.misuse(error);
-      return { target };
-    }
-  }
-
-  async function observe(operation: Operation, tracked: Tracked | undefined): Promise<unknown> {
-    const [, action, many] = WRITES.exec(operation.operation) ?? [];
-    if (tracked === undefined || action === undefined) return operation.query(operation.args);
-    const { prefix, model } = tracked;
-    const inspectable = isInspectable(operation);
-    if (!inspectable) reportMissing('__internalParams');
-    const { result, verb, payload, row } = await (many === undefined && model && inspectable
-      ? writeOne(operation, action, model)
-      : writeCounted(operation, action, many !== undefined));
-    // Copied now: the caller may change the row before the commit.
-    const copy = engine.snapshot(payload);
-    const about = { source: 'model', ...(model && row && referencesOf(model, row)) };
-    const report = (): void => void reportBuiltIn(reporter, `${prefix}.${verb}`, copy, about);
-    if (inTransaction(operation)) afterCommit(report);
-    else reportCommitted(report);
-    return result;
-  }
-
   return (given) => {
     const client = given as ExtensibleClient;
     if (typeof client?.$extends !== 'function')
       throw new TypeError('trackModels() is for the $extends of a Prisma 7 client.');
-    const missing = missingModelField(client);
+    const missing = missingField(client);
     if (missing !== undefined) reportMissing(missing);
-    const tracked = trackedIn(missing === undefined ? modelsOf(client) : undefined, models);
-    const provider = providerOf(client);
-    if (provider === undefined) reportMissing('_activeProvider', 'each transaction runs one more statement');
+    const internals = missing === undefined ? new Internals(client) : undefined;
+    const tables = internals && modelTablesOf(internals);
+    const tracked = trackedIn(tables, (model, field) => internals?.omits(model, field) === true, models);
+    const providerName = providerOf(client);
+    const provider = PROVIDERS.find((known) => known === providerName);
+    if (providerName === undefined)
+      reportMissing('_activeProvider', inDatabase ? usualEffect : 'model events lack the old values');
+    else if (inDatabase && provider === undefined) {
+      throw new TypeError(
+        `trackModels({ capture: 'database' }) is for SQLite, PostgreSQL and MySQL, not ${providerName}.`,
+      );
+    }
+    const plan =
+      inDatabase && provider && internals && tables ? capturePlan(reporter, internals, tables, tracked) : undefined;
+    const runner = internals && RequestRunner.for(internals);
+    const observer = inDatabase
+      ? plan && provider && scopeObserver(engine, provider, plan)
+      : runner && clientObserver(reporter, tracked, provider);
+
+    async function run(operation: Operation): Promise<unknown> {
+      const request = requestOf(operation);
+      if (request !== undefined && observer !== undefined) observe(request, observer);
+      const result = await operation.query(operation.args);
+      const found = WRITES.test(operation.operation) ? tracked.get(operation.model ?? '') : undefined;
+      if (found === undefined || (request && observer)) return result;
+      if (request === undefined) reportMissing('__internalParams');
+      // When Prisma does not say, the write counts as part of whichever transaction is open in the flow.
+      const report = request === undefined || request.transaction !== undefined ? afterCommit : reportCommitted;
+      if (!inDatabase) report(draftEvent(reporter, found, counted(result, operation.operation)));
+      return result;
+    }
+
+    function wrapped(work: TransactionWork): TransactionWork {
+      return async (tx) => {
+        const result = await (runner === undefined ? work(tx) : runner.inside(tx, async () => work(tx)));
+        const query = (text: string): Promise<unknown> => runOwnWork(async () => tx.$queryRawUnsafe(text));
+        if (!inDatabase && hasDeferred()) await checkCanCommit(providerName ?? 'postgresql', query).catch(noteRollback);
+        return result;
+      };
+    }
+
     return client.$extends({
       name: 'eventrail-models',
       query: {
         // Raw statements and untracked models come here too, since any of them can end a transaction.
         $allOperations: (operation: Operation) =>
-          observe(operation, tracked.get(operation.model ?? '')).catch((error: unknown) => {
+          run(operation).catch((error: unknown) => {
+            const inTransaction = (requestOf(operation) ?? { transaction: true }).transaction !== undefined;
             // On PostgreSQL the application can still recover, by rolling back to a savepoint.
-            if (provider !== 'postgresql' && inTransaction(operation)) noteRollback(error);
+            if (provider !== 'postgresql' && inTransaction) noteRollback(error);
             throw error;
           }),
       },
       client: {
+        ...(plan && { [CAPTURE_PLAN]: plan }),
         $transaction(this: ExtensibleClient, work: unknown, ...rest: unknown[]) {
-          const checked = typeof work === 'function' ? checkedBeforeCommit(work as TransactionWork, provider) : work;
+          const checked = typeof work === 'function' ? wrapped(work as TransactionWork) : work;
           return deferring(this.$connect === undefined, () => client.$transaction.call(this, checked, ...rest));
         },
       },

@@ -1,40 +1,92 @@
 // All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns,
-// or to read a row inside the transaction that it was called in. Each field is checked before it is used.
-import { showsRollback } from '../../store/database/ended-transaction.js';
-
-export type Row = Record<string, unknown>;
+// to see a request after the other extensions have changed it, or to add a statement to that request's transaction.
+import type { Row } from '../../store/capture/definition.js';
+import type { Sql } from '../../store/database/sql.js';
 
 export interface Arguments {
-  where?: unknown;
+  where?: Row;
   data?: Row;
+  create?: Row;
   update?: Row;
   select?: Row | null;
   omit?: Row | null;
 }
 
-interface Request {
+export interface TransactionLimits {
+  readonly maxWait?: number | undefined;
+  readonly timeout?: number | undefined;
+  readonly isolationLevel?: string | undefined;
+}
+
+export interface Interactive {
+  readonly kind: 'itx';
+  readonly id: string;
+}
+
+/** The array form of `$transaction`. Its requests wait for `lock`, which opens once all of them are valid. */
+export interface Batch extends TransactionLimits {
+  readonly kind: 'batch';
+  readonly index: number;
+  readonly lock: PromiseLike<unknown>;
+}
+
+export interface Request {
   readonly action: string;
-  readonly transaction?: { readonly kind: 'itx' | 'batch' } | undefined;
+  /** Absent for a raw statement. */
+  readonly model?: string | undefined;
+  readonly args?: Arguments | undefined;
+  readonly transaction?: Interactive | Batch | undefined;
   /** Where a fluent call such as `update(…).customer()` finds its result: `['select', 'customer']`. */
   readonly dataPath: readonly string[];
 }
 
 export interface Operation {
-  /** Absent for a raw statement. */
   readonly model: string | undefined;
   readonly operation: string;
   readonly args: Arguments;
-  readonly query: (args: Arguments, request?: Request) => PromiseLike<unknown>;
+  readonly query: (args: Arguments) => PromiseLike<unknown>;
   readonly __internalParams?: Request;
 }
 
-/** An operation whose internal parameters are as we expect. */
-export type InspectableOperation = Required<Operation>;
+export interface DataModelField {
+  readonly name: string;
+  readonly kind: string;
+  readonly type: string;
+  readonly dbName?: string | null;
+  readonly relationName?: string;
+}
+
+export type DataModel = Record<string, { fields: DataModelField[]; dbName?: string | null }>;
+
+interface Lazy<T> extends PromiseLike<T> {
+  requestTransaction(transaction: Interactive): PromiseLike<T>;
+}
+
+interface MysqlAdapter {
+  underlyingDriver(): { getConnection(): Promise<{ query(text: string): Promise<unknown>; destroy(): void }> };
+  dispose(): Promise<void>;
+}
+
+/** The client that all extended ones inherit from. Its own methods run no extension. */
+interface OriginalClient {
+  _executeRequest: (this: unknown, request: Request) => Promise<unknown>;
+  readonly _engine: { transaction(action: string, headers: object, argument: object): Promise<{ id: string }> };
+  $queryRawUnsafe(text: string, ...values: unknown[]): Lazy<Row[]>;
+  $executeRawUnsafe(text: string, ...values: unknown[]): Lazy<number>;
+}
 
 export interface ExtensibleClient {
-  readonly _runtimeDataModel?: { models?: Record<string, { fields: { name: string; kind: string }[] }> };
+  readonly _runtimeDataModel?: { models?: DataModel };
   readonly _activeProvider?: string;
   readonly _globalOmit?: Partial<Record<string, Row>>;
+  readonly _originalClient?: Partial<OriginalClient>;
+  readonly _engineConfig?: {
+    readonly inlineSchema?: string;
+    readonly transactionOptions?: TransactionLimits;
+    /** Absent with Prisma Accelerate. */
+    readonly adapter?: { adapterName?: string; options?: { schema?: string }; connect(): Promise<MysqlAdapter> };
+  };
+  readonly _createPrismaPromise?: <T>(run: (transaction?: Interactive) => Promise<T>) => PromiseLike<T>;
   readonly $transaction: (...args: unknown[]) => Promise<unknown>;
   /** Absent inside a transaction. */
   readonly $connect?: unknown;
@@ -42,95 +94,129 @@ export interface ExtensibleClient {
   $extends(extension: object): unknown;
 }
 
-export interface ModelFields {
-  readonly columns: readonly string[];
-  /** The columns that the client's `omit` option keeps out of results. */
-  readonly omitted: readonly string[];
-  readonly relations: readonly string[];
-}
-
-/** The first of the fields that `modelsOf` needs which the client lacks, or has in a shape that we do not know. */
-export function missingModelField(client: ExtensibleClient): string | undefined {
-  const models = Object.values(client._runtimeDataModel?.models ?? {});
-  const hasColumns = (model: (typeof models)[number]): boolean =>
+/** The first of the fields that `Internals` needs which the client lacks, or has in a shape that we do not know. */
+export function missingField(client: ExtensibleClient): string | undefined {
+  const { _runtimeDataModel: dataModel, _originalClient: original, _engineConfig: config } = client;
+  const hasColumns = (model: DataModel[string]): boolean =>
     Array.isArray(model?.fields) && model.fields.some((field) => field?.kind === 'scalar' || field?.kind === 'enum');
-  if (!models.some(hasColumns)) return '_runtimeDataModel';
-  // It is there, as `undefined`, in a client that omits nothing.
-  return '_globalOmit' in client ? undefined : '_globalOmit';
-}
-
-/** The fields of each model. Check `missingModelField` first. */
-export function modelsOf(client: ExtensibleClient): Map<string, ModelFields> {
-  const models = client._runtimeDataModel?.models ?? {};
-  return new Map(
-    Object.entries(models).map(([model, { fields }]) => {
-      const omit = client._globalOmit?.[model.charAt(0).toLowerCase() + model.slice(1)] ?? {};
-      const columns = fields.filter(({ kind }) => kind === 'scalar' || kind === 'enum').map(({ name }) => name);
-      const relations = fields.filter(({ kind }) => kind === 'object').map(({ name }) => name);
-      return [model, { columns, relations, omitted: columns.filter((name) => omit[name] === true) }];
-    }),
-  );
+  const present = {
+    _runtimeDataModel: Object.values(dataModel?.models ?? {}).some(hasColumns),
+    // It is there, as `undefined`, in a client that omits nothing.
+    _globalOmit: '_globalOmit' in client,
+    _engineConfig: typeof config?.inlineSchema === 'string',
+    _originalClient:
+      typeof original?._executeRequest === 'function' && typeof original._engine?.transaction === 'function',
+    _createPrismaPromise: typeof client._createPrismaPromise === 'function',
+  };
+  return Object.entries(present).find(([, isThere]) => !isThere)?.[0];
 }
 
 export function providerOf({ _activeProvider: provider }: ExtensibleClient): string | undefined {
   return typeof provider === 'string' ? provider : undefined;
 }
 
-export function isInspectable(operation: Operation): operation is InspectableOperation {
-  const request = operation.__internalParams;
-  return typeof request?.action === 'string' && Array.isArray(request.dataPath) && 'transaction' in request;
+/** The object that Prisma will execute, which later extensions change or copy. */
+export function requestOf({ __internalParams: request }: Operation): Request | undefined {
+  const isKnown = typeof request?.action === 'string' && Array.isArray(request.dataPath) && 'transaction' in request;
+  return isKnown ? request : undefined;
 }
 
-/** When Prisma does not say, it counts as part of whichever transaction is open in the flow. */
-export function inTransaction(operation: Operation): boolean {
-  return !isInspectable(operation) || operation.__internalParams.transaction !== undefined;
+/** The transaction of the client that `$transaction` gives to its function. */
+export function transactionOf(tx: ExtensibleClient): PromiseLike<Interactive | undefined> | undefined {
+  return tx._createPrismaPromise?.((transaction) => Promise.resolve(transaction));
 }
 
-/**
- * Reads a row of the operation's model, in the operation's transaction unless that is a batch, which cannot take one
- * more statement. A failure gives `undefined`, so that the caller sees the write's own result or error. The exception
- * is one that rolled the transaction back, after which the write would commit by itself.
- */
-export async function readRow(
-  { query, __internalParams: request }: InspectableOperation,
-  action: 'findUnique' | 'findFirst',
-  where: unknown,
-  columns: readonly string[],
-): Promise<Row | null | undefined> {
-  const transaction = request.transaction?.kind === 'itx' ? request.transaction : undefined;
-  try {
-    const select = setAll(columns, true);
-    return (await query({ where, select }, { ...request, action, dataPath: [], transaction })) as Row | null;
-  } catch (error) {
-    if (transaction !== undefined && showsRollback(error)) throw error;
-    return undefined;
+/** The text of a raw request, which Prisma keeps as `[text, ...values]`, as a template, or as a typed query. */
+export function statementOf({ args }: Request): string {
+  const { 0: text, strings, sql } = Object(args) as { 0?: unknown; strings?: unknown; sql?: unknown };
+  const found = Array.isArray(strings) ? strings.join(' ') : (text ?? sql);
+  return typeof found === 'string' ? found : '';
+}
+
+export type Execute = (request: Request) => Promise<unknown>;
+
+const ONE_DAY_MS = 86_400_000;
+
+/** A client of which `missingField` finds nothing. */
+export class Internals {
+  readonly dataModel: DataModel;
+  readonly schemaText: string;
+  readonly provider: string | undefined;
+  readonly adapterName: string | undefined;
+  /** The PostgreSQL schema of a model without `@@schema`. */
+  readonly defaultSchema: string | undefined;
+  /** The same object for every client that was extended from one `new PrismaClient()`. */
+  readonly original: OriginalClient;
+  readonly #client: ExtensibleClient;
+
+  constructor(client: ExtensibleClient) {
+    const { inlineSchema = '', adapter } = client._engineConfig ?? {};
+    this.#client = client;
+    this.dataModel = client._runtimeDataModel?.models ?? {};
+    this.schemaText = inlineSchema;
+    this.provider = providerOf(client);
+    this.adapterName = adapter?.adapterName;
+    this.defaultSchema = this.provider === 'postgresql' ? (adapter?.options?.schema ?? 'public') : undefined;
+    this.original = client._originalClient as OriginalClient;
   }
-}
 
-/** Which of these columns the operation's `select` or `omit` leaves out of its result. */
-export function leftOut({ args: { select, omit } }: Operation, columns: readonly string[]): string[] {
-  return columns.filter((name) => (select ? select[name] !== true : omit?.[name] === true));
-}
+  /** Whether the client's `omit` option keeps this field out of results. */
+  omits(model: string, field: string): boolean {
+    return this.#client._globalOmit?.[model.charAt(0).toLowerCase() + model.slice(1)]?.[field] === true;
+  }
 
-/** Runs the operation with the id fields added to its selection. `result` is only what the caller asked for. */
-export async function writeRow(
-  operation: InspectableOperation,
-  idFields: readonly string[],
-): Promise<{ row: Row; result: unknown }> {
-  const { args, query, __internalParams: request } = operation;
-  const { select, omit } = args;
-  const added = leftOut(operation, idFields);
-  const wider = select
-    ? { select: { ...select, ...setAll(added, true) } }
-    : { omit: { ...omit, ...setAll(added, false) } };
-  const written = (await query(added.length === 0 ? args : { ...args, ...wider }, { ...request, dataPath: [] })) as Row;
-  const row = { ...written };
-  // Hidden, not deleted: another extension's computed field may need them.
-  for (const name of added) Object.defineProperty(written, name, { enumerable: false });
-  const path = request.dataPath.filter((_, at) => at % 2 === 1);
-  return { row, result: path.reduce<unknown>((value, key) => value && (value as Row)[key], written) };
-}
+  /** Puts `run` between the last extension and the database, for every request of every client with this original. */
+  intercept(run: (request: Request, execute: Execute) => Promise<unknown>): void {
+    const { _executeRequest: execute } = this.original;
+    this.original._executeRequest = function (request) {
+      return run(request, (last) => execute.call(this, last));
+    };
+  }
 
-function setAll(names: readonly string[], value: boolean): Row {
-  return Object.fromEntries(names.map((name) => [name, value]));
+  /**
+   * Without `limits` it behaves like a single statement: it has the database's own isolation level, and no time limit
+   * to speak of, except with Accelerate, which refuses a long one.
+   */
+  async begin(limits?: TransactionLimits): Promise<Interactive> {
+    const unlimited = { maxWait: ONE_DAY_MS, timeout: ONE_DAY_MS };
+    const { maxWait, timeout } =
+      limits ?? (this.adapterName ? unlimited : (this.#client._engineConfig?.transactionOptions ?? {}));
+    const options = { maxWait, timeout, isolationLevel: limits?.isolationLevel };
+    return { kind: 'itx', ...(await this.original._engine.transaction('start', {}, options)) };
+  }
+
+  async end(action: 'commit' | 'rollback', transaction: Interactive): Promise<void> {
+    await this.original._engine.transaction(action, {}, transaction);
+  }
+
+  async query(statement: Sql, transaction: Interactive | undefined): Promise<Row[]> {
+    const lazy = this.original.$queryRawUnsafe(this.#textOf(statement), ...statement.values);
+    return transaction === undefined ? lazy : lazy.requestTransaction(transaction);
+  }
+
+  async execute(statement: Sql, transaction: Interactive | undefined): Promise<number> {
+    const lazy = this.original.$executeRawUnsafe(this.#textOf(statement), ...statement.values);
+    return transaction === undefined ? lazy : lazy.requestTransaction(transaction);
+  }
+
+  /** Runs MySQL statements unprepared, on a connection of their own from the client's adapter. */
+  async runScript(statements: readonly string[]): Promise<void> {
+    const adapter = await this.#client._engineConfig?.adapter?.connect();
+    try {
+      if (typeof adapter?.underlyingDriver !== 'function') throw new Error('it needs @prisma/adapter-mariadb');
+      const connection = await adapter.underlyingDriver().getConnection();
+      try {
+        for (const statement of statements) await connection.query(statement);
+      } finally {
+        // It may still hold a table's lock, so it must not go back to a pool.
+        connection.destroy();
+      }
+    } finally {
+      await adapter?.dispose();
+    }
+  }
+
+  #textOf(statement: Sql): string {
+    return statement.render((position) => (this.provider === 'postgresql' ? `$${position}` : '?'));
+  }
 }

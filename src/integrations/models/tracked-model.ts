@@ -1,91 +1,92 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Ref, RefSource } from '../../core/event/event.js';
 import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { FILTERED } from '../../core/secrets/markers.js';
-import type { ModelFields, Row } from './prisma-internals.js';
+import type { Changes } from '../../store/capture/change-event.js';
+import type { Row } from '../../store/capture/definition.js';
+import { idText, sameValue } from '../../store/capture/values.js';
+import type { ModelTable } from './schema.js';
 
 export interface ModelOptions {
   /** The start of its events' names. By default the model's own, in snake case: `order_item`. */
   name?: string | undefined;
   /** The field, or fields, that identify a row. `id` by default. */
   id?: string | readonly string[] | undefined;
-  /** Fields to leave out of the changes. */
+  /** Fields to leave out of the changes, and many-to-many relations whose links are not to be captured. */
   ignore?: readonly string[] | undefined;
   /** The business object that a row belongs to: `(item) => ({ type: 'Order', id: item.orderId })`. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the row's type exists only in the application's client
   group?: ((row: any) => RefSource | null | undefined) | undefined;
 }
 
-type Changes = Record<string, { from?: unknown; to?: unknown }>;
-
 const snakeCase = (name: string): string =>
   name.replace(/(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, '_').toLowerCase();
 
-function idText(value: unknown): string {
-  if (ArrayBuffer.isView(value)) return Buffer.from(value as Uint8Array).toString('hex');
-  return String((value as { toJSON?: () => unknown } | null)?.toJSON?.() ?? value);
-}
-
-/** The start of a model's event names. */
-function eventPrefixOf(type: string, options: ModelOptions): string {
-  return options.name ?? snakeCase(type);
-}
-
 /** Works out what a write changed in a row of one model. */
 export class TrackedModel {
+  readonly table: ModelTable;
   readonly group: ModelOptions['group'];
-  /** The columns to read, which are all but those that the client omits. */
-  readonly columns: readonly string[];
+  /** The fields to read, which are all but those that the client omits. */
+  readonly fields: readonly string[];
   readonly idFields: readonly string[];
-  readonly #type: string;
+  /** The fields of the event's target, and those by which the row can be read again. */
+  readonly keyFields: readonly string[];
+  readonly ignored: readonly string[];
   readonly #reported: readonly string[];
-  readonly #relations: readonly string[];
 
-  constructor(type: string, { columns, omitted, relations }: ModelFields, options: ModelOptions) {
+  constructor(table: ModelTable, omits: (field: string) => boolean, options: ModelOptions) {
+    const type = table.model;
     checkOptionNames(options, ['name', 'id', 'ignore', 'group'], `the model ${type} of trackModels()`);
     const { name = '', id = 'id', ignore = [], group } = options;
+    const columns = table.columns.map(({ field }) => field);
     this.idFields = [id].flat();
-    const unknown = [...this.idFields, ...[ignore].flat()].find((field) => !columns.includes(field));
+    this.ignored = [ignore].flat();
+    const ignoredColumns = this.ignored.filter((field) => !table.relations.some((relation) => relation.name === field));
+    const unknown = [...this.idFields, ...ignoredColumns].find((field) => !columns.includes(field));
     if (unknown !== undefined || this.idFields.length === 0) {
       throw new TypeError(
         `The model ${type} has no field "${unknown ?? ''}": check its "id" and "ignore" in trackModels().`,
       );
     }
-    const hidden = this.idFields.find((field) => omitted.includes(field));
+    const hidden = this.idFields.find(omits);
     if (hidden !== undefined) {
       throw new TypeError(`The client omits "${hidden}" of the model ${type}: give it another "id" in trackModels().`);
     }
     if (typeof name !== 'string' || (group !== undefined && typeof group !== 'function')) {
       throw new TypeError(`For the model ${type} of trackModels(), "name" is a string and "group" a function.`);
     }
+    this.table = table;
     this.group = group;
-    this.columns = columns.filter((field) => !omitted.includes(field));
-    this.#type = type;
-    this.#reported = this.columns.filter((field) => ![ignore].flat().includes(field));
-    this.#relations = relations;
+    this.fields = columns.filter((field) => !omits(field));
+    const key = table.keys.find((fields) => fields.every((field) => this.fields.includes(field))) ?? [];
+    this.keyFields = [...new Set([...this.idFields, ...key])];
+    this.#reported = this.fields.filter((field) => !this.ignored.includes(field));
   }
 
   targetOf(row: Row, isSecret: (field: string) => boolean): Ref {
     const parts = this.idFields.map((field) => (isSecret(field) ? FILTERED : idText(row[field])));
-    return { type: this.#type, id: parts.join(':') };
+    return { type: this.table.model, id: parts.join(':') };
   }
 
-  /** Every field of a row that was created (`to`) or deleted (`from`). */
+  /** Every known field of a row that was created (`to`) or deleted (`from`). */
   whole(row: Row, side: 'from' | 'to'): Changes {
-    return Object.fromEntries(this.#reported.map((field) => [field, { [side]: row[field] }]));
+    const known = this.#reported.filter((field) => row[field] !== undefined);
+    return Object.fromEntries(known.map((field) => [field, { [side]: row[field] }]));
   }
 
-  /**
-   * Compares only the fields that `data` could have changed. The row was read without a lock, so any other difference
-   * comes from another writer. A relation in `data` may set a foreign key whose name the client does not know,
-   * so then all fields are compared.
-   */
-  changed(before: Row | null, after: Row, data: Row = {}): Changes {
-    const throughRelation = this.#relations.some((relation) => data[relation] !== undefined);
+  /** An upsert creates a second row when the one that has its unique key fails its other conditions. */
+  isSameRow(before: Row, after: Row, data: Row): boolean {
+    return this.keyFields.every((field) => data[field] !== undefined || sameValue(before[field], after[field]));
+  }
+
+  /** Without the old row, it gives the new value of each field that `data` could have changed. */
+  changed(before: Row | undefined, after: Row, data: Row): Changes {
+    // A relation may set a foreign key, whose name the client does not know.
+    const throughRelation = this.table.relations.some(({ name }) => data[name] !== undefined);
+    const hasChanged = (field: string): boolean =>
+      before === undefined ? throughRelation || data[field] !== undefined : !sameValue(before[field], after[field]);
     return Object.fromEntries(
       this.#reported
-        .filter((field) => throughRelation || data[field] !== undefined)
-        .filter((field) => before === null || !isDeepStrictEqual(before[field], after[field]))
+        .filter((field) => after[field] !== undefined && hasChanged(field))
         .map((field) => [field, { from: before?.[field], to: after[field] }]),
     );
   }
@@ -97,11 +98,13 @@ export interface Tracked {
   readonly model: TrackedModel | undefined;
 }
 
-/** The models to track, by the name that Prisma's operations carry. Without `known` their names cannot be checked. */
+/** The models to track, by the name that Prisma's operations carry. Without `tables` their names cannot be checked. */
 export function trackedIn(
-  known: Map<string, ModelFields> | undefined,
+  tables: readonly ModelTable[] | undefined,
+  omits: (model: string, field: string) => boolean,
   models: readonly string[] | Readonly<Record<string, true | ModelOptions>>,
 ): Map<string, Tracked> {
+  const known = tables && new Map(tables.map((table) => [table.model, table]));
   const wanted = Array.isArray(models) ? models.map((name: string) => [name, true] as const) : Object.entries(models);
   return new Map(
     wanted.flatMap(([given, setting]) => {
@@ -112,9 +115,9 @@ export function trackedIn(
         throw new TypeError(`Unknown model "${given}" in trackModels(): use ${[...(known?.keys() ?? [])].join(', ')}.`);
       }
       return names.map((name) => {
-        const fields = known?.get(name);
-        const model = fields && new TrackedModel(name, fields, options);
-        return [name, { model, prefix: eventPrefixOf(name, options) }] as const;
+        const table = known?.get(name);
+        const model = table && new TrackedModel(table, (field) => omits(name, field), options);
+        return [name, { model, prefix: options.name ?? snakeCase(name) }] as const;
       });
     }),
   );

@@ -1,10 +1,11 @@
 import { currentFlow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
-import type { RawClient } from '../store-api.js';
+import type { Feature, RawClient } from '../store-api.js';
 import type { TransactingClient, TransactionOptions } from './client.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 import type { Dialect } from './dialects.js';
 import { toStoreError } from './failure.js';
-import { applyMigrations, checkTables, LATEST_VERSION, storedVersion } from './migrations.js';
+import { mainTableOf } from './features.js';
+import { applyMigrations, checkTables, hasTable, latestVersion, storedVersion } from './migrations.js';
 import { runStoreWork } from './real-timers.js';
 import { type Runner, type Session, sessionOn } from './session.js';
 import { raw, sql } from './sql.js';
@@ -26,6 +27,13 @@ interface OpenTransaction {
   open: boolean;
 }
 
+/** A destination of an outbox in this process. */
+export interface Destination {
+  readonly name: string;
+  /** Called when events have been marked as owed, maybe before the commit. */
+  owe(count: number): void;
+}
+
 const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
 
 const LONGEST_MIGRATION_MS = 3_600_000;
@@ -33,11 +41,15 @@ const LONGEST_MIGRATION_MS = 3_600_000;
 /** The store's tables. Inside `transaction`, every statement of the same async flow joins it. */
 export class Database {
   readonly session: Session;
+  /** Each event that is stored is marked as owed to these. Add to them with `addDestination`. */
+  readonly destinations = new Set<Destination>();
+  readonly #features = new Set<Feature>();
   readonly #settings: DatabaseSettings;
   readonly #connection: Connection;
   /** Runs statements before the tables are known to be there. */
   readonly #unchecked: Session;
   #ready: Promise<unknown> | undefined;
+  #wasReady = false;
 
   constructor(settings: DatabaseSettings) {
     const { dialect, borrowed } = settings;
@@ -65,35 +77,64 @@ export class Database {
     return this.#openTransaction() !== undefined;
   }
 
+  /** Whether the database has been reached, and had its tables. */
+  get wasReady(): boolean {
+    return this.#wasReady;
+  }
+
+  addDestination(destination: Destination): void {
+    this.destinations.add(destination);
+    if (!this.#features.has('outbox')) this.#ready = undefined;
+    this.#features.add('outbox');
+  }
+
   /** Connects, and migrates or checks the tables, once. After a failure the next call tries again. */
   async ready(): Promise<void> {
-    const { migrate, label } = this.#settings;
-    const ready = (this.#ready ??= migrate ? this.migrate() : checkTables(this.#unchecked, label));
+    const ready = (this.#ready ??= this.#settings.migrate ? this.migrate() : this.#checkTables());
     try {
       await ready;
+      this.#wasReady = true;
     } catch (error) {
       if (this.#ready === ready) this.#ready = undefined;
       throw error;
     }
   }
 
-  async migrate(): Promise<{ from: number; to: number }> {
-    const { dialect, label, borrowed, timeoutMs } = this.#settings;
-    let from = await storedVersion(this.#unchecked, label);
-    if (from < LATEST_VERSION) {
-      // So that readers and the writer do not lock each other out. The file keeps the setting.
-      if (dialect.provider === 'sqlite' && !borrowed) await this.#unchecked.query(raw('PRAGMA journal_mode = WAL'));
-      // At a stricter level PostgreSQL takes its snapshot before the lock, and misses what the lock's holder migrated.
-      const isolation = dialect.provider === 'postgresql' && { isolationLevel: 'ReadCommitted' as const };
-      const limits = { maxWait: timeoutMs, timeout: LONGEST_MIGRATION_MS, ...isolation };
-      const apply = (tx: RawClient): Promise<number> =>
-        applyMigrations(
-          sessionOn(dialect, async (work) => work(tx)),
-          label,
-        );
-      from = await this.#connection.run((client) => client.$transaction(apply, limits), { timeoutMs: limits.timeout });
-    }
-    return { from, to: LATEST_VERSION };
+  /** Whether a feature's tables are there. Rejects if a later release made them. */
+  async has(feature: Feature): Promise<boolean> {
+    if (!(await hasTable(this.session, mainTableOf(feature)))) return false;
+    await storedVersion(this.session, this.#settings.label, feature);
+    return true;
+  }
+
+  /** Migrates the main tables, whose versions it gives, and those of the features that are named or in use. */
+  async migrate(features: readonly Feature[] = []): Promise<{ from: number; to: number }> {
+    const from = await this.#migrate(undefined);
+    for (const feature of new Set([...this.#features, ...features])) await this.#migrate(feature);
+    return { from, to: latestVersion() };
+  }
+
+  /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
+  changeSchema<T>(work: (tx: Session) => Promise<T>): Promise<T> {
+    const { dialect, timeoutMs } = this.#settings;
+    const limits = { maxWait: timeoutMs, timeout: LONGEST_MIGRATION_MS, ...this.#readCommitted };
+    const locked = async (client: RawClient): Promise<T> => {
+      const tx = sessionOn(dialect, async (statement) => statement(client));
+      for (const statement of dialect.beforeMigrating) await tx.query(statement);
+      try {
+        return await work(tx);
+      } finally {
+        for (const statement of dialect.afterMigrating) await tx.query(statement);
+      }
+    };
+    return this.#connection.run((client) => client.$transaction(locked, limits), { timeoutMs: limits.timeout });
+  }
+
+  /** Runs the store's own statements in the open transaction, or else in a new one. */
+  atomically<T>(work: () => Promise<T>): Promise<T> {
+    const { timeoutMs } = this.#settings;
+    if (this.inTransaction) return work();
+    return this.transaction(work, { maxWait: timeoutMs, timeout: timeoutMs, ...this.#readCommitted });
   }
 
   /** Runs `work` once, in the caller's async flow. Its errors pass through unchanged. A nested call is a savepoint. */
@@ -141,6 +182,26 @@ export class Database {
 
   close(): Promise<void> {
     return this.#connection.close();
+  }
+
+  /** At a stricter level PostgreSQL takes its snapshot before a lock, and misses what the lock's holder wrote. */
+  get #readCommitted(): TransactionOptions {
+    return this.#settings.provider === 'postgresql' ? { isolationLevel: 'ReadCommitted' } : {};
+  }
+
+  async #checkTables(): Promise<void> {
+    for (const feature of [undefined, ...this.#features]) {
+      await checkTables(this.#unchecked, this.#settings.label, feature);
+    }
+  }
+
+  async #migrate(feature: Feature | undefined): Promise<number> {
+    const { provider, label, borrowed } = this.#settings;
+    const from = await storedVersion(this.#unchecked, label, feature);
+    if (from === latestVersion(feature)) return from;
+    // So that readers and the writer do not lock each other out. The file keeps the setting.
+    if (provider === 'sqlite' && !borrowed) await this.#unchecked.query(raw('PRAGMA journal_mode = WAL'));
+    return this.changeSchema((tx) => applyMigrations(tx, label, feature));
   }
 
   #openTransaction(): OpenTransaction | undefined {

@@ -9,6 +9,10 @@ export interface Dialect {
   /** The most rows in one INSERT. */
   readonly rowsPerWrite: number;
   readonly placeholder: (position: number) => string;
+  /** The PostgreSQL schema of the tables, if one was given. */
+  readonly schema?: string | undefined;
+  /** The database's clock, in microseconds since 1970. It moves on during a transaction. */
+  readonly nowUs: string;
   table(name: string): Sql;
   /** One row if the table exists, and none if not. */
   findTable(name: string): Sql;
@@ -47,6 +51,7 @@ const sqlite: Dialect = {
   // SQLite runs on the application's thread, so each statement stalls the event loop.
   stepMs: 6,
   rowsPerWrite: 500,
+  nowUs: `CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER) * 1000`,
   placeholder: () => '?',
   table: raw,
   findTable: (name) => sql`SELECT 1 AS found FROM sqlite_master WHERE type = 'table' AND name = ${name}`,
@@ -62,7 +67,10 @@ const sqlite: Dialect = {
   afterMigrating: [],
 };
 
-const quoted = (identifier: string): string => `"${identifier.replaceAll('"', '""')}"`;
+export function quoted(identifier: string, provider: Provider = 'postgresql'): string {
+  const mark = provider === 'mysql' ? '`' : '"';
+  return mark + identifier.replaceAll(mark, mark + mark) + mark;
+}
 
 // The letters of "eventrai" as a number: advisory locks are shared with the application, and have no names.
 const POSTGRESQL_LOCK = 0x6576656e74726169n;
@@ -79,6 +87,8 @@ function postgresql(schema: string | undefined): Dialect {
     provider: 'postgresql',
     stepMs: 200,
     rowsPerWrite: 1000,
+    schema,
+    nowUs: '(EXTRACT(EPOCH FROM clock_timestamp()) * 1000000)::bigint',
     placeholder: (position) => `$${position}`,
     table: (name) => raw(prefix + name),
     // to_regclass() reads a cache, which inside a transaction can miss a table that another process has just made.
@@ -110,6 +120,8 @@ const mysql: Dialect = {
   provider: 'mysql',
   stepMs: 200,
   rowsPerWrite: 1000,
+  // Only SYSDATE() moves on while a statement waits for a lock, and only UTC_TIMESTAMP() has no time zone.
+  nowUs: `TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(6)) + TIMESTAMPDIFF(MICROSECOND, NOW(6), SYSDATE(6))`,
   placeholder: () => '?',
   table: raw,
   findTable: (name) =>

@@ -1,7 +1,7 @@
 import type { RawClient } from '../store-api.js';
 import type { Dialect } from './dialects.js';
 import { bypassFakeTimers } from './real-timers.js';
-import type { Sql } from './sql.js';
+import { oneOf, raw, type Sql, sql } from './sql.js';
 
 /** Runs statements, either each by itself or in one transaction. */
 export interface Session {
@@ -38,4 +38,13 @@ export function sessionOn(dialect: Dialect, runner: Runner): Session {
       return run((client) => client.$executeRawUnsafe(text, ...statement.values), { writes: true, signal });
     },
   };
+}
+
+/** Deletes rows of a queue table by `seq`, and resolves to their number. */
+export function deleteRows(session: Session, name: string, seqs: readonly bigint[]): Promise<number> {
+  const table = session.dialect.table(name);
+  // MySQL would scan a small table, and so wait for every row that an open transaction has added to it.
+  const from =
+    session.dialect.provider === 'mysql' ? raw(`${name} FROM ${name} FORCE INDEX (PRIMARY)`) : sql`FROM ${table}`;
+  return session.execute(sql`DELETE ${from} WHERE ${oneOf('seq', seqs)}`);
 }

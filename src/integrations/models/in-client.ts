@@ -1,0 +1,82 @@
+// `capture: 'client'`: reports the writes that the extension sees.
+import { draftChange } from '../../core/built-in.js';
+import { reportOnce } from '../../core/dispatch/failures.js';
+import type { JsonObject, NotifyOptions } from '../../core/event/event.js';
+import type { AnyReporter } from '../../core/reporter-api.js';
+import { describeError } from '../../core/secrets/secret-text.js';
+import { handleOf } from '../../core/shared-reporter.js';
+import { filteredChanges } from '../../store/capture/change-event.js';
+import type { Row } from '../../store/capture/definition.js';
+import { toStoreError } from '../../store/database/failure.js';
+import type { Provider } from '../../store/store-api.js';
+import { LockedReader } from './locked-read.js';
+import type { Observer } from './requests.js';
+import type { Tracked, TrackedModel } from './tracked-model.js';
+import { counted, leftOut, type Write, writeOne } from './write.js';
+
+export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
+
+/** Builds a write's event now, and returns the function that reports it. */
+export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
+  const { engine } = handleOf(reporter);
+  const { verb, count, changes, row } = write;
+  const isSecret = (field: string): boolean =>
+    (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
+  const referencesOf = (of: TrackedModel, found: Row): NotifyOptions => {
+    const target = of.targetOf(found, isSecret);
+    try {
+      return { target, group: of.group?.(found) };
+    } catch (error) {
+      engine.misuse(error);
+      return { target };
+    }
+  };
+  try {
+    const payload = changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(engine, changes) };
+    return draftChange(reporter, `${prefix}.${verb}`, payload, {
+      source: 'model',
+      ...(model && row && referencesOf(model, row)),
+    });
+  } catch (error) {
+    // Under `raiseOnError` the call rejects, but the write stands.
+    return () => {
+      throw error;
+    };
+  }
+}
+
+/** Without a `provider`, rows cannot be locked, and so old values are left out. */
+export function clientObserver(
+  reporter: AnyReporter | undefined,
+  tracked: ReadonlyMap<string, Tracked>,
+  provider: Provider | undefined,
+): Observer {
+  const { failures } = handleOf(reporter).engine;
+  const readerFor = ({ table, fields }: TrackedModel, on: Provider): LockedReader =>
+    new LockedReader(on, table, fields, (error) =>
+      reportOnce(failures, `oldRow:${table.model}`, () => {
+        const reason = describeError(toStoreError(error, on, 'the database'));
+        return new Error(
+          `trackModels() cannot read and lock a row of ${table.model}, so its events lack the old values. ${reason}`,
+        );
+      }),
+    );
+  const readers = new Map(
+    [...tracked].map(([name, { model }]) => [name, model && provider && readerFor(model, provider)]),
+  );
+
+  return ({ model: name = '', action, args }) => {
+    const found = tracked.get(name);
+    if (found === undefined || !WRITES.test(action)) return undefined;
+    const model = action.includes('Many') ? undefined : found.model;
+    const reader = readers.get(name);
+    return {
+      needsTransaction: Boolean(model && reader && (action !== 'create' || leftOut(args, model.fields).length > 0)),
+      async run(call) {
+        const write = model ? await writeOne(call, model, reader) : counted(await call.execute(call.request), action);
+        call.reports.push(draftEvent(reporter, found, write));
+        return write.result;
+      },
+    };
+  };
+}

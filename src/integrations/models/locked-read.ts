@@ -1,0 +1,163 @@
+// Prisma has no locking read, so this one is SQL. It also sees the latest row where a snapshot would not.
+import { types } from 'node:util';
+import { type Row, tableSql } from '../../store/capture/definition.js';
+import { textSql, valueOf } from '../../store/capture/values.js';
+import { quoted } from '../../store/database/dialects.js';
+import { showsRollback } from '../../store/database/ended-transaction.js';
+import { driverCodeOf, kindOf } from '../../store/database/failure.js';
+import { allOf, type Bindable, raw, type Sql, sql } from '../../store/database/sql.js';
+import type { Provider } from '../../store/store-api.js';
+import type { ModelTable, SchemaColumn } from './schema.js';
+import type { Transaction } from './transaction.js';
+
+const UUID = /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i;
+const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
+const COMBINATORS = new Set(['AND', 'OR', 'NOT']);
+// FOR UPDATE would also keep other transactions from adding rows that refer to this one, which an UPDATE does not.
+const LOCKS: Record<Provider, string> = { sqlite: '', postgresql: 'FOR NO KEY UPDATE', mysql: 'FOR UPDATE' };
+
+/** A value to compare a column with. `undefined` for one that could fail the statement: the write must refuse that. */
+function operand({ type, nativeType, values }: SchemaColumn, value: unknown): Sql | undefined {
+  const bound = (fits: boolean, given = value): Sql | undefined => (fits ? sql`${given as Bindable}` : undefined);
+  switch (type) {
+    case 'String':
+      return bound(typeof value === 'string' && !value.includes('\0') && (nativeType !== 'Uuid' || UUID.test(value)));
+    case 'Int':
+    case 'BigInt':
+      return /^-?\d{1,20}$/.test(typeof value === 'object' ? '' : String(value as number))
+        ? raw(String(value))
+        : undefined;
+    case 'Float':
+    case 'Decimal':
+      return NUMBER.test(String(value)) ? raw(String(value)) : undefined;
+    case 'Boolean':
+      return typeof value === 'boolean' ? raw(String(value)) : undefined;
+    case 'Enum':
+      return bound(values?.has(value as string) === true, values?.get(value as string));
+    case 'Bytes':
+      return bound(types.isUint8Array(value));
+    case 'DateTime': {
+      const date = new Date(typeof value === 'string' || types.isDate(value) ? value : NaN);
+      const text = date.toJSON() as string | null;
+      return bound(
+        /^\d{4}-/.test(text ?? '') && !/^Time(tz)?$/.test(nativeType ?? ''),
+        nativeType === 'Date' ? text?.slice(0, 10) : date,
+      );
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** Prisma gives every failure of a raw statement one code. Applications look for those that a write would have had. */
+export function asErrorOfWrite(error: unknown): unknown {
+  const { code, meta } = Object(error) as {
+    code?: string;
+    meta?: { driverAdapterError?: { cause?: { kind?: string } } };
+  };
+  const codes: Partial<Record<string, string>> = { TransactionWriteConflict: 'P2034', SocketTimeout: 'P1008' };
+  const kind = meta?.driverAdapterError?.cause?.kind ?? '';
+  return code === 'P2010' ? Object.assign(error as Error, { code: codes[kind] ?? 'P2039' }) : error;
+}
+
+/** Reads and locks single rows of one table. */
+export class LockedReader {
+  readonly provider: Provider;
+  readonly #table: ModelTable;
+  readonly #columns: readonly SchemaColumn[];
+  readonly #from: Sql;
+  readonly #selectList: Sql;
+  readonly #onError: (error: unknown) => void;
+  #hasWorked = false;
+
+  constructor(provider: Provider, table: ModelTable, fields: readonly string[], onError: (error: unknown) => void) {
+    this.provider = provider;
+    this.#table = table;
+    this.#columns = table.columns.filter(({ field }) => fields.includes(field));
+    this.#from = raw(tableSql(provider, table));
+    this.#onError = onError;
+    const select = (column: SchemaColumn, at: number): string => {
+      const name = quoted(column.name, provider);
+      const asItIs = provider !== 'postgresql' || (column.type === 'Json' && !column.isList);
+      const isBytes = column.type === 'Bytes' && !column.isList;
+      return `${isBytes ? name : textSql(provider, column, asItIs ? name : `to_jsonb(${name})`)} AS c${at}`;
+    };
+    this.#selectList = raw(this.#columns.map(select).join(', '));
+  }
+
+  /** The row with the unique key in `where`: `null` if there is none, and `undefined` if that cannot be known. */
+  async read(
+    transaction: Transaction,
+    where: Row | undefined,
+    { mayBeAbsent = true } = {},
+  ): Promise<Row | null | undefined> {
+    const condition = this.#conditionFor(Object(where) as Row, mayBeAbsent);
+    if (condition === undefined) return undefined;
+    const { provider } = this;
+    const select = async (): Promise<Row[]> => {
+      // A transaction that reads first fails at once if another has SQLite's write lock. This empty write waits for it.
+      if (provider === 'sqlite' && !transaction.isWriting)
+        await transaction.execute(sql`DELETE FROM ${this.#from} WHERE 0`);
+      transaction.isWriting = true;
+      return transaction.query(
+        sql`SELECT ${this.#selectList} FROM ${this.#from} WHERE ${condition} ${raw(LOCKS[provider])}`,
+      );
+    };
+    // On PostgreSQL an error, such as a missing privilege, would end the application's transaction.
+    const isGuarded = provider === 'postgresql' && !this.#hasWorked;
+    try {
+      const [found] = await (isGuarded ? transaction.inSavepoint(select) : select());
+      this.#hasWorked = true;
+      return found === undefined ? null : this.#rowOf(found);
+    } catch (error) {
+      // A transaction that was already over is for the write to tell of.
+      if ([undefined, '25P02'].includes(driverCodeOf(error))) return undefined;
+      const kind = kindOf(error, provider);
+      if (kind === 'statement' || kind === 'schema') this.#hasWorked = false;
+      const endsWrite =
+        provider === 'postgresql' ? !isGuarded || !this.#isOurFault(error) : kind === 'locked' || showsRollback(error);
+      if (endsWrite) throw asErrorOfWrite(error);
+      this.#onError(error);
+      return undefined;
+    }
+  }
+
+  /** As opposed to a lock that was not got, or a timeout, which the write would have met too. */
+  #isOurFault(error: unknown): boolean {
+    return !/^(40|55P03|57)/.test(driverCodeOf(error) ?? '');
+  }
+
+  #rowOf(found: Row): Row {
+    const read = (column: SchemaColumn, value: unknown): unknown =>
+      typeof value === 'string' || value === null ? valueOf(this.provider, column, value) : value;
+    return Object.fromEntries(this.#columns.map((column, at) => [column.field, read(column, found[`c${at}`])]));
+  }
+
+  #conditionFor(where: Row, mayBeAbsent: boolean): Sql | undefined {
+    const { columns, relations, keys } = this.#table;
+    const isCompoundKey = (name: string): boolean =>
+      !COMBINATORS.has(name) &&
+      !columns.some(({ field }) => field === name) &&
+      !relations.some((each) => each.name === name);
+    const values = Object.assign(
+      {},
+      where,
+      ...Object.keys(where)
+        .filter(isCompoundKey)
+        .map((name) => where[name]),
+    ) as Row;
+    for (const key of keys) {
+      const parts = columns.flatMap((column) => {
+        const value = key.includes(column.field) && !column.isList ? operand(column, values[column.field]) : undefined;
+        return value === undefined ? [] : { name: raw(quoted(column.name, this.provider)), value };
+      });
+      if (parts.length < key.length) continue;
+      const equal = allOf(parts.map(({ name, value }) => sql`${name} = ${value}`));
+      if (this.provider !== 'mysql' || !mayBeAbsent) return equal;
+      // For a missing row MySQL would lock the gap, and two transactions that then insert would deadlock. The subquery
+      // takes no lock, and a comparison with its NULL looks for nothing.
+      return allOf(parts.map(({ name }) => sql`${name} = (SELECT ${name} FROM ${this.#from} WHERE ${equal})`));
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,247 @@
+// Gives a write a transaction in which to run our statements beside it. This happens after the last extension, not in a
+// query hook: a later extension may still change the write, or move it to another connection, which a lock that we
+// already held would then block for ever.
+import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
+import { raw } from '../../store/database/sql.js';
+import { afterCommit, reportCommitted } from './after-commit.js';
+import {
+  type Batch,
+  type Execute,
+  type ExtensibleClient,
+  type Interactive,
+  type Internals,
+  type Request,
+  type TransactionLimits,
+  transactionOf,
+} from './prisma-internals.js';
+import { Transaction, Turns } from './transaction.js';
+
+/** One run of a request. */
+export interface Call {
+  readonly request: Request;
+  readonly execute: Execute;
+  /** Absent if no handler needs one, or the client cannot have one. */
+  readonly transaction: Transaction | undefined;
+  /** Whether a handler may throw `RunAgain`, for a second run in a new transaction. */
+  readonly canRunAgain: boolean;
+  /** Each runs once the write has been committed. */
+  readonly reports: (() => void)[];
+}
+
+export interface Handler {
+  readonly needsTransaction: boolean;
+  run(call: Call): Promise<unknown>;
+}
+
+/** Chooses how to run a request, as the extensions have left it. */
+export type Observer = (request: Request) => Handler | undefined;
+
+export class RunAgain extends Error {}
+
+class TakenFromBatch extends Error {}
+
+interface Job {
+  readonly request: Request;
+  readonly execute: Execute;
+  readonly handlers: readonly Handler[];
+  readonly flow: Flow;
+}
+
+type Outcome = Pick<Call, 'reports'> & { readonly result: unknown };
+
+/** The requests of one batch. */
+interface Group {
+  /** By their place in it. */
+  readonly jobs: Job[];
+  complete?: Promise<void>;
+  outcomes?: Promise<Map<Job, Outcome>>;
+}
+
+const OBSERVERS = Symbol('observers');
+
+type Observed = Request & { [OBSERVERS]?: readonly Observer[] };
+
+const READS = /^(find|count|aggregate|groupBy)/;
+
+const runners = new WeakMap<object, RequestRunner>();
+const enclosing = new FlowSlot<Interactive>('prismaTransaction');
+
+// SQLite's drivers wait for a lock by blocking the thread, so two clients of one file must not meet in a transaction.
+const turnsByFile = oncePerProcess('sqliteTurns.v1', () => new Map<string, Turns>());
+
+/** Has `observer` see the request when Prisma is about to execute it. */
+export function observe(request: Observed, observer: Observer): void {
+  const others = (request[OBSERVERS] ?? []).filter((other) => other !== observer);
+  request[OBSERVERS] = [...others, observer];
+}
+
+function run(job: Job, transaction: Transaction | undefined, canRunAgain = false): Promise<Outcome> {
+  const reports: Call['reports'] = [];
+  const execute = job.handlers.reduceRight<Execute>(
+    (next, handler) => (request) => handler.run({ request, execute: next, transaction, canRunAgain, reports }),
+    (request) => job.execute(transaction === undefined ? request : { ...request, transaction: transaction.handle }),
+  );
+  return runInFlow(job.flow, async () => ({ result: await execute(job.request), reports }));
+}
+
+function committed({ result, reports }: Outcome): unknown {
+  reports.forEach(reportCommitted);
+  return result;
+}
+
+/** Runs the requests of one `new PrismaClient()` and of the clients extended from it. */
+export class RequestRunner {
+  readonly #internals: Internals;
+  readonly #open = new Map<string, Transaction>();
+  readonly #batches = new WeakMap<object, Group>();
+  #sqlite: Promise<{ turns: Turns; inMemory: boolean }> | undefined;
+
+  private constructor(internals: Internals) {
+    this.#internals = internals;
+    internals.intercept((request, execute) => this.#route(request, execute));
+  }
+
+  static for(internals: Internals): RequestRunner {
+    const runner = runners.get(internals.original) ?? new RequestRunner(internals);
+    runners.set(internals.original, runner);
+    return runner;
+  }
+
+  /** Wraps the function of the application's `$transaction`, or of a savepoint in it. */
+  async inside<T>(tx: ExtensibleClient, work: () => Promise<T>): Promise<T> {
+    const handle = await transactionOf(tx);
+    if (handle === undefined) return work();
+    const outer = this.#open.get(handle.id);
+    if (outer !== undefined) {
+      return work().catch((error: unknown) => {
+        outer.scope = undefined;
+        throw error;
+      });
+    }
+    const transaction = new Transaction(this.#internals, handle);
+    this.#open.set(handle.id, transaction);
+    return transaction.around(() => enclosing.run(handle, work)).finally(() => this.#open.delete(handle.id));
+  }
+
+  #route(request: Observed, execute: Execute): Promise<unknown> {
+    const { transaction, [OBSERVERS]: observers } = request;
+    // Any request may share a batch with a tracked write, as one that sets the tenant for row-level security does.
+    if (observers === undefined && transaction?.kind !== 'batch') return execute(request);
+    const handlers = (observers ?? []).flatMap((observer) => observer(request) ?? []);
+    const job = { request, execute, handlers, flow: currentFlow() };
+    // D1 only pretends to have interactive transactions.
+    if (this.#internals.adapterName === '@prisma/adapter-d1') return run(job, undefined).then(committed);
+    if (transaction?.kind === 'batch') return this.#inBatch(job, transaction);
+    const handle = transaction ?? this.#joinedByDriver();
+    return handle === undefined ? this.#alone(job) : this.#inTransaction(job, handle);
+  }
+
+  /** better-sqlite3 has one connection, so a write through the outer client is part of the open transaction. */
+  #joinedByDriver(): Interactive | undefined {
+    const handle = this.#internals.adapterName === '@prisma/adapter-better-sqlite3' ? enclosing.get() : undefined;
+    return handle && this.#open.get(handle.id)?.handle;
+  }
+
+  async #inTransaction(job: Job, handle: Interactive): Promise<unknown> {
+    const known = this.#open.get(handle.id);
+    if (READS.test(job.request.action)) {
+      await known?.turns.idle;
+      return job.execute(job.request);
+    }
+    const transaction = known ?? new Transaction(this.#internals, handle);
+    const write = (): Promise<Outcome> => run(job, transaction);
+    // The end of a transaction that another client began is out of our sight, so each write there cleans up itself.
+    const { result, reports } = await (known === undefined ? transaction.around(write) : known.turns.take(write));
+    reports.forEach(afterCommit);
+    return result;
+  }
+
+  async #alone(job: Job): Promise<unknown> {
+    const needsTransaction = job.handlers.some((handler) => handler.needsTransaction);
+    const write = (): Promise<Outcome> => (needsTransaction ? this.#inNewTransaction(job, true) : run(job, undefined));
+    const { action } = job.request;
+    const isRead = job.handlers.length === 0 && (READS.test(action) || action === 'queryRaw');
+    if (this.#internals.provider !== 'sqlite' || isRead) return committed(await write());
+    // Every write takes a turn: with better-sqlite3, one that came during our transaction would be rolled back with it.
+    const { turns, inMemory } = await this.#sqliteFile();
+    // libsql opens a new connection after each transaction, and so loses a database in memory. Nobody else can write to
+    // one, so there the turn is all the lock that is needed.
+    const isLockedByTurn = inMemory && needsTransaction && this.#internals.adapterName === '@prisma/adapter-libsql';
+    return committed(await turns.take(isLockedByTurn ? () => this.#inPretendTransaction(job) : write));
+  }
+
+  #inPretendTransaction(job: Job): Promise<Outcome> {
+    const transaction = new Transaction(this.#internals, undefined);
+    return transaction.around(() => run(job, transaction));
+  }
+
+  #sqliteFile(): Promise<{ turns: Turns; inMemory: boolean }> {
+    const read = async (): Promise<{ turns: Turns; inMemory: boolean }> => {
+      const [main] = await this.#internals.query(raw('PRAGMA database_list'), undefined).catch(() => []);
+      const file = typeof main?.file === 'string' ? main.file : undefined;
+      const turns = (file ? turnsByFile.get(file) : undefined) ?? new Turns();
+      if (file) turnsByFile.set(file, turns);
+      return { turns, inMemory: file === '' };
+    };
+    return (this.#sqlite ??= read());
+  }
+
+  async #inNewTransaction(job: Job, canRunAgain: boolean): Promise<Outcome> {
+    // Some adapters have no transactions. If the database is down, the write itself gives the right error.
+    const handle = await this.#internals.begin().catch(() => undefined);
+    if (handle === undefined) return run(job, undefined);
+    try {
+      return await this.#commitAfter(handle, (transaction) => run(job, transaction, canRunAgain));
+    } catch (error) {
+      if (error instanceof RunAgain) return this.#inNewTransaction(job, false);
+      throw error;
+    }
+  }
+
+  async #commitAfter<T>(handle: Interactive, body: (transaction: Transaction) => Promise<T>): Promise<T> {
+    const transaction = new Transaction(this.#internals, handle);
+    try {
+      const result = await transaction.around(() => body(transaction));
+      await this.#internals.end('commit', handle);
+      return result;
+    } catch (error) {
+      await this.#internals.end('rollback', handle).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  /**
+   * A batch has no room for statements that depend on a result. So once Prisma has found all its requests valid, one
+   * that has a handler is taken back, and run as an interactive transaction.
+   */
+  async #inBatch(job: Job, batch: Batch): Promise<unknown> {
+    const group = this.#batches.get(batch.lock) ?? { jobs: [] };
+    this.#batches.set(batch.lock, group);
+    const passOrTake = async (): Promise<void> => {
+      group.jobs[batch.index] = job;
+      await batch.lock;
+      // An extension can make the lock open early. Like Prisma, take what arrives within this tick as the batch.
+      await (group.complete ??= new Promise((resolve) => {
+        process.nextTick(() => resolve(void this.#batches.delete(batch.lock)));
+      }));
+      if (group.jobs.some(({ handlers }) => handlers.length > 0)) throw new TakenFromBatch();
+    };
+    const lock: Batch['lock'] = { then: (passed, taken) => passOrTake().then(passed, taken) };
+    try {
+      return await job.execute({ ...job.request, transaction: { ...batch, lock } });
+    } catch (error) {
+      if (!(error instanceof TakenFromBatch)) throw error;
+    }
+    group.outcomes ??= this.#runTogether(group.jobs, batch);
+    return committed((await group.outcomes).get(job) as Outcome);
+  }
+
+  async #runTogether(jobs: readonly (Job | undefined)[], limits: TransactionLimits): Promise<Map<Job, Outcome>> {
+    return this.#commitAfter(await this.#internals.begin(limits), async (transaction) => {
+      const outcomes = new Map<Job, Outcome>();
+      for (const job of jobs) if (job !== undefined) outcomes.set(job, await run(job, transaction));
+      return outcomes;
+    });
+  }
+}

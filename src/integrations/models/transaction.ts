@@ -1,0 +1,80 @@
+import type { Row } from '../../store/capture/definition.js';
+import { raw, type Sql } from '../../store/database/sql.js';
+import type { Interactive, Internals } from './prisma-internals.js';
+
+/** Runs jobs one at a time, in order. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+
+  /** Resolves when the jobs so far have ended. */
+  get idle(): Promise<unknown> {
+    return this.#last;
+  }
+
+  take<T>(job: () => Promise<T>): Promise<T> {
+    const running = this.#last.then(job);
+    this.#last = running.then(
+      () => undefined,
+      () => undefined,
+    );
+    return running;
+  }
+}
+
+/** An open transaction of the application's client, in which we run statements that no extension sees. */
+export class Transaction {
+  /** Absent where statements need no transaction to be safe from other writers. */
+  readonly handle: Interactive | undefined;
+  /** Keeps the transaction's other writes from coming between a write and the statements that belong to it. */
+  readonly turns = new Turns();
+  /** Whether it has taken SQLite's write lock. */
+  isWriting = false;
+  /** The scope that the triggers see. `undefined` after a rollback to a savepoint, which may have undone it. */
+  scope: string | undefined = '';
+  /** Runs last, whether the transaction commits or not. */
+  cleanUp: Sql | undefined;
+  readonly #internals: Internals;
+
+  constructor(internals: Internals, handle: Interactive | undefined) {
+    this.#internals = internals;
+    this.handle = handle;
+  }
+
+  query(statement: Sql): Promise<Row[]> {
+    return this.#internals.query(statement, this.handle);
+  }
+
+  execute(statement: Sql): Promise<number> {
+    return this.#internals.execute(statement, this.handle);
+  }
+
+  /** If `work` rejects, what it did is undone, and the transaction can go on even on PostgreSQL. */
+  async inSavepoint<T>(work: () => Promise<T>): Promise<T> {
+    await this.execute(raw('SAVEPOINT eventrail'));
+    const release = (): Promise<number> => this.execute(raw('RELEASE SAVEPOINT eventrail'));
+    let result: T;
+    try {
+      result = await work();
+    } catch (error) {
+      // After a deadlock MySQL has no savepoint left, and the deadlock is the error to tell of.
+      await this.execute(raw('ROLLBACK TO SAVEPOINT eventrail')).then(release, () => undefined);
+      throw error;
+    }
+    await release();
+    return result;
+  }
+
+  /** Runs the transaction's body, and then cleans up. If only that fails it rejects too, so that nothing is committed. */
+  async around<T>(body: () => Promise<T>): Promise<T> {
+    const cleanUp = (): Promise<unknown> => this.turns.take(async () => this.cleanUp && this.execute(this.cleanUp));
+    let result: T;
+    try {
+      result = await body();
+    } catch (error) {
+      if (this.cleanUp !== undefined) await cleanUp().catch(() => undefined);
+      throw error;
+    }
+    await cleanUp();
+    return result;
+  }
+}

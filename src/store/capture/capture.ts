@@ -1,0 +1,196 @@
+import { reportOnce } from '../../core/dispatch/failures.js';
+import { timeoutOf } from '../../core/dispatch/subscriptions.js';
+import type { FlushOptions } from '../../core/event/subscriber.js';
+import { monotonicMs } from '../../core/runtime/clock.js';
+import { withTimeout } from '../../core/runtime/timers.js';
+import { runOwnWork } from '../../core/scope/flow.js';
+import { quoted } from '../database/dialects.js';
+import { migrationSql } from '../database/migrations.js';
+import { raw, sql } from '../database/sql.js';
+import { Drain } from '../drain.js';
+import { QueryError, StoreSchemaError } from '../errors.js';
+import type { ChangeCapture } from '../store-api.js';
+import { type CapturePlan, idOf, sameTable } from './definition.js';
+import { columnProblems, findProblems, installedTriggers, stateOf, triggersOn } from './installed.js';
+import { type Reader, storeChanges, storedDefinitions } from './staged.js';
+import { dropStatement, installStatements } from './triggers.js';
+
+const CHECK_EVERY_MS = 60_000;
+// Leaves the application time to call install() after opening the store.
+const FIRST_CHECK_MS = 5000;
+const DETECT_TIMEOUT_MS = 1000;
+
+/** `store.capture`: installs the triggers, watches over them, and keeps turning what they write into events. */
+export class Capture implements ChangeCapture {
+  readonly #reader: Reader;
+  #drain: Drain | undefined;
+  #hasTables = false;
+  #isClosed = false;
+  #checkAt = monotonicMs() + FIRST_CHECK_MS;
+  /** False after `uninstall`, and during `install`. */
+  #expectsTriggers = true;
+
+  constructor(reader: Reader) {
+    this.#reader = reader;
+    if (reader.plan !== undefined) this.start();
+  }
+
+  async install(): Promise<void> {
+    const plan = this.#plan('install');
+    const { database } = this.#reader;
+    const { session } = database;
+    const definitions = plan.definitions();
+    const { missing } = await columnProblems(session, plan, definitions);
+    if (missing.length > 0) throw new StoreSchemaError(`${missing.join(' ')} Migrate the database first.`);
+    this.#expectsTriggers = false;
+    try {
+      await database.migrate(['capture']);
+      const installed = await installedTriggers(session, plan);
+      const stored = await storedDefinitions(session);
+      for (const definition of definitions) {
+        const state = stateOf(session, installed, definition);
+        if (state === 'current' && stored.has(idOf(definition))) continue;
+        const wasTracked = [...stored.values()].some(({ table }) => sameTable(table, definition.table));
+        if (state === 'missing' && wasTracked && definition.link === undefined) await this.#noteGap(definition.model);
+        await this.#run(installStatements(session.dialect, definition, triggersOn(installed, definition.table)));
+      }
+      await this.#dropTriggers(plan, true);
+    } finally {
+      this.#expectsTriggers = true;
+    }
+  }
+
+  async uninstall(): Promise<void> {
+    const plan = this.#plan('uninstall');
+    this.#expectsTriggers = false;
+    await this.#dropTriggers(plan, false);
+    await this.flush();
+  }
+
+  sql(): string {
+    const { dialect } = this.#reader.database.session;
+    const enterSchema = dialect.schema === undefined ? [] : [`SET search_path = ${quoted(dialect.schema)};`];
+    const triggers = this.#plan('sql')
+      .definitions()
+      .map((definition) =>
+        installStatements(dialect, definition)
+          .map((statement) => `${statement};\n`)
+          .join(''),
+      );
+    const leaveSchema = enterSchema.map(() => 'RESET search_path;\n');
+    return [...enterSchema, migrationSql(dialect.provider, 'capture'), ...triggers, ...leaveSchema].join('\n');
+  }
+
+  async check(): Promise<string[]> {
+    const { database } = this.#reader;
+    const problems = await findProblems(database.session, this.#plan('check'));
+    return (await database.has('capture')) ? problems : ['The table eventrail_changes is missing.', ...problems];
+  }
+
+  async flush(options: FlushOptions = {}): Promise<void> {
+    const timeoutMs = timeoutOf(options, 'flush()');
+    if (this.#drain === undefined && (await this.#reader.database.has('capture'))) this.start();
+    this.#checkAt = 0;
+    await this.#drain?.flush(timeoutMs);
+  }
+
+  /**
+   * For callers that may not use the capture at all: it never connects, and neither waits long nor fails while it looks
+   * for the tables. Resolves to whether changes are being stored.
+   */
+  async detect(): Promise<boolean> {
+    const { database } = this.#reader;
+    if (this.#drain === undefined && database.wasReady) {
+      const looking = runOwnWork(async () => (await database.has('capture')) && this.start());
+      await withTimeout(looking, DETECT_TIMEOUT_MS, () => new Error('late')).catch(() => undefined);
+    }
+    return this.#drain !== undefined;
+  }
+
+  start(): void {
+    if (this.#isClosed || this.#drain !== undefined) return;
+    const { engine, plan } = this.#reader;
+    this.#drain = new Drain(
+      'Captured changes',
+      (stopped) => this.#pass(stopped),
+      (error) => engine.failures.report(error),
+    );
+    plan?.onWrite.add(this.#wake);
+  }
+
+  /** Stops the polling, which would keep the application's connections open. `start` and `flush` take it up again. */
+  async stop(): Promise<void> {
+    const drain = this.#drain;
+    this.#drain = undefined;
+    this.#reader.plan?.onWrite.delete(this.#wake);
+    await drain?.stop();
+  }
+
+  close(): Promise<void> {
+    this.#isClosed = true;
+    return this.stop();
+  }
+
+  readonly #wake = (): void => this.#drain?.wake();
+
+  #plan(method: string): CapturePlan {
+    const { plan, database } = this.#reader;
+    if (database.inTransaction && method.endsWith('install')) {
+      throw new QueryError(`Call capture.${method}() outside a transaction.`);
+    }
+    if (plan !== undefined) return plan;
+    throw new QueryError(
+      `capture.${method}() needs a store that is opened on a client with trackModels({ capture: 'database' }).`,
+    );
+  }
+
+  async #pass(stopped: AbortSignal): Promise<boolean> {
+    const { database, engine, plan } = this.#reader;
+    if (plan !== undefined && this.#expectsTriggers && monotonicMs() >= this.#checkAt) {
+      this.#checkAt = monotonicMs() + CHECK_EVERY_MS;
+      const problems = (await this.check()).join(' ');
+      const advice = 'Bring the Prisma schema and the database into line, and call store.capture.install().';
+      if (problems !== '' && this.#expectsTriggers) {
+        reportOnce(engine.failures, problems, () => new StoreSchemaError(`${problems} ${advice}`));
+      }
+    }
+    this.#hasTables ||= await database.has('capture');
+    try {
+      return !this.#hasTables || (await storeChanges(this.#reader, stopped));
+    } catch (error) {
+      this.#hasTables = false;
+      throw error;
+    }
+  }
+
+  async #dropTriggers(plan: CapturePlan, keepTracked: boolean): Promise<void> {
+    const { database } = this.#reader;
+    const { session } = database;
+    const kept = keepTracked ? plan.definitions() : [];
+    const dropped = (await installedTriggers(session, plan)).filter(
+      ({ table }) => !kept.some((definition) => sameTable(definition.table, table)),
+    );
+    if (dropped.length === 0) return;
+    const stored = (await database.has('capture')) ? [...(await storedDefinitions(session)).values()] : [];
+    const ended = stored.filter(({ table, link }) => link === undefined && triggersOn(dropped, table).length > 0);
+    for (const model of new Set(ended.map(({ model }) => model))) await this.#noteGap(model);
+    for (const trigger of dropped) await this.#run([dropStatement(session.dialect, trigger)]);
+  }
+
+  /** For `stateAt`, which must not call a history complete across a time without triggers. */
+  async #noteGap(model: string): Promise<void> {
+    const { session } = this.#reader.database;
+    const { dialect } = session;
+    await session.execute(
+      sql`INSERT INTO ${dialect.table('eventrail_capture_gaps')} (model, at_us) VALUES (${model}, ${raw(dialect.nowUs)})`,
+    );
+  }
+
+  async #run(statements: readonly string[]): Promise<void> {
+    const { database, plan } = this.#reader;
+    await database.changeSchema(async (tx) => {
+      if (tx.dialect.provider === 'mysql') await plan?.runScript(statements);
+      else for (const statement of statements) await tx.execute(raw(statement));
+    });
+  }
+}

@@ -1,0 +1,94 @@
+// The SQL of the outbox. The delivering is in subscribers/prisma/.
+import type { ReportedEvent } from '../core/event/event.js';
+import type { Database } from './database/database.js';
+import { deleteRows, type Session } from './database/session.js';
+import { joined, oneOf, raw, sql } from './database/sql.js';
+import { EVENT_COLUMNS, eventOf, type EventRow, selectList } from './row.js';
+
+const OUTBOX = 'eventrail_outbox';
+const DESTINATIONS = 'eventrail_destinations';
+const BATCH_EVENTS = 500n;
+
+export interface OwedEvent {
+  readonly seq: bigint;
+  /** Absent if it has been deleted or purged. */
+  readonly event: ReportedEvent | undefined;
+}
+
+export async function markOwed(session: Session, name: string, ids: readonly string[]): Promise<void> {
+  const rows = joined(ids.map((id) => sql`(${name}, ${id})`));
+  await session.execute(sql`INSERT INTO ${session.dialect.table(OUTBOX)} (destination, event_id) VALUES ${rows}`);
+}
+
+/** The destinations of every process's outbox. */
+export async function destinationsIn(database: Database): Promise<string[]> {
+  if (!(await database.has('outbox'))) return [];
+  const { dialect } = database.session;
+  const rows = await database.session.query<{ found: string }>(
+    sql`SELECT ${dialect.keyText('name')} AS found FROM ${dialect.table(DESTINATIONS)}`,
+  );
+  return rows.map(({ found }) => found);
+}
+
+/** What is owed to one destination, and the lease that lets one process at a time deliver it. */
+export class OutboxRows {
+  readonly #session: Session;
+  readonly #name: string;
+  readonly #holder = crypto.randomUUID();
+
+  constructor(session: Session, name: string) {
+    this.#session = session;
+    this.#name = name;
+  }
+
+  async register(): Promise<void> {
+    const { dialect } = this.#session;
+    const ifKnown = dialect.provider === 'mysql' ? 'ON DUPLICATE KEY UPDATE name = name' : 'ON CONFLICT DO NOTHING';
+    await this.#session.execute(
+      sql`INSERT INTO ${dialect.table(DESTINATIONS)} (name, holder, until_us) VALUES (${this.#name}, '', 0) ${raw(ifKnown)}`,
+    );
+  }
+
+  /** Takes, renews or shortens the lease. Resolves to false while another process has it. */
+  async lease(ms: number): Promise<boolean> {
+    const { dialect } = this.#session;
+    const now = raw(dialect.nowUs);
+    const changed = await this.#session.execute(
+      sql`UPDATE ${dialect.table(DESTINATIONS)} SET holder = ${this.#holder}, until_us = ${now} + ${BigInt(ms * 1000)}
+        WHERE name = ${this.#name} AND (holder = ${this.#holder} OR until_us <= ${now})`,
+    );
+    return changed > 0;
+  }
+
+  async summary(): Promise<{ count: number; last: bigint }> {
+    const { dialect } = this.#session;
+    const [row] = await this.#session.query<{ owed: unknown; newest: bigint | string | null }>(
+      sql`SELECT COUNT(*) AS owed, ${dialect.integer(raw('MAX(seq)'))} AS newest
+        FROM ${dialect.table(OUTBOX)} WHERE destination = ${this.#name}`,
+    );
+    return { count: Number(row?.owed), last: BigInt(row?.newest ?? 0) };
+  }
+
+  /** A batch of the oldest, up to the `seq` given. */
+  async oldest(last: bigint): Promise<OwedEvent[]> {
+    const { dialect, events } = this.#session;
+    const entries = await this.#session.query<{ pos: bigint | string; owed: string }>(
+      sql`SELECT ${dialect.integer(raw('seq'))} AS pos, ${dialect.keyText('event_id')} AS owed FROM ${dialect.table(OUTBOX)}
+        WHERE destination = ${this.#name} AND seq <= ${last} ORDER BY seq LIMIT ${BATCH_EVENTS}`,
+    );
+    if (entries.length === 0) return [];
+    const ids = oneOf(
+      'id',
+      entries.map(({ owed }) => owed),
+    );
+    const rows = await this.#session.query<EventRow>(
+      sql`SELECT ${selectList(dialect, EVENT_COLUMNS)} FROM ${events} WHERE ${ids}`,
+    );
+    const byId = new Map(rows.map((row) => [row.id, eventOf(row)]));
+    return entries.map(({ pos, owed }) => ({ seq: BigInt(pos), event: byId.get(owed) }));
+  }
+
+  remove(seqs: readonly bigint[]): Promise<number> {
+    return deleteRows(this.#session, OUTBOX, seqs);
+  }
+}

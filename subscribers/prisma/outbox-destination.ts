@@ -1,0 +1,133 @@
+import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { Subscriber } from '../../src/core/event/subscriber.js';
+import { sleep, withTimeout } from '../../src/core/runtime/timers.js';
+import { describeError } from '../../src/core/secrets/secret-text.js';
+import { formatEventCount } from '../../src/delivery/delivery-counter.js';
+import { isDeliveryError } from '../../src/delivery/delivery-error.js';
+import { BatchingSubscriber } from '../../src/delivery/index.js';
+import type { Database, Destination } from '../../src/store/database/database.js';
+import { Drain } from '../../src/store/drain.js';
+import { OutboxRows, type OwedEvent } from '../../src/store/outbox.js';
+
+// Well under the default timeout of flush(), in which a new process must get the lease of one that died.
+const LEASE_MS = 4000;
+const RENEW_MS = 1000;
+
+type OnError = (error: unknown, event?: ReportedEvent) => void;
+
+/** Delivers what the outbox owes to one subscriber, in order, and removes it once the subscriber has flushed. */
+export class OutboxDestination implements Destination {
+  readonly name: string;
+  readonly subscriber: Subscriber;
+  /** As last counted in the database, plus what this process has stored since. */
+  owed = 0;
+  readonly #database: Database;
+  readonly #rows: OutboxRows;
+  readonly #drain: Drain;
+  readonly #timeoutMs: number;
+  readonly #onError: OnError;
+  /** What the subscriber has been given and has not confirmed. A retry does not add it to its queue again. */
+  readonly #given = new Set<bigint>();
+  #lossesBefore = 0;
+  #isRegistered = false;
+
+  constructor(name: string, subscriber: Subscriber, database: Database, timeoutMs: number, onError: OnError) {
+    this.name = name;
+    this.subscriber = subscriber;
+    this.#database = database;
+    this.#rows = new OutboxRows(database.session, name);
+    this.#timeoutMs = timeoutMs;
+    this.#onError = (cause, event) =>
+      onError(new Error(`The outbox "${name}": ${describeError(cause)}`, { cause }), event);
+    this.#drain = new Drain(`Events owed to "${name}"`, (stopped) => this.#pass(stopped), this.#onError);
+    database.addDestination(this);
+    this.#drain.wake();
+  }
+
+  owe(count: number): void {
+    this.owed += count;
+    this.#drain.wake();
+  }
+
+  flush(timeoutMs: number): Promise<void> {
+    return this.#drain.flush(timeoutMs);
+  }
+
+  async close(timeoutMs: number): Promise<void> {
+    this.#database.destinations.delete(this);
+    await Promise.all([this.#drain.stop(), this.subscriber.close?.({ timeoutMs })]);
+  }
+
+  async #pass(stopped: AbortSignal): Promise<boolean> {
+    if (!this.#isRegistered) await this.#rows.register();
+    this.#isRegistered = true;
+    const { count, last } = await this.#rows.summary();
+    this.owed = count;
+    if (count === 0) return true;
+    // The row may have been deleted by hand.
+    if (!(this.#isRegistered = await this.#rows.lease(LEASE_MS))) return false;
+    const ended = new AbortController();
+    const renewing = this.#keepLease(ended.signal);
+    try {
+      while (!stopped.aborted) {
+        const batch = await this.#rows.oldest(last);
+        if (batch.length === 0) break;
+        await this.#deliver(batch, stopped);
+      }
+      return true;
+    } finally {
+      ended.abort();
+      await renewing;
+    }
+  }
+
+  /** A failure here can only let a second process deliver the same events, which at-least-once allows. */
+  async #keepLease(signal: AbortSignal): Promise<void> {
+    for (let ms = LEASE_MS; ms > 0;) {
+      await sleep(RENEW_MS, { signal, keepAlive: false });
+      if (signal.aborted) ms = 0;
+      await this.#rows.lease(ms).catch(() => undefined);
+    }
+  }
+
+  /** What a `BatchingSubscriber` counts as failed was refused for good. Elsewhere it may be a full disk. */
+  #losses(): number {
+    const { dropped = 0, failed = 0 } = this.subscriber.stats?.() ?? {};
+    return this.subscriber instanceof BatchingSubscriber ? dropped : dropped + failed;
+  }
+
+  /** If `emit` fails, the events before that one are still confirmed. */
+  async #deliver(batch: readonly OwedEvent[], stopped: AbortSignal): Promise<void> {
+    const timeoutMs = this.#timeoutMs;
+    const inTime = (call: () => unknown): Promise<unknown> =>
+      withTimeout(
+        (async () => await call())(),
+        1.1 * timeoutMs,
+        () => new Error(`No answer in ${timeoutMs} ms.`),
+        stopped,
+      );
+    if (this.#given.size === 0) this.#lossesBefore = this.#losses();
+    let failure: [error: unknown] | undefined;
+    for (const { seq, event } of batch) {
+      if (stopped.aborted) return;
+      try {
+        if (event !== undefined && !this.#given.has(seq)) await inTime(() => this.subscriber.emit(event));
+      } catch (error) {
+        if (!isDeliveryError(error) || error.retry) failure = [error];
+        if (failure) break;
+        this.#onError(error, event);
+      }
+      this.#given.add(seq);
+    }
+    await inTime(() => this.subscriber.flush?.({ timeoutMs }));
+    const done = batch.filter(({ seq }) => this.#given.has(seq));
+    const lost = this.#losses() - this.#lossesBefore;
+    this.#given.clear();
+    if (lost > 0) throw new Error(`Its subscriber lost ${formatEventCount(lost)}, so it will get the batch again.`);
+    if (done.length > 0) await this.#rows.remove(done.map(({ seq }) => seq));
+    this.owed = Math.max(0, this.owed - done.length);
+    const gone = done.filter(({ event }) => event === undefined).length;
+    if (gone > 0) this.#onError(`${formatEventCount(gone)} had been deleted or purged before delivery.`);
+    if (failure) throw failure[0];
+  }
+}
