@@ -27,7 +27,14 @@ async function shopWithout(field, provider = 'sqlite') {
   return { ...recording, prisma };
 }
 
-const FIELDS = ['__internalParams', '_runtimeDataModel', '_globalOmit', '_engineConfig', '_originalClient', '_createPrismaPromise'];
+const FIELDS = [
+  '__internalParams',
+  '_runtimeDataModel',
+  '_globalOmit',
+  '_engineConfig',
+  '_originalClient',
+  '_createPrismaPromise',
+];
 
 describe.each(FIELDS)('without %s', (field) => {
   it("the application's writes go on, are reported by their count, and onError is told once", async () => {

@@ -19,7 +19,7 @@ export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 /** Builds a write's event now, and returns the function that reports it. */
 export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
   const { engine } = handleOf(reporter);
-  const { verb, count, changes, row } = write;
+  const { verb, count, changes, row, before } = write;
   const isSecret = (field: string): boolean =>
     (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
   const referencesOf = (of: TrackedModel, found: Row): NotifyOptions => {
@@ -32,7 +32,11 @@ export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }:
     }
   };
   try {
-    const payload = changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(engine, changes) };
+    const payload: JsonObject =
+      changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(engine, changes) };
+    const [previousId, id] =
+      before === undefined ? [] : [before, row].map((each) => each && model?.targetOf(each, isSecret).id);
+    if (previousId !== undefined && previousId !== id) payload.previousId = previousId;
     return draftChange(reporter, `${prefix}.${verb}`, payload, {
       source: 'model',
       ...(model && row && referencesOf(model, row)),

@@ -155,8 +155,8 @@ export class LockedReader {
       const equal = allOf(parts.map(({ name, value }) => sql`${name} = ${value}`));
       if (this.provider !== 'mysql' || !mayBeAbsent) return equal;
       // For a missing row MySQL would lock the gap, and two transactions that then insert would deadlock. The subquery
-      // takes no lock, and a comparison with its NULL looks for nothing.
-      return allOf(parts.map(({ name }) => sql`${name} = (SELECT ${name} FROM ${this.#from} WHERE ${equal})`));
+      // runs first, and takes no lock.
+      return sql`(SELECT COUNT(*) FROM ${this.#from} WHERE ${equal}) > 0 AND ${equal}`;
     }
     return undefined;
   }

@@ -102,9 +102,9 @@ export function linkTablesOf(tables: readonly ModelTable[], provider: string): L
     const key = table.columns.find((column) => column.field === table.keys[0]?.[0]) as Column;
     return { table, field: field.name, column: { ...key, name } };
   };
-  // Column A is for the model whose name comes first or, in a self-relation, for the field whose name comes last.
+  // Column A is for the model whose name comes first or, in a self-relation, for the field whose name does.
   const comesFirst = (a: (typeof sides)[number], b: typeof a): boolean =>
-    a.table === b.table ? a.field.name > b.field.name : a.table.model < b.table.model;
+    a.table === b.table ? a.field.name < b.field.name : a.table.model < b.table.model;
   return sides.flatMap((a) => {
     const { type, relationName } = a.field;
     const b = sides.find(

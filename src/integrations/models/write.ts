@@ -14,6 +14,8 @@ export interface Write {
   readonly count?: number;
   readonly changes?: Changes;
   readonly row?: Row;
+  /** For an update, if it is known. */
+  readonly before?: Row | undefined;
 }
 
 interface Written {
@@ -103,11 +105,13 @@ export async function writeOne(call: Call, model: TrackedModel, reader: LockedRe
     return { result, row, verb: 'deleted', changes: model.whole(row, 'from') };
   }
   // After an update that changed nothing, MySQL answers Prisma from the transaction's snapshot.
-  const readsAgain = leftOut(args, model.fields).length > 0 || (reader?.provider === 'mysql' && Boolean(before));
+  const readsAgain =
+    leftOut(args, model.fields).length > 0 || (reader?.provider === 'mysql' && action !== 'create' && !written);
   const row = merged(given, readsAgain ? await read(given, false) : undefined);
   const data = args.data ?? args.update ?? {};
   if (action === 'update' || (before && model.isSameRow(before, row, data))) {
-    return { result, row, verb: 'updated', changes: model.changed(before ?? undefined, row, data) };
+    before ??= undefined;
+    return { result, row, before, verb: 'updated', changes: model.changed(before, row, data) };
   }
   return { result, row, verb: before === undefined ? 'upserted' : 'created', changes: model.whole(row, 'to') };
 }

@@ -1,7 +1,7 @@
 import type { RawClient } from '../store-api.js';
 import type { Dialect } from './dialects.js';
 import { bypassFakeTimers } from './real-timers.js';
-import { oneOf, raw, type Sql, sql } from './sql.js';
+import { joined, oneOf, type Sql, sql } from './sql.js';
 
 /** Runs statements, either each by itself or in one transaction. */
 export interface Session {
@@ -43,8 +43,14 @@ export function sessionOn(dialect: Dialect, runner: Runner): Session {
 /** Deletes rows of a queue table by `seq`, and resolves to their number. */
 export function deleteRows(session: Session, name: string, seqs: readonly bigint[]): Promise<number> {
   const table = session.dialect.table(name);
-  // MySQL would scan a small table, and so wait for every row that an open transaction has added to it.
-  const from =
-    session.dialect.provider === 'mysql' ? raw(`${name} FROM ${name} FORCE INDEX (PRIMARY)`) : sql`FROM ${table}`;
-  return session.execute(sql`DELETE ${from} WHERE ${oneOf('seq', seqs)}`);
+  if (session.dialect.provider !== 'mysql')
+    return session.execute(sql`DELETE FROM ${table} WHERE ${oneOf('seq', seqs)}`);
+  // Given a list, MySQL also locks the rows next to those in it, and so waits for the transactions that added them.
+  const listed = joined(
+    seqs.map((seq) => sql`SELECT ${seq} AS listed`),
+    ' UNION ALL ',
+  );
+  return session.execute(
+    sql`DELETE ${table} FROM (${listed}) AS list STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON seq = listed`,
+  );
 }
