@@ -6,7 +6,7 @@ import { openStore, PrismaSubscriber, trackModels } from 'eventrail/prisma';
 import { register } from 'tsx/esm/api';
 import { appClient } from '../prisma/app-client.mjs';
 import { blogModels, blogTables } from '../prisma/blog-schema.mjs';
-import { bareDriver, expectThat, median, printTable, providers, quick, timeOf, withDatabase } from './store/setup.mjs';
+import { expectThat, median, printTable, providers, quick, timeOf, withDatabase } from './store/setup.mjs';
 
 // A generated client is TypeScript.
 register();
@@ -30,10 +30,8 @@ const CASES = {
 };
 
 async function sideOn(provider, url, capture) {
-  const bare = await bareDriver(url);
-  for (const statement of blogTables(provider)) await bare.query(statement);
-  await bare.end();
   const { prisma: base, where } = await appClient(provider, url, blogModels(provider));
+  for (const statement of blogTables(provider)) await base.$queryRawUnsafe(statement);
   await base.post.createMany({
     data: Array.from({ length: 10 }, (_, id) => ({ id, title: 'A title of ordinary length' })),
   });

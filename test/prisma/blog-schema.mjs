@@ -97,5 +97,9 @@ export function blogTables(provider) {
     links('_PostToTag', 'posts', '"Tag"', 'VARCHAR(191)'),
     links('_Follows', 'users', 'users', 'INTEGER'),
     `CREATE TABLE "Sample" (id BIGINT PRIMARY KEY, ${sampleFields(provider).map(({ name, column }) => `"${name}" ${column}`)})`,
-  ].map((statement) => (provider === 'mysql' ? statement.replaceAll('"', '`') : statement));
+  ].map((statement) =>
+    provider === 'mysql'
+      ? `${statement.replaceAll('"', '`')} DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_unicode_ci`
+      : statement,
+  );
 }

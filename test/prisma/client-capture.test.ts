@@ -118,6 +118,18 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect((await trail()).map(brief)).toEqual([['user.updated', '1', {}]]);
   });
 
+  it('a write to a row that another has deleted since the snapshot reports nothing', async () => {
+    const { prisma, base, trail } = await openBlog(provider);
+    await base.post.create({ data: where });
+    await prisma.$transaction(async (tx) => {
+      await tx.post.count();
+      await base.post.delete({ where });
+      await tx.post.update({ where, data: { views: 1 } }).catch(() => {});
+      await tx.post.delete({ where }).catch(() => {});
+    });
+    expect(await trail()).toEqual([]);
+  });
+
   it('a deadlock in the read has the code that applications retry on', async () => {
     const { prisma, base } = await openBlog(provider);
     await base.post.createMany({ data: [{ id: 1 }, { id: 2 }] });

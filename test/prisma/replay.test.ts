@@ -113,10 +113,9 @@ describe.each(PROVIDERS)('on %s', (provider) => {
         }),
       );
       await trail();
-      expect(replay(await store.events.all(), capture === 'client')).toEqual(await dump(base));
+      expect(replay(await store.events.all())).toEqual(await dump(base));
     }
     const verbs = new Set((await store.events.all()).map(({ name }) => name.split('.')[1]));
-    verbs.delete('upserted');
     expect([verbs.size, errors]).toEqual([capture === 'database' ? 5 : 3, []]);
   });
 });

@@ -16,11 +16,8 @@ export async function dump(base) {
   return rows;
 }
 
-/**
- * What the events make of empty tables. It throws at one that does not follow from those before it.
- * The client cannot lock a row that appears while it writes, and then leaves the old values out: `mayLackOld`.
- */
-export function replay(events, mayLackOld = false) {
+/** What the events make of empty tables. It throws at one that does not follow from those before it. */
+export function replay(events) {
   const rows = {};
   for (const { name, target, payload } of events) {
     const verb = name.split('.')[1];
@@ -31,11 +28,10 @@ export function replay(events, mayLackOld = false) {
     const key = [target.type, target.id, ...(payload.field ? [payload.field, payload.id] : [])].join(' ');
     const oldKey = payload.previousId === undefined ? key : `${target.type} ${payload.previousId}`;
     const old = rows[oldKey];
-    check(verb === 'upserted' ? mayLackOld : (old === undefined) === (verb === 'created' || verb === 'linked'));
+    check((old === undefined) === (verb === 'created' || verb === 'linked'));
     const row = { ...old };
     for (const [field, change] of Object.entries<any>(payload.changes ?? {})) {
-      if (old && change !== '[FILTERED]')
-        check('from' in change ? isDeepStrictEqual(change.from, old[field]) : mayLackOld);
+      if (old && change !== '[FILTERED]') check(isDeepStrictEqual(change.from, old[field]));
       row[field] = change === '[FILTERED]' ? change : change.to;
     }
     delete rows[oldKey];

@@ -20,6 +20,7 @@ export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
   const { engine } = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
+  if (verb === undefined) return () => undefined;
   const isSecret = (field: string): boolean =>
     (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
   const referencesOf = (of: TrackedModel, found: Row): NotifyOptions => {

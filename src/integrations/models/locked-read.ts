@@ -122,6 +122,12 @@ export class LockedReader {
     }
   }
 
+  /** For MySQL: whether a plain read sees the row, as it does one that was deleted after the snapshot was taken. */
+  async isInSnapshot(transaction: Transaction, where: Row | undefined): Promise<boolean> {
+    const condition = this.#conditionFor(Object(where) as Row, false) ?? raw('FALSE');
+    return (await transaction.query(sql`SELECT 1 AS found FROM ${this.#from} WHERE ${condition}`)).length > 0;
+  }
+
   /** As opposed to a lock that was not got, or a timeout, which the write would have met too. */
   #isOurFault(error: unknown): boolean {
     return !/^(40|55P03|57)/.test(driverCodeOf(error) ?? '');

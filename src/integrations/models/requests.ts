@@ -23,7 +23,7 @@ export interface Call {
   readonly execute: Execute;
   /** Absent if no handler needs one, or the client cannot have one. */
   readonly transaction: Transaction | undefined;
-  /** Whether a handler may throw `RunAgain`, for a second run in a new transaction. */
+  /** Whether a handler may throw `RunAgain`, for another run in a new transaction. */
   readonly canRunAgain: boolean;
   /** Each runs once the write has been committed. */
   readonly reports: (() => void)[];
@@ -36,6 +36,9 @@ export interface Handler {
 
 /** Chooses how to run a request, as the extensions have left it. */
 export type Observer = (request: Request) => Handler | undefined;
+
+/** How often a write is run at most, when it keeps meeting a row that was not there to be locked. */
+export const MAX_RUNS = 5;
 
 export class RunAgain extends Error {}
 
@@ -159,7 +162,7 @@ export class RequestRunner {
 
   async #alone(job: Job): Promise<unknown> {
     const needsTransaction = job.handlers.some((handler) => handler.needsTransaction);
-    const write = (): Promise<Outcome> => (needsTransaction ? this.#inNewTransaction(job, true) : run(job, undefined));
+    const write = (): Promise<Outcome> => (needsTransaction ? this.#inNewTransaction(job) : run(job, undefined));
     const { action } = job.request;
     const isRead = job.handlers.length === 0 && (READS.test(action) || action === 'queryRaw');
     if (this.#internals.provider !== 'sqlite' || isRead) return committed(await write());
@@ -187,14 +190,14 @@ export class RequestRunner {
     return (this.#sqlite ??= read());
   }
 
-  async #inNewTransaction(job: Job, canRunAgain: boolean): Promise<Outcome> {
+  async #inNewTransaction(job: Job, runs = 1): Promise<Outcome> {
     // Some adapters have no transactions. If the database is down, the write itself gives the right error.
     const handle = await this.#internals.begin().catch(() => undefined);
     if (handle === undefined) return run(job, undefined);
     try {
-      return await this.#commitAfter(handle, (transaction) => run(job, transaction, canRunAgain));
+      return await this.#commitAfter(handle, (transaction) => run(job, transaction, runs < MAX_RUNS));
     } catch (error) {
-      if (error instanceof RunAgain) return this.#inNewTransaction(job, false);
+      if (error instanceof RunAgain) return this.#inNewTransaction(job, runs + 1);
       throw error;
     }
   }

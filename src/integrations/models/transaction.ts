@@ -48,7 +48,7 @@ export class Transaction {
     return this.#internals.execute(statement, this.handle);
   }
 
-  /** If `work` rejects, what it did is undone, and the transaction can go on even on PostgreSQL. */
+  /** For PostgreSQL. If `work` rejects, what it did is undone, and the transaction can go on. */
   async inSavepoint<T>(work: () => Promise<T>): Promise<T> {
     await this.execute(raw('SAVEPOINT eventrail'));
     const release = (): Promise<number> => this.execute(raw('RELEASE SAVEPOINT eventrail'));
@@ -56,7 +56,7 @@ export class Transaction {
     try {
       result = await work();
     } catch (error) {
-      // After a deadlock MySQL has no savepoint left, and the deadlock is the error to tell of.
+      this.scope = undefined;
       await this.execute(raw('ROLLBACK TO SAVEPOINT eventrail')).then(release, () => undefined);
       throw error;
     }

@@ -4,13 +4,15 @@ import type { Row } from '../../store/capture/definition.js';
 import { sameValue } from '../../store/capture/values.js';
 import type { LockedReader } from './locked-read.js';
 import type { Arguments, Request } from './prisma-internals.js';
-import { type Call, RunAgain } from './requests.js';
+import { type Call, MAX_RUNS, RunAgain } from './requests.js';
 import type { TrackedModel } from './tracked-model.js';
+import type { Transaction } from './transaction.js';
 
 /** A write that has run: the caller's result, and what to report. */
 export interface Write {
   readonly result: unknown;
-  readonly verb: string;
+  /** Absent if there is nothing to report. */
+  readonly verb: string | undefined;
   readonly count?: number;
   readonly changes?: Changes;
   readonly row?: Row;
@@ -61,24 +63,69 @@ async function writeRow({ execute }: Call, request: Request, model: TrackedModel
   return { row, result: path.reduce<unknown>((value, key) => value && (value as Row)[key], written) };
 }
 
+class RowAppeared extends Error {}
+
 /**
- * A row that is not there cannot be locked, and an upsert does not say whether another writer created it first. So it
- * is run as a create. Resolves to `undefined` if that meets a row after all.
+ * A row that is not there cannot be locked, so another writer may create it before the write runs. This throws
+ * `RowAppeared` if it did. An upsert would not tell, so it is run as a create.
  */
-async function createInstead(call: Call, model: TrackedModel): Promise<Written | undefined> {
-  const { request, transaction, canRunAgain } = call;
+async function writeWithoutRow(call: Call, model: TrackedModel): Promise<Written> {
+  const { request } = call;
+  if (request.action !== 'upsert') {
+    await writeRow(call, request, model);
+    throw new RowAppeared();
+  }
   const { create, ...args } = request.args ?? {};
   delete args.where;
   delete args.update;
-  const attempt = (): Promise<Written> =>
-    writeRow(call, { ...request, action: 'create', args: { ...args, data: create as Row } }, model);
-  try {
-    return await (canRunAgain ? attempt() : transaction?.inSavepoint(attempt));
-  } catch (error) {
-    if ((error as { code?: unknown }).code !== 'P2002') throw error;
-    if (canRunAgain) throw new RunAgain();
-    return undefined;
+  return writeRow(call, { ...request, action: 'create', args: { ...args, data: create as Row } }, model).catch(
+    (error: unknown) => {
+      throw (error as { code?: unknown }).code === 'P2002' ? new RowAppeared('', { cause: error }) : error;
+    },
+  );
+}
+
+/** `before` is `null` if there was no row, and `undefined` if that is not known. */
+type Locked = Written & { readonly before: Row | null | undefined; readonly foundNothing?: boolean };
+
+/** Locks and reads the old row, and runs the write. One that meets a row that it has not locked is undone and repeated. */
+async function writeLocked(
+  call: Call,
+  model: TrackedModel,
+  reader: LockedReader,
+  transaction: Transaction,
+): Promise<Locked> {
+  const { request, canRunAgain } = call;
+  const { action, args: { where } = {} } = request;
+  const write = async (before: Locked['before']): Promise<Locked> => ({
+    ...(await writeRow(call, request, model)),
+    before,
+  });
+  for (let tries = 0; tries < MAX_RUNS; tries++) {
+    const before = await reader.read(transaction, where);
+    // SQLite has locked the whole database.
+    if (before !== null || reader.provider === 'sqlite') return write(before);
+    const isMysql = reader.provider === 'mysql';
+    if (isMysql && action !== 'upsert') {
+      // Prisma finds a deleted row in the transaction's snapshot, and then reports success for a write that did nothing.
+      if (await reader.isInSnapshot(transaction, where)) {
+        const current = await reader.read(transaction, where);
+        return { ...(await write(current)), foundNothing: current === null };
+      }
+      if (!canRunAgain) break;
+    }
+    const attempt = (): Promise<Written> => writeWithoutRow(call, model);
+    try {
+      // On MySQL a savepoint would keep both the old snapshot and the locks of the failed write.
+      return { ...(await (isMysql ? attempt() : transaction.inSavepoint(attempt))), before };
+    } catch (error) {
+      const mayHaveRaced = error instanceof RowAppeared || (error as { code?: unknown }).code === 'P2034';
+      if (isMysql && canRunAgain && mayHaveRaced) throw new RunAgain();
+      if (!(error instanceof RowAppeared)) throw error;
+      if (isMysql) throw error.cause;
+    }
   }
+  return write(undefined);
 }
 
 /** Prisma's values, except where the locked read knows more or better. */
@@ -91,27 +138,29 @@ function merged(given: Row, read: Row | null | undefined): Row {
 export async function writeOne(call: Call, model: TrackedModel, reader: LockedReader | undefined): Promise<Write> {
   const { request, transaction } = call;
   const { action, args = {} } = request;
-  const read = async (where: Row | undefined, mayBeAbsent = true): Promise<Row | null | undefined> =>
-    transaction && reader?.read(transaction, where, { mayBeAbsent });
-  let before = action === 'create' ? null : await read(args.where);
-  let written: Written | undefined;
-  if (action === 'upsert' && before === null && reader?.provider !== 'sqlite') {
-    written = await createInstead(call, model);
-    if (written === undefined) before = (await read(args.where)) ?? undefined;
-  }
-  const { row: given, result } = written ?? (await writeRow(call, request, model));
+  const {
+    row: given,
+    result,
+    before,
+    foundNothing,
+  } = reader && transaction && action !== 'create'
+    ? await writeLocked(call, model, reader, transaction)
+    : ({ ...(await writeRow(call, request, model)), before: action === 'create' ? null : undefined } as Locked);
+  if (foundNothing) return { result, verb: undefined };
   if (action === 'delete') {
     const row = merged(given, before);
     return { result, row, verb: 'deleted', changes: model.whole(row, 'from') };
   }
   // After an update that changed nothing, MySQL answers Prisma from the transaction's snapshot.
-  const readsAgain =
-    leftOut(args, model.fields).length > 0 || (reader?.provider === 'mysql' && action !== 'create' && !written);
-  const row = merged(given, readsAgain ? await read(given, false) : undefined);
+  const readsAgain = leftOut(args, model.fields).length > 0 || (reader?.provider === 'mysql' && before !== null);
+  const row = merged(
+    given,
+    readsAgain && transaction ? await reader?.read(transaction, given, { mayBeAbsent: false }) : undefined,
+  );
   const data = args.data ?? args.update ?? {};
   if (action === 'update' || (before && model.isSameRow(before, row, data))) {
-    before ??= undefined;
-    return { result, row, before, verb: 'updated', changes: model.changed(before, row, data) };
+    const known = before ?? undefined;
+    return { result, row, before: known, verb: 'updated', changes: model.changed(known, row, data) };
   }
   return { result, row, verb: before === undefined ? 'upserted' : 'created', changes: model.whole(row, 'to') };
 }
