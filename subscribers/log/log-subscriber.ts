@@ -79,8 +79,7 @@ export class LogSubscriber implements Subscriber {
 
   stats(): DeliveryStats {
     const all = this.#channels.map((channel) => channel.stats());
-    const sum = (kind: Exclude<keyof DeliveryStats, 'owed'>): number =>
-      all.reduce((total, stats) => total + stats[kind], 0);
+    const sum = (kind: keyof DeliveryStats): number => all.reduce((total, stats) => total + stats[kind], 0);
     return { queued: sum('queued'), delivered: sum('delivered'), dropped: sum('dropped'), failed: sum('failed') };
   }
 }

@@ -2,7 +2,13 @@ import { KEEPS_AUDIT_TRAIL } from '../../src/core/dispatch/audit-route.js';
 import { FailureReporter } from '../../src/core/dispatch/failures.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS, timeoutOf } from '../../src/core/dispatch/subscriptions.js';
 import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/event/subscriber.js';
+import type {
+  DeliveryStats,
+  FlushOptions,
+  OutboxStats,
+  Subscriber,
+  SubscriberHost,
+} from '../../src/core/event/subscriber.js';
 import { EventHold } from '../../src/core/report/hold.js';
 import { monotonicMs } from '../../src/core/runtime/clock.js';
 import { checkOptionNames } from '../../src/core/runtime/known-options.js';
@@ -131,7 +137,7 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     for (const { subscriber } of this.#outbox) subscriber.attach?.(host);
   }
 
-  override stats(): DeliveryStats {
+  override stats(): DeliveryStats & OutboxStats {
     if (this.#outbox.length === 0) return super.stats();
     return { ...super.stats(), owed: Object.fromEntries(this.#outbox.map(({ name, owed }) => [name, owed])) };
   }

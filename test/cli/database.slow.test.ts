@@ -161,6 +161,21 @@ describe('schema', () => {
     await runSql(url, (await eventrail(['schema', '--db', url, '--format', 'sql'])).stdout);
     expect(await eventrail(['query', '--db', url, '--count'])).toMatchObject({ code: 0, stdout: '0\n' });
   });
+
+  test("with --feature prints that feature's models, and migrate makes its tables", async () => {
+    const url = await freshDatabase();
+    const { stdout } = await eventrail(['schema', '--db', url, '--feature', 'outbox']);
+    expect([stdout.includes('model EventrailOutboxEntry'), stdout.includes('model EventrailEvent')]).toEqual([
+      true,
+      false,
+    ]);
+    expect((await eventrail(['migrate', '--db', url, '--feature', 'outbox'])).code).toBe(0);
+    expect(await runSql(url, 'SELECT * FROM eventrail_outbox')).toEqual([]);
+    expect(await eventrail(['schema', '--feature', 'inbox'])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('outbox'),
+    });
+  });
 });
 
 test('dashboard serves the events at the URL that it prints, until SIGTERM', async () => {

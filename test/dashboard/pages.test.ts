@@ -98,6 +98,10 @@ test.each([
     { source: 'model', payload: { changes: { state: { from: 'open', to: 'paid' }, note: { to: null } } } },
     'state: open → paid · note: null',
   ],
+  [
+    { source: 'model', payload: { changes: { password: '[FILTERED]', role: { from: 'user', to: 'admin' } } } },
+    'password: [FILTERED] · role: user → admin',
+  ],
 ])('the list sums up %j in a line', async (fields, summary) => {
   const { read } = await openDashboard([eventAt(0, 'a', fields)]);
   expect(await read('/')).toContain(`<span class="summary">${summary}</span>`);

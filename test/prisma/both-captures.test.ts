@@ -26,7 +26,7 @@ const VALUES = {
   words: [['a,b', '1', '"'], [], ['x']],
   bigs: [[2n ** 62n + 1n], [1n, -1n], []],
   roles: [['ADMIN'], ['READER', 'ADMIN'], []],
-  single: [1.5, 2.25, 0],
+  single: [1.123456789, 2.25, 0],
   bit: [true, false, true],
 };
 

@@ -1,5 +1,6 @@
 import { PrismaLibSql } from '@prisma/adapter-libsql';
 import { openStore, PrismaSubscriber, trackModels, trackQueries } from 'eventrail/prisma';
+import { Billing } from './billing.js';
 import { PrismaClient } from './generated/client.js';
 
 // A real application would leave these, and the models that `eventrail schema` prints, to Prisma Migrate.
@@ -16,10 +17,13 @@ export async function openDatabase(url: string) {
   const client = new PrismaClient({ adapter: new PrismaLibSql({ url }) });
   for (const statement of SETUP) await client.$queryRawUnsafe(statement);
   const prisma = client
-    .$extends(trackModels({ models: { Order: true, Product: { id: 'sku' } } }))
+    .$extends(trackModels({ models: { Order: true, Product: { id: 'sku' } }, capture: 'database' }))
     .$extends(trackQueries());
   const store = await openStore({ prisma, provider: 'sqlite', migrate: true });
-  return { prisma, store, audit: new PrismaSubscriber({ store }) };
+  // From here on, triggers record every change to an order or a product, whoever makes it.
+  await store.capture.install();
+  const billing = new Billing();
+  return { prisma, store, billing, audit: new PrismaSubscriber({ store, outbox: { billing } }) };
 }
 
 export type Database = Awaited<ReturnType<typeof openDatabase>>;

@@ -81,6 +81,19 @@ test('concurrent orders never oversell, and each one that stands is in the trail
   expect(await database.store.events.named('order.placed').count()).toBe(10);
 });
 
+test('billing gets each order that stands, and none that was declined', async () => {
+  await Promise.all([order(), order({ cardNumber: '4000000000000002' })]);
+  await reporter.flush();
+  expect([...database.billing.invoices.values()]).toEqual([9800]);
+});
+
+test('a price change in raw SQL is in the trail of each product', async () => {
+  await database.prisma.$executeRaw`UPDATE Product SET cents = cents + 100`;
+  await reporter.flush();
+  const lamp = await database.store.events.target({ type: 'Product', id: 'lamp' }).all();
+  expect(lamp).toMatchObject([{ name: 'product.updated', payload: { changes: { cents: { from: 4900, to: 5000 } } } }]);
+});
+
 test('the dashboard shows the order to staff, and to nobody else', async () => {
   await order();
   expect((await get('/admin/events/')).status).toBe(401);

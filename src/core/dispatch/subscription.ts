@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../event/event.js';
 import { checkLevel, rankOf } from '../event/levels.js';
 import { nameMatcher } from '../event/name-pattern.js';
-import type { DeliveryStats, Subscriber, SubscriptionFilter } from '../event/subscriber.js';
+import type { DeliveryStats, OutboxStats, Subscriber, SubscriptionFilter } from '../event/subscriber.js';
 import { checkOptionNames } from '../runtime/known-options.js';
 import { Pending } from '../runtime/pending.js';
 import { subscriberName } from './failures.js';
@@ -42,9 +42,9 @@ export class Subscription {
     if (filter.level !== undefined) this.minRank = rankOf(checkLevel(filter.level, 'the filter of subscribe()'));
   }
 
-  stats(): DeliveryStats & { name: string } {
+  stats(): DeliveryStats & OutboxStats & { name: string } {
     const name = subscriberName(this.subscriber);
-    const own = this.subscriber.stats?.();
+    const own: (DeliveryStats & OutboxStats) | undefined = this.subscriber.stats?.();
     if (own === undefined) return { name, ...this.counts };
     const { queued, delivered, owed } = own;
     const [dropped, failed] = [own.dropped + this.counts.dropped, own.failed + this.counts.failed];

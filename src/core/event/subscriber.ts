@@ -11,6 +11,9 @@ export interface DeliveryStats {
   dropped: number;
   /** Rejected by the destination, or lost because the subscriber threw. */
   failed: number;
+}
+
+export interface OutboxStats {
   /** For a `PrismaSubscriber` with an outbox: how many stored events each destination has yet to get. */
   owed?: Record<string, number>;
 }
@@ -61,5 +64,5 @@ export interface ReporterStats {
   truncated: number;
   /** How many events were discarded because their transaction rolled back. */
   rolledBack: number;
-  subscribers: (DeliveryStats & { name: string })[];
+  subscribers: (DeliveryStats & OutboxStats & { name: string })[];
 }

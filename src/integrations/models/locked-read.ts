@@ -24,9 +24,7 @@ function operand({ type, nativeType, values }: SchemaColumn, value: unknown): Sq
       return bound(typeof value === 'string' && !value.includes('\0') && (nativeType !== 'Uuid' || UUID.test(value)));
     case 'Int':
     case 'BigInt':
-      return /^-?\d{1,20}$/.test(typeof value === 'object' ? '' : String(value as number))
-        ? raw(String(value))
-        : undefined;
+      return /^-?\d{1,20}$/.test(typeof value === 'object' ? '' : String(value)) ? raw(String(value)) : undefined;
     case 'Float':
     case 'Decimal':
       return NUMBER.test(String(value)) ? raw(String(value)) : undefined;
@@ -47,6 +45,17 @@ function operand({ type, nativeType, values }: SchemaColumn, value: unknown): Sq
     default:
       return undefined;
   }
+}
+
+/** The SQL for a column's value, in a form that `valueOf` reads. */
+function selected(provider: Provider, column: SchemaColumn): string {
+  const { type, nativeType = 'Text', isList } = column;
+  const name = quoted(column.name, provider);
+  if (type === 'Bytes' && !isList) return name;
+  if (provider !== 'postgresql') return textSql(provider, column, name);
+  // A cast is quicker (bench: models), but a time's text depends on the session, and that of a CHAR lacks its padding.
+  const needsJson = isList ?? (type === 'DateTime' || (type === 'String' && !/^(Text|VarChar|Uuid)$/.test(nativeType)));
+  return needsJson ? textSql(provider, column, `to_jsonb(${name})`) : `${name}::text`;
 }
 
 /** Prisma gives every failure of a raw statement one code. Applications look for those that a write would have had. */
@@ -76,12 +85,7 @@ export class LockedReader {
     this.#columns = table.columns.filter(({ field }) => fields.includes(field));
     this.#from = raw(tableSql(provider, table));
     this.#onError = onError;
-    const select = (column: SchemaColumn, at: number): string => {
-      const name = quoted(column.name, provider);
-      const asItIs = provider !== 'postgresql' || (column.type === 'Json' && !column.isList);
-      const isBytes = column.type === 'Bytes' && !column.isList;
-      return `${isBytes ? name : textSql(provider, column, asItIs ? name : `to_jsonb(${name})`)} AS c${at}`;
-    };
+    const select = (column: SchemaColumn, at: number): string => `${selected(provider, column)} AS c${at}`;
     this.#selectList = raw(this.#columns.map(select).join(', '));
   }
 

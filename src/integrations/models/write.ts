@@ -134,6 +134,16 @@ function merged(given: Row, read: Row | null | undefined): Row {
   return { ...given, ...Object.fromEntries(better) };
 }
 
+/** Whether a field has the new value that `data` asked for, which shows that the update changed the row. */
+function showsChange(before: Row, given: Row, data: Row): boolean {
+  return Object.entries(data).some(([field, asked]) => {
+    const { increment = 0, decrement = 0 } = Object(asked) as Partial<Record<string, number>>;
+    const [old, now] = [before[field], given[field]];
+    const expected = typeof old === 'number' && typeof asked === 'object' ? old + increment - decrement : asked;
+    return now !== undefined && sameValue(now, expected) && !sameValue(now, old);
+  });
+}
+
 /** Runs a write of one row, and describes it by the fields that changed. */
 export async function writeOne(call: Call, model: TrackedModel, reader: LockedReader | undefined): Promise<Write> {
   const { request, transaction } = call;
@@ -151,13 +161,14 @@ export async function writeOne(call: Call, model: TrackedModel, reader: LockedRe
     const row = merged(given, before);
     return { result, row, verb: 'deleted', changes: model.whole(row, 'from') };
   }
+  const data = args.data ?? args.update ?? {};
   // After an update that changed nothing, MySQL answers Prisma from the transaction's snapshot.
-  const readsAgain = leftOut(args, model.fields).length > 0 || (reader?.provider === 'mysql' && before !== null);
+  const mayBeStale = reader?.provider === 'mysql' && before !== null && !showsChange(before ?? given, given, data);
+  const readsAgain = mayBeStale || leftOut(args, model.fields).length > 0;
   const row = merged(
     given,
     readsAgain && transaction ? await reader?.read(transaction, given, { mayBeAbsent: false }) : undefined,
   );
-  const data = args.data ?? args.update ?? {};
   if (action === 'update' || (before && model.isSameRow(before, row, data))) {
     const known = before ?? undefined;
     return { result, row, before: known, verb: 'updated', changes: model.changed(known, row, data) };
