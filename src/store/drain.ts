@@ -19,6 +19,7 @@ export class Drain {
   readonly #what: string;
   readonly #pass: Pass;
   readonly #onError: (error: unknown) => void;
+  readonly #polls: boolean;
   readonly #stopped = new AbortController();
   #running: Promise<unknown> = Promise.resolve();
   #next: Promise<boolean> | undefined;
@@ -26,8 +27,9 @@ export class Drain {
   #isWoken = false;
   #outage: { error: unknown; failures: number; reportedAt: number } | undefined;
 
-  /** `what` names the rows in an error. */
-  constructor(what: string, pass: Pass, onError: (error: unknown) => void) {
+  /** `what` names the rows in an error. Unless it `polls`, it runs only for `flush`. */
+  constructor(what: string, pass: Pass, onError: (error: unknown) => void, polls = true) {
+    this.#polls = polls;
     this.#what = what;
     this.#pass = pass;
     this.#onError = onError;
@@ -66,7 +68,8 @@ export class Drain {
 
   #schedule(ms: number): void {
     this.#timer?.cancel();
-    if (!this.#stopped.signal.aborted) this.#timer = runOwnWork(() => startTimer(ms, () => void this.#runNext()));
+    if (this.#polls && !this.#stopped.signal.aborted)
+      this.#timer = runOwnWork(() => startTimer(ms, () => void this.#runNext()));
   }
 
   #pauseMs(): number {

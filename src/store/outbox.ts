@@ -7,7 +7,6 @@ import { EVENT_COLUMNS, eventOf, type EventRow, selectList } from './row.js';
 
 const OUTBOX = 'eventrail_outbox';
 const DESTINATIONS = 'eventrail_destinations';
-const BATCH_EVENTS = 500n;
 
 export interface OwedEvent {
   readonly seq: bigint;
@@ -69,12 +68,12 @@ export class OutboxRows {
     return { count: Number(row?.owed), last: BigInt(row?.newest ?? 0) };
   }
 
-  /** A batch of the oldest, up to the `seq` given. */
-  async oldest(last: bigint): Promise<OwedEvent[]> {
+  /** The oldest, up to the `seq` given. */
+  async oldest(last: bigint, limit: number): Promise<OwedEvent[]> {
     const { dialect, events } = this.#session;
     const entries = await this.#session.query<{ pos: bigint | string; owed: string }>(
       sql`SELECT ${dialect.integer(raw('seq'))} AS pos, ${dialect.keyText('event_id')} AS owed FROM ${dialect.table(OUTBOX)}
-        WHERE destination = ${this.#name} AND seq <= ${last} ORDER BY seq LIMIT ${BATCH_EVENTS}`,
+        WHERE destination = ${this.#name} AND seq <= ${last} ORDER BY seq LIMIT ${BigInt(limit)}`,
     );
     if (entries.length === 0) return [];
     const ids = oneOf(

@@ -12,6 +12,7 @@ import { OutboxRows, type OwedEvent } from '../../src/store/outbox.js';
 // Well under the default timeout of flush(), in which a new process must get the lease of one that died.
 const LEASE_MS = 4000;
 const RENEW_MS = 1000;
+const BATCH_EVENTS = 500;
 
 type OnError = (error: unknown, event?: ReportedEvent) => void;
 
@@ -29,6 +30,8 @@ export class OutboxDestination implements Destination {
   /** What the subscriber has been given and has not confirmed. A retry does not add it to its queue again. */
   readonly #given = new Set<bigint>();
   #lossesBefore = 0;
+  /** Halved after a loss, since the batch may not have fitted the subscriber's queue. */
+  #batchEvents = BATCH_EVENTS;
   #isRegistered = false;
 
   constructor(name: string, subscriber: Subscriber, database: Database, timeoutMs: number, onError: OnError) {
@@ -70,10 +73,11 @@ export class OutboxDestination implements Destination {
     const renewing = this.#keepLease(ended.signal);
     try {
       while (!stopped.aborted) {
-        const batch = await this.#rows.oldest(last);
+        const batch = await this.#rows.oldest(last, this.#batchEvents);
         if (batch.length === 0) break;
         await this.#deliver(batch, stopped);
       }
+      this.#batchEvents = BATCH_EVENTS;
       return true;
     } finally {
       ended.abort();
@@ -123,7 +127,10 @@ export class OutboxDestination implements Destination {
     const done = batch.filter(({ seq }) => this.#given.has(seq));
     const lost = this.#losses() - this.#lossesBefore;
     this.#given.clear();
-    if (lost > 0) throw new Error(`Its subscriber lost ${formatEventCount(lost)}, so it will get the batch again.`);
+    if (lost > 0) {
+      this.#batchEvents = Math.ceil(batch.length / 2);
+      throw new Error(`Its subscriber lost ${formatEventCount(lost)}, so it will get them again.`);
+    }
     if (done.length > 0) await this.#rows.remove(done.map(({ seq }) => seq));
     this.owed = Math.max(0, this.owed - done.length);
     const gone = done.filter(({ event }) => event === undefined).length;

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Generating takes seconds, so each schema's client is kept. */
+/** Generating takes seconds, so each schema's client is kept. A first line `// datasource: …` adds a setting. */
 function clientFile(provider, models) {
   const schema = `generator client {
     provider = "prisma-client"
@@ -17,6 +17,7 @@ function clientFile(provider, models) {
   }
   datasource db {
     provider = "${provider}"
+    ${/^\/\/ datasource: (.*)/.exec(models)?.[1] ?? ''}
   }
   ${models}`;
   const cache = join(ROOT, 'tmp', 'prisma-clients');

@@ -140,6 +140,16 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     });
   });
 
+  it('an id that is pseudonymized shows nowhere', async () => {
+    const reporter = { pseudonymize: { keys: ['email'], secret: 'k' } };
+    const { prisma, trail } = await open({ reporter, models: { User: { id: 'email' } } });
+    await prisma.user.create({ data: { id: 1, email: 'ann@example.com' } });
+    await prisma.user.update({ where: { id: 1 }, data: { email: 'bob@example.com' } });
+    const events = await trail();
+    expect(titles(events)).toEqual(['user.created [FILTERED]', 'user.updated [FILTERED]']);
+    expect(JSON.stringify(events)).not.toContain('example.com');
+  });
+
   it('the general level and sample rate keep changes from the console, and not from the store', async () => {
     const { prisma, trail, reporter, names } = await open({ reporter: { level: 'warn' } });
     await prisma.tag.create({ data: { id: 'a' } });

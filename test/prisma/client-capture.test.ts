@@ -1,5 +1,6 @@
 // The locked read of the old row, among other writers and other extensions.
 import { randomBytes } from 'node:crypto';
+import { existsSync, readdirSync } from 'node:fs';
 import { trackModels } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { connectBare, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
@@ -92,6 +93,33 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     ]);
     await prisma.post.updateMany({ data: { title: 'all' } });
     expect(await reasonAt(2)).toContain('did not say which rows');
+  });
+
+  it('$disconnect waits for a write that is running', async () => {
+    const { prisma, base, events } = await openBlog(provider, { models });
+    await base.post.create({ data: where });
+    const writing = prisma.post.update({ where, data: { views: 1 } }).then();
+    await new Promise((resolve) => setImmediate(resolve));
+    await Promise.all([base.$disconnect(), writing]);
+    expect(events.map(brief)).toEqual([['post.updated', '1', { views: { from: 0, to: 1 } }]]);
+  });
+
+  it.skipIf(provider === 'mysql')('a key that is unique only among live rows finds the live one', async () => {
+    const schema = blogModels(provider).replace(/title +String/, '$& @unique');
+    const { prisma, url, trail } = await openBlog(provider, { models, schema });
+    await runSql(
+      url,
+      'CREATE UNIQUE INDEX live ON posts (title) WHERE views >= 0',
+      `INSERT INTO posts (id, title, views) VALUES (1, 't', -1), (2, 't', 0)`,
+    );
+    await prisma.post.update({ where: { title: 't', views: 0 }, data: { views: 1 } });
+    await prisma.post.update({ where: { title: 't', views: { gte: 0 } }, data: { views: 2 } });
+    await prisma.post.delete({ where: { title: 't', views: { gte: 0 } } });
+    expect((await trail()).map(({ target, payload }) => [target.id, payload.changes.views])).toEqual([
+      ['2', { from: 0, to: 1 }],
+      ['2', { to: 2 }],
+      ['2', { from: 2 }],
+    ]);
   });
 
   it('two clients of one database can update one row at once', async () => {
@@ -225,6 +253,20 @@ describe.runIf(SERVERS.includes('postgresql'))('on PostgreSQL', () => {
     expect(errors.map(({ message }) => message)).toEqual([expect.stringMatching(/row of Post.*permission denied/)]);
   });
 
+  it(`a deferred constraint fails the write with Prisma's own error`, async () => {
+    const { prisma, base, url, trail } = await openBlog('postgresql');
+    await runSql(
+      url,
+      'ALTER TABLE posts ALTER CONSTRAINT posts_author_id_fkey INITIALLY DEFERRED',
+      'INSERT INTO posts (id) VALUES (1)',
+    );
+    for (const client of [base, prisma]) {
+      const failing = client.post.update({ where, data: { authorId: 9 } });
+      await expect(failing).rejects.toMatchObject({ name: 'PrismaClientKnownRequestError', code: 'P2003' });
+    }
+    expect(await trail()).toEqual([]);
+  });
+
   it(`a key that is no UUID gets Prisma's own error`, async () => {
     const { prisma, base } = await openBlog('postgresql');
     const codeOf = (client) =>
@@ -233,13 +275,17 @@ describe.runIf(SERVERS.includes('postgresql'))('on PostgreSQL', () => {
     expect(await codeOf(prisma)).toBe(await codeOf(base));
   });
 
-  it(`a session's time zone makes no time look changed`, async () => {
-    const url = `${await blogDatabase('postgresql')}&options=-c%20timezone%3DAsia/Kolkata`;
-    const { prisma, trail } = await openBlog('postgresql', { url });
-    await prisma.sample.create({ data: { id: 1, zoned: new Date() } });
-    await prisma.sample.update({ where, data: { int: 1 } });
-    expect((await trail())[1].payload.changes).toEqual({ int: { from: null, to: 1 } });
-  });
+  it.each(['client', 'database'])(
+    `with capture: '%s', a time is the one that Prisma reads in any time zone`,
+    async (capture) => {
+      const url = `${await blogDatabase('postgresql')}&options=-c%20timezone%3DAsia/Kolkata`;
+      const { prisma, trail } = await openBlog('postgresql', { url, capture });
+      const { zoned } = await prisma.sample.create({ data: { id: 1, zoned: new Date() } });
+      await prisma.sample.update({ where, data: { int: 1 } });
+      const [created, updated] = (await trail()).map(({ payload }) => payload.changes);
+      expect([created.zoned.to, updated]).toEqual([zoned.toJSON(), { int: { from: null, to: 1 } }]);
+    },
+  );
 
   it('the lock does not hold up a transaction that refers to the row', async () => {
     const { prisma, base, url } = await openBlog('postgresql');
@@ -263,4 +309,31 @@ it('a SQLite database in memory keeps its tables', async () => {
   await prisma.post.create({ data: where });
   await Promise.all(times(3, () => prisma.post.update({ where, data: { views: { increment: 1 } } })));
   expect(events.map(({ payload }) => payload.changes.views.from)).toEqual([undefined, 0, 1, 2]);
+});
+
+it.runIf(existsSync('/proc/self/fd'))('on SQLite, writes open no connection and reset no PRAGMA', async () => {
+  const { prisma: base } = await appClient('sqlite', await blogDatabase('sqlite'), blogModels('sqlite'));
+  const prisma = base.$extends(trackModels({ models, reporter: recordingReporter().reporter } as any));
+  await base.$queryRawUnsafe('PRAGMA cache_size = 77');
+  await prisma.post.create({ data: where });
+  const before = readdirSync('/proc/self/fd').length;
+  for (let views = 0; views < 100; views++) await prisma.post.update({ where, data: { views } });
+  expect(readdirSync('/proc/self/fd').length).toBeLessThan(before + 20);
+  expect(Number((await base.$queryRawUnsafe('PRAGMA cache_size'))[0].cache_size)).toBe(77);
+});
+
+it('on SQLite, a write that met a lock leaves no later write acknowledged and uncommitted', async () => {
+  const url = await blogDatabase('sqlite');
+  const { prisma: base } = await appClient('sqlite', url, blogModels('sqlite'));
+  const { reporter, events } = recordingReporter();
+  const prisma = base.$extends(trackModels({ models, reporter } as any));
+  await prisma.post.create({ data: where });
+  const other = await connectBare(url);
+  onTestFinished(other.end);
+  const add = () => prisma.post.update({ where, data: { views: { increment: 1 } } });
+  await other.query('BEGIN IMMEDIATE');
+  await expect(add()).rejects.toMatchObject({ code: 'P1008' });
+  await other.query('COMMIT');
+  for (let at = 0; at < 3; at++) await add();
+  expect([await other.query('SELECT views FROM posts'), events.length]).toEqual([[{ views: 3 }], 4]);
 });

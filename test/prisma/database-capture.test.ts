@@ -1,6 +1,7 @@
 import { openStore, PrismaSubscriber } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { connectBare, freshStore, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
+import { runScript } from '../support/programs.js';
 import { recordingReporter } from '../support/recording.js';
 import { blogModels } from './blog-schema.mjs';
 import { brief, openBlog, times, titles } from './blog.js';
@@ -298,6 +299,40 @@ describe.each(SERVERS)(`capture: 'database' on %s`, (provider) => {
   });
 });
 
+describe.runIf(SERVERS.includes('postgresql'))('on PostgreSQL', () => {
+  it(`a change by the application's own trigger comes after the change that fired it`, async () => {
+    const { trail, url } = await openBlog('postgresql', { capture: 'database' });
+    await runSql(
+      url,
+      `CREATE FUNCTION name_post() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN UPDATE posts SET title = 'named'; RETURN NULL; END $$`,
+      'CREATE TRIGGER "A_name" AFTER INSERT ON posts FOR EACH ROW EXECUTE FUNCTION name_post()',
+      'INSERT INTO posts (id) VALUES (1)',
+    );
+    expect(titles(await trail())).toEqual(['post.created 1', 'post.updated 1']);
+  });
+
+  it.each([
+    ['with the capture', `base.$extends(trackModels({ models: ['Post'], capture: 'database' }))`],
+    ['without it', 'base'],
+  ])('a script %s ends after $disconnect, though it does not close the store', async (_, client) => {
+    const { url } = await openBlog('postgresql', { capture: 'database', models: ['Post'] });
+    const script = `
+      import { reporter } from 'eventrail';
+      import { openStore, PrismaSubscriber, trackModels } from 'eventrail/prisma';
+      import { appClient } from './test/prisma/app-client.mjs';
+      import { blogModels } from './test/prisma/blog-schema.mjs';
+      const { prisma: base, where } = await appClient('postgresql', process.env.DB, blogModels('postgresql'));
+      reporter.subscribe(new PrismaSubscriber({ store: await openStore({ prisma: ${client}, ...where }) }));
+      await reporter.flush();
+      await base.$disconnect();
+      setTimeout(() => {}, 1500);`;
+    expect(await runScript(script, { env: { DB: url }, flags: ['--import', 'tsx'] })).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+  });
+});
+
 const ODD_VALUES = {
   sqlite: [
     `INSERT INTO Sample (id, text, int, at, json) VALUES (1, CAST(x'ff41' AS TEXT), x'00ff', 1000, '{')`,
@@ -337,4 +372,6 @@ it('mistakes are named', async () => {
   await expect(store.capture.install()).rejects.toThrow(`a client with trackModels({ capture: 'database' })`);
   await expect(store.stateAt({ type: 'Post', id: 1 }, 'then')).rejects.toThrow('is not a time for stateAt()');
   await expect(openBlog('sqlite', { capture: 'triggers' })).rejects.toThrow(`must be 'client' or 'database'`);
+  const extend = (base, track) => base.$extends(track).$extends(track);
+  await expect(openBlog('sqlite', { capture: 'database', extend })).rejects.toThrow('give that one all the models');
 });

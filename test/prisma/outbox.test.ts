@@ -142,6 +142,17 @@ describe('the outbox', () => {
     expect(sent.map(({ name }) => name)).toEqual(['a']);
   });
 
+  it(`delivers a backlog that is larger than the subscriber's queue`, async () => {
+    const sent = new Set();
+    const billing = new BatchingSubscriber((events) => events.forEach(({ payload }) => sent.add(payload.at)), {
+      maxQueueBytes: 50_000,
+    });
+    const { reporter } = await onSqlite({ billing });
+    for (let at = 0; at < 600; at++) reporter.notify('tick', { at });
+    await reporter.flush(PATIENT);
+    expect(times(600, (at) => at).filter((at) => !sent.has(at))).toEqual([]);
+  });
+
   it('gives a log the events again that it could not write', async () => {
     const obstacle = join(scratchFolder(), 'logs');
     writeFileSync(obstacle, '');

@@ -30,6 +30,8 @@ export const ENV = {
   // Lambda's runtime client is compiled, and needs the headers of the Node that runs it.
   npm_config_nodedir: join(NODE || process.execPath, '../..'),
   CPLUS_INCLUDE_PATH: join(NODE || process.execPath, '../../include'),
+  // better-sqlite3 would otherwise look for a binary outside the registry.
+  npm_config_build_from_source: 'true',
   NEXT_TELEMETRY_DISABLED: '1',
   DO_NOT_TRACK: '1',
   DENO_NO_UPDATE_CHECK: '1',

@@ -4,7 +4,7 @@ import type { AnyReporter } from '../../core/reporter-api.js';
 import { describeError } from '../../core/secrets/secret-text.js';
 import { FILTERED } from '../../core/secrets/markers.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { filteredChanges } from '../../store/capture/change-event.js';
+import { filteredChanges, hidesId } from '../../store/capture/change-event.js';
 import type { CapturedColumn, CapturePlan, Column, Definition } from '../../store/capture/definition.js';
 import { StoreError } from '../../store/errors.js';
 import type { Internals } from './prisma-internals.js';
@@ -30,6 +30,7 @@ function captured(engine: Engine, column: Column, role: { isNeeded: boolean; isI
     ...(mapped && { mapped }),
     ...(secret && { isSecret: true }),
     ...(role.isNeeded && !secret && { isNeeded: true }),
+    ...(hidesId(engine, field) && { hidesId: true }),
     ...(role.isIgnored && { isIgnored: true }),
   };
 }
@@ -88,8 +89,11 @@ export function capturePlan(
       `trackModels() cannot capture ${own.model?.table.model}, which is one of eventrail's own tables.`,
     );
   const links = linkTablesOf(tables, internals.provider ?? '');
+  const onDisconnect: CapturePlan['onDisconnect'] = new Set();
+  internals.beforeDisconnect(() => Promise.all([...onDisconnect].map((listener) => listener())));
   return {
     reporter,
+    onDisconnect,
     tables: [...tables, ...links.map((link) => ({ ...link, columnNames: ['A', 'B'] }))],
     onWrite: new Set(),
     definitions: () => [

@@ -5,7 +5,7 @@ import type { JsonObject, NotifyOptions } from '../../core/event/event.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { describeError } from '../../core/secrets/secret-text.js';
 import { handleOf } from '../../core/shared-reporter.js';
-import { filteredChanges } from '../../store/capture/change-event.js';
+import { filteredChanges, hidesId } from '../../store/capture/change-event.js';
 import type { Row } from '../../store/capture/definition.js';
 import { toStoreError } from '../../store/database/failure.js';
 import type { Provider } from '../../store/store-api.js';
@@ -21,8 +21,7 @@ export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }:
   const { engine } = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
   if (verb === undefined) return () => undefined;
-  const isSecret = (field: string): boolean =>
-    (engine.snapshot({ changes: { [field]: '' } }).changes as JsonObject | undefined)?.[field] !== '';
+  const isSecret = (field: string): boolean => hidesId(engine, field);
   const referencesOf = (of: TrackedModel, found: Row): NotifyOptions => {
     const target = of.targetOf(found, isSecret);
     try {
@@ -75,10 +74,17 @@ export function clientObserver(
     if (found === undefined || !WRITES.test(action)) return undefined;
     const model = action.includes('Many') ? undefined : found.model;
     const reader = readers.get(name);
+    const needsTransaction = Boolean(
+      model && reader && (action !== 'create' || leftOut(args, model.fields).length > 0),
+    );
     return {
-      needsTransaction: Boolean(model && reader && (action !== 'create' || leftOut(args, model.fields).length > 0)),
+      needsTransaction,
       async run(call) {
         const write = model ? await writeOne(call, model, reader) : counted(await call.execute(call.request), action);
+        if (needsTransaction && call.transaction === undefined) {
+          const message = 'trackModels() could not begin a transaction, so an event lacks the old values.';
+          reportOnce(failures, 'noTransaction', () => new Error(message));
+        }
         call.reports.push(draftEvent(reporter, found, write));
         return write.result;
       },

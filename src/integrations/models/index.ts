@@ -82,6 +82,9 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     const client = given as ExtensibleClient;
     if (typeof client?.$extends !== 'function')
       throw new TypeError('trackModels() is for the $extends of a Prisma 7 client.');
+    if (inDatabase && CAPTURE_PLAN in client) {
+      throw new TypeError(`A client takes one trackModels({ capture: 'database' }): give that one all the models.`);
+    }
     const missing = missingField(client);
     if (missing !== undefined) reportMissing(missing);
     const internals = missing === undefined ? new Internals(client) : undefined;

@@ -7,10 +7,12 @@ import { showsRollback } from '../../store/database/ended-transaction.js';
 import { driverCodeOf, kindOf } from '../../store/database/failure.js';
 import { allOf, type Bindable, raw, type Sql, sql } from '../../store/database/sql.js';
 import type { Provider } from '../../store/store-api.js';
+import { asErrorOfWrite } from './prisma-internals.js';
 import type { ModelTable, SchemaColumn } from './schema.js';
 import type { Transaction } from './transaction.js';
 
 const UUID = /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i;
+const INTEGER = /^-?\d{1,20}$/;
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/;
 const COMBINATORS = new Set(['AND', 'OR', 'NOT']);
 // FOR UPDATE would also keep other transactions from adding rows that refer to this one, which an UPDATE does not.
@@ -24,7 +26,11 @@ function operand({ type, nativeType, values }: SchemaColumn, value: unknown): Sq
       return bound(typeof value === 'string' && !value.includes('\0') && (nativeType !== 'Uuid' || UUID.test(value)));
     case 'Int':
     case 'BigInt':
-      return /^-?\d{1,20}$/.test(typeof value === 'object' ? '' : String(value)) ? raw(String(value)) : undefined;
+      return typeof value === 'bigint' ||
+        Number.isSafeInteger(value) ||
+        INTEGER.test(typeof value === 'string' ? value : '')
+        ? sql`${BigInt(value as number)}`
+        : undefined;
     case 'Float':
     case 'Decimal':
       return NUMBER.test(String(value)) ? raw(String(value)) : undefined;
@@ -51,22 +57,11 @@ function operand({ type, nativeType, values }: SchemaColumn, value: unknown): Sq
 function selected(provider: Provider, column: SchemaColumn): string {
   const { type, nativeType = 'Text', isList } = column;
   const name = quoted(column.name, provider);
-  if (type === 'Bytes' && !isList) return name;
+  if (type === 'Bytes' && !isList && provider !== 'sqlite') return name;
   if (provider !== 'postgresql') return textSql(provider, column, name);
   // A cast is quicker (bench: models), but a time's text depends on the session, and that of a CHAR lacks its padding.
   const needsJson = isList ?? (type === 'DateTime' || (type === 'String' && !/^(Text|VarChar|Uuid)$/.test(nativeType)));
   return needsJson ? textSql(provider, column, `to_jsonb(${name})`) : `${name}::text`;
-}
-
-/** Prisma gives every failure of a raw statement one code. Applications look for those that a write would have had. */
-export function asErrorOfWrite(error: unknown): unknown {
-  const { code, meta } = Object(error) as {
-    code?: string;
-    meta?: { driverAdapterError?: { cause?: { kind?: string } } };
-  };
-  const codes: Partial<Record<string, string>> = { TransactionWriteConflict: 'P2034', SocketTimeout: 'P1008' };
-  const kind = meta?.driverAdapterError?.cause?.kind ?? '';
-  return code === 'P2010' ? Object.assign(error as Error, { code: codes[kind] ?? 'P2039' }) : error;
 }
 
 /** Reads and locks single rows of one table. */
@@ -110,9 +105,10 @@ export class LockedReader {
     // On PostgreSQL an error, such as a missing privilege, would end the application's transaction.
     const isGuarded = provider === 'postgresql' && !this.#hasWorked;
     try {
-      const [found] = await (isGuarded ? transaction.inSavepoint(select) : select());
+      const [found, second] = await (isGuarded ? transaction.inSavepoint(select) : select());
       this.#hasWorked = true;
-      return found === undefined ? null : this.#rowOf(found);
+      if (found === undefined) return null;
+      return second === undefined ? this.#rowOf(found) : undefined;
     } catch (error) {
       // A transaction that was already over is for the write to tell of.
       if ([undefined, '25P02'].includes(driverCodeOf(error))) return undefined;
@@ -143,6 +139,17 @@ export class LockedReader {
     return Object.fromEntries(this.#columns.map((column, at) => [column.field, read(column, found[`c${at}`])]));
   }
 
+  /** The simplest of the other conditions. A partial index makes a key unique only with one such as `deletedAt: null`. */
+  #narrowing(where: Row, key: readonly string[]): Sql[] {
+    return this.#table.columns.flatMap((column) => {
+      const [name, value] = [raw(quoted(column.name, this.provider)), where[column.field]];
+      if (key.includes(column.field) || column.isList) return [];
+      if (value === null) return sql`${name} IS NULL`;
+      const wanted = ['Boolean', 'Enum', 'Int', 'String'].includes(column.type) ? operand(column, value) : undefined;
+      return wanted === undefined ? [] : sql`${name} = ${wanted}`;
+    });
+  }
+
   #conditionFor(where: Row, mayBeAbsent: boolean): Sql | undefined {
     const { columns, relations, keys } = this.#table;
     const isCompoundKey = (name: string): boolean =>
@@ -163,7 +170,8 @@ export class LockedReader {
       });
       if (parts.length < key.length) continue;
       const equal = allOf(parts.map(({ name, value }) => sql`${name} = ${value}`));
-      if (this.provider !== 'mysql' || !mayBeAbsent) return equal;
+      if (!mayBeAbsent) return equal;
+      if (this.provider !== 'mysql') return allOf([equal, ...this.#narrowing(where, key)]);
       // For a missing row MySQL would lock the gap, and two transactions that then insert would deadlock. The subquery
       // runs first, and takes no lock.
       return sql`(SELECT COUNT(*) FROM ${this.#from} WHERE ${equal}) > 0 AND ${equal}`;

@@ -12,8 +12,7 @@ import { raw, type Sql, sql } from '../../store/database/sql.js';
 import { storableJson } from '../../store/storable.js';
 import type { Provider } from '../../store/store-api.js';
 import { WRITES } from './in-client.js';
-import { asErrorOfWrite } from './locked-read.js';
-import { type Request, statementOf } from './prisma-internals.js';
+import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
 import type { Observer } from './requests.js';
 import type { Transaction } from './transaction.js';
 
@@ -61,7 +60,7 @@ export function scopeObserver(engine: Engine, provider: Provider, plan: CaptureP
 
   async function pass(scope: string, transaction: Transaction): Promise<void> {
     if (transaction.scope === scope) return;
-    const { set, clear } = STATEMENTS[provider](scope, transaction.handle?.id ?? '');
+    const { set, clear } = STATEMENTS[provider](scope, transaction.handle.id);
     try {
       await transaction.execute(set);
       transaction.scope = scope;

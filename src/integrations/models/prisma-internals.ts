@@ -1,6 +1,8 @@
 // All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns,
 // to see a request after the other extensions have changed it, or to add a statement to that request's transaction.
+import { FlowSlot } from '../../core/scope/flow.js';
 import type { Row } from '../../store/capture/definition.js';
+import { beginInPlace, type Driver } from '../../store/database/libsql.js';
 import type { Sql } from '../../store/database/sql.js';
 
 export interface Arguments {
@@ -71,6 +73,8 @@ interface MysqlAdapter {
 interface OriginalClient {
   _executeRequest: (this: unknown, request: Request) => Promise<unknown>;
   readonly _engine: { transaction(action: string, headers: object, argument: object): Promise<{ id: string }> };
+  readonly _requestHandler?: { handleRequestError?(about: { error: object; clientMethod: string }): never };
+  $disconnect: (this: unknown) => Promise<void>;
   $queryRawUnsafe(text: string, ...values: unknown[]): Lazy<Row[]>;
   $executeRawUnsafe(text: string, ...values: unknown[]): Lazy<number>;
 }
@@ -84,7 +88,12 @@ export interface ExtensibleClient {
     readonly inlineSchema?: string;
     readonly transactionOptions?: TransactionLimits;
     /** Absent with Prisma Accelerate. */
-    readonly adapter?: { adapterName?: string; options?: { schema?: string }; connect(): Promise<MysqlAdapter> };
+    readonly adapter?: {
+      adapterName?: string;
+      options?: { schema?: string };
+      connect(): Promise<MysqlAdapter>;
+      createClient?(config: { url: string }): Driver;
+    };
   };
   readonly _createPrismaPromise?: <T>(run: (transaction?: Interactive) => Promise<T>) => PromiseLike<T>;
   readonly $transaction: (...args: unknown[]) => Promise<unknown>;
@@ -137,6 +146,48 @@ export type Execute = (request: Request) => Promise<unknown>;
 
 const ONE_DAY_MS = 86_400_000;
 
+const ERROR_CODES: Partial<Record<string, string>> = {
+  ForeignKeyConstraintViolation: 'P2003',
+  SocketTimeout: 'P1008',
+  TransactionWriteConflict: 'P2034',
+  UniqueConstraintViolation: 'P2002',
+};
+
+const codeFor = (driverError: unknown): string =>
+  ERROR_CODES[(driverError as { cause?: { kind?: string } } | undefined)?.cause?.kind ?? ''] ?? 'P2039';
+
+/** Prisma gives every failure of a raw statement one code. Applications look for those that a write would have had. */
+export function asErrorOfWrite(error: unknown): unknown {
+  const { code, meta } = Object(error) as { code?: string; meta?: { driverAdapterError?: unknown } };
+  return code === 'P2010' ? Object.assign(error as Error, { code: codeFor(meta?.driverAdapterError) }) : error;
+}
+
+const isOurs = new FlowSlot<boolean>('beginsOwnTransaction');
+const patchedDrivers = new WeakSet<object>();
+
+/**
+ * libsql gives each transaction its connection for good and opens another. For the transactions that we add, that would
+ * use up the file descriptors, reset the PRAGMAs and lose a database in memory. The client's driver is out of reach, so
+ * this changes its class, for those transactions alone.
+ */
+function keepLibsqlConnection(createDriver: () => Driver | undefined): void {
+  let sample: Driver | undefined;
+  try {
+    sample = createDriver();
+  } catch {
+    // The adapter's build for the web has no local databases.
+  }
+  if (sample === undefined) return;
+  sample.close();
+  const prototype = Object.getPrototypeOf(sample) as { transaction: (this: Driver, ...args: unknown[]) => unknown };
+  if (patchedDrivers.has(prototype)) return;
+  patchedDrivers.add(prototype);
+  const { transaction } = prototype;
+  prototype.transaction = function (...args) {
+    return isOurs.get() === true ? beginInPlace(this) : transaction.apply(this, args);
+  };
+}
+
 /** A client of which `missingField` finds nothing. */
 export class Internals {
   readonly dataModel: DataModel;
@@ -171,6 +222,16 @@ export class Internals {
     this.original._executeRequest = function (request) {
       return run(request, (last) => execute.call(this, last));
     };
+    keepLibsqlConnection(() => this.#client._engineConfig?.adapter?.createClient?.({ url: ':memory:' }));
+  }
+
+  /** Has `$disconnect` wait for `finish`, on every client with this original. */
+  beforeDisconnect(finish: () => Promise<unknown>): void {
+    const { $disconnect: disconnect } = this.original;
+    this.original.$disconnect = async function () {
+      await finish();
+      return disconnect.call(this);
+    };
   }
 
   /**
@@ -182,11 +243,11 @@ export class Internals {
     const { maxWait, timeout } =
       limits ?? (this.adapterName ? unlimited : (this.#client._engineConfig?.transactionOptions ?? {}));
     const options = { maxWait, timeout, isolationLevel: limits?.isolationLevel };
-    return { kind: 'itx', ...(await this.original._engine.transaction('start', {}, options)) };
+    return { kind: 'itx', ...(await isOurs.run(true, () => this.#control('start', options))) };
   }
 
   async end(action: 'commit' | 'rollback', transaction: Interactive): Promise<void> {
-    await this.original._engine.transaction(action, {}, transaction);
+    await this.#control(action, transaction);
   }
 
   async query(statement: Sql, transaction: Interactive | undefined): Promise<Row[]> {
@@ -194,9 +255,10 @@ export class Internals {
     return transaction === undefined ? lazy : lazy.requestTransaction(transaction);
   }
 
-  async execute(statement: Sql, transaction: Interactive | undefined): Promise<number> {
-    const lazy = this.original.$executeRawUnsafe(this.#textOf(statement), ...statement.values);
-    return transaction === undefined ? lazy : lazy.requestTransaction(transaction);
+  async execute(statement: Sql, transaction: Interactive): Promise<number> {
+    return this.original
+      .$executeRawUnsafe(this.#textOf(statement), ...statement.values)
+      .requestTransaction(transaction);
   }
 
   /** Runs MySQL statements unprepared, on a connection of their own from the client's adapter. */
@@ -214,6 +276,17 @@ export class Internals {
     } finally {
       await adapter?.dispose();
     }
+  }
+
+  /** A failure, such as that of a deferred constraint at the commit, becomes the error that the write would have had. */
+  #control(action: string, argument: object): Promise<{ id: string }> {
+    return this.original._engine.transaction(action, {}, argument).catch((cause: unknown) => {
+      const { name, message } = Object(cause) as Error;
+      const error = { message, code: codeFor(cause), meta: { driverAdapterError: cause } };
+      if (name === 'DriverAdapterError')
+        this.original._requestHandler?.handleRequestError?.({ error, clientMethod: '$transaction' });
+      throw cause;
+    });
   }
 
   #textOf(statement: Sql): string {

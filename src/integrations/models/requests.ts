@@ -1,6 +1,7 @@
 // Gives a write a transaction in which to run our statements beside it. This happens after the last extension, not in a
 // query hook: a later extension may still change the write, or move it to another connection, which a lock that we
 // already held would then block for ever.
+import { Pending } from '../../core/runtime/pending.js';
 import { oncePerProcess } from '../../core/runtime/process-state.js';
 import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import { raw } from '../../store/database/sql.js';
@@ -23,7 +24,7 @@ export interface Call {
   readonly execute: Execute;
   /** Absent if no handler needs one, or the client cannot have one. */
   readonly transaction: Transaction | undefined;
-  /** Whether a handler may throw `RunAgain`, for another run in a new transaction. */
+  /** Whether a handler may throw `RunAgain`, for a second run in a new transaction. */
   readonly canRunAgain: boolean;
   /** Each runs once the write has been committed. */
   readonly reports: (() => void)[];
@@ -36,9 +37,6 @@ export interface Handler {
 
 /** Chooses how to run a request, as the extensions have left it. */
 export type Observer = (request: Request) => Handler | undefined;
-
-/** How often a write is run at most, when it keeps meeting a row that was not there to be locked. */
-export const MAX_RUNS = 5;
 
 export class RunAgain extends Error {}
 
@@ -98,11 +96,14 @@ export class RequestRunner {
   readonly #internals: Internals;
   readonly #open = new Map<string, Transaction>();
   readonly #batches = new WeakMap<object, Group>();
-  #sqlite: Promise<{ turns: Turns; inMemory: boolean }> | undefined;
+  /** `$disconnect` waits for a running statement, and so must wait for the transaction that we have made of it. */
+  readonly #running = new Pending();
+  #sqliteTurns: Promise<Turns> | undefined;
 
   private constructor(internals: Internals) {
     this.#internals = internals;
     internals.intercept((request, execute) => this.#route(request, execute));
+    internals.beforeDisconnect(() => this.#running.settled());
   }
 
   static for(internals: Internals): RequestRunner {
@@ -137,7 +138,10 @@ export class RequestRunner {
     if (this.#internals.adapterName === '@prisma/adapter-d1') return run(job, undefined).then(committed);
     if (transaction?.kind === 'batch') return this.#inBatch(job, transaction);
     const handle = transaction ?? this.#joinedByDriver();
-    return handle === undefined ? this.#alone(job) : this.#inTransaction(job, handle);
+    if (handle !== undefined) return this.#inTransaction(job, handle);
+    const running = this.#alone(job);
+    if (!READS.test(request.action)) this.#running.track(running.catch(() => undefined));
+    return running;
   }
 
   /** better-sqlite3 has one connection, so a write through the outer client is part of the open transaction. */
@@ -167,37 +171,28 @@ export class RequestRunner {
     const isRead = job.handlers.length === 0 && (READS.test(action) || action === 'queryRaw');
     if (this.#internals.provider !== 'sqlite' || isRead) return committed(await write());
     // Every write takes a turn: with better-sqlite3, one that came during our transaction would be rolled back with it.
-    const { turns, inMemory } = await this.#sqliteFile();
-    // libsql opens a new connection after each transaction, and so loses a database in memory. Nobody else can write to
-    // one, so there the turn is all the lock that is needed.
-    const isLockedByTurn = inMemory && needsTransaction && this.#internals.adapterName === '@prisma/adapter-libsql';
-    return committed(await turns.take(isLockedByTurn ? () => this.#inPretendTransaction(job) : write));
+    return committed(await (await (this.#sqliteTurns ??= this.#turnsOfFile())).take(write));
   }
 
-  #inPretendTransaction(job: Job): Promise<Outcome> {
-    const transaction = new Transaction(this.#internals, undefined);
-    return transaction.around(() => run(job, transaction));
+  async #turnsOfFile(): Promise<Turns> {
+    const [main] = await this.#internals.query(raw('PRAGMA database_list'), undefined).catch(() => []);
+    const file = typeof main?.file === 'string' ? main.file : '';
+    const turns = turnsByFile.get(file) ?? new Turns();
+    if (file !== '') turnsByFile.set(file, turns);
+    return turns;
   }
 
-  #sqliteFile(): Promise<{ turns: Turns; inMemory: boolean }> {
-    const read = async (): Promise<{ turns: Turns; inMemory: boolean }> => {
-      const [main] = await this.#internals.query(raw('PRAGMA database_list'), undefined).catch(() => []);
-      const file = typeof main?.file === 'string' ? main.file : undefined;
-      const turns = (file ? turnsByFile.get(file) : undefined) ?? new Turns();
-      if (file) turnsByFile.set(file, turns);
-      return { turns, inMemory: file === '' };
-    };
-    return (this.#sqlite ??= read());
-  }
-
-  async #inNewTransaction(job: Job, runs = 1): Promise<Outcome> {
+  async #inNewTransaction(job: Job, canRunAgain = true): Promise<Outcome> {
     // Some adapters have no transactions. If the database is down, the write itself gives the right error.
-    const handle = await this.#internals.begin().catch(() => undefined);
+    const handle = await this.#internals.begin().catch((error: unknown) => {
+      // SQLite's lock has been waited for once already.
+      if ((error as { code?: unknown }).code === 'P1008') throw error;
+    });
     if (handle === undefined) return run(job, undefined);
     try {
-      return await this.#commitAfter(handle, (transaction) => run(job, transaction, runs < MAX_RUNS));
+      return await this.#commitAfter(handle, (transaction) => run(job, transaction, canRunAgain));
     } catch (error) {
-      if (error instanceof RunAgain) return this.#inNewTransaction(job, runs + 1);
+      if (error instanceof RunAgain) return this.#inNewTransaction(job, false);
       throw error;
     }
   }

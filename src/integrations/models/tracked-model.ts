@@ -31,6 +31,7 @@ export class TrackedModel {
   /** The fields of the event's target, and those by which the row can be read again. */
   readonly keyFields: readonly string[];
   readonly ignored: readonly string[];
+  readonly #key: readonly string[];
   readonly #reported: readonly string[];
 
   constructor(table: ModelTable, omits: (field: string) => boolean, options: ModelOptions) {
@@ -57,8 +58,8 @@ export class TrackedModel {
     this.table = table;
     this.group = group;
     this.fields = columns.filter((field) => !omits(field));
-    const key = table.keys.find((fields) => fields.every((field) => this.fields.includes(field))) ?? [];
-    this.keyFields = [...new Set([...this.idFields, ...key])];
+    this.#key = table.keys.find((fields) => fields.every((field) => this.fields.includes(field))) ?? [];
+    this.keyFields = [...new Set([...this.idFields, ...this.#key])];
     this.#reported = this.fields.filter((field) => !this.ignored.includes(field));
   }
 
@@ -75,13 +76,18 @@ export class TrackedModel {
 
   /** An upsert creates a second row when the one that has its unique key fails its other conditions. */
   isSameRow(before: Row, after: Row, data: Row): boolean {
-    return this.keyFields.every((field) => data[field] !== undefined || sameValue(before[field], after[field]));
+    const isKept = (field: string): boolean => data[field] !== undefined || sameValue(before[field], after[field]);
+    return this.#key.every(isKept) || this.#maySetForeignKey(data);
+  }
+
+  /** The client does not know which fields a relation sets. */
+  #maySetForeignKey(data: Row): boolean {
+    return this.table.relations.some(({ name, isList }) => !isList && data[name] !== undefined);
   }
 
   /** Without the old row, it gives the new value of each field that `data` could have changed. */
   changed(before: Row | undefined, after: Row, data: Row): Changes {
-    // A relation may set a foreign key, whose name the client does not know.
-    const throughRelation = this.table.relations.some(({ name }) => data[name] !== undefined);
+    const throughRelation = this.#maySetForeignKey(data);
     const hasChanged = (field: string): boolean =>
       before === undefined ? throughRelation || data[field] !== undefined : !sameValue(before[field], after[field]);
     return Object.fromEntries(

@@ -23,8 +23,7 @@ export class Turns {
 
 /** An open transaction of the application's client, in which we run statements that no extension sees. */
 export class Transaction {
-  /** Absent where statements need no transaction to be safe from other writers. */
-  readonly handle: Interactive | undefined;
+  readonly handle: Interactive;
   /** Keeps the transaction's other writes from coming between a write and the statements that belong to it. */
   readonly turns = new Turns();
   /** Whether it has taken SQLite's write lock. */
@@ -35,7 +34,7 @@ export class Transaction {
   cleanUp: Sql | undefined;
   readonly #internals: Internals;
 
-  constructor(internals: Internals, handle: Interactive | undefined) {
+  constructor(internals: Internals, handle: Interactive) {
     this.#internals = internals;
     this.handle = handle;
   }

@@ -4,7 +4,7 @@ import type { Row } from '../../store/capture/definition.js';
 import { sameValue } from '../../store/capture/values.js';
 import type { LockedReader } from './locked-read.js';
 import type { Arguments, Request } from './prisma-internals.js';
-import { type Call, MAX_RUNS, RunAgain } from './requests.js';
+import { type Call, RunAgain } from './requests.js';
 import type { TrackedModel } from './tracked-model.js';
 import type { Transaction } from './transaction.js';
 
@@ -63,15 +63,18 @@ async function writeRow({ execute }: Call, request: Request, model: TrackedModel
   return { row, result: path.reduce<unknown>((value, key) => value && (value as Row)[key], written) };
 }
 
+/** How often a write is tried on PostgreSQL, when it keeps meeting a row that was not there to be locked. */
+const MAX_TRIES = 8;
+
 class RowAppeared extends Error {}
 
 /**
  * A row that is not there cannot be locked, so another writer may create it before the write runs. This throws
- * `RowAppeared` if it did. An upsert would not tell, so it is run as a create.
+ * `RowAppeared` if it did. An upsert would not tell, so it is run as a create, unless `asItIs`.
  */
-async function writeWithoutRow(call: Call, model: TrackedModel): Promise<Written> {
+async function writeWithoutRow(call: Call, model: TrackedModel, asItIs: boolean): Promise<Written> {
   const { request } = call;
-  if (request.action !== 'upsert') {
+  if (request.action !== 'upsert' || asItIs) {
     await writeRow(call, request, model);
     throw new RowAppeared();
   }
@@ -101,7 +104,7 @@ async function writeLocked(
     ...(await writeRow(call, request, model)),
     before,
   });
-  for (let tries = 0; tries < MAX_RUNS; tries++) {
+  for (let tries = 0; tries < MAX_TRIES; tries++) {
     const before = await reader.read(transaction, where);
     // SQLite has locked the whole database.
     if (before !== null || reader.provider === 'sqlite') return write(before);
@@ -114,7 +117,8 @@ async function writeLocked(
       }
       if (!canRunAgain) break;
     }
-    const attempt = (): Promise<Written> => writeWithoutRow(call, model);
+    // A conflict with still no row in sight is most likely on another unique key, and the upsert will fail on it too.
+    const attempt = (): Promise<Written> => writeWithoutRow(call, model, tries % 2 === 1);
     try {
       // On MySQL a savepoint would keep both the old snapshot and the locks of the failed write.
       return { ...(await (isMysql ? attempt() : transaction.inSavepoint(attempt))), before };
@@ -157,11 +161,13 @@ export async function writeOne(call: Call, model: TrackedModel, reader: LockedRe
     ? await writeLocked(call, model, reader, transaction)
     : ({ ...(await writeRow(call, request, model)), before: action === 'create' ? null : undefined } as Locked);
   if (foundNothing) return { result, verb: undefined };
+  const data = args.data ?? args.update ?? {};
+  // A key that is unique only among some rows, through a partial index, can lead the read to another row.
+  const old = before && model.isSameRow(before, given, data) ? before : undefined;
   if (action === 'delete') {
-    const row = merged(given, before);
+    const row = merged(given, old);
     return { result, row, verb: 'deleted', changes: model.whole(row, 'from') };
   }
-  const data = args.data ?? args.update ?? {};
   // After an update that changed nothing, MySQL answers Prisma from the transaction's snapshot.
   const mayBeStale = reader?.provider === 'mysql' && before !== null && !showsChange(before ?? given, given, data);
   const readsAgain = mayBeStale || leftOut(args, model.fields).length > 0;
@@ -169,9 +175,8 @@ export async function writeOne(call: Call, model: TrackedModel, reader: LockedRe
     given,
     readsAgain && transaction ? await reader?.read(transaction, given, { mayBeAbsent: false }) : undefined,
   );
-  if (action === 'update' || (before && model.isSameRow(before, row, data))) {
-    const known = before ?? undefined;
-    return { result, row, before: known, verb: 'updated', changes: model.changed(known, row, data) };
+  if (action === 'update' || old !== undefined) {
+    return { result, row, before: old, verb: 'updated', changes: model.changed(old, row, data) };
   }
   return { result, row, verb: before === undefined ? 'upserted' : 'created', changes: model.whole(row, 'to') };
 }

@@ -99,7 +99,8 @@ export class Capture implements ChangeCapture {
    * for the tables. Resolves to whether changes are being stored.
    */
   async detect(): Promise<boolean> {
-    const { database } = this.#reader;
+    const { database, plan } = this.#reader;
+    if (plan !== undefined) this.start();
     if (this.#drain === undefined && database.wasReady) {
       const looking = runOwnWork(async () => (await database.has('capture')) && this.start());
       await withTimeout(looking, DETECT_TIMEOUT_MS, () => new Error('late')).catch(() => undefined);
@@ -109,21 +110,20 @@ export class Capture implements ChangeCapture {
 
   start(): void {
     if (this.#isClosed || this.#drain !== undefined) return;
-    const { engine, plan } = this.#reader;
-    this.#drain = new Drain(
-      'Captured changes',
-      (stopped) => this.#pass(stopped),
-      (error) => engine.failures.report(error),
-    );
+    const { engine, plan, database } = this.#reader;
+    // Polling would keep an application's pool open, and so its process alive, though it never asked for the capture.
+    const polls = plan !== undefined || !database.isBorrowed;
+    const onError = (error: unknown): void => engine.failures.report(error);
+    this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls);
     plan?.onWrite.add(this.#wake);
+    plan?.onDisconnect.add(this.#pause);
   }
 
   /** Stops the polling, which would keep the application's connections open. `start` and `flush` take it up again. */
-  async stop(): Promise<void> {
-    const drain = this.#drain;
-    this.#drain = undefined;
+  stop(): Promise<void> {
     this.#reader.plan?.onWrite.delete(this.#wake);
-    await drain?.stop();
+    this.#reader.plan?.onDisconnect.delete(this.#pause);
+    return this.#pause();
   }
 
   close(): Promise<void> {
@@ -131,7 +131,17 @@ export class Capture implements ChangeCapture {
     return this.stop();
   }
 
-  readonly #wake = (): void => this.#drain?.wake();
+  readonly #wake = (): void => {
+    this.start();
+    this.#drain?.wake();
+  };
+
+  /** Like `stop`, but only until the client's next write. */
+  readonly #pause = async (): Promise<void> => {
+    const drain = this.#drain;
+    this.#drain = undefined;
+    await drain?.stop();
+  };
 
   #plan(method: string): CapturePlan {
     const { plan, database } = this.#reader;

@@ -30,6 +30,11 @@ export function filteredChanges(engine: Engine, changes: Changes): JsonObject {
   return Object.fromEntries(fields);
 }
 
+/** Whether a field is hidden or pseudonymized, and so must not show in a target's id. */
+export function hidesId(engine: Engine, field: string): boolean {
+  return filteredChanges(engine, { [field]: '' })[field] !== '';
+}
+
 interface Sides {
   readonly before: Row;
   readonly after: Row;
@@ -59,7 +64,7 @@ function sidesOf(provider: Provider, { columns }: Definition, { verb, fields }: 
 
 function idIn(row: Row, { columns }: Definition, fields: readonly string[]): string | undefined {
   const parts = fields.map((field) => {
-    if (columns.some((column) => column.field === field && column.isSecret)) return FILTERED;
+    if (columns.some((column) => column.field === field && (column.isSecret ?? column.hidesId))) return FILTERED;
     return field in row ? idText(row[field]) : undefined;
   });
   return parts.includes(undefined) ? undefined : parts.join(':');

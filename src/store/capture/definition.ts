@@ -28,6 +28,8 @@ export interface CapturedColumn extends Column {
   readonly isSecret?: true;
   /** The trigger writes it even if it did not change, for the event's target or group. */
   readonly isNeeded?: true;
+  /** It stands as a marker in an id, as one that is pseudonymized does. */
+  readonly hidesId?: true;
   /** An ignored field of the id. */
   readonly isIgnored?: true;
 }
@@ -55,6 +57,8 @@ export interface CapturePlan {
   readonly tables: readonly (TableName & { readonly columnNames: readonly string[] })[];
   /** Called after each write through the client. */
   readonly onWrite: Set<() => void>;
+  /** Awaited by `$disconnect`. */
+  readonly onDisconnect: Set<() => Promise<void>>;
   /** For the tracked tables, with the reporter's present filter rules. */
   definitions(): Definition[];
   groupOf(model: string, row: Row): RefSource | null | undefined;

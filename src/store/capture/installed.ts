@@ -3,7 +3,7 @@ import type { Session } from '../database/session.js';
 import { joined, raw, sql } from '../database/sql.js';
 import type { Provider } from '../store-api.js';
 import { type CapturePlan, type Definition, idOf, sameTable, type TableName } from './definition.js';
-import { type Trigger, triggersOf } from './triggers.js';
+import { POSTGRESQL_TRIGGER, type Trigger, triggersOf } from './triggers.js';
 
 export interface InstalledTrigger extends Trigger {
   /** Empty for one that is disabled. */
@@ -23,7 +23,7 @@ const TRIGGERS: Record<Provider, string> = {
   sqlite: `SELECT '' AS owner, tbl_name AS relation, name, sql AS body FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'eventrail%'`,
   postgresql: `SELECT nspname::text AS owner, relname::text AS relation, tgname::text AS name,
     CASE WHEN tgenabled IN ('O', 'A') THEN prosrc ELSE '' END AS body
-    FROM pg_trigger ${IN_POSTGRESQL} JOIN pg_proc p ON p.oid = tgfoid WHERE tgname = 'eventrail_capture'`,
+    FROM pg_trigger ${IN_POSTGRESQL} JOIN pg_proc p ON p.oid = tgfoid WHERE tgname = '${POSTGRESQL_TRIGGER}'`,
   mysql: `SELECT '' AS owner, CONVERT(event_object_table USING utf8mb4) AS relation, CONVERT(trigger_name USING utf8mb4) AS name,
     CONVERT(action_statement USING utf8mb4) AS body
     FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'`,
@@ -49,7 +49,7 @@ export async function installedTriggers(session: Session, plan: CapturePlan): Pr
   const rows = await session.query<Found>(raw(TRIGGERS[session.dialect.provider]));
   return rows.flatMap((row) => {
     const table = tableOf(plan, row);
-    const isOurs = /^eventrail_(capture|.+_(created|updated|deleted))$/.test(row.name);
+    const isOurs = row.name === POSTGRESQL_TRIGGER || /^eventrail_.+_(created|updated|deleted)$/.test(row.name);
     return table && isOurs ? { table, name: row.name, body: row.body } : [];
   });
 }

@@ -52,7 +52,7 @@ async function readBatch(
   const [table, pos] = [dialect.table(CHANGES), dialect.integer(raw('seq'))];
   const isSqlite = dialect.provider === 'sqlite';
   // SQLite lets other programs store text that is not UTF-8, which its drivers cannot read as text.
-  const fields = raw(isSqlite ? 'CAST(fields AS BLOB)' : 'fields');
+  const fields = raw(isSqlite ? 'hex(fields)' : 'fields');
   const sizes = await session.query<{ pos: Integer; size: Integer }>(
     sql`SELECT ${pos} AS pos, ${raw(isSqlite ? 'LENGTH' : 'OCTET_LENGTH')}(${fields}) AS size FROM ${table}
       WHERE ${condition} ORDER BY seq LIMIT ${BATCH_ROWS}`,
@@ -63,7 +63,7 @@ async function readBatch(
     .map(({ pos }) => BigInt(pos));
   if (seqs.length === 0) return [];
   const rows = await session.query<
-    Record<'pos' | 'us', Integer> & Omit<StagedChange, 'fields'> & { known: string; staged: string | Uint8Array }
+    Record<'pos' | 'us', Integer> & Omit<StagedChange, 'fields'> & { known: string; staged: string }
   >(
     sql`SELECT ${pos} AS pos, ${dialect.integer(raw('at_us'))} AS us, ${dialect.keyText('capture_id')} AS known, verb,
       ${fields} AS staged, scope FROM ${table} WHERE ${oneOf('seq', seqs)} ORDER BY seq`,
@@ -74,7 +74,7 @@ async function readBatch(
     atUs: BigInt(us),
     captureId: known,
     verb,
-    fields: typeof staged === 'string' ? staged : Buffer.from(staged).toString(),
+    fields: isSqlite ? Buffer.from(staged, 'hex').toString() : staged,
     scope,
   }));
 }

@@ -64,7 +64,7 @@ export async function stateAt(database: Database, events: EventQuery, ref: Ref, 
       break;
     }
     const startsAfresh = verbOf(event) === 'created' || verbOf(event) === 'deleted';
-    reason = startsAfresh ? undefined : (reason ?? conflictWith(row, event));
+    reason = verbOf(event) === 'deleted' ? undefined : (reason ?? conflictWith(row, event));
     if (startsAfresh || start === undefined) start = event;
     row = applied(row, event);
     last = event;

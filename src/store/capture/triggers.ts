@@ -22,7 +22,8 @@ const ACTIONS: readonly Action[] = [
 ];
 
 const INSERT = 'INSERT INTO eventrail_changes (at_us, capture_id, verb, fields, scope)';
-const POSTGRESQL_TRIGGER = 'eventrail_capture';
+// Triggers fire in the order of their names. One that changes the row again must come after ours, or its change would.
+export const POSTGRESQL_TRIGGER = '!eventrail_capture';
 
 /** It comes from the model, so that it stays the same when the table is renamed. Names have at most 63 bytes. */
 function baseName({ model, link }: Definition): string {
@@ -89,7 +90,8 @@ function mysqlTrigger({ nowUs }: Dialect, definition: Definition, action: Action
 
 /**
  * The function reads the rows as JSON, so it outlives any change to the columns. It runs as its owner, so that every
- * role's writes are recorded, and no role needs the right to write changes of its own invention.
+ * role's writes are recorded, and no role needs the right to write changes of its own invention. It keeps the
+ * installing session's time zone, in which Prisma reads times.
  */
 function postgresqlStatements({ nowUs, schema }: Dialect, definition: Definition): string[] {
   const name = `${tableSql('postgresql', { schema, name: baseName(definition) })}()`;
@@ -108,7 +110,7 @@ function postgresqlStatements({ nowUs, schema }: Dialect, definition: Definition
   const searchPath = `ALTER FUNCTION ${name} SET search_path = %I, pg_temp`;
   return [
     `CREATE OR REPLACE FUNCTION ${name} RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
-      SET timezone = 'UTC' SET extra_float_digits = 3 SET bytea_output = 'hex' AS $eventrail$
+      SET timezone FROM CURRENT SET extra_float_digits = 3 SET bytea_output = 'hex' AS $eventrail$
       DECLARE was jsonb; is_now jsonb; BEGIN
       IF to_regclass('eventrail_changes') IS NULL THEN RETURN NULL; END IF;
       BEGIN ${read((row) => `pg_catalog.to_jsonb(${row})`)} EXCEPTION WHEN OTHERS THEN
@@ -122,7 +124,7 @@ function postgresqlStatements({ nowUs, schema }: Dialect, definition: Definition
       RETURN NULL; END $eventrail$`,
     `DO $eventrail$ BEGIN EXECUTE format(${literal(searchPath)}, ${schema ? literal(schema) : 'current_schema()'}); END $eventrail$`,
     `REVOKE ALL ON FUNCTION ${name} FROM PUBLIC`,
-    `CREATE TRIGGER ${POSTGRESQL_TRIGGER} AFTER INSERT OR UPDATE OR DELETE ON ${tableSql('postgresql', definition.table)}
+    `CREATE TRIGGER ${quoted(POSTGRESQL_TRIGGER)} AFTER INSERT OR UPDATE OR DELETE ON ${tableSql('postgresql', definition.table)}
       FOR EACH ROW EXECUTE FUNCTION ${name}`,
   ];
 }

@@ -8,7 +8,8 @@ export function textSql(provider: Provider, { type, isList }: Column, value: str
   if (provider === 'postgresql') return type === 'Json' || isList ? `(${value})::text` : `(${value}) #>> '{}'`;
   // A FLOAT's own text has only six digits.
   if (provider === 'mysql' && type === 'Float') return `CONCAT(${value} + 0e0)`;
-  if (provider === 'mysql') return type === 'Bytes' ? `HEX(${value})` : `CONCAT(CONVERT(${value} USING utf8mb4), '')`;
+  if (provider === 'mysql')
+    return type === 'Bytes' ? `HEX(CAST(${value} AS BINARY))` : `CONCAT(CONVERT(${value} USING utf8mb4), '')`;
   // Any column of SQLite's can hold any type, and a CAST would round a float.
   return `CASE typeof(${value}) WHEN 'blob' THEN hex(${value}) WHEN 'real' THEN quote(${value}) ELSE CAST(${value} AS TEXT) END`;
 }

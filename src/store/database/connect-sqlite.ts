@@ -1,62 +1,10 @@
 import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { PrismaLibSql } from '@prisma/adapter-libsql';
 import { describeError } from '../../core/secrets/secret-text.js';
 import { StoreSchemaError } from '../errors.js';
 import type { ConnectedClient, TransactingClient } from './client.js';
-
-type Driver = ReturnType<PrismaLibSql['createClient']>;
-type DriverTransaction = Awaited<ReturnType<Driver['transaction']>>;
-
-const SQLITE_BUSY = 5;
-const ROLLED_BACK = 'SQLite has rolled the transaction back.';
-const WRITES = /^\s*(INSERT|UPDATE|DELETE|BEGIN)/;
-
-/**
- * A prepared statement that meets SQLITE_BUSY is never reset by libsql, and from then on its connection acknowledges
- * writes without committing them. The adapter runs one call at a time, so this reconnects before the next call.
- */
-function guardAgainstLocks(driver: Driver): Driver {
-  const execute = driver.execute.bind(driver);
-  let tuned = false;
-  const guarded = async (statement: { sql: string }): ReturnType<typeof execute> => {
-    // One batch touches more pages than the default cache and write-ahead log hold, so each would be written twice.
-    if (!tuned) await driver.executeMultiple('PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 4000');
-    tuned = true;
-    // Test for a lock with a script first. A script is not prepared, so SQLITE_BUSY does no harm there.
-    if (WRITES.test(statement.sql)) await driver.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
-    try {
-      return await execute(statement);
-    } catch (error) {
-      if ((((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY) {
-        tuned = false;
-        // It returns a promise, though its type says void.
-        await (driver.reconnect as () => Promise<void>)();
-      }
-      throw error;
-    }
-  };
-  // The driver's own transaction() detaches the connection and never closes it, and takes the write lock too late.
-  const transaction = async (): Promise<Partial<DriverTransaction>> => {
-    await guarded({ sql: 'BEGIN IMMEDIATE' });
-    let rolledBack = false;
-    const inside = async (statement: { sql: string }): ReturnType<typeof execute> => {
-      if (rolledBack) throw new Error(ROLLED_BACK);
-      return execute(statement).catch(async (error: unknown) => {
-        // Some errors, such as a full disk, end the transaction, and what followed would commit by itself.
-        rolledBack = await execute('BEGIN').then(Boolean, () => false);
-        throw error;
-      });
-    };
-    const end = (verb: string) => async () => {
-      await driver.executeMultiple(rolledBack ? 'ROLLBACK' : verb);
-      if (rolledBack && verb === 'COMMIT') throw new Error(ROLLED_BACK);
-    };
-    return { execute: inside, commit: end('COMMIT'), rollback: end('ROLLBACK') };
-  };
-  return Object.assign(driver, { execute: guarded, transaction });
-}
+import { type Driver, guardAgainstLocks } from './libsql.js';
 
 function prepareFile(path: string, create: boolean): void {
   // For a file that it cannot open or create, libsql's whole error is "14".
@@ -85,7 +33,7 @@ export async function connectSqlite(path: string | undefined, create: boolean): 
   const { PrismaLibSql } = await import('@prisma/adapter-libsql').catch(explainMissingDriver);
   const { PrismaClient } = await import('../generated/sqlite/client.js');
   class GuardedAdapter extends PrismaLibSql {
-    override createClient(config: Parameters<PrismaLibSql['createClient']>[0]): Driver {
+    override createClient(config: Parameters<InstanceType<typeof PrismaLibSql>['createClient']>[0]): Driver {
       return guardAgainstLocks(super.createClient(config));
     }
   }

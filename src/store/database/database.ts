@@ -77,6 +77,10 @@ export class Database {
     return this.#openTransaction() !== undefined;
   }
 
+  get isBorrowed(): boolean {
+    return this.#settings.borrowed !== undefined;
+  }
+
   /** Whether the database has been reached, and had its tables. */
   get wasReady(): boolean {
     return this.#wasReady;
