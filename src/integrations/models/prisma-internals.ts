@@ -2,7 +2,7 @@
 // to see a request after the other extensions have changed it, or to add a statement to that request's transaction.
 import { FlowSlot } from '../../core/scope/flow.js';
 import type { Row } from '../../store/capture/definition.js';
-import { beginInPlace, type Driver } from '../../store/database/libsql.js';
+import { beginInPlace, type Driver } from '../../store/database/drivers/libsql.js';
 import type { Sql } from '../../store/database/sql.js';
 
 export interface Arguments {

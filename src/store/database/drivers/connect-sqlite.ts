@@ -1,9 +1,9 @@
 import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { describeError } from '../../core/secrets/secret-text.js';
-import { StoreSchemaError } from '../errors.js';
-import type { ConnectedClient, TransactingClient } from './client.js';
+import { describeError } from '../../../core/secrets/secret-text.js';
+import { StoreSchemaError } from '../../errors.js';
+import type { ConnectedClient, TransactingClient } from '../client.js';
 import { type Driver, guardAgainstLocks } from './libsql.js';
 
 function prepareFile(path: string, create: boolean): void {
@@ -31,7 +31,7 @@ function explainMissingDriver(cause: unknown): never {
 export async function connectSqlite(path: string | undefined, create: boolean): Promise<ConnectedClient> {
   if (path !== undefined) prepareFile(path, create);
   const { PrismaLibSql } = await import('@prisma/adapter-libsql').catch(explainMissingDriver);
-  const { PrismaClient } = await import('../generated/sqlite/client.js');
+  const { PrismaClient } = await import('../../generated/sqlite/client.js');
   class GuardedAdapter extends PrismaLibSql {
     override createClient(config: Parameters<InstanceType<typeof PrismaLibSql>['createClient']>[0]): Driver {
       return guardAgainstLocks(super.createClient(config));

@@ -1,9 +1,9 @@
-import { loadPgAdapter } from '../../peers/load.js';
-import { type ConnectedClient, Sockets, type TransactingClient } from './client.js';
+import { loadPgAdapter } from '../../../peers/load.js';
+import { type ConnectedClient, Sockets, type TransactingClient } from '../client.js';
 
 export async function connectPostgresql(url: URL): Promise<ConnectedClient> {
   const { PrismaPg } = await loadPgAdapter('No driver');
-  const { PrismaClient } = await import('../generated/postgresql/client.js');
+  const { PrismaClient } = await import('../../generated/postgresql/client.js');
   const sockets = new Sockets();
   const adapter = new PrismaPg({
     connectionString: url.href,

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { PoolConfig } from 'mariadb';
-import { loadMariadb, loadMariadbAdapter } from '../../peers/load.js';
-import { type ConnectedClient, Sockets, type TransactingClient } from './client.js';
+import { loadMariadb, loadMariadbAdapter } from '../../../peers/load.js';
+import { type ConnectedClient, Sockets, type TransactingClient } from '../client.js';
 
 /** Translates the TLS settings of Prisma's and MySQL's URLs. The driver knows only `ssl=true`, and ignores the rest. */
 function tlsOf(settings: URLSearchParams): Pick<PoolConfig, 'ssl'> {
@@ -27,7 +27,7 @@ function explainLogin(cause: unknown): never {
 export async function connectMysql(url: URL, timeoutMs: number): Promise<ConnectedClient> {
   const { PrismaMariaDb } = await loadMariadbAdapter('No driver');
   const mariadb = await loadMariadb('No driver');
-  const { PrismaClient } = await import('../generated/mysql/client.js');
+  const { PrismaClient } = await import('../../generated/mysql/client.js');
   const settings = url.searchParams;
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const port = Number(url.port || 3306);
