@@ -89,11 +89,9 @@ export function capturePlan(
       `trackModels() cannot capture ${own.model?.table.model}, which is one of eventrail's own tables.`,
     );
   const links = linkTablesOf(tables, internals.provider ?? '');
-  const onDisconnect: CapturePlan['onDisconnect'] = new Set();
-  internals.beforeDisconnect(() => Promise.all([...onDisconnect].map((listener) => listener())));
   return {
     reporter,
-    onDisconnect,
+    onDisconnect: internals.beforeDisconnect,
     tables: [...tables, ...links.map((link) => ({ ...link, columnNames: ['A', 'B'] }))],
     onWrite: new Set(),
     definitions: () => [

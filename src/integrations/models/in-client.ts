@@ -10,9 +10,10 @@ import type { Row } from '../../store/capture/definition.js';
 import { toStoreError } from '../../store/database/failure.js';
 import type { Provider } from '../../store/store-api.js';
 import { LockedReader } from './locked-read.js';
+import { leftOut } from './locked-write.js';
 import type { Observer } from './requests.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
-import { counted, leftOut, type Write, writeOne } from './write.js';
+import { counted, type Write, writeOne } from './write.js';
 
 export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 

@@ -87,7 +87,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     }
     const missing = missingField(client);
     if (missing !== undefined) reportMissing(missing);
-    const internals = missing === undefined ? new Internals(client) : undefined;
+    const internals = missing === undefined ? Internals.of(client) : undefined;
     const tables = internals && modelTablesOf(internals);
     const tracked = trackedIn(tables, (model, field) => internals?.omits(model, field) === true, models);
     const providerName = providerOf(client);
@@ -121,9 +121,14 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
 
     function wrapped(work: TransactionWork): TransactionWork {
       return async (tx) => {
-        const result = await (runner === undefined ? work(tx) : runner.inside(tx, async () => work(tx)));
         const query = (text: string): Promise<unknown> => runOwnWork(async () => tx.$queryRawUnsafe(text));
-        if (!inDatabase && hasDeferred()) await checkCanCommit(providerName ?? 'postgresql', query).catch(noteRollback);
+        const check = async (): Promise<void> => {
+          if (!inDatabase && hasDeferred())
+            await checkCanCommit(providerName ?? 'postgresql', query).catch(noteRollback);
+        };
+        if (runner !== undefined) return runner.inside(tx, async () => work(tx), check);
+        const result = await work(tx);
+        await check();
         return result;
       };
     }

@@ -163,6 +163,7 @@ export function asErrorOfWrite(error: unknown): unknown {
 }
 
 const isOurs = new FlowSlot<boolean>('beginsOwnTransaction');
+const knownClients = new WeakMap<object, Internals>();
 const patchedDrivers = new WeakSet<object>();
 
 /**
@@ -196,11 +197,12 @@ export class Internals {
   readonly adapterName: string | undefined;
   /** The PostgreSQL schema of a model without `@@schema`. */
   readonly defaultSchema: string | undefined;
-  /** The same object for every client that was extended from one `new PrismaClient()`. */
-  readonly original: OriginalClient;
+  /** Once `intercept` has been called, `$disconnect` waits for each of these in turn. */
+  readonly beforeDisconnect = new Set<() => Promise<unknown>>();
+  readonly #original: OriginalClient;
   readonly #client: ExtensibleClient;
 
-  constructor(client: ExtensibleClient) {
+  private constructor(client: ExtensibleClient) {
     const { inlineSchema = '', adapter } = client._engineConfig ?? {};
     this.#client = client;
     this.dataModel = client._runtimeDataModel?.models ?? {};
@@ -208,7 +210,15 @@ export class Internals {
     this.provider = providerOf(client);
     this.adapterName = adapter?.adapterName;
     this.defaultSchema = this.provider === 'postgresql' ? (adapter?.options?.schema ?? 'public') : undefined;
-    this.original = client._originalClient as OriginalClient;
+    this.#original = client._originalClient as OriginalClient;
+  }
+
+  /** One for all clients that were extended from one `new PrismaClient()`, as some applications do for each request. */
+  static of(client: ExtensibleClient): Internals {
+    const original = client._originalClient as object;
+    const internals = knownClients.get(original) ?? new Internals(client);
+    knownClients.set(original, internals);
+    return internals;
   }
 
   /** Whether the client's `omit` option keeps this field out of results. */
@@ -218,20 +228,16 @@ export class Internals {
 
   /** Puts `run` between the last extension and the database, for every request of every client with this original. */
   intercept(run: (request: Request, execute: Execute) => Promise<unknown>): void {
-    const { _executeRequest: execute } = this.original;
-    this.original._executeRequest = function (request) {
+    const { _executeRequest: execute, $disconnect: disconnect } = this.#original;
+    const { beforeDisconnect } = this;
+    this.#original.$disconnect = async function () {
+      for (const finish of [...beforeDisconnect]) await finish();
+      return disconnect.call(this);
+    };
+    this.#original._executeRequest = function (request) {
       return run(request, (last) => execute.call(this, last));
     };
     keepLibsqlConnection(() => this.#client._engineConfig?.adapter?.createClient?.({ url: ':memory:' }));
-  }
-
-  /** Has `$disconnect` wait for `finish`, on every client with this original. */
-  beforeDisconnect(finish: () => Promise<unknown>): void {
-    const { $disconnect: disconnect } = this.original;
-    this.original.$disconnect = async function () {
-      await finish();
-      return disconnect.call(this);
-    };
   }
 
   /**
@@ -251,12 +257,12 @@ export class Internals {
   }
 
   async query(statement: Sql, transaction: Interactive | undefined): Promise<Row[]> {
-    const lazy = this.original.$queryRawUnsafe(this.#textOf(statement), ...statement.values);
+    const lazy = this.#original.$queryRawUnsafe(this.#textOf(statement), ...statement.values);
     return transaction === undefined ? lazy : lazy.requestTransaction(transaction);
   }
 
   async execute(statement: Sql, transaction: Interactive): Promise<number> {
-    return this.original
+    return this.#original
       .$executeRawUnsafe(this.#textOf(statement), ...statement.values)
       .requestTransaction(transaction);
   }
@@ -280,11 +286,11 @@ export class Internals {
 
   /** A failure, such as that of a deferred constraint at the commit, becomes the error that the write would have had. */
   #control(action: string, argument: object): Promise<{ id: string }> {
-    return this.original._engine.transaction(action, {}, argument).catch((cause: unknown) => {
+    return this.#original._engine.transaction(action, {}, argument).catch((cause: unknown) => {
       const { name, message } = Object(cause) as Error;
       const error = { message, code: codeFor(cause), meta: { driverAdapterError: cause } };
       if (name === 'DriverAdapterError')
-        this.original._requestHandler?.handleRequestError?.({ error, clientMethod: '$transaction' });
+        this.#original._requestHandler?.handleRequestError?.({ error, clientMethod: '$transaction' });
       throw cause;
     });
   }

@@ -65,7 +65,7 @@ type Observed = Request & { [OBSERVERS]?: readonly Observer[] };
 
 const READS = /^(find|count|aggregate|groupBy)/;
 
-const runners = new WeakMap<object, RequestRunner>();
+const runners = new WeakMap<Internals, RequestRunner>();
 const enclosing = new FlowSlot<Interactive>('prismaTransaction');
 
 // SQLite's drivers wait for a lock by blocking the thread, so two clients of one file must not meet in a transaction.
@@ -103,29 +103,41 @@ export class RequestRunner {
   private constructor(internals: Internals) {
     this.#internals = internals;
     internals.intercept((request, execute) => this.#route(request, execute));
-    internals.beforeDisconnect(() => this.#running.settled());
+    internals.beforeDisconnect.add(() => this.#running.settled());
   }
 
   static for(internals: Internals): RequestRunner {
-    const runner = runners.get(internals.original) ?? new RequestRunner(internals);
-    runners.set(internals.original, runner);
+    const runner = runners.get(internals) ?? new RequestRunner(internals);
+    runners.set(internals, runner);
     return runner;
   }
 
-  /** Wraps the function of the application's `$transaction`, or of a savepoint in it. */
-  async inside<T>(tx: ExtensibleClient, work: () => Promise<T>): Promise<T> {
+  /**
+   * Wraps the function of the application's `$transaction`, or of a savepoint in it. `afterFailure` runs last, unless it
+   * is known that no statement has failed.
+   */
+  async inside<T>(tx: ExtensibleClient, work: () => Promise<T>, afterFailure: () => Promise<void>): Promise<T> {
     const handle = await transactionOf(tx);
-    if (handle === undefined) return work();
-    const outer = this.#open.get(handle.id);
+    const outer = handle && this.#open.get(handle.id);
+    const transaction = outer ?? (handle && new Transaction(this.#internals, handle));
+    const checked = async (): Promise<T> => {
+      const result = await work();
+      // A statement that was not awaited may fail yet.
+      await transaction?.turns.idle;
+      await transaction?.reads.settled();
+      if (transaction?.hasFailed !== false) await afterFailure();
+      return result;
+    };
+    if (transaction === undefined) return checked();
     if (outer !== undefined) {
-      return work().catch((error: unknown) => {
+      return checked().catch((error: unknown) => {
         outer.scope = undefined;
         throw error;
       });
     }
-    const transaction = new Transaction(this.#internals, handle);
-    this.#open.set(handle.id, transaction);
-    return transaction.around(() => enclosing.run(handle, work)).finally(() => this.#open.delete(handle.id));
+    const { id } = transaction.handle;
+    this.#open.set(id, transaction);
+    return transaction.around(() => enclosing.run(transaction.handle, checked)).finally(() => this.#open.delete(id));
   }
 
   #route(request: Observed, execute: Execute): Promise<unknown> {
@@ -152,12 +164,18 @@ export class RequestRunner {
 
   async #inTransaction(job: Job, handle: Interactive): Promise<unknown> {
     const known = this.#open.get(handle.id);
+    const noteFailure = (error: unknown): never => {
+      if (known !== undefined) known.hasFailed = true;
+      throw error;
+    };
     if (READS.test(job.request.action)) {
       await known?.turns.idle;
-      return job.execute(job.request);
+      const reading = job.execute(job.request).catch(noteFailure);
+      known?.reads.track(reading.catch(() => undefined));
+      return reading;
     }
     const transaction = known ?? new Transaction(this.#internals, handle);
-    const write = (): Promise<Outcome> => run(job, transaction);
+    const write = (): Promise<Outcome> => run(job, transaction).catch(noteFailure);
     // The end of a transaction that another client began is out of our sight, so each write there cleans up itself.
     const { result, reports } = await (known === undefined ? transaction.around(write) : known.turns.take(write));
     reports.forEach(afterCommit);

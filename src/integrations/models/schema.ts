@@ -62,7 +62,15 @@ function keysOf(block: string): string[][] {
   );
 }
 
-export function modelTablesOf({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[] {
+const parsed = new WeakMap<Internals, ModelTable[]>();
+
+export function modelTablesOf(internals: Internals): ModelTable[] {
+  const tables = parsed.get(internals) ?? parse(internals);
+  parsed.set(internals, tables);
+  return tables;
+}
+
+function parse({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[] {
   const text = schemaText.replace(STRING_OR_COMMENT, '$1');
   const blocks = new Map([...text.matchAll(BLOCK)].map(([, name = '', body = '']) => [name, body]));
   return Object.entries(dataModel).map(([model, { fields, dbName }]) => {

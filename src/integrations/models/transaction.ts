@@ -1,3 +1,4 @@
+import { Pending } from '../../core/runtime/pending.js';
 import type { Row } from '../../store/capture/definition.js';
 import { raw, type Sql } from '../../store/database/sql.js';
 import type { Interactive, Internals } from './prisma-internals.js';
@@ -26,6 +27,9 @@ export class Transaction {
   readonly handle: Interactive;
   /** Keeps the transaction's other writes from coming between a write and the statements that belong to it. */
   readonly turns = new Turns();
+  readonly reads = new Pending();
+  /** Whether one of the application's statements has failed. */
+  hasFailed = false;
   /** Whether it has taken SQLite's write lock. */
   isWriting = false;
   /** The scope that the triggers see. `undefined` after a rollback to a savepoint, which may have undone it. */

@@ -58,7 +58,7 @@ export interface CapturePlan {
   /** Called after each write through the client. */
   readonly onWrite: Set<() => void>;
   /** Awaited by `$disconnect`. */
-  readonly onDisconnect: Set<() => Promise<void>>;
+  readonly onDisconnect: Set<() => Promise<unknown>>;
   /** For the tracked tables, with the reporter's present filter rules. */
   definitions(): Definition[];
   groupOf(model: string, row: Row): RefSource | null | undefined;
