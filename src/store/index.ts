@@ -1,4 +1,5 @@
 export { providerOf } from './database/address.js';
+export { PROVIDERS } from './database/dialects.js';
 export { FEATURES } from './database/features.js';
 export { migrationSql, prismaModels } from './database/migrations.js';
 export {

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { FEATURES, migrationSql, prismaModels, type Provider, providerOf } from '../../store/index.js';
+import { FEATURES, migrationSql, prismaModels, type Provider, providerOf, PROVIDERS } from '../../store/index.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
@@ -7,7 +7,6 @@ import { type ExitCode, OK, UsageError } from '../exit.js';
 import { DB_VARIABLE } from '../flags.js';
 import { print, printMessage } from '../terminal.js';
 
-const PROVIDERS = ['sqlite', 'postgresql', 'mysql'] as const;
 const ALIASES = new Map([
   ['postgres', 'postgresql'],
   ['mariadb', 'mysql'],

@@ -1,7 +1,7 @@
 // `capture: 'client'`: reports the writes that the extension sees.
 import { draftChange } from '../../core/built-in.js';
 import { reportOnce } from '../../core/dispatch/failures.js';
-import type { JsonObject, NotifyOptions } from '../../core/event/event.js';
+import type { JsonObject, NotifyOptions, Ref } from '../../core/event/event.js';
 import type { AnyReporter } from '../../core/reporter-api.js';
 import { describeError } from '../../core/secrets/secret-text.js';
 import { handleOf } from '../../core/shared-reporter.js';
@@ -11,37 +11,31 @@ import { toStoreError } from '../../store/database/failure.js';
 import type { Provider } from '../../store/store-api.js';
 import { LockedReader } from './locked-read.js';
 import { leftOut } from './locked-write.js';
-import type { Observer } from './requests.js';
+import { type Observer, WRITES } from './requests.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
 import { counted, type Write, writeOne } from './write.js';
-
-export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 
 /** Builds a write's event now, and returns the function that reports it. */
 export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
   const { engine } = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
   if (verb === undefined) return () => undefined;
-  const isSecret = (field: string): boolean => hidesId(engine, field);
-  const referencesOf = (of: TrackedModel, found: Row): NotifyOptions => {
-    const target = of.targetOf(found, isSecret);
+  const targetOf = (found: Row | undefined): Ref | undefined =>
+    found && model?.targetOf(found, (field) => hidesId(engine, field));
+  const groupOf = (found: Row): NotifyOptions['group'] => {
     try {
-      return { target, group: of.group?.(found) };
+      return model?.group?.(found);
     } catch (error) {
       engine.misuse(error);
-      return { target };
+      return undefined;
     }
   };
   try {
     const payload: JsonObject =
       changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(engine, changes) };
-    const [previousId, id] =
-      before === undefined ? [] : [before, row].map((each) => each && model?.targetOf(each, isSecret).id);
-    if (previousId !== undefined && previousId !== id) payload.previousId = previousId;
-    return draftChange(reporter, `${prefix}.${verb}`, payload, {
-      source: 'model',
-      ...(model && row && referencesOf(model, row)),
-    });
+    const [previous, target] = [targetOf(before), targetOf(row)];
+    if (previous !== undefined && previous.id !== target?.id) payload.previousId = previous.id;
+    return draftChange(reporter, `${prefix}.${verb}`, payload, { source: 'model', target, group: row && groupOf(row) });
   } catch (error) {
     // Under `raiseOnError` the call rejects, but the write stands.
     return () => {

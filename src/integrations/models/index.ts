@@ -3,20 +3,22 @@ import { checkOptionNames } from '../../core/runtime/known-options.js';
 import { runOwnWork } from '../../core/scope/flow.js';
 import { handleOf } from '../../core/shared-reporter.js';
 import { CAPTURE_PLAN } from '../../store/capture/definition.js';
+import { isProvider } from '../../store/database/dialects.js';
 import { checkCanCommit, showsRollback } from '../../store/database/ended-transaction.js';
 import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
 import { capturePlan } from './capture-plan.js';
-import { clientObserver, draftEvent, WRITES } from './in-client.js';
+import { clientObserver, draftEvent } from './in-client.js';
 import { scopeObserver } from './pass-scope.js';
 import {
   type ExtensibleClient,
   Internals,
+  inTransaction,
   missingField,
   type Operation,
   providerOf,
   requestOf,
 } from './prisma-internals.js';
-import { observe, RequestRunner } from './requests.js';
+import { observe, RequestRunner, WRITES } from './requests.js';
 import { modelTablesOf } from './schema.js';
 import { type ModelOptions, trackedIn } from './tracked-model.js';
 import { counted } from './write.js';
@@ -41,8 +43,6 @@ export type ModelsExtension = (client: unknown) => {
 };
 
 type TransactionWork = (tx: ExtensibleClient) => Promise<unknown>;
-
-const PROVIDERS = ['sqlite', 'postgresql', 'mysql'] as const;
 
 function noteRollback(error: unknown): void {
   if (showsRollback(error)) markRolledBack();
@@ -91,7 +91,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     const tables = internals && modelTablesOf(internals);
     const tracked = trackedIn(tables, (model, field) => internals?.omits(model, field) === true, models);
     const providerName = providerOf(client);
-    const provider = PROVIDERS.find((known) => known === providerName);
+    const provider = isProvider(providerName) ? providerName : undefined;
     if (providerName === undefined)
       reportMissing('_activeProvider', inDatabase ? usualEffect : 'model events lack the old values');
     else if (inDatabase && provider === undefined) {
@@ -113,8 +113,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
       const found = WRITES.test(operation.operation) ? tracked.get(operation.model ?? '') : undefined;
       if (found === undefined || (request && observer)) return result;
       if (request === undefined) reportMissing('__internalParams');
-      // When Prisma does not say, the write counts as part of whichever transaction is open in the flow.
-      const report = request === undefined || request.transaction !== undefined ? afterCommit : reportCommitted;
+      const report = inTransaction(operation) ? afterCommit : reportCommitted;
       if (!inDatabase) report(draftEvent(reporter, found, counted(result, operation.operation)));
       return result;
     }
@@ -139,9 +138,8 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
         // Raw statements and untracked models come here too, since any of them can end a transaction.
         $allOperations: (operation: Operation) =>
           run(operation).catch((error: unknown) => {
-            const inTransaction = (requestOf(operation) ?? { transaction: true }).transaction !== undefined;
             // On PostgreSQL the application can still recover, by rolling back to a savepoint.
-            if (provider !== 'postgresql' && inTransaction) noteRollback(error);
+            if (provider !== 'postgresql' && inTransaction(operation)) noteRollback(error);
             throw error;
           }),
       },

@@ -11,9 +11,8 @@ import { driverCodeOf, kindOf, toStoreError } from '../../store/database/failure
 import { raw, type Sql, sql } from '../../store/database/sql.js';
 import { storableJson } from '../../store/storable.js';
 import type { Provider } from '../../store/store-api.js';
-import { WRITES } from './in-client.js';
 import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
-import type { Observer } from './requests.js';
+import { type Observer, WRITES } from './requests.js';
 import type { Transaction } from './transaction.js';
 
 const STATEMENTS: Record<Provider, (scope: string, id: string) => { set: Sql; clear?: Sql }> = {

@@ -130,6 +130,12 @@ export function requestOf({ __internalParams: request }: Operation): Request | u
   return isKnown ? request : undefined;
 }
 
+/** When Prisma does not say, it counts as part of whichever transaction is open in the flow. */
+export function inTransaction(operation: Operation): boolean {
+  const request = requestOf(operation);
+  return request === undefined || request.transaction !== undefined;
+}
+
 /** The transaction of the client that `$transaction` gives to its function. */
 export function transactionOf(tx: ExtensibleClient): PromiseLike<Interactive | undefined> | undefined {
   return tx._createPrismaPromise?.((transaction) => Promise.resolve(transaction));

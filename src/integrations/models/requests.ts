@@ -63,6 +63,7 @@ const OBSERVERS = Symbol('observers');
 
 type Observed = Request & { [OBSERVERS]?: readonly Observer[] };
 
+export const WRITES = /^(create|update|upsert|delete)(Many|ManyAndReturn)?$/;
 const READS = /^(find|count|aggregate|groupBy)/;
 
 const runners = new WeakMap<Internals, RequestRunner>();

@@ -36,7 +36,7 @@ export class Capture implements ChangeCapture {
   }
 
   async install(): Promise<void> {
-    const plan = this.#plan('install');
+    const plan = this.#planToChange('install');
     const { database } = this.#reader;
     const { session } = database;
     const definitions = plan.definitions();
@@ -61,7 +61,7 @@ export class Capture implements ChangeCapture {
   }
 
   async uninstall(): Promise<void> {
-    const plan = this.#plan('uninstall');
+    const plan = this.#planToChange('uninstall');
     this.#expectsTriggers = false;
     await this.#dropTriggers(plan, false);
     await this.flush();
@@ -143,11 +143,13 @@ export class Capture implements ChangeCapture {
     await drain?.stop();
   };
 
+  #planToChange(method: string): CapturePlan {
+    if (this.#reader.database.inTransaction) throw new QueryError(`Call capture.${method}() outside a transaction.`);
+    return this.#plan(method);
+  }
+
   #plan(method: string): CapturePlan {
-    const { plan, database } = this.#reader;
-    if (database.inTransaction && method.endsWith('install')) {
-      throw new QueryError(`Call capture.${method}() outside a transaction.`);
-    }
+    const { plan } = this.#reader;
     if (plan !== undefined) return plan;
     throw new QueryError(
       `capture.${method}() needs a store that is opened on a client with trackModels({ capture: 'database' }).`,

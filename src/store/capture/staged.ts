@@ -53,8 +53,9 @@ async function readBatch(
   const isSqlite = dialect.provider === 'sqlite';
   // SQLite lets other programs store text that is not UTF-8, which its drivers cannot read as text.
   const fields = raw(isSqlite ? 'hex(fields)' : 'fields');
+  const size = raw(isSqlite ? '2 * LENGTH(CAST(fields AS BLOB))' : 'OCTET_LENGTH(fields)');
   const sizes = await session.query<{ pos: Integer; size: Integer }>(
-    sql`SELECT ${pos} AS pos, ${raw(isSqlite ? 'LENGTH' : 'OCTET_LENGTH')}(${fields}) AS size FROM ${table}
+    sql`SELECT ${pos} AS pos, ${size} AS size FROM ${table}
       WHERE ${condition} ORDER BY seq LIMIT ${BATCH_ROWS}`,
   );
   let bytes = 0;

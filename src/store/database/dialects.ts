@@ -1,6 +1,10 @@
 import type { Provider } from '../store-api.js';
 import { raw, type Sql, sql } from './sql.js';
 
+export const PROVIDERS: readonly Provider[] = ['sqlite', 'postgresql', 'mysql'];
+
+export const isProvider = (name: unknown): name is Provider => PROVIDERS.includes(name as Provider);
+
 /** The parts of the store's SQL that differ between databases. */
 export interface Dialect {
   readonly provider: Provider;

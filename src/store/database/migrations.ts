@@ -1,6 +1,7 @@
 import { StoreSchemaError } from '../errors.js';
 import { SCHEMAS } from '../generated/schemas.js';
 import type { Feature, Provider } from '../store-api.js';
+import { isProvider } from './dialects.js';
 import { HOW_TO_ADD_TABLES } from './failure.js';
 import { featureSchema, mainTableOf, migrationsTableOf } from './features.js';
 import type { Session } from './session.js';
@@ -12,7 +13,7 @@ const versionsTable = (feature: Feature | undefined): string =>
   feature === undefined ? 'eventrail_migrations' : migrationsTableOf(feature);
 
 export function checkProvider(provider: unknown): Provider {
-  if (provider === 'sqlite' || provider === 'postgresql' || provider === 'mysql') return provider;
+  if (isProvider(provider)) return provider;
   throw new TypeError('The provider must be "sqlite", "postgresql" or "mysql".');
 }
 
