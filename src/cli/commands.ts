@@ -1,8 +1,10 @@
 import {
+  BY_FLAG,
   DB_FLAG,
   FILTER_FLAGS,
   type Flags,
   FROM_VARIABLE,
+  KEY_FLAG,
   OUTPUT_FLAGS,
   READ_FLAGS,
   text,
@@ -90,6 +92,8 @@ export const commands = {
       ...DB_FLAG,
       port: text('N', 'The port. By default, any free one'),
       'read-only': toggle('Refuse changes to interceptors'),
+      record: toggle('Record each export as an event'),
+      ...BY_FLAG,
     },
     examples: ['eventrail dashboard --db file:events.db'],
   },
@@ -109,7 +113,10 @@ export const commands = {
   },
   migrate: {
     summary: "Create or upgrade the store's tables",
-    flags: { ...DB_FLAG, feature: texts('NAME', "Also this feature's tables: capture or outbox. Repeat it for both") },
+    flags: {
+      ...DB_FLAG,
+      feature: texts('NAME', "Also this feature's tables: capture, outbox, erasure or seal. Repeat it for several"),
+    },
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
   },
   schema: {
@@ -117,7 +124,7 @@ export const commands = {
     flags: {
       provider: text('NAME', 'sqlite, postgresql or mysql. By default that of --db, or of prisma/schema.prisma'),
       ...DB_FLAG,
-      feature: text('NAME', "This feature's models, in place of the store's own: capture or outbox"),
+      feature: text('NAME', "This feature's models, in place of the store's own: capture, outbox, erasure or seal"),
       format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
@@ -127,9 +134,61 @@ export const commands = {
     flags: {
       ...DB_FLAG,
       'older-than': text('TIME', 'An age (90d) or a time (2026-01-01)'),
+      name: texts('GLOB', "Only those named so, as in 'http.*'. Repeat it for any of several"),
       'dry-run': toggle('Count them, and delete nothing'),
+      record: toggle('Record the purge as an event'),
+      ...BY_FLAG,
+      ...KEY_FLAG,
     },
-    examples: ['eventrail purge --db file:events.db --older-than 90d'],
+    examples: [
+      'eventrail purge --db file:events.db --older-than 90d',
+      "eventrail purge --db file:events.db --older-than 14d --name 'http.*' --record",
+    ],
+  },
+  erase: {
+    summary: "Remove a person's data from a database, and from events that arrive later",
+    operands: '<references...>',
+    details:
+      'Covers the events whose actor, target or group is a reference, and the other events of their requests. ' +
+      'Without --keys it empties their payload, tags, context and message. It cannot be undone, and is safe to repeat.',
+    flags: {
+      ...DB_FLAG,
+      keys: texts('KEYS', 'Remove only the values of keys that contain these, and ip and userAgent: email,address'),
+      'dry-run': toggle('Count the events, and change nothing'),
+      ...BY_FLAG,
+      ...KEY_FLAG,
+    },
+    examples: [
+      'eventrail erase User:7 --db file:events.db --dry-run',
+      'eventrail erase User:7 Customer:12 --db file:events.db --keys email,name,address',
+    ],
+  },
+  keygen: {
+    summary: 'Make a pair of keys for sealing',
+    operands: '[name]',
+    details: 'Writes NAME.key, which only you can read, and NAME.pub. The name is eventrail-seal by default.',
+    flags: {},
+    examples: ['eventrail keygen', 'eventrail keygen keys/2027'],
+  },
+  seal: {
+    summary: 'Sign the events in a database that are not sealed yet',
+    details: 'Prints each new checkpoint. Keep those outside the database, for verify.',
+    flags: { ...DB_FLAG, ...KEY_FLAG },
+    examples: ['eventrail seal --db file:events.db --private-key eventrail-seal.key >> checkpoints.jsonl'],
+  },
+  verify: {
+    summary: 'Check that no sealed event was changed or removed',
+    details: 'Prints each problem, and exits with 1 if there is any.',
+    flags: {
+      ...DB_FLAG,
+      'public-key': texts('FILE', 'Repeat it for each key that has sealed. FILE@N trusts one only up to checkpoint N'),
+      checkpoint: texts('FILE', 'A log with checkpoints that the database must still hold, or - for standard input'),
+      format: text('NAME', 'text (the default) or json'),
+    },
+    examples: [
+      'eventrail verify --db file:events.db --public-key eventrail-seal.pub',
+      'eventrail verify --db file:events.db --public-key 2026.pub@5120 --public-key 2027.pub --checkpoint log/events.jsonl',
+    ],
   },
   catalog: {
     summary: 'Check a catalogue, or print it as Markdown or JSON Schema',

@@ -1,9 +1,23 @@
 import type { ReportedEvent } from '../core/event/event.js';
-import { type EventQuery, type EventStore, openStore, providerOf } from '../store/index.js';
+import { Reporter } from '../core/reporter.js';
+import { describeError } from '../core/secrets/secret-text.js';
+import {
+  type EventQuery,
+  type EventStore,
+  type Feature,
+  openStore,
+  providerOf,
+  type StoreOptions,
+} from '../store/index.js';
+import { type Store, STORE_INTERNALS } from '../store/store.js';
 import { withUsageErrors, UsageError } from './exit.js';
-import { DB_VARIABLE } from './flags.js';
+import { DB_VARIABLE, ERASURE_SECRET_VARIABLE } from './flags.js';
+import { printError } from './terminal.js';
 
 const PAGE_EVENTS = 500;
+
+/** A reporter whose warnings go to stderr as the command's own. */
+export const commandReporter = (): Reporter => new Reporter({ onError: (error) => printError(describeError(error)) });
 
 /** The URL from `--db`, or else from `EVENTRAIL_DB`. A plain path with a SQLite extension gets the prefix `file:`. */
 export function databaseUrl(given: string | undefined): string {
@@ -17,10 +31,11 @@ export function databaseUrl(given: string | undefined): string {
 /** Commands that only read pass `migrate: false`, so that a mistyped path does not create an empty database. */
 export async function withStore<T>(
   given: string | undefined,
-  { migrate }: { migrate: boolean },
+  options: StoreOptions & { migrate: boolean },
   use: (store: EventStore) => Promise<T>,
 ): Promise<T> {
-  const store = await openStore({ url: databaseUrl(given), migrate });
+  const erasureSecret = process.env[ERASURE_SECRET_VARIABLE] || undefined;
+  const store = await openStore({ url: databaseUrl(given), erasureSecret, reporter: commandReporter(), ...options });
   try {
     return await use(store);
   } finally {
@@ -44,4 +59,11 @@ export async function* pagesOf(
     yield postFilter === undefined ? events : events.filter(postFilter);
     after = next;
   } while (after !== undefined);
+}
+
+/** Makes a feature's tables in an existing database. Where they are there, it needs no right to change the schema. */
+export function addTables(given: string | undefined, feature: Feature): Promise<void> {
+  return withStore(given, { migrate: false }, async (store) => {
+    if (!(await (store as Store)[STORE_INTERNALS].database.has(feature))) await store.migrate({ features: [feature] });
+  });
 }

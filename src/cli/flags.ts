@@ -28,9 +28,18 @@ export const texts = (value: string, help: string): TextFlag & { multiple: true 
 export const DB_VARIABLE = 'EVENTRAIL_DB';
 export const FROM_VARIABLE = 'EVENTRAIL_FROM';
 
+export const PRIVATE_KEY_VARIABLE = 'EVENTRAIL_PRIVATE_KEY';
+export const ERASURE_SECRET_VARIABLE = 'EVENTRAIL_ERASURE_SECRET';
+
 export const DB_FLAG = {
   db: text('URL', `file:events.db, postgresql://… or mysql://…; by default $${DB_VARIABLE}`),
 };
+
+export const KEY_FLAG = {
+  'private-key': text('FILE', `The key of a sealed trail; by default the PEM in $${PRIVATE_KEY_VARIABLE}`),
+};
+
+export const BY_FLAG = { by: text('REF', "Who asks, for the record: Admin:1. By default, the system's user") };
 
 export const OUTPUT_FLAGS = {
   format: text(

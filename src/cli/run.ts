@@ -19,6 +19,10 @@ const RUNNERS: { [Name in CommandName]: () => Promise<{ run: Runner<FlagsOf<Name
   migrate: () => import('./commands/migrate.js'),
   schema: () => import('./commands/schema.js'),
   purge: () => import('./commands/purge.js'),
+  erase: () => import('./commands/erase.js'),
+  keygen: () => import('./commands/keygen.js'),
+  seal: () => import('./commands/seal.js'),
+  verify: () => import('./commands/verify.js'),
   catalog: () => import('./commands/catalog.js'),
   init: () => import('./commands/init.js'),
 };

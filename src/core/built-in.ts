@@ -1,4 +1,4 @@
-import type { JsonObject, NotifyOptions, ReportedEvent } from './event/event.js';
+import type { JsonObject, NotifyOptions, Ref, ReportedEvent } from './event/event.js';
 import { checkLevel, rankOf } from './event/levels.js';
 import type { Subscriber } from './event/subscriber.js';
 import type { Entry } from './report/call-site.js';
@@ -106,4 +106,28 @@ export function prepareEvent(
     reportViolation(engine, violation, site);
   };
   return { event, publish };
+}
+
+/**
+ * Like `prepareEvent`, for a record of the store's own work. No filter or limit changes its payload, which must hold no
+ * secret, and publishing it never throws.
+ */
+export function prepareOwnEvent(
+  reporter: AnyReporter | undefined,
+  name: string,
+  payload: JsonObject,
+  actor: Ref | null | undefined,
+): PreparedEvent {
+  const options = { actor, source: 'store', callerDepth: 0 };
+  const { event, publish } = prepareEvent(reporter, name, undefined, options, prepareOwnEvent);
+  return {
+    event: Object.assign(event, { name, payload }),
+    publish(skip) {
+      try {
+        publish(skip);
+      } catch (error) {
+        handleOf(reporter).engine.failures.report(error);
+      }
+    },
+  };
 }

@@ -12,17 +12,18 @@ import { addInterceptorRoutes } from './routes/interceptors.js';
 export type Respond = (request: Request, routeInfo: RouteInfo) => Promise<Response>;
 
 /** Builds the dashboard's routes. They are relative to the mount path. */
-export function createApp({ store, authorize, authorizeInterceptors, reporter }: DashboardOptions<never>): Respond {
+export function createApp(options: DashboardOptions<never>): Respond {
+  const { store, authorize, authorizeInterceptors, reporter } = options;
   const { failures } = handleOf(reporter).engine;
   const onFailure = (error: unknown): void => failures.report(error);
-  const app = new Hono<RequestEnv>({ getPath: (_, options) => options?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
+  const app = new Hono<RequestEnv>({ getPath: (_, given) => given?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
 
   app.use(authorization({ authorize, authorizeInterceptors, onFailure }));
   for (const [name, { type, text }] of Object.entries(ASSETS)) {
     const headers = { 'content-type': type, 'cache-control': 'private, max-age=31536000, immutable' };
     app.get(`/assets/${name}`, (c) => c.body(text, 200, headers));
   }
-  addEventRoutes(app, store, onFailure);
+  addEventRoutes(app, options, onFailure);
   addInterceptorRoutes(app, store);
   app.notFound((c) => errorResponse(c, new HttpError(404, 'The dashboard has no such page.'), onFailure));
   app.onError((error, c) => errorResponse(c, error, onFailure));

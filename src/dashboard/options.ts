@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { RefSource } from '../core/event/event.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import { checkOptionNames } from '../core/runtime/known-options.js';
 import type { EventStore } from '../store/store-api.js';
@@ -12,12 +13,20 @@ export type Authorize<NodeRequest = IncomingMessage> = (
   nodeRequest: NodeRequest | undefined,
 ) => boolean | undefined | Response | PromiseLike<boolean | undefined | Response>;
 
+/** Says who is behind a request. */
+export type FindActor<NodeRequest = IncomingMessage> = (
+  request: Request,
+  nodeRequest: NodeRequest | undefined,
+) => RefSource | null | undefined | PromiseLike<RefSource | null | undefined>;
+
 export interface DashboardOptions<NodeRequest = IncomingMessage> {
   store: EventStore;
   /** Guards every route. If it throws, access is denied and the error goes to the reporter's `onError`. */
   authorize: Authorize<NodeRequest>;
   /** Which authorized users may also change interceptors. Nobody by default. */
   authorizeInterceptors?: Authorize<NodeRequest> | undefined;
+  /** Who is exporting, for a store with `recordActions`. By default, the actor of the current unit of work. */
+  actor?: FindActor<NodeRequest> | undefined;
   /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
   basePath?: string | undefined;
   /** The dashboard's errors go to this reporter's `onError`. */
@@ -33,7 +42,7 @@ export function checkStore(store: EventStore | undefined, place: string): void {
 export function checkOptions(options: DashboardOptions<never>): void {
   checkOptionNames(
     options,
-    ['store', 'authorize', 'authorizeInterceptors', 'basePath', 'reporter'],
+    ['store', 'authorize', 'authorizeInterceptors', 'actor', 'basePath', 'reporter'],
     'createDashboard()',
   );
   const { store, authorize, authorizeInterceptors = authorize } = options;
@@ -45,6 +54,9 @@ export function checkOptions(options: DashboardOptions<never>): void {
   }
   if (typeof authorizeInterceptors !== 'function') {
     throw new TypeError('The option "authorizeInterceptors" must be a function, as "authorize" is.');
+  }
+  if (options.actor !== undefined && typeof options.actor !== 'function') {
+    throw new TypeError('The option "actor" must be a function that returns who is behind a request.');
   }
 }
 

@@ -9,7 +9,7 @@ import type { EventStore } from '../store/store-api.js';
 import { createApp } from './app.js';
 import { forbidden } from './http/guards.js';
 import { nodeHandler } from './http/node-handler.js';
-import { checkStore } from './options.js';
+import { checkStore, type FindActor } from './options.js';
 
 export interface ServeOptions {
   store: EventStore;
@@ -17,6 +17,8 @@ export interface ServeOptions {
   port?: number | undefined;
   /** Whether to refuse changes to interceptors. */
   readOnly?: boolean | undefined;
+  /** Who is exporting, for a store with `recordActions`. */
+  actor?: FindActor | undefined;
   /** The dashboard's errors go to this reporter's `onError`. */
   reporter?: AnyReporter | undefined;
 }
@@ -46,8 +48,8 @@ function checkHostAndToken(request: Request, base: string): true | Response {
  * @example const { url } = await serveDashboard({ store })
  */
 export async function serveDashboard(options: ServeOptions): Promise<ServedDashboard> {
-  checkOptionNames(options, ['store', 'port', 'readOnly', 'reporter'], 'serveDashboard()');
-  const { store, port = 0, readOnly = false, reporter } = options;
+  checkOptionNames(options, ['store', 'port', 'readOnly', 'actor', 'reporter'], 'serveDashboard()');
+  const { store, port = 0, readOnly = false, actor, reporter } = options;
   checkStore(store, 'serveDashboard()');
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw new TypeError('The port must be a whole number from 0 to 65535.');
@@ -55,7 +57,7 @@ export async function serveDashboard(options: ServeOptions): Promise<ServedDashb
   // The token is in the path, not in a cookie, which a browser would send to every other port of this host too.
   const base = `/${randomBytes(16).toString('hex')}`;
   const authorize = (request: Request): true | Response => checkHostAndToken(request, base);
-  const respond = createApp({ store, authorize, authorizeInterceptors: () => !readOnly, reporter });
+  const respond = createApp({ store, authorize, authorizeInterceptors: () => !readOnly, actor, reporter });
   const server = createServer(nodeHandler(respond, base));
   try {
     await once(server.listen(port, '127.0.0.1'), 'listening');

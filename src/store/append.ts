@@ -12,7 +12,9 @@ import { type RowValues, valuesOf } from './row.js';
 
 interface EncodedRow {
   readonly index: number;
+  /** As the caller gave it. */
   readonly event: ReportedEvent;
+  readonly checked: ReportedEvent;
   readonly values: RowValues;
   readonly characters: number;
 }
@@ -137,10 +139,11 @@ class AppendOperation {
 
   #encode(event: ReportedEvent, index: number): EncodedRow | undefined {
     try {
-      const values = valuesOf(eventFromRecord(event));
+      const checked = eventFromRecord(event);
+      const values = valuesOf(checked);
       let characters = 0;
       for (const value of values) if (typeof value === 'string') characters += value.length;
-      return { index, event, values, characters };
+      return { index, event, checked, values, characters };
     } catch (error) {
       this.#refuse({ index, event }, `Number ${index + 1} is no event. ${describeError(error)}`);
       return undefined;
@@ -160,7 +163,16 @@ export async function append(
   alsoOwedTo: readonly string[] = [],
 ): Promise<number> {
   const operation = new AppendOperation(database, signal, alsoOwedTo);
-  for (const chunk of operation.chunksOf(events)) await operation.write(chunk);
+  for (const chunk of operation.chunksOf(events)) {
+    const rowFor = (copy: ReportedEvent, at: number): EncodedRow => {
+      const row = chunk[at] as EncodedRow;
+      return copy === row.checked ? row : { ...row, values: valuesOf(copy) };
+    };
+    await database.guardWrite(
+      chunk.map(({ checked }) => checked),
+      (copies) => operation.write(copies.map(rowFor)),
+    );
+  }
   const { refused, stored } = operation;
   if (refused.length === 0) return stored;
   throw new EventsRefusedError(

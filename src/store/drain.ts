@@ -9,7 +9,7 @@ import { describeError } from '../core/secrets/secret-text.js';
  */
 export type Pass = (stopped: AbortSignal) => Promise<boolean>;
 
-const POLL_MS = 1000;
+export const POLL_MS = 1000;
 const WAKE_MS = 100;
 const LONGEST_PAUSE_MS = 10_000;
 const REPEAT_ERROR_MS = 60_000;
@@ -19,7 +19,7 @@ export class Drain {
   readonly #what: string;
   readonly #pass: Pass;
   readonly #onError: (error: unknown) => void;
-  readonly #polls: boolean;
+  readonly #pollMs: number;
   readonly #stopped = new AbortController();
   #running: Promise<unknown> = Promise.resolve();
   #next: Promise<boolean> | undefined;
@@ -27,13 +27,13 @@ export class Drain {
   #isWoken = false;
   #outage: { error: unknown; failures: number; reportedAt: number } | undefined;
 
-  /** `what` names the rows in an error. Unless it `polls`, it runs only for `flush`. */
-  constructor(what: string, pass: Pass, onError: (error: unknown) => void, polls = true) {
-    this.#polls = polls;
+  /** `what` names the rows in an error. With a `pollMs` of 0, it runs only for `flush`. */
+  constructor(what: string, pass: Pass, onError: (error: unknown) => void, pollMs = POLL_MS) {
+    this.#pollMs = pollMs;
     this.#what = what;
     this.#pass = pass;
     this.#onError = onError;
-    this.#schedule(POLL_MS);
+    this.#schedule(pollMs);
   }
 
   /** Brings the next pass forward, because this process has added rows. It does not shorten the pause after a failure. */
@@ -68,7 +68,7 @@ export class Drain {
 
   #schedule(ms: number): void {
     this.#timer?.cancel();
-    if (this.#polls && !this.#stopped.signal.aborted)
+    if (this.#pollMs > 0 && !this.#stopped.signal.aborted)
       this.#timer = runOwnWork(() => startTimer(ms, () => void this.#runNext()));
   }
 
@@ -90,7 +90,7 @@ export class Drain {
     try {
       const isEmpty = signal.aborted || (await this.#pass(signal));
       this.#outage = undefined;
-      this.#schedule(this.#isWoken ? WAKE_MS : POLL_MS);
+      this.#schedule(this.#isWoken ? WAKE_MS : this.#pollMs);
       return isEmpty;
     } catch (error) {
       const { failures = 0, reportedAt = -Infinity } = this.#outage ?? {};

@@ -137,10 +137,9 @@ export class Interceptors implements InterceptorRules {
     return { id, ...(JSON.parse(definition) as Definition), createdAt: timeOf(created), updatedAt: timeOf(updated) };
   }
 
-  /** Reads a rule and locks its row until the transaction ends. A SQLite transaction already locks the whole file. */
+  /** Reads a rule and locks its row until the transaction ends. */
   async #lock(id: string): Promise<Definition | undefined> {
-    const locking = this.#database.session.dialect.provider === 'sqlite' ? '' : 'FOR UPDATE';
-    const [row] = await this.#select(sql`WHERE id = ${keyOf(id)} ${raw(locking)}`);
+    const [row] = await this.#select(sql`WHERE id = ${keyOf(id)} ${this.#database.session.dialect.forUpdate}`);
     return row && (JSON.parse(row.definition) as Definition);
   }
 

@@ -1,4 +1,3 @@
-import { parseDuration } from '../core/runtime/duration.js';
 import { checkOptionNames } from '../core/runtime/known-options.js';
 import { parseAddress } from './database/address.js';
 import type { ConnectedClient, TransactingClient } from './database/client.js';
@@ -8,6 +7,9 @@ import { connectSqlite } from './database/drivers/connect-sqlite.js';
 import type { DatabaseSettings } from './database/database.js';
 import { dialectOf } from './database/dialects.js';
 import { checkProvider } from './database/migrations.js';
+import type { RemovalSettings } from './removal/removals.js';
+import { readKey } from './seal/keys.js';
+import type { SealSettings } from './seal/sealing.js';
 import type { Provider, StoreOptions } from './store-api.js';
 
 export const STORE_OPTION_NAMES = [
@@ -17,6 +19,9 @@ export const STORE_OPTION_NAMES = [
   'schema',
   'migrate',
   'purgeAfter',
+  'seal',
+  'recordActions',
+  'erasureSecret',
   'timeoutMs',
   'reporter',
 ] as const satisfies readonly (keyof StoreOptions)[];
@@ -76,10 +81,21 @@ export function databaseSettingsOf(options: StoreOptions, place: string): Databa
   return { ...source, dialect: dialectOf(source.provider, schema), migrate, timeoutMs };
 }
 
-/** The age at which events are purged in the background, if any. */
-export function retentionOf({ purgeAfter }: StoreOptions, place: string): number | undefined {
-  if (purgeAfter === undefined) return undefined;
-  const ms = typeof purgeAfter === 'string' ? parseDuration(purgeAfter) : undefined;
-  if (ms !== undefined && ms > 0) return ms;
-  throw new TypeError(`The purgeAfter of ${place} must be an age such as "90d", in s, m, h, d or w.`);
+export function sealSettingsOf({ seal }: StoreOptions, place: string): SealSettings | undefined {
+  if (seal === undefined) return undefined;
+  checkOptionNames(seal, ['privateKey', 'intervalMs'], `The seal of ${place}`);
+  const { privateKey, intervalMs = 5000 } = seal;
+  if (!Number.isSafeInteger(intervalMs) || intervalMs < 1) {
+    throw new TypeError(`The seal.intervalMs of ${place} must be a whole number of milliseconds, from 1 up.`);
+  }
+  return { privateKey: readKey(privateKey, 'private', `The seal.privateKey of ${place}`), intervalMs };
+}
+
+export function removalSettingsOf(options: StoreOptions, place: string): RemovalSettings {
+  const { recordActions = false, erasureSecret } = options;
+  if (typeof recordActions !== 'boolean') throw new TypeError(`The recordActions of ${place} must be true or false.`);
+  if (erasureSecret !== undefined && !(typeof erasureSecret === 'string' && erasureSecret.length >= 16)) {
+    throw new TypeError(`The erasureSecret of ${place} must be random text of at least 16 characters.`);
+  }
+  return { recordActions, erasureSecret };
 }

@@ -42,9 +42,8 @@ export class OutboxRows {
 
   async register(): Promise<void> {
     const { dialect } = this.#session;
-    const ifKnown = dialect.provider === 'mysql' ? 'ON DUPLICATE KEY UPDATE name = name' : 'ON CONFLICT DO NOTHING';
     await this.#session.execute(
-      sql`INSERT INTO ${dialect.table(DESTINATIONS)} (name, holder, until_us) VALUES (${this.#name}, '', 0) ${raw(ifKnown)}`,
+      sql`INSERT INTO ${dialect.table(DESTINATIONS)} (name, holder, until_us) VALUES (${this.#name}, '', 0) ${dialect.onConflict('name')}`,
     );
   }
 

@@ -59,6 +59,11 @@ export function selectList(dialect: Dialect, columns: readonly Column[]): Sql {
   ]);
 }
 
+/** The value of the column `request_id`. */
+export function requestKeyOf({ requestId }: JsonObject): string | null {
+  return typeof requestId === 'string' || typeof requestId === 'number' ? keyOf(String(requestId)) : null;
+}
+
 export function valuesOf(event: ReportedEvent): RowValues {
   let long: Extra['long'];
   const key = (column: Column, text: string | undefined): string | null => {
@@ -67,7 +72,6 @@ export function valuesOf(event: ReportedEvent): RowValues {
     return keyOf(text);
   };
   const { actor, target, group, context, message, sourceLocation } = event;
-  const { requestId } = context;
   return [
     key('id', event.id) as string,
     key('name', event.name),
@@ -79,7 +83,7 @@ export function valuesOf(event: ReportedEvent): RowValues {
     key('target_id', target?.id),
     key('group_type', group?.type),
     key('group_id', group?.id),
-    typeof requestId === 'string' || typeof requestId === 'number' ? keyOf(String(requestId)) : null,
+    requestKeyOf(context),
     event.level,
     message === undefined ? null : storableText(message),
     storableJson(event.payload),

@@ -1,12 +1,16 @@
 import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from '../core/event/event.js';
+import type { NamePattern } from '../core/event/name-pattern.js';
 import type { FlushOptions } from '../core/event/subscriber.js';
 import type { AnyReporter } from '../core/reporter-api.js';
 import type { AbortOptions, EventQuery, Moment } from './query-api.js';
+import type { SealOptions, Verification, VerifyOptions } from './seal/api.js';
+
+export type * from './seal/api.js';
 
 export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 
 /** An optional part of the store, which has tables of its own. */
-export type Feature = 'capture' | 'outbox';
+export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal';
 
 /** What the store needs of a Prisma client, or of the client of a transaction. */
 export interface RawClient {
@@ -25,8 +29,20 @@ export interface StoreOptions<Client extends RawClient = RawClient> {
   schema?: string | undefined;
   /** Whether to create and upgrade the tables: by default yes with `url`, and no with `prisma`. */
   migrate?: boolean | undefined;
-  /** Deletes events past this age in the background: `'90d'`. */
-  purgeAfter?: string | undefined;
+  /**
+   * Deletes events past this age in the background: `'90d'`, or by name `{ 'http.*': '14d', '*': '2555d' }`. The most
+   * specific name wins, and an event that matches none is kept.
+   */
+  purgeAfter?: string | Readonly<Record<string, string>> | undefined;
+  /** Signs the stored events in the background, so that `verify` can show whether any was changed or removed. */
+  seal?: SealOptions | undefined;
+  /** Records each `purge`, `delete`, `forget` and dashboard export as an event, with its actor. Off by default. */
+  recordActions?: boolean | undefined;
+  /**
+   * Mixed into the hashes by which `erase` remembers references, so that the database alone cannot confirm a guess of
+   * an id. Once an erasure has used it, every process that writes events needs it.
+   */
+  erasureSecret?: string | undefined;
   /** How long one statement may wait for a connection, a lock or a response. 15 seconds by default. */
   timeoutMs?: number | undefined;
   /** The reporter used for `record`, for rule changes and for background failures. The shared reporter by default. */
@@ -36,6 +52,28 @@ export interface StoreOptions<Client extends RawClient = RawClient> {
 export interface RecordOptions extends NotifyOptions {
   /** Overrides the store's reporter. */
   reporter?: AnyReporter | undefined;
+}
+
+export interface ActorOptions {
+  /** Who asked, for the event that records the call. By default, the actor of the current unit of work. */
+  actor?: RefSource | null | undefined;
+}
+
+export interface PurgeOptions extends AbortOptions, ActorOptions {
+  /** An age, such as `'90d'`, or a time. */
+  olderThan: Date | bigint | string;
+  /** Only events with these names, globs or RegExps. */
+  named?: NamePattern | undefined;
+}
+
+export interface EraseOptions extends AbortOptions, ActorOptions {
+  /**
+   * The keys whose values to remove, matched as in `filterParameters`. Without them, the payload, tags, context and
+   * message are emptied.
+   */
+  keys?: readonly (string | RegExp)[] | undefined;
+  /** Counts the events, and changes nothing. */
+  dryRun?: boolean | undefined;
 }
 
 export interface EventTree {
@@ -146,11 +184,27 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
   record(object: object, options?: RecordOptions | Error): Promise<ReportedEvent>;
 
   /** Deletes an event and its descendants. Resolves to the number of events deleted. */
-  delete(id: string): Promise<number>;
+  delete(id: string, options?: ActorOptions): Promise<number>;
   /** Clears this actor, target or group from every event, and keeps the events. Resolves to the number changed. */
-  forget(ref: RefSource): Promise<number>;
+  forget(ref: RefSource, options?: ActorOptions): Promise<number>;
   /** Deletes events older than a time or an age (`'90d'`), in small batches. Resolves to the number deleted. */
-  purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number>;
+  purge(options: PurgeOptions): Promise<number>;
+  /**
+   * Removes a person's data from the events that refer to them, from the other events of their requests, and from such
+   * events that arrive later. Each reference becomes a pseudonym. Resolves to the number of events changed.
+   *
+   * @example await store.erase({ type: 'User', id: 7 }, { keys: ['email', 'name', 'address'] })
+   */
+  erase(refs: RefSource | readonly RefSource[], options?: EraseOptions): Promise<number>;
+
+  /** Seals every committed event that is not sealed yet, and resolves to their number. Needs the option `seal`. */
+  seal(options?: AbortOptions): Promise<number>;
+  /**
+   * Checks the stored events against their seals. It only reads, and others may write meanwhile.
+   *
+   * @example const { ok, problems } = await store.verify({ publicKey })
+   */
+  verify(options?: VerifyOptions): Promise<Verification>;
 
   /**
    * Creates or upgrades the tables, even with `migrate: false`, with those of the `features` and of an outbox in use.

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
-import { prepareEvent, publishStored } from '../core/built-in.js';
+import { type PreparedEvent, prepareEvent, prepareOwnEvent, publishStored } from '../core/built-in.js';
+import { reportOnce } from '../core/dispatch/failures.js';
 import { NOTIFY_OPTION_NAMES, type RefSource, type ReportedEvent } from '../core/event/event.js';
 import { resolveRef } from '../core/report/hooks.js';
 import { isError } from '../core/snapshot/errors.js';
@@ -14,24 +15,30 @@ import { CAPTURE_PLAN, type CapturePlan } from './capture/definition.js';
 import { stateAt } from './capture/state-at.js';
 import { Database } from './database/database.js';
 import { FEATURES } from './database/features.js';
-import { deleteTree, forget, purge } from './erase.js';
-import { QueryError, StoreUnavailableError } from './errors.js';
+import { QueryError, StoreError, StoreUnavailableError } from './errors.js';
 import { Interceptors } from './interceptors.js';
-import { databaseSettingsOf, retentionOf } from './options.js';
+import { databaseSettingsOf, removalSettingsOf, sealSettingsOf } from './options.js';
 import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
 import { Query } from './query/query.js';
 import type { AbortOptions, EventQuery, Moment } from './query-api.js';
-import { keepPurging } from './retention.js';
+import { Removals } from './removal/removals.js';
+import { keepPurging, lifetimesOf } from './removal/retention.js';
+import { Sealing } from './seal/sealing.js';
 import type {
+  ActorOptions,
+  EraseOptions,
   EventStore,
   EventTree,
   Feature,
   InterceptorRules,
   Provider,
+  PurgeOptions,
   RawClient,
   RecordOptions,
   RowState,
   StoreOptions,
+  Verification,
+  VerifyOptions,
 } from './store-api.js';
 import { findEvent, readTree } from './tree.js';
 
@@ -42,6 +49,7 @@ export interface StoreInternals {
   readonly writers: Set<Subscriber & { [FLUSH_QUEUE]?(): Promise<void> }>;
   /** Absent in a store from the first release. */
   readonly capture?: Capture;
+  readonly recordActions?: boolean;
 }
 
 /** A writer's method that waits for its queue alone, where `flush` would wait for the outbox too. */
@@ -49,6 +57,10 @@ export const FLUSH_QUEUE = Symbol.for('eventrail.flushQueue.v1');
 
 /** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
 export const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
+
+export function recordsActions(store: object): boolean {
+  return (store as Partial<Store>)[STORE_INTERNALS]?.recordActions === true;
+}
 
 const RECORD_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'reporter'];
 
@@ -60,15 +72,21 @@ export class Store implements EventStore<never> {
   readonly #database: Database;
   readonly #writers: StoreInternals['writers'] = new Set();
   readonly #reporter: AnyReporter | undefined;
+  readonly #recordActions: boolean;
+  readonly #sealing: Sealing;
+  readonly #removals: Removals;
+  readonly #purging: Promise<void>;
   readonly #closed = new AbortController();
   readonly #pendingRecords = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
 
   constructor(options: StoreOptions, place: string) {
-    this.#database = new Database(databaseSettingsOf(options, place));
-    const { session } = this.#database;
+    const database = (this.#database = new Database(databaseSettingsOf(options, place)));
+    const { session } = database;
     const { engine } = handleOf(options.reporter);
-    const ageMs = retentionOf(options, place);
+    const lifetimes = lifetimesOf(options, place);
+    const removalSettings = removalSettingsOf(options, place);
+    const sealSettings = sealSettingsOf(options, place);
     const { signal } = this.#closed;
     // Every running `follow()` adds a listener to this signal.
     setMaxListeners(0, signal);
@@ -84,11 +102,38 @@ export class Store implements EventStore<never> {
       plan,
       publish: (event) => publishStored(changesReporter, event, (subscriber) => this.#writers.has(subscriber)),
     });
-    if (ageMs !== undefined) keepPurging(session, ageMs, signal, (error) => engine.failures.report(error));
+    const onError = (error: unknown): void => engine.failures.report(error);
+    const warn = (message: string): void => reportOnce(engine.failures, message, () => new StoreError(message));
+    this.#recordActions = removalSettings.recordActions;
+    this.#sealing = new Sealing(
+      {
+        database,
+        warn,
+        publish: (name, payload) => this.#publisherOf(prepareOwnEvent(options.reporter, name, payload, null))(),
+      },
+      sealSettings,
+      onError,
+    );
+    this.#removals = new Removals({
+      ...removalSettings,
+      database,
+      engine,
+      warn,
+      sealing: this.#sealing,
+      flushWriters: () => this.#flushWriters(),
+      record: async (...event) => (await this.#commit(prepareOwnEvent(options.reporter, ...event))).publish(),
+    });
+    database.guardWrite = this.#removals.guardWrite;
+    this.#purging = keepPurging(lifetimes, (each) => this.#removals.purgeExpired(each, signal), signal, onError);
   }
 
   get [STORE_INTERNALS](): StoreInternals {
-    return { database: this.#database, writers: this.#writers, capture: this.capture };
+    return {
+      database: this.#database,
+      writers: this.#writers,
+      capture: this.capture,
+      recordActions: this.#recordActions,
+    };
   }
 
   async find(id: string): Promise<ReportedEvent | undefined> {
@@ -144,25 +189,31 @@ export class Store implements EventStore<never> {
     return event;
   };
 
-  async delete(id: string): Promise<number> {
-    checkText(id, `An event's id`);
-    await this.#flushWriters();
-    return deleteTree(this.#database.session, id);
+  delete(id: string, options?: ActorOptions): Promise<number> {
+    return this.#removals.delete(id, options);
   }
 
-  async forget(given: RefSource): Promise<number> {
-    const ref = withQueryErrors(() => resolveRef(handleOf(this.#reporter).engine, given, 'reference to forget'));
-    await this.#flushWriters();
-    return forget(this.#database.session, ref);
+  forget(ref: RefSource, options?: ActorOptions): Promise<number> {
+    return this.#removals.forget(ref, options);
   }
 
-  async purge(options: AbortOptions & { olderThan: Date | bigint | string }): Promise<number> {
-    checkOptions(options, ['olderThan', 'signal'], 'purge()');
-    const { olderThan, signal } = options;
-    if (typeof olderThan === 'number') {
-      throw new QueryError('A number could be an age or a time: give purge() a Date, or an age such as "90d".');
-    }
-    return purge(this.#database.session, nanosecondsOf(olderThan, 'olderThan'), { signal, keepAlive: true });
+  purge(options: PurgeOptions): Promise<number> {
+    return this.#removals.purge(options);
+  }
+
+  erase(refs: RefSource | readonly RefSource[], options: EraseOptions = {}): Promise<number> {
+    return this.#removals.erase(refs, options);
+  }
+
+  async seal(options: AbortOptions = {}): Promise<number> {
+    checkOptions(options, ['signal'], 'seal()');
+    await this.#flushWriters();
+    return this.#sealing.sealAll(options.signal);
+  }
+
+  async verify(options: VerifyOptions = {}): Promise<Verification> {
+    const { verify } = await import('./seal/verify.js');
+    return verify(this.#database, this.#sealing.privateKey, options, () => this.events.count());
   }
 
   async migrate(options: { features?: readonly Feature[] | undefined } = {}): Promise<{ from: number; to: number }> {
@@ -184,9 +235,10 @@ export class Store implements EventStore<never> {
   async #close(): Promise<void> {
     this.#closed.abort();
     try {
-      await Promise.all([this.#flushQueues(), Promise.allSettled(this.#pendingRecords)]);
+      await Promise.all([this.#flushQueues(), Promise.allSettled(this.#pendingRecords), this.#purging]);
     } finally {
       await this.capture.close();
+      await this.#sealing.close();
       await this.#database.close();
     }
   }
@@ -208,9 +260,13 @@ export class Store implements EventStore<never> {
     payload: unknown,
     options: RecordOptions | Error,
     entry: Entry,
-  ): Promise<{ event: ReportedEvent; publish: () => void }> {
+  ): Promise<PreparedEvent> {
     const reporter = isError(options) ? undefined : options.reporter;
-    const { event, publish } = prepareEvent(reporter ?? this.#reporter, subject, payload, options, entry);
+    return this.#commit(prepareEvent(reporter ?? this.#reporter, subject, payload, options, entry));
+  }
+
+  async #commit(prepared: PreparedEvent): Promise<PreparedEvent> {
+    const { event } = prepared;
     try {
       await append(this.#database, [event]);
     } catch (error) {
@@ -220,7 +276,11 @@ export class Store implements EventStore<never> {
       if (!canRetry || this.#database.inTransaction) throw error;
       await append(this.#database, [event]);
     }
-    return { event, publish: () => publish((subscriber) => this.#writers.has(subscriber)) };
+    return { event, publish: this.#publisherOf(prepared) };
+  }
+
+  #publisherOf({ publish }: PreparedEvent): () => void {
+    return () => publish((subscriber) => this.#writers.has(subscriber));
   }
 }
 

@@ -1,14 +1,12 @@
 import { BrokerAddress, checkBrokerName, NATS_SCHEMES, REDIS_SCHEMES, splitUrls } from '../../brokers/address.js';
 import { consume } from '../../consume/index.js';
-import { Reporter } from '../../core/reporter.js';
-import { describeError } from '../../core/secrets/secret-text.js';
 import { durationMsOf, wholeNumber } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
-import { databaseUrl } from '../database.js';
+import { commandReporter, withStore } from '../database.js';
 import { withUsageErrors, type ExitCode, OK, UsageError } from '../exit.js';
 import { FROM_VARIABLE } from '../flags.js';
 import { stopSignal } from '../stop-signal.js';
-import { printError, pluralize, numberText, printMessage } from '../terminal.js';
+import { pluralize, numberText, printMessage } from '../terminal.js';
 
 function brokerUrl(given: string | undefined): string {
   const from = given ?? process.env[FROM_VARIABLE] ?? '';
@@ -19,9 +17,8 @@ function brokerUrl(given: string | undefined): string {
 
 export async function run(flags: FlagsOf<'consume'>): Promise<ExitCode> {
   const { stream, group, 'batch-size': batchSize, 'take-over-after': takeOverAfter } = flags;
-  const stats = await consume({
+  const options = {
     from: brokerUrl(flags.from),
-    db: databaseUrl(flags.db),
     stream: stream && withUsageErrors(() => checkBrokerName(stream, '--stream')),
     group: group && withUsageErrors(() => checkBrokerName(group, '--group')),
     maxBatchEvents: batchSize === undefined ? undefined : wholeNumber('batch-size', batchSize, 1),
@@ -30,8 +27,11 @@ export async function run(flags: FlagsOf<'consume'>): Promise<ExitCode> {
     untilEmpty: flags['until-empty'],
     signal: stopSignal(),
     onReady: () => printMessage('Consuming. SIGTERM or Ctrl-C stops it.'),
-    reporter: new Reporter({ onError: (error) => printError(describeError(error)) }),
-  });
+    reporter: commandReporter(),
+  };
+  const stats = await withStore(flags.db, { migrate: true, reporter: options.reporter }, (store) =>
+    consume({ ...options, store }),
+  );
   printMessage(
     `Stored ${pluralize(stats.stored, 'event')}; ${numberText(stats.duplicates)} there already; ${numberText(stats.setAside)} set aside.`,
   );

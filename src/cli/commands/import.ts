@@ -21,7 +21,9 @@ export async function run(flags: FlagsOf<'import'>, files: string[]): Promise<Ex
   return withStore(flags.db, { migrate: true }, async (store) => {
     const importer = new EventImporter(store);
     const { counts } = importer;
-    const hideProgress = showProgress(inputs.totalBytes(), () => ({
+    const totalBytes = inputs.totalBytes();
+    const hideProgress = showProgress(() => ({
+      share: totalBytes ? Math.min(inputs.bytesRead / totalBytes, 1) : undefined,
       bytes: inputs.bytesRead,
       events: counts.stored + counts.duplicates,
     }));

@@ -1,19 +1,27 @@
 import { formatTimestamp } from '../../core/event/timestamp.js';
+import { actorOf, recordsOf } from '../audit/actor.js';
+import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
 import { momentOf } from '../filters/moment.js';
 import { pluralize, printMessage } from '../terminal.js';
 
-export async function run({ db, 'older-than': age, 'dry-run': dryRun }: FlagsOf<'purge'>): Promise<ExitCode> {
+export async function run(flags: FlagsOf<'purge'>): Promise<ExitCode> {
+  const { 'older-than': age, name: named, 'dry-run': dryRun } = flags;
   if (age === undefined) throw new UsageError('Say what to delete: --older-than 90d.');
   const olderThan = momentOf('older-than', age);
   if (olderThan > BigInt(Date.now()) * 1_000_000n) {
     throw new UsageError('--older-than is in the future, and would delete every event. To do that, give 0s.');
   }
-  const count = await withStore(db, { migrate: false }, (store) =>
-    dryRun ? store.events.before(olderThan).count() : store.purge({ olderThan }),
-  );
+  const [actor, recordActions] = [actorOf(flags.by), recordsOf(flags)];
+  const count = dryRun
+    ? await withStore(flags.db, { migrate: false }, ({ events }) =>
+        (named ? events.named(named) : events).before(olderThan).count(),
+      )
+    : await withSealedStore(flags.db, { recordActions, privateKey: privateKeyOf(flags) }, (store) =>
+        store.purge({ olderThan, named, actor }),
+      );
   const time = formatTimestamp(olderThan).replace(/\.\d+/, '');
   printMessage(`${dryRun ? 'Would delete' : 'Deleted'} ${pluralize(count, 'event')} from before ${time}.`);
   return OK;

@@ -2,7 +2,7 @@ import type { JsonValue, Ref, ReportedEvent } from '../../core/event/event.js';
 import { LEVELS, rankOf } from '../../core/event/levels.js';
 import { valueAt } from '../../core/event/message.js';
 import { nameMatcher } from '../../core/event/name-pattern.js';
-import { refFromText } from '../../formats/text/ref-text.js';
+import { typedRef } from '../../formats/text/ref-text.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { choice, durationMsOf } from '../arguments.js';
 import { UsageError } from '../exit.js';
@@ -32,8 +32,7 @@ function containsText(value: JsonValue | undefined, lowered: string): boolean {
 }
 
 function refFilter(role: 'actor' | 'target' | 'group', given: string): Filter {
-  // `Order#42` is how the pretty format prints it.
-  const wanted = refFromText(given.replace(/^([^:#]+)#/, '$1:'));
+  const wanted = typedRef(given);
   if (wanted === undefined) throw new UsageError(`--${role} takes a type and an id (User:7), or a type alone.`);
   const fits = (ref: Ref | undefined): boolean =>
     typeof wanted === 'string' ? ref?.type === wanted : ref?.type === wanted.type && ref.id === wanted.id;

@@ -144,3 +144,8 @@ export function hideAttachedValues(copy: JsonObject, kinds: readonly ErrorKind[]
       owner[key] = changeLeaves(value, () => FILTERED);
   });
 }
+
+/** Whether an object with these keys is an error that was copied before, as in a log that is read back. */
+export function isErrorCopy(keys: readonly string[], source: { readonly stack?: unknown }): boolean {
+  return keys[0] === 'name' && keys[2] === 'stack' && /Error|\n {4}at /.test(String(source.stack));
+}

@@ -76,3 +76,12 @@ export function eachField(
 export function isLeftOut(value: unknown): boolean {
   return value === undefined || typeof value === 'function' || typeof value === 'symbol';
 }
+
+const repeatsByCopy = new WeakMap<JsonObject, number>();
+
+/** The name for a key that the copy already has: `a (2)`. */
+export function numbered(copy: JsonObject, key: string): string {
+  const count = (repeatsByCopy.get(copy) ?? 1) + 1;
+  repeatsByCopy.set(copy, count);
+  return `${key} (${String(count)})`;
+}

@@ -15,12 +15,13 @@ import {
   hideStatements,
   isClient,
   isError,
+  isErrorCopy,
   kindsOf,
   readField,
   UNREADABLE,
 } from './errors.js';
 import { isClientResponse, isHttpObject, summariseHttp } from './http-summary.js';
-import { getterNames, isInstance, isJsonObject, isLeftOut, isPlain, setField } from './objects.js';
+import { getterNames, isInstance, isJsonObject, isLeftOut, isPlain, numbered, setField } from './objects.js';
 import { namingFields } from './pairs.js';
 import type { ShapeCache } from './shape-cache.js';
 import { ValueHider } from './value-hider.js';
@@ -68,15 +69,6 @@ type AnyObject = Record<string, unknown>;
 /** A copy that is safe to remember. From 13 characters on, a string may be a slice that keeps a far larger one alive. */
 function detached(text: string): string {
   return text.length < 13 ? text : [text[0], text.slice(1)].join('');
-}
-
-const repeatsByCopy = new WeakMap<JsonObject, number>();
-
-/** The name for a key that the copy already has: `a (2)`. */
-function numbered(copy: JsonObject, key: string): string {
-  const count = (repeatsByCopy.get(copy) ?? 1) + 1;
-  repeatsByCopy.set(copy, count);
-  return `${key} (${String(count)})`;
 }
 
 const copiersByFilter = new WeakMap<KeyFilter, ShapeCache<Copier>>();
@@ -253,9 +245,7 @@ export class Snapshot {
   #object(source: AnyObject): JsonObject {
     const keys = Object.keys(source);
     if (this.#filter.hasListedKeys) {
-      // An error that was copied before, as in a log that is read back.
-      const isErrorCopy = keys[0] === 'name' && keys[2] === 'stack' && /Error|\n {4}at /.test(String(source.stack));
-      const own = isErrorCopy ? OWN_ERROR_FIELDS : this.#depth === 1 ? this.#own : undefined;
+      const own = isErrorCopy(keys, source) ? OWN_ERROR_FIELDS : this.#depth === 1 ? this.#own : undefined;
       if (own !== undefined) return this.#keyByKey(source, keys, own);
     }
     const copier = this.#copiers.planFor(keys);

@@ -1,7 +1,7 @@
 import type { Hono } from 'hono';
 import { QueryError } from '../../store/errors.js';
 import type { EventQuery } from '../../store/query-api.js';
-import type { EventStore } from '../../store/store-api.js';
+import { recordsActions } from '../../store/store.js';
 import { exportEvents } from '../data/export.js';
 import { ancestorsOf, familyOf } from '../data/family.js';
 import { type Filter, queryFor, quoted, rangeOf, readFilter, withUtcTimes } from '../data/filter.js';
@@ -10,6 +10,7 @@ import { countVolume } from '../data/volume.js';
 import { ConcurrencyLimit } from '../http/concurrency-limit.js';
 import { HttpError } from '../http/http-error.js';
 import { paramsOf, type RequestEnv, type RequestContext } from '../http/request-context.js';
+import type { DashboardOptions } from '../options.js';
 import { eventPage } from '../pages/event.js';
 import { eventsPage, PAGE_SIZE } from '../pages/events.js';
 import { NAMES_COUNTED, overviewPage, readSort } from '../pages/overview.js';
@@ -31,7 +32,11 @@ function applyFilterForm(c: RequestContext): Response {
 }
 
 /** The routes that read events. */
-export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailure: (error: unknown) => void): void {
+export function addEventRoutes(
+  app: Hono<RequestEnv>,
+  { store, actor }: DashboardOptions<never>,
+  onFailure: (error: unknown) => void,
+): void {
   const summaries = new ConcurrencyLimit(SUMMARIES_AT_ONCE);
   const readRequest = (
     c: RequestContext,
@@ -74,7 +79,15 @@ export function addEventRoutes(app: Hono<RequestEnv>, store: EventStore, onFailu
   });
 
   for (const format of ['jsonl', 'csv'] as const) {
-    app.get(`/export.${format}`, (c) => exportEvents(c.req.raw, readRequest(c).query.newestFirst(), format));
+    app.get(`/export.${format}`, async (c) => {
+      const { filter, query } = readRequest(c);
+      // Before any event is sent, so that an export that cannot be recorded does not happen.
+      if (recordsActions(store) && c.req.raw.method !== 'HEAD') {
+        const by = await actor?.(c.req.raw, c.env.nodeRequest as never);
+        await store.record('eventrail.exported', { format, filter }, { actor: by, source: 'store', callerDepth: 0 });
+      }
+      return exportEvents(c.req.raw, query.newestFirst(), format);
+    });
   }
 
   app.get('/event/:id', async (c) => {

@@ -13,3 +13,8 @@ export function refFromText(text: string): Ref | string | undefined {
   const type = escaped?.replace(/\\([\\:])/g, '$1');
   return type === undefined || id === undefined ? type : { type, id };
 }
+
+/** Like `refFromText`, for what a person types. `Order#42` is how the pretty format prints it. */
+export function typedRef(text: string): Ref | string | undefined {
+  return refFromText(text.replace(/^([^:#]+)#/, '$1:'));
+}

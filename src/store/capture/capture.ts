@@ -7,7 +7,7 @@ import { runOwnWork } from '../../core/scope/flow.js';
 import { quoted } from '../database/dialects.js';
 import { migrationSql } from '../database/migrations.js';
 import { raw, sql } from '../database/sql.js';
-import { Drain } from '../drain.js';
+import { Drain, POLL_MS } from '../drain.js';
 import { QueryError, StoreSchemaError } from '../errors.js';
 import type { ChangeCapture } from '../store-api.js';
 import { type CapturePlan, idOf, sameTable } from './definition.js';
@@ -114,7 +114,7 @@ export class Capture implements ChangeCapture {
     // Polling would keep an application's pool open, and so its process alive, though it never asked for the capture.
     const polls = plan !== undefined || !database.isBorrowed;
     const onError = (error: unknown): void => engine.failures.report(error);
-    this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls);
+    this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls ? POLL_MS : 0);
     plan?.onWrite.add(this.#wake);
     plan?.onDisconnect.add(this.#pause);
   }

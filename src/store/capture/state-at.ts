@@ -14,10 +14,13 @@ const VERBS = ['created', 'updated', 'upserted', 'deleted'];
 const verbOf = ({ name }: ReportedEvent): string => name.slice(name.lastIndexOf('.') + 1);
 const changesOf = ({ payload: { changes } }: ReportedEvent): JsonObject => (isJsonObject(changes) ? changes : {});
 const isCut = (value: unknown): boolean => JSON.stringify(value ?? null).includes(TRUNCATED);
+/** `erase` without keys leaves an empty payload, and the tracking never writes one. */
+const isErased = ({ payload }: ReportedEvent): boolean => Object.keys(payload).length === 0;
 const timeOf = ({ timestamp }: ReportedEvent): string => formatTimestamp(timestamp);
 
 /** Why `event` cannot be the next change to `row`, if it cannot. */
 function conflictWith(row: JsonObject | null, event: ReportedEvent): string | undefined {
+  if (isErased(event)) return `What changed at ${timeOf(event)} has been erased.`;
   if (verbOf(event) === 'created')
     return row ? `It was created again at ${timeOf(event)}, and not seen deleted.` : undefined;
   if (row === null) return `Its creation, before ${timeOf(event)}, is not in the trail.`;
@@ -36,6 +39,13 @@ function applied(row: JsonObject | null, event: ReportedEvent): JsonObject | nul
     isJsonObject(change) ? change.to : change,
   ]);
   return { ...(verbOf(event) === 'created' ? {} : row), ...Object.fromEntries(values) } as JsonObject;
+}
+
+/** A write that named no row, and has lost its count too. */
+async function erasedBulkWrite(database: Database, writes: EventQuery): Promise<ReportedEvent | undefined> {
+  if (!(await database.has('erasure'))) return undefined;
+  for await (const event of writes) if (event.target === undefined && isErased(event)) return event;
+  return undefined;
 }
 
 async function hadNoTriggers(database: Database, model: string, from: bigint, end: bigint): Promise<boolean> {
@@ -78,15 +88,16 @@ export async function stateAt(database: Database, events: EventQuery, ref: Ref, 
       ofModels.named(verbs.map((verb) => prefix + verb)).between(event.timestamp, end);
     const renames = row ? await since(last, ['updated']).where('previousId', ref.id).all() : [];
     const renamed = renames.find((event) => event.timestamp > last.timestamp || event.id > last.id);
-    const unnamed = await since(start, row ? ['updated', 'upserted', 'deleted'] : ['created', 'upserted'])
-      .where('count', (count) => typeof count === 'number' && count > 0)
-      .first();
+    const writes = since(start, row ? ['updated', 'upserted', 'deleted'] : ['created', 'upserted']);
+    const unnamed =
+      (await writes.where('count', (count) => typeof count === 'number' && count > 0).first()) ??
+      (await erasedBulkWrite(database, writes));
     if (renamed) row = null;
     if (unnamed) reason = `A write at ${timeOf(unnamed)} did not say which rows it changed.`;
     else if (await hadNoTriggers(database, ref.type, start.timestamp, end))
       reason = 'Its table was without triggers for a time.';
     else if (isCut(row)) reason = 'One of its values was too large to record.';
-    else reason = next && conflictWith(row, next);
+    else reason = next && !isErased(next) ? conflictWith(row, next) : undefined;
   }
   return reason === undefined ? { complete: true, row } : { complete: false, row, reason };
 }

@@ -1,9 +1,11 @@
+import type { ReportedEvent } from '../../core/event/event.js';
+import { monotonicMs } from '../../core/runtime/clock.js';
 import { currentFlow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
 import type { Feature, RawClient } from '../store-api.js';
 import type { TransactingClient, TransactionOptions } from './client.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 import type { Dialect } from './dialects.js';
-import { toStoreError } from './failure.js';
+import { kindOf, toStoreError } from './failure.js';
 import { mainTableOf } from './features.js';
 import { applyMigrations, checkTables, hasTable, latestVersion, storedVersion } from './migrations.js';
 import { runStoreWork } from './real-timers.js';
@@ -24,8 +26,18 @@ interface OpenTransaction {
   readonly owner: object;
   readonly client: TransactingClient;
   readonly outer: OpenTransaction | undefined;
+  /** Absent in a transaction that the first release began. */
+  readonly afterCommit?: (() => unknown)[];
+  /** As it was known at the start: MySQL cannot read a table that is younger than the transaction. */
+  readonly hasErasures?: boolean;
   open: boolean;
 }
+
+/** Stores `events` by calling `write`, with an erased copy in place of each event that needs one. */
+export type WriteGuard = (
+  events: readonly ReportedEvent[],
+  write: (events: readonly ReportedEvent[]) => Promise<void>,
+) => Promise<void>;
 
 /** A destination of an outbox in this process. */
 export interface Destination {
@@ -37,12 +49,17 @@ export interface Destination {
 const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
 
 const LONGEST_MIGRATION_MS = 3_600_000;
+const DEADLOCK_TRIES = 5;
+
+/** How long a writer goes on believing that there is no table of erasures. The first `erase` waits this long. */
+export const ERASURES_NOTICED_MS = 500;
 
 /** The store's tables. Inside `transaction`, every statement of the same async flow joins it. */
 export class Database {
   readonly session: Session;
   /** Each event that is stored is marked as owed to these. Add to them with `addDestination`. */
   readonly destinations = new Set<Destination>();
+  guardWrite: WriteGuard = (events, write) => write(events);
   readonly #features = new Set<Feature>();
   readonly #settings: DatabaseSettings;
   readonly #connection: Connection;
@@ -50,6 +67,8 @@ export class Database {
   readonly #unchecked: Session;
   #ready: Promise<unknown> | undefined;
   #wasReady = false;
+  #hasErasures = false;
+  #noErasuresAt = -Infinity;
 
   constructor(settings: DatabaseSettings) {
     const { dialect, borrowed } = settings;
@@ -88,8 +107,31 @@ export class Database {
 
   addDestination(destination: Destination): void {
     this.destinations.add(destination);
-    if (!this.#features.has('outbox')) this.#ready = undefined;
-    this.#features.add('outbox');
+    this.use('outbox');
+  }
+
+  /** From now on the database is ready only with this feature's tables. */
+  use(feature: Feature): void {
+    if (!this.#features.has(feature)) this.#ready = undefined;
+    this.#features.add(feature);
+  }
+
+  /** Makes a feature's tables, or checks that they are there if the store must not migrate. */
+  async prepare(feature: Feature): Promise<void> {
+    await this.ready();
+    if (this.#settings.migrate) await this.#migrate(feature);
+    else await checkTables(this.#unchecked, this.#settings.label, feature);
+  }
+
+  /** Whether the table of erasures is there. Any process may make it at any time, so every writer keeps looking. */
+  async hasErasures(): Promise<boolean> {
+    const transaction = this.#openTransaction();
+    if (transaction !== undefined) return transaction.hasErasures === true;
+    const now = monotonicMs();
+    if (this.#hasErasures || now - this.#noErasuresAt < ERASURES_NOTICED_MS) return this.#hasErasures;
+    if (await this.has('erasure')) this.#hasErasures = true;
+    else this.#noErasuresAt = now;
+    return this.#hasErasures;
   }
 
   /** Connects, and migrates or checks the tables, once. After a failure the next call tries again. */
@@ -134,11 +176,25 @@ export class Database {
     return this.#connection.run((client) => client.$transaction(locked, limits), { timeoutMs: limits.timeout });
   }
 
-  /** Runs the store's own statements in the open transaction, or else in a new one. */
-  atomically<T>(work: () => Promise<T>): Promise<T> {
-    const { timeoutMs } = this.#settings;
+  /** Runs the store's own statements in the open transaction, or else in a new one, which a deadlock starts again. */
+  async atomically<T>(work: () => Promise<T>): Promise<T> {
+    const { timeoutMs, provider } = this.#settings;
     if (this.inTransaction) return work();
-    return this.transaction(work, { maxWait: timeoutMs, timeout: timeoutMs, ...this.#readCommitted });
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.transaction(work, { maxWait: timeoutMs, timeout: timeoutMs, ...this.#readCommitted });
+      } catch (error) {
+        // SQLite has no deadlocks, and `Connection` has already waited for its lock.
+        if (provider === 'sqlite' || kindOf(error, provider) !== 'locked' || tries === DEADLOCK_TRIES) throw error;
+      }
+    }
+  }
+
+  /** Runs `step`, which must not throw, once the open transaction has committed. Outside one, runs it now. */
+  async afterCommit(step: () => unknown): Promise<void> {
+    const transaction = this.#openTransaction();
+    if (transaction === undefined) await step();
+    else transaction.afterCommit?.push(step);
   }
 
   /** Runs `work` once, in the caller's async flow. Its errors pass through unchanged. A nested call is a savepoint. */
@@ -148,6 +204,8 @@ export class Database {
     const options = borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
     const flow = currentFlow();
     const enclosing = this.#openTransaction();
+    const hasErasures = await this.hasErasures();
+    const afterCommit: (() => unknown)[] = [];
     let began = false;
     let thrown: [error: unknown] | undefined;
     const body = async (client: TransactingClient): Promise<T> => {
@@ -156,7 +214,8 @@ export class Database {
         await client.$executeRawUnsafe(sql`DELETE FROM ${this.session.events} WHERE 0`.render(String));
       }
       began = true;
-      const transaction = { owner: borrowed ?? this, client, outer: transactions.get(flow), open: true };
+      const outer = transactions.get(flow);
+      const transaction = { owner: borrowed ?? this, client, outer, afterCommit, hasErasures, open: true };
       try {
         return await runInFlow(flow, () => transactions.run(transaction, () => work(client)));
       } catch (error) {
@@ -177,11 +236,15 @@ export class Database {
           };
         },
       );
-    if (enclosing !== undefined) return (await this.#runOn(enclosing.client, () => attempt(enclosing.client)))();
-    await this.ready();
+    if (enclosing === undefined) await this.ready();
     // Prisma's own timeout ends the transaction. This one is for a server that never answers at all.
     const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? Infinity);
-    return (await this.#connection.run(attempt, { timeoutMs: longestMs }))();
+    const outcome = await (enclosing === undefined
+      ? this.#connection.run(attempt, { timeoutMs: longestMs })
+      : this.#runOn(enclosing.client, () => attempt(enclosing.client)));
+    const result = outcome();
+    for (const step of afterCommit) await this.afterCommit(step);
+    return result;
   }
 
   close(): Promise<void> {

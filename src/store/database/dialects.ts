@@ -36,12 +36,21 @@ export interface Dialect {
   distinctNames(events: Sql, limit: bigint): Sql;
   /** The clause that makes an INSERT skip existing ids. Empty for MySQL, whose forms miscount rows or hide errors. */
   readonly skipKnownIds: Sql;
+  /** The clause that makes an INSERT leave alone a row with the same primary key, or else set the columns given. */
+  onConflict(key: string, columns?: readonly string[]): Sql;
+  /** The clause that locks the rows of a SELECT until the transaction ends. SQLite's transactions lock the file. */
+  readonly forUpdate: Sql;
   /** The statements that take and release the lock which lets one process migrate at a time. */
   readonly beforeMigrating: readonly Sql[];
   readonly afterMigrating: readonly Sql[];
 }
 
 const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
+
+function onConflict(key: string, columns: readonly string[] = []): Sql {
+  const assignments = columns.map((column) => `${column} = excluded.${column}`).join(', ');
+  return raw(`ON CONFLICT (${key}) DO ${assignments === '' ? 'NOTHING' : `UPDATE SET ${assignments}`}`);
+}
 
 function skipScanNames(events: Sql, limit: bigint): Sql {
   return sql`WITH RECURSIVE names (found) AS (
@@ -66,7 +75,9 @@ const sqlite: Dialect = {
   lower: (text) => sql`LOWER(${text})`,
   contains: (text, part) => sql`INSTR(${text}, ${part}) > 0`,
   distinctNames: skipScanNames,
-  skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
+  skipKnownIds: onConflict('id'),
+  onConflict,
+  forUpdate: raw(''),
   beforeMigrating: [],
   afterMigrating: [],
 };
@@ -109,7 +120,9 @@ function postgresql(schema: string | undefined): Dialect {
     lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,
     contains: (text, part) => sql`STRPOS(${text}, ${part}) > 0`,
     distinctNames: skipScanNames,
-    skipKnownIds: raw('ON CONFLICT (id) DO NOTHING'),
+    skipKnownIds: onConflict('id'),
+    onConflict,
+    forUpdate: raw('FOR UPDATE'),
     beforeMigrating: [
       sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${POSTGRESQL_LOCK})`,
       ...(schema === undefined ? [] : enterSchema(schema)),
@@ -140,6 +153,9 @@ const mysql: Dialect = {
     sql`SELECT CONVERT(name USING utf8mb4) AS found FROM ${events} FORCE INDEX (eventrail_events_name)
       WHERE name >= '' GROUP BY name LIMIT ${limit}`,
   skipKnownIds: raw(''),
+  onConflict: (key, columns = [key]) =>
+    raw(`ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`),
+  forUpdate: raw('FOR UPDATE'),
   beforeMigrating: [sql`SELECT GET_LOCK(${MYSQL_LOCK}, 86400) AS locked`],
   afterMigrating: [sql`SELECT RELEASE_LOCK(${MYSQL_LOCK}) AS released`],
 };

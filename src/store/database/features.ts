@@ -61,6 +61,35 @@ const TABLES: Record<Feature, readonly Table[]> = {
       columns: { name: 'key', holder: 'text', until_us: 'integer' },
     },
   ],
+  erasure: [
+    {
+      model: 'EventrailErasure',
+      name: 'eventrail_erasures',
+      about: 'A reference or request that was erased, by its salted hash. rule is JSON text.',
+      columns: { digest: 'key', at_us: 'integer', rule: 'text' },
+    },
+  ],
+  seal: [
+    {
+      model: 'EventrailCheckpoint',
+      name: 'eventrail_checkpoints',
+      about: 'A signed link in the chain that seals the events. body is JSON text.',
+      columns: { number: 'integer', block: 'integer', body: 'text', signature: 'text' },
+      index: ['block', 'number'],
+    },
+    {
+      model: 'EventrailBlock',
+      name: 'eventrail_blocks',
+      about: 'The digests of the sealed events in a range of 1,000 seq numbers. entries is JSON text.',
+      columns: { block: 'integer', checkpoint: 'integer', size: 'integer', last_seq: 'integer', entries: 'text' },
+    },
+    {
+      model: 'EventrailSealLock',
+      name: 'eventrail_seal_lock',
+      about: 'The one row that a process locks while it seals.',
+      columns: { id: 'integer', turn: 'integer' },
+    },
+  ],
 };
 
 export const FEATURES = Object.keys(TABLES) as Feature[];

@@ -1,3 +1,4 @@
+import type { Ref } from '../../core/event/event.js';
 import { type Level, LEVELS, rankOf, WARN } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
 import type { Engine } from '../../core/report/engine.js';
@@ -30,7 +31,13 @@ export function refersTo(role: Role, type: string, id: string): Sql {
 
 export function refFilter(engine: Engine, role: Role, refOrType: unknown): Filter {
   if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
-  const { type, id } = withQueryErrors(() => resolveRef(engine, refOrType, role));
+  return roleFilter(
+    role,
+    withQueryErrors(() => resolveRef(engine, refOrType, role)),
+  );
+}
+
+export function roleFilter(role: Role, { type, id }: Ref): Filter {
   const index = {
     name: role,
     column: `${role}_type`,
@@ -40,10 +47,6 @@ export function refFilter(engine: Engine, role: Role, refOrType: unknown): Filte
   return () => ({ condition: refersTo(role, type, id), index });
 }
 
-/**
- * Globs and RegExps are matched in JavaScript against the distinct names, which are usually few. The database then gets
- * a list of exact names, for which it can use the name index.
- */
 export function nameFilter(given: readonly NamePattern[]): Filter {
   const patterns = given.flat().map((pattern) => (typeof pattern === 'string' ? storableText(pattern) : pattern));
   const matches = withQueryErrors(() => nameMatcher(patterns));
@@ -53,6 +56,14 @@ export function nameFilter(given: readonly NamePattern[]): Filter {
   if (patterns.every((pattern): pattern is string => typeof pattern === 'string' && !pattern.includes('*'))) {
     return () => keyIn('name', [...new Set(patterns.map(keyOf))], 'name');
   }
+  return namesPassing(matches);
+}
+
+/**
+ * Tests the distinct names, which are usually few, in JavaScript. The database then gets a list of exact names, for
+ * which it can use the name index.
+ */
+export function namesPassing(matches: (name: string) => boolean): Filter {
   const check: RowCheck = { columns: ['name', 'extra'], passes: (row) => matches(withFullKeys(row).name) };
   return async (session) => {
     const rows = await session.query<{ found: string }>(

@@ -1,0 +1,126 @@
+// What an event looks like once a person has been erased from it.
+import type { DraftEvent, JsonObject, JsonValue, Ref, ReportedEvent } from '../../core/event/event.js';
+import { KeyFilter } from '../../core/secrets/key-filter.js';
+import { type KeyRule, wordsOf } from '../../core/secrets/key-rules.js';
+import { hideLabelledValues } from '../../core/secrets/labelled-text.js';
+import { FILTERED, isMarker } from '../../core/secrets/markers.js';
+import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS, OWN_PAYLOAD_FIELDS } from '../../core/secrets/rules/own-fields.js';
+import { hideFormSecrets } from '../../core/secrets/url-text.js';
+import { isErrorCopy } from '../../core/snapshot/errors.js';
+import { changeLeaves, setField } from '../../core/snapshot/objects.js';
+import { ROLES } from '../row.js';
+import { storableText } from '../storable.js';
+import { isShortNumber, PersonalValues } from './personal-values.js';
+
+/** As in `filterParameters`. `undefined` stands for everything. */
+export type Keys = readonly (string | RegExp)[] | undefined;
+
+export interface Person {
+  readonly ref: Ref;
+  readonly pseudonym: string;
+}
+
+export interface Erasure {
+  readonly keys: Keys;
+  readonly people: readonly Person[];
+}
+
+export const isSameRef = (a: Ref | undefined, b: Ref): boolean =>
+  a !== undefined && storableText(a.type) === storableText(b.type) && storableText(a.id) === storableText(b.id);
+
+/** The rules of `filterParameters`, which also note each value that they remove from a text. */
+class NotingFilter extends KeyFilter {
+  values = new PersonalValues();
+
+  constructor(keys: NonNullable<Keys>) {
+    // The keys of `pseudonymize` match whole words. As a part of a key, `ip` would also match `description`.
+    super({ filterSecrets: false, filterParameters: keys, pseudonymize: { keys: ['ip', 'userAgent'], secret: '' } });
+  }
+
+  override replacement(_rule: KeyRule, text: string): string {
+    if (!isMarker(text)) this.values.add(text, FILTERED);
+    return FILTERED;
+  }
+}
+
+const filters = new WeakMap<object, NotingFilter>();
+
+/** The first of two walks over an event: it removes values by their key, and notes them. */
+class KeyScrubber {
+  readonly #filter: NotingFilter;
+  readonly #values: PersonalValues;
+  readonly #people: readonly Person[];
+  readonly #target: Ref | undefined;
+
+  constructor(keys: NonNullable<Keys>, values: PersonalValues, people: readonly Person[], target: Ref | undefined) {
+    this.#filter = filters.get(keys) ?? new NotingFilter(keys);
+    filters.set(keys, this.#filter);
+    this.#filter.values = this.#values = values;
+    this.#people = people;
+    this.#target = target;
+  }
+
+  text(text: string): string {
+    return hideLabelledValues(hideFormSecrets(text, this.#filter), this.#filter);
+  }
+
+  object(source: JsonObject, path?: string, own?: ReadonlySet<string>): JsonObject {
+    const kept = isErrorCopy(Object.keys(source), source) ? OWN_ERROR_FIELDS : own;
+    const copy: JsonObject = {};
+    for (const [key, value] of Object.entries(source)) {
+      const inner = path === undefined ? key : `${path}.${key}`;
+      const rule = this.#filter.ruleAt(inner, kept?.has(key) ? undefined : this.#filter.ruleFor(key));
+      const isRemoved = rule === 'listed' || (rule !== undefined && value !== null && typeof value !== 'boolean');
+      if (isRemoved) changeLeaves(structuredClone(value), (leaf) => this.#filter.replacement(rule, String(leaf)));
+      setField(copy, key, isRemoved ? FILTERED : this.#value(value, inner));
+    }
+    return copy;
+  }
+
+  #value(value: JsonValue, path: string): JsonValue {
+    if (value === null || typeof value === 'boolean') return value;
+    if (Array.isArray(value)) return value.map((item) => this.#value(item, path));
+    if (typeof value === 'object') return this.object(value, path);
+    const person = this.#people.find(({ ref }) => ref.id === String(value) && this.#holdsIdOf(ref, path));
+    if (person === undefined) return typeof value === 'string' ? this.text(value) : value;
+    this.#values.add(person.ref.id, person.pseudonym);
+    return person.pseudonym;
+  }
+
+  /** A 7 is user 7 under `userId` or `user.id`, or as the `id` of an event about that user. Elsewhere it may be anything. */
+  #holdsIdOf(ref: Ref, path: string): boolean {
+    const words = wordsOf(path.replace(/\.(from|to)$/, '')).join(' ');
+    if (/^(changes |params )?id$/.test(words)) return isSameRef(this.#target, ref);
+    return new RegExp(`(^| )${wordsOf(ref.type).join(' ')}s?( ids?)?$`).test(words);
+  }
+}
+
+/** A copy of the event without the personal data. Doing it again changes nothing. */
+export function scrub(event: ReportedEvent, { keys, people }: Erasure): ReportedEvent {
+  const { message, ...rest } = event;
+  const copy: DraftEvent = { ...rest, payload: {}, tags: {}, context: {} };
+  const values = new PersonalValues();
+  for (const { ref, pseudonym } of people) {
+    if (isShortNumber(ref.id)) values.addShortId(ref, pseudonym);
+    else values.add(ref.id, pseudonym);
+  }
+  if (keys !== undefined) {
+    const scrubber = new KeyScrubber(keys, values, people, event.target);
+    const payload = scrubber.object(event.payload, undefined, OWN_PAYLOAD_FIELDS.get(event.name));
+    const tags = scrubber.object(event.tags);
+    const context = scrubber.object(event.context, undefined, OWN_CONTEXT_FIELDS);
+    if (message !== undefined) copy.message = values.outOfText(scrubber.text(message));
+    copy.payload = values.outOfObject(payload);
+    copy.tags = values.outOfObject(tags);
+    copy.context = values.outOfObject(context, OWN_CONTEXT_FIELDS);
+  }
+  // It holds nothing personal, and people often ask for their own erasure.
+  if (event.name === 'eventrail.erased') copy.payload = event.payload;
+  for (const role of ROLES) {
+    const ref = event[role];
+    if (ref === undefined) continue;
+    const person = people.find((each) => isSameRef(ref, each.ref));
+    copy[role] = { type: ref.type, id: person?.pseudonym ?? values.outOfId(ref.id) };
+  }
+  return copy;
+}

@@ -1,0 +1,111 @@
+// Every change to stored events goes through here, so that a holder of the key can seal it.
+import type { Database } from '../database/database.js';
+import type { Session } from '../database/session.js';
+import { joined, oneOf, raw, sql } from '../database/sql.js';
+import { StoreError } from '../errors.js';
+import { type Column, type EventRow, selectList } from '../row.js';
+
+export type EditAction = 'erase' | 'forget' | 'delete' | 'purge';
+
+/** New values, by column. */
+export type Assignments = Readonly<Partial<Record<string, string | null>>>;
+
+/** By `seq`. */
+export type Edits = Map<bigint, Assignments | 'delete'>;
+
+export interface Change {
+  readonly action: EditAction;
+  /** The columns that `editOf` reads. */
+  readonly columns: readonly Column[];
+  /** `undefined` leaves the row alone. It must check that the row is a wanted one, since it may have been read again. */
+  editOf(row: EventRow): Assignments | 'delete' | undefined;
+}
+
+/** Under the seal's lock, writes the edits that `lockAndDecide` gives. Resolves to their number. */
+export type GuardedEdit = (
+  action: EditAction,
+  seqs: readonly bigint[],
+  lockAndDecide: (seqs: readonly bigint[]) => Promise<Edits>,
+) => Promise<number>;
+
+// Kept small, because changing a row touches a page in every index, and writers wait until the batch is done.
+export const BATCH_ROWS = 250;
+
+export const IGNORED_EDITS =
+  'The database left the events as they were: look for a rule, trigger or policy on the table.';
+
+/** Writes equal edits in one statement. Resolves to the number of rows that changed. */
+async function writeEdits(session: Session, edits: Edits): Promise<number> {
+  const groups = new Map<string, { edit: Assignments | 'delete'; seqs: bigint[] }>();
+  for (const [seq, edit] of edits) {
+    const key = JSON.stringify(edit);
+    const group = groups.get(key) ?? { edit, seqs: [] };
+    group.seqs.push(seq);
+    groups.set(key, group);
+  }
+  let changed = 0;
+  for (const { edit, seqs } of groups.values()) {
+    const statement =
+      edit === 'delete'
+        ? sql`DELETE FROM ${session.events}`
+        : sql`UPDATE ${session.events} SET ${joined(Object.entries(edit).map(([name, to]) => sql`${raw(name)} = ${to ?? raw('NULL')}`))}`;
+    // Matches by primary key, so that MySQL locks only these rows and not an index range that a writer needs.
+    changed += await session.execute(sql`${statement} WHERE ${oneOf('seq', seqs)}`);
+  }
+  return changed;
+}
+
+function editsOf(rows: readonly EventRow[], change: Change): Edits {
+  const edits: Edits = new Map();
+  for (const row of rows) {
+    const edit = change.editOf(row);
+    if (edit !== undefined) edits.set(BigInt(row.pos), edit);
+  }
+  return edits;
+}
+
+/** Makes the changes of one call, and counts them. */
+export class Editor {
+  /** The number of events changed or deleted so far. */
+  count = 0;
+  /** The number that were left, because they are sealed or someone else got there first. */
+  left = 0;
+  readonly session: Session;
+  readonly #database: Database;
+  readonly #guarded: GuardedEdit | undefined;
+
+  constructor(database: Database, guarded: GuardedEdit | undefined) {
+    this.session = database.session;
+    this.#database = database;
+    this.#guarded = guarded;
+  }
+
+  /** Takes up to `BATCH_ROWS` rows. */
+  async apply(rows: readonly EventRow[], change: Change): Promise<void> {
+    const { session } = this;
+    const { dialect } = session;
+    const wanted = editsOf(rows, change);
+    const seqs = [...wanted.keys()];
+    if (seqs.length === 0) return;
+    const lockAndDecide = async (some: readonly bigint[]): Promise<Edits> => {
+      const locked = await session.query<EventRow>(
+        sql`SELECT ${selectList(dialect, change.columns)} FROM ${session.events} ${dialect.through(undefined)}
+          WHERE ${oneOf('seq', some)} ORDER BY seq ${dialect.forUpdate}`,
+      );
+      return editsOf(locked, change);
+    };
+    let changed: number;
+    if (this.#guarded !== undefined) changed = await this.#guarded(change.action, seqs, lockAndDecide);
+    else if (change.action !== 'erase') changed = await writeEdits(session, wanted);
+    // Without the lock, one erasure could write back what another has just removed from the same event.
+    else changed = await this.#database.atomically(async () => writeLocked(session, await lockAndDecide(seqs)));
+    this.count += changed;
+    this.left += seqs.length - changed;
+  }
+}
+
+/** For rows that are locked, and so must all change. */
+export async function writeLocked(session: Session, edits: Edits): Promise<number> {
+  if ((await writeEdits(session, edits)) < edits.size) throw new StoreError(IGNORED_EDITS);
+  return edits.size;
+}

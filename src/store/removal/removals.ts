@@ -1,0 +1,191 @@
+import type { JsonObject, Ref, RefSource, ReportedEvent } from '../../core/event/event.js';
+import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
+import { formatTimestamp } from '../../core/event/timestamp.js';
+import type { Engine } from '../../core/report/engine.js';
+import { resolveRef } from '../../core/report/hooks.js';
+import type { Database, WriteGuard } from '../database/database.js';
+import type { Eraser } from '../erasure/eraser.js';
+import { QueryError, StoreError } from '../errors.js';
+import { checkOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
+import type { Sealing } from '../seal/sealing.js';
+import { storableText } from '../storable.js';
+import type { ActorOptions, EraseOptions, PurgeOptions } from '../store-api.js';
+import { Editor } from './edits.js';
+import { deleteTree, forget, purge } from './remove.js';
+import type { Lifetime } from './retention.js';
+
+export interface RemovalSettings {
+  readonly recordActions: boolean;
+  readonly erasureSecret: string | undefined;
+}
+
+export interface RemovalHost extends RemovalSettings {
+  readonly database: Database;
+  readonly engine: Engine;
+  readonly sealing: Sealing;
+  /** Waits until what this process has queued is stored. */
+  flushWriters(): Promise<void>;
+  /** Stores and reports one of the store's own events. */
+  record(name: string, payload: JsonObject, actor: Ref | null | undefined): Promise<void>;
+  /** Tells `onError`, once for each message. */
+  warn(message: string): void;
+}
+
+const MAX_REFS = 1000;
+const NEEDS_KEY = 'The trail is sealed, and this store has no private key';
+
+const isKeyPattern = (key: unknown): boolean => (typeof key === 'string' && key !== '') || isRegExp(key);
+
+/** The store's calls that remove events or their data. Each is checked, sealed if there is a key, and recorded. */
+export class Removals {
+  readonly #host: RemovalHost;
+  #eraser: Promise<Eraser> | undefined;
+
+  constructor(host: RemovalHost) {
+    this.#host = host;
+  }
+
+  async delete(id: string, options: ActorOptions | undefined): Promise<number> {
+    checkText(id, `An event's id`);
+    const actor = this.#actorOf(options);
+    await this.#host.flushWriters();
+    return this.#run('eventrail.deleted', { id }, actor, (editor) => deleteTree(editor, id));
+  }
+
+  async forget(given: RefSource, options: ActorOptions | undefined): Promise<number> {
+    const ref = this.#refOf(given, 'reference to forget');
+    const actor = this.#actorOf(options);
+    await this.#host.flushWriters();
+    return this.#run('eventrail.forgotten', { type: ref.type }, actor, (editor) => forget(editor, ref));
+  }
+
+  async purge(options: PurgeOptions): Promise<number> {
+    checkOptions(options, ['olderThan', 'named', 'actor', 'signal'], 'purge()');
+    const { olderThan, named, signal } = options;
+    if (typeof olderThan === 'number') {
+      throw new QueryError('A number could be an age or a time: give purge() a Date, or an age such as "90d".');
+    }
+    const before = nanosecondsOf(olderThan, 'olderThan');
+    const patterns = named === undefined ? undefined : [named].flat();
+    const stored = patterns?.map((pattern) => (typeof pattern === 'string' ? storableText(pattern) : pattern));
+    const isNamed = stored && withQueryErrors(() => nameMatcher(stored));
+    const payload = { olderThan: formatTimestamp(before), ...(patterns && { named: patterns.map(String) }) };
+    return this.#run('eventrail.purged', payload, this.#actorOf(options), (editor) =>
+      purge(editor, { before, isNamed }, { signal, keepAlive: true }),
+    );
+  }
+
+  /** For `purgeAfter`. A round that deletes nothing is not recorded. */
+  async purgeExpired({ glob, ageMs, isNamed }: Lifetime, signal: AbortSignal): Promise<void> {
+    if (await this.#host.sealing.lacksKey()) {
+      this.#host.warn(`${NEEDS_KEY}, so its purgeAfter deletes nothing. Give that option to a store with the key.`);
+      return;
+    }
+    const before = nanosecondsOf(Date.now() - ageMs, 'purgeAfter');
+    const payload = { olderThan: formatTimestamp(before), named: [glob], purgeAfter: true };
+    const work = (editor: Editor): Promise<void> => purge(editor, { before, isNamed }, { signal, keepAlive: false });
+    await this.#run('eventrail.purged', payload, null, work, { evenIfNone: false });
+  }
+
+  async erase(given: RefSource | readonly RefSource[], options: EraseOptions): Promise<number> {
+    const { database, sealing } = this.#host;
+    checkOptions(options, ['keys', 'dryRun', 'actor', 'signal'], 'erase()');
+    const { keys, dryRun = false, signal } = options;
+    const refs = [given].flat().map((ref) => this.#refOf(ref, 'reference to erase'));
+    const actor = this.#actorOf(options);
+    if (refs.length === 0 || refs.length > MAX_REFS) throw new QueryError(`erase() takes 1 to ${MAX_REFS} references.`);
+    if (keys !== undefined && !(Array.isArray(keys) && keys.every(isKeyPattern))) {
+      throw new QueryError(`The keys of erase() must be a list of names and RegExps, such as ['email', 'address'].`);
+    }
+    if (typeof dryRun !== 'boolean') throw new QueryError('The dryRun of erase() must be true or false.');
+    if (database.inTransaction) throw new QueryError('Call erase() outside a transaction.');
+    if (!dryRun && (await sealing.lacksKey())) {
+      throw new StoreError(`${NEEDS_KEY}, so an erasure would show as tampering. Nothing was erased.`);
+    }
+    await this.#host.flushWriters();
+    const eraser = await this.#loadEraser();
+    if (dryRun) return eraser.count(refs, keys, signal);
+    const erasure = await eraser.remember(refs, keys, signal);
+    const payload = {
+      pseudonyms: erasure.people.map(({ ref, pseudonym }) => ({ type: ref.type, id: pseudonym })),
+      ...(keys && { keys: keys.map(String) }),
+    };
+    return this.#run('eventrail.erased', payload, actor, (editor) => eraser.erase(editor, erasure, signal), {
+      always: true,
+    });
+  }
+
+  /** Erases the events of a person who was erased before they arrived. */
+  readonly guardWrite: WriteGuard = async (events, write) => {
+    const { database, engine } = this.#host;
+    const copies = (await database.hasErasures()) ? await (await this.#loadEraser()).erasedCopies(events) : events;
+    await write(copies);
+    // An erasure that began since the look above may have passed these rows before they were committed.
+    await database.afterCommit(async () => {
+      try {
+        if (await database.hasErasures()) await this.#catchUp(events, copies);
+      } catch (cause) {
+        const message = 'Events were stored, but could not be checked against the latest erasures. Repeat those.';
+        engine.failures.report(new StoreError(message, { cause }));
+      }
+    });
+  };
+
+  /**
+   * Never changes a sealed event, even with the key. Whoever can write to the database can plant an erasure, and it
+   * would then be signed with nobody having asked for it.
+   */
+  async #catchUp(events: readonly ReportedEvent[], copies: readonly ReportedEvent[]): Promise<void> {
+    const { database, sealing } = this.#host;
+    const eraser = await this.#loadEraser();
+    const work = await eraser.catchUpFor(events, copies);
+    if (work === undefined) return;
+    const isSealed = await database.has('seal');
+    const isDone = await work(new Editor(database, isSealed ? (await sealing.sealer()).chain.editUnsealed : undefined));
+    if (isSealed && !isDone) {
+      this.#host.warn('Some events of an erased person were sealed before they could be erased. Repeat the erasure.');
+    }
+  }
+
+  /** Work that fails halfway is recorded too, with what it had done. */
+  async #run(
+    name: string,
+    payload: JsonObject,
+    actor: Ref | null | undefined,
+    work: (editor: Editor) => Promise<void>,
+    { always = false, evenIfNone = true } = {},
+  ): Promise<number> {
+    const host = this.#host;
+    const editor = new Editor(host.database, host.sealing.privateKey && (await host.sealing.sealer()).chain.editSealed);
+    const record = async (more: JsonObject): Promise<void> => {
+      if (editor.count > 0 && (await host.sealing.lacksKey())) {
+        host.warn(`${NEEDS_KEY}, so verify() will report the events that it has deleted or changed.`);
+      }
+      if (!always && !host.recordActions) return;
+      await host.record(name, { count: editor.count, ...payload, ...more }, actor);
+      await host.database.afterCommit(() => host.sealing.sealRecent());
+    };
+    try {
+      await work(editor);
+    } catch (error) {
+      if (editor.count > 0) await record({ interrupted: true }).catch((cause) => host.engine.failures.report(cause));
+      throw error;
+    }
+    if (editor.count > 0 || evenIfNone) await record({});
+    return editor.count;
+  }
+
+  #loadEraser(): Promise<Eraser> {
+    const { database, erasureSecret } = this.#host;
+    return (this.#eraser ??= import('../erasure/eraser.js').then(({ Eraser }) => new Eraser(database, erasureSecret)));
+  }
+
+  #refOf(given: unknown, what: string): Ref {
+    return withQueryErrors(() => resolveRef(this.#host.engine, given, what));
+  }
+
+  #actorOf(options: ActorOptions | undefined): Ref | null | undefined {
+    const actor = options?.actor;
+    return actor === undefined || actor === null ? actor : this.#refOf(actor, 'actor');
+  }
+}

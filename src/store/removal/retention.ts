@@ -1,0 +1,50 @@
+import { globTable } from '../../core/event/name-pattern.js';
+import { parseDuration } from '../../core/runtime/duration.js';
+import { sleep } from '../../core/runtime/timers.js';
+import { runOwnWork } from '../../core/scope/flow.js';
+import type { StoreOptions } from '../store-api.js';
+import type { Expiry } from './remove.js';
+
+const SHORTEST_INTERVAL_MS = 1000;
+const LONGEST_INTERVAL_MS = 3_600_000;
+
+/** One entry of `purgeAfter`. */
+export interface Lifetime extends Pick<Expiry, 'isNamed'> {
+  readonly glob: string;
+  readonly ageMs: number;
+}
+
+/** Validates the option. `place` names the calling function in error messages. */
+export function lifetimesOf({ purgeAfter }: StoreOptions, place: string): Lifetime[] {
+  if (purgeAfter === undefined) return [];
+  const isTable = Object.prototype.toString.call(purgeAfter) === '[object Object]';
+  const ages = Object.entries<unknown>(isTable ? purgeAfter : { '*': purgeAfter });
+  const winner = globTable(Object.fromEntries(ages.map(([glob]) => [glob, glob])));
+  return ages.map(([glob, age]) => {
+    const ageMs = typeof age === 'string' ? parseDuration(age) : undefined;
+    if (ageMs === undefined || ageMs <= 0) {
+      const which = isTable ? ` for ${JSON.stringify(glob)}` : '';
+      throw new TypeError(`The purgeAfter of ${place}${which} must be an age such as "90d", in s, m, h, d or w.`);
+    }
+    return { glob, ageMs, isNamed: glob === '*' && ages.length === 1 ? undefined : (name) => winner(name) === glob };
+  });
+}
+
+/** Purges now, then every tenth of the shortest age (between a second and an hour), until the signal aborts. */
+export async function keepPurging(
+  lifetimes: readonly Lifetime[],
+  purge: (lifetime: Lifetime) => Promise<void>,
+  signal: AbortSignal,
+  onError: (error: unknown) => void,
+): Promise<void> {
+  if (lifetimes.length === 0) return;
+  const tenths = lifetimes.map(({ ageMs }) => ageMs / 10);
+  const intervalMs = Math.max(SHORTEST_INTERVAL_MS, Math.min(...tenths, LONGEST_INTERVAL_MS));
+  await runOwnWork(async () => {
+    while (!signal.aborted) {
+      for (const lifetime of lifetimes)
+        await purge(lifetime).catch((error: unknown) => signal.aborted || onError(error));
+      await sleep(intervalMs, { signal, keepAlive: false });
+    }
+  });
+}
