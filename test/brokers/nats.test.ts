@@ -150,6 +150,20 @@ describe.runIf(HAS.nats)('JetStream', () => {
     expect((await drain({ url }, counting)).stored).toBe(1);
   });
 
+  test('is read by a worker that is not permitted direct gets', async () => {
+    const config = join(scratchFolder(), 'nats.conf');
+    writeFileSync(
+      config,
+      'authorization { users: [{ user: ann, password: s3cret, permissions: { publish: { deny: "$JS.API.DIRECT.>" } } }] }',
+    );
+    const broker = await ownBroker('nats', ['--config', config]);
+    await broker.start();
+    const place = { kind: 'nats', url: broker.url.replace('//', '//ann:s3cret@') };
+    await producer(place).send(range(3));
+    const { done, errors } = worker(place, { store: counting, untilEmpty: true });
+    expect([(await done).stored, errors]).toEqual([3, []]);
+  });
+
   test('names a missing permission, without waiting for a timeout', async () => {
     const config = join(scratchFolder(), 'nats.conf');
     writeFileSync(

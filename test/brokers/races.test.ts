@@ -60,6 +60,26 @@ describe.runIf(HAS.nats)('on JetStream', () => {
     expect([await place.length(), app.errors]).toEqual([1, []]);
   });
 
+  test('a worker creates no consumer on a stream that exists and cannot yet send', async () => {
+    const { place, proxy, proxied } = await behindProxy('nats');
+    const { manager, stream } = place;
+    await producer(place).send(range(3));
+    let held = proxy.holdRequest('CONSUMER.INFO');
+    const { done, errors } = worker(proxied, { store: counting, untilEmpty: true });
+    let release = await held;
+    // The worker has looked the stream up. From here it ignores direct gets, as one that is half created does.
+    await manager.streams.update(stream, { allow_direct: false });
+    for (let attempt = 0; attempt < 2; attempt++) {
+      held = proxy.holdRequest('DIRECT.GET');
+      release();
+      release = await Promise.race([held, done]);
+      expect((await manager.streams.info(stream)).state.consumer_count).toBe(0);
+    }
+    await manager.streams.update(stream, { allow_direct: true });
+    release();
+    expect([(await done).stored, errors]).toEqual([3, []]);
+  });
+
   test('a worker that loses the race for the consumer joins it', async () => {
     const { place, proxy, proxied } = await behindProxy('nats');
     await producer(place).send(range(3));

@@ -9,7 +9,7 @@ import { BROKER_TIMEOUT_MS, type Source, type SourceSettings } from '../source.j
 import { connectJetStream, type JetStreamConnection, natsServers, type Servers } from './connection.js';
 import { type Publication, publishToStream } from './publish.js';
 import { NS_PER_MS, pull } from './pull.js';
-import { apiCodeOf, ensureStream, findOrCreate, risksOf, VERSION_HEADER } from './streams.js';
+import { apiCodeOf, ensureStream, findOrCreate, risksOf, VERSION_HEADER, waitUntilReady } from './streams.js';
 
 interface NatsMessage extends BrokerMessage {
   readonly body: Buffer;
@@ -142,8 +142,9 @@ export class JetStreamSource implements Source<NatsMessage> {
     const ackWait = takeOverAfterMs * NS_PER_MS;
     const streamConfig = await ensureStream(connection.manager, stream, 'workqueue');
     let isNew = false;
-    const create = (): Promise<ConsumerInfo> => {
+    const create = async (): Promise<ConsumerInfo> => {
       isNew = true;
+      await waitUntilReady(connection.nats, streamConfig);
       // The default of 1,000 unacknowledged messages would let only one worker have a batch.
       return consumers.add(stream, {
         durable_name: group,

@@ -1,9 +1,12 @@
 import type { ConsumerConfig, JetStreamManager, StreamConfig } from '@nats-io/jetstream';
+import type { NatsConnection } from '@nats-io/transport-node';
+import { sleep } from '../../core/runtime/timers.js';
 
 export const VERSION_HEADER = 'Eventrail-Version';
 export const ID_HEADER = 'Nats-Msg-Id';
 
 const STREAM_NOT_FOUND = 10059;
+const READY_WAITS_MS = [50, 250, 500, 1000];
 
 export const subjectOf = (stream: string): string => `eventrail.${stream}`;
 
@@ -45,9 +48,29 @@ export async function ensureStream(
     await findOrCreate(
       () => streams.info(name),
       STREAM_NOT_FOUND,
-      () => streams.add(config),
+      // `waitUntilReady` needs direct gets.
+      () => streams.add({ ...config, allow_direct: true }),
     )
   ).config;
+}
+
+/**
+ * Waits for the server to finish creating a stream. nats-server 2.9.10 lists a stream, and accepts a consumer for it,
+ * before the stream has its send queue. That consumer never gets one: it counts messages as delivered and sends none.
+ * The reply to a direct get goes through the same queue, so any reply, even to an empty request, shows that it exists.
+ *
+ * With no reply it gives up after a few seconds and resolves, since the user may not be permitted direct gets.
+ */
+export async function waitUntilReady(nats: NatsConnection, { name, allow_direct }: StreamConfig): Promise<void> {
+  if (!allow_direct) return;
+  for (const waitMs of READY_WAITS_MS) {
+    try {
+      await nats.request(`$JS.API.DIRECT.GET.${name}`, '', { timeout: waitMs });
+      return;
+    } catch {
+      await sleep(waitMs);
+    }
+  }
 }
 
 /** Warnings about the settings by which a stream, or the group's consumer, can lose an unread event. */
