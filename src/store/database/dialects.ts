@@ -28,6 +28,8 @@ export interface Dialect {
   integer(expression: Sql): Sql;
   /** A key column as text. */
   keyText(column: string): Sql;
+  /** Text in a form that every client returns whole, even if it is not UTF-8. Read it with `bufferOf`. */
+  bytes(text: Sql): Sql;
   /** Lower-cases at least the ASCII letters, whatever the locale. */
   lower(text: Sql): Sql;
   /** Compares bytes, with no wildcards. */
@@ -43,6 +45,14 @@ export interface Dialect {
   /** The statements that take and release the lock which lets one process migrate at a time. */
   readonly beforeMigrating: readonly Sql[];
   readonly afterMigrating: readonly Sql[];
+}
+
+export type Bytes = Uint8Array | string | null;
+
+export function bufferOf(value: Bytes): Buffer {
+  return value === null || typeof value === 'string'
+    ? Buffer.from(value ?? '')
+    : Buffer.from(value.buffer, value.byteOffset, value.length);
 }
 
 const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
@@ -72,6 +82,7 @@ const sqlite: Dialect = {
   leading: equals,
   integer: (expression) => sql`CAST(${expression} AS TEXT)`,
   keyText: raw,
+  bytes: (text) => sql`CAST(${text} AS BLOB)`,
   lower: (text) => sql`LOWER(${text})`,
   contains: (text, part) => sql`INSTR(${text}, ${part}) > 0`,
   distinctNames: skipScanNames,
@@ -117,6 +128,7 @@ function postgresql(schema: string | undefined): Dialect {
     leading: (column, key) => sql`${raw(column)} = ANY (ARRAY[${key}::text])`,
     integer: (expression) => expression,
     keyText: raw,
+    bytes: (text) => text,
     lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,
     contains: (text, part) => sql`STRPOS(${text}, ${part}) > 0`,
     distinctNames: skipScanNames,
@@ -147,6 +159,7 @@ const mysql: Dialect = {
   leading: equals,
   integer: (expression) => expression,
   keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
+  bytes: (text) => sql`CAST(${text} AS BINARY)`,
   lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,
   contains: (text, part) => sql`INSTR(CAST(${text} AS BINARY), CAST(${part} AS BINARY)) > 0`,
   distinctNames: (events, limit) =>

@@ -61,3 +61,8 @@ export function allOf(conditions: readonly Sql[]): Sql {
 export function oneOf(column: string, values: readonly (string | bigint)[]): Sql {
   return values.length === 0 ? raw('1 = 0') : sql`${raw(column)} IN (${joined(values)})`;
 }
+
+/** Splits a list into those that one statement each can take. */
+export function* slicesOf<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size);
+}

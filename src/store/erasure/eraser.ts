@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, Ref, ReportedEvent } from '../../core/event/event.js';
 import { sleep } from '../../core/runtime/timers.js';
 import { type Database, ERASURES_NOTICED_MS } from '../database/database.js';
-import { oneOf, sql } from '../database/sql.js';
+import { oneOf, slicesOf, sql } from '../database/sql.js';
 import type { Filter } from '../query/filter.js';
 import { keyIn, MAX_INDEX_RANGES, roleFilter } from '../query/key-filters.js';
 import { Scan } from '../query/scan.js';
@@ -35,10 +35,6 @@ type Erase = (event: ReportedEvent) => ReportedEvent;
 
 /** Makes or only counts a batch of changes. */
 type Apply = (rows: readonly EventRow[], change: Change) => Promise<void>;
-
-function* slicesOf<T>(items: readonly T[], size: number): Generator<T[]> {
-  for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size);
-}
 
 function changeOf(erase: Erase): Change {
   const editOf = (row: EventRow): Assignments | undefined => {

@@ -17,7 +17,7 @@ import {
   writeEntries,
 } from './format.js';
 import { keyIdOf } from './keys.js';
-import { digestOf, eachRow, entryOf, withAssignments } from './row-bytes.js';
+import { columnOf, digestOf, eachRow, eachRowSingly, withAssignments } from './row-bytes.js';
 import { inBlocks, SealTables } from './tables.js';
 
 export interface ChainHost {
@@ -33,6 +33,12 @@ interface Block {
   readonly entries: Entries;
   /** The hash of its last checkpoint. */
   readonly replaces: string | null;
+}
+
+/** A block with its new entries, and the number of events by which they differ. */
+interface Update {
+  readonly block: Block;
+  readonly count: number;
 }
 
 interface Head {
@@ -61,20 +67,20 @@ export class Chain {
   }
 
   /**
-   * Seals a block's new events, and resolves to their number. With `ownCanWait` it leaves them if they are all
-   * checkpoints, which come back through a broker or a second store, and would each cause the next.
+   * Seals the new events of these blocks in one commit, and resolves to their number. With `ownCanWait` it leaves a
+   * block whose new events are all checkpoints: those come back through a broker, and would each cause the next.
    */
-  async seal(number: number, ownCanWait: boolean): Promise<number> {
+  async seal(numbers: readonly number[], ownCanWait: boolean): Promise<number> {
     // The hashing is done before the lock, which on SQLite holds up every writer.
     const turn = await this.#tables.turn();
-    let found = await this.#withNewEvents(number, ownCanWait, false);
-    // An edit that was committed between the reads can make the block look damaged.
-    if (found?.count === 0) return 0;
+    let found = await this.#findNewEvents(numbers, ownCanWait, this.#tables);
+    // Damage is confirmed under the lock, since a commit between two reads can look the same.
+    if (found.updates.length + found.damaged.length === 0) return 0;
     return this.#host.database.atomically(async () => {
-      if (!(await this.#locked.lock(turn))) found = await this.#withNewEvents(number, ownCanWait, true);
-      if (found === undefined) this.#warnOfDamage(number);
-      else if (found.count > 0) await this.#sign(found.block, 'seal', found.count);
-      return found?.count ?? 0;
+      if (!(await this.#locked.lock(turn))) found = await this.#findNewEvents(numbers, ownCanWait, this.#locked);
+      for (const number of found.damaged) this.#warnOfDamage(number);
+      await this.#sign(found.updates, 'seal');
+      return found.updates.reduce((sum, { count }) => sum + count, 0);
     });
   }
 
@@ -98,7 +104,7 @@ export class Chain {
       count += await this.#host.database.atomically(async () => {
         await this.#locked.lock();
         const edits = await lockAndDecide(seqs.filter((seq) => blockOf(Number(seq)) === number));
-        const block = await this.#read(number, this.#locked);
+        const [block] = await this.#read([number], this.#locked);
         if (block !== undefined) return write(block, edits);
         this.#warnOfDamage(number);
         return writeLocked(this.#host.database.session, edits);
@@ -120,65 +126,79 @@ export class Chain {
       else if (edit === 'delete') entries.delete(seq);
       else entries.set(seq, [id, digestOf(withAssignments(bytes, edit))]);
     };
-    await eachRow(session, oneOf('seq', sealed), update, session.dialect.forUpdate);
+    await eachRowSingly(session, oneOf('seq', sealed), update, session.dialect.forUpdate);
     const count = await writeLocked(session, edits);
-    await this.#sign(block, action, sealed.length);
+    await this.#sign([{ block, count: sealed.length }], action);
     return count;
   }
 
-  /** `undefined` if its entries are not those of its checkpoint. Signing them would approve of the change. */
-  async #read(number: number, tables: SealTables): Promise<Block | undefined> {
-    const row = await tables.block(number);
-    if (row === undefined) return { number, entries: new Map(), replaces: null };
-    const [signed] = await tables.checkpointsNumbered([row.checkpoint]);
-    const { block, digest } = parseCheckpoint(signed?.body ?? '');
-    if (signed === undefined || block !== number || digest !== hashOf(row.entries)) return undefined;
-    return { number, entries: readEntries(number, row.entries), replaces: hashOf(signed.body) };
+  /** `undefined` for a block whose entries are not those of its checkpoint. Signing them would approve of the change. */
+  async #read(numbers: readonly number[], tables: SealTables): Promise<(Block | undefined)[]> {
+    const rows = await tables.blocks(numbers);
+    const checkpoints = await tables.checkpointsNumbered([...rows.values()].map(({ checkpoint }) => checkpoint));
+    return numbers.map((number) => {
+      const row = rows.get(number);
+      if (row === undefined) return { number, entries: new Map(), replaces: null };
+      const { body = '' } = checkpoints.find((each) => each.number === row.checkpoint) ?? {};
+      const { block, digest } = parseCheckpoint(body);
+      if (block !== number || digest !== hashOf(row.entries)) return undefined;
+      return { number, entries: readEntries(number, row.entries), replaces: hashOf(body) };
+    });
   }
 
-  async #withNewEvents(
-    number: number,
+  async #findNewEvents(
+    numbers: readonly number[],
     ownCanWait: boolean,
-    isLocked: boolean,
-  ): Promise<{ block: Block; count: number } | undefined> {
-    const { session } = this.#host.database;
-    const block = await this.#read(number, isLocked ? this.#locked : this.#tables);
-    if (block === undefined) return undefined;
-    const { entries } = block;
-    const known = entries.size;
-    const unsealed = sql`${inBlocks(number)} AND NOT (${oneOf('seq', [...entries.keys()].map(BigInt))})`;
-    if (ownCanWait) {
-      const others = sql`SELECT 1 AS found FROM ${session.events} ${session.dialect.through(undefined)}
-        WHERE ${unsealed} AND name <> ${CHECKPOINT_EVENT} ORDER BY seq LIMIT 1`;
-      if ((await session.query(others)).length === 0) return { block, count: 0 };
+    tables: SealTables,
+  ): Promise<{ updates: Update[]; damaged: number[] }> {
+    const blocks = await this.#read(numbers, tables);
+    const updates: Update[] = [];
+    for (const block of blocks.filter((each) => each !== undefined)) {
+      const { number, entries } = block;
+      const known = [...entries.keys()].map(BigInt);
+      let canWait = ownCanWait;
+      await eachRow(
+        this.#host.database.session,
+        sql`${inBlocks(number)} AND NOT (${oneOf('seq', known)})`,
+        (seq, bytes) => {
+          if (bytes === undefined) return;
+          entries.set(seq, [columnOf(bytes, 'id'), digestOf(bytes)]);
+          canWait &&= columnOf(bytes, 'name') === CHECKPOINT_EVENT;
+        },
+      );
+      if (!canWait && entries.size > known.length) updates.push({ block, count: entries.size - known.length });
     }
-    await eachRow(session, unsealed, (seq, bytes) => void (bytes && entries.set(seq, entryOf(bytes))));
-    return { block, count: entries.size - known };
+    return { updates, damaged: numbers.filter((_, at) => blocks[at] === undefined) };
   }
 
-  async #sign({ number: block, entries, replaces }: Block, action: Checkpoint['action'], count: number): Promise<void> {
+  async #sign(updates: readonly Update[], action: Checkpoint['action']): Promise<void> {
+    if (updates.length === 0) return;
     const { key, id } = this.#signer as { key: KeyObject; id: string };
-    const head = await this.#readHead();
-    const text = writeEntries(block, entries);
-    const checkpoint: Checkpoint = {
-      format: FORMAT,
-      number: head.number + 1,
-      previous: head.hash,
-      time: new Date().toISOString(),
-      key: id,
-      action,
-      count,
-      block,
-      replaces,
-      digest: hashOf(text),
-    };
-    const { number } = checkpoint;
-    const body = JSON.stringify(checkpoint);
-    const [hash, signature] = [hashOf(body), sign(null, Buffer.from(body), key).toString('hex')];
-    await this.#locked.write({ number, block, body, signature }, entries, text);
+    let head = await this.#readHead();
+    const signed = updates.map(({ block: { number: block, entries, replaces }, count }) => {
+      const text = writeEntries(block, entries);
+      const checkpoint: Checkpoint = {
+        format: FORMAT,
+        number: head.number + 1,
+        previous: head.hash,
+        time: new Date().toISOString(),
+        key: id,
+        action,
+        count,
+        block,
+        replaces,
+        digest: hashOf(text),
+      };
+      const body = JSON.stringify(checkpoint);
+      const signature = sign(null, Buffer.from(body), key).toString('hex');
+      head = { number: checkpoint.number, hash: hashOf(body) };
+      const payload = { ...checkpoint, hash: head.hash, signature };
+      return { number: head.number, block, body, signature, entries, text, payload };
+    });
+    await this.#locked.write(signed);
     await this.#host.database.afterCommit(() => {
-      if (number > this.#head.number) this.#head = { number, hash };
-      this.#host.publish(CHECKPOINT_EVENT, { ...checkpoint, hash, signature });
+      if (head.number > this.#head.number) this.#head = head;
+      for (const { payload } of signed) this.#host.publish(CHECKPOINT_EVENT, payload);
     });
   }
 

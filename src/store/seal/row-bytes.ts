@@ -1,76 +1,98 @@
-// The bytes of an event's row that a seal covers: each column as `length:text`, or `-` for NULL. The database joins the
-// columns, because Prisma's cost grows with the number of values that it returns (bench: seal).
+// The bytes of an event's row that a seal covers: each column as `length:value`, or `:` alone for NULL.
 import { hash } from 'node:crypto';
+import { bufferOf, type Bytes } from '../database/dialects.js';
 import type { Session } from '../database/session.js';
 import { oneOf, raw, type Sql, sql } from '../database/sql.js';
 import type { Assignments } from '../removal/edits.js';
 import type { Provider } from '../store-api.js';
-import type { Entry } from './format.js';
 
-// `duration_ms` follows them. It is added here, since each database prints a float in its own way.
+// `duration_ms` follows them. Each database prints a float in its own way, so its text is turned into 8 bytes here.
 const COLUMNS = (
   'id timestamp_ns level name message source actor_type actor_id target_type target_id group_type group_id ' +
   'parent_id request_id payload tags context source_location extra'
 ).split(' ');
 
-const LARGE_ROW_BYTES = 16_384n;
+const SIZE = ['payload', 'tags', 'context', 'message'].map((name) => `COALESCE(OCTET_LENGTH(${name}), 0)`).join(' + ');
+const LARGE_ROW_BYTES = 16_384;
 const BYTES_PER_READ = 4 * 1024 * 1024;
-
-const each = (form: (column: string) => string, separator: string): string => COLUMNS.map(form).join(separator);
+const COLON = 0x3a;
 
 interface RowSql {
-  readonly text: string;
-  readonly length: (column: string) => string;
-  readonly duration: string;
-  readonly encoding: 'hex' | 'utf8';
+  /** A row as `seq:`, its columns, and `duration:`. */
+  readonly row: string;
+  /** The aggregate that joins rows. */
+  join(row: string): string;
+  /** The start of a statement with that aggregate. */
+  readonly select?: string;
+  readDuration(text: string): number;
 }
 
-const octetLength = (column: string): string => `OCTET_LENGTH(${column})`;
-const blobLength = (column: string): string => `LENGTH(CAST(${column} AS BLOB))`;
+function rowOf(column: (name: string) => string, duration: string): string {
+  return `CONCAT(seq, ':', ${COLUMNS.map(column).join(', ')}, ${duration}, ':')`;
+}
+
+const LONGER_RESULT = 'group_concat_max_len=20000000';
 
 const ROW_SQL: Record<Provider, RowSql> = {
   sqlite: {
-    // Any column can hold any type, and a blob would hide the event from queries. Text can be invalid UTF-8 or hold a
-    // NUL, which the drivers cannot read as text.
-    text: `hex(${each((column) => {
-      const type = column === 'timestamp_ns' ? 'integer' : 'text';
-      return `CASE typeof(${column}) WHEN '${type}' THEN ${blobLength(column)} || ':' || ${column} WHEN 'null' THEN '-' ELSE '0:!' END`;
-    }, ' || ')} || CASE WHEN typeof(duration_ms) IN ('real', 'null') THEN '' ELSE '!' END)`,
-    length: blobLength,
-    duration: `CASE typeof(duration_ms) WHEN 'real' THEN duration_ms END`,
-    encoding: 'hex',
+    // Any column can hold any type, and a blob would hide the event from queries. Only blobs sort after x''.
+    row: rowOf(
+      (name) => `octet_length(${name}), ':', ${name}`,
+      `CASE WHEN ${COLUMNS.map((name) => `${name} >= x''`).join(' OR ')} OR duration_ms >= '' THEN 'NaN'
+        WHEN duration_ms IS NOT NULL THEN printf('%!.20e', duration_ms) END`,
+    ),
+    join: (row) => `group_concat(${row}, '')`,
+    readDuration: Number,
   },
   postgresql: {
-    text: `CONCAT(${each((column) => `COALESCE(OCTET_LENGTH(convert_to(${column}::text, 'UTF8')) || ':' || ${column}, '-')`, ', ')})`,
-    length: octetLength,
-    duration: 'duration_ms',
-    encoding: 'utf8',
+    row: rowOf(
+      (name) => `OCTET_LENGTH(convert_to(${name}::text, 'UTF8')), ':', ${name}`,
+      `encode(float8send(duration_ms), 'hex')`,
+    ),
+    join: (row) => `string_agg(${row}, '')`,
+    readDuration: (text) => Buffer.from(text, 'hex').readDoubleBE(),
   },
   mysql: {
-    text: `CONVERT(CONCAT(${each((column) => `IFNULL(CONCAT(OCTET_LENGTH(${column}), ':', ${column}), '-')`, ', ')}) USING utf8mb4)`,
-    length: octetLength,
-    duration: 'duration_ms',
-    encoding: 'utf8',
+    row: rowOf((name) => `IFNULL(CONCAT(OCTET_LENGTH(${name}), ':', ${name}), ':')`, `IFNULL(duration_ms, '')`),
+    join: (row) => `GROUP_CONCAT(${row} SEPARATOR '')`,
+    // MariaDB runs the first comment, and MySQL the second.
+    select: `/*M! SET STATEMENT ${LONGER_RESULT} FOR */ SELECT /*+ SET_VAR(${LONGER_RESULT}) */`,
+    readDuration: Number,
   },
 };
 
-interface Row {
-  readonly pos: bigint | string;
-  /** NULL for a large row at first, and on MySQL for one that is not UTF-8. */
-  readonly bytes: string | null;
-  readonly ms: number | null;
+/** `bytes` is absent for a row that cannot be read: on MySQL, one past `max_allowed_packet`. */
+type Visit = (seq: number, bytes: Buffer | undefined) => void;
+
+/** Where the column that starts at `start` ends. That is past the end of the bytes if they are cut short. */
+function endOfColumn(bytes: Buffer, start: number): number {
+  let [at, length] = [start, 0];
+  for (; at < bytes.length && bytes[at] !== COLON; at++) length = 10 * length + ((bytes[at] as number) & 0x0f);
+  return at + 1 + length;
 }
 
-function bytesOf({ bytes, ms }: Row, encoding: RowSql['encoding']): Buffer | undefined {
-  if (bytes === null) return undefined;
-  if (ms === null) return Buffer.from(bytes + (encoding === 'hex' ? '2d' : '-'), encoding);
-  const duration = Buffer.alloc(10, '8:');
-  duration.writeDoubleBE(ms, 2);
-  return Buffer.concat([Buffer.from(bytes, encoding), duration]);
+/** The complete rows in a text, by `seq`. */
+function splitRows(text: Bytes, rowSql: RowSql): Map<number, Buffer> {
+  const all = bufferOf(text);
+  const rows = new Map<number, Buffer>();
+  for (let at = 0; at < all.length;) {
+    const start = all.indexOf(COLON, at) + 1;
+    const columnsEnd = COLUMNS.reduce((from) => endOfColumn(all, from), start);
+    const end = all.indexOf(COLON, columnsEnd);
+    if (start === 0 || end < 0) break;
+    let bytes = all.subarray(start, end + 1);
+    if (end > columnsEnd) {
+      bytes = Buffer.concat([all.subarray(start, columnsEnd), Buffer.alloc(10, '8:')]);
+      bytes.writeDoubleBE(rowSql.readDuration(all.toString('latin1', columnsEnd, end)), bytes.length - 8);
+    }
+    rows.set(Number(all.toString('latin1', at, start - 1)), bytes);
+    at = end + 1;
+  }
+  return rows;
 }
 
 /** Splits the rows into reads of a few megabytes. */
-function* inReads(rows: readonly { pos: Row['pos']; size: unknown }[]): Generator<bigint[]> {
+function* inReads(rows: readonly { pos: string; size: unknown }[]): Generator<bigint[]> {
   let [seqs, total] = [[] as bigint[], 0];
   for (const { pos, size } of rows) {
     seqs.push(BigInt(pos));
@@ -82,48 +104,48 @@ function* inReads(rows: readonly { pos: Row['pos']; size: unknown }[]): Generato
   if (seqs.length > 0) yield seqs;
 }
 
-/**
- * Calls `visit` for each row that meets the condition, which must select a block's rows at most. `bytes` is absent for a
- * row that cannot be read. `suffix` is a locking clause.
- */
-export async function eachRow(
-  session: Session,
-  condition: Sql,
-  visit: (seq: number, bytes: Buffer | undefined) => void,
-  suffix = raw(''),
-): Promise<void> {
-  const { dialect, events } = session;
-  const { text, length, duration, encoding } = ROW_SQL[dialect.provider];
-  const size = raw(['payload', 'tags', 'context', 'message'].map((name) => `COALESCE(${length(name)}, 0)`).join(' + '));
-  const select = <Found>(list: Sql, where: Sql): Promise<Found[]> =>
-    session.query(
-      sql`SELECT ${dialect.integer(raw('seq'))} AS pos, ${list} FROM ${events} ${dialect.through(undefined)} WHERE ${where} ${suffix}`,
-    );
-  const read = (bytes: Sql, where: Sql): Promise<Row[]> =>
-    select(sql`${bytes} AS bytes, ${raw(duration)} AS ms`, where);
+const fromEvents = ({ events, dialect }: Session): Sql => sql`FROM ${events} ${dialect.through(undefined)}`;
 
-  const large: bigint[] = [];
-  for (const row of await read(sql`CASE WHEN ${size} < ${LARGE_ROW_BYTES} THEN ${raw(text)} END`, condition)) {
-    if (row.bytes === null) large.push(BigInt(row.pos));
-    else visit(Number(row.pos), bytesOf(row, encoding));
-  }
-  if (large.length === 0) return;
-  for (const seqs of inReads(await select(sql`${size} AS size`, oneOf('seq', large)))) {
-    for (const row of await read(raw(text), oneOf('seq', seqs))) visit(Number(row.pos), bytesOf(row, encoding));
+/** Like `eachRow`, with one value for each row. `suffix` is a locking clause. */
+export async function eachRowSingly(session: Session, condition: Sql, visit: Visit, suffix = raw('')): Promise<void> {
+  const rowSql = ROW_SQL[session.dialect.provider];
+  const select = <Row>(list: Sql, where: Sql): Promise<(Row & { pos: string })[]> =>
+    session.query(
+      sql`SELECT ${session.dialect.integer(raw('seq'))} AS pos, ${list} ${fromEvents(session)} WHERE ${where} ${suffix}`,
+    );
+  for (const seqs of inReads(await select<{ size: unknown }>(raw(`${SIZE} AS size`), condition))) {
+    const rows = await select<{ bytes: Bytes }>(
+      sql`${session.dialect.bytes(raw(rowSql.row))} AS bytes`,
+      oneOf('seq', seqs),
+    );
+    for (const { pos, bytes } of rows) visit(Number(pos), splitRows(bytes, rowSql).get(Number(pos)));
   }
 }
 
-/** Where the column that starts at `start` ends. */
-function endOfColumn(bytes: Buffer, start: number): number {
-  if (bytes[start] === 0x2d) return start + 1;
-  const colon = bytes.indexOf(0x3a, start);
-  return colon + 1 + Number(bytes.toString('latin1', start, colon));
+/**
+ * Visits the rows that meet the condition, which must select a block's at most. The database joins the small ones into
+ * one value, which takes a third of the time of reading them as rows (bench: seal).
+ */
+export async function eachRow(session: Session, condition: Sql, visit: Visit): Promise<void> {
+  const rowSql = ROW_SQL[session.dialect.provider];
+  const bytes = session.dialect.bytes(
+    raw(rowSql.join(`CASE WHEN ${SIZE} < ${LARGE_ROW_BYTES} THEN ${rowSql.row} END`)),
+  );
+  const [found] = await session.query<{ bytes: Bytes; total: unknown }>(
+    sql`${raw(rowSql.select ?? 'SELECT')} ${bytes} AS bytes, COUNT(*) AS total ${fromEvents(session)} WHERE ${condition}`,
+  );
+  const rows = splitRows(found?.bytes ?? null, rowSql);
+  for (const row of rows) visit(...row);
+  if (rows.size === Number(found?.total)) return;
+  await eachRowSingly(session, sql`${condition} AND NOT (${oneOf('seq', [...rows.keys()].map(BigInt))})`, visit);
 }
 
 export const digestOf = (bytes: Buffer): string => hash('sha256', bytes, 'base64url');
 
-export function entryOf(bytes: Buffer): Entry {
-  return [bytes.toString('utf8', bytes.indexOf(0x3a) + 1, endOfColumn(bytes, 0)), digestOf(bytes)];
+export function columnOf(bytes: Buffer, name: string): string {
+  let start = 0;
+  for (let at = COLUMNS.indexOf(name); at > 0; at--) start = endOfColumn(bytes, start);
+  return bytes.toString('utf8', bytes.indexOf(COLON, start) + 1, endOfColumn(bytes, start));
 }
 
 /** The bytes that the row should have after an UPDATE. Reading them back would also sign what a trigger added. */
@@ -133,7 +155,7 @@ export function withAssignments(bytes: Buffer, assignments: Assignments): Buffer
     const old = bytes.subarray(start, (start = endOfColumn(bytes, start)));
     const value = assignments[column];
     if (value === undefined) return old;
-    return Buffer.from(value === null ? '-' : `${Buffer.byteLength(value)}:${value}`);
+    return Buffer.from(value === null ? ':' : `${Buffer.byteLength(value)}:${value}`);
   });
   return Buffer.concat([...parts, bytes.subarray(start)]);
 }

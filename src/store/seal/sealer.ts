@@ -1,8 +1,11 @@
 import type { KeyObject } from 'node:crypto';
+import { slicesOf } from '../database/sql.js';
 import { Chain, type ChainHost } from './chain.js';
 import { SealTables } from './tables.js';
 
 const WINDOW_BLOCKS = 32;
+// Their entries fit the 4 MiB packet limit of an old MySQL, even with the longest ids.
+const BLOCKS_PER_COMMIT = 8;
 
 /**
  * Finds the events that are not sealed yet. PostgreSQL and MySQL number a row before its commit, so a new event can
@@ -51,9 +54,9 @@ export class Sealer {
       const first = await this.#tables.blockWithEvents('MIN', next);
       if (first === undefined || first > end) break;
       next = Math.min(first + WINDOW_BLOCKS, end + 1);
-      for (const block of await this.#tables.blocksToSeal(first, next - 1)) {
+      for (const blocks of slicesOf(await this.#tables.blocksToSeal(first, next - 1), BLOCKS_PER_COMMIT)) {
         signal?.throwIfAborted();
-        count += await this.chain.seal(block, ownCanWait);
+        count += await this.chain.seal(blocks, ownCanWait);
       }
     }
     return { count };

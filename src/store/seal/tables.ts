@@ -1,7 +1,7 @@
 // The SQL of the seal's own tables. Whoever can write to the database may have put anything in them.
-import type { Dialect } from '../database/dialects.js';
+import { bufferOf, type Bytes, type Dialect } from '../database/dialects.js';
 import type { Session } from '../database/session.js';
-import { joined, raw, type Sql, sql } from '../database/sql.js';
+import { joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { BLOCK_SIZE, blockOf, type Entries, LAST_BLOCK } from './format.js';
 
 const CHECKPOINTS = 'eventrail_checkpoints';
@@ -57,21 +57,28 @@ export class SealTables {
     return false;
   }
 
-  async block(block: number): Promise<BlockRow | undefined> {
-    const [row] = await this.#session.query<Record<keyof BlockRow, string>>(
-      sql`SELECT ${this.#dialect.integer(raw('checkpoint'))} AS checkpoint, ${this.#text('entries')} AS entries
-        FROM ${this.#dialect.table(BLOCKS)} WHERE block = ${BigInt(block)} ${this.#suffix}`,
+  async blocks(numbers: readonly number[]): Promise<Map<number, BlockRow>> {
+    const dialect = this.#dialect;
+    const rows = await this.#session.query<Record<'nth' | 'signed_by' | 'listed', Bytes>>(
+      sql`SELECT ${dialect.integer(raw('block'))} AS nth, ${dialect.integer(raw('checkpoint'))} AS signed_by,
+        ${dialect.bytes(raw('entries'))} AS listed
+        FROM ${dialect.table(BLOCKS)} WHERE ${oneOf('block', numbers.map(BigInt))} ${this.#suffix}`,
     );
-    return row && { checkpoint: Math.trunc(Number(row.checkpoint)) || 0, entries: this.#decode(row.entries) };
+    return new Map(
+      rows.map(({ nth, signed_by: by, listed }) => [
+        Number(nth),
+        { checkpoint: Math.trunc(Number(by)) || 0, entries: bufferOf(listed).toString() },
+      ]),
+    );
   }
 
   async newestCheckpoint(): Promise<CheckpointRow | undefined> {
     return (await this.#checkpoints(sql`number BETWEEN 1 AND ${LAST_NUMBER} ORDER BY number DESC LIMIT 1`))[0];
   }
 
-  checkpointsNumbered(numbers: readonly number[]): Promise<CheckpointRow[]> {
+  async checkpointsNumbered(numbers: readonly number[]): Promise<CheckpointRow[]> {
     const listed = numbers.filter((number) => Number.isSafeInteger(number)).map(BigInt);
-    return this.#checkpoints(sql`number IN (${joined([0n, ...listed])})`);
+    return listed.length === 0 ? [] : this.#checkpoints(oneOf('number', listed));
   }
 
   /** Every checkpoint, or those of one block, in order. */
@@ -87,16 +94,22 @@ export class SealTables {
     }
   }
 
-  async write({ number, block, body, signature }: CheckpointRow, entries: Entries, text: string): Promise<void> {
-    const numbers = [block, number, entries.size, Math.max(0, ...entries.keys())].map(BigInt);
+  /** Adds the checkpoints, and replaces their blocks. `text` is the block's `entries` as it is signed. */
+  async write(signed: readonly (CheckpointRow & { entries: Entries; text: string })[]): Promise<void> {
+    const blocks = signed.map(({ block, number, entries, text }) => {
+      const numbers = [block, number, entries.size, Math.max(0, ...entries.keys())].map(BigInt);
+      return sql`(${joined([...numbers, text])})`;
+    });
+    const checkpoints = signed.map(
+      ({ number, block, body, signature }) => sql`(${BigInt(number)}, ${BigInt(block)}, ${body}, ${signature})`,
+    );
     const columns = ['checkpoint', 'size', 'last_seq', 'entries'];
     await this.#session.execute(
       sql`INSERT INTO ${this.#dialect.table(BLOCKS)} (block, ${raw(columns.join(', '))})
-        VALUES (${joined([...numbers, text])}) ${this.#dialect.onConflict('block', columns)}`,
+        VALUES ${joined(blocks)} ${this.#dialect.onConflict('block', columns)}`,
     );
     await this.#session.execute(
-      sql`INSERT INTO ${this.#dialect.table(CHECKPOINTS)} (number, block, body, signature)
-        VALUES (${BigInt(number)}, ${BigInt(block)}, ${body}, ${signature})`,
+      sql`INSERT INTO ${this.#dialect.table(CHECKPOINTS)} (number, block, body, signature) VALUES ${joined(checkpoints)}`,
     );
   }
 
@@ -156,25 +169,16 @@ export class SealTables {
   async #checkpoints(clause: Sql): Promise<CheckpointRow[]> {
     const dialect = this.#dialect;
     // An alias with a column's name would make SQLite sort by the text.
-    const rows = await this.#session.query<Record<'nth' | 'of_block' | 'signed' | 'proof', string>>(
+    const rows = await this.#session.query<Record<'nth' | 'of_block' | 'signed' | 'proof', Bytes>>(
       sql`SELECT ${dialect.integer(raw('number'))} AS nth, ${dialect.integer(raw('block'))} AS of_block,
-        ${this.#text('body')} AS signed, ${this.#text('signature')} AS proof
+        ${dialect.bytes(raw('body'))} AS signed, ${dialect.bytes(raw('signature'))} AS proof
         FROM ${dialect.table(CHECKPOINTS)} WHERE ${clause} ${this.#suffix}`,
     );
     return rows.map(({ nth, of_block: block, signed, proof }) => ({
       number: Number(nth),
       block: Number(block),
-      body: this.#decode(signed),
-      signature: this.#decode(proof),
+      body: bufferOf(signed).toString(),
+      signature: bufferOf(proof).toString(),
     }));
-  }
-
-  /** SQLite's drivers cannot read text that is not UTF-8. */
-  #text(column: string): Sql {
-    return raw(this.#dialect.provider === 'sqlite' ? `hex(${column})` : column);
-  }
-
-  #decode(text: string): string {
-    return this.#dialect.provider === 'sqlite' ? Buffer.from(text, 'hex').toString() : text;
   }
 }

@@ -45,7 +45,8 @@ async function checkEntries(
 
 /** No snapshot is held. If the block was sealed again while it was being read, what looked wrong is read again. */
 async function checkBlock(session: Session, tables: SealTables, block: number): Promise<BlockResult> {
-  for (let row = await tables.block(block); ;) {
+  const readRow = async (): Promise<BlockRow | undefined> => (await tables.blocks([block])).get(block);
+  for (let row = await readRow(); ;) {
     const damage = await checkEntries(tables, block, row);
     const result: BlockResult = { sealed: 0, unsealed: 0, problems: damage ? [damage] : [] };
     const entries = readEntries(block, row?.entries ?? '');
@@ -62,7 +63,7 @@ async function checkBlock(session: Session, tables: SealTables, block: number): 
     for (const [id] of entries.values()) report(id, 'removed');
     if (result.problems.length === 0) return result;
     const before = row?.checkpoint ?? 0;
-    row = await tables.block(block);
+    row = await readRow();
     if ((row?.checkpoint ?? 0) <= before) return result;
   }
 }
