@@ -61,9 +61,13 @@ export async function* pagesOf(
   } while (after !== undefined);
 }
 
+export function hasTables(store: EventStore, feature: Feature): Promise<boolean> {
+  return (store as Store)[STORE_INTERNALS].database.has(feature);
+}
+
 /** Makes a feature's tables in an existing database. Where they are there, it needs no right to change the schema. */
 export function addTables(given: string | undefined, feature: Feature): Promise<void> {
   return withStore(given, { migrate: false }, async (store) => {
-    if (!(await (store as Store)[STORE_INTERNALS].database.has(feature))) await store.migrate({ features: [feature] });
+    if (!(await hasTables(store, feature))) await store.migrate({ features: [feature] });
   });
 }

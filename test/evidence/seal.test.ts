@@ -331,7 +331,9 @@ it('a new key takes over with no further step, and a retired one is trusted only
   const both = [{ key: publicKey, until: 1 }, next.publicKey];
   expect(await store.verify({ publicKey: both })).toMatchObject({ ok: true, sealed: 2 });
   expect(await problemsOf(store, { publicKey: next.publicKey })).toEqual(['checkpoint-forged 1']);
-  expect((await store.verify()).problems).toMatchObject([{ checkpoint: 2, message: /not among the public keys/ }]);
+  expect((await store.verify()).problems).toMatchObject([
+    { checkpoint: 2, message: expect.stringMatching(/not among the public keys/) },
+  ]);
   await store.delete((await store.events.first()).id);
   expect(await problemsOf(store, { publicKey: both })).toEqual(['checkpoint-forged 4']);
   expect(await problemsOf(store, { publicKey: [publicKey, next.publicKey] })).toEqual([]);

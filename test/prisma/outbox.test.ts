@@ -109,8 +109,9 @@ describe.each(PROVIDERS)('the outbox on %s', (provider) => {
   it(`the features' tables are those of their Prisma models, and are made only on request`, async () => {
     const { store, url } = await freshStore(provider);
     await expect(runSql(url, 'SELECT * FROM eventrail_outbox')).rejects.toThrow();
-    expect(await store.migrate({ features: ['capture', 'outbox'] })).toEqual({ from: 1, to: 1 });
-    const models = ['capture', 'outbox'].map((feature: any) => prismaModels(provider as any, feature)).join('\n');
+    const features = ['capture', 'outbox', 'erasure', 'seal'];
+    expect(await store.migrate({ features })).toEqual({ from: 1, to: 1 });
+    const models = features.map((feature: any) => prismaModels(provider as any, feature)).join('\n');
     const { prisma } = await appClient(provider, url, models);
     onTestFinished(() => prisma.$disconnect());
     const sample = { String: 'a', BigInt: 5n, Bytes: Uint8Array.of(1) };

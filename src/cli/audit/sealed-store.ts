@@ -4,7 +4,7 @@ import { readFailure } from '../../formats/read/read-failure.js';
 import type { EventStore, StoreOptions } from '../../store/index.js';
 import { CHECKPOINT_EVENT } from '../../store/seal/format.js';
 import { readKey } from '../../store/seal/keys.js';
-import { commandReporter, withStore } from '../database.js';
+import { commandReporter, hasTables, withStore } from '../database.js';
 import { EventPrinter } from '../event-printer.js';
 import { UsageError, withUsageErrors } from '../exit.js';
 import { type KEY_FLAG, PRIVATE_KEY_VARIABLE, type Values } from '../flags.js';
@@ -30,7 +30,7 @@ export function privateKeyOf(flags: Values<typeof KEY_FLAG>): KeyObject | undefi
   return pem ? withUsageErrors(() => readKey(pem, 'private', PRIVATE_KEY_VARIABLE)) : undefined;
 }
 
-/** Opens an existing database, with the private key if there is one. Each new checkpoint is printed. */
+/** Opens an existing database to change it, with the private key if it is sealed. Each new checkpoint is printed. */
 export async function withSealedStore<T>(
   db: string | undefined,
   { privateKey, ...options }: StoreOptions & { privateKey: KeyObject | undefined },
@@ -38,7 +38,11 @@ export async function withSealedStore<T>(
 ): Promise<T> {
   const [reporter, printer] = [commandReporter(), new EventPrinter({ format: 'json' })];
   reporter.subscribe({ emit: (event) => (event.name === CHECKPOINT_EVENT ? printer.print([event]) : undefined) });
-  const result = await withStore(db, { ...options, migrate: false, reporter, seal: privateKey && { privateKey } }, use);
+  const settings = { ...options, migrate: false, reporter, seal: privateKey && { privateKey } };
+  const result = await withStore(db, settings, async (store) => {
+    if (privateKey !== undefined || !(await hasTables(store, 'seal'))) return use(store);
+    throw new UsageError(`The trail is sealed: give its key as --private-key FILE, or set ${PRIVATE_KEY_VARIABLE}.`);
+  });
   await printer.print([]);
   return result;
 }
