@@ -9,7 +9,7 @@ import {
   providerOf,
   type StoreOptions,
 } from '../store/index.js';
-import { type Store, STORE_INTERNALS } from '../store/store.js';
+import { Store, STORE_INTERNALS } from '../store/store.js';
 import { withUsageErrors, UsageError } from './exit.js';
 import { DB_VARIABLE, ERASURE_SECRET_VARIABLE } from './flags.js';
 import { printError } from './terminal.js';
@@ -61,8 +61,8 @@ export async function* pagesOf(
   } while (after !== undefined);
 }
 
-export function hasTables(store: EventStore, feature: Feature): Promise<boolean> {
-  return (store as Store)[STORE_INTERNALS].database.has(feature);
+export async function hasTables(store: EventStore, feature: Feature): Promise<boolean> {
+  return store instanceof Store && store[STORE_INTERNALS].database.has(feature);
 }
 
 /** Makes a feature's tables in an existing database. Where they are there, it needs no right to change the schema. */

@@ -2,11 +2,10 @@ import { generateKeyPairSync } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { keyIdOf } from '../../store/seal/keys.js';
-import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK } from '../exit.js';
 import { printMessage } from '../terminal.js';
 
-export function run(_flags: FlagsOf<'keygen'>, [given = 'eventrail-seal']: string[]): Promise<ExitCode> {
+export function run(_flags: unknown, [given = 'eventrail-seal']: string[]): Promise<ExitCode> {
   const name = given.replace(/\.(key|pub)$/, '');
   const [privatePath, publicPath] = [`${name}.key`, `${name}.pub`];
   const taken = [privatePath, publicPath].find((path) => existsSync(path));

@@ -168,7 +168,8 @@ export class Removals {
     try {
       await work(editor);
     } catch (error) {
-      if (editor.count > 0) await record({ interrupted: true }).catch((cause) => host.engine.failures.report(cause));
+      if (editor.count > 0)
+        await record({ interrupted: true }).catch((cause: unknown) => host.engine.failures.report(cause));
       throw error;
     }
     if (editor.count > 0 || evenIfNone) await record({});
