@@ -1,0 +1,47 @@
+// The command's flags and the dashboard's parameters, each as a term of the filter language.
+import type { Section } from './fields.js';
+import { quote, writePath, writeValue } from './syntax.js';
+
+const TEST = /^([^=!<>~]*)(==|=|!=|>=|<=|>|<|~)(.*)$/s;
+
+const writeGlob = (glob: string): string =>
+  glob
+    .split('*')
+    .map((part) => part && writeValue(part))
+    .join('*') || '""';
+
+/** A comma makes a list, but may also be a part of the name. */
+function names(given: readonly string[]): string {
+  const globs = given.flatMap((text) => (text.includes(',') ? [...text.split(',').map((part) => part.trim()), text] : text));
+  return `name=${globs.map(writeGlob).join()}`;
+}
+
+/** `order.id=7`, `total>100`, or a path alone. The value is taken as it is, with any comma or `*`. */
+function pathTest(section: Section, given: string): string {
+  const [, rawPath = given, operator, value = ''] = TEST.exec(given) ?? [];
+  const path = rawPath.trim();
+  if (path === '') throw new TypeError('Give a path before the sign, as in order.id=7.');
+  const field = `${section}.${writePath(path.split('.'))}`;
+  return operator === undefined ? field : field + operator + writeValue(path === rawPath ? value : value.trim());
+}
+
+const compared = (start: string) => (value: string) => start + writeValue(value);
+
+export const SHORTHAND = {
+  search: (text: string) => (/^[\p{L}\p{N}]+$/u.test(text) && !/^(AND|OR|NOT)$/.test(text) ? text : quote(text)),
+  name: (...globs: string[]) => names(globs),
+  level: compared('level>='),
+  source: compared('source='),
+  about: compared('about='),
+  actor: compared('actor='),
+  target: compared('target='),
+  group: compared('group='),
+  where: (test: string) => pathTest('payload', test),
+  context: (test: string) => pathTest('context', test),
+  tag: (test: string) => pathTest('tags', test),
+  requestId: compared('requestId='),
+  parent: compared('parent='),
+  minDuration: compared('duration>='),
+  since: compared('time>='),
+  before: compared('time<'),
+};
