@@ -1,5 +1,5 @@
 import type { Filter } from './data/filter.js';
-import type { Zone } from './text/zone.js';
+import type { Zone } from '../formats/text/zone.js';
 
 /** The per-request settings that pages need. */
 export interface Site {

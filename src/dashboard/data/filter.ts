@@ -6,7 +6,7 @@ import type { EventQuery } from '../../store/query-api.js';
 import { HttpError } from '../http/http-error.js';
 import { shorten } from '../text/figures.js';
 import { readTime, timeForUrl } from '../text/time-text.js';
-import type { Zone } from '../text/zone.js';
+import type { Zone } from '../../formats/text/zone.js';
 
 export const FILTER_NAMES = [
   'q',

@@ -2,7 +2,7 @@ import { type Level, LEVELS } from '../../core/event/levels.js';
 import { parseDuration } from '../../core/runtime/duration.js';
 import { timestampToMs } from '../../core/event/timestamp.js';
 import type { EventQuery } from '../../store/query-api.js';
-import type { Zone } from '../text/zone.js';
+import type { Zone } from '../../formats/text/zone.js';
 
 const MAX_COLUMNS = 100;
 const SHORTEST_SPAN_MS = 40;

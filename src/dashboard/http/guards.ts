@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from 'hono';
 import { getCookie } from 'hono/cookie';
 import type { Authorize } from '../options.js';
-import { Zone } from '../text/zone.js';
+import { Zone } from '../../formats/text/zone.js';
 import { HttpError } from './http-error.js';
 import type { RequestEnv, RequestContext } from './request-context.js';
 

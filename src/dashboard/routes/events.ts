@@ -17,7 +17,7 @@ import { NAMES_COUNTED, overviewPage, readSort } from '../pages/overview.js';
 import { chart } from '../parts/chart.js';
 import { linkTo } from '../site.js';
 import { requestIdOf } from '../text/event-facts.js';
-import { Zone } from '../text/zone.js';
+import { Zone } from '../../formats/text/zone.js';
 
 /** Charts and overviews scan many rows. Limiting them leaves pool connections free for the event list. */
 const SUMMARIES_AT_ONCE = 2;

@@ -1,6 +1,6 @@
 import { clampTime, parseClockTime, parseTime } from '../../filters/time.js';
 import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
-import type { Zone } from './zone.js';
+import type { Zone } from '../../formats/text/zone.js';
 
 /** Parses an age (`15m`), a date or a time. A time without an offset is in `zone`. */
 export function readTime(text: string, zone: Zone): bigint | undefined {
