@@ -24,8 +24,9 @@ export interface Command {
 
 const FILES = '[files...]';
 const INPUT_DETAILS =
-  "Reads eventrail's JSON and MessagePack, Rails.event, pino and bunyan, gzipped or not. With no file, or -, it " +
-  'reads standard input. What is damaged is reported and skipped.';
+  "Reads eventrail's JSON and MessagePack, and the JSON of Rails.event, pino, bunyan, winston, zap and logstasher, " +
+  'gzipped or not, also as Docker, Kubernetes, the journal, CloudWatch or Google Cloud keeps them. With no file, ' +
+  'or -, it reads standard input. What is damaged is reported and skipped.';
 
 /** The command definitions. Importing this module runs no command and loads no command's code. */
 export const commands = {

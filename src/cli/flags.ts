@@ -73,5 +73,6 @@ export const READ_FLAGS = {
   hide: texts('KEY', 'Hide the values of keys that contain this, as filterParameters does'),
   keep: texts('KEY', 'Let this key through the secret filter'),
   encoding: text('NAME', 'For text in a code page, such as windows-1252'),
+  zone: text('ZONE', "Of the log's times that name none: UTC, Europe/Paris or +05:30. Local by default"),
   strict: toggle('Exit with 1 if any part of the input was skipped'),
 };

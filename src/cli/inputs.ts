@@ -1,10 +1,11 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import type { ReportedEvent } from '../core/event/event.js';
 import { KeyFilter } from '../core/secrets/key-filter.js';
-import { readBatches } from '../formats/read/batches.js';
+import { type BatchOptions, readBatches } from '../formats/read/batches.js';
 import { checkEncoding } from '../formats/read/bytes/encoding-name.js';
 import { readFailure } from '../formats/read/read-failure.js';
-import { describeSkipped, isSkipped, type Skipped } from '../formats/read/skipped.js';
+import { describeSkipped, isDoubt, isSkipped, type Skipped } from '../formats/read/skipped.js';
+import { checkZone } from '../formats/read/zone-name.js';
 import { terminalText } from '../formats/text/terminal-text.js';
 import { withUsageErrors, type ExitCode, FAILED, OK, UsageError } from './exit.js';
 import { type FilterValues, type Selection, selectionOf } from './filters/selection.js';
@@ -36,8 +37,7 @@ export class Inputs {
   bytesRead = 0;
   skipped = 0;
   readonly #selection: Selection;
-  readonly #filter: KeyFilter | undefined;
-  readonly #encoding: string | undefined;
+  readonly #options: BatchOptions;
   readonly #strict: boolean;
   #failed = false;
 
@@ -46,13 +46,16 @@ export class Inputs {
    * are left as they were written.
    */
   constructor(files: string[], values: Values<typeof READ_FLAGS> & FilterValues, { filterAll = false } = {}) {
-    const { hide, keep, encoding, strict = false } = values;
+    const { hide, keep, encoding, zone, strict = false } = values;
     this.files = files.length === 0 ? [STDIN] : files;
     this.#selection = selectionOf(values);
-    this.#encoding = encoding === undefined ? undefined : withUsageErrors(() => checkEncoding(encoding, '--encoding'));
     this.#strict = strict;
     const rules = { filterSecrets: { except: keep ?? [] }, filterParameters: hide };
-    this.#filter = filterAll || hide || keep ? new KeyFilter(rules) : undefined;
+    this.#options = {
+      filter: filterAll || hide || keep ? new KeyFilter(rules) : undefined,
+      encoding: encoding === undefined ? undefined : withUsageErrors(() => checkEncoding(encoding, '--encoding')),
+      zone: zone === undefined ? undefined : withUsageErrors(() => checkZone(zone, '--zone')),
+    };
     if (files.length === 0 && process.stdin.isTTY) throw new UsageError('Name the files to read, or pipe a log in.');
   }
 
@@ -104,11 +107,15 @@ export class Inputs {
   }
 
   async *#events(file: string, chunks: AsyncIterable<Buffer>): AsyncGenerator<ReportedEvent[]> {
-    const options = { file: nameOf(file), filter: this.#filter, encoding: this.#encoding };
+    const options = { ...this.#options, file: nameOf(file) };
     const seen = { events: false, skips: false };
     for await (const items of readBatches(this.#countBytes(chunks), options)) {
       const selected: ReportedEvent[] = [];
       for (const item of items) {
+        if (isDoubt(item)) {
+          printError(`warning: ${describeSkipped(item.warning)}`);
+          continue;
+        }
         seen[isSkipped(item) ? 'skips' : 'events'] = true;
         if (isSkipped(item)) this.#warn(item);
         else if (this.#selection.matches(item)) selected.push(item);
@@ -118,7 +125,7 @@ export class Inputs {
     if (seen.skips && !seen.events) {
       this.#failed = true;
       printError(
-        `${options.file} holds no event in a known format: eventrail's JSON or MessagePack, Rails.event, pino, bunyan.`,
+        `${options.file} holds no event in a known format: eventrail's JSON or MessagePack, or a logger's JSON lines.`,
       );
     }
   }

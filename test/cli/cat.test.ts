@@ -43,6 +43,23 @@ test('our records stay as written and others are filtered, unless --hide or --ke
   expect(await payloads('--hide', 'mail', '--keep', 'password')).toEqual(['hunter2,[FILTERED]', 'hunter2,[FILTERED]']);
 });
 
+test('a time with no zone is local, unless --zone names another', async () => {
+  const options = { input: '{"message":"m","timestamp":"2026-07-01 12:00:00"}\n', env: { TZ: 'Asia/Tokyo' } };
+  const run = (...flags) => eventrail(['cat', '--format', '{time}', ...flags], options);
+  expect((await run()).stdout).toBe('2026-07-01T03:00:00.000Z\n');
+  expect((await run('--zone', 'America/New_York')).stdout).toBe('2026-07-01T16:00:00.000Z\n');
+  expect(await run('--zone', 'Paris')).toMatchObject({ code: 2, stderr: expect.stringContaining('Unknown zone') });
+});
+
+test('a doubtful record is printed with a warning, and does not fail --strict', async () => {
+  const input = '{"level":"audit","time":1738964843208,"msg":"m"}\n'.repeat(2);
+  expect(await eventrail(['cat', '--strict', '--format', '{level}'], { input })).toMatchObject({
+    code: 0,
+    stdout: 'info\ninfo\n',
+    stderr: expect.stringMatching(/^eventrail: warning: stdin:1: Its level is not a known one.*\n$/),
+  });
+});
+
 describe('bad input', () => {
   test('is reported on stderr with its place, and fails only under --strict', async () => {
     const cwd = folderWith({ 'a.log': `banner\n${line(1)}{"id":` });

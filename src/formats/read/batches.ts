@@ -1,15 +1,13 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import type { KeyFilter } from '../../core/secrets/key-filter.js';
 import { ByteQueue, type Chunks } from './bytes/byte-queue.js';
 import { plainBytes } from './bytes/plain-bytes.js';
-import { EventMaker } from './events/event-maker.js';
-import type { Skipped } from './skipped.js';
+import { EventMaker, type MakerOptions } from './events/event-maker.js';
+import type { ReadItem, Skipped } from './skipped.js';
 import { DetectingSplitter } from './split/detect.js';
-import type { Place, RecordSink } from './split/frame.js';
+import type { Place } from './split/frame.js';
+import type { UnwrappedSink } from './wrappers/unwrapper.js';
 
-export interface BatchOptions {
+export interface BatchOptions extends MakerOptions {
   readonly file?: string | undefined;
-  readonly filter?: KeyFilter | undefined;
   readonly encoding?: string | undefined;
 }
 
@@ -18,30 +16,43 @@ export interface BatchOptions {
  */
 export async function* readBatches(
   chunks: Chunks,
-  { file, filter, encoding }: BatchOptions,
-): AsyncGenerator<(ReportedEvent | Skipped)[], void> {
-  const maker = new EventMaker(filter);
-  const found: (ReportedEvent | Skipped)[] = [];
-  const sink: RecordSink = {
-    take(record, exact) {
+  { file, encoding, ...options }: BatchOptions,
+): AsyncGenerator<ReadItem[], void> {
+  const items: ReadItem[] = [];
+  const warned = new Set<string>();
+  const noteAt = ({ line, offset }: Place, reason: string): Skipped => ({
+    ...(file !== undefined && { file }),
+    ...(line !== undefined && { line }),
+    ...(offset !== undefined && { offset }),
+    reason,
+  });
+  const warn = (place: Place, reason: string): void => {
+    if (!warned.has(reason)) items.push({ warning: noteAt(place, reason) });
+    warned.add(reason);
+  };
+  const maker = new EventMaker(options, warn);
+  const sink: UnwrappedSink = {
+    take(record, found) {
       try {
-        found.push(maker.make(record, exact));
+        items.push(maker.make(record, found));
         return undefined;
       } catch (error) {
         return `The record is not an event. ${(error as Error).message}`;
       }
     },
-    skip: (place: Place, reason) => void found.push({ ...(file === undefined ? {} : { file }), ...place, reason }),
+    skip: (place, reason) => void items.push(noteAt(place, reason)),
+    warn,
+    countEnvelope: (record) => maker.count(record),
   };
   const splitter = new DetectingSplitter(sink);
   const source = new ByteQueue(chunks);
   try {
     for await (const chunk of plainBytes(source, encoding, (reason) => sink.skip({}, reason))) {
       splitter.push(chunk);
-      yield found.splice(0);
+      yield items.splice(0);
     }
     splitter.end();
-    yield found;
+    yield items;
   } finally {
     await source.close();
   }

@@ -11,7 +11,15 @@ export interface Skipped {
   readonly reason: string;
 }
 
-export const isSkipped = (item: ReportedEvent | Skipped): item is Skipped => 'reason' in item;
+/** A doubt about a record that was read. Each reason is given once for an input, with its first place. */
+export interface Doubt {
+  readonly warning: Skipped;
+}
+
+export type ReadItem = ReportedEvent | Skipped | Doubt;
+
+export const isSkipped = (item: ReadItem): item is Skipped => 'reason' in item;
+export const isDoubt = (item: ReadItem): item is Doubt => 'warning' in item;
 
 /** Formats like a compiler message: `app.log:12: The line is not JSON.` */
 export function describeSkipped({ file = 'input', line, offset, reason }: Skipped): string {

@@ -14,13 +14,13 @@ export function isErrorFields(value: unknown): value is ErrorFields {
   );
 }
 
-/** The event's own error, under `error` or `err`, and the rest of its payload. */
-export function splitError(payload: JsonObject): [error: ErrorFields | undefined, rest: JsonObject] {
-  if (isErrorFields(payload)) return [payload, {}];
+/** The event's own error, under `error` or `err`, the rest of its payload, and its key: `''` if it is the payload. */
+export function splitError(payload: JsonObject): [error: ErrorFields | undefined, rest: JsonObject, key?: string] {
+  if (isErrorFields(payload)) return [payload, {}, ''];
   for (const key of ['error', 'err']) {
     if (!Object.hasOwn(payload, key)) continue;
     const { [key]: error, ...rest } = payload;
-    if (isErrorFields(error)) return [error, rest];
+    if (isErrorFields(error)) return [error, rest, key];
   }
   return [undefined, payload];
 }

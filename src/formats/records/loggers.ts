@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
 import { rankOf } from '../../core/event/levels.js';
 import { setField } from '../../core/snapshot/objects.js';
 import { timestampToMs } from '../../core/event/timestamp.js';
@@ -9,10 +9,29 @@ import type { LogRecord } from './fields.js';
 // Field names with a special meaning to pino, bunyan or their command-line tools.
 const RESERVED = new Set(['v', 'src', 'caller', 'err', 'payload', '__proto__']);
 
+/** What the reader needs to restore an event and the format has no field for. Few records have any of it. */
+export interface RecordNotes {
+  /** Where the error was, if not under `error`: `'err'`, or `''` if it was the whole payload. */
+  errorKey?: string | undefined;
+  /** The error's own `type`, since pino has the error's name there. */
+  errorType?: JsonValue | undefined;
+  /** The event has a message, although `msg` equals its name. */
+  hasMessage?: true | undefined;
+}
+
 let ownHost: string | undefined;
 
 const unlessEmpty = (fields: JsonObject): JsonObject | undefined =>
   Object.keys(fields).length > 0 ? fields : undefined;
+
+function notesOn(event: ReportedEvent, errorKey: string | undefined, errorType?: JsonValue): RecordNotes | undefined {
+  const notes: RecordNotes = {
+    errorKey: errorKey === 'error' ? undefined : errorKey,
+    errorType,
+    hasMessage: event.message === event.name || undefined,
+  };
+  return Object.values(notes).some((note) => note !== undefined) ? notes : undefined;
+}
 
 /** What pino and bunyan have in common. `own` holds the fields in which they differ. */
 function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord): LogRecord {
@@ -47,25 +66,27 @@ function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord)
 
 /** A record of pino, with `err` as its standard serializer writes it. */
 export function pinoRecord(event: ReportedEvent): LogRecord {
-  const [error, payload] = splitError(event.payload);
-  const { name, ...fields } = error ?? {};
+  const [error, payload, key] = splitError(event.payload);
+  const { name, type, ...fields }: JsonObject = error ?? {};
   const site = event.sourceLocation;
   return loggerRecord(event, payload, {
     time: timestampToMs(event.timestamp),
     caller: site && `${site.filepath}:${site.lineno}`,
     err: error && { type: name, ...fields, stack: fullStack(error) },
+    eventrail: notesOn(event, key, type),
   });
 }
 
 /** A record of bunyan's log format, version 0. */
 export function bunyanRecord(event: ReportedEvent): LogRecord {
-  const [error, payload] = splitError(event.payload);
+  const [error, payload, key] = splitError(event.payload);
   const site = event.sourceLocation;
   return loggerRecord(event, payload, {
     time: new Date(timestampToMs(event.timestamp)).toISOString(),
     v: 0,
     src: site && { file: site.filepath, line: site.lineno, func: site.label },
     err: error && { ...error, stack: fullStack(error) },
+    eventrail: notesOn(event, key),
   });
 }
 

@@ -60,8 +60,8 @@ describe('in JSON', () => {
     expect(await read(bytesOf(torn))).toMatchObject({ events: [], skipped: [{ line: 1 }] });
   });
 
-  test('a record after a prefix is read, and the prefix is reported', async () => {
-    expect(await read(bytesOf('web-1  | ', json[0], 'app: ', json[1]))).toEqual({
+  test('a record after an unknown prefix is read, and the prefix is reported', async () => {
+    expect(await read(bytesOf('[web] ', json[0], 'app: ', json[1]))).toEqual({
       events: [first, second],
       skipped: [1, 2].map((line) => ({ line, reason: because('before the record') })),
     });

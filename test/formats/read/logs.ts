@@ -2,16 +2,21 @@ import { Writable } from 'node:stream';
 import { LogSubscriber, readEvents } from 'eventrail/log';
 import { recordingReporter } from '../../support/recording.js';
 
-/** Everything that `readEvents` gives and reports. */
+/** Everything that `readEvents` gives and reports. `warnings` is absent if there are none. */
 export async function read(source, options = {}) {
   const events = [];
   const skipped = [];
-  for await (const event of readEvents(source, { onSkip: (part) => skipped.push(part), ...options }))
-    events.push(event);
-  return { events, skipped };
+  const warnings = [];
+  const listeners = { onSkip: (part) => skipped.push(part), onWarning: (warning) => warnings.push(warning) };
+  for await (const event of readEvents(source, { ...listeners, ...options })) events.push(event);
+  return { events, skipped, ...(warnings.length > 0 && { warnings }) };
 }
 
 export const bytesOf = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
+
+/** A log with a line for each text or record. */
+export const lines = (...records) =>
+  bytesOf(...records.map((one) => `${typeof one === 'string' ? one : JSON.stringify(one)}\n`));
 
 export async function* inChunks(bytes, size) {
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);

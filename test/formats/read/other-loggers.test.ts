@@ -3,10 +3,8 @@ import bunyan from 'bunyan';
 import pino from 'pino';
 import { describe, expect, test } from 'vitest';
 import winston from 'winston';
-import { bytesOf, read, sink } from './logs.js';
+import { lines, read, sink } from './logs.js';
 
-const lines = (...records) =>
-  bytesOf(...records.map((one) => `${typeof one === 'string' ? one : JSON.stringify(one)}\n`));
 const eventsOf = async (...records) => (await read(lines(...records))).events;
 const idsOf = async (...records) => (await eventsOf(...records)).map(({ id }) => id);
 const TIME = 1_738_964_843_208;
@@ -123,6 +121,74 @@ test("winston's JSON with a timestamp is read", async () => {
   expect((await read(stream.bytes())).events).toMatchObject([{ level: 'error', message: 'lost', payload: { n: 1 } }]);
 });
 
+test('zap gives its time, logger and call site', async () => {
+  const record = {
+    level: 'panic',
+    ts: TIME / 1000,
+    logger: 'db',
+    caller: 'db/pool.go:41',
+    msg: 'gone',
+    stacktrace: 's',
+  };
+  expect(await eventsOf(record, { ...record, ts: '2025-02-07T22:47:23.208+0100' })).toEqual(
+    Array(2).fill({
+      id: expect.any(String),
+      timestamp: NS,
+      level: 'fatal',
+      name: 'log',
+      message: 'gone',
+      payload: { stacktrace: 's' },
+      tags: {},
+      context: { logger: 'db' },
+      sourceLocation: { filepath: 'db/pool.go', lineno: 41 },
+    }),
+  );
+});
+
+test('GELF gives its message, its host and its additional fields', async () => {
+  const record = { version: '1.1', host: 'a', short_message: 'slow', timestamp: TIME / 1000, level: 4, _order: 7 };
+  const [{ timestamp, level, message, context, payload }] = await eventsOf(record);
+  expect([timestamp, level, message, context, payload]).toEqual([NS, 'warn', 'slow', { host: 'a' }, { order: 7 }]);
+});
+
+describe('logstasher', () => {
+  const stamp = { '@timestamp': '2025-02-07T21:47:23.208Z', '@version': '1' };
+  const request = { method: 'POST', path: '/login', status: 500, duration: 8.25, db: 2, ip: '192.0.2.4' };
+
+  test('gives a request, at the level of its status, with its exception and no secret', async () => {
+    const error = 'KeyError\nkey not found\napp/a.rb:3';
+    const more = { request_id: 'r1', params: '{"password":"hunter2"}', error, tags: ['request', 'exception'] };
+    expect(await eventsOf({ ...request, ...more, ...stamp })).toEqual([
+      {
+        id: expect.any(String),
+        timestamp: NS,
+        level: 'error',
+        name: 'http.request',
+        source: 'http',
+        durationMs: 8.25,
+        payload: {
+          method: 'POST',
+          path: '/login',
+          status: 500,
+          db: 2,
+          params: { password: '[FILTERED]' },
+          error: { name: 'KeyError', message: 'key not found', stack: error },
+        },
+        tags: { request: true, exception: true },
+        context: { requestId: 'r1', ip: '192.0.2.4' },
+      },
+    ]);
+  });
+
+  test("is read in Logstash's first format, and when it is not a request", async () => {
+    const old = { '@fields': { ...request, status: 404 }, '@tags': ['request'], ...stamp };
+    expect(await eventsOf(old, { mailer: 'Welcome', tags: ['mailer'], ...stamp })).toMatchObject([
+      { name: 'http.request', level: 'warn', durationMs: 8.25, tags: { request: true } },
+      { name: 'log', payload: { mailer: 'Welcome' }, tags: { mailer: true } },
+    ]);
+  });
+});
+
 test.each([
   [TIME, NS],
   [TIME / 1000, NS],
@@ -138,8 +204,9 @@ test.each([
 
 test.each([
   [{ level: 30, msg: 'a' }, 'It has no "time"'],
-  [{ level: 30, time: '2025-02-07 21:47:23' }, 'with a time zone'],
-  [{ level: 30, time: '01/02/2025' }, 'with a time zone'],
+  [{ level: 30, time: '2025-02-30 21:47:23' }, 'nor a time such as'],
+  [{ level: 30, time: '2025-02-07 21:47:23 CST' }, 'nor a time such as'],
+  [{ level: 30, time: '01/02/2025' }, 'nor a time such as'],
   [{ level: 30, time: '9999-01-01T00:00:00Z' }, '"timestamp" is not valid'],
   [{ version: '1.0' }, 'neither a name'],
 ])('%j is skipped, and no time is guessed', async (record, reason) => {
@@ -209,6 +276,28 @@ describe('the ids of records that have none', () => {
   test('never change, since stores hold them', async () => {
     // The first twelve digits of the SHA-256 of [1,0,"1738964843208000000","info","log","tick",{},{},{}].
     expect(await idsOf(at(0))).toEqual(['0194e261-bac8-7000-8000-b5b434800afd']);
+  });
+
+  test('do not depend on a prefix, or on the records of other kinds in their millisecond', async () => {
+    const tick = JSON.stringify(at(0));
+    const ids = await idsOf(
+      `web-1  | ${tick}`,
+      `db-1   | ${JSON.stringify({ level: 'info', ts: TIME / 1000, msg: 'zap' })}`,
+      `{"level":30,"time":${TIME},"time":153,"msg":"took"}`,
+      { timestamp: TIME, message: tick },
+      { timestamp: TIME, message: 'START', ingestionTime: TIME },
+      { level: '\x1b[32minfo\x1b[39m', message: 'green', timestamp: TIME },
+      at(65_536, 'later'),
+      tick,
+    );
+    expect(new Set(ids).size).toBe(8);
+    // As version 0.1.0 derives them.
+    expect([ids[0], ids[4], ids[5], ids[7]]).toEqual([
+      '0194e261-bac8-7000-8000-b5b434800afd',
+      '0194e261-bac8-7000-8002-e987cda8030d',
+      '0194e261-bac8-7000-8003-dca662ef40b9',
+      '0194e261-bac8-7800-8006-ff0fcb2f1ed2',
+    ]);
   });
 
   test('differ for equal lines that are too far apart to be remembered', async () => {

@@ -3,7 +3,6 @@ import type { JsonValue, ReportedEvent } from '../../../core/event/event.js';
 import { timestampToMs } from '../../../core/event/timestamp.js';
 
 const SLOTS = 65_536;
-const RECIPE = 1;
 const LATE = 0x800000;
 
 const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, '0');
@@ -24,13 +23,24 @@ function canonical(value: JsonValue): string {
  * records of that millisecond, and a hash of its content. So a second reading gives the same ids, equal lines get
  * different ones, and the lines of one millisecond keep their order.
  *
- * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice.
+ * Stores hold these ids. If the recipe changed, a file that is imported again would be stored twice. For that reason
+ * series 1 counts exactly the records that have a `usualTimeOf`, and series 2 numbers all others.
  */
 export class DerivedIds {
   // Each slot counts the records of the latest millisecond that maps to it. A Map would make too much garbage.
   readonly #milliseconds = new Float64Array(SLOTS);
   readonly #counts = new Uint32Array(SLOTS);
+  readonly #series: 1 | 2;
   #records = 0;
+
+  constructor(series: 1 | 2) {
+    this.#series = series;
+  }
+
+  /** Counts a record that takes no id from this series. */
+  count(timestamp: bigint): void {
+    this.#numberIn(timestampToMs(timestamp));
+  }
 
   /** `event` must have been filtered: a hash of a short secret would give the secret away. */
   next({ timestamp, level, name, message, payload, tags, context }: ReportedEvent): string {
@@ -38,7 +48,7 @@ export class DerivedIds {
     const number = this.#numberIn(ms);
     const digest = hash(
       'sha256',
-      canonical([RECIPE, number, String(timestamp), level, name, message ?? null, payload, tags, context]),
+      canonical([this.#series, number, String(timestamp), level, name, message ?? null, payload, tags, context]),
     );
     const time = hex(Math.max(ms, 0), 12);
     const order = hex(number < LATE ? number : LATE + (number % LATE), 6);

@@ -6,9 +6,16 @@ import { type Limits, Snapshot } from '../../../core/snapshot/snapshot.js';
 import { hideRepeats } from '../../../core/secrets/repeats.js';
 import { OWN_CONTEXT_FIELDS, OWN_PAYLOAD_FIELDS } from '../../../core/secrets/rules/own-fields.js';
 import { eventFromRecord } from '../../records/to-event.js';
-import { MAX_DEPTH } from '../split/frame.js';
+import type { ClockToInstant } from '../../../filters/time.js';
+import { type Found, MAX_DEPTH } from '../split/frame.js';
+import { isTooDeep, overwrittenFields, parseJson, startOfLastObject } from '../split/json-text.js';
 import { DerivedIds } from './derived-ids.js';
-import { eventFromForeign } from './foreign-records.js';
+import { LEVEL_KEYS, levelNamed } from './foreign-levels.js';
+import { eventFromForeign, usualTimeOf } from './foreign-records.js';
+import { isText } from './foreign-values.js';
+import { LogZone } from './log-zone.js';
+import { isOwnLogLine } from './own-log-lines.js';
+import type { Reading } from './reading.js';
 import { NO_ID } from './record-fields.js';
 
 // A record's size and depth are already checked, so nothing may be truncated here.
@@ -34,6 +41,15 @@ function withRealError(payload: JsonObject): object {
   return { ...payload, error: Object.setPrototypeOf({ ...error }, Error.prototype) as Error };
 }
 
+/** Filters the JSON object that ends a message, as in `console.log('got', JSON.stringify(body))`. */
+function withFilteredJson(message: string, copyOf: (fields: object) => JsonObject): string {
+  const start = startOfLastObject(message);
+  const data = start < 0 ? undefined : (parseJson(message.slice(start)) as JsonObject | undefined);
+  if (data === undefined || isTooDeep(data)) return message;
+  const json = JSON.stringify(copyOf(data));
+  return json === JSON.stringify(data) ? message : message.slice(0, start) + json;
+}
+
 function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = event.payload): DraftEvent {
   const snapshot = new Snapshot(filter, NO_LIMITS);
   const copy: DraftEvent = withToJson({ ...event });
@@ -45,36 +61,109 @@ function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = eve
   copy.payload = copyOf(payload, OWN_PAYLOAD_FIELDS.get(event.name));
   copy.tags = copyOf(event.tags);
   copy.context = copyOf(event.context, OWN_CONTEXT_FIELDS);
-  if (event.message !== undefined && hidden) copy.message = snapshot.text(hideRepeats(event.message, hidden));
+  if (event.message !== undefined && hidden)
+    copy.message = snapshot.text(hideRepeats(withFilteredJson(event.message, copyOf), hidden));
   if (event.source !== undefined) copy.source = snapshot.text(event.source);
   copy.name = snapshot.text(event.name);
   return copy;
 }
 
+/** In series 1, any spelling of `info` but the plain ones is hashed as a field of the payload. */
+function asHashed(event: ReportedEvent, record: JsonObject): ReportedEvent {
+  if (event.level !== 'info') return event;
+  const key = LEVEL_KEYS.find((candidate) => record[candidate] !== undefined) ?? 'level';
+  const written = record[key];
+  if (!isText(written) || /^(?:info|notice)$/i.test(written.trim()) || levelNamed(written) !== 'info') return event;
+  return { ...event, payload: { ...event.payload, [key]: written } };
+}
+
+export interface MakerOptions {
+  /** Without a filter, eventrail's own records are left as they are, and all others go through the default filter. */
+  readonly filter?: KeyFilter | undefined;
+  /** The zone of times that name none. Local time by default. */
+  readonly zone?: ClockToInstant | undefined;
+}
+
 /** Turns the decoded records of one input into events. */
 export class EventMaker {
   readonly #filter: KeyFilter | undefined;
-  readonly #ids = new DerivedIds();
+  readonly #zone: LogZone;
+  readonly #warn: (found: Found, reason: string) => void;
+  readonly #firstIds = new DerivedIds(1);
+  #secondIds: DerivedIds | undefined;
 
-  /** Without a filter, eventrail's own records are left as they are, and all others go through the default filter. */
-  constructor(filter: KeyFilter | undefined) {
+  constructor({ filter, zone }: MakerOptions, warn: (found: Found, reason: string) => void) {
     this.#filter = filter;
+    this.#zone = new LogZone(zone);
+    this.#warn = warn;
   }
 
   /** Throws an error with the reason if the record is not an event. */
-  make(record: unknown, exact?: () => unknown): ReportedEvent {
+  make(record: unknown, found: Found): ReportedEvent {
     const filter = this.#filter;
     const fields = record as JsonValue;
-    if (!isJsonObject(fields) || isOwn(fields)) {
-      const event = eventFromRecord(fields);
-      return filter === undefined ? event : filtered(event, filter);
+    let event: DraftEvent;
+    if (isJsonObject(fields) && (!isOwn(fields) || (typeof fields.level === 'number' && isOwnLogLine(fields)))) {
+      event = this.#fromForeign(fields, found);
+    } else {
+      event = eventFromRecord(fields);
+      if (filter !== undefined) event = filtered(event, filter);
     }
-    const raw = eventFromForeign((exact?.() ?? fields) as JsonObject);
+    // The wrapper's fields are added last, so that they are no part of a derived id.
+    const context = found.wrapping?.context;
+    if (context === undefined) return event;
+    const snapshot = new Snapshot(filter ?? DEFAULT_FILTER, NO_LIMITS);
+    snapshot.restart({ own: OWN_CONTEXT_FIELDS });
+    event.context = { ...(snapshot.of(context) as JsonObject), ...event.context };
+    return event;
+  }
+
+  /** Keeps the place in series 1 of a record that takes no id from it. Returns whether the record has such a place. */
+  count(record: JsonObject): boolean {
+    const time = usualTimeOf(record);
+    if (time !== undefined) this.#firstIds.count(time);
+    return time !== undefined;
+  }
+
+  #fromForeign(parsed: JsonObject, found: Found): ReportedEvent {
+    const filter = this.#filter;
+    // Our own formats write a `bigint` as a string, so their long integers are doubles.
+    const record = isOwnLogLine(parsed) ? parsed : ((found.exact?.() ?? parsed) as JsonObject);
+    const isCounted = found.wrapping?.secondSeries !== true;
+    let raw: ReportedEvent;
+    try {
+      raw = this.#map(record, parsed, found);
+    } catch (error) {
+      if (isCounted) this.count(record);
+      throw error;
+    }
     const payload = withRealError(raw.payload);
     const event = filtered(raw, filter ?? DEFAULT_FILTER, payload);
+    if (event.id !== NO_ID) return event;
     // The id comes from the default filter's result, so that it is the same whatever the reader's options are.
-    if (event.id === NO_ID)
-      event.id = this.#ids.next(filter === undefined ? event : filtered(raw, DEFAULT_FILTER, payload));
+    const hashed = filter === undefined ? event : filtered(raw, DEFAULT_FILTER, payload);
+    if (isCounted && usualTimeOf(record) === raw.timestamp) {
+      event.id = this.#firstIds.next(asHashed(hashed, record));
+    } else {
+      if (isCounted) this.count(record);
+      event.id = (this.#secondIds ??= new DerivedIds(2)).next(hashed);
+    }
+    return event;
+  }
+
+  #map(record: JsonObject, parsed: JsonObject, found: Found): ReportedEvent {
+    const reading: Reading = {
+      wrapping: found.wrapping ?? {},
+      zone: this.#zone,
+      warn: (reason) => this.#warn(found, reason),
+    };
+    const first = found.json === undefined ? undefined : overwrittenFields(found.json, parsed);
+    if (first === undefined) return eventFromForeign(record, reading);
+    const restored = { ...record, ...first };
+    const repeated = Object.fromEntries(Object.keys(first).map((key) => [key, record[key] as JsonValue]));
+    const event = eventFromForeign(restored, { ...reading, repeated });
+    // A mixin that repeats the level by its name adds no data.
+    if ('level' in repeated && levelNamed(repeated.level) === event.level) delete event.payload.level;
     return event;
   }
 }

@@ -2,10 +2,24 @@ import type { JsonObject, JsonValue, ReportedEvent } from '../../../core/event/e
 import { valueAt } from '../../../core/event/message.js';
 import { isJsonObject } from '../../../core/snapshot/objects.js';
 import { eventFromRecord } from '../../records/to-event.js';
-import { isText, NO_ID, RecordFields } from './record-fields.js';
+import { findLevel } from './foreign-levels.js';
+import { timestampOf } from './foreign-times.js';
+import { isLogged, isText, withoutColors } from './foreign-values.js';
+import { fromOwnLogLine, isOwnLogLine } from './own-log-lines.js';
+import type { Reading } from './reading.js';
+import { errorOf, NO_ID, RecordFields } from './record-fields.js';
+import { fromRequestLine, isRequestLine } from './request-lines.js';
+
+type Mapping = (record: JsonObject, reading: Reading) => object;
 
 /** The name of a line that has a message and no event name. */
 const UNNAMED = 'log';
+
+const HASH_TIME_KEYS = ['timestamp', '@timestamp'];
+const USUAL_TIME_KEYS = ['time', ...HASH_TIME_KEYS];
+/** With those of zap, Python, Monolog, Log4j, Serilog and .NET. */
+const TIME_KEYS = [...USUAL_TIME_KEYS, 'ts', 'T', 'asctime', 'datetime', 'timeMillis', '@t', 'Timestamp'];
+const OTHER_MESSAGE_KEYS = ['M', '@m', '@mt', '@message', 'Message'];
 
 const isScalar = (value: JsonValue): boolean => isText(value) || typeof value === 'number';
 
@@ -19,8 +33,9 @@ const CONTEXT_FIELDS = [
 ] as const;
 
 /** `Rails.event`'s hash; also our `logstash` record, and our own with some fields dropped. */
-function fromEventHash(record: JsonObject): object {
-  const fields = new RecordFields(record);
+function fromEventHash(record: JsonObject, reading: Reading): object {
+  const fields = new RecordFields(record, reading);
+  const id = fields.id('id');
   const logstash = fields.take(['@version']) !== undefined;
   const payload = fields.take(['payload']) ?? {};
   const message = fields.take(['message'], isText);
@@ -28,8 +43,8 @@ function fromEventHash(record: JsonObject): object {
   for (const key of ['tags', 'context', 'source_location']) fields.take([key], (value) => value === null);
   if (logstash) fields.take(['stack_trace'], () => isJsonObject(payload));
   return {
-    id: fields.id('id'),
-    timestamp: fields.timestamp(['timestamp', '@timestamp'], 'ns'),
+    id,
+    timestamp: (id === NO_ID ? undefined : fields.unlikelyTime('timestamp', 1n)) ?? fields.timestamp(HASH_TIME_KEYS),
     level: fields.level(),
     name: fields.take(['name']),
     payload: isJsonObject(payload) ? payload : { value: payload },
@@ -37,17 +52,17 @@ function fromEventHash(record: JsonObject): object {
     sourceLocation: fields.location('source_location', 'sourceLocation'),
     message: logstash && message === record.name ? undefined : message,
     durationMs: fields.number('durationMs', 'duration_ms'),
-    ...fields.ownFields(),
+    ...fields.ownFields('parentId', 'parent_id'),
     context: fields.restAfter(fields.object('context')),
   };
 }
 
 /** Our `ecs` record. Its other fields repeat what the payload and the context hold. */
-function fromOwnEcs(record: JsonObject): object {
+function fromOwnEcs(record: JsonObject, reading: Reading): object {
   const at = (path: string): JsonValue | undefined => valueAt(record, path);
   const duration = at('event.duration');
   const { payload, context, tags, labels, message, eventrail } = record;
-  return fromEventHash({
+  const hash = {
     '@version': '1',
     ...(isJsonObject(eventrail) ? eventrail : {}),
     id: at('event.id'),
@@ -62,62 +77,95 @@ function fromOwnEcs(record: JsonObject): object {
       func: at('log.origin.function'),
     },
     ...{ payload, context, tags, labels, message },
-  } as JsonObject);
+  };
+  return fromEventHash(hash as JsonObject, reading);
 }
 
-/** pino calls an error's name its `type`. */
-function errorOf(error: JsonObject): JsonObject {
-  if ('name' in error || !isText(error.type)) return error;
-  const { type: name, ...rest } = error;
-  return { name, ...rest };
-}
-
-/** Maps a pino, bunyan or winston JSON line, where the data is at the top level beside the logger's own fields. */
-function fromLogLine(record: JsonObject): object {
-  const fields = new RecordFields(record);
-  const mayBeOwn = isText(record.name) && 'msg' in record && 'pid' in record;
-  const id = mayBeOwn ? fields.id('eventId') : NO_ID;
-  const own = id !== NO_ID;
-  const name = fields.take([own ? 'name' : 'event'], (value) => isText(value) && value !== '') ?? UNNAMED;
-  const message = fields.take(['msg', 'message'], isText);
+/** Maps a logger's JSON line, such as pino's, where the data is at the top level beside the logger's own fields. */
+function fromLogLine(record: JsonObject, reading: Reading): object {
+  const fields = new RecordFields(record, reading);
+  const name = fields.take(['event'], (value) => isText(value) && value !== '') ?? UNNAMED;
+  let message = fields.take(['msg', 'message'], isText) as string | undefined;
+  if (message === undefined && usualTimeOf(record) === undefined)
+    message = fields.take(OTHER_MESSAGE_KEYS, isText) as string | undefined;
+  // winston's `colorize` may colour the message as well as the level.
+  if (message !== undefined && isText(record.level) && record.level.includes('\x1b')) message = withoutColors(message);
   const bunyan = fields.take(['v'], (version) => version === 0 && 'hostname' in record) !== undefined;
   // bunyan writes `src: {}` where it could not find the caller.
   if (bunyan) fields.take(['src'], (site) => JSON.stringify(site) === '{}');
 
   const context = { ...fields.object('context') };
-  if (own) for (const key of ['pid', 'hostname']) fields.take([key]);
-  for (const [key, known] of own ? [] : CONTEXT_FIELDS) {
+  for (const [key, known] of CONTEXT_FIELDS) {
     const value = fields.take([key], (given) => isScalar(given) && (context[known] ?? given) === given);
     if (value !== undefined) context[known] = value;
   }
   const error = fields.take(['err'], (value) => isJsonObject(value) && !('error' in record)) as JsonObject | undefined;
   return {
-    id,
-    timestamp: fields.timestamp(['time', 'timestamp', '@timestamp'], 'ms'),
+    id: NO_ID,
+    timestamp: fields.timestamp(TIME_KEYS),
     level: fields.level(),
     name,
     tags: fields.tags(),
     context,
     sourceLocation: fields.location(bunyan ? 'src' : 'caller'),
-    message: message === '' || (own && message === name) ? undefined : message,
+    message: message === '' ? undefined : message,
     // pino-http and Fastify time a request as `responseTime`.
-    durationMs: fields.number('durationMs') ?? (own ? undefined : fields.number('responseTime')),
-    ...(own ? fields.ownFields() : {}),
-    payload: fields.restAfter({ ...(error && { error: errorOf(error) }), ...(own ? fields.object('payload') : {}) }),
+    durationMs: fields.number('durationMs', 'responseTime'),
+    payload: fields.restAfter({ ...(error && { error: errorOf(error) }), ...reading.repeated }),
   };
 }
 
-function mappingFor(record: JsonObject): (record: JsonObject) => object {
-  const has = (...keys: string[]): boolean => keys.some((key) => key in record);
-  if (has('ecs.version') && has('payload') && isText(valueAt(record, 'event.action'))) return fromOwnEcs;
-  const logged = has('level', 'severity', 'log.level', 'msg', 'message');
-  const named = isText(record.name) && has('timestamp', '@timestamp') && !has('msg');
-  if (named && (has('payload', 'source_location') || !logged)) return fromEventHash;
-  if (logged) return fromLogLine;
+/** zap calls the logger's name `logger`. */
+function fromZap({ logger, ...rest }: JsonObject, reading: Reading): object {
+  return fromLogLine({ ...rest, name: logger as JsonValue }, reading);
+}
+
+/** GELF has an underscore before each of the application's fields. */
+function fromGelf({ short_message: msg, host: hostname, ...rest }: JsonObject, reading: Reading): object {
+  const isFree = (key: string): boolean => !(key in rest) && key !== 'msg' && key !== 'hostname' && key !== 'time';
+  const data = Object.entries(rest)
+    .filter(([key]) => key !== 'version')
+    .map(([key, value]) => [key.startsWith('_') && isFree(key.slice(1)) ? key.slice(1) : key, value] as const);
+  return fromLogLine(
+    { ...Object.fromEntries(data), msg, ...(isText(hostname) && { hostname }) } as JsonObject,
+    reading,
+  );
+}
+
+function isEventHash(record: JsonObject, hasTime = 'timestamp' in record || '@timestamp' in record): boolean {
+  if (!hasTime || 'msg' in record || !isText(record.name)) return false;
+  return 'payload' in record || 'source_location' in record || !isLogged(record);
+}
+
+function mappingFor(record: JsonObject, { wrapping }: Reading): Mapping {
+  if (isOwnLogLine(record)) return fromOwnLogLine;
+  if ('ecs.version' in record && 'payload' in record && isText(valueAt(record, 'event.action'))) return fromOwnEcs;
+  // Google Cloud moves the timestamp out of the record.
+  if (isEventHash(record) || isEventHash(record, 'payload' in record && wrapping.time !== undefined))
+    return fromEventHash;
+  if (isText(record.short_message) && 'version' in record && !('msg' in record || 'message' in record)) return fromGelf;
+  if ('ts' in record && 'logger' in record && !('name' in record) && usualTimeOf(record) === undefined) return fromZap;
+  if (isLogged(record)) return fromLogLine;
+  if (isRequestLine(record)) return fromRequestLine;
+  if (wrapping.isEntry === true || '@version' in record || OTHER_MESSAGE_KEYS.some((key) => key in record))
+    return fromLogLine;
+  if (findLevel(record, () => undefined).level !== undefined) return fromLogLine;
   throw new TypeError('It has neither a name and a timestamp, nor a level or a message.');
 }
 
+/**
+ * The time of a record that has its level or message, and its time, under the usual names. It decides which series of
+ * `DerivedIds` numbers the record, so it must never give another answer for the same record.
+ */
+export function usualTimeOf(record: JsonObject): bigint | undefined {
+  for (const key of isEventHash(record) ? HASH_TIME_KEYS : isLogged(record) ? USUAL_TIME_KEYS : []) {
+    const time = timestampOf(record[key]);
+    if (time !== undefined) return BigInt.asIntN(64, time) === time ? time : undefined;
+  }
+  return undefined;
+}
+
 /** Converts another logger's record to an unfiltered event, or throws an error with the reason why it cannot. */
-export function eventFromForeign(record: JsonObject): ReportedEvent {
-  return eventFromRecord(mappingFor(record)(record));
+export function eventFromForeign(record: JsonObject, reading: Reading): ReportedEvent {
+  return eventFromRecord(mappingFor(record, reading)(record, reading));
 }

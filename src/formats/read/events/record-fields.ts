@@ -1,16 +1,26 @@
 import type { JsonObject, JsonValue } from '../../../core/event/event.js';
 import type { Level } from '../../../core/event/levels.js';
 import { isJsonObject, setField } from '../../../core/snapshot/objects.js';
-import { levelOf, numberOf, timestampOf } from './foreign-values.js';
+import { findLevel } from './foreign-levels.js';
+import { findTime, likelyTimeOf } from './foreign-times.js';
+import { isText, numberOf } from './foreign-values.js';
+import type { Reading } from './reading.js';
 
 /** The placeholder id of an event whose record has none. */
 export const NO_ID = '?';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
-export const isText = (value: JsonValue | undefined): value is string => typeof value === 'string';
+export const isUuid = (value: JsonValue | undefined): boolean => isText(value) && UUID.test(value);
 
 const isRef = (value: JsonValue): boolean => isJsonObject(value) && isText(value.type) && isText(value.id);
+
+/** pino calls an error's name its `type`. */
+export function errorOf(error: JsonObject): JsonObject {
+  if ('name' in error || !isText(error.type)) return error;
+  const { type: name, ...rest } = error;
+  return { name, ...rest };
+}
 
 /** Rails' `source_location`, bunyan's `src`, or pino's `caller`. */
 function locationOf(value: JsonValue): JsonObject | undefined {
@@ -29,10 +39,12 @@ function locationOf(value: JsonValue): JsonObject | undefined {
 /** Another logger's record, from which a mapping takes the fields that it knows. The others are kept as data. */
 export class RecordFields {
   readonly #record: JsonObject;
+  readonly #reading: Reading;
   readonly #taken = new Set<string>();
 
-  constructor(record: JsonObject) {
+  constructor(record: JsonObject, reading: Reading) {
     this.#record = record;
+    this.#reading = reading;
   }
 
   take(keys: readonly string[], fits: (value: JsonValue) => boolean = () => true): JsonValue | undefined {
@@ -44,7 +56,7 @@ export class RecordFields {
   }
 
   id(key: string): JsonValue {
-    return this.take([key], (id) => isText(id) && UUID.test(id)) ?? NO_ID;
+    return this.take([key], isUuid) ?? NO_ID;
   }
 
   number(...keys: string[]): number | undefined {
@@ -52,15 +64,24 @@ export class RecordFields {
   }
 
   level(): Level {
-    return this.#read(['level', 'severity', 'log.level'], levelOf) ?? 'info';
+    const { level, key } = findLevel(this.#record, this.#reading.warn);
+    if (key !== undefined) this.#taken.add(key);
+    return level ?? this.#reading.wrapping.level ?? 'info';
   }
 
-  timestamp(keys: readonly string[], usual: 'ms' | 'ns'): bigint {
-    const timestamp = this.#read(keys, (value) => timestampOf(value, usual));
-    if (timestamp !== undefined) return timestamp;
-    const key = keys.find((candidate) => candidate in this.#record);
-    if (key === undefined) throw new TypeError('It has no "time" or "timestamp".');
-    throw new TypeError(`Its "${key}" is neither a count since the epoch nor RFC 3339 with a time zone.`);
+  timestamp(keys: readonly string[]): bigint {
+    const [timestamp, key] = findTime(this.#record, keys, this.#reading);
+    if (key !== undefined) this.#taken.add(key);
+    return timestamp;
+  }
+
+  /** A count that gives an unlikely date, as under a fake clock. In our own formats it is a time of a known unit. */
+  unlikelyTime(key: string, unitNs: bigint): bigint | undefined {
+    return this.#read([key], (value) => {
+      const digits =
+        likelyTimeOf(value) === undefined && (isText(value) || typeof value === 'number') ? String(value) : '';
+      return /^\d{1,19}$/.test(digits) ? BigInt(digits) * unitNs : undefined;
+    });
   }
 
   /** An object, or a list of words. */
@@ -74,13 +95,13 @@ export class RecordFields {
   }
 
   /** The fields that eventrail adds when it writes another logger's format. */
-  ownFields(): Record<string, unknown> {
+  ownFields(...parentKeys: string[]): Record<string, unknown> {
     return {
       source: this.take(['source'], isText),
       actor: this.take(['actor'], isRef),
       target: this.take(['target'], isRef),
       group: this.take(['group'], isRef),
-      parentId: this.take(['parentId', 'parent_id'], isText),
+      parentId: this.take(parentKeys, isText),
     };
   }
 

@@ -1,6 +1,6 @@
 import { ByteBuffer } from '../../byte-buffer.js';
-import type { RecordSink, Splitter } from './frame.js';
-import { JsonRecords } from './json-records.js';
+import { type UnwrappedSink, Unwrapper } from '../wrappers/unwrapper.js';
+import type { Splitter } from './frame.js';
 import { LineSplitter } from './lines.js';
 import { findRecordStart, MessagePackSplitter, OPENING_BYTES, opensRecord } from './msgpack-records.js';
 
@@ -11,12 +11,12 @@ const MAX_UNDECIDED_BYTES = 1024 * 1024;
 
 /** Buffers the first bytes until the format is clear, then forwards everything to the JSON or MessagePack splitter. */
 export class DetectingSplitter implements Splitter {
-  readonly #sink: RecordSink;
+  readonly #sink: UnwrappedSink;
   readonly #head = new ByteBuffer();
   #chosen: Splitter | undefined;
   #sawBrace = false;
 
-  constructor(sink: RecordSink) {
+  constructor(sink: UnwrappedSink) {
     this.#sink = sink;
   }
 
@@ -47,7 +47,7 @@ export class DetectingSplitter implements Splitter {
 
   #choose(format: Format): void {
     const sink = this.#sink;
-    this.#chosen = format === 'json' ? new LineSplitter(new JsonRecords(sink)) : new MessagePackSplitter(sink);
+    this.#chosen = format === 'json' ? new LineSplitter(new Unwrapper(sink)) : new MessagePackSplitter(sink);
     this.#chosen.push(this.#head.view());
     this.#head.clear();
   }

@@ -1,3 +1,5 @@
+import type { Wrapping } from '../wrappers/wrapping.js';
+
 export const MAX_RECORD_BYTES = 16 * 1024 * 1024;
 export const TOO_LARGE = 'The record is larger than 16 MiB.';
 
@@ -13,13 +15,19 @@ export interface Place {
   readonly offset?: number;
 }
 
+/** Where a record was found, and in what form. */
+export interface Found extends Place {
+  /** The record's own text. */
+  readonly json?: string | undefined;
+  /** Decodes the record again without rounding large integers. */
+  readonly exact?: (() => unknown) | undefined;
+  readonly wrapping?: Wrapping | undefined;
+}
+
 /** Where a splitter sends what it finds. */
 export interface RecordSink {
-  /**
-   * Accepts a decoded record, or returns the reason why it is not an event. `exact` decodes it again without rounding
-   * large integers.
-   */
-  take(record: unknown, exact?: () => unknown): string | undefined;
+  /** Accepts a decoded record, or returns the reason why it is not an event. */
+  take(record: unknown, found: Found): string | undefined;
   skip(place: Place, reason: string): void;
 }
 

@@ -1,7 +1,12 @@
+import type { JsonObject, JsonValue } from '../../../core/event/event.js';
 import { parseStrictly } from '../../../core/runtime/parse-json.js';
 import { MAX_DEPTH } from './frame.js';
 
 const LONG_INTEGER = /[:,[]\s{0,2000}-?\d{16}/;
+const LEADING_FIELD = /\s?"(level|severity|time|timestamp|ts)": ?(-?[\d.]{1,40}|"[^"\\]{0,64}"),/y;
+
+/** Whether text begins as a JSON object does. It may still be damaged. */
+export const opensObject = (text: string): boolean => /^\s{0,200}\{\s{0,200}"/.test(text);
 
 function isEscaped(text: string, at: number): boolean {
   let before = at;
@@ -56,6 +61,22 @@ export function quoteLongIntegers(text: string): string {
     const [, digits] = word.length > 15 ? (/^(-?\d+)(?:\.0)?$/.exec(word) ?? []) : [];
     return digits === undefined || Number.isSafeInteger(Number(digits)) ? word : `"${digits}"`;
   });
+}
+
+/**
+ * pino, zap and slog write their level and time first, and do not check whether the application's data repeats those
+ * keys. `JSON.parse` keeps the last value of a key. This returns the first values that were lost, if any.
+ */
+export function overwrittenFields(json: string, parsed: JsonObject): JsonObject | undefined {
+  let lost: JsonObject | undefined;
+  LEADING_FIELD.lastIndex = 1;
+  for (let count = 0; count < 3; count++) {
+    const [, key, text = ''] = LEADING_FIELD.exec(json) ?? [];
+    if (key === undefined) break;
+    if (parsed[key] === (text.startsWith('"') ? text.slice(1, -1) : Number(text))) continue;
+    (lost ??= {})[key] ??= parseStrictly(quoteLongIntegers(text)) as JsonValue;
+  }
+  return lost;
 }
 
 /** Where the object that ends `text` begins, or -1. It is read backwards, so what precedes it may be anything. */

@@ -4,15 +4,15 @@ import { MAX_RECORD_BYTES, type Splitter, TOO_LARGE } from './frame.js';
 
 const LF = 0x0a;
 const CR = 0x0d;
-const LINE_END = /\r\n?|\n/;
+export const LINE_END = /\r\n?|\n/;
 const NOT_UTF8 =
   'The line is not UTF-8. Give the encoding: a code page such as windows-1252, or utf-8 to replace the bad bytes.';
 
 export interface LineSink {
   /** `ended` is false for a last line without a newline. */
   line(text: string, number: number, ended: boolean): void;
-  /** A line that is too long or is not UTF-8. `rest` is the text after its last bad byte. */
-  unreadable(reason: string, number: number, ended: boolean, rest?: string): void;
+  /** A line that is too long or is not UTF-8. Only the second kind comes with its bytes. */
+  unreadable(reason: string, number: number, ended: boolean, bytes?: Buffer): void;
   end(): void;
 }
 
@@ -77,9 +77,8 @@ export class LineSplitter implements Splitter {
   }
 
   #oneLine(bytes: Buffer, ended: boolean): void {
-    const text = bytes.toString();
-    if (isUtf8(bytes)) this.#sink.line(text, this.#number++, ended);
-    else this.#sink.unreadable(NOT_UTF8, this.#number++, ended, text.slice(text.lastIndexOf('\ufffd') + 1));
+    if (isUtf8(bytes)) this.#sink.line(bytes.toString(), this.#number++, ended);
+    else this.#sink.unreadable(NOT_UTF8, this.#number++, ended, bytes);
   }
 
   #wholeLines(bytes: Buffer): void {

@@ -125,7 +125,8 @@ export class MessagePackSplitter implements Splitter {
     }
     // A copy of an event inside a damaged record's payload has its timestamp as text.
     if (this.#resyncing && typeof record.timestamp !== 'bigint') return DAMAGED;
-    return this.#sink.take(mayHoldProtoKey(bytes.subarray(this.#at, end)) ? restoreProtoKeys(record) : record);
+    const restored = mayHoldProtoKey(bytes.subarray(this.#at, end)) ? restoreProtoKeys(record) : record;
+    return this.#sink.take(restored, { offset: this.#base + this.#at });
   }
 
   #reportDamage(reason: string): void {
