@@ -60,7 +60,8 @@ describe('a level', () => {
     [{ severityNumber: 13 }, 'warn'],
     [{ severity: 500 }, 'error'],
     [{ level: 30, severity: 'critical', logLevel: 'debug' }, 'info'],
-    [{ priority: 1 }, 'info'],
+    [{ status: 'error' }, 'error'],
+    [{ priority: 1, status: 'critical' }, 'info'],
   ])('in %j is %s', async (record, level) => {
     expect(await levelsOf(record)).toBe(level);
   });
@@ -68,6 +69,7 @@ describe('a level', () => {
   test.each([
     [{ level: 'audit' }, 'info', 'not a known one'],
     [{ level: { rank: 1 } }, 'info', 'not a known one'],
+    [{ message: 'app: {"level":50}' }, 'info', 'another record'],
     [{ level: 3, pid: 7 }, 'trace', "outside pino's"],
     [{ level: 400 }, 'fatal', "outside pino's"],
   ])('in %j is doubtful, which is said once', async (fields, level, reason) => {

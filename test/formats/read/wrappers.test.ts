@@ -71,6 +71,9 @@ const WRAPPERS = {
     (message) => cloudWatch(JSON.stringify({ timestamp: STAMP, level: 'INFO', ...request, message })),
     request,
   ],
+  'CloudWatch, in colour': [(text) => cloudWatch(`\x1b[31m${text}\x1b[39m`), {}],
+  "a collector's message": [(message) => ({ '@timestamp': STAMP, message, agent: 'vector' }), { agent: 'vector' }],
+  "Docker's fluentd driver": [(log) => ({ log, source: 'stdout', container_name: '/web-1' }), web],
   'Fluent Bit in CloudWatch': [
     (text) =>
       cloudWatch(JSON.stringify(docker(text, 'stdout', { kubernetes: { pod_name: pod.pod, container_name: 'app' } }))),
@@ -205,9 +208,9 @@ describe('plain text', () => {
     ]);
   });
 
-  test('has the JSON at its end filtered', async () => {
+  test('has the JSON in it filtered', async () => {
     const { events } = await read(lines(cloudWatch('got {"password": "hunter2"}'), cloudWatch('got {"n": 1}')));
-    expect(events.map(({ message }) => message)).toEqual(['got {"password":"[FILTERED]"}', 'got {"n": 1}']);
+    expect(events.map(({ message }) => message)).toEqual(['got {"password": "[FILTERED]"}', 'got {"n": 1}']);
   });
 
   test('from a container is reported, as in any file', async () => {

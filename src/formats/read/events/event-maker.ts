@@ -8,7 +8,7 @@ import { OWN_CONTEXT_FIELDS, OWN_PAYLOAD_FIELDS } from '../../../core/secrets/ru
 import { eventFromRecord } from '../../records/to-event.js';
 import type { ClockToInstant } from '../../../filters/time.js';
 import { type Found, MAX_DEPTH } from '../split/frame.js';
-import { isTooDeep, overwrittenFields, parseJson, startOfLastObject } from '../split/json-text.js';
+import { overwrittenFields } from '../split/json-text.js';
 import { DerivedIds } from './derived-ids.js';
 import { LEVEL_KEYS, levelNamed } from './foreign-levels.js';
 import { eventFromForeign, usualTimeOf } from './foreign-records.js';
@@ -41,15 +41,6 @@ function withRealError(payload: JsonObject): object {
   return { ...payload, error: Object.setPrototypeOf({ ...error }, Error.prototype) as Error };
 }
 
-/** Filters the JSON object that ends a message, as in `console.log('got', JSON.stringify(body))`. */
-function withFilteredJson(message: string, copyOf: (fields: object) => JsonObject): string {
-  const start = startOfLastObject(message);
-  const data = start < 0 ? undefined : (parseJson(message.slice(start)) as JsonObject | undefined);
-  if (data === undefined || isTooDeep(data)) return message;
-  const json = JSON.stringify(copyOf(data));
-  return json === JSON.stringify(data) ? message : message.slice(0, start) + json;
-}
-
 function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = event.payload): DraftEvent {
   const snapshot = new Snapshot(filter, NO_LIMITS);
   const copy: DraftEvent = withToJson({ ...event });
@@ -61,8 +52,7 @@ function filtered(event: ReportedEvent, filter: KeyFilter, payload: object = eve
   copy.payload = copyOf(payload, OWN_PAYLOAD_FIELDS.get(event.name));
   copy.tags = copyOf(event.tags);
   copy.context = copyOf(event.context, OWN_CONTEXT_FIELDS);
-  if (event.message !== undefined && hidden)
-    copy.message = snapshot.text(hideRepeats(withFilteredJson(event.message, copyOf), hidden));
+  if (event.message !== undefined && hidden) copy.message = snapshot.text(hideRepeats(event.message, hidden));
   if (event.source !== undefined) copy.source = snapshot.text(event.source);
   copy.name = snapshot.text(event.name);
   return copy;

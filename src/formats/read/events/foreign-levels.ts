@@ -24,6 +24,7 @@ const OTHER_KEY =
 const HOLDER_KEY = /^[@_]?(?:log|fields|meta|metadata|syslog)$/;
 
 const UNKNOWN = 'Its level is not a known one, so it is read as info and stays in the data.';
+const IN_MESSAGE = 'Its message holds another record among other text. The level of that record is not read.';
 const UNCLEAR_NUMBER = "Its level is a number outside pino's 10 to 60, and is read as the nearest of those.";
 
 type Warn = (reason: string) => void;
@@ -92,6 +93,10 @@ export function findLevel(record: JsonObject, warn: Warn): { level: Level | unde
   let level: Level | undefined;
   for (const [, value] of others) level ??= levelNamed(value);
   for (const [key, value] of others) level ??= levelAt(key, value, record, warn);
+  // Datadog's name for the level. Other words in `status` are an application's data.
+  if (isText(record.status) && /^(?:debug|warn|warning|error)$/i.test(record.status))
+    level ??= levelNamed(record.status);
   if (level === undefined && others.length > 0) warn(UNKNOWN);
+  if (level === undefined && isText(record.message) && record.message.includes('{"level":')) warn(IN_MESSAGE);
   return { level };
 }

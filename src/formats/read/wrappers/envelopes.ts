@@ -5,9 +5,9 @@ import { parseTimestamp } from '../../../core/event/timestamp.js';
 import { isJsonObject } from '../../../core/snapshot/objects.js';
 import { levelNamed, syslogLevel } from '../events/foreign-levels.js';
 import { timestampOf } from '../events/foreign-times.js';
-import { isLogged, isText, numberOf } from '../events/foreign-values.js';
+import { isLogged, isText, numberOf, withoutColors } from '../events/foreign-values.js';
 import { MAX_RECORD_BYTES } from '../split/frame.js';
-import { opensObject, parseJson } from '../split/json-text.js';
+import { isTooDeep, opensObject, parseJson } from '../split/json-text.js';
 import { openPrefix } from './prefixes.js';
 import { type Contents, present } from './wrapping.js';
 
@@ -19,20 +19,23 @@ const JOURNAL_FIELD = /^(?:_|SYSLOG_|CONTAINER_|(?:MESSAGE|PRIORITY|IMAGE_NAME)$
 
 const isBody = (value: JsonValue | undefined): value is string | JsonObject => isText(value) || isJsonObject(value);
 
-/** Docker's json-file driver, and Fluent Bit, which adds `kubernetes` and removes the line end. */
+/** Docker's json-file driver, and Fluentd and Fluent Bit, which name the container and remove the line end. */
 const docker: Opener = (record) => {
-  const { log, stream } = record;
+  const { log, stream = record.source, container_name: name } = record;
   if (!isText(log) || (stream !== 'stdout' && stream !== 'stderr') || isLogged(record)) return undefined;
   const at = (path: string): JsonValue | undefined => valueAt(record, path);
   const attrs = isJsonObject(record.attrs) ? record.attrs : {};
-  const isLast = 'kubernetes' in record ? (record.logtag ?? record._p) !== 'P' : log.endsWith('\n');
+  const isMarkedLast = (record.logtag ?? record._p) !== 'P' && record.partial_last !== 'false';
+  const isLast = 'kubernetes' in record || isText(name) ? isMarkedLast : log.endsWith('\n');
   return {
     body: log,
     time: timestampOf(record.time),
     context: present({
       namespace: at('kubernetes.namespace_name'),
       pod: at('kubernetes.pod_name'),
-      container: at('kubernetes.container_name') ?? attrs.tag ?? attrs['com.docker.compose.service'],
+      container: isText(name)
+        ? name.replace(/^\//, '')
+        : (at('kubernetes.container_name') ?? attrs.tag ?? attrs['com.docker.compose.service']),
     }),
     // Some collectors remove the line end and add nothing, so a whole object also ends its line.
     piece: { stream, isLast: isLast || (log.startsWith('{"') && log.endsWith('}') && parseJson(log) !== undefined) },
@@ -76,7 +79,7 @@ const cloudWatchEvent: Opener = (record) => {
   const { message } = record;
   if (!isText(message) || numberOf(record.timestamp) === undefined) return undefined;
   if (!Object.keys(record).every((key) => CLOUDWATCH_FIELD.test(key))) return undefined;
-  const text = openPrefix(message) ?? { body: message };
+  const text = openPrefix(message) ?? { body: withoutColors(message) };
   if (text.isEntry !== true && !opensObject(text.body)) return undefined;
   const context = present({ logGroup: record.logGroupName, logStream: record.logStreamName });
   return { body: message, time: timestampOf(record.timestamp), context, isEntry: true };
@@ -90,14 +93,17 @@ const insightsRow: Opener = (record) => {
   return { body, time, context: present({ logGroup: record['@log'], logStream: record['@logStream'] }), isEntry: true };
 };
 
-/** Lambda's JSON format, when what was given to `console.log` is itself a logger's record. */
-const lambdaJson: Opener = (record) => {
-  const { message, level, requestId } = record;
-  if (!isText(requestId) || !isText(level) || level !== level.toUpperCase() || !isBody(message)) return undefined;
+/**
+ * A record whose message is itself a logger's record. Collectors write these with no level. Lambda's JSON format has
+ * the level of the `console` method.
+ */
+const carrier: Opener = ({ message, timestamp, level, ...rest }) => {
+  const isLambda = isText(level) && level === level.toUpperCase() && Object.keys(rest).join() === 'requestId';
+  if (!isBody(message) || (!isLambda && (level !== undefined || isLogged(rest)))) return undefined;
   const inner = (isText(message) && opensObject(message) ? parseJson(message) : message) as JsonValue;
-  if (Object.keys(record).length !== 4 || !isJsonObject(inner) || !('level' in inner)) return undefined;
-  const time = timestampOf(record.timestamp);
-  return { body: message, time, level: levelNamed(level), context: { requestId }, isEntry: true };
+  if (!isJsonObject(inner) || !('level' in inner) || isTooDeep(inner)) return undefined;
+  const { time = timestamp, '@timestamp': stamp = time, ...context } = rest;
+  return { body: message, time: timestampOf(stamp), level: levelNamed(level), context, isEntry: true };
 };
 
 /** A `LogEntry` of Google Cloud. It has moved the record's severity, time and some other fields out of the payload. */
@@ -144,7 +150,7 @@ const packedBatch: Opener = ({ awslogs }) => {
   }
 };
 
-const OPENERS = [docker, journal, cloudWatchEvent, insightsRow, lambdaJson, googleEntry, batch, packedBatch];
+const OPENERS = [docker, journal, cloudWatchEvent, insightsRow, carrier, googleEntry, batch, packedBatch];
 
 /** No envelope has these fields, so the records of eventrail and pino are passed on at once, whatever data they hold. */
 export const mayBeEnvelope = (record: JsonObject): boolean => !('payload' in record || 'msg' in record);

@@ -121,7 +121,8 @@ export class Unwrapper implements LineSink, RecordSink {
       this.skip({ line }, NOT_UTF8);
       return;
     }
-    const text = body.toString();
+    // JSON has no raw escape character, so a colour is never part of a record.
+    const text = withoutColors(body.toString());
     const isJson = opensObject(text);
     const contents = isJson ? undefined : openPrefix(text);
     // In an entry, what looks like a prefix before plain text is part of the message.
@@ -130,7 +131,7 @@ export class Unwrapper implements LineSink, RecordSink {
     } else if (isJson || wrapping.isEntry !== true) {
       for (const one of text.split(LINE_END)) this.#inner.line(one, line, ended, wrapping);
     } else if (text.trim() !== '') {
-      const refusal = this.#sink.take({ ...data, message: withoutColors(text).trimEnd() }, { line, wrapping });
+      const refusal = this.#sink.take({ ...data, message: text.trimEnd() }, { line, wrapping });
       if (refusal !== undefined) this.skip({ line }, refusal);
     }
   }
