@@ -46,13 +46,13 @@ export class DerivedIds {
   next({ timestamp, level, name, message, payload, tags, context }: ReportedEvent): string {
     const ms = timestampToMs(timestamp);
     const number = this.#numberIn(ms);
-    const digest = hash(
-      'sha256',
-      canonical([this.#series, number, String(timestamp), level, name, message ?? null, payload, tags, context]),
-    );
-    const time = hex(Math.max(ms, 0), 12);
+    const head = JSON.stringify([this.#series, number, String(timestamp), level, name, message ?? null]).slice(0, -1);
+    const digest = hash('sha256', `${head},${canonical(payload)},${canonical(tags)},${canonical(context)}]`);
+    // In two parts, since `toString(16)` is slow past 32 bits (bench: `cat`, pino).
+    const since = Math.max(ms, 0);
+    const time = `${hex(Math.floor(since / 0x10000), 8)}-${hex(since % 0x10000, 4)}`;
     const order = hex(number < LATE ? number : LATE + (number % LATE), 6);
-    return `${time.slice(0, 8)}-${time.slice(8)}-7${order.slice(0, 3)}-8${order.slice(3)}-${digest.slice(0, 12)}`;
+    return `${time}-7${order.slice(0, 3)}-8${order.slice(3)}-${digest.slice(0, 12)}`;
   }
 
   #numberIn(ms: number): number {

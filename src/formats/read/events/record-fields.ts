@@ -108,8 +108,9 @@ export class RecordFields {
   /** Returns `fields` plus every field that was not taken. A clashing key gets an underscore in front. */
   restAfter(fields: JsonObject): JsonObject {
     const merged = { ...fields };
-    for (const [key, value] of Object.entries(this.#record)) {
-      if (!this.#taken.has(key)) setField(merged, Object.hasOwn(fields, key) ? `_${key}` : key, value);
+    for (const key of Object.keys(this.#record)) {
+      if (this.#taken.has(key)) continue;
+      setField(merged, Object.hasOwn(fields, key) ? `_${key}` : key, this.#record[key] as JsonValue);
     }
     return merged;
   }
