@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { parseDuration } from '../core/runtime/duration.js';
+import { closestName } from '../filters/suggestion.js';
 import type { Command } from './commands.js';
 import { UsageError } from './exit.js';
 
@@ -19,26 +20,10 @@ const SYNONYMS = new Map([
   ['tail', 'cat'],
 ]);
 
-function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, at) => at);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++) {
-      const [diagonal = 0, above = 0] = row.slice(j);
-      next.push(Math.min(above + 1, (next[j] ?? 0) + 1, diagonal + (a[i] === b[j] ? 0 : 1)));
-    }
-    row = next;
-  }
-  return row.at(-1) ?? 0;
-}
-
 /** Returns ` Did you mean …?`, or an empty string if no known name is close. */
 export function suggestion(given: string, known: readonly string[], prefix = ''): string {
-  const distance = (name: string): number =>
-    SYNONYMS.get(given) === name ? 0 : editDistance(given.slice(0, 40), name);
-  const [closest] = known.toSorted((a, b) => distance(a) - distance(b));
-  const near = closest !== undefined && distance(closest) <= Math.min(2, given.length / 2);
-  return near ? ` Did you mean ${prefix}${closest}?` : '';
+  const closest = known.find((name) => name === SYNONYMS.get(given)) ?? closestName(given, known);
+  return closest === undefined ? '' : ` Did you mean ${prefix}${closest}?`;
 }
 
 /**

@@ -59,6 +59,7 @@ export const commands = {
     },
     examples: [
       'eventrail query --db file:events.db --group Order:42',
+      "eventrail query --db file:events.db --filter 'payload.status>=500 since=today'",
       'eventrail query --db file:events.db --level error --newest-first --limit 20',
       'eventrail query --db file:events.db --since 1d --format json > today.jsonl',
     ],
@@ -116,7 +117,10 @@ export const commands = {
     summary: "Create or upgrade the store's tables",
     flags: {
       ...DB_FLAG,
-      feature: texts('NAME', "Also this feature's tables: capture, outbox, erasure or seal. Repeat it for several"),
+      feature: texts(
+        'NAME',
+        "Also this feature's tables: capture, outbox, erasure, seal or indexes. Repeat it for several",
+      ),
     },
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
   },
@@ -125,7 +129,10 @@ export const commands = {
     flags: {
       provider: text('NAME', 'sqlite, postgresql or mysql. By default that of --db, or of prisma/schema.prisma'),
       ...DB_FLAG,
-      feature: text('NAME', "This feature's models, in place of the store's own: capture, outbox, erasure or seal"),
+      feature: text(
+        'NAME',
+        "This feature's models, in place of the store's own: capture, outbox, erasure, seal or indexes",
+      ),
       format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
@@ -136,6 +143,7 @@ export const commands = {
       ...DB_FLAG,
       'older-than': text('TIME', 'An age (90d) or a time (2026-01-01)'),
       name: texts('GLOB', "Only those named so, as in 'http.*'. Repeat it for any of several"),
+      filter: text('TERMS', "Only those that match, as in 'context.tenantId=7'. Times in it are in UTC"),
       'dry-run': toggle('Count them, and delete nothing'),
       record: toggle('Record the purge as an event'),
       ...BY_FLAG,

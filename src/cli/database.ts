@@ -1,20 +1,10 @@
-import type { ReportedEvent } from '../core/event/event.js';
 import { Reporter } from '../core/reporter.js';
 import { describeError } from '../core/secrets/secret-text.js';
-import {
-  type EventQuery,
-  type EventStore,
-  type Feature,
-  openStore,
-  providerOf,
-  type StoreOptions,
-} from '../store/index.js';
+import { type EventStore, type Feature, openStore, providerOf, type StoreOptions } from '../store/index.js';
 import { Store, STORE_INTERNALS } from '../store/store.js';
 import { withUsageErrors, UsageError } from './exit.js';
 import { DB_VARIABLE, ERASURE_SECRET_VARIABLE } from './flags.js';
 import { printError } from './terminal.js';
-
-const PAGE_EVENTS = 500;
 
 /** A reporter whose warnings go to stderr as the command's own. */
 export const commandReporter = (): Reporter => new Reporter({ onError: (error) => printError(describeError(error)) });
@@ -41,24 +31,6 @@ export async function withStore<T>(
   } finally {
     await store.close();
   }
-}
-
-/**
- * Yields the query's events that also pass `postFilter`, a page at a time. `wanted` reduces the page size, so that a
- * request for a few events does not cause a long scan.
- */
-export async function* pagesOf(
-  query: EventQuery,
-  postFilter: ((event: ReportedEvent) => boolean) | undefined,
-  wanted = Infinity,
-): AsyncGenerator<ReportedEvent[]> {
-  const limit = postFilter === undefined ? Math.min(wanted, PAGE_EVENTS) : PAGE_EVENTS;
-  let after: string | undefined;
-  do {
-    const { events, next } = await query.page({ limit, after });
-    yield postFilter === undefined ? events : events.filter(postFilter);
-    after = next;
-  } while (after !== undefined);
 }
 
 export async function hasTables(store: EventStore, feature: Feature): Promise<boolean> {

@@ -51,15 +51,20 @@ export const OUTPUT_FLAGS = {
 };
 
 export const FILTER_FLAGS = {
+  filter: texts('TERMS', "As in 'level>=warn payload.status>=500 about=Order:42 -payload.path=/health declined'"),
   name: texts('GLOB', "Named so, as in 'order.*'. Repeat it for any of several"),
   level: text('LEVEL', 'At this level or above: trace, debug, info, warn, error, fatal'),
-  since: text('TIME', "At or after: 15m, 7d, 2026-03-01, '2026-03-01 09:30' or RFC 3339. Local without a zone"),
+  since: text(
+    'TIME',
+    "At or after: 15m, 1h30m, today, 2026-03-01, '2026-03-01 09:30' or RFC 3339. Local without a zone",
+  ),
   before: text('TIME', 'Before this time'),
   tag: texts('TEST', 'With this tag (checkout), or with a tag that passes a test (region=eu)'),
   where: texts('TEST', "By a payload path: order.id=7, 'total>100', error. Has = != > >= < <= and ~ (contains)"),
   context: texts('TEST', 'By a context path: userId=7'),
   search: text('TEXT', 'With this text, in any case, in the name, the message or a payload value'),
   source: text('NAME', 'From this source: http, job, model…'),
+  about: text('REF', 'With this reference (Order:42) as its actor, target or group'),
   actor: text('REF', 'Done by this actor (User:7), or by any of this type (User)'),
   target: text('REF', 'Done to this target, or to any of this type'),
   group: text('REF', 'In this group, or in any of this type'),

@@ -2,13 +2,14 @@ import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import type { ReportedEvent } from '../core/event/event.js';
 import { KeyFilter } from '../core/secrets/key-filter.js';
 import { type BatchOptions, readBatches } from '../formats/read/batches.js';
+import { matchesAll, type Term } from '../filters/terms.js';
 import { checkEncoding } from '../formats/read/bytes/encoding-name.js';
 import { readFailure } from '../formats/read/read-failure.js';
 import { describeSkipped, isDoubt, isSkipped, type Skipped } from '../formats/read/skipped.js';
 import { checkZone } from '../formats/read/zone-name.js';
 import { terminalText } from '../formats/text/terminal-text.js';
 import { withUsageErrors, type ExitCode, FAILED, OK, UsageError } from './exit.js';
-import { type FilterValues, type Selection, selectionOf } from './filters/selection.js';
+import { type FilterValues, termsOf } from './filters/selection.js';
 import type { READ_FLAGS, Values } from './flags.js';
 import { successiveFiles } from './follow.js';
 import { printError, pluralize } from './terminal.js';
@@ -36,7 +37,7 @@ export class Inputs {
   /** Bytes read so far, before decompression, for the progress bar. */
   bytesRead = 0;
   skipped = 0;
-  readonly #selection: Selection;
+  readonly #terms: readonly Term[];
   readonly #options: BatchOptions;
   readonly #strict: boolean;
   #failed = false;
@@ -48,9 +49,11 @@ export class Inputs {
   constructor(files: string[], values: Values<typeof READ_FLAGS> & FilterValues, { filterAll = false } = {}) {
     const { hide, keep, encoding, zone, strict = false } = values;
     this.files = files.length === 0 ? [STDIN] : files;
-    this.#selection = selectionOf(values);
+    this.#terms = termsOf(values);
     this.#strict = strict;
-    const rules = { filterSecrets: { except: keep ?? [] }, filterParameters: hide };
+    // A filter's path starts with the part of the event, and one of `filterParameters` does not.
+    const hidden = hide?.flatMap((key) => [key, key.replace(/^(payload|context|tags)\.(?=.)/, '')]);
+    const rules = { filterSecrets: { except: keep ?? [] }, filterParameters: hidden };
     this.#options = {
       filter: filterAll || hide || keep ? new KeyFilter(rules) : undefined,
       encoding: encoding === undefined ? undefined : withUsageErrors(() => checkEncoding(encoding, '--encoding')),
@@ -118,7 +121,7 @@ export class Inputs {
         }
         seen[isSkipped(item) ? 'skips' : 'events'] = true;
         if (isSkipped(item)) this.#warn(item);
-        else if (this.#selection.matches(item)) selected.push(item);
+        else if (matchesAll(this.#terms, item)) selected.push(item);
       }
       yield selected;
     }

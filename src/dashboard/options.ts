@@ -19,12 +19,23 @@ export type FindActor<NodeRequest = IncomingMessage> = (
   nodeRequest: NodeRequest | undefined,
 ) => RefSource | null | undefined | PromiseLike<RefSource | null | undefined>;
 
+/** The context fields that an event must have. `undefined` is allowed so that a missing value denies. */
+export type ScopeFields = Readonly<Record<string, string | number | bigint | boolean | null | undefined>>;
+
+/** Says which events a request may see. A throw, an empty answer or a field with no value denies the request. */
+export type Scope<NodeRequest = IncomingMessage> = (
+  request: Request,
+  nodeRequest: NodeRequest | undefined,
+) => ScopeFields | null | undefined | PromiseLike<ScopeFields | null | undefined>;
+
 export interface DashboardOptions<NodeRequest = IncomingMessage> {
   store: EventStore;
   /** Guards every route. If it throws, access is denied and the error goes to the reporter's `onError`. */
   authorize: Authorize<NodeRequest>;
   /** Which authorized users may also change interceptors. Nobody by default. */
   authorizeInterceptors?: Authorize<NodeRequest> | undefined;
+  /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes the interceptors. */
+  scope?: Scope<NodeRequest>;
   /** Who is exporting, for a store with `recordActions`. By default, the actor of the current unit of work. */
   actor?: FindActor<NodeRequest> | undefined;
   /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
@@ -34,15 +45,15 @@ export interface DashboardOptions<NodeRequest = IncomingMessage> {
 }
 
 export function checkStore(store: EventStore | undefined, place: string): void {
-  if (typeof store?.events?.page !== 'function') {
-    throw new TypeError(`${place} needs "store", which \`await openStore()\` gives.`);
+  if (typeof store?.events?.matching !== 'function') {
+    throw new TypeError(`${place} needs "store", which \`await openStore()\` of the same version gives.`);
   }
 }
 
 export function checkOptions(options: DashboardOptions<never>): void {
   checkOptionNames(
     options,
-    ['store', 'authorize', 'authorizeInterceptors', 'actor', 'basePath', 'reporter'],
+    ['store', 'authorize', 'authorizeInterceptors', 'scope', 'actor', 'basePath', 'reporter'],
     'createDashboard()',
   );
   const { store, authorize, authorizeInterceptors = authorize } = options;
@@ -54,6 +65,10 @@ export function checkOptions(options: DashboardOptions<never>): void {
   }
   if (typeof authorizeInterceptors !== 'function') {
     throw new TypeError('The option "authorizeInterceptors" must be a function, as "authorize" is.');
+  }
+  // `scope: config.scope` with a misspelt name must not show every tenant's events.
+  if ('scope' in options && typeof options.scope !== 'function') {
+    throw new TypeError('The option "scope" must be a function that returns context fields, such as { tenantId }.');
   }
   if (options.actor !== undefined && typeof options.actor !== 'function') {
     throw new TypeError('The option "actor" must be a function that returns who is behind a request.');

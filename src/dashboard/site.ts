@@ -7,9 +7,13 @@ export interface Site {
   readonly base: string;
   readonly zone: Zone;
   readonly theme: 'light' | 'dark' | undefined;
+  /** Whether `scope` confines the reader, who is then not shown how the application is set up. */
+  readonly isScoped: boolean;
+  /** The reader's filter, which links to events and to other pages carry along. */
+  readonly filter: Filter;
 }
 
-export type LinkParams = Filter & { readonly after?: string | undefined; readonly sort?: string | undefined };
+export type LinkParams = Filter & { readonly [Name in 'after' | 'sort' | 'field' | 'newIn']?: string | undefined };
 
 export function linkTo({ base }: Site, path: string, params: LinkParams = {}): string {
   const pairs = Object.entries(params).filter((pair): pair is [string, string] => Boolean(pair[1]));
@@ -18,6 +22,6 @@ export function linkTo({ base }: Site, path: string, params: LinkParams = {}): s
   return `${base}${path}${query && '?'}${query}`;
 }
 
-export function eventLink({ base }: Site, id: string): string {
-  return `${base}/event/${encodeURIComponent(id)}`;
+export function eventLink(site: Site, id: string): string {
+  return linkTo(site, `/event/${encodeURIComponent(id)}`, site.filter);
 }

@@ -6,10 +6,13 @@ import type { Operator, Value } from './syntax.js';
 
 export type Test = (value: JsonValue) => boolean;
 
+export const MAX_SEARCH_LENGTH = 1000;
+
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 
 /** Typed text has no types, so `7` matches both the number and the string. It is compared as a database holds it. */
-export const textOf = (value: JsonValue): string => (typeof value === 'string' ? storableText(value) : JSON.stringify(value));
+export const textOf = (value: JsonValue): string =>
+  typeof value === 'string' ? storableText(value) : JSON.stringify(value);
 
 export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
@@ -29,7 +32,11 @@ export function freeText(part: string): (event: Pick<ReportedEvent, 'name' | 'me
 
 /** Whether `order`, which is negative, zero or positive like the result of a sort comparator, satisfies the operator. */
 export function satisfies(order: number, operator: Operator): boolean {
-  return (order < 0 && operator.includes('<')) || (order > 0 && operator.includes('>')) || (order === 0 && operator.includes('='));
+  return (
+    (order < 0 && operator.includes('<')) ||
+    (order > 0 && operator.includes('>')) ||
+    (order === 0 && operator.includes('='))
+  );
 }
 
 /** The number that a bare value stands for, such as 99.5 for `99.50`. */

@@ -11,10 +11,8 @@ const writeGlob = (glob: string): string =>
     .join('*') || '""';
 
 /** A comma makes a list, but may also be a part of the name. */
-function names(given: readonly string[]): string {
-  const globs = given.flatMap((text) => (text.includes(',') ? [...text.split(',').map((part) => part.trim()), text] : text));
-  return `name=${globs.map(writeGlob).join()}`;
-}
+export const namesIn = (given: readonly string[]): string[] =>
+  given.flatMap((text) => (text.includes(',') ? [...text.split(',').map((part) => part.trim()), text] : text));
 
 /** `order.id=7`, `total>100`, or a path alone. The value is taken as it is, with any comma or `*`. */
 function pathTest(section: Section, given: string): string {
@@ -29,7 +27,7 @@ const compared = (start: string) => (value: string) => start + writeValue(value)
 
 export const SHORTHAND = {
   search: (text: string) => (/^[\p{L}\p{N}]+$/u.test(text) && !/^(AND|OR|NOT)$/.test(text) ? text : quote(text)),
-  name: (...globs: string[]) => names(globs),
+  name: (...globs: string[]) => `name=${namesIn(globs).map(writeGlob).join()}`,
   level: compared('level>='),
   source: compared('source='),
   about: compared('about='),

@@ -83,7 +83,8 @@ class Reader {
     const start = this.at;
     const negated = this.take(/-(?=\S)/y) !== undefined;
     const fieldStart = this.at;
-    if (this.#operator() !== undefined) this.fail('An operator has no spaces around it, as in level>=warn.', fieldStart);
+    if (this.#operator() !== undefined)
+      this.fail('An operator has no spaces around it, as in level>=warn.', fieldStart);
     const keys = this.#keys();
     const fieldSpan = { start: fieldStart, end: this.at };
     const operator = keys.length === 0 ? undefined : this.#operator();

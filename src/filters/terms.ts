@@ -4,7 +4,7 @@ import { isLevel, type Level, LEVELS, rankOf } from '../core/event/levels.js';
 import { parseDuration } from '../core/runtime/duration.js';
 import { refFromText, refToText, typedRef } from '../formats/text/ref-text.js';
 import { storableText } from '../store/storable.js';
-import { freeText, satisfies, type Test, valueTest } from './compare.js';
+import { freeText, MAX_SEARCH_LENGTH, satisfies, type Test, valueTest } from './compare.js';
 import { type Field, FIELDS, findField } from './fields.js';
 import { closestName } from './suggestion.js';
 import { FilterError, type Operator, type RawTerm, type Span, splitTerms, type Value, writePath } from './syntax.js';
@@ -35,8 +35,7 @@ export interface TimeRange {
 
 export const MAX_FILTER_LENGTH = 2000;
 const MAX_TERMS = 50;
-const MAX_VALUES = 100;
-const MAX_SEARCH_LENGTH = 1000;
+const MAX_VALUES = 1000;
 
 const OTHER_LEVELS: Readonly<Record<string, Level>> = { warning: 'warn', err: 'error', critical: 'fatal' };
 const TIME_WORDS = new Map<string, Operator>([
@@ -79,7 +78,9 @@ function refTest(value: Value, fail: Fail): Test {
   const refs = refsIn(value, fail);
   return (found) => {
     const text = storableText(found as string);
-    return refs.some((ref) => (typeof ref === 'string' ? text.startsWith(refToText({ type: ref, id: '' })) : text === refToText(ref)));
+    return refs.some((ref) =>
+      typeof ref === 'string' ? text.startsWith(refToText({ type: ref, id: '' })) : text === refToText(ref),
+    );
   };
 }
 
@@ -92,7 +93,10 @@ function timeTerm(raw: RawTerm, operator: Operator, zone: ClockToInstant, fail: 
   }
   const edge = clampTime(time + (operator === '>' || operator === '<=' ? 1n : 0n));
   const isSince = operator.includes('>') !== raw.negated;
-  return { range: isSince ? { since: edge } : { before: edge }, matches: ({ timestamp }) => timestamp >= edge === isSince };
+  return {
+    range: isSince ? { since: edge } : { before: edge },
+    matches: ({ timestamp }) => timestamp >= edge === isSince,
+  };
 }
 
 function textTerm({ negated, values }: RawTerm, fail: Fail): Term {
@@ -122,7 +126,8 @@ function checkValues(raw: RawTerm, operator: Operator, fail: Fail): void {
   for (const value of values.filter(({ isQuoted }) => !isQuoted)) {
     if (/^[=<>~]/.test(value.text)) fail('The operators are = != > >= < <= and ~.', value);
     if (value.text.startsWith(`'`)) fail('Put the value in double quotes.', value);
-    if (operator === '~' && isGlob(value)) fail('~ takes no wildcard. Use = with *, or put it in double quotes.', value);
+    if (operator === '~' && isGlob(value))
+      fail('~ takes no wildcard. Use = with *, or put it in double quotes.', value);
   }
 }
 
@@ -144,8 +149,10 @@ function termOf(raw: RawTerm, zone: ClockToInstant, fail: Fail): Term {
     if (field.kind === 'level') return levelTest(compared, value, fail);
     return field.kind === 'duration' ? durationTest(compared, value, fail) : valueTest(compared, value);
   });
-  const fits: Test = (value) => (operator === undefined ? value !== false && value !== null : tests.some((each) => each(value)));
-  const holds = (found: JsonValue[]): boolean => (operator === '!=' ? found.length > 0 && !found.some(fits) : found.some(fits));
+  const fits: Test = (value) =>
+    operator === undefined ? value !== false && value !== null : tests.some((each) => each(value));
+  const holds = (found: JsonValue[]): boolean =>
+    operator === '!=' ? found.length > 0 && !found.some(fits) : found.some(fits);
   return {
     negated,
     field,

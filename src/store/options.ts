@@ -19,6 +19,7 @@ export const STORE_OPTION_NAMES = [
   'schema',
   'migrate',
   'purgeAfter',
+  'indexes',
   'seal',
   'recordActions',
   'erasureSecret',

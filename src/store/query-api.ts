@@ -3,8 +3,8 @@ import type { Level } from '../core/event/levels.js';
 import type { NamePattern } from '../core/event/name-pattern.js';
 
 /**
- * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`); or
- * a duration before now (`'15m'`, `'90d'`).
+ * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`);
+ * a duration before now (`'15m'`, `'1h30m'`); `'today'` or `'yesterday'`.
  */
 export type Moment = Date | bigint | number | string;
 
@@ -78,6 +78,12 @@ export interface NameOverview {
  * @example await store.events.named('order.*').actor({ type: 'User', id: 7 }).newestFirst().page({ limit: 50 })
  */
 export interface EventQuery extends AsyncIterable<ReportedEvent> {
+  /**
+   * By the filter language, which the command and the dashboard speak too. A time with no offset is in UTC.
+   *
+   * @example store.events.matching('level>=warn name=order.* payload.status>=500 -payload.path=/health declined')
+   */
+  matching(filter: string): EventQuery;
   /** Any of these names, globs or RegExps. */
   named(...patterns: NamePattern[]): EventQuery;
   /** This level and above. */
@@ -87,6 +93,8 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
   actor(refOrType: RefSource | string): EventQuery;
   target(refOrType: RefSource | string): EventQuery;
   group(refOrType: RefSource | string): EventQuery;
+  /** As the actor, the target or the group. */
+  about(refOrType: RefSource | string): EventQuery;
   /**
    * A string matches events that have that tag with any value except `false` or `null`. An object matches tag values.
    */

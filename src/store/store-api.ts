@@ -10,7 +10,7 @@ export type * from './seal/api.js';
 export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 
 /** An optional part of the store, which has tables of its own. */
-export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal';
+export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal' | 'indexes';
 
 /** What the store needs of a Prisma client, or of the client of a transaction. */
 export interface RawClient {
@@ -34,6 +34,11 @@ export interface StoreOptions<Client extends RawClient = RawClient> {
    * specific name wins, and an event that matches none is kept.
    */
   purgeAfter?: string | Readonly<Record<string, string>> | undefined;
+  /**
+   * Paths at which equality is an index look-up: `['context.tenantId', 'payload.status']`. `openStore` resolves once the
+   * stored events are indexed.
+   */
+  indexes?: readonly string[] | undefined;
   /** Signs the stored events in the background, so that `verify` can show whether any was changed or removed. */
   seal?: SealOptions | undefined;
   /** Records each `purge`, `delete`, `forget` and dashboard export as an event, with its actor. Off by default. */
@@ -64,6 +69,8 @@ export interface PurgeOptions extends AbortOptions, ActorOptions {
   olderThan: Date | bigint | string;
   /** Only events with these names, globs or RegExps. */
   named?: NamePattern | undefined;
+  /** Only events that match this filter, as `events.matching` takes it. */
+  matching?: string | undefined;
 }
 
 export interface EraseOptions extends AbortOptions, ActorOptions {

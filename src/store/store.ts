@@ -16,6 +16,7 @@ import { stateAt } from './capture/state-at.js';
 import { Database } from './database/database.js';
 import { FEATURES } from './database/features.js';
 import { QueryError, StoreError, StoreUnavailableError } from './errors.js';
+import { FieldIndexes, indexedPathsOf } from './indexes/field-indexes.js';
 import { Interceptors } from './interceptors.js';
 import { databaseSettingsOf, removalSettingsOf, sealSettingsOf } from './options.js';
 import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
@@ -73,6 +74,7 @@ export class Store implements EventStore<never> {
   readonly #writers: StoreInternals['writers'] = new Set();
   readonly #reporter: AnyReporter | undefined;
   readonly #recordActions: boolean;
+  readonly #indexes: FieldIndexes;
   readonly #sealing: Sealing;
   readonly #removals: Removals;
   readonly #purging: Promise<void>;
@@ -86,6 +88,7 @@ export class Store implements EventStore<never> {
     const { engine } = handleOf(options.reporter);
     const lifetimes = lifetimesOf(options, place);
     const removalSettings = removalSettingsOf(options, place);
+    const indexedPaths = indexedPathsOf(options, place);
     const sealSettings = sealSettingsOf(options, place);
     const { signal } = this.#closed;
     // Every running `follow()` adds a listener to this signal.
@@ -105,6 +108,7 @@ export class Store implements EventStore<never> {
     const onError = (error: unknown): void => engine.failures.report(error);
     const warn = (message: string): void => reportOnce(engine.failures, message, () => new StoreError(message));
     this.#recordActions = removalSettings.recordActions;
+    this.#indexes = new FieldIndexes(database, indexedPaths, onError);
     this.#sealing = new Sealing(
       {
         database,
@@ -119,6 +123,7 @@ export class Store implements EventStore<never> {
       database,
       engine,
       warn,
+      indexes: this.#indexes,
       sealing: this.#sealing,
       flushWriters: () => this.#flushWriters(),
       record: async (...event) => (await this.#commit(prepareOwnEvent(options.reporter, ...event))).publish(),
@@ -221,7 +226,21 @@ export class Store implements EventStore<never> {
     if (!Array.isArray(features) || features.some((feature: Feature) => !FEATURES.includes(feature))) {
       throw new QueryError(`The features of migrate() are a list of: ${FEATURES.join(', ')}.`);
     }
-    return this.#database.migrate(features as Feature[]);
+    const versions = await this.#database.migrate(features as Feature[]);
+    await this.#indexes.build();
+    return versions;
+  }
+
+  static async open(options: StoreOptions): Promise<Store> {
+    const store = new Store(options, 'openStore()');
+    try {
+      await store.#database.ready();
+      await store.#indexes.build();
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+    return store;
   }
 
   close(): Promise<void> {
@@ -238,6 +257,7 @@ export class Store implements EventStore<never> {
       await Promise.all([this.#flushQueues(), Promise.allSettled(this.#pendingRecords), this.#purging]);
     } finally {
       await this.capture.close();
+      await this.#indexes.close();
       await this.#sealing.close();
       await this.#database.close();
     }
@@ -300,12 +320,5 @@ export function createStore<Client extends RawClient = RawClient>(options: Store
 export async function openStore<Client extends RawClient = RawClient>(
   options: StoreOptions<Client>,
 ): Promise<EventStore<Client>> {
-  const store = new Store(options, 'openStore()');
-  try {
-    await store[STORE_INTERNALS].database.ready();
-  } catch (error) {
-    await store.close();
-    throw error;
-  }
-  return store;
+  return Store.open(options);
 }

@@ -1,26 +1,34 @@
 import { formatTimestamp } from '../../core/event/timestamp.js';
+import { namesIn } from '../../filters/shorthand.js';
+import { parseFilter } from '../../filters/terms.js';
+import { inUtc } from '../../filters/time.js';
 import { actorOf, recordsOf } from '../audit/actor.js';
 import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
-import { type ExitCode, OK, UsageError } from '../exit.js';
+import { type ExitCode, OK, UsageError, withUsageErrors } from '../exit.js';
 import { momentOf } from '../filters/moment.js';
 import { pluralize, printMessage } from '../terminal.js';
 
 export async function run(flags: FlagsOf<'purge'>): Promise<ExitCode> {
-  const { 'older-than': age, name: named, 'dry-run': dryRun } = flags;
+  const { 'older-than': age, name, filter: matching, 'dry-run': dryRun } = flags;
   if (age === undefined) throw new UsageError('Say what to delete: --older-than 90d.');
   const olderThan = momentOf('older-than', age);
   if (olderThan > BigInt(Date.now()) * 1_000_000n) {
     throw new UsageError('--older-than is in the future, and would delete every event. To do that, give 0s.');
   }
+  const named = name && namesIn(name);
+  withUsageErrors(() => parseFilter(matching ?? '', inUtc));
   const [actor, recordActions] = [actorOf(flags.by), recordsOf(flags)];
   const count = dryRun
     ? await withStore(flags.db, { migrate: false }, ({ events }) =>
-        (named ? events.named(named) : events).before(olderThan).count(),
+        (named ? events.named(named) : events)
+          .matching(matching ?? '')
+          .before(olderThan)
+          .count(),
       )
     : await withSealedStore(flags.db, { recordActions, privateKey: privateKeyOf(flags) }, (store) =>
-        store.purge({ olderThan, named, actor }),
+        store.purge({ olderThan, named, matching, actor }),
       );
   const time = formatTimestamp(olderThan).replace(/\.\d+/, '');
   printMessage(`${dryRun ? 'Would delete' : 'Deleted'} ${pluralize(count, 'event')} from before ${time}.`);

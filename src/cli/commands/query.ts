@@ -1,8 +1,10 @@
+import { pagesOf } from '../../store/query/pages.js';
+import { matchingTerms } from '../../store/query/term-filter.js';
 import type { FlagsOf } from '../commands.js';
-import { pagesOf, withStore } from '../database.js';
+import { withStore } from '../database.js';
 import { EventPrinter } from '../event-printer.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
-import { selectionOf } from '../filters/selection.js';
+import { termsOf } from '../filters/selection.js';
 import { print, printMessage } from '../terminal.js';
 
 const CONFLICTING_FLAGS = [
@@ -15,24 +17,22 @@ const CONFLICTING_FLAGS = [
 export async function run(flags: FlagsOf<'query'>): Promise<ExitCode> {
   const conflict = CONFLICTING_FLAGS.find((pair) => pair.every((name) => name in flags));
   if (conflict !== undefined) throw new UsageError(`--${conflict[0]} and --${conflict[1]} do not go together.`);
-  const selection = selectionOf(flags);
+  const terms = termsOf(flags);
   const printer = new EventPrinter(flags);
 
   await withStore(flags.db, { migrate: false }, async (store) => {
-    const [query, postFilter] = selection.narrow(flags['newest-first'] ? store.events.newestFirst() : store.events);
+    const query = matchingTerms(flags['newest-first'] ? store.events.newestFirst() : store.events, terms);
     if (flags.count) {
-      let count = postFilter === undefined ? await query.count() : 0;
-      if (postFilter !== undefined) for await (const events of pagesOf(query, postFilter)) count += events.length;
-      await print(`${count}\n`);
+      await print(`${await query.count()}\n`);
     } else if (flags.follow) {
       const { next: after } = await query.arrivals();
       printMessage('Waiting for new events.');
       for await (const event of query.follow({ after })) {
-        if (postFilter?.(event) ?? true) await printer.print([event]);
+        await printer.print([event]);
         if (printer.remaining === 0) break;
       }
     } else {
-      for await (const events of pagesOf(query, postFilter, printer.remaining)) {
+      for await (const events of pagesOf(query, printer.remaining)) {
         await printer.print(events);
         if (printer.remaining === 0) break;
       }

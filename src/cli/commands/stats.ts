@@ -2,10 +2,11 @@ import type { ReportedEvent } from '../../core/event/event.js';
 import { wantsColor } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
 import { formatTimestamp } from '../../core/event/timestamp.js';
+import { pagesOf } from '../../store/query/pages.js';
 import { choice, limitOf } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
-import { selectionOf } from '../filters/selection.js';
+import { termsOf } from '../filters/selection.js';
 import { READ_FLAGS } from '../flags.js';
 import { Inputs } from '../inputs.js';
 import { type Stats, StatsCollector } from '../stats/stats-collector.js';
@@ -33,10 +34,11 @@ async function fromDatabase(collector: StatsCollector, flags: FlagsOf<'stats'>, 
   if (files.length > 0) throw new UsageError('stats reads files or --db, not both.');
   const misplaced = Object.keys(READ_FLAGS).find((name) => name in flags);
   if (misplaced !== undefined) throw new UsageError(`--${misplaced} is for files, not for --db.`);
-  const selection = selectionOf(flags);
-  const { pagesOf, withStore } = await import('../database.js');
+  const terms = termsOf(flags);
+  const { withStore } = await import('../database.js');
+  const { matchingTerms } = await import('../../store/query/term-filter.js');
   await withStore(flags.db, { migrate: false }, (store) =>
-    addAll(collector, pagesOf(...selection.narrow(store.events))),
+    addAll(collector, pagesOf(matchingTerms(store.events, terms))),
   );
   return OK;
 }

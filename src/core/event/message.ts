@@ -4,11 +4,12 @@ const PLACEHOLDER = /\{([^{}\s]{1,200})\}/g;
 
 /**
  * Returns the value at a dotted path. A key that itself contains the dots is tried first. Inherited fields are ignored.
+ * `keys` are the path's parts, if some of them have dots of their own.
  */
-export function valueAt(root: JsonObject, path: string): JsonValue | undefined {
+export function valueAt(root: JsonObject, path: string, keys?: readonly string[]): JsonValue | undefined {
   if (Object.hasOwn(root, path)) return root[path];
   let value: JsonValue | undefined = root;
-  for (const key of path.split('.')) {
+  for (const key of keys ?? path.split('.')) {
     if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined;
     value = (value as JsonObject)[key];
   }

@@ -1,10 +1,12 @@
 /** A glob, a RegExp or a list of those. In a glob, `*` matches any characters, including dots. */
 export type NamePattern = string | RegExp | readonly (string | RegExp)[];
 
-function globMatcher(glob: string): (name: string) => boolean {
-  const [first = '', ...middle] = glob.split('*');
+const globMatcher = (glob: string): ((name: string) => boolean) => partsMatcher(glob.split('*'));
+
+/** Matches text that has these parts in order, with anything between them. */
+export function partsMatcher([first = '', ...middle]: readonly string[]): (name: string) => boolean {
   const last = middle.pop();
-  if (last === undefined) return (name) => name === glob;
+  if (last === undefined) return (name) => name === first;
   return (name) => {
     if (!name.startsWith(first)) return false;
     let from = first.length;

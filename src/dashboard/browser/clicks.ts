@@ -17,15 +17,13 @@ async function copyToClipboard(button: Element, selector: string): Promise<void>
   setTimeout(() => (label.textContent = idleText), COPY_FEEDBACK_MS);
 }
 
-/** Handles copy buttons, buttons that expand something, and a click on a table row, which opens the row. */
+/** Handles copy buttons, and a click on a table row, which opens the row. */
 export function setUpClicks(): void {
   document.addEventListener('click', ({ target, metaKey, ctrlKey }) => {
     if (!(target instanceof Element)) return;
     const control = target.closest<HTMLElement | SVGElement>('a, button');
     if (control?.dataset.copy) void copyToClipboard(control, control.dataset.copy);
-    else if (control?.matches('[aria-expanded]')) {
-      control.setAttribute('aria-expanded', String(control.getAttribute('aria-expanded') === 'false'));
-    } else if (!control && !metaKey && !ctrlKey && getSelection()?.isCollapsed) {
+    else if (!control && !metaKey && !ctrlKey && getSelection()?.isCollapsed) {
       rowLinkOf(target)?.click();
     }
   });

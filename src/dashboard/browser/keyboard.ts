@@ -20,7 +20,7 @@ function onKeyDown(event: KeyboardEvent): void {
     if (key === 'Escape') target.blur();
     return;
   }
-  const searchField = findElement('#q', HTMLInputElement);
+  const searchField = findElement('#filter', HTMLInputElement);
   const liveButton = findElement('[data-tail]', HTMLButtonElement);
   if (key === '/' && searchField) searchField.select();
   else if (key === 'l' && liveButton) liveButton.click();

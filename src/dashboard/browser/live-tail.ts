@@ -1,4 +1,4 @@
-import type { TailMessages } from '../data/tail-messages.js';
+import type { TailMessages } from '../data/messages.js';
 import { loadChart } from './chart.js';
 import { findElement, findElements, getElement } from './dom.js';
 

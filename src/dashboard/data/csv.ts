@@ -1,6 +1,6 @@
 import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
 import { formatTimestamp } from '../../core/event/timestamp.js';
-import { requestIdOf } from '../text/event-facts.js';
+import { requestIdOf } from '../../filters/fields.js';
 
 type Cell = string | number | undefined;
 

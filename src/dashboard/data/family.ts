@@ -1,14 +1,15 @@
 import type { ReportedEvent } from '../../core/event/event.js';
-import type { EventStore, EventTree } from '../../store/store-api.js';
+import type { EventTree } from '../../store/store-api.js';
+import type { VisibleEvents } from './scope.js';
 
 const MAX_ANCESTORS = 20;
 const MAX_DESCENDANTS = 200;
 
 /** Nearest ancestor first. Imported events may have a missing parent, or form a cycle. */
-export async function ancestorsOf(store: EventStore, event: ReportedEvent): Promise<ReportedEvent[]> {
+export async function ancestorsOf(events: VisibleEvents, event: ReportedEvent): Promise<ReportedEvent[]> {
   const line = [event];
   for (let { parentId } = event; parentId !== undefined && line.length <= MAX_ANCESTORS;) {
-    const parent = await store.find(parentId);
+    const parent = await events.find(parentId);
     if (parent === undefined || line.some(({ id }) => id === parent.id)) break;
     line.push(parent);
     parentId = parent.parentId;
@@ -18,13 +19,12 @@ export async function ancestorsOf(store: EventStore, event: ReportedEvent): Prom
 
 /** The whole tree that contains an event. If that is too large, only the event's ancestors and descendants. */
 export async function familyOf(
-  store: EventStore,
+  events: VisibleEvents,
   event: ReportedEvent,
   ancestors: readonly ReportedEvent[],
   signal: AbortSignal,
 ): Promise<EventTree> {
-  const treeOf = async (root: ReportedEvent): Promise<EventTree> =>
-    (await store.tree(root.id, { limit: MAX_DESCENDANTS, signal })) ?? { event: root, children: [] };
+  const treeOf = (root: ReportedEvent): Promise<EventTree> => events.tree(root, MAX_DESCENDANTS, signal);
   const whole = await treeOf(ancestors.at(-1) ?? event);
   if (ancestors.length === 0 || whole.truncated !== true) return whole;
   const beneath = await treeOf(event);

@@ -7,8 +7,7 @@ import { bodyFrom } from '../http/streaming.js';
 import { PAGE_SIZE, pager } from '../pages/events.js';
 import { eventRow } from '../parts/event-table.js';
 import type { Site } from '../site.js';
-import type { Filter } from './filter.js';
-import type { TailMessages } from './tail-messages.js';
+import type { TailMessages } from './messages.js';
 
 const POLL_MS = 500;
 /** How often to send a keep-alive, since proxies close idle connections, and to check authorization again. */
@@ -22,7 +21,6 @@ const DATABASE_DOWN = 'The database cannot be reached. Still trying…';
 
 export interface Tail {
   readonly site: Site;
-  readonly filter: Filter;
   readonly query: EventQuery;
   readonly isStillAllowed: () => Promise<boolean>;
   readonly onFailure: (error: unknown) => void;
@@ -32,7 +30,7 @@ const message = <Name extends keyof TailMessages>(name: Name, data: TailMessages
   `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
 
 async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
-  const { site, filter, query } = tail;
+  const { site, query } = tail;
   const rowsOf = (events: readonly ReportedEvent[]): string[] => events.map((event) => String(eventRow(site, event)));
   let after: string | undefined;
   let status = '';
@@ -54,7 +52,7 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
         const { next } = await query.arrivals({ signal });
         const page = await query.newestFirst().page({ limit: PAGE_SIZE, signal });
         [after, behind] = [next, 0];
-        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, filter, page, true)) });
+        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, page, true)) });
       } else {
         const { events, next, more } = await query.arrivals({ after, signal });
         [after, behind] = [next, more ? behind + events.length : 0];

@@ -1,6 +1,7 @@
 import { type Level, LEVELS } from '../../core/event/levels.js';
 import { parseDuration } from '../../core/runtime/duration.js';
 import { timestampToMs } from '../../core/event/timestamp.js';
+import type { TimeRange } from '../../filters/terms.js';
 import type { EventQuery } from '../../store/query-api.js';
 import type { Zone } from '../../formats/text/zone.js';
 
@@ -39,7 +40,7 @@ const commonDivisor = (a: number, b: number): number => (b === 0 ? a : commonDiv
 /** Counts a query's events over its range, or over the time that they cover. `undefined` when there are none. */
 export async function countVolume(
   query: EventQuery,
-  { since, before }: { since: bigint | undefined; before: bigint | undefined },
+  { since, before }: TimeRange,
   zone: Zone,
   signal: AbortSignal,
 ): Promise<Volume | undefined> {

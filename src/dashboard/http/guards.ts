@@ -1,6 +1,7 @@
 import type { MiddlewareHandler } from 'hono';
 import { getCookie } from 'hono/cookie';
-import type { Authorize } from '../options.js';
+import { scopeFilterOf, VisibleEvents } from '../data/scope.js';
+import type { DashboardOptions } from '../options.js';
 import { Zone } from '../../formats/text/zone.js';
 import { HttpError } from './http-error.js';
 import type { RequestEnv, RequestContext } from './request-context.js';
@@ -34,20 +35,13 @@ export function forbidden(text: string): Response {
 // Not instanceof: @hono/node-server, for example, replaces the global Response class.
 const isResponse = (value: unknown): value is Response => Object.prototype.toString.call(value) === '[object Response]';
 
-export interface AuthorizationOptions {
-  readonly authorize: Authorize<never>;
-  readonly authorizeInterceptors: Authorize<never> | undefined;
-  readonly onFailure: (error: unknown) => void;
-}
-
 /** Middleware that authorizes every request, even to unknown routes, and adds the security headers. */
-export function authorization({
-  authorize,
-  authorizeInterceptors,
-  onFailure,
-}: AuthorizationOptions): MiddlewareHandler<RequestEnv> {
+export function authorization(
+  { store, authorize, authorizeInterceptors, scope }: DashboardOptions<never>,
+  onFailure: (error: unknown) => void,
+): MiddlewareHandler<RequestEnv> {
   return async (c, next) => {
-    const ask = async (decide: Authorize<never> | undefined): Promise<unknown> => {
+    const ask = async (decide: ((request: Request, nodeRequest: never) => unknown) | undefined): Promise<unknown> => {
       try {
         return await decide?.(c.req.raw, c.env.nodeRequest as never);
       } catch (error) {
@@ -55,13 +49,23 @@ export function authorization({
         return false;
       }
     };
+    const askScope = async (): Promise<string | undefined> => (scope ? scopeFilterOf(await ask(scope)) : '');
     const verdict = await ask(authorize);
-    if (verdict !== true) return isResponse(verdict) ? verdict : forbidden('You are not allowed to see these events.');
+    const scopeFilter = verdict === true ? await askScope() : undefined;
+    if (scopeFilter === undefined)
+      return isResponse(verdict) ? verdict : forbidden('You are not allowed to see these events.');
 
     const { eventrail_zone: zone = 'UTC', eventrail_theme: theme } = getCookie(c);
     const chosen = theme === 'light' || theme === 'dark' ? theme : undefined;
-    c.set('site', { base: c.env.base, zone: Zone.named(zone) ?? Zone.UTC, theme: chosen });
-    c.set('isAllowed', async () => (await ask(authorize)) === true);
+    c.set('site', {
+      base: c.env.base,
+      zone: Zone.named(zone) ?? Zone.UTC,
+      theme: chosen,
+      isScoped: scope !== undefined,
+      filter: {},
+    });
+    c.set('events', new VisibleEvents(store, scopeFilter));
+    c.set('isAllowed', async () => (await ask(authorize)) === true && (await askScope()) === scopeFilter);
     c.set('mayChangeRules', async () => (await ask(authorizeInterceptors)) === true);
     await next();
     for (const [name, value] of Object.entries(SECURITY_HEADERS)) c.res.headers.set(name, value);

@@ -1,4 +1,5 @@
 import type { Context } from 'hono';
+import type { VisibleEvents } from '../data/scope.js';
 import type { Site } from '../site.js';
 
 /** A request's base and path, and the Node request if there is one. */
@@ -14,7 +15,8 @@ export interface RequestEnv {
   Bindings: RouteInfo;
   Variables: {
     site: Site;
-    /** Asks `authorize` again. */
+    events: VisibleEvents;
+    /** Asks `authorize` again, and whether the scope is still the same. */
     isAllowed: () => Promise<boolean>;
     mayChangeRules: () => Promise<boolean>;
   };

@@ -1,18 +1,26 @@
 import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
 import { eventToJson } from '../../formats/json/event-json.js';
 import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
+import { isJsonObject } from '../../core/snapshot/objects.js';
+import { textOf } from '../../filters/compare.js';
+import { errorIn, isErrorValue, originOf } from '../../filters/error-origin.js';
+import { pathField, requestIdOf, type Section } from '../../filters/fields.js';
+import { refToText } from '../../formats/text/ref-text.js';
 import type { Page } from '../../store/query-api.js';
+import type { Role } from '../../store/row.js';
 import type { EventTree } from '../../store/store-api.js';
+import { changeTable } from '../parts/change-table.js';
 import { errorCard } from '../parts/error-card.js';
-import { eventTable, levelLabel, nameLink, refLink } from '../parts/event-table.js';
+import { eventTable, levelLabel, refLink } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
+import { excludeLink, pick } from '../parts/pick.js';
 import { valueTree } from '../parts/value-tree.js';
 import { waterfall } from '../parts/waterfall.js';
 import { eventLink, linkTo, type Site } from '../site.js';
-import { isErrorValue, requestIdOf } from '../text/event-facts.js';
-import { countOf, formatDuration } from '../text/figures.js';
+import { countOf, formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
+import { termFor } from '../text/term-text.js';
 
 export interface EventDetails {
   readonly event: ReportedEvent;
@@ -29,16 +37,14 @@ function card(title: string, body: Content): Html {
   </section>`;
 }
 
-function values(fields: JsonObject): Html {
-  return Object.keys(fields).length === 0 ? html`<span class="faint">None</span>` : valueTree(fields);
+function values(site: Site, section: Section, fields: JsonObject): Html {
+  return Object.keys(fields).length === 0 ? html`<span class="faint">None</span>` : valueTree(site, section, fields);
 }
 
 function tagLinks(site: Site, tags: JsonObject): Content {
   const links = Object.entries(tags).map(([key, value]) => {
-    const text = typeof value === 'string' ? value : JSON.stringify(value);
-    const tag = value === true || typeof value === 'object' ? key : `${key}=${text}`;
-    const label = value === true ? key : html`<span class="faint">${key}</span> ${text}`;
-    return html`<a class="chip" href="${linkTo(site, '/', { tag })}" title="${key}: ${text}">${label}</a>`;
+    const label = value === true ? key : html`<span class="faint">${key}</span> ${textOf(value)}`;
+    return pick(site, termFor(pathField('tags', [key]).name, value), label, 'chip');
   });
   return links.length > 0 && html`<div class="row">${links}</div>`;
 }
@@ -46,19 +52,26 @@ function tagLinks(site: Site, tags: JsonObject): Content {
 function facts(site: Site, { event, parent }: EventDetails): Html {
   const { source, parentId, sourceLocation: place } = event;
   const requestId = requestIdOf(event);
+  const refFact = (role: Role): Content => {
+    const ref = event[role];
+    return (
+      ref && html`<span class="pick">${refLink(site, ref)}${excludeLink(site, termFor(role, refToText(ref)))}</span>`
+    );
+  };
+  const origin = originOf(event);
   const rows: Record<string, Content> = {
-    Actor: refLink(site, 'actor', event.actor),
-    Target: refLink(site, 'target', event.target),
-    Group: refLink(site, 'group', event.group),
-    Source: source && html`<a class="link" href="${linkTo(site, '/', { source })}">${source}</a>`,
+    Actor: refFact('actor'),
+    Target: refFact('target'),
+    Group: refFact('group'),
+    Source: source && pick(site, termFor('source', source), source, 'link'),
     Tags: tagLinks(site, event.tags),
     Parent: parent
       ? html`<a class="link" href="${eventLink(site, parent.id)}">${parent.name}</a>`
       : parentId &&
         html`<a class="link" href="${linkTo(site, '/', { parent: parentId })}"><code>${parentId}</code></a>
           <span class="faint">is still running, or was not stored</span>`,
-    Request:
-      requestId && html`<a class="link" href="${linkTo(site, '/', { requestId })}"><code>${requestId}</code></a>`,
+    Request: requestId && pick(site, termFor('requestId', requestId), html`<code>${requestId}</code>`, 'link'),
+    Origin: errorIn(event) && origin && pick(site, termFor('origin', origin), html`<code>${origin}</code>`, 'link'),
     'Call site':
       place && html`<code>${place.filepath}:${place.lineno}</code> <span class="faint">${place.label}</span>`,
     Time: html`<code>${formatTimestamp(event.timestamp)}</code>`,
@@ -90,8 +103,14 @@ function sameRequest(site: Site, { event, request }: EventDetails): Content {
 
 export function eventPage(site: Site, details: EventDetails): Html {
   const { event, family } = details;
-  const { error, ...others } = event.payload;
+  const { error, changes } = event.payload;
   const failed = isErrorValue(error);
+  const changed =
+    ['model', 'interceptor'].includes(event.source ?? '') && isJsonObject(changes) && Object.keys(changes).length > 0;
+  const others = Object.fromEntries(
+    Object.entries(event.payload).filter(([key]) => !(failed && key === 'error') && !(changed && key === 'changes')),
+  );
+  const payload = (!changed || Object.keys(others).length > 0) && card('Payload', values(site, 'payload', others));
   const ms = timestampToMs(event.timestamp);
   const { date, time } = site.zone.clock(ms);
   return layout(
@@ -99,21 +118,23 @@ export function eventPage(site: Site, details: EventDetails): Html {
     { title: event.name, section: 'Events' },
     html`<div class="heading">
         <div class="row">
-          <h1>${nameLink(site, event.name)}</h1>
-          ${levelLabel(event)}
+          <h1>${pick(site, termFor('name', event.name), shorten(event.name, 200), 'name')}</h1>
+          ${pick(site, `level=${event.level}`, levelLabel(event))}
           <span class="faint">${date} ${time} ${site.zone.offsetLabel(ms)}</span>
           ${event.durationMs !== undefined && html`<span class="faint">took ${formatDuration(event.durationMs)}</span>`}
           <input id="json" type="hidden" value="${eventToJson(event)}" />
           <button class="button push scripted" data-copy="#json">${icon('copy')}<span>Copy as JSON</span></button>
         </div>
-        ${event.message && html`<p>${event.message}</p>`}
+        ${event.message && html`<p>${pick(site, termFor('message', event.message), event.message)}</p>`}
       </div>
       <div class="columns">
         <div class="stack">
-          ${failed && errorCard(error)} ${card('Payload', values(failed ? others : event.payload))}
+          ${failed && errorCard(site, error)} ${changed && changeTable(site, changes)} ${payload}
           ${family.children.length > 0 && waterfall(site, family, event.id)}
         </div>
-        <div class="stack">${card('Details', facts(site, details))} ${card('Context', values(event.context))}</div>
+        <div class="stack">
+          ${card('Details', facts(site, details))} ${card('Context', values(site, 'context', event.context))}
+        </div>
       </div>
       ${sameRequest(site, details)}`,
   );

@@ -1,12 +1,16 @@
+import { splitTerms } from '../../filters/syntax.js';
+import { refToText, typedRef } from '../../formats/text/ref-text.js';
 import type { Page } from '../../store/query-api.js';
-import { type Filter, isEmptyFilter } from '../data/filter.js';
+import { isEmptyFilter, searchTextOf } from '../data/filter.js';
 import { eventTable } from '../parts/event-table.js';
-import { filterBar, rangeLinks } from '../parts/filter-bar.js';
+import { filterBar, rangeLinks, segments } from '../parts/filter-bar.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
 import { linkTo, type Site } from '../site.js';
+import { shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
+import { termFor } from '../text/term-text.js';
 
 export const PAGE_SIZE = 50;
 
@@ -17,18 +21,23 @@ reporter.subscribe(new PrismaSubscriber({ store }));
 reporter.notify('order.placed', { orderId: 7 });`;
 
 /** Says why there is nothing to show, and what to do about it. */
-export function noEvents(site: Site, path: string, filter: Filter): Html {
+export function noEvents(site: Site, path: string): Html {
+  const { filter } = site;
   if (isEmptyFilter(filter)) {
     const body = html`<p>Events appear here once an application writes them to this database:</p>
       <pre>${FIRST_EVENT}</pre>`;
-    return notice('inbox', 'No events yet', body);
+    return notice('inbox', 'No events yet', !site.isScoped && body);
   }
   const anyTime = { ...filter, since: undefined, before: undefined };
   const canWiden = (filter.since ?? filter.before) !== undefined && !isEmptyFilter(anyTime);
+  const typed = searchTextOf(filter).replace(/^"(.*)"$/, '$1');
+  const looksLikeRef = /^[A-Z]\w*[:#][\w.-]+$/.test(typed);
   const body = html`<p>
-      Names, references and tags match whole and by case. In a name, <code>*</code> stands for any text.
+      Values match whole and by case. <code>*</code> stands for any text, and <code>~</code> means contains. Words alone
+      are looked for in names, messages and payloads.
     </p>
     <div class="row">
+      ${looksLikeRef && html`<a class="button primary" href="${linkTo(site, '/', { about: typed })}">Show the timeline of ${typed}</a>`}
       ${canWiden && html`<a class="button" href="${linkTo(site, path, anyTime)}">Look at all time</a>`}
       <a class="button" href="${linkTo(site, path)}">Clear the filters</a>
     </div>`;
@@ -36,13 +45,38 @@ export function noEvents(site: Site, path: string, filter: Filter): Html {
 }
 
 /** The "Newest" and "Older" links. */
-export function pager(site: Site, filter: Filter, { next }: Page, isFirst: boolean): Html {
+export function pager(site: Site, { next }: Page, isFirst: boolean): Html {
+  const { filter } = site;
   return html`<a class="button" href="${linkTo(site, '/', filter)}" rel="first" ${isFirst && 'hidden'}>Newest</a>
     ${next !== undefined && html`<a class="button" href="${linkTo(site, '/', { ...filter, after: next })}" rel="next">Older</a>`}`;
 }
 
-export function eventsPage(site: Site, filter: Filter, page: Page, isFirst: boolean): Html {
-  const title = filter.group ?? filter.target ?? filter.actor ?? filter.name ?? 'Events';
+/** The heading of one reference's events, if the filter selects nothing else, with links to their usual parts. */
+function timelineHeading(site: Site): Html | undefined {
+  const text = searchTextOf(site.filter);
+  const [first] = splitTerms(text);
+  const [value, ...others] = first?.values ?? [];
+  const ref = value?.parts.length === 1 && others.length === 0 ? typedRef(value.text) : undefined;
+  if (typeof ref !== 'object') return undefined;
+  const [about, actor] = [termFor('about', refToText(ref)), termFor('actor', refToText(ref))];
+  const views = Object.entries({ Everything: about, 'What it did': actor, 'What it changed': `${actor} source=model` });
+  const typed = text.replace(`${ref.type}#`, `${ref.type}:`);
+  if (!views.some(([, terms]) => terms === typed)) return undefined;
+  const { since, before } = site.filter;
+  const choices = views.map(([label, terms]) => ({
+    label,
+    link: linkTo(site, '/', { filter: terms, since, before }),
+    isCurrent: terms === typed,
+  }));
+  return html`<div class="row timeline">
+    <h1><span class="faint">${ref.type}</span> ${shorten(ref.id, 100)}</h1>
+    ${segments('Parts of the timeline', choices)}
+  </div>`;
+}
+
+export function eventsPage(site: Site, page: Page, isFirst: boolean): Html {
+  const { filter } = site;
+  const title = shorten(searchTextOf(filter), 100) || 'Events';
   const isEmpty = page.events.length === 0;
   const download = (extension: string, label: string): Html =>
     html`<a class="button" href="${linkTo(site, `/export.${extension}`, filter)}" aria-label="Export as ${label}">
@@ -55,9 +89,9 @@ export function eventsPage(site: Site, filter: Filter, page: Page, isFirst: bool
   const ended = notice('inbox', 'No older events', html`<p>They may have been purged since the link was made.</p>`);
   return layout(
     site,
-    { title, section: 'Events', filter },
-    html`<h1 class="unseen">Events</h1>
-      ${filterBar(site, '/', filter)} ${!isEmpty && volume}
+    { title, section: 'Events' },
+    html`${filterBar(site, '/', filter)} ${timelineHeading(site) ?? html`<h1 class="unseen">Events</h1>`}
+      ${!isEmpty && volume}
       <section class="card" aria-label="Events">
         <header>
           <button class="button live scripted" data-tail="${linkTo(site, '/tail', filter)}" aria-pressed="false">
@@ -68,12 +102,12 @@ export function eventsPage(site: Site, filter: Filter, page: Page, isFirst: bool
             ${download('jsonl', 'JSON lines')} ${download('csv', 'CSV')}
           </div>
         </header>
-        ${eventTable(site, page.events)} ${isEmpty && (isFirst ? noEvents(site, '/', filter) : ended)}
+        ${eventTable(site, page.events)} ${isEmpty && (isFirst ? noEvents(site, '/') : ended)}
         <footer ${isEmpty && isFirst && 'hidden'}>
           <span class="faint keys scripted">
             <kbd>j</kbd> <kbd>k</kbd> move · <kbd>Enter</kbd> open · <kbd>/</kbd> search · <kbd>l</kbd> live
           </span>
-          <nav id="pager" class="row push" aria-label="Pages">${pager(site, filter, page, isFirst)}</nav>
+          <nav id="pager" class="row push" aria-label="Pages">${pager(site, page, isFirst)}</nav>
         </footer>
       </section>`,
   );

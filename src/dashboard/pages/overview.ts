@@ -1,11 +1,15 @@
 import type { NameOverview } from '../../store/query-api.js';
-import { type Filter, quoted } from '../data/filter.js';
+import { quoted } from '../data/filter.js';
+import type { RouteOverview, Routes } from '../data/routes.js';
 import { HttpError } from '../http/http-error.js';
 import { filterBar, rangeLinks } from '../parts/filter-bar.js';
 import { layout } from '../parts/layout.js';
+import { linkWith } from '../parts/pick.js';
+import { barCell, DASH, sampleNote } from '../parts/summary.js';
 import { linkTo, type Site } from '../site.js';
-import { formatCount, formatDuration, formatShare, percentOf } from '../text/figures.js';
+import { formatCount, formatDuration, formatShare } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
+import { termFor } from '../text/term-text.js';
 import { noEvents } from './events.js';
 
 const MAX_NAMES = 100;
@@ -57,47 +61,55 @@ function totals(names: readonly NameOverview[]): Html {
   return html`<dl class="totals">${cards}</dl>`;
 }
 
-function nameRow(site: Site, filter: Filter, { name, count, errors, durationMs }: NameOverview, most: number): Html {
-  const dash = html`<span class="faint">–</span>`;
-  const failures = linkTo(site, '/', { ...filter, name, level: filter.level === 'fatal' ? 'fatal' : 'error' });
+function overviewRow(site: Site, { name, terms, count, errors, durationMs }: RouteOverview, most: number): Html {
+  const failures = html`<a class="bad" href="${linkWith(site, `${terms} level>=error`)}">${formatCount(errors)}</a>`;
   return html`<tr>
-    <td><a class="name" data-open href="${linkTo(site, '/', { ...filter, name })}">${name}</a></td>
-    <td class="share">
-      <svg aria-hidden="true">
-        <rect class="info" width="${percentOf(Math.max(count, most / 200), most)}" height="8" rx="2" />
-        <rect class="error" width="${percentOf(errors, most)}" height="8" rx="2" />
-      </svg>
-    </td>
+    <td><a class="name" data-open href="${linkWith(site, terms)}">${name}</a></td>
+    ${barCell(count, errors, most)}
     <td class="number">${formatCount(count)}</td>
-    <td class="number">${errors === 0 ? dash : html`<a class="bad" href="${failures}">${formatCount(errors)}</a>`}</td>
-    <td class="number">${errors === 0 ? dash : formatShare(errors, count)}</td>
-    ${PERCENTILES.map((key) => html`<td class="number">${durationMs ? formatDuration(durationMs[key]) : dash}</td>`)}
+    <td class="number">${errors === 0 ? DASH : failures}</td>
+    <td class="number">${errors === 0 ? DASH : formatShare(errors, count)}</td>
+    ${PERCENTILES.map((key) => html`<td class="number">${durationMs ? formatDuration(durationMs[key]) : DASH}</td>`)}
   </tr>`;
 }
 
-export function overviewPage(site: Site, filter: Filter, sort: Sort, names: readonly NameOverview[]): Html {
+/** `busiest` has the busiest first. */
+function overviewTable(site: Site, heading: string, sort: Sort, busiest: readonly RouteOverview[]): Html {
   const headings = Object.entries(HEADINGS).map(([key, label]) => {
-    const link = html`<a href="${linkTo(site, '/overview', { ...filter, sort: key })}">${label}</a>`;
+    const link = html`<a href="${linkTo(site, '/overview', { ...site.filter, sort: key })}">${label}</a>`;
     return html`<th class="number" ${key === sort && html`aria-sort="descending"`}>${link}</th>`;
   });
-  const rows = names.slice(0, MAX_NAMES).sort((a, b) => sortKey(b, sort) - sortKey(a, sort));
-  const table = html`<div class="scrolls">
+  const rows = busiest.slice(0, MAX_NAMES).sort((a, b) => sortKey(b, sort) - sortKey(a, sort));
+  return html`<div class="scrolls">
     <table class="names">
       <thead>
         <tr>
-          <th>Name</th>
+          <th>${heading}</th>
           <th class="share">Volume</th>
           ${headings}
         </tr>
       </thead>
       <tbody>
-        ${rows.map((row) => nameRow(site, filter, row, names[0]?.count ?? 0))}
+        ${rows.map((row) => overviewRow(site, row, busiest[0]?.count ?? 0))}
       </tbody>
     </table>
   </div>`;
+}
+
+export function overviewPage(site: Site, sort: Sort, names: readonly NameOverview[], requests: Routes): Html {
+  const { filter } = site;
+  const { routes } = requests;
+  const nameRows = names.slice(0, MAX_NAMES).map((row) => ({ ...row, terms: termFor('name', row.name) }));
+  const byRoute = html`<section class="card" aria-label="Requests by route">
+    <header>
+      <h2>${routes.length > MAX_NAMES ? `The ${MAX_NAMES} busiest routes` : 'Requests by route'}</h2>
+      ${sampleNote(requests, 'requests')}
+    </header>
+    ${overviewTable(site, 'Route', sort, routes)}
+  </section>`;
   return layout(
     site,
-    { title: 'Overview', section: 'Overview', filter },
+    { title: 'Overview', section: 'Overview' },
     html`<h1 class="unseen">Overview</h1>
       ${filterBar(site, '/overview', filter)} ${names.length > 0 && totals(names)}
       <section class="card">
@@ -105,7 +117,8 @@ export function overviewPage(site: Site, filter: Filter, sort: Sort, names: read
           <h2>${names.length > MAX_NAMES ? `The ${MAX_NAMES} busiest names` : 'Busiest names'}</h2>
           <div class="push">${rangeLinks(site, '/overview', filter)}</div>
         </header>
-        ${names.length > 0 ? table : noEvents(site, '/overview', filter)}
-      </section>`,
+        ${names.length > 0 ? overviewTable(site, 'Name', sort, nameRows) : noEvents(site, '/overview')}
+      </section>
+      ${routes.length > 0 && byRoute}`,
   );
 }

@@ -1,6 +1,6 @@
 import { type Level, LEVELS } from '../../core/event/levels.js';
 import { msToTimestamp } from '../../core/event/timestamp.js';
-import { type Filter, rangeOf } from '../data/filter.js';
+import type { TimeRange } from '../../filters/terms.js';
 import { type Column, roundStep, type Volume } from '../data/volume.js';
 import { linkTo, type Site } from '../site.js';
 import { countOf, formatCount, formatShortCount, percentOf } from '../text/figures.js';
@@ -74,10 +74,10 @@ function stack({ levels }: Column, at: number, of: number, ceiling: number): Htm
 }
 
 /** Volume by level. Each column links to its own span of time. */
-export function chart(site: Site, filter: Filter, volume: Volume | undefined): Html {
+export function chart(site: Site, range: TimeRange, volume: Volume | undefined): Html {
   if (volume === undefined) return html`<p>No events to chart.</p>`;
   const { columns, step, stepMs } = volume;
-  const range = rangeOf(filter, site.zone);
+  const { filter } = site;
   const ceiling = ceilingOf(Math.max(...columns.map(({ count }) => count)));
   const lastFilled = columns.findLast(({ count }) => count > 0);
 

@@ -1,28 +1,34 @@
-import type { JsonObject } from '../../core/event/event.js';
-import { isErrorValue } from '../text/event-facts.js';
+import { type ErrorValue, isErrorValue } from '../../filters/error-origin.js';
+import { pathField } from '../../filters/fields.js';
+import type { Site } from '../site.js';
 import { type Html, html } from '../text/markup.js';
+import { termFor } from '../text/term-text.js';
+import { pick } from './pick.js';
 import { valueTree } from './value-tree.js';
 
-type ErrorValue = JsonObject & { name: string; message: string };
-
-function chain({ name, message, ...fields }: ErrorValue, lead: string): Html[] {
+function chain(site: Site, { name, message, ...fields }: ErrorValue, path: readonly string[]): Html[] {
   const { stack, cause } = fields;
   if (typeof stack === 'string') delete fields.stack;
   if (isErrorValue(cause)) delete fields.cause;
   const title = `${name}: ${message}`;
   const frames =
     typeof stack !== 'string' ? '' : stack.startsWith(`${title}\n`) ? stack.slice(title.length + 1) : stack;
+  const part = (key: string, text: string): Html =>
+    pick(site, termFor(pathField('payload', [...path, key]).name, text), text);
+  const line = html`<span class="faint">${path.length > 1 && 'Caused by '}</span>${part('name', name)}:
+    ${part('message', message)}`;
   const own = html`<div class="pad">
-    <p><span class="faint">${lead}</span>${title}</p>
-    ${frames !== '' && html`<pre>${frames}</pre>`} ${Object.keys(fields).length > 0 && valueTree(fields)}
+    <p>${line}</p>
+    ${frames !== '' && html`<pre>${frames}</pre>`}
+    ${Object.keys(fields).length > 0 && valueTree(site, 'payload', fields, path)}
   </div>`;
-  return [own, ...(isErrorValue(cause) ? chain(cause, 'Caused by ') : [])];
+  return [own, ...(isErrorValue(cause) ? chain(site, cause, [...path, 'cause']) : [])];
 }
 
 /** An error with its stack and own fields, then each of its causes. */
-export function errorCard(error: ErrorValue): Html {
+export function errorCard(site: Site, error: ErrorValue): Html {
   return html`<section class="card failure" aria-label="Error">
     <header><h2>Error</h2></header>
-    ${chain(error, '')}
+    ${chain(site, error, ['error'])}
   </section>`;
 }

@@ -1,18 +1,18 @@
 import type { Ref, ReportedEvent } from '../../core/event/event.js';
 import { refToText } from '../../formats/text/ref-text.js';
 import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
+import { ROLES } from '../../store/row.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
 
-export const ROLES = ['actor', 'target', 'group'] as const;
-
-export function refLink(site: Site, role: (typeof ROLES)[number], ref: Ref | undefined): Content {
+/** A link to the reference's timeline, over all its roles. */
+export function refLink(site: Site, ref: Ref | undefined): Content {
   if (ref === undefined) return undefined;
-  const link = linkTo(site, '/', { [role]: refToText(ref) });
+  const link = linkTo(site, '/', { about: refToText(ref) });
   const label = html`<span class="faint">${ref.type}</span> ${ref.id}`;
-  return html`<a class="chip" href="${link}" title="Events with the ${role} ${ref.type} ${ref.id}">${label}</a>`;
+  return html`<a class="chip" href="${link}" title="The timeline of ${ref.type} ${ref.id}">${label}</a>`;
 }
 
 export function nameLink(site: Site, name: string): Html {
@@ -23,11 +23,12 @@ export function levelLabel({ level }: Pick<ReportedEvent, 'level'>): Html {
   return html`<span class="level ${level}">${level}</span>`;
 }
 
-export function timeLabel({ zone }: Site, timestamp: bigint): Html {
+export function timeLabel({ zone }: Site, timestamp: bigint, withMs = true): Html {
   const ms = timestampToMs(timestamp);
   const { date, day, time } = zone.clock(ms);
   const thisYear = date.slice(0, 4) === zone.clock(Date.now()).date.slice(0, 4);
-  const label = html`<span class="faint">${thisYear ? day : date}</span> ${thisYear ? time : time.slice(0, 8)}`;
+  const label = html`<span class="faint">${thisYear ? day : date}</span>
+    ${thisYear && withMs ? time : time.slice(0, 8)}`;
   const title = `${date} ${time} ${zone.offsetLabel(ms)}`;
   return html`<time datetime="${formatTimestamp(timestamp)}" title="${title}">${label}</time>`;
 }
@@ -41,7 +42,7 @@ export function eventRow(site: Site, event: ReportedEvent, isCurrent = false): H
     cell('when', html`<a data-open href="${eventLink(site, id)}">${timeLabel(site, event.timestamp)}</a>`),
     cell('severity', levelLabel(event)),
     cell('what', html`${nameLink(site, event.name)} <span class="summary">${summaryOf(event)}</span>`),
-    ...ROLES.map((role) => cell(`ref ${role}`, refLink(site, role, event[role]))),
+    ...ROLES.map((role) => cell(`ref ${role}`, refLink(site, event[role]))),
     cell('source', source && html`<a href="${linkTo(site, '/', { source })}">${source}</a>`),
     cell('took number', durationMs !== undefined && formatDuration(durationMs)),
   ];

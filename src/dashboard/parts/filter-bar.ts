@@ -1,57 +1,64 @@
-import { LEVELS } from '../../core/event/levels.js';
-import { type Filter, type FilterName, isEmptyFilter } from '../data/filter.js';
-import { linkTo, type Site } from '../site.js';
+import { type Filter, FILTER_NAMES, type FilterName, isEmptyFilter, searchTextOf } from '../data/filter.js';
+import { type LinkParams, linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
 import { timeForField } from '../text/time-text.js';
 import { icon } from './icons.js';
 
-/** The filter form. `path` is the page that it filters, and `invalid` names the field with an error, if any. */
-export function filterBar(site: Site, path: '/' | '/overview', filter: Filter, invalid?: string): Html {
-  const frame = (name: FilterName, label: Content, control: Content, kind = ''): Html => {
-    const without = linkTo(site, path, { ...filter, [name]: undefined });
+/** The pages that have the filter form, with their names. */
+export const FILTERED_PAGES = {
+  '/': 'Events',
+  '/errors': 'Errors',
+  '/overview': 'Overview',
+  '/breakdown': 'Breakdown',
+} as const;
+
+export type FilteredPage = keyof typeof FILTERED_PAGES;
+
+export const filteredPage = (path: string | null): FilteredPage =>
+  path !== null && Object.hasOwn(FILTERED_PAGES, path) ? (path as FilteredPage) : '/';
+
+const EXAMPLE = 'about=Order:42   level>=warn   payload.status>=500   -payload.path=/health   or any words';
+
+/** The filter form. `path` is the page that it filters, and `invalid` names the parameter with an error, if any. */
+export function filterBar(site: Site, path: FilteredPage, filter: LinkParams, invalid?: string): Html {
+  const isTime = (name: string | undefined): boolean => name === 'since' || name === 'before';
+  const field = (name: FilterName, label: Content, value: string, hint: string, more: Content = ''): Html => {
+    const times: Filter = { since: filter.since, before: filter.before };
+    const without = linkTo(
+      site,
+      path,
+      isTime(name) ? { ...filter, [name]: undefined } : { ...times, field: filter.field },
+    );
+    const isInvalid = isTime(name) ? name === invalid : FILTER_NAMES.some((each) => each === invalid && !isTime(each));
     const clear = html`<a href="${without}" aria-label="Remove this filter">${icon('close')}</a>`;
-    return html`<div class="field ${kind} ${filter[name] && 'set'}">
-      <label for="${name}">${label}</label> ${control}
-      ${filter[name] ? clear : name === 'q' && html`<kbd class="scripted">/</kbd>`}
+    return html`<div class="field ${isTime(name) ? 'wide' : 'text'} ${value && 'set'}">
+      <label for="${name}">${label}</label>
+      <input
+        id="${name}"
+        name="${name}"
+        aria-invalid="${String(isInvalid)}"
+        value="${value}"
+        placeholder="${hint}"
+        spellcheck="false"
+        autocapitalize="off"
+        ${more}
+      />
+      ${value ? clear : !isTime(name) && html`<kbd class="scripted">/</kbd>`}
+      ${!isTime(name) && html`<ul id="suggestions" role="listbox" aria-label="Suggestions" hidden></ul>`}
     </div>`;
   };
-  const identity = (name: FilterName): Html =>
-    html`id="${name}" name="${name}" aria-invalid="${String(name === invalid)}"`;
-  const field = (name: FilterName, label: Content, hint: string, kind?: string, value = filter[name]): Html =>
-    frame(
-      name,
-      label,
-      html`<input ${identity(name)} value="${value}" placeholder="${hint}" spellcheck="false" autocapitalize="off" />`,
-      kind,
-    );
   const timeField = (name: 'since' | 'before', label: string, hint: string): Html =>
-    field(name, label, hint, 'wide', timeForField(filter[name] ?? '', site.zone));
-
-  const levels = ['', ...LEVELS].map((level) => {
-    const label = level === '' ? 'any' : level === 'fatal' ? level : `${level} and up`;
-    return html`<option value="${level}" ${level === filter.level && 'selected'}>${label}</option>`;
-  });
+    field(name, label, timeForField(filter[name] ?? '', site.zone), hint);
+  const combobox = html`role="combobox" aria-autocomplete="list" aria-expanded="false" aria-controls="suggestions"
+  data-suggest="${linkTo(site, '/suggest')}"`;
   return html`<form class="filters" role="search" action="${linkTo(site, '/filter')}" autocomplete="off">
     <input type="hidden" name="page" value="${path}" />
     <input type="hidden" name="zone" value="${site.zone.name}" />
-    ${field('q', html`${icon('search')}<span class="unseen">Search</span>`, 'Search names, messages and payloads', 'text')}
-    <div class="more">
-      ${field('name', 'Name', 'order.*', 'long')}
-      ${frame(
-        'level',
-        'Level',
-        html`<select ${identity('level')}>
-          ${levels}
-        </select>`,
-      )}
-      ${timeField('since', 'Since', '15m, 7d or a date')} ${timeField('before', 'Before', 'YYYY-MM-DD hh:mm')}
-      ${field('actor', 'Actor', 'User:7')} ${field('target', 'Target', 'Invoice:31')}
-      ${field('group', 'Group', 'Order:42')} ${field('source', 'Source', 'http')} ${field('tag', 'Tag', 'key=value')}
-      ${field('requestId', 'Request', 'id')} ${filter.parent && field('parent', 'Parent', 'id')}
-    </div>
+    ${filter.field && html`<input type="hidden" name="field" value="${filter.field}" />`}
+    ${field('filter', html`${icon('search')}<span class="unseen">Search</span>`, searchTextOf(filter), EXAMPLE, combobox)}
+    ${timeField('since', 'Since', '15m, today or a date')} ${timeField('before', 'Before', 'YYYY-MM-DD hh:mm')}
     <div class="actions">
-      <button type="button" class="button" aria-expanded="false">All filters</button>
-      ${!isEmptyFilter(filter) && html`<a class="button" href="${linkTo(site, path)}">Clear</a>`}
+      ${!isEmptyFilter(filter) && html`<a class="button" href="${linkTo(site, path, { field: filter.field })}">Clear</a>`}
       <button class="button primary">Apply</button>
     </div>
   </form>`;
@@ -60,11 +67,20 @@ export function filterBar(site: Site, path: '/' | '/overview', filter: Filter, i
 const RANGES = ['15m', '1h', '24h', '7d', '30d', undefined];
 
 /** Links to the usual spans of time, which keep the other filters. */
-export function rangeLinks(site: Site, path: string, filter: Filter): Html {
-  const links = RANGES.map((since) => {
-    const current = filter.since === since && filter.before === undefined;
-    const link = linkTo(site, path, { ...filter, since, before: undefined });
-    return html`<a href="${link}" ${current && html`aria-current="true"`}>${since ?? 'All'}</a>`;
-  });
-  return html`<nav class="segments" aria-label="Time range">${links}</nav>`;
+export function rangeLinks(site: Site, path: string, filter: LinkParams): Html {
+  return segments(
+    'Time range',
+    RANGES.map((since) => ({
+      label: since ?? 'All',
+      link: linkTo(site, path, { ...filter, since, before: undefined }),
+      isCurrent: filter.since === since && filter.before === undefined,
+    })),
+  );
+}
+
+export function segments(name: string, choices: readonly { label: string; link: string; isCurrent: boolean }[]): Html {
+  const links = choices.map(
+    ({ label, link, isCurrent }) => html`<a href="${link}" ${isCurrent && html`aria-current="true"`}>${label}</a>`,
+  );
+  return html`<nav class="segments" aria-label="${name}">${links}</nav>`;
 }

@@ -7,6 +7,7 @@ const PATHS = {
   copy: 'M5.5 5.5h8v8h-8zM10.5 3v-.5h-8v8H3',
   download: 'M8 2.5v8m-3-3 3 3 3-3M3 13.5h10',
   inbox: 'M2 9l2-6h8l2 6v4H2zM2 9h3.5l1 1.75h3l1-1.75H14',
+  minus: 'M8 14A6 6 0 1 0 8 2a6 6 0 0 0 0 12zM5.5 8h5',
   plus: 'M8 3v10M3 8h10',
   search: 'M7 12A5 5 0 1 0 7 2a5 5 0 0 0 0 10zm3.7-1.3L14 14',
   theme: 'M13.5 9.6A5.75 5.75 0 0 1 6.4 2.5a5.75 5.75 0 1 0 7.1 7.1z',

@@ -1,25 +1,19 @@
 import { assetLink } from '../assets.js';
-import type { Filter } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
+import { FILTERED_PAGES } from './filter-bar.js';
 import { icon, LOGO } from './icons.js';
 
-const SECTIONS = [
-  ['Events', '/'],
-  ['Overview', '/overview'],
-  ['Interceptors', '/interceptors'],
-] as const;
+const SECTIONS = { ...FILTERED_PAGES, '/interceptors': 'Interceptors' } as const;
 
 export interface PageHead {
   readonly title: string;
-  readonly section?: (typeof SECTIONS)[number][0];
-  /** Kept when switching between the events page and the overview. */
-  readonly filter?: Filter;
+  readonly section?: (typeof SECTIONS)[keyof typeof SECTIONS];
 }
 
-export function layout(site: Site, { title, section, filter }: PageHead, main: Content): Html {
-  const tabs = SECTIONS.map(([label, path]) => {
-    const link = linkTo(site, path, label === 'Interceptors' ? {} : filter);
+export function layout(site: Site, { title, section }: PageHead, main: Content): Html {
+  const tabs = Object.entries(site.isScoped ? FILTERED_PAGES : SECTIONS).map(([path, label]) => {
+    const link = linkTo(site, path, path === '/interceptors' ? {} : site.filter);
     return html`<a href="${link}" ${label === section && html`aria-current="page"`}>${label}</a>`;
   });
   return html`<!doctype html>

@@ -4,15 +4,17 @@ import { filterIn } from '../data/filter.js';
 import { HttpError } from '../http/http-error.js';
 import { paramsOf, type RequestContext } from '../http/request-context.js';
 import { badFilterPage, problemPage } from '../pages/problem.js';
+import { filteredPage } from '../parts/filter-bar.js';
 
 const TITLES = { 403: 'Not allowed', 404: 'Not found', 413: 'Too large', 415: 'Not a form' };
 
-function refuse(c: RequestContext, { status, message, field }: HttpError): Response {
+function refuse(c: RequestContext, error: HttpError): Response {
+  const { status, message } = error;
   const { site } = c.var;
   if (status !== 400) return c.html(problemPage(site, { title: TITLES[status], text: message }), status);
   const params = paramsOf(c);
-  const path = c.req.path === '/overview' || params.get('page') === '/overview' ? '/overview' : '/';
-  return c.html(badFilterPage(site, path, filterIn(params), message, field), 400);
+  const path = filteredPage(params.get('page') ?? c.req.path);
+  return c.html(badFilterPage(site, path, filterIn(params), error), 400);
 }
 
 /** Renders the error page. An unexpected error goes to `onFailure`, and its message is not shown. */
@@ -29,7 +31,7 @@ export function errorResponse(c: RequestContext, error: unknown, onFailure: (err
             'The database cannot be reached',
             'The dashboard is running, and will work again as soon as the database answers.',
           ];
-    return c.html(problemPage(site, { title, text, detail: describeError(error), retry }), 503);
+    return c.html(problemPage(site, { title, text, detail: site.isScoped ? '' : describeError(error), retry }), 503);
   }
   if (!c.req.raw.signal.aborted) onFailure(error);
   const text = 'The cause has been passed to the application’s error handler, or else to its standard error.';

@@ -1,18 +1,10 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
 import { isJsonObject } from '../../core/snapshot/objects.js';
+import { isErrorValue } from '../../filters/error-origin.js';
 import { countOf, shorten } from './figures.js';
 
 const SUMMARY_LENGTH = 200;
 const MAX_FIELDS = 20;
-
-export function requestIdOf({ context: { requestId } }: ReportedEvent): string | undefined {
-  return typeof requestId === 'string' || typeof requestId === 'number' ? String(requestId) : undefined;
-}
-
-/** Whether a value is the snapshot of an `Error`. */
-export function isErrorValue(value: JsonValue | undefined): value is JsonObject & { name: string; message: string } {
-  return isJsonObject(value) && typeof value.name === 'string' && typeof value.message === 'string';
-}
 
 function brief(value: JsonValue): string {
   if (typeof value === 'string') return shorten(value, 80);

@@ -18,7 +18,12 @@ export const inBlocks = (first: number, last = first): Sql =>
   sql`seq BETWEEN ${BigInt(first * BLOCK_SIZE)} AND ${BigInt((last + 1) * BLOCK_SIZE - 1)}`;
 
 /** The result of an aggregate, or `undefined` if it is no number. */
-export async function numberOf(session: Session, aggregate: string, table: Sql, where: Sql): Promise<number | undefined> {
+export async function numberOf(
+  session: Session,
+  aggregate: string,
+  table: Sql,
+  where: Sql,
+): Promise<number | undefined> {
   const [row] = await session.query<{ found: unknown }>(
     sql`SELECT ${session.dialect.integer(raw(aggregate))} AS found FROM ${table} WHERE ${where}`,
   );
@@ -33,7 +38,12 @@ export async function blockWithEvents(session: Session, end: 'MIN' | 'MAX', from
 }
 
 /** The first or last block, from `from` on, that a table lists. */
-export function blockInTable(session: Session, table: string, end: 'MIN' | 'MAX', from = 0): Promise<number | undefined> {
+export function blockInTable(
+  session: Session,
+  table: string,
+  end: 'MIN' | 'MAX',
+  from = 0,
+): Promise<number | undefined> {
   const range = sql`block BETWEEN ${BigInt(from)} AND ${BigInt(LAST_BLOCK)}`;
   return numberOf(session, `${end}(block)`, session.dialect.table(table), range);
 }
@@ -101,7 +111,8 @@ export class BlockSearch {
     const stored = counts.length === 0 ? [] : await this.#session.query<Tally>(joined(counts, ' UNION ALL '));
     const blocks = stored.flatMap(({ size, last_seq: lastSeq }) => {
       const block = blockOf(Number(lastSeq));
-      const isSame = Number(size) === Number(known.get(block)?.size) && Number(lastSeq) === Number(known.get(block)?.last_seq);
+      const isSame =
+        Number(size) === Number(known.get(block)?.size) && Number(lastSeq) === Number(known.get(block)?.last_seq);
       return Number(size) === 0 || isSame ? [] : block;
     });
     return blocks.sort((a, b) => a - b);

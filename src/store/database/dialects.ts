@@ -24,6 +24,8 @@ export interface Dialect {
   through(index: string | undefined): Sql;
   /** `column = key`, in a form that leads the planner to the index that starts with `column`. */
   leading(column: string, key: string): Sql;
+  /** The SQL from after FROM to a first condition, which finds by primary key the events that `seqs` selects as `hit`. */
+  rowsAmong(events: Sql, seqs: Sql): Sql;
   /** A 64-bit integer in a form that every client returns without rounding. */
   integer(expression: Sql): Sql;
   /** A key column as text. */
@@ -80,6 +82,7 @@ const sqlite: Dialect = {
   findTable: (name) => sql`SELECT 1 AS found FROM sqlite_master WHERE type = 'table' AND name = ${name}`,
   through: (index) => raw(index === undefined ? 'NOT INDEXED' : `INDEXED BY ${index}`),
   leading: equals,
+  rowsAmong: (events, seqs) => sql`(${seqs}) hits CROSS JOIN ${events} NOT INDEXED WHERE seq = hit`,
   integer: (expression) => sql`CAST(${expression} AS TEXT)`,
   keyText: raw,
   bytes: (text) => sql`CAST(${text} AS BLOB)`,
@@ -126,6 +129,9 @@ function postgresql(schema: string | undefined): Dialect {
     // PostgreSQL takes no hints. Given a plain =, it scans the time index for a common name, even one that was last
     // used long ago (bench: store-query, "former name"). With ANY, only the column's own index gives the order.
     leading: (column, key) => sql`${raw(column)} = ANY (ARRAY[${key}::text])`,
+    // OFFSET 0 keeps the planner from reading the table by some other index and joining afterwards.
+    rowsAmong: (events, seqs) =>
+      sql`(${seqs}) hits, LATERAL (SELECT * FROM ${events} WHERE seq = hit OFFSET 0) found_events WHERE TRUE`,
     integer: (expression) => expression,
     keyText: raw,
     bytes: (text) => text,
@@ -157,6 +163,7 @@ const mysql: Dialect = {
     sql`SELECT 1 AS found FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ${name}`,
   through: (index) => raw(`FORCE INDEX (${index ?? 'PRIMARY'})`),
   leading: equals,
+  rowsAmong: (events, seqs) => sql`(${seqs}) hits STRAIGHT_JOIN ${events} FORCE INDEX (PRIMARY) WHERE seq = hit`,
   integer: (expression) => expression,
   keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
   bytes: (text) => sql`CAST(${text} AS BINARY)`,

@@ -7,8 +7,9 @@ interface Table {
   readonly model: string;
   readonly name: string;
   readonly about: string;
-  /** The first is the primary key. */
   readonly columns: Readonly<Record<string, Kind>>;
+  /** The primary key, if it is not the first column alone. */
+  readonly key?: readonly string[];
   readonly index?: readonly string[];
 }
 
@@ -90,6 +91,28 @@ const TABLES: Record<Feature, readonly Table[]> = {
       columns: { id: 'integer', turn: 'integer' },
     },
   ],
+  indexes: [
+    {
+      model: 'EventrailIndexPaths',
+      name: 'eventrail_index_paths',
+      about: 'The one row that lists the indexed paths. paths is JSON text.',
+      columns: { id: 'integer', paths: 'text' },
+    },
+    {
+      model: 'EventrailIndexBlock',
+      name: 'eventrail_index_blocks',
+      about: 'How many events have been indexed in a range of 1,000 seq numbers.',
+      columns: { block: 'integer', size: 'integer', last_seq: 'integer' },
+    },
+    {
+      model: 'EventrailIndexEntry',
+      name: 'eventrail_index_entries',
+      about: 'An event that has a value at an indexed path, by a hash of the path and the value.',
+      columns: { hash: 'integer', timestamp_ns: 'integer', seq: 'integer' },
+      key: ['hash', 'timestamp_ns', 'seq'],
+      index: ['seq'],
+    },
+  ],
 };
 
 export const FEATURES = Object.keys(TABLES) as Feature[];
@@ -129,12 +152,12 @@ function tablesOf(feature: Feature): Table[] {
 
 function columnsOf(
   provider: Provider,
-  { columns }: Table,
+  { columns, key }: Table,
 ): { name: string; types: Types['key']; isKey: boolean; isOptional: boolean }[] {
   return Object.entries(columns).map(([name, kind], at) => ({
     name,
     types: TYPES[provider][kind === 'optionalText' ? 'text' : kind],
-    isKey: at === 0 && kind !== 'serial',
+    isKey: at === 0 && kind !== 'serial' && key === undefined,
     isOptional: kind === 'optionalText',
   }));
 }
@@ -145,6 +168,7 @@ function createStatements(provider: Provider, table: Table): string[] {
     ({ name, types: [type], isKey, isOptional }) =>
       `${name} ${type}${isOptional ? '' : ' NOT NULL'}${isKey ? ' PRIMARY KEY' : ''}`,
   );
+  if (table.key) lines.push(`PRIMARY KEY (${table.key.join(', ')})`);
   const indexed = index && `(${index.join(', ')})`;
   if (provider === 'mysql' && indexed) lines.push(`INDEX ${name}_order ${indexed}`);
   const create = `CREATE TABLE IF NOT EXISTS ${name} (\n  ${lines.join(',\n  ')}\n)`;
@@ -159,6 +183,7 @@ function modelOf(provider: Provider, table: Table): string {
     const attributes = `${isKey ? ' @id' : ''}${name.includes('_') ? ` @map("${name}")` : ''}`;
     return `${camelCase(name)} ${isOptional ? type.replace(/^\w+/, '$&?') : type}${attributes}`;
   });
+  if (table.key) lines.push(`@@id([${table.key.map(camelCase).join(', ')}])`);
   if (table.index) lines.push(`@@index([${table.index.map(camelCase).join(', ')}], map: "${table.name}_order")`);
   return `/// ${table.about}\nmodel ${table.model} {\n  ${lines.join('\n  ')}\n  @@map("${table.name}")\n}\n`;
 }

@@ -58,6 +58,10 @@ export function allOf(conditions: readonly Sql[]): Sql {
   return conditions.length === 0 ? raw('1 = 1') : sql`(${joined(conditions, ') AND (')})`;
 }
 
+export function anyOf(conditions: readonly Sql[]): Sql {
+  return conditions.length === 0 ? raw('1 = 0') : sql`((${joined(conditions, ') OR (')}))`;
+}
+
 export function oneOf(column: string, values: readonly (string | bigint)[]): Sql {
   return values.length === 0 ? raw('1 = 0') : sql`${raw(column)} IN (${joined(values)})`;
 }

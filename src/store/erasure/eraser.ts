@@ -4,7 +4,7 @@ import { sleep } from '../../core/runtime/timers.js';
 import { type Database, ERASURES_NOTICED_MS } from '../database/database.js';
 import { oneOf, slicesOf, sql } from '../database/sql.js';
 import type { Filter } from '../query/filter.js';
-import { keyIn, MAX_INDEX_RANGES, roleFilter } from '../query/key-filters.js';
+import { keyIn, MAX_INDEX_RANGES, refsFilter } from '../query/key-filters.js';
 import { Scan } from '../query/scan.js';
 import { type Assignments, BATCH_ROWS, type Change, type Editor } from '../removal/edits.js';
 import {
@@ -195,7 +195,7 @@ export class Eraser {
     for (const requests of slicesOf(noted, BATCH_ROWS)) await visitRequests(requests);
     for (const role of ROLES) {
       for (const ref of refs) {
-        for await (const rows of this.#matching(roleFilter(role, ref), signal)) {
+        for await (const rows of this.#matching(refsFilter([role], [ref]), signal)) {
           const made =
             role === 'actor' ? rows.flatMap((row) => requestKeyOf(JSON.parse(row.context) as JsonObject) ?? []) : [];
           await visitRequests([...new Set(made)]);

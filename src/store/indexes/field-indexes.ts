@@ -1,7 +1,9 @@
 import type { Database } from '../database/database.js';
+import { hasTable } from '../database/migrations.js';
 import { Drain } from '../drain.js';
 import type { StoreOptions } from '../store-api.js';
 import type { Indexer } from './indexer.js';
+import { ENTRIES } from './lookup.js';
 
 const MAX_PATHS = 16;
 const PATH = /^(payload|context|tags)(\.[^.\0]+)+$/;
@@ -40,7 +42,7 @@ export class FieldIndexes {
 
   /** What to call after events have been changed or deleted, if any process has made an index. */
   async refresher(): Promise<Indexer['refresh'] | undefined> {
-    if (!(await this.#database.has('indexes'))) return undefined;
+    if (!(await hasTable(this.#database.session, ENTRIES))) return undefined;
     const indexer = await this.#load();
     return (seqs) => indexer.refresh(seqs);
   }

@@ -34,7 +34,9 @@ export class Indexer {
     const { dialect } = session;
     const lacks = (known: readonly string[]): boolean => paths.some((path) => !known.includes(path));
     if (!lacks(await indexedPaths(session))) return;
-    await session.execute(sql`INSERT INTO ${dialect.table(PATHS)} (id, paths) VALUES (1, '[]') ${dialect.onConflict('id')}`);
+    await session.execute(
+      sql`INSERT INTO ${dialect.table(PATHS)} (id, paths) VALUES (1, '[]') ${dialect.onConflict('id')}`,
+    );
     await this.#locked(async (known) => {
       if (!lacks(known)) return;
       const all = JSON.stringify([...new Set([...known, ...paths])]);
@@ -80,7 +82,8 @@ export class Indexer {
     );
     let [size, lastSeq] = [Number(known?.counted ?? 0), BigInt(Number(known?.newest ?? -1))];
     const earlier = sql`${inBlocks(block)} AND seq <= ${lastSeq}`;
-    if (size !== 0 && size !== (await numberOf(session, 'COUNT(*)', session.events, earlier))) [size, lastSeq] = [0, -1n];
+    if (size !== 0 && size !== (await numberOf(session, 'COUNT(*)', session.events, earlier)))
+      [size, lastSeq] = [0, -1n];
     const added = await this.#index(allOf([inBlocks(block), sql`seq > ${lastSeq}`]), paths);
     await session.execute(
       sql`INSERT INTO ${table} (block, size, last_seq)
@@ -104,7 +107,9 @@ export class Indexer {
       );
       const entries = rows.flatMap((row) => entriesOf(row, paths));
       if (entries.length > 0) {
-        await session.execute(sql`INSERT INTO ${dialect.table(ENTRIES)} (hash, timestamp_ns, seq) VALUES ${raw(entries.join())}`);
+        await session.execute(
+          sql`INSERT INTO ${dialect.table(ENTRIES)} (hash, timestamp_ns, seq) VALUES ${raw(entries.join())}`,
+        );
       }
       size += rows.length;
       if (rows.length > 0) lastSeq = BigInt((rows.at(-1) as EventRow).pos);
@@ -120,7 +125,10 @@ function entriesOf(row: EventRow, paths: readonly string[]): string[] {
   const parsed: Partial<Record<Section, JsonObject>> = {};
   return paths.flatMap((path) => {
     const section = sectionOf(path);
-    const value = valueAt((parsed[section] ??= Object(parseStrictly(row[section])) as JsonObject), path.slice(section.length + 1));
+    const value = valueAt(
+      (parsed[section] ??= Object(parseStrictly(row[section])) as JsonObject),
+      path.slice(section.length + 1),
+    );
     if (value === undefined || (typeof value === 'object' && value !== null)) return [];
     return `(${hashOf(path, textOf(value))},${BigInt(row.ns)},${BigInt(row.pos)})`;
   });

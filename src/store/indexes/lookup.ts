@@ -1,13 +1,14 @@
 // The index of field values, as a query reads it. An entry is a hash of a path and a value, with an event's time and seq.
 import { hash } from 'node:crypto';
 import { BlockSearch, inBlocks } from '../database/blocks.js';
-import { hasTable } from '../database/migrations.js';
+import { hasTable, storedVersion } from '../database/migrations.js';
 import type { Session } from '../database/session.js';
 import { raw, sql } from '../database/sql.js';
 import type { SeqSources } from '../query/filter.js';
 
 export const PATHS = 'eventrail_index_paths';
 export const BLOCKS = 'eventrail_index_blocks';
+/** Made last, so the others are there if it is. */
 export const ENTRIES = 'eventrail_index_entries';
 
 /** With more blocks than this still to be indexed, a query scans as if there were no index. */
@@ -27,8 +28,13 @@ export async function indexedPaths(session: Session, suffix = raw('')): Promise<
 }
 
 /** Where to find every event that has one of these texts at the path, if the path is indexed. */
-export async function findInIndex(session: Session, path: string, texts: readonly string[]): Promise<SeqSources | undefined> {
+export async function findInIndex(
+  session: Session,
+  path: string,
+  texts: readonly string[],
+): Promise<SeqSources | undefined> {
   if (!(await hasTable(session, ENTRIES)) || !(await indexedPaths(session)).includes(path)) return undefined;
+  await storedVersion(session, 'the database', 'indexes');
   const unindexed: number[] = [];
   for await (const blocks of new BlockSearch(session, BLOCKS).recent()) {
     if (unindexed.push(...blocks) > MAX_UNINDEXED_BLOCKS) return undefined;
@@ -38,6 +44,9 @@ export async function findInIndex(session: Session, path: string, texts: readonl
   return {
     name: 'field',
     ordered: texts.map((text) => ({ table, condition: sql`hash = ${hashOf(path, text)}` })),
-    unordered: unindexed.map((block) => ({ table: sql`${events} ${dialect.through(undefined)}`, condition: inBlocks(block) })),
+    unordered: unindexed.map((block) => ({
+      table: sql`${events} ${dialect.through(undefined)}`,
+      condition: inBlocks(block),
+    })),
   };
 }

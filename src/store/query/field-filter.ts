@@ -2,15 +2,21 @@ import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, JsonValue } from '../../core/event/event.js';
 import { valueAt } from '../../core/event/message.js';
 import { isRegExp, statelessRegExp } from '../../core/event/name-pattern.js';
-import { raw, sql } from '../database/sql.js';
+import type { Section } from '../../filters/fields.js';
+import type { Session } from '../database/session.js';
+import { anyOf, raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
+import { findInIndex } from '../indexes/lookup.js';
+import type { EventRow } from '../row.js';
 import { storableJson, storableText } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
-import type { Filter } from './filter.js';
-
-export type JsonColumn = 'payload' | 'tags' | 'context';
+import type { Filter, ResolvedFilter } from './filter.js';
+import { MAX_INDEX_RANGES } from './key-filters.js';
 
 const MAX_NEEDLE_LENGTH = 200;
+const MAX_NEEDLES = 4;
+// What JSON may also hold without quotes.
+const UNQUOTED = /^(-?\d[\d.e+-]*|true|false|null)$/;
 
 /** Converts a value to the form that it would have in a stored event. */
 function asStored(value: unknown): JsonValue {
@@ -20,49 +26,70 @@ function asStored(value: unknown): JsonValue {
   return JSON.parse(storableJson(JSON.parse(json))) as JsonValue;
 }
 
-/**
- * Returns the test for a field's value, and the JSON text that every matching value has. `json` is empty if matching
- * values can be serialised in more than one way.
- */
-function expectationOf(expected: unknown, path: string): { test: (value: JsonValue) => unknown; json: string } {
-  if (typeof expected === 'function') return { test: expected as (value: JsonValue) => unknown, json: '' };
+/** Returns the test for a field's value, and the text of the one string, number, boolean or null that passes it, if any. */
+function expectationOf(expected: unknown, path: string): { test: (value: JsonValue) => unknown; text?: string } {
+  if (typeof expected === 'function') return { test: expected as (value: JsonValue) => unknown };
   if (isRegExp(expected)) {
     const pattern = statelessRegExp(expected);
-    return { test: (value) => typeof value !== 'object' && pattern.test(String(value)), json: '' };
+    return { test: (value) => typeof value !== 'object' && pattern.test(String(value)) };
   }
   if (expected === undefined || typeof expected === 'symbol') {
     throw new QueryError(`The value to look for at ${JSON.stringify(path.slice(0, 60))} is ${typeof expected}.`);
   }
   const wanted = withQueryErrors(() => asStored(expected));
-  const json = typeof wanted === 'object' && wanted !== null ? '' : JSON.stringify(wanted);
-  return { test: (value) => isDeepStrictEqual(value, wanted), json };
+  const test = (value: JsonValue): boolean => isDeepStrictEqual(value, wanted);
+  return typeof wanted === 'object' && wanted !== null ? { test } : { test, text: String(wanted) };
 }
 
 /**
  * The databases' JSON functions differ in paths, types and depth. So the SQL only searches for a substring that every
  * match must contain (the needle), such as `id":7` for `order.id`. The rows that contain it are then parsed and tested
- * in JavaScript.
+ * in JavaScript. `texts` are those of the values that can match, if they are known.
  */
-export function fieldFilter(column: JsonColumn, givenPath: string, expected: unknown): Filter {
+export async function jsonCandidates(
+  session: Session,
+  section: Section,
+  givenKeys: readonly string[],
+  texts: readonly string[] | undefined,
+): Promise<ResolvedFilter> {
+  const keys = givenKeys.map(storableText);
+  const lastKey = keys.at(-1) as string;
+  const mayBeInArray = keys.length > 1 && /^(\d+|length)$/.test(lastKey);
+  const start = mayBeInArray ? '' : `${JSON.stringify(lastKey).slice(1)}:`;
+  const hasValue = texts !== undefined && texts.length <= MAX_NEEDLES && !(mayBeInArray && lastKey === 'length');
+  const forms = hasValue
+    ? texts.flatMap((text) => [JSON.stringify(text), ...(UNQUOTED.test(text) ? [text] : [])])
+    : [''];
+  const needles = forms.map((form) =>
+    Array.from((start + form).slice(0, 2 * MAX_NEEDLE_LENGTH))
+      .slice(0, MAX_NEEDLE_LENGTH)
+      .join(''),
+  );
+  const condition = needles.includes('')
+    ? raw('1 = 1')
+    : anyOf(needles.map((needle) => session.dialect.contains(raw(section), sql`${needle}`)));
+  const mayBeIndexed =
+    texts !== undefined && texts.length <= MAX_INDEX_RANGES && !keys.some((key) => key.includes('.'));
+  return {
+    condition,
+    index: mayBeIndexed ? await findInIndex(session, [section, ...keys].join('.'), texts) : undefined,
+  };
+}
+
+export function fieldFilter(column: Section, givenPath: string, expected: unknown): Filter {
   const path = storableText(givenPath);
-  const { test, json } = expectationOf(expected, path);
-  const lastKey = path.slice(path.lastIndexOf('.') + 1);
-  const mayBeInArray = path.includes('.') && /^(\d+|length)$/.test(lastKey);
-  const text = mayBeInArray ? (lastKey === 'length' ? '' : json) : `${JSON.stringify(lastKey).slice(1)}:${json}`;
-  const needle = Array.from(text.slice(0, 2 * MAX_NEEDLE_LENGTH)).slice(0, MAX_NEEDLE_LENGTH);
-  return ({ dialect }) => ({
-    condition: needle.length === 0 ? raw('1 = 1') : dialect.contains(raw(column), sql`${needle.join('')}`),
-    check: {
-      columns: [column],
-      passes: (row) => {
-        const value = valueAt(JSON.parse(row[column]) as JsonObject, path);
-        return value !== undefined && Boolean(test(value));
-      },
-    },
+  const { test, text } = expectationOf(expected, path);
+  const passes = (row: EventRow): boolean => {
+    const value = valueAt(JSON.parse(row[column]) as JsonObject, path);
+    return value !== undefined && Boolean(test(value));
+  };
+  return async (session) => ({
+    ...(await jsonCandidates(session, column, path.split('.'), text === undefined ? undefined : [text])),
+    check: { columns: [column], passes },
   });
 }
 
-export function fieldFilters(column: JsonColumn, fields: unknown, place: string): Filter[] {
+export function fieldFilters(column: Section, fields: unknown, place: string): Filter[] {
   if (Object.prototype.toString.call(fields) !== '[object Object]') {
     throw new QueryError(`${place} takes an object of paths and values.`);
   }

@@ -2,8 +2,11 @@ import type { Session } from '../database/session.js';
 import type { Sql } from '../database/sql.js';
 import type { Column, EventRow } from '../row.js';
 
-/** The indexes, from the most selective to the least. The full name of each is `eventrail_events_<name>`. */
-export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'name', 'level'] as const;
+/**
+ * The indexes, from the most selective to the least. The full name of each is `eventrail_events_<name>`, except for
+ * `refs`, which is several of them, and `field`, which is a table.
+ */
+export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'refs', 'field', 'name', 'level'] as const;
 
 /**
  * A final test, in JavaScript, of each row that the SQL returned. Used for conditions that the three databases would
@@ -24,11 +27,28 @@ export interface IndexRanges {
   readonly secondCondition?: Sql;
 }
 
+/** Rows of a table that has `seq` and `timestamp_ns`. */
+export interface Range {
+  readonly table: Sql;
+  readonly condition: Sql;
+  /** The column by which `Dialect.leading` selects them, if it does. */
+  readonly column?: string | undefined;
+}
+
+/** Ranges that between them list every matching event. */
+export interface SeqSources {
+  readonly name: 'refs' | 'field';
+  /** Each is in time order. */
+  readonly ordered: readonly Range[];
+  /** Each is small. */
+  readonly unordered: readonly Range[];
+}
+
 export interface ResolvedFilter {
   /** True for every matching row. If there is a `check`, it may also be true for rows that the check then rejects. */
   readonly condition: Sql;
   readonly check?: RowCheck;
-  readonly index?: IndexRanges;
+  readonly index?: IndexRanges | SeqSources | undefined;
 }
 
 export type Filter = (session: Session) => ResolvedFilter | Promise<ResolvedFilter>;

@@ -1,14 +1,13 @@
 import type { Ref } from '../../core/event/event.js';
-import { type Level, LEVELS, rankOf, WARN } from '../../core/event/levels.js';
+import { type Level, rankOf, WARN } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
-import type { Engine } from '../../core/report/engine.js';
-import { resolveRef } from '../../core/report/hooks.js';
-import { oneOf, raw, type Sql, sql } from '../database/sql.js';
+import { anyOf, oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys, type Role } from '../row.js';
 import { keyOf, mayBeDigest, storableText } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
-import type { RowCheck, Filter, INDEXES, ResolvedFilter } from './filter.js';
+import type { RowCheck, Filter, INDEXES, IndexRanges, ResolvedFilter } from './filter.js';
+import { rangesOf } from './plan.js';
 
 /** With more index ranges than this, merging them costs more than scanning the time index. */
 export const MAX_INDEX_RANGES = 64;
@@ -19,32 +18,40 @@ export function keyIn(column: string, keys: readonly string[], index: (typeof IN
   return keys.length > MAX_INDEX_RANGES ? { condition } : { condition, index: { name: index, column, keys } };
 }
 
-export function levelFilter(minLevel: Level): Filter {
-  const levels = LEVELS.slice(rankOf(minLevel));
-  // Most rows are at info or above, so the level index helps only for the rarer levels.
-  return () => (rankOf(minLevel) >= WARN ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
+export function levelFilter(levels: readonly Level[]): Filter {
+  // Most rows are at info, so the level index helps only for the rarer levels above it.
+  const areRare = levels.every((level) => rankOf(level) >= WARN);
+  return () => (areRare ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
 }
 
 export function refersTo(role: Role, type: string, id: string): Sql {
   return sql`${raw(role)}_type = ${keyOf(type)} AND ${raw(role)}_id = ${keyOf(id)}`;
 }
 
-export function refFilter(engine: Engine, role: Role, refOrType: unknown): Filter {
-  if (typeof refOrType === 'string') return () => ({ condition: sql`${raw(role)}_type = ${keyOf(refOrType)}` });
-  return roleFilter(
-    role,
-    withQueryErrors(() => resolveRef(engine, refOrType, role)),
+/** Any of these references, or of these types, in any of the roles. */
+export function refsFilter(roles: readonly Role[], refs: readonly (Ref | string)[]): Filter {
+  const pairs = roles.flatMap((role) => refs.map((ref) => ({ role, ref })));
+  const condition = anyOf(
+    pairs.map(({ role, ref }) =>
+      typeof ref === 'string' ? sql`${raw(role)}_type = ${keyOf(ref)}` : refersTo(role, ref.type, ref.id),
+    ),
   );
+  const indexes = pairs.flatMap(({ role, ref }) => (typeof ref === 'string' ? [] : roleIndex(role, ref)));
+  if (indexes.length < pairs.length || indexes.length > MAX_INDEX_RANGES) return () => ({ condition });
+  if (indexes.length === 1) return () => ({ condition, index: indexes[0] });
+  return (session) => ({
+    condition,
+    index: { name: 'refs', ordered: indexes.flatMap((index) => rangesOf(session, index)), unordered: [] },
+  });
 }
 
-export function roleFilter(role: Role, { type, id }: Ref): Filter {
-  const index = {
+function roleIndex(role: Role, { type, id }: Ref): IndexRanges {
+  return {
     name: role,
     column: `${role}_type`,
     keys: [keyOf(type)],
     secondCondition: sql`${raw(role)}_id = ${keyOf(id)}`,
   };
-  return () => ({ condition: refersTo(role, type, id), index });
 }
 
 export function nameFilter(given: readonly NamePattern[]): Filter {

@@ -1,10 +1,29 @@
 import type { Session } from '../database/session.js';
 import { allOf, joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { type Column, type EventRow, type RowPosition, selectList } from '../row.js';
-import { type RowCheck, type Criteria, INDEXES, type IndexRanges, type ResolvedFilter } from './filter.js';
+import {
+  type RowCheck,
+  type Criteria,
+  INDEXES,
+  type IndexRanges,
+  type Range,
+  type ResolvedFilter,
+  type SeqSources,
+} from './filter.js';
 
 /** Where a scan continues. Without `pos`, it continues after all rows with the timestamp `ns`. */
 export type ResumePoint = Pick<RowPosition, 'ns'> & Partial<RowPosition>;
+
+const throughIndex = ({ events, dialect }: Session, name: string): Sql =>
+  sql`${events} ${dialect.through(`eventrail_events_${name}`)}`;
+
+export function rangesOf(session: Session, { name, column, keys, secondCondition }: IndexRanges): Range[] {
+  return keys.map((key) => ({
+    table: throughIndex(session, name),
+    condition: allOf([session.dialect.leading(column, key), secondCondition ?? []].flat()),
+    column,
+  }));
+}
 
 /** Builds a query's SQL for any time window: after `from`, and up to and including `windowEnd`. */
 export class Plan {
@@ -17,28 +36,37 @@ export class Plan {
   readonly #criteria: Criteria;
   readonly #conditions: readonly Sql[];
   readonly #checks: readonly RowCheck[];
-  readonly #index: IndexRanges | undefined;
-  readonly #ranges: readonly Sql[];
+  readonly #index: IndexRanges | SeqSources | undefined;
+  readonly #ranges: readonly Range[];
 
   constructor(session: Session, criteria: Criteria, filters: readonly ResolvedFilter[]) {
-    const [index] = INDEXES.flatMap((name) => filters.flatMap((each) => (each.index?.name === name ? each.index : [])));
-    const rangeOf = ({ column, secondCondition }: IndexRanges, key: string): Sql =>
-      allOf([session.dialect.leading(column, key), secondCondition ?? []].flat());
+    // Of two that are alike, the later one is more likely what the reader looks for, and the earlier one a tenant.
+    const latestFirst = filters.flatMap(({ index }) => index ?? []).reverse();
+    const [index] = INDEXES.flatMap((name) => latestFirst.filter((each) => each.name === name));
     this.#session = session;
     this.#criteria = criteria;
     this.#conditions = filters.map(({ condition }) => condition);
     this.#checks = filters.flatMap(({ check }) => check ?? []);
     this.#index = index;
-    this.#ranges = index?.keys.map((key) => rangeOf(index, key)) ?? [allOf([])];
+    if (index === undefined) this.#ranges = [{ table: this.#table, condition: allOf([]) }];
+    else this.#ranges = 'ordered' in index ? index.ordered : rangesOf(session, index);
     this.hasChecks = this.#checks.length > 0;
     this.rangeCount = this.#ranges.length;
-    this.isUnfilteredRange = this.rangeCount === 1 && filters.length === (index ? 1 : 0);
+    this.isUnfilteredRange = this.rangeCount === 1 && filters.length === (index && 'keys' in index ? 1 : 0);
   }
 
   /** The SQL after FROM that selects the rows in a window that satisfy the conditions. */
   window(from: ResumePoint | undefined, windowEnd: bigint | undefined): Sql {
-    const conditions = this.isUnfilteredRange ? this.#ranges : this.#conditions;
-    return sql`${this.#table} WHERE ${allOf([...conditions, ...this.#bounds(from, windowEnd)])}`;
+    const { dialect, events } = this.#session;
+    const bounds = this.#bounds(from, windowEnd);
+    if (this.#index !== undefined && 'ordered' in this.#index) {
+      const seqs = [...this.#ranges, ...this.#index.unordered].map(
+        ({ table, condition }) => sql`SELECT seq AS hit FROM ${table} WHERE ${allOf([condition, ...bounds])}`,
+      );
+      return sql`${dialect.rowsAmong(events, joined(seqs, ' UNION '))} AND ${allOf(this.#conditions)}`;
+    }
+    const conditions = this.isUnfilteredRange ? this.#ranges.map(({ condition }) => condition) : this.#conditions;
+    return sql`${this.#table} WHERE ${allOf([...conditions, ...bounds])}`;
   }
 
   /** The SQL after FROM that selects the rows with these `seq` numbers. */
@@ -47,7 +75,7 @@ export class Plan {
   }
 
   read(columns: readonly Column[], from: ResumePoint | undefined, windowEnd: bigint | undefined, limit: number): Sql {
-    const order = this.#order(this.isUnfilteredRange, 'timestamp_ns', 'seq');
+    const order = this.#order(this.isUnfilteredRange ? this.#ranges[0] : undefined, 'timestamp_ns', 'seq');
     return sql`SELECT ${this.#selectList(columns)} FROM ${this.window(from, windowEnd)} ${order} LIMIT ${BigInt(limit)}`;
   }
 
@@ -62,9 +90,9 @@ export class Plan {
    */
   findWindowEnd(from: ResumePoint | undefined, rows: number): Sql {
     const bounds = allOf(this.#bounds(from, undefined));
-    const nthRow = sql`${this.#order(true, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
     const rangeEnds = this.#ranges.map(
-      (range) => sql`SELECT (SELECT timestamp_ns FROM ${this.#table} WHERE ${range} AND ${bounds} ${nthRow}) AS edge`,
+      (range) => sql`SELECT (SELECT timestamp_ns FROM ${range.table} WHERE ${range.condition} AND ${bounds}
+        ${this.#order(range, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}) AS edge`,
     );
     const nearest = this.#session.dialect.integer(raw(this.#criteria.newestFirst ? 'MAX(edge)' : 'MIN(edge)'));
     return sql`SELECT ${nearest} AS ns FROM (${joined(rangeEnds, ' UNION ALL ')}) edges`;
@@ -75,16 +103,15 @@ export class Plan {
   }
 
   get #table(): Sql {
-    const { events, dialect } = this.#session;
-    return sql`${events} ${dialect.through(`eventrail_events_${this.#index?.name ?? 'time'}`)}`;
+    return throughIndex(this.#session, this.#index?.name ?? 'time');
   }
 
   /**
    * Only for PostgreSQL does ORDER BY start with the index's first column (see `Dialect.leading`). With that column,
    * MariaDB would sort the whole range.
    */
-  #order(inOneRange: boolean, ...columns: string[]): Sql {
-    const first = inOneRange && this.#session.dialect.provider === 'postgresql' ? this.#index?.column : undefined;
+  #order(range: Range | undefined, ...columns: string[]): Sql {
+    const first = this.#session.dialect.provider === 'postgresql' ? range?.column : undefined;
     const direction = this.#criteria.newestFirst ? 'DESC' : 'ASC';
     const terms = [first ?? [], columns].flat().map((column) => `${column} ${direction}`);
     return raw(`ORDER BY ${terms.join(', ')}`);

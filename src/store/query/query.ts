@@ -1,23 +1,28 @@
 import type { JsonValue, RefSource, ReportedEvent } from '../../core/event/event.js';
 import type { Engine } from '../../core/report/engine.js';
-import { checkLevel, type Level } from '../../core/event/levels.js';
+import { checkLevel, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
 import type { NamePattern } from '../../core/event/name-pattern.js';
+import { resolveRef } from '../../core/report/hooks.js';
+import type { Section } from '../../filters/fields.js';
+import { parseFilter, rangeOf, type Term } from '../../filters/terms.js';
+import { inUtc } from '../../filters/time.js';
 import type { Session } from '../database/session.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import type * as Api from '../query-api.js';
-import { EVENT_COLUMNS, eventOf, type RowPosition } from '../row.js';
+import { EVENT_COLUMNS, eventOf, type Role, ROLES, type RowPosition } from '../row.js';
 import { keyOf } from '../storable.js';
 import { countAll, countBy, countOverTime, overview } from './aggregates.js';
 import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './arguments.js';
 import { arrivals } from './arrivals.js';
 import { readCursor, writeCursor } from './cursor.js';
-import { fieldFilter, fieldFilters, type JsonColumn } from './field-filter.js';
+import { fieldFilter, fieldFilters } from './field-filter.js';
 import type { Criteria, Filter } from './filter.js';
 import { follow } from './follow.js';
-import { keyIn, levelFilter, nameFilter, refFilter } from './key-filters.js';
+import { keyIn, levelFilter, nameFilter, refsFilter } from './key-filters.js';
 import { Scan } from './scan.js';
 import { searchFilter } from './search-filter.js';
+import { termFilter } from './term-filter.js';
 
 const MAX_FILTERS = 100;
 const MAX_PAGE_EVENTS = 10_000;
@@ -44,12 +49,23 @@ export class Query implements Api.EventQuery {
     this.#criteria = criteria;
   }
 
+  /** The command and the dashboard give terms that they have parsed in their reader's time zone. */
+  matching(filter: string | readonly Term[]): Query {
+    const terms = Array.isArray(filter)
+      ? (filter as Term[])
+      : withQueryErrors(() => parseFilter(checkText(filter, 'A filter'), inUtc));
+    const { since, before } = rangeOf(terms);
+    const narrowed = this.#narrow(...terms.filter(({ range }) => range === undefined).map(termFilter));
+    const later = since === undefined ? narrowed : narrowed.since(since);
+    return before === undefined ? later : later.before(before);
+  }
+
   named(...patterns: NamePattern[]): Query {
     return this.#narrow(nameFilter(patterns));
   }
 
   level(level: Level): Query {
-    return this.#narrow(levelFilter(withQueryErrors(() => checkLevel(level, 'level()'))));
+    return this.#narrow(levelFilter(LEVELS.slice(rankOf(withQueryErrors(() => checkLevel(level, 'level()'))))));
   }
 
   source(source: string): Query {
@@ -58,15 +74,19 @@ export class Query implements Api.EventQuery {
   }
 
   actor(refOrType: RefSource | string): Query {
-    return this.#narrow(refFilter(this.#engine, 'actor', refOrType));
+    return this.#narrowByRef(['actor'], refOrType, 'actor');
   }
 
   target(refOrType: RefSource | string): Query {
-    return this.#narrow(refFilter(this.#engine, 'target', refOrType));
+    return this.#narrowByRef(['target'], refOrType, 'target');
   }
 
   group(refOrType: RefSource | string): Query {
-    return this.#narrow(refFilter(this.#engine, 'group', refOrType));
+    return this.#narrowByRef(['group'], refOrType, 'group');
+  }
+
+  about(refOrType: RefSource | string): Query {
+    return this.#narrowByRef(ROLES, refOrType, 'reference of about()');
   }
 
   tagged(...tags: (string | Api.ExpectedFields)[]): Query {
@@ -191,7 +211,12 @@ export class Query implements Api.EventQuery {
     return this.#with({ filters });
   }
 
-  #narrowByFields(column: JsonColumn, fieldsOrPath: unknown, expected: unknown, place: string): Query {
+  #narrowByRef(roles: readonly Role[], given: unknown, what: string): Query {
+    const ref = typeof given === 'string' ? given : withQueryErrors(() => resolveRef(this.#engine, given, what));
+    return this.#narrow(refsFilter(roles, [ref]));
+  }
+
+  #narrowByFields(column: Section, fieldsOrPath: unknown, expected: unknown, place: string): Query {
     if (typeof fieldsOrPath === 'string') return this.#narrow(fieldFilter(column, fieldsOrPath, expected));
     return this.#narrow(...fieldFilters(column, fieldsOrPath, place));
   }

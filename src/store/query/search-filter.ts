@@ -1,18 +1,16 @@
-import type { JsonValue } from '../../core/event/event.js';
+import type { JsonObject } from '../../core/event/event.js';
+import { escapeRegExp, freeText, MAX_SEARCH_LENGTH } from '../../filters/compare.js';
 import { raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys } from '../row.js';
 import { storableText } from '../storable.js';
 import type { Filter } from './filter.js';
 
-const MAX_SEARCH_LENGTH = 1000;
 // Each non-ASCII case variant costs one REPLACE pass over the text, so the needle is cut before it needs more.
 const MAX_REPLACEMENTS = 8;
 const LAST_CASED_CHARACTER = 0x1e943;
 
 let casedCharacters: string | undefined;
-
-const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
 /**
  * Every character that a RegExp with the flags `iu` treats as equal to this one: Σ, σ and ς; K, k and the kelvin sign.
@@ -24,7 +22,7 @@ function caseVariantsOf(character: string): string[] {
     );
     casedCharacters = blocks.join('').replace(/[^\p{Cased}\p{Changes_When_Casefolded}]+/gu, '');
   }
-  return casedCharacters.match(new RegExp(escaped(character), 'giu')) ?? [];
+  return casedCharacters.match(new RegExp(escapeRegExp(character), 'giu')) ?? [];
 }
 
 /**
@@ -46,12 +44,6 @@ function needleOf(text: string): { needle: string; replacements: Map<string, str
   return { needle, replacements };
 }
 
-function containsText(value: JsonValue, pattern: RegExp): boolean {
-  if (value === null) return false;
-  if (typeof value !== 'object') return pattern.test(String(value));
-  return Object.values(value).some((inner) => containsText(inner, pattern));
-}
-
 /**
  * The databases all fold case differently, and their text search cannot tell a JSON key from a value. So the SQL only
  * finds candidate rows, which are then tested in JavaScript.
@@ -59,7 +51,7 @@ function containsText(value: JsonValue, pattern: RegExp): boolean {
 export function searchFilter(given: string): Filter {
   if (given.length > MAX_SEARCH_LENGTH) throw new QueryError(`A search is at most ${MAX_SEARCH_LENGTH} characters.`);
   const text = storableText(given);
-  const pattern = new RegExp(escaped(text), 'iu');
+  const isFound = freeText(text);
   const { needle, replacements } = needleOf(text);
   const jsonNeedle = JSON.stringify(needle).slice(1, -1);
   return ({ dialect }) => {
@@ -76,9 +68,7 @@ export function searchFilter(given: string): Filter {
       check: {
         columns: ['name', 'message', 'payload', 'extra'],
         passes: (row) =>
-          pattern.test(withFullKeys(row).name) ||
-          containsText(row.message, pattern) ||
-          containsText(JSON.parse(row.payload) as JsonValue, pattern),
+          isFound({ ...withFullKeys(row), message: row.message ?? '', payload: JSON.parse(row.payload) as JsonObject }),
       },
     };
   };

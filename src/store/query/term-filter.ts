@@ -1,15 +1,16 @@
 // Turns a term of the filter language into SQL. Where SQL cannot say exactly the same on every database, it only finds
 // candidates, and the term's own test decides.
-import { LEVELS, rankOf, WARN } from '../../core/event/levels.js';
+import { LEVELS } from '../../core/event/levels.js';
 import { numberIn } from '../../filters/compare.js';
 import type { Term } from '../../filters/terms.js';
 import type { Session } from '../database/session.js';
 import { oneOf, raw, sql } from '../database/sql.js';
+import type { EventQuery } from '../query-api.js';
 import { type Column, eventOf, EVENT_COLUMNS, type EventRow, type Role, ROLES } from '../row.js';
 import { keyOf, storableText } from '../storable.js';
 import { jsonCandidates } from './field-filter.js';
 import type { Filter, ResolvedFilter } from './filter.js';
-import { keyIn, namesPassing, refsFilter } from './key-filters.js';
+import { keyIn, levelFilter, namesPassing, refsFilter } from './key-filters.js';
 import { searchFilter } from './search-filter.js';
 
 const EMPTY_ROW = {
@@ -42,13 +43,9 @@ function exactFilter(term: Term): Filter | undefined {
   const { field, operator, values = [], test, refs, text } = term;
   if (text !== undefined) return text === '' ? undefined : searchFilter(text);
   if (field === undefined || test === undefined) return undefined;
-  if (field.kind === 'level') {
-    const levels = LEVELS.filter(test);
-    // Most rows are at info, so the level index helps only for the rarer levels above it.
-    const areRare = levels.every((level) => rankOf(level) >= WARN);
-    return () => (areRare ? keyIn('level', levels, 'level') : { condition: oneOf('level', levels) });
-  }
-  if (refs !== undefined && operator === '=') return refsFilter(field.name === 'about' ? ROLES : [field.name as Role], refs);
+  if (field.kind === 'level') return levelFilter(LEVELS.filter(test));
+  if (refs !== undefined && operator === '=')
+    return refsFilter(field.name === 'about' ? ROLES : [field.name as Role], refs);
   const [column, index] = KEY_FIELDS[field.name] ?? [];
   if (column === undefined) return undefined;
   if (operator === '=' && !hasWildcard(term)) {
@@ -66,12 +63,13 @@ async function candidates(session: Session, term: Term): Promise<Omit<ResolvedFi
   const { field, operator, values = [] } = term;
   if (field?.kind === 'duration') return { condition: raw('duration_ms IS NOT NULL') };
   if (field?.path === undefined) return { condition: raw('1 = 1') };
-  const texts = values.flatMap((value) => [storableText(value.text), ...[numberIn(value)].filter(Number.isFinite).map(String)]);
-  const isExact = operator === '=' && !hasWildcard(term);
-  const { section, keys } = field.path;
-  // A value's JSON is its text, with quotes if it is a string.
-  const forms = isExact && !texts.some((text) => /^[[{]/.test(text)) ? [...new Set(texts)] : undefined;
-  return jsonCandidates(session, section, keys, forms?.flatMap((text) => [text, JSON.stringify(text)]), forms);
+  const texts = values.flatMap((value) => [
+    storableText(value.text),
+    ...[numberIn(value)].filter(Number.isFinite).map(String),
+  ]);
+  // An object can be written in more ways than one, and is not indexed.
+  const isExact = operator === '=' && !hasWildcard(term) && !texts.some((text) => /^[[{]/.test(text));
+  return jsonCandidates(session, field.path.section, field.path.keys, isExact ? [...new Set(texts)] : undefined);
 }
 
 function columnsOf({ field, text }: Term): readonly Column[] {
@@ -81,7 +79,10 @@ function columnsOf({ field, text }: Term): readonly Column[] {
 
 export function termFilter(term: Term): Filter {
   const exact = exactFilter(term);
-  const check = { columns: columnsOf(term), passes: (row: EventRow) => term.matches(eventOf({ ...EMPTY_ROW, ...row })) };
+  const check = {
+    columns: columnsOf(term),
+    passes: (row: EventRow) => term.matches(eventOf({ ...EMPTY_ROW, ...row })),
+  };
   return async (session) => {
     if (!term.negated) return exact ? exact(session) : { ...(await candidates(session, term)), check };
     const positive = await exact?.(session);
@@ -89,4 +90,9 @@ export function termFilter(term: Term): Filter {
     // NOT would also leave out the rows for which the condition is NULL.
     return { condition: sql`CASE WHEN ${positive.condition} THEN 0 ELSE 1 END = 1` };
   };
+}
+
+/** `matching`, for terms that are already parsed. That form is not public. */
+export function matchingTerms(query: EventQuery, terms: readonly Term[]): EventQuery {
+  return query.matching(terms as unknown as string);
 }

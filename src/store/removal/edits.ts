@@ -1,4 +1,5 @@
 // Every change to stored events goes through here, so that a holder of the key can seal it.
+import { blockOf } from '../database/blocks.js';
 import type { Database } from '../database/database.js';
 import type { Session } from '../database/session.js';
 import { joined, oneOf, raw, sql } from '../database/sql.js';
@@ -27,6 +28,8 @@ export type GuardedEdit = (
   seqs: readonly bigint[],
   lockAndDecide: (seqs: readonly bigint[]) => Promise<Edits>,
 ) => Promise<number>;
+
+type Reindex = (seqs: readonly bigint[]) => Promise<void>;
 
 // Kept small, because changing a row touches a page in every index, and writers wait until the batch is done.
 export const BATCH_ROWS = 250;
@@ -73,8 +76,10 @@ export class Editor {
   readonly session: Session;
   readonly #database: Database;
   readonly #guarded: GuardedEdit | undefined;
+  readonly #reindex: Reindex | undefined;
 
-  constructor(database: Database, guarded: GuardedEdit | undefined) {
+  constructor(database: Database, guarded: GuardedEdit | undefined, reindex: Reindex | undefined) {
+    this.#reindex = reindex;
     this.session = database.session;
     this.#database = database;
     this.#guarded = guarded;
@@ -82,11 +87,27 @@ export class Editor {
 
   /** Takes up to `BATCH_ROWS` rows. */
   async apply(rows: readonly EventRow[], change: Change): Promise<void> {
+    const wanted = editsOf(rows, change);
+    // Without a lock, one erasure could write back what another has just removed from the same event.
+    if (this.#guarded === undefined && this.#reindex === undefined && change.action !== 'erase') {
+      const changed = await writeEdits(this.session, wanted);
+      this.count += changed;
+      return;
+    }
+    const seqs = [...wanted.keys()];
+    // Each sealed block has a commit of its own, since its entries are all written again.
+    const commitOf = (seq: bigint): number => (this.#guarded ? blockOf(Number(seq)) : 0);
+    for (const commit of new Set(seqs.map(commitOf))) {
+      const some = seqs.filter((seq) => commitOf(seq) === commit);
+      const changed = await this.#database.atomically(() => this.#applyLocked(some, change));
+      this.count += changed;
+      this.left += some.length - changed;
+    }
+  }
+
+  async #applyLocked(seqs: readonly bigint[], change: Change): Promise<number> {
     const { session } = this;
     const { dialect } = session;
-    const wanted = editsOf(rows, change);
-    const seqs = [...wanted.keys()];
-    if (seqs.length === 0) return;
     const lockAndDecide = async (some: readonly bigint[]): Promise<Edits> => {
       const locked = await session.query<EventRow>(
         sql`SELECT ${selectList(dialect, change.columns)} FROM ${session.events} ${dialect.through(undefined)}
@@ -94,13 +115,10 @@ export class Editor {
       );
       return editsOf(locked, change);
     };
-    let changed: number;
-    if (this.#guarded !== undefined) changed = await this.#guarded(change.action, seqs, lockAndDecide);
-    else if (change.action !== 'erase') changed = await writeEdits(session, wanted);
-    // Without the lock, one erasure could write back what another has just removed from the same event.
-    else changed = await this.#database.atomically(async () => writeLocked(session, await lockAndDecide(seqs)));
-    this.count += changed;
-    this.left += seqs.length - changed;
+    const changed = await (this.#guarded?.(change.action, seqs, lockAndDecide) ??
+      writeLocked(session, await lockAndDecide(seqs)));
+    await this.#reindex?.(seqs);
+    return changed;
   }
 }
 

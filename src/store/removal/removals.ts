@@ -3,9 +3,13 @@ import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
 import { formatTimestamp } from '../../core/event/timestamp.js';
 import type { Engine } from '../../core/report/engine.js';
 import { resolveRef } from '../../core/report/hooks.js';
+import { hideSecretsIn } from '../../core/secrets/secret-text.js';
+import { parseFilter } from '../../filters/terms.js';
+import { inUtc } from '../../filters/time.js';
 import type { Database, WriteGuard } from '../database/database.js';
 import type { Eraser } from '../erasure/eraser.js';
 import { QueryError, StoreError } from '../errors.js';
+import type { FieldIndexes } from '../indexes/field-indexes.js';
 import { checkOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
 import type { Sealing } from '../seal/sealing.js';
 import { storableText } from '../storable.js';
@@ -22,6 +26,7 @@ export interface RemovalSettings {
 export interface RemovalHost extends RemovalSettings {
   readonly database: Database;
   readonly engine: Engine;
+  readonly indexes: FieldIndexes;
   readonly sealing: Sealing;
   /** Waits until what this process has queued is stored. */
   flushWriters(): Promise<void>;
@@ -60,8 +65,8 @@ export class Removals {
   }
 
   async purge(options: PurgeOptions): Promise<number> {
-    checkOptions(options, ['olderThan', 'named', 'actor', 'signal'], 'purge()');
-    const { olderThan, named, signal } = options;
+    checkOptions(options, ['olderThan', 'named', 'matching', 'actor', 'signal'], 'purge()');
+    const { olderThan, named, matching, signal } = options;
     if (typeof olderThan === 'number') {
       throw new QueryError('A number could be an age or a time: give purge() a Date, or an age such as "90d".');
     }
@@ -69,9 +74,15 @@ export class Removals {
     const patterns = named === undefined ? undefined : [named].flat();
     const stored = patterns?.map((pattern) => (typeof pattern === 'string' ? storableText(pattern) : pattern));
     const isNamed = stored && withQueryErrors(() => nameMatcher(stored));
-    const payload = { olderThan: formatTimestamp(before), ...(patterns && { named: patterns.map(String) }) };
+    const terms =
+      matching === undefined ? [] : withQueryErrors(() => parseFilter(checkText(matching, 'A filter'), inUtc));
+    const payload = {
+      olderThan: formatTimestamp(before),
+      ...(patterns && { named: patterns.map(String) }),
+      ...(matching && { matching: hideSecretsIn(matching) }),
+    };
     return this.#run('eventrail.purged', payload, this.#actorOf(options), (editor) =>
-      purge(editor, { before, isNamed }, { signal, keepAlive: true }),
+      purge(editor, { before, isNamed, terms }, { signal, keepAlive: true }),
     );
   }
 
@@ -136,12 +147,18 @@ export class Removals {
    * would then be signed with nobody having asked for it.
    */
   async #catchUp(events: readonly ReportedEvent[], copies: readonly ReportedEvent[]): Promise<void> {
-    const { database, sealing } = this.#host;
+    const { database, sealing, indexes } = this.#host;
     const eraser = await this.#loadEraser();
     const work = await eraser.catchUpFor(events, copies);
     if (work === undefined) return;
     const isSealed = await database.has('seal');
-    const isDone = await work(new Editor(database, isSealed ? (await sealing.sealer()).chain.editUnsealed : undefined));
+    const isDone = await work(
+      new Editor(
+        database,
+        isSealed ? (await sealing.sealer()).chain.editUnsealed : undefined,
+        await indexes.refresher(),
+      ),
+    );
     if (isSealed && !isDone) {
       this.#host.warn('Some events of an erased person were sealed before they could be erased. Repeat the erasure.');
     }
@@ -156,7 +173,11 @@ export class Removals {
     { always = false, evenIfNone = true } = {},
   ): Promise<number> {
     const host = this.#host;
-    const editor = new Editor(host.database, host.sealing.privateKey && (await host.sealing.sealer()).chain.editSealed);
+    const editor = new Editor(
+      host.database,
+      host.sealing.privateKey && (await host.sealing.sealer()).chain.editSealed,
+      await host.indexes.refresher(),
+    );
     const record = async (more: JsonObject): Promise<void> => {
       if (editor.count > 0 && (await host.sealing.lacksKey())) {
         host.warn(`${NEEDS_KEY}, so verify() will report the events that it has deleted or changed.`);

@@ -1,13 +1,24 @@
 import type { Ref } from '../../core/event/event.js';
 import { monotonicMs } from '../../core/runtime/clock.js';
 import { sleep } from '../../core/runtime/timers.js';
+import { matchesAll, type Term } from '../../filters/terms.js';
 import type { Session } from '../database/session.js';
 import { oneOf, type Sql, sql } from '../database/sql.js';
 import { StoreError } from '../errors.js';
 import { namesPassing, refersTo } from '../query/key-filters.js';
 import type { ResumePoint } from '../query/plan.js';
 import { Scan } from '../query/scan.js';
-import { type Column, type EventRow, type Extra, ROLES, selectList, withFullKeys } from '../row.js';
+import { termFilter } from '../query/term-filter.js';
+import {
+  type Column,
+  EVENT_COLUMNS,
+  eventOf,
+  type EventRow,
+  type Extra,
+  ROLES,
+  selectList,
+  withFullKeys,
+} from '../row.js';
 import { keyOf } from '../storable.js';
 import { type Assignments, BATCH_ROWS, type Change, type Editor, IGNORED_EDITS } from './edits.js';
 
@@ -84,6 +95,7 @@ export async function forget(editor: Editor, ref: Ref): Promise<void> {
 export interface Expiry {
   readonly before: bigint;
   readonly isNamed: ((name: string) => boolean) | undefined;
+  readonly terms?: readonly Term[];
 }
 
 /**
@@ -92,13 +104,16 @@ export interface Expiry {
  */
 export async function purge(
   editor: Editor,
-  { before, isNamed }: Expiry,
+  { before, isNamed, terms = [] }: Expiry,
   { signal, keepAlive }: { signal: AbortSignal | undefined; keepAlive: boolean },
 ): Promise<void> {
-  const columns = isNamed ? (['name', 'extra'] as const) : [];
-  const hasExpired = (row: EventRow): boolean => BigInt(row.ns) < before && (isNamed?.(withFullKeys(row).name) ?? true);
+  const columns = terms.length > 0 ? EVENT_COLUMNS : isNamed ? (['name', 'extra'] as const) : [];
+  const hasExpired = (row: EventRow): boolean =>
+    BigInt(row.ns) < before &&
+    (isNamed?.(withFullKeys(row).name) ?? true) &&
+    (terms.length === 0 || matchesAll(terms, eventOf(row)));
   const change: Change = { action: 'purge', columns, editOf: (row) => (hasExpired(row) ? 'delete' : undefined) };
-  const filters = isNamed ? [namesPassing(isNamed)] : [];
+  const filters = [...(isNamed ? [namesPassing(isNamed)] : []), ...terms.map(termFilter)];
   const scan = await Scan.plan(editor.session, { filters, before, newestFirst: false }, signal);
   let from: ResumePoint | undefined;
   const oldest = async (): Promise<EventRow[]> => {

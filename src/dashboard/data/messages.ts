@@ -9,3 +9,12 @@ export interface TailMessages {
   /** Sets the text beside the Live button. */
   readonly status: { readonly text: string };
 }
+
+/** An item of the answer of `/suggest`. */
+export interface Suggestion {
+  /** Where the text that `term` replaces begins. */
+  readonly start: number;
+  readonly term: string;
+  /** False if it still needs a value. */
+  readonly isWhole: boolean;
+}

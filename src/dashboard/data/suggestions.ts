@@ -1,0 +1,114 @@
+import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
+import { LEVELS } from '../../core/event/levels.js';
+import { isJsonObject } from '../../core/snapshot/objects.js';
+import { containing } from '../../filters/compare.js';
+import { type Field, FIELDS, findField, pathField } from '../../filters/fields.js';
+import { splitTerms, writeValue } from '../../filters/syntax.js';
+import { parseFilter } from '../../filters/terms.js';
+import type { Zone } from '../../formats/text/zone.js';
+import type { EventQuery } from '../../store/query-api.js';
+import { matchingTerms } from '../../store/query/term-filter.js';
+import { LONGEST_VALUE } from '../text/term-text.js';
+import { ValueCounter } from './breakdown.js';
+import type { Suggestion } from './messages.js';
+
+const MAX_SUGGESTIONS = 10;
+const EVENTS_READ = 200;
+const DEEPEST_PATH = 4;
+const LONGEST_WAIT_MS = 1500;
+const FIXED_VALUES: Partial<Record<Field['kind'], readonly string[]>> = {
+  level: LEVELS,
+  time: ['15m', '1h', 'today', 'yesterday', '7d'],
+  duration: ['100ms', '500ms', '1s', '5s'],
+};
+
+/** The term that is being typed: its minus, its field, and if it has got so far, its operator and value. */
+const LAST_TERM = /^(-?)([^=!<>~]*)(?:(!=|>=|<=|==|=|>|<|~)((?:[^,]*,)*)(.*))?$/s;
+
+/** The newest matches, or none if they are not found quickly. */
+async function someEvents(query: EventQuery, signal: AbortSignal): Promise<ReportedEvent[]> {
+  const late = AbortSignal.timeout(LONGEST_WAIT_MS);
+  try {
+    return (await query.newestFirst().page({ limit: EVENTS_READ, signal: AbortSignal.any([signal, late]) })).events;
+  } catch (error) {
+    if (late.aborted) return [];
+    throw error;
+  }
+}
+
+/** The paths that these events have, the commonest first. */
+export function pathsIn(events: readonly ReportedEvent[]): string[] {
+  const counts = new Map<string, number>();
+  for (const section of ['payload', 'context', 'tags'] as const) {
+    const visit = (object: JsonObject, outer: readonly string[]): void => {
+      for (const [key, value] of Object.entries(object)) {
+        const keys = [...outer, key];
+        if (isJsonObject(value) && keys.length < DEEPEST_PATH) visit(value, keys);
+        else {
+          const { name } = pathField(section, keys);
+          counts.set(name, (counts.get(name) ?? 0) + 1);
+        }
+      }
+    };
+    for (const event of events) visit(event[section], []);
+  }
+  return [...counts].sort(([, a], [, b]) => b - a).map(([name]) => name);
+}
+
+/** The field that a name stands for, as in `payload."first name"`. */
+export function fieldNamed(name: string): Field | undefined {
+  try {
+    const [term, ...others] = splitTerms(`${name}=*`);
+    return term === undefined || term.negated || others.length > 0 || term.fieldSpan.end < name.length
+      ? undefined
+      : findField(term.keys);
+  } catch {
+    return undefined;
+  }
+}
+
+async function valuesOf(query: EventQuery, field: Field, typed: string, signal: AbortSignal): Promise<string[]> {
+  const fixed = FIXED_VALUES[field.kind];
+  if (fixed !== undefined) return fixed.filter((value) => value.startsWith(typed));
+  const test = typed === '' ? '=*' : field.kind === 'ref' ? `=${writeValue(typed)}*` : `~${writeValue(typed)}`;
+  const counter = new ValueCounter(field);
+  for (const event of await someEvents(query.matching(field.name + test), signal)) counter.add(event);
+  const contains = containing(typed);
+  return counter
+    .commonestFirst()
+    .flatMap(({ text }) => (text.length <= LONGEST_VALUE && contains(text) ? writeValue(text) : []));
+}
+
+/** Ways to finish the last term of `text`, from the newest events that match the terms before it. */
+export async function suggest(
+  events: EventQuery,
+  text: string,
+  zone: Zone,
+  signal: AbortSignal,
+): Promise<Suggestion[]> {
+  const start = text.length - (text.split(/\s/).at(-1) as string).length;
+  let query: EventQuery;
+  try {
+    query = matchingTerms(events, parseFilter(text.slice(0, start), zone.instantOf));
+  } catch {
+    // The mistake is shown when the filter is applied.
+    return [];
+  }
+  const [, minus = '', name = '', operator, listed = '', typed = ''] = LAST_TERM.exec(text.slice(start)) ?? [];
+  let terms: string[] = [];
+  if (operator === undefined) {
+    const names = [...FIELDS.keys(), ...pathsIn(await someEvents(query, signal))].filter(containing(name));
+    const signOf = (field: string): string => (['level', 'time', 'duration'].includes(field) ? '>=' : '=');
+    terms = names
+      .sort((a, b) => Number(b.startsWith(name)) - Number(a.startsWith(name)))
+      .map((field) => field + signOf(field));
+  } else {
+    const field = fieldNamed(['since', 'before'].includes(name) ? 'time' : name);
+    const values =
+      field && typed.length <= LONGEST_VALUE ? await valuesOf(query, field, typed.replace(/^"|\*/g, ''), signal) : [];
+    terms = values.map((value) => `${name}${operator}${listed}${value}`);
+  }
+  return terms
+    .slice(0, MAX_SUGGESTIONS)
+    .map((term) => ({ start, term: minus + term, isWhole: operator !== undefined }));
+}

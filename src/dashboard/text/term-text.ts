@@ -1,0 +1,16 @@
+import type { JsonValue } from '../../core/event/event.js';
+import { textOf } from '../../filters/compare.js';
+import { quote, writeValue } from '../../filters/syntax.js';
+
+/** A longer value is matched by its start, so that a link stays within the limit of a filter. */
+export const LONGEST_VALUE = 200;
+
+/** The term that selects the events with this value in a field. */
+export function termFor(field: string, value: JsonValue): string {
+  const text = textOf(value);
+  if (text.length > LONGEST_VALUE)
+    return `${field}=${quote(text.slice(0, LONGEST_VALUE).replace(/[\ud800-\udbff]$/, ''))}*`;
+  // Bare, `1.10` would also match the number 1.1.
+  const isOtherNumber = /^-?\d/.test(text) && Number.isFinite(Number(text)) && String(Number(text)) !== text;
+  return `${field}=${isOtherNumber ? quote(text) : writeValue(text)}`;
+}
