@@ -146,13 +146,13 @@ it.each(SERVERS)(
 );
 
 describe('with keys', () => {
-  async function erased(fields, keys, ref = ANN) {
+  async function erased(fields, keys, ref = ANN, role = 'actor') {
     const { store } = await plainTrail();
     await store.append([eventWith({ actor: ref, ...fields })]);
     await store.erase(ref, { keys });
     const [event] = await theirs(store);
     expect(await store.erase(ref, { keys })).toBe(0);
-    return JSON.parse(JSON.stringify(event).replaceAll(event.actor.id, '<ann>'));
+    return JSON.parse(JSON.stringify(event).replaceAll(event[role].id, '<ann>'));
   }
 
   it('removes the values at any depth, and wherever else the event repeats them', async () => {
@@ -207,6 +207,73 @@ describe('with keys', () => {
     const fields = { payload: { owner: ref.id, path: `/u/${ref.id}/x` }, target: { type: 'Seat', id: `3:${ref.id}` } };
     const { payload, target } = await erased(fields, [], ref);
     expect([payload, target.id]).toEqual([{ owner: '<ann>', path: '/u/<ann>/x' }, '3:<ann>']);
+  });
+
+  it('finds a value however it is escaped, and next to a letter that is longer in lower case', async () => {
+    const name = "Zoë O'Lee";
+    const texts = {
+      url: new URL(`http://shop.test/?q=${name}`).search,
+      redirect: `/login?next=${encodeURIComponent(`/find/${encodeURIComponent(EMAIL)}`)}`,
+      json: String.raw`["Zo\u00eb O'Lee"]`,
+      sql: "LIKE '%480213%'",
+      town: 'İzmir: ANN@EXAMPLE.COM',
+    };
+    const ref = { type: 'User', id: '480213' };
+    const { payload } = await erased({ payload: { name, email: EMAIL, texts } }, ['name', 'email'], ref);
+    expect(payload.texts).toEqual({
+      url: `?q=${GONE}`,
+      redirect: `/login?next=%2Ffind%2F${GONE}`,
+      json: `["${GONE}"]`,
+      sql: "LIKE '%<ann>%'",
+      town: `İzmir: ${GONE}`,
+    });
+  });
+
+  it('leaves a longer id that contains hers, or one of her values', async () => {
+    const refs = { target: { type: 'Order', id: '5100019' }, group: { type: 'Shop', id: '1750071' } };
+    const payload = { zip: 75007, note: 'order 100012 of user10001', next: '%2F10001%20100012' };
+    expect(await erased({ ...refs, payload }, ['zip'], { type: 'User', id: '10001' })).toMatchObject({
+      ...refs,
+      payload: { note: 'order 100012 of user<ann>', next: '%2F<ann>%20100012' },
+    });
+  });
+
+  it.each([
+    ['10001', '100012'],
+    ['ann', 'ann.smith'],
+    ['ann', 'Ann'],
+    [EMAIL, 'bob@example.com'],
+  ])('erasing %s leaves %s as the actor of what he did to her', async (hers, his) => {
+    const [ref, actor] = [hers, his].map((id) => ({ type: 'User', id }));
+    const event = await erased({ actor, target: ref, context: { email: his } }, ['email'], ref, 'target');
+    expect([event.actor, event.target.id]).toEqual([actor, '<ann>']);
+  });
+
+  it('a route parameter that repeats her id from the path goes with it', async () => {
+    const request = async (path) => (await erased({ payload: { path, params: { id: '7' } } }, [])).payload;
+    expect(await request('/users/7')).toEqual({ path: '/users/<ann>', params: { id: '<ann>' } });
+    expect(await request('/orders/7')).toEqual({ path: '/orders/7', params: { id: '7' } });
+  });
+
+  it('a late event of her request loses her id, though none of its references is hers', async () => {
+    const { store, url } = await plainTrail();
+    const ref = { type: 'User', id: '480213' };
+    await store.append([inRequest('before', { actor: ref })]);
+    await store.erase(ref, { keys: ['email'] });
+    await store.append([inRequest('after', { actor: ref })]);
+    const payloads = [{ owner: 480213 }, { path: '/u/480213' }, { job: 'welcome-480213', order: 480214 }];
+    for (const request of ['before', 'after']) {
+      await store.append(payloads.map((payload) => inRequest(request, { payload })));
+    }
+    const found = await theirs(store);
+    expect(found.at(-1).payload).toEqual({ job: `welcome-${found[0].actor.id}`, order: 480214 });
+    expect(await dumpOf(url)).not.toContain('480213');
+  });
+
+  it('an event with tens of thousands of values is erased within one transaction', async () => {
+    const rows = Array.from({ length: 20_000 }, (_, at) => ({ email: `u${at}@x.test`, note: `To u${at}@x.test` }));
+    const { payload } = await erased({ payload: { rows } }, ['email']);
+    expect(new Set(payload.rows.map(({ note }) => note))).toEqual(new Set([`To ${GONE}`]));
   });
 
   it('a small number is her id only where a key or the text says so', async () => {

@@ -21,14 +21,17 @@ import { keyOf } from '../storable.js';
 import {
   bothKeys,
   Erasures,
-  newPseudonym,
   refSubject,
   requestSubject,
   type Rule,
   type Subject,
   unfinishedSubject,
 } from './erasures.js';
-import { type Erasure, isSameRef, type Keys, type Person, scrub } from './scrub.js';
+import { newPseudonym, People } from './people.js';
+import { possibleIds } from './possible-ids.js';
+import { type Erasure, type Keys, scrub } from './scrub.js';
+
+const SUBJECTS_PER_READ = 2000;
 
 /** Gives an event's erased copy, or the event itself if it is none of an erased person's. */
 type Erase = (event: ReportedEvent) => ReportedEvent;
@@ -78,12 +81,13 @@ export class Eraser {
       new Map(refs.map((ref) => [refSubject(ref), { keys, pseudonym: newPseudonym() }])),
     );
     if (ageMs < ERASURES_NOTICED_MS) await sleep(ERASURES_NOTICED_MS);
-    return { keys, people: peopleOf(refs, rules) };
+    return erasureOf(refs, keys, rules);
   }
 
   async erase(editor: Editor, erasure: Erasure, signal: AbortSignal | undefined): Promise<void> {
+    const rule = { keys: erasure.keys, types: [...erasure.index.types] };
     const remember = (requests: readonly string[]): Promise<unknown> =>
-      this.#erasures.add(new Map(requests.map((request) => [requestSubject(request), { keys: erasure.keys }])));
+      this.#erasures.add(new Map(requests.map((request) => [requestSubject(request), rule])));
     const unfinished = await this.#erasures.find(erasure.people.map(({ ref }) => unfinishedSubject(ref)));
     await this.#walk(erasure, unfinished, (rows, change) => editor.apply(rows, change), remember, signal);
     await this.#erasures.remove(unfinished);
@@ -100,7 +104,7 @@ export class Eraser {
       for (const row of rows) if (change.editOf(row) !== undefined) seqs.add(Number(row.pos));
       return Promise.resolve();
     };
-    await this.#walk({ keys, people: peopleOf(refs, rules) }, rules, note, () => Promise.resolve(), signal);
+    await this.#walk(erasureOf(refs, keys, rules), rules, note, () => Promise.resolve(), signal);
     return seqs.size;
   }
 
@@ -127,7 +131,9 @@ export class Eraser {
       const change = changeOf(erase);
       // First, so that another writer that stores more of these requests either sees them or is seen.
       await this.#erasures.add(
-        new Map([...requests].map(([request, { keys }]) => [requestSubject(request), { keys }])),
+        new Map(
+          [...requests].map(([request, { actor, keys }]) => [requestSubject(request), { keys, types: [actor.type] }]),
+        ),
       );
       for (const ids of slicesOf(missed, BATCH_ROWS)) {
         const columns = selectList(session.dialect, EVENT_COLUMNS);
@@ -157,16 +163,43 @@ export class Eraser {
       const known = rules.get(requestSubject(request));
       const keys = known ? bothKeys(known.keys, rule.keys) : rule.keys;
       requests.set(request, { actor, keys });
-      rules.set(requestSubject(request), { keys });
+      rules.set(requestSubject(request), { ...known, keys });
     }
+    const mentioned = await this.#findMentioned(events, rules);
     const erase: Erase = (event) => {
       const found = subjectsOf(event).flatMap((subject) => rules.get(subject) ?? []);
       if (found.length === 0) return event;
-      const refs = [...ROLES.map((role) => event[role]), requests.get(requestKeyOf(event.context) as string)?.actor];
+      const maker = requests.get(requestKeyOf(event.context) as string)?.actor;
+      const refs = [...ROLES.map((role) => event[role]), maker, ...(mentioned.get(event) ?? [])];
       const erased = refs.filter((ref): ref is Ref => ref !== undefined && rules.has(refSubject(ref)));
-      return scrub(event, { keys: found.map(({ keys }) => keys).reduce(bothKeys), people: peopleOf(erased, rules) });
+      return scrub(event, erasureOf(erased, found.map(({ keys }) => keys).reduce(bothKeys), rules));
     };
     return { erase, requests };
+  }
+
+  /**
+   * A request's rule cannot hold its maker's id, so each word of an event in that request is tried as one. Gives the
+   * references to try for each event, and adds the rules of those that were erased to `rules`.
+   */
+  async #findMentioned(
+    events: readonly ReportedEvent[],
+    rules: Map<Subject, Rule>,
+  ): Promise<Map<ReportedEvent, Ref[]>> {
+    const mentioned = new Map<ReportedEvent, Ref[]>();
+    for (const event of events) {
+      const request = requestKeyOf(event.context);
+      const rule = request === null ? undefined : rules.get(requestSubject(request));
+      if (rule?.types === undefined) continue;
+      const ids = possibleIds(event, rule.keys !== undefined);
+      mentioned.set(
+        event,
+        rule.types.flatMap((type) => ids.map((id) => ({ type, id }))),
+      );
+    }
+    for (const subjects of slicesOf([...new Set([...mentioned.values()].flat().map(refSubject))], SUBJECTS_PER_READ)) {
+      for (const [subject, rule] of await this.#erasures.find(subjects)) rules.set(subject, rule);
+    }
+    return mentioned;
   }
 
   /**
@@ -181,7 +214,8 @@ export class Eraser {
     signal: AbortSignal | undefined,
   ): Promise<void> {
     const refs = erasure.people.flatMap(({ ref, pseudonym }) => [{ type: ref.type, id: pseudonym }, ref]);
-    const isTheirs = (ref: Ref | undefined): boolean => refs.some((each) => isSameRef(ref, each));
+    const subjects = new Set(refs.map(refSubject));
+    const isTheirs = (ref: Ref | undefined): boolean => ref !== undefined && subjects.has(refSubject(ref));
     const eraseIf = (applies: (event: ReportedEvent) => boolean): Change =>
       changeOf((event) => (applies(event) ? scrub(event, erasure) : event));
     const own = eraseIf((event) => ROLES.some((role) => isTheirs(event[role])));
@@ -223,7 +257,11 @@ export class Eraser {
 }
 
 /** Each reference once. One without a rule gets a new pseudonym, as in a dry run. */
-function peopleOf(refs: readonly Ref[], rules: ReadonlyMap<Subject, Rule>): Person[] {
+function erasureOf(refs: readonly Ref[], keys: Keys, rules: ReadonlyMap<Subject, Rule>): Erasure {
   const bySubject = new Map(refs.map((ref) => [refSubject(ref), ref]));
-  return [...bySubject].map(([subject, ref]) => ({ ref, pseudonym: rules.get(subject)?.pseudonym ?? newPseudonym() }));
+  const people = [...bySubject].map(([subject, ref]) => ({
+    ref,
+    pseudonym: rules.get(subject)?.pseudonym ?? newPseudonym(),
+  }));
+  return { keys, people, index: new People(people) };
 }

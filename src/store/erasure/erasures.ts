@@ -5,6 +5,7 @@ import type { Session } from '../database/session.js';
 import { joined, raw, type Sql, sql } from '../database/sql.js';
 import { StoreError } from '../errors.js';
 import { storableJson } from '../storable.js';
+import { PSEUDONYM } from './people.js';
 import type { Keys } from './scrub.js';
 
 /** A reference or a request, as the text that is hashed. */
@@ -16,14 +17,14 @@ export const requestSubject = (requestKey: string): Subject => storableJson(['re
 /** Lists a person's requests that have sealed events still to be erased. */
 export const unfinishedSubject = ({ type, id }: Ref): Subject => storableJson(['unfinished', type, id]);
 
-const PSEUDONYM = /^erased_[\da-f]{24}$/;
-
-export const newPseudonym = (): string => `erased_${randomBytes(12).toString('hex')}`;
+const ONLY_PSEUDONYM = new RegExp(`^${PSEUDONYM.source}$`);
 
 export interface Rule {
   readonly keys: Keys;
   /** Only for a reference. */
   readonly pseudonym?: string | undefined;
+  /** Only for a request: the types of reference that its maker may have. */
+  readonly types?: readonly string[] | undefined;
   /** Only for `unfinishedSubject`. */
   readonly requests?: readonly string[] | undefined;
 }
@@ -44,23 +45,25 @@ export function bothKeys(a: Keys, b: Keys): Keys {
 }
 
 function bothRules(old: Rule, added: Rule): Rule {
-  const requests = added.requests && [...new Set([...(old.requests ?? []), ...added.requests])];
-  return { ...old, keys: bothKeys(old.keys, added.keys), requests };
+  const both = (field: 'types' | 'requests'): string[] | undefined =>
+    (old[field] ?? added[field]) && [...new Set([...(old[field] ?? []), ...(added[field] ?? [])])];
+  return { ...old, keys: bothKeys(old.keys, added.keys), types: both('types'), requests: both('requests') };
 }
 
-function writeRule({ keys, pseudonym, requests }: Rule): string {
+function writeRule({ keys, pseudonym, types, requests }: Rule): string {
   const listed = keys?.map((key) => (typeof key === 'string' ? key : { source: key.source, flags: key.flags }));
-  return storableJson({ pseudonym, keys: listed, requests });
+  return storableJson({ pseudonym, keys: listed, types, requests });
 }
 
 function readRule(text: string): Rule {
-  const { keys, pseudonym, requests } = JSON.parse(text) as StoredRule;
+  const { keys, pseudonym, types, requests } = JSON.parse(text) as StoredRule;
   // An erasure also covers the events of its pseudonym, so a planted one could aim it at someone else.
-  if (pseudonym !== undefined && !PSEUDONYM.test(pseudonym)) {
+  if (pseudonym !== undefined && !ONLY_PSEUDONYM.test(pseudonym)) {
     throw new StoreError('A row of eventrail_erasures has been changed: its pseudonym is none that eventrail makes.');
   }
   return {
     pseudonym,
+    types,
     requests,
     keys: keys?.map((key) => (typeof key === 'string' ? key : new RegExp(key.source, key.flags))),
   };

@@ -1,58 +1,49 @@
-import type { JsonObject, JsonValue, Ref } from '../../core/event/event.js';
-import { wordsOf } from '../../core/secrets/key-rules.js';
-import { type HiddenValues, hideRepeats } from '../../core/secrets/repeats.js';
+import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import { betweenMarkers, TextEdits } from '../../core/secrets/markers.js';
 import { numbered, setField } from '../../core/snapshot/objects.js';
-import { storableText } from '../storable.js';
-
-/** A number so small that it also stands for quantities, statuses and the ids of other things. */
-export const isShortNumber = (text: string): boolean => /^-?\d{1,4}$/.test(text);
+import { isShortNumber, type People, PSEUDONYM } from './people.js';
+import { type Match, ValueIndex } from './value-index.js';
 
 // A number, a date, a time or a version.
 const ONLY_FIGURES = /^[\d.:+\-TZ ]*$/;
+const SHORT_WORD = /^(?:\p{L}{1,5}|.{1,3})$/u;
+// Nothing else contains an id of this length by chance.
+const UNMISTAKABLE_LENGTH = 24;
+const AT_PSEUDONYMS = new RegExp(`(${PSEUDONYM.source})`);
 
-/** A value as it may stand in a URL, a form or JSON. */
-function spellingsOf(value: string): string[] {
-  const text = storableText(value);
-  const inForm = new URLSearchParams({ v: text }).toString().slice(2);
-  return [value, text, encodeURIComponent(text), encodeURI(text), inForm, JSON.stringify(value).slice(1, -1)];
+const runsOn = (pair: string): boolean => /^(?:\d\d|\p{L}\p{L})$/u.test(pair);
+
+/** Whether a match is only a part of something else, as `Ann` is of `Anne`, and the id 10001 of 100012. */
+function isPart({ value, isId, before, after }: Match, isInId: boolean): boolean {
+  if (SHORT_WORD.test(value)) return /[\p{L}\p{N}_]/u.test(before + after);
+  if (!(isId || isInId) || value.length >= UNMISTAKABLE_LENGTH) return false;
+  return runsOn(before + value.charAt(0)) || runsOn(value.slice(-1) + after);
 }
 
-/** The values that were removed from an event under their keys, and their removal from the rest of it. */
+/** The people's ids and the values that were removed from an event under their keys, and their removal from the rest. */
 export class PersonalValues {
-  /** Each spelling in lower case, with the spelling itself and what it becomes. */
-  readonly #values = new Map<string, [spelling: string, replacement: string]>();
-  readonly #shortIds: [pattern: RegExp, pseudonym: string][] = [];
+  readonly #people: People;
+  readonly #values = new ValueIndex();
 
-  add(value: string, replacement: string): void {
-    if (value.trim() === '') return;
-    for (const spelling of spellingsOf(value.trim())) this.#values.set(spelling.toLowerCase(), [spelling, replacement]);
+  constructor(people: People) {
+    this.#people = people;
   }
 
-  /** Such an id is recognised in text after its type, as in `/users/7` and `User #7`. */
-  addShortId({ type, id }: Ref, pseudonym: string): void {
-    const before = `(?<![\\p{L}\\d])${wordsOf(type).join('[ _-]?')}s?(?:[ _-]?id)?[ /:#=_"-]{1,3}`;
-    this.#shortIds.push([new RegExp(`(${before})${id}(?![\\p{L}\\d]|[.-]\\d)`, 'giu'), pseudonym]);
+  add(value: string, replacement: string, isId = false): void {
+    this.#values.add(value, replacement, isId);
   }
 
-  outOfText(text: string, withShortNumbers = !ONLY_FIGURES.test(text)): string {
-    const lowered = text.toLowerCase();
-    const found: HiddenValues = new Map();
-    for (const [value, [spelling, replacement]] of this.#values) {
-      if (!withShortNumbers && isShortNumber(value)) continue;
-      for (let at = lowered.indexOf(value); at >= 0; at = lowered.indexOf(value, at + value.length)) {
-        found.set(spelling, replacement).set(value, replacement);
-        // A few letters, such as İ, are longer in lower case.
-        if (lowered.length === text.length) found.set(text.slice(at, at + value.length), replacement);
-      }
-    }
-    return this.#shortIds.reduce(
-      (left, [pattern, pseudonym]) => left.replace(pattern, `$1${pseudonym}`),
-      hideRepeats(text, found),
-    );
+  /** What a text becomes that is, as a whole, one of the removed values. */
+  replacementOf(text: string): string | undefined {
+    return isShortNumber(text) ? undefined : this.#values.get(text)?.replacement;
+  }
+
+  outOfText(text: string): string {
+    return this.#replace(text, !ONLY_FIGURES.test(text), false);
   }
 
   outOfId(id: string): string {
-    return this.outOfText(id, false);
+    return this.#replace(id, false, true);
   }
 
   /** The values of the fields in `ids` are treated as ids. */
@@ -60,7 +51,7 @@ export class PersonalValues {
     const copy: JsonObject = {};
     for (const [key, value] of Object.entries(source)) {
       // A short value, such as the country `id`, is too often a field's name.
-      const shown = /^[a-z_]{1,8}$/i.test(key) ? key : this.outOfId(key);
+      const shown = /^[a-z_]{1,8}$/i.test(key) ? key : this.#replace(key, false, false);
       const isId = ids?.has(key) === true && typeof value === 'string';
       setField(
         copy,
@@ -71,10 +62,29 @@ export class PersonalValues {
     return copy;
   }
 
+  /** Leaves the markers and pseudonyms that are there already. */
+  #replace(text: string, withShortNumbers: boolean, isInId: boolean): string {
+    const replaceIn = (part: string): string => {
+      const matches = [this.#values, this.#people.longIds]
+        .flatMap((index) => index.matchesIn(part))
+        .filter((match) => (withShortNumbers || !isShortNumber(match.value)) && !isPart(match, isInId))
+        .sort((a, b) => a.start - b.start || b.end - a.end);
+      const edits = new TextEdits(part);
+      for (const { start, end, replacement } of matches) {
+        if (end > edits.position) edits.replace(Math.max(start, edits.position), end, replacement);
+      }
+      return edits.result;
+    };
+    const replaced = text
+      .split(AT_PSEUDONYMS)
+      .map((part, at) => (at % 2 === 0 ? betweenMarkers(part, replaceIn) : part));
+    return this.#people.withoutShortIds(replaced.join(''));
+  }
+
   #outOf(value: JsonValue): JsonValue {
     if (typeof value === 'string') return this.outOfText(value);
     if (typeof value === 'number' && !isShortNumber(String(value)))
-      return this.#values.get(String(value))?.[1] ?? value;
+      return this.replacementOf(String(value)) ?? this.#people.longIds.get(String(value))?.replacement ?? value;
     if (typeof value !== 'object' || value === null) return value;
     return Array.isArray(value) ? value.map((item) => this.#outOf(item)) : this.outOfObject(value);
   }

@@ -8,29 +8,24 @@ import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS, OWN_PAYLOAD_FIELDS } from '../../
 import { hideFormSecrets } from '../../core/secrets/url-text.js';
 import { isErrorCopy } from '../../core/snapshot/errors.js';
 import { changeLeaves, setField } from '../../core/snapshot/objects.js';
-import { ROLES } from '../row.js';
+import { type Role, ROLES } from '../row.js';
 import { storableText } from '../storable.js';
-import { isShortNumber, PersonalValues } from './personal-values.js';
+import type { People, Person } from './people.js';
+import { PersonalValues } from './personal-values.js';
 
 /** As in `filterParameters`. `undefined` stands for everything. */
 export type Keys = readonly (string | RegExp)[] | undefined;
 
-export interface Person {
-  readonly ref: Ref;
-  readonly pseudonym: string;
-}
-
 export interface Erasure {
   readonly keys: Keys;
   readonly people: readonly Person[];
+  /** The same people. */
+  readonly index: People;
 }
-
-export const isSameRef = (a: Ref | undefined, b: Ref): boolean =>
-  a !== undefined && storableText(a.type) === storableText(b.type) && storableText(a.id) === storableText(b.id);
 
 /** The rules of `filterParameters`, which also note each value that they remove from a text. */
 class NotingFilter extends KeyFilter {
-  values = new PersonalValues();
+  values: PersonalValues | undefined;
 
   constructor(keys: NonNullable<Keys>) {
     // The keys of `pseudonymize` match whole words. As a part of a key, `ip` would also match `description`.
@@ -38,7 +33,7 @@ class NotingFilter extends KeyFilter {
   }
 
   override replacement(_rule: KeyRule, text: string): string {
-    if (!isMarker(text)) this.values.add(text, FILTERED);
+    if (!isMarker(text)) this.values?.add(text, FILTERED);
     return FILTERED;
   }
 }
@@ -49,15 +44,15 @@ const filters = new WeakMap<object, NotingFilter>();
 class KeyScrubber {
   readonly #filter: NotingFilter;
   readonly #values: PersonalValues;
-  readonly #people: readonly Person[];
-  readonly #target: Ref | undefined;
+  readonly #people: People;
+  readonly #event: ReportedEvent;
 
-  constructor(keys: NonNullable<Keys>, values: PersonalValues, people: readonly Person[], target: Ref | undefined) {
+  constructor(keys: NonNullable<Keys>, values: PersonalValues, people: People, event: ReportedEvent) {
     this.#filter = filters.get(keys) ?? new NotingFilter(keys);
     filters.set(keys, this.#filter);
     this.#filter.values = this.#values = values;
     this.#people = people;
-    this.#target = target;
+    this.#event = event;
   }
 
   text(text: string): string {
@@ -81,31 +76,39 @@ class KeyScrubber {
     if (value === null || typeof value === 'boolean') return value;
     if (Array.isArray(value)) return value.map((item) => this.#value(item, path));
     if (typeof value === 'object') return this.object(value, path);
-    const person = this.#people.find(({ ref }) => ref.id === String(value) && this.#holdsIdOf(ref, path));
+    const person = this.#people.withId(String(value)).find((each) => this.#holdsIdOf(each, path));
     if (person === undefined) return typeof value === 'string' ? this.text(value) : value;
-    this.#values.add(person.ref.id, person.pseudonym);
+    this.#values.add(person.ref.id, person.pseudonym, true);
     return person.pseudonym;
   }
 
   /** A 7 is user 7 under `userId` or `user.id`, or as the `id` of an event about that user. Elsewhere it may be anything. */
-  #holdsIdOf(ref: Ref, path: string): boolean {
+  #holdsIdOf(person: Person, path: string): boolean {
     const words = wordsOf(path.replace(/\.(from|to)$/, '')).join(' ');
-    if (/^(changes |params )?id$/.test(words)) return isSameRef(this.#target, ref);
-    return new RegExp(`(^| )${wordsOf(ref.type).join(' ')}s?( ids?)?$`).test(words);
+    const { target, payload } = this.#event;
+    if (words === 'params id' && typeof payload.path === 'string') {
+      if (this.#people.withoutShortIds(payload.path).includes(person.pseudonym)) return true;
+    }
+    if (/^(changes |params )?id$/.test(words)) return this.#people.find(target) === person;
+    return new RegExp(`(^| )${wordsOf(person.ref.type).join(' ')}s?( ids?)?$`).test(words);
   }
 }
 
+/** A reference of an erased person's type with another id is someone else, however alike the two ids are. */
+function idAfterErasure(role: Role, ref: Ref, people: People, values: PersonalValues): string {
+  const person = people.find(ref);
+  if (person !== undefined) return person.pseudonym;
+  if (!people.types.has(storableText(ref.type))) return values.outOfId(ref.id);
+  return role === 'actor' ? ref.id : (values.replacementOf(ref.id) ?? ref.id);
+}
+
 /** A copy of the event without the personal data. Doing it again changes nothing. */
-export function scrub(event: ReportedEvent, { keys, people }: Erasure): ReportedEvent {
+export function scrub(event: ReportedEvent, { keys, index: people }: Erasure): ReportedEvent {
   const { message, ...rest } = event;
   const copy: DraftEvent = { ...rest, payload: {}, tags: {}, context: {} };
-  const values = new PersonalValues();
-  for (const { ref, pseudonym } of people) {
-    if (isShortNumber(ref.id)) values.addShortId(ref, pseudonym);
-    else values.add(ref.id, pseudonym);
-  }
+  const values = new PersonalValues(people);
   if (keys !== undefined) {
-    const scrubber = new KeyScrubber(keys, values, people, event.target);
+    const scrubber = new KeyScrubber(keys, values, people, event);
     const payload = scrubber.object(event.payload, undefined, OWN_PAYLOAD_FIELDS.get(event.name));
     const tags = scrubber.object(event.tags);
     const context = scrubber.object(event.context, undefined, OWN_CONTEXT_FIELDS);
@@ -118,9 +121,7 @@ export function scrub(event: ReportedEvent, { keys, people }: Erasure): Reported
   if (event.name === 'eventrail.erased') copy.payload = event.payload;
   for (const role of ROLES) {
     const ref = event[role];
-    if (ref === undefined) continue;
-    const person = people.find((each) => isSameRef(ref, each.ref));
-    copy[role] = { type: ref.type, id: person?.pseudonym ?? values.outOfId(ref.id) };
+    if (ref !== undefined) copy[role] = { type: ref.type, id: idAfterErasure(role, ref, people, values) };
   }
   return copy;
 }
