@@ -142,6 +142,12 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     expect(await problemsOf(next.store, { checkpoint: second.payload })).toEqual(['cut-off 2']);
   });
 
+  it.each(['eventrail_checkpoints', 'eventrail_blocks'])('a dropped %s is a problem', async (table) => {
+    const { store, sql } = await withCheckpoints(provider, ['a']);
+    await sql(`DROP TABLE ${table}`);
+    expect(await store.verify()).toMatchObject({ ok: false, unsealed: 1, problems: [{ kind: 'checkpoint-removed' }] });
+  });
+
   it('a running process leaves a gap where the chain was cut under it', async () => {
     const { store, sql, errors } = await withCheckpoints(provider, ['a', 'b']);
     await sql('DELETE FROM eventrail_checkpoints', 'DELETE FROM eventrail_blocks');

@@ -13,7 +13,8 @@ const LARGEST_KEY_FILE = 65_536;
 
 export function readKeyFile(path: string, type: 'private' | 'public'): KeyObject {
   // An error about the "file" would print the key.
-  if (path.includes('-----BEGIN')) throw new UsageError(`--${type}-key takes the name of a file, not the key itself.`);
+  if (path.includes('-----BEGIN'))
+    throw new UsageError(`Give the name of a file, not the key itself, to --${type}-key.`);
   let bytes: Buffer;
   try {
     if (statSync(path).size > LARGEST_KEY_FILE) throw new Error('it is too large to be a key');
@@ -30,6 +31,9 @@ export function privateKeyOf(flags: Values<typeof KEY_FLAG>): KeyObject | undefi
   return pem ? withUsageErrors(() => readKey(pem, 'private', PRIVATE_KEY_VARIABLE)) : undefined;
 }
 
+// A word after the flag would be printed as [FILTERED].
+export const GIVE_KEY = `give its file with --private-key, or set ${PRIVATE_KEY_VARIABLE}`;
+
 /** Opens an existing database to change it, with the private key if it is sealed. Each new checkpoint is printed. */
 export async function withSealedStore<T>(
   db: string | undefined,
@@ -41,7 +45,7 @@ export async function withSealedStore<T>(
   const settings = { ...options, migrate: false, reporter, seal: privateKey && { privateKey } };
   const result = await withStore(db, settings, async (store) => {
     if (privateKey !== undefined || !(await hasTables(store, 'seal'))) return use(store);
-    throw new UsageError(`The trail is sealed: give its key as --private-key FILE, or set ${PRIVATE_KEY_VARIABLE}.`);
+    throw new UsageError(`The trail is sealed, so this needs the key: ${GIVE_KEY}.`);
   });
   await printer.print([]);
   return result;

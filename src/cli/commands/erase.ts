@@ -1,7 +1,7 @@
 import { actorOf, wholeRef } from '../audit/actor.js';
 import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
-import { addTables, withStore } from '../database.js';
+import { hasTables, withStore } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
 import { pluralize, printMessage } from '../terminal.js';
 
@@ -17,8 +17,11 @@ export async function run(flags: FlagsOf<'erase'>, operands: string[]): Promise<
     return OK;
   }
   const privateKey = privateKeyOf(flags);
-  await addTables(flags.db, 'erasure');
-  const count = await withSealedStore(flags.db, { privateKey }, (store) => store.erase(refs, { keys, actor }));
+  const count = await withSealedStore(flags.db, { privateKey }, async (store) => {
+    // Only once the key is known to be there: every writer starts to read this table.
+    if (!(await hasTables(store, 'erasure'))) await store.migrate({ features: ['erasure'] });
+    return store.erase(refs, { keys, actor });
+  });
   const hint = count === 0 ? ' Types and ids are case-sensitive.' : '';
   printMessage(`Erased ${pluralize(count, 'event')}. Any that arrive later are erased too.${hint}`);
   return OK;

@@ -5,8 +5,10 @@ import { keyIdOf } from '../../store/seal/keys.js';
 import { type ExitCode, OK } from '../exit.js';
 import { printMessage } from '../terminal.js';
 
-export function run(_flags: unknown, [given = 'eventrail-seal']: string[]): Promise<ExitCode> {
-  const name = given.replace(/\.(key|pub)$/, '');
+const DEFAULT_NAME = 'eventrail-seal';
+
+export function run(_flags: unknown, [given = DEFAULT_NAME]: string[]): Promise<ExitCode> {
+  const name = /[\\/]$/.test(given) ? given + DEFAULT_NAME : given.replace(/\.(key|pub)$/, '');
   const [privatePath, publicPath] = [`${name}.key`, `${name}.pub`];
   const taken = [privatePath, publicPath].find((path) => existsSync(path));
   if (taken !== undefined) throw new Error(`${taken} is there already, and is left as it is. Give another name.`);

@@ -1,15 +1,12 @@
-import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
+import { GIVE_KEY, privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
 import { addTables } from '../database.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
-import { PRIVATE_KEY_VARIABLE } from '../flags.js';
 import { pluralize, printMessage } from '../terminal.js';
 
 export async function run(flags: FlagsOf<'seal'>): Promise<ExitCode> {
   const privateKey = privateKeyOf(flags);
-  if (privateKey === undefined) {
-    throw new UsageError(`Give the key: --private-key eventrail-seal.key, or set ${PRIVATE_KEY_VARIABLE}.`);
-  }
+  if (privateKey === undefined) throw new UsageError(`Sealing needs the key: ${GIVE_KEY}.`);
   await addTables(flags.db, 'seal');
   const count = await withSealedStore(flags.db, { privateKey }, (store) => store.seal());
   printMessage(`Sealed ${pluralize(count, 'event')}.`);

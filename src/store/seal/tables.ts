@@ -1,5 +1,6 @@
 // The SQL of the seal's own tables. Whoever can write to the database may have put anything in them.
 import { bufferOf, type Bytes, type Dialect } from '../database/dialects.js';
+import { hasTable } from '../database/migrations.js';
 import type { Session } from '../database/session.js';
 import { joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { BLOCK_SIZE, blockOf, type Entries, LAST_BLOCK } from './format.js';
@@ -38,6 +39,10 @@ export class SealTables {
     this.#dialect = session.dialect;
     // PostgreSQL's transaction with an older snapshot fails at the lock. MySQL's would go on reading from it.
     this.#suffix = raw(underLock && session.dialect.provider === 'mysql' ? 'LOCK IN SHARE MODE' : '');
+  }
+
+  hasBlocks(): Promise<boolean> {
+    return hasTable(this.#session, BLOCKS);
   }
 
   /** How often the lock has been taken. While that stays the same, no holder of the key has changed anything. */

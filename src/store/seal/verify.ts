@@ -101,8 +101,8 @@ export async function verify(
   };
   const progress = (share: number): void => onProgress?.({ events: sealed + unsealed, share: Math.min(share, 1) });
 
-  if (!(await database.has('seal'))) {
-    const message = 'There is no table of checkpoints: the trail was never sealed, or its seals were removed.';
+  if (!((await database.has('seal')) && (await tables.hasBlocks()))) {
+    const message = 'A table of seals is missing: the trail was never sealed, or its seals were removed.';
     await report({ kind: 'checkpoint-removed', message });
     return { ok: false, sealed, unsealed: await countEvents(), problems };
   }
