@@ -9,7 +9,7 @@ export interface Site {
   readonly theme: 'light' | 'dark' | undefined;
   /** Whether `scope` confines the reader, who is then not shown how the application is set up. */
   readonly isScoped: boolean;
-  /** The reader's filter, which links to events and to other pages carry along. */
+  /** The reader's filter, which links to other pages carry along. */
   readonly filter: Filter;
 }
 
@@ -22,6 +22,7 @@ export function linkTo({ base }: Site, path: string, params: LinkParams = {}): s
   return `${base}${path}${query && '?'}${query}`;
 }
 
+/** Carries a typed filter along, so that a click on the event's page narrows it further. */
 export function eventLink(site: Site, id: string): string {
-  return linkTo(site, `/event/${encodeURIComponent(id)}`, site.filter);
+  return linkTo(site, `/event/${encodeURIComponent(id)}`, site.filter.filter === undefined ? {} : site.filter);
 }

@@ -1,7 +1,7 @@
 // How a field's value is compared with what was typed. Files and databases both use these, and so agree.
 import type { JsonValue, ReportedEvent } from '../core/event/event.js';
 import { partsMatcher } from '../core/event/name-pattern.js';
-import { storableText } from '../store/storable.js';
+import { storableText } from '../formats/text/storable-text.js';
 import type { Operator, Value } from './syntax.js';
 
 export type Test = (value: JsonValue) => boolean;

@@ -18,9 +18,15 @@ export const namesIn = (given: readonly string[]): string[] =>
 function pathTest(section: Section, given: string): string {
   const [, rawPath = given, operator, value = ''] = TEST.exec(given) ?? [];
   const path = rawPath.trim();
-  if (path === '') throw new TypeError('Give a path before the sign, as in order.id=7.');
+  if (path === '') throw new TypeError('It takes a path before the sign, as in order.id=7.');
   const field = `${section}.${writePath(path.split('.'))}`;
-  return operator === undefined ? field : field + operator + writeValue(path === rawPath ? value : value.trim());
+  // A quoted key is never taken for `key:value`.
+  const alone = `${section}.${path.split('.').map(quote).join('.')}`;
+  return operator === undefined
+    ? path.includes(':')
+      ? alone
+      : field
+    : field + operator + writeValue(path === rawPath ? value : value.trim());
 }
 
 const compared = (start: string) => (value: string) => start + writeValue(value);

@@ -18,6 +18,7 @@ export interface Value extends Span {
 
 /** A term as it was typed. Without an operator, it is a path alone or free text. */
 export interface RawTerm extends Span {
+  readonly text: string;
   readonly negated: boolean;
   /** The field's name, split at its dots. Empty for free text. */
   readonly keys: readonly string[];
@@ -81,6 +82,11 @@ class Reader {
 
   term(): RawTerm {
     const start = this.at;
+    const parts = this.#termParts();
+    return { ...parts, start, end: this.at, text: this.#text.slice(start, this.at) };
+  }
+
+  #termParts(): Omit<RawTerm, keyof Span | 'text'> {
     const negated = this.take(/-(?=\S)/y) !== undefined;
     const fieldStart = this.at;
     if (this.#operator() !== undefined)
@@ -91,15 +97,15 @@ class Reader {
     if (operator !== undefined) {
       const values = [this.#value(IN_VALUE)];
       while (this.take(',') !== undefined) values.push(this.#value(IN_VALUE));
-      return { start, end: this.at, negated, keys, fieldSpan, operator, values };
+      return { negated, keys, fieldSpan, operator, values };
     }
     if (keys.length > 1 && SECTION.test(keys[0] as string)) {
       if (!this.isAtSpace) this.fail('Expected an operator here: = != > >= < <= or ~.', this.at);
-      return { start, end: this.at, negated, keys, fieldSpan, operator, values: [] };
+      return { negated, keys, fieldSpan, operator, values: [] };
     }
     this.at = fieldStart;
     const values = [this.#value(IN_TEXT)];
-    return { start, end: this.at, negated, keys: [], fieldSpan, operator, values };
+    return { negated, keys: [], fieldSpan, operator, values };
   }
 
   #operator(): Operator | undefined {

@@ -3,7 +3,7 @@ import type { JsonValue, Ref, ReportedEvent } from '../core/event/event.js';
 import { isLevel, type Level, LEVELS, rankOf } from '../core/event/levels.js';
 import { parseDuration } from '../core/runtime/duration.js';
 import { refFromText, refToText, typedRef } from '../formats/text/ref-text.js';
-import { storableText } from '../store/storable.js';
+import { storableText } from '../formats/text/storable-text.js';
 import { freeText, MAX_SEARCH_LENGTH, satisfies, type Test, valueTest } from './compare.js';
 import { type Field, FIELDS, findField } from './fields.js';
 import { closestName } from './suggestion.js';
@@ -136,6 +136,10 @@ function termOf(raw: RawTerm, zone: ClockToInstant, fail: Fail): Term {
   if (keys.length === 0) return textTerm(raw, fail);
   const asTime = keys.length === 1 && operator === '=' ? TIME_WORDS.get(keys[0] as string) : undefined;
   const field = findField(asTime ? ['time'] : keys) ?? unknownField(raw, fail);
+  // The habit of other search boxes. As a path alone, it would match nothing in silence.
+  if (operator === undefined && /\.\w+:[^"]*$/.test(raw.text)) {
+    fail(`Write ${raw.text.replace(':', '=')}. If the colon is a part of the key, put that in double quotes.`, raw);
+  }
   if (operator !== undefined) checkValues(raw, asTime ?? operator, fail);
   if (field.kind === 'time') return timeTerm(raw, asTime ?? (operator as Operator), zone, fail);
   const isEquality = operator === '=' || operator === '!=';

@@ -1,3 +1,4 @@
+import { type AuditSubscriber, BEFORE_CLOSE, STANDS_FOR } from '../core/dispatch/audit-route.js';
 import type { ReportedEvent } from '../core/event/event.js';
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
 import { exitHook, type ExitTask } from '../core/runtime/exit.js';
@@ -8,14 +9,14 @@ import { printAtExit } from '../delivery/print-at-exit.js';
 const MAX_WAITING = 10_000;
 
 /** Stands in for a subscriber whose code is still loading, and buffers events until it is ready. */
-export class LazySubscriber implements Subscriber, ExitTask {
+export class LazySubscriber implements AuditSubscriber, ExitTask {
   readonly name: string;
   readonly #load: () => Promise<Subscriber>;
   readonly #lost = { dropped: 0, failed: 0 };
   readonly #exit = exitHook();
   #waiting: ReportedEvent[] = [];
   #loading: Promise<void> | undefined;
-  #loaded: Subscriber | undefined;
+  #loaded: AuditSubscriber | undefined;
   #failure: { error: unknown } | undefined;
   #host: SubscriberHost | undefined;
 
@@ -26,6 +27,14 @@ export class LazySubscriber implements Subscriber, ExitTask {
 
   get isLoaded(): boolean {
     return this.#loaded !== undefined;
+  }
+
+  get [STANDS_FOR](): Subscriber | undefined {
+    return this.#loaded;
+  }
+
+  async [BEFORE_CLOSE](): Promise<void> {
+    await this.#loaded?.[BEFORE_CLOSE]?.();
   }
 
   attach(host: SubscriberHost): void {

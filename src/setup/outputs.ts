@@ -46,14 +46,17 @@ export function fileOutput({ file }: OutputOptions): Subscriber | undefined {
   return new LogSubscriber({ ...options, format });
 }
 
-export function databaseOutput({ database }: OutputOptions): LazySubscriber | undefined {
+export function databaseOutput({
+  database,
+  reporter,
+}: OutputOptions & Pick<PrismaSubscriberOptions, 'reporter'>): LazySubscriber | undefined {
   if (database === undefined || database === '') return undefined;
   const options = typeof database === 'string' ? { url: database } : database;
   if (!isRecord(options))
     throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
   const subscriber = new LazySubscriber('PrismaSubscriber', async () => {
     const { PrismaSubscriber } = await loadDatabase();
-    return new PrismaSubscriber(options);
+    return new PrismaSubscriber('store' in options && options.store ? options : { reporter, ...options });
   });
   return Object.assign(subscriber, { [KEEPS_AUDIT_TRAIL]: true });
 }

@@ -3,7 +3,8 @@ import type { Level } from '../core/event/levels.js';
 import { withToJson } from '../core/event/to-json.js';
 import type { Dialect } from './database/dialects.js';
 import { type Bindable, joined, raw, type Sql, sql } from './database/sql.js';
-import { isLongKey, keyOf, storableJson, storableText } from './storable.js';
+import { storableText } from '../formats/text/storable-text.js';
+import { isLongKey, keyOf, storableJson } from './storable.js';
 
 export const ROLES = ['actor', 'target', 'group'] as const;
 

@@ -1,19 +1,13 @@
 import { createHash } from 'node:crypto';
+import { storableText } from '../formats/text/storable-text.js';
 
 const MAX_KEY_BYTES = 255;
 const KEPT_CHARACTERS = 48;
 const DIGEST = /…[\w-]{43}$/;
 
-const MAY_BE_UNSTORABLE = /[\0\ud800-\udfff]/;
-const UNSTORABLE = /[\0\p{Surrogate}]/gu;
 // JSON.stringify escapes NUL and lone surrogates. An escaped backslash is matched too, so that the text after it is not
 // mistaken for an escape.
 const UNSTORABLE_ESCAPE = /\\(?:\\|u0000|ud[89a-f][\da-f]{2})/g;
-
-/** Replaces NUL and lone surrogates with U+FFFD, because databases reject them or truncate the text there. */
-export function storableText(text: string): string {
-  return MAY_BE_UNSTORABLE.test(text) ? text.replace(UNSTORABLE, '\ufffd') : text;
-}
 
 /** JSON whose strings and keys are storable, so that a database's own JSON functions can read it too. */
 export function storableJson(value: unknown): string {

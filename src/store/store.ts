@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { type PreparedEvent, prepareEvent, prepareOwnEvent, publishStored } from '../core/built-in.js';
+import { type AuditSubscriber, STANDS_FOR } from '../core/dispatch/audit-route.js';
 import { reportOnce } from '../core/dispatch/failures.js';
 import { NOTIFY_OPTION_NAMES, type RefSource, type ReportedEvent } from '../core/event/event.js';
 import { resolveRef } from '../core/report/hooks.js';
@@ -51,6 +52,8 @@ export interface StoreInternals {
   /** Absent in a store from the first release. */
   readonly capture?: Capture;
   readonly recordActions?: boolean;
+  /** Present if the store has a key. */
+  readonly sealRecent?: (() => Promise<void>) | undefined;
 }
 
 /** A writer's method that waits for its queue alone, where `flush` would wait for the outbox too. */
@@ -103,7 +106,7 @@ export class Store implements EventStore<never> {
       database: this.#database,
       engine: handleOf(changesReporter).engine,
       plan,
-      publish: (event) => publishStored(changesReporter, event, (subscriber) => this.#writers.has(subscriber)),
+      publish: (event) => publishStored(changesReporter, event, this.#isWriter),
     });
     const onError = (error: unknown): void => engine.failures.report(error);
     const warn = (message: string): void => reportOnce(engine.failures, message, () => new StoreError(message));
@@ -138,6 +141,7 @@ export class Store implements EventStore<never> {
       writers: this.#writers,
       capture: this.capture,
       recordActions: this.#recordActions,
+      sealRecent: this.#sealing.privateKey && (() => this.#sealing.sealRecent()),
     };
   }
 
@@ -299,8 +303,11 @@ export class Store implements EventStore<never> {
     return { event, publish: this.#publisherOf(prepared) };
   }
 
+  readonly #isWriter = (subscriber: AuditSubscriber): boolean =>
+    this.#writers.has(subscriber[STANDS_FOR] ?? subscriber);
+
   #publisherOf({ publish }: PreparedEvent): () => void {
-    return () => publish((subscriber) => this.#writers.has(subscriber));
+    return () => publish(this.#isWriter);
   }
 }
 

@@ -1,4 +1,4 @@
-import { KEEPS_AUDIT_TRAIL } from '../../src/core/dispatch/audit-route.js';
+import { BEFORE_CLOSE, KEEPS_AUDIT_TRAIL } from '../../src/core/dispatch/audit-route.js';
 import { FailureReporter } from '../../src/core/dispatch/failures.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS, timeoutOf } from '../../src/core/dispatch/subscriptions.js';
 import type { ReportedEvent } from '../../src/core/event/event.js';
@@ -122,7 +122,13 @@ export class PrismaSubscriber<Client extends RawClient = RawClient> extends Batc
     this.store = store;
     this.#ownsStore = options.store === undefined;
     this.#internals = internals;
-    internals.writers.add(Object.assign(this, { [KEEPS_AUDIT_TRAIL]: true, [FLUSH_QUEUE]: () => super.flush() }));
+    internals.writers.add(
+      Object.assign(this, {
+        [KEEPS_AUDIT_TRAIL]: true,
+        [BEFORE_CLOSE]: internals.sealRecent,
+        [FLUSH_QUEUE]: () => super.flush(),
+      }),
+    );
     const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, outbox = {} } = options;
     const onError: SubscriberHost['onError'] = (error, event) => this.#onError(error, event);
     this.#outbox = Object.entries(outbox).map(

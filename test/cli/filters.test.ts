@@ -6,7 +6,9 @@ import { openStore } from 'eventrail/prisma';
 import { afterAll, expect, test } from 'vitest';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { commands } from '../../src/cli/commands.js';
-import { selectionOf } from '../../src/cli/filters/selection.js';
+import { termsOf } from '../../src/cli/filters/selection.js';
+import { matchesAll } from '../../src/filters/terms.js';
+import { matchingTerms } from '../../src/store/query/term-filter.js';
 import { eventrail, line, namesIn, recordsIn } from './command.js';
 
 const user = (id) => ({ type: 'User', id });
@@ -14,7 +16,7 @@ const firstId = JSON.parse(line(0)).id;
 const log = [
   line(0, {
     name: 'order.placed',
-    payload: { order: { id: 7 }, total: 99.5, note: 'ÉCLAIR a=b' },
+    payload: { order: { id: 7 }, total: 99.5, note: 'ÉCLAIR a=b Σ' },
     tags: { checkout: true, region: 'eu' },
     actor: user('7'),
     source: 'http',
@@ -98,14 +100,27 @@ test.each([
   ['--roots', '023'],
   [`--children-of ${firstId}`, '1'],
   ['--min-duration 250ms', '1'],
+  ['--filter level>=warn --filter -name=user.*', '1'],
+  ['--about User:7', '03'],
+  ['--name now,*.seen', '23'],
+  ['--level warning', '12'],
+  ['--since today', '3'],
+  ['--since 1h30m', '3'],
+  ['--before yesterday', '012'],
+  ['--where payload.order.id=7', '01'],
+  ['--where context.userId=7', '2'],
+  ['--tag tags.region=eu', '0'],
+  ['--where note=*', ''],
+  ['--where order.id=7,8', ''],
+  ['--search ς', '0'],
+  ['--search OR', '01'],
 ])('%s selects [%s] from a file and from a database', async (words, expected) => {
-  const selection = selectionOf(parseArguments('cat', commands.cat, words.split(' ')).values);
-  const [query, rest = () => true] = selection.narrow(store.events);
+  const terms = termsOf(parseArguments('cat', commands.cat, words.split(' ')).values);
   const numbers = (selected) => selected.map(({ id }) => id.at(-1)).join('');
-  expect([numbers(events.filter(selection.matches)), numbers((await query.all()).filter(rest))]).toEqual([
-    expected,
-    expected,
-  ]);
+  expect([
+    numbers(events.filter((event) => matchesAll(terms, event))),
+    numbers(await matchingTerms(store.events, terms).all()),
+  ]).toEqual([expected, expected]);
 });
 
 test('cat, query, stats and import all apply the filters', async () => {
@@ -128,5 +143,43 @@ test('a time with no zone is local', async () => {
   expect(namesIn((await eventrail(args, { cwd, env: { TZ: 'Asia/Tokyo' } })).stdout)).toEqual([
     'order.paid',
     'user.seen',
+  ]);
+});
+
+test('--filter takes a leading minus, and a mistake in it is shown at its place', async () => {
+  const run = (filter) => eventrail(['cat', 'log', '--filter', filter], { cwd });
+  expect(namesIn((await run('-level=info payload.total>=100 duration>0.1s')).stdout)).toEqual(['order.paid']);
+  expect(await run('level>=warn step>2')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(
+      'payload.step, context.step or tags.step?\n  level>=warn step>2\n              ^^^^\n',
+    ),
+  });
+});
+
+test('--hide takes a path as a filter writes it', async () => {
+  const { stdout } = await eventrail(['cat', 'log', '--hide', 'payload.note', '--hide', 'payload.order.id'], { cwd });
+  expect(recordsIn(stdout)[0].payload).toEqual({ order: { id: '[FILTERED]' }, total: 99.5, note: '[FILTERED]' });
+});
+
+test('purge takes a filter and a list of names', async () => {
+  await eventrail(['import', 'log', '--db', 'purged.db'], { cwd });
+  const purge = [
+    'purge',
+    '--db',
+    'purged.db',
+    '--older-than',
+    '1d',
+    '--name',
+    'order.*,now',
+    '--filter',
+    'payload.total<100',
+  ];
+  expect((await eventrail([...purge, '--dry-run'], { cwd })).stderr).toMatch(/^Would delete 1 event /);
+  await eventrail(purge, { cwd });
+  expect(namesIn((await eventrail(['query', '--db', 'purged.db'], { cwd })).stdout)).toEqual([
+    'order.paid',
+    'user.seen',
+    'now',
   ]);
 });

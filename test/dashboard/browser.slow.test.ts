@@ -81,9 +81,9 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       await follow('Older');
       expect(await rows()).toHaveLength(23);
 
-      await page.getByLabel('Name', { exact: true }).fill('payment.*');
+      await page.getByLabel('Search').fill('name=payment.*');
       await follow('Apply', 'button');
-      expect([page.url(), await rows()]).toEqual([`${home}?name=payment.*`, ['2-failed']]);
+      expect([page.url(), await rows()]).toEqual([`${home}?filter=name%3Dpayment.*`, ['2-failed']]);
       await follow('Order 42');
       expect(await rows()).toEqual(['2-failed', '1-placed']);
 
@@ -113,10 +113,101 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       expect(JSON.parse(await page.evaluate('navigator.clipboard.readText()')).id).toBe('1-placed');
 
       await follow('Overview');
-      await follow('Errors');
+      await leadsOn(() => page.locator('.names').getByRole('link', { name: 'Errors' }).first().click());
       expect(await page.locator('.names .name').first().textContent()).toBe('payment.failed');
       await follow('cart.viewed');
       expect((await rows())[0]).toBe('e69');
+    });
+
+    describe('the person on call finds out', () => {
+      const [ann, admin] = [
+        { type: 'User', id: '7' },
+        { type: 'Admin', id: '1' },
+      ];
+      const failure = (seconds, release, name, place) =>
+        eventAt(seconds, `${name}-${seconds}`, {
+          name: 'http.request',
+          level: 'error',
+          context: { release },
+          payload: {
+            error: {
+              name,
+              message: 'failed',
+              stack: `${name}: failed\n    at ${place} (/app/${release}/src/shop.js:${seconds}:1)`,
+            },
+          },
+        });
+      const model = (seconds, id, fields, changes) =>
+        eventAt(seconds, id, { name: 'order.updated', source: 'model', payload: { changes }, ...fields });
+      const STORY = [
+        ...manyEvents(80, () => ({ name: 'cart.viewed', actor: ann })),
+        eventAt(100, 'placed', { group: ORDER, actor: ann }),
+        model(
+          101,
+          'moved',
+          { target: ORDER, actor: ann },
+          { address: { from: { city: 'Paris', zip: 1 }, to: { city: 'Lyon', zip: 1 } } },
+        ),
+        model(102, 'refunded', { target: ORDER, actor: admin }, { state: { from: 'paid', to: 'refunded' } }),
+        eventAt(103, 'other', { target: { type: 'Order', id: '420' } }),
+        failure(200, '1.3', 'TimeoutError', 'charge'),
+        failure(300, '1.4', 'TimeoutError', 'charge'),
+        failure(301, '1.4', 'TypeError', 'total'),
+        failure(302, '1.4', 'TypeError', 'total'),
+      ];
+
+      test('what happened to order 42, in two steps', async () => {
+        const { page, rows, leadsOn } = await visit(STORY);
+        await page.getByLabel('Search').fill('about=Order:42');
+        await leadsOn(() => page.keyboard.press('Enter'));
+        expect(await rows()).toEqual(['refunded', 'moved', 'placed']);
+        expect(await page.getByRole('heading', { level: 1 }).textContent()).toBe('Order 42');
+      });
+
+      test('what user 7 changed, in three', async () => {
+        const { page, rows, follow, leadsOn } = await visit(STORY);
+        await follow('User 7');
+        await follow('What it changed');
+        expect(await rows()).toEqual(['moved']);
+        await leadsOn(() => page.locator('[data-id="moved"] .severity').click());
+        const cells = await page.locator('.changes :is(th, td)').allTextContents();
+        expect(cells.map((text) => text.trim())).toEqual([
+          'Field',
+          'Before',
+          'After',
+          'address.city',
+          '"Paris"',
+          '"Lyon"',
+        ]);
+      });
+
+      test('which errors are new in this release, in two, and their events in a third', async () => {
+        const { page, rows, follow } = await visit(STORY);
+        await follow('Errors');
+        expect(await page.locator('.errors .name').allTextContents()).toHaveLength(2);
+        await follow('New in 1.4 (1)');
+        expect(await page.locator('.errors .name').allTextContents()).toEqual(['TypeError']);
+        await follow('TypeError');
+        expect(await rows()).toEqual(['TypeError-302', 'TypeError-301']);
+      });
+
+      test('how to write a filter from the suggestions, and narrows it from an event', async () => {
+        const { page, rows, leadsOn } = await visit(STORY);
+        const box = page.getByLabel('Search');
+        await box.pressSequentially('level>=error rele');
+        await page.getByRole('option', { name: 'context.release=' }).click();
+        await page.getByRole('option', { name: 'context.release=1.3' }).waitFor();
+        for (const key of ['ArrowDown', 'Enter']) await page.keyboard.press(key);
+        expect(await box.inputValue()).toBe('level>=error context.release=1.4 ');
+        await leadsOn(() => page.keyboard.press('Enter'));
+        await leadsOn(() => page.locator('[data-id="TypeError-302"] .severity').click());
+        await page.getByRole('link', { name: 'TypeError:', exact: true }).hover();
+        await leadsOn(() => page.getByRole('link', { name: 'Exclude payload.error.name=TypeError' }).click());
+        expect([await box.inputValue(), await rows()]).toEqual([
+          'level>=error context.release=1.4 -payload.error.name=TypeError',
+          ['TimeoutError-300'],
+        ]);
+      });
     });
 
     test('a click in the chart narrows the time, and the zone and the theme are remembered', async () => {
@@ -133,7 +224,8 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       expect(await page.getByLabel('Since').inputValue()).toBe('2025-03-01 21:00');
       expect(await page.locator('time').last().textContent()).toContain('21:00:00');
       expect(await background()).not.toBe(light);
-      await leadsOn(() => page.getByLabel('Level').selectOption('error'));
+      await page.getByLabel('Search').fill('level>=error');
+      await leadsOn(() => page.keyboard.press('Enter'));
       await page.getByText('No events match these filters').waitFor();
     });
 
@@ -164,7 +256,7 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
         true,
       ]);
 
-      await page.getByLabel('Name', { exact: true }).fill('order.*');
+      await page.getByLabel('Search').fill('name=order.*');
       await follow('Apply', 'button');
       await page.getByText('New events appear').waitFor();
       await store.append([...manyEvents(400), eventAt(500, 'mail2', { name: 'mail.sent' })]);
@@ -242,7 +334,12 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
     test('markup in any field stays text, and long text widens no page on a narrow screen', async () => {
       const text = `"'></a></title></textarea><i data-injected>${'w'.repeat(120)}`;
       const ref = { type: text, id: text };
-      const fields = { [text]: text, requestId: text, error: { name: text, message: text, stack: text } };
+      const fields = {
+        [text]: text,
+        requestId: text,
+        release: text,
+        error: { name: text, message: text, stack: text },
+      };
       const marked = (id, more = {}) =>
         eventAt(0, id, {
           ...{ name: text, message: text, source: text, actor: ref, target: ref, group: ref, durationMs: 5 },
@@ -254,9 +351,16 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
           },
           ...more,
         });
-      const { page, home, store, rows } = await visit([marked('a'), marked('b', { parentId: 'a' })], {
-        viewport: { width: 375, height: 700 },
-      });
+      const { page, home, store, rows } = await visit(
+        [
+          marked('a', { level: 'error' }),
+          marked('b', { parentId: 'a' }),
+          marked('changed', { source: 'model', payload: { changes: { [text]: { from: text, to: fields } } } }),
+        ],
+        {
+          viewport: { width: 375, height: 700 },
+        },
+      );
       const rule = await store.interceptors.add({ target: 'mailer', method: 'send', eventName: text });
       const check = async (path) => {
         expect(await page.locator('[data-injected]').count(), path).toBe(0);
@@ -266,7 +370,11 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       const rulePath = `interceptors/${rule.id}`;
       for (const path of [
         'event/b',
+        'event/changed',
         'overview',
+        'errors',
+        'breakdown',
+        `?about=${encodeURIComponent(`${text}:${text}`)}`,
         'interceptors',
         rulePath,
         `${rulePath}/delete`,
@@ -280,9 +388,9 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       await store.append([marked('c')]);
       await expect.poll(rows, PATIENT).toContain('c');
       await check('the tail');
-      expect(await page.getByLabel('Actor', { exact: true }).isVisible()).toBe(false);
-      await page.getByRole('button', { name: 'All filters' }).click();
-      expect(await page.getByLabel('Actor', { exact: true }).isVisible()).toBe(true);
+      await page.getByLabel('Search').fill('message=');
+      await page.getByRole('option', { name: 'data-injected' }).waitFor();
+      await check('the suggestions');
     });
   });
 });

@@ -28,6 +28,15 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       'tag=checkout': ['a'],
       'tag=step=2': ['a'],
       'tag=step=2.': ['c'],
+      'tag=step>1': ['a'],
+      'group=Order%2342': ['b'],
+      'about=User:7': ['a'],
+      'name=ping,mail.*': ['now', 'c'],
+      'level=warning': ['c', 'b'],
+      'since=yesterday': ['now'],
+      'filter=-level=info+desk': ['c'],
+      'filter=context.requestId=r1,r2+about=User&name=order.*': ['d'],
+      'filter=time>=2025-03-01T12:01+time<2025-03-01T12:03': ['c', 'b'],
       'requestId=r1': ['d'],
       'parent=a': ['b'],
       'q=desk+100%25': ['c'],
@@ -69,7 +78,8 @@ describe.each(PROVIDERS)('on %s', (provider) => {
 
 test.each([
   ['level=loud', '"level" cannot be "loud". Give one of trace, debug, info, warn, error, fatal.'],
-  ['since=yesterday', '"since" cannot be "yesterday". Give an age'],
+  ['since=lately', '"since" cannot be "lately". Give an age'],
+  ['filter=level>=warn+step>2', 'level>=warn step >2 There is no field step. Did you mean payload.step'],
   ['before=2025-02-30', '"before" cannot be "2025-02-30"'],
   ['before=01/02/2025', '"before" cannot be "01/02/2025"'],
   ['since=9999-01-01', '"since" cannot be "9999-01-01"'],
@@ -106,6 +116,7 @@ test('a bad cursor, sort or zone gives a 400, and an unknown event or page a 404
 test('no text in any filter makes the dashboard fail', async () => {
   const { ask, errors } = await openDashboard(manyEvents(3));
   const names = fc.constantFrom(
+    'filter',
     'q',
     'name',
     'source',
@@ -134,7 +145,7 @@ test('the link of a reference finds its events, whatever is in its type and id',
     ['a', ''],
   ];
   const { read } = await openDashboard(refs.map(([type, id], at) => eventAt(-at, `e${at}`, { actor: { type, id } })));
-  const links = linksIn(await read('/')).filter((link) => link.includes('actor='));
+  const links = linksIn(await read('/')).filter((link) => link.includes('about='));
   const found = await Promise.all(links.map(async (link) => idsIn(await read(link))));
   expect(found).toEqual(refs.map((_, at) => [`e${at}`]));
 });

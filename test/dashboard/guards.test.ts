@@ -11,6 +11,9 @@ const READS = [
   '/export.csv',
   '/export.jsonl',
   '/filter',
+  '/errors',
+  '/breakdown',
+  '/suggest',
   '/interceptors',
 ];
 const RULE = { target: 'mailer', method: 'send' };

@@ -102,6 +102,13 @@ test.each([
     { source: 'model', payload: { changes: { password: '[FILTERED]', role: { from: 'user', to: 'admin' } } } },
     'password: [FILTERED] · role: user → admin',
   ],
+  [
+    {
+      source: 'model',
+      payload: { changes: { address: { from: { city: 'Paris', zip: 1 }, to: { city: 'Lyon', zip: 1 } } } },
+    },
+    'address.city: Paris → Lyon',
+  ],
 ])('the list sums up %j in a line', async (fields, summary) => {
   const { read } = await openDashboard([eventAt(0, 'a', fields)]);
   expect(await read('/')).toContain(`<span class="summary">${summary}</span>`);

@@ -18,6 +18,7 @@ const browser = await launchChromium(findProgram('chromium', 'chromium-browser',
 for (const [name, path, colorScheme] of [
   ['dashboard', '?since=24h', 'light'],
   ['dashboard-event', `event/${failed.id}`, 'dark'],
+  ['dashboard-errors', 'errors', 'light'],
 ]) {
   const page = await browser.newPage({ viewport: { width: 1360, height: 850 }, colorScheme });
   await page.goto(dashboard.url + path, { waitUntil: 'networkidle' });

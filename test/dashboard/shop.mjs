@@ -18,6 +18,12 @@ const gatewayError = {
   cause: { name: 'TimeoutError', message: 'The operation was aborted due to timeout' },
 };
 
+const priceError = {
+  name: 'TypeError',
+  message: "Cannot read properties of undefined (reading 'amount')",
+  stack: 'TypeError: Cannot read properties of undefined\n    at priceOf (src/catalog/prices.ts:23:31)',
+};
+
 /** The events of the 24 hours before `nowMs`. The gateway is down for a while, and fails one of the last orders too. */
 export function shopEvents(nowMs, visits = 2400) {
   const random = seededRandom(7);
@@ -50,7 +56,7 @@ export function shopEvents(nowMs, visits = 2400) {
       ...who,
       source: 'http',
       level: fails ? 'error' : 'info',
-      payload: { method: 'POST', path: '/checkout', status: fails ? 502 : 201, queries: 2 },
+      payload: { method: 'POST', path: '/checkout', route: '/checkout', status: fails ? 502 : 201, queries: 2 },
     });
     const inside = { ...who, group, parentId: request.id, tags: { checkout: true, region: 'eu-west' } };
     add('cart.priced', at + 6, between(14, 38), { ...inside, payload: { items: 3, total, currency: 'EUR' } });
@@ -80,6 +86,18 @@ export function shopEvents(nowMs, visits = 2400) {
       level: fails ? 'warn' : 'info',
       payload: { method: 'POST', url: 'https://gateway.example/charges', ...(!fails && { status: 200 }) },
     });
+    const delivery = (carrier, days) => ({ carrier, days, address: { city: 'Lyon', country: 'FR' } });
+    const changes = {
+      state: { from: 'open', to: fails ? 'held' : 'paid' },
+      delivery: { from: delivery('post', 4), to: delivery('courier', 1) },
+    };
+    add('order.updated', at + waited + 75, undefined, {
+      ...who,
+      parentId: request.id,
+      source: 'model',
+      target: group,
+      payload: { changes },
+    });
     const job = { queue: 'mail', name: fails ? 'payment-failed' : 'receipt' };
     add('job.enqueued', at + waited + 80, undefined, { ...inside, source: 'job', payload: job });
     add('job.finished', at + waited + 900, between(60, 900), { context: {}, group, source: 'job', payload: job });
@@ -87,7 +105,8 @@ export function shopEvents(nowMs, visits = 2400) {
 
   function visit(at, action) {
     const userId = 1000 + Math.floor(random() * 900);
-    const context = { requestId: `${hex(8)}-${hex(4)}`, userId, ip: `203.0.113.${userId % 250}`, release: '2.14.0' };
+    const release = nowMs - at < 240 * MINUTE_MS ? '2.14.0' : '2.13.2';
+    const context = { requestId: `${hex(8)}-${hex(4)}`, userId, ip: `203.0.113.${userId % 250}`, release };
     const who = { context, actor: { type: 'User', id: String(userId) } };
     const minutesAgo = (nowMs - at) / MINUTE_MS;
     const isOutage = minutesAgo > 430 && minutesAgo < 490;
@@ -98,8 +117,10 @@ export function shopEvents(nowMs, visits = 2400) {
     else if (action < 0.5) add('user.signed_in', at, undefined, { ...who, payload: { method: 'passkey' } });
     else if (action < 0.72) add('cart.item_added', at, undefined, { ...who, target, payload: { quantity: 1 } });
     else {
-      const payload = { method: 'GET', path: `/products/${target.id}`, status: 200 };
-      add('http.request', at, between(4, 90), { ...who, source: 'http', payload });
+      const payload = { method: 'GET', path: `/products/${target.id}`, route: '/products/:id', status: 200 };
+      const failure = release === '2.14.0' && target.id.endsWith('3') && { status: 500, error: priceError };
+      const level = failure ? 'error' : 'info';
+      add('http.request', at, between(4, 90), { ...who, source: 'http', level, payload: { ...payload, ...failure } });
     }
   }
 

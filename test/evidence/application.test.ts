@@ -1,16 +1,18 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Reporter } from 'eventrail';
 import { requestEvents } from 'eventrail/http';
 import { encodeEvent, readEvents } from 'eventrail/log';
 import { PrismaSubscriber } from 'eventrail/prisma';
+import { setup } from 'eventrail/setup';
 import express from 'express';
 import { describe, expect, it } from 'vitest';
 import { listen } from '../dashboard/site.js';
 import { openBlog } from '../prisma/blog.js';
 import { eventWith } from '../store/events.js';
-import { PROVIDERS } from '../support/databases.js';
+import { freshDatabase, PROVIDERS } from '../support/databases.js';
 import { scratchFolder } from '../support/scratch.js';
-import { ANN, BY_HAND, dumpOf, plainTrail, sealedTrail, storeOn } from './trail.js';
+import { ANN, BY_HAND, dumpOf, plainTrail, publicKey, sealedTrail, storeOn } from './trail.js';
 
 const PEOPLE = {
   ann: { id: '480213', email: 'ann+shop@example.com', name: 'Ann Müller', street: '12 Rue Cler', ip: '192.0.2.7' },
@@ -81,6 +83,24 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       expect(errors).toEqual([]);
     },
   );
+
+  it('with setup, closing the reporter seals the last events, and their checkpoint is in the log alone', async () => {
+    const [url, file, reporter] = [await freshDatabase(provider), join(scratchFolder(), 'log'), new Reporter()];
+    setup({ reporter, console: false, reportCrashes: false, file, database: { url, seal: BY_HAND } });
+    reporter.notify('last');
+    await reporter.close();
+    const { store } = await storeOn(url);
+    const result = await store.verify({ publicKey, checkpoint: readEvents(file) });
+    expect(result).toEqual({ ok: true, sealed: 1, unsealed: 0, problems: [] });
+  });
+
+  it('a writer goes on after the table of erasures has been dropped', async () => {
+    const { store, sql, errors } = await plainTrail(provider);
+    await store.erase(ANN);
+    await sql('DROP TABLE eventrail_erasures');
+    await store.record('later', {}, { actor: ANN });
+    expect([await store.events.actor(ANN).count(), errors]).toEqual([1, []]);
+  });
 
   it('a change that a trigger captures after the erasure is stored erased', async () => {
     const { prisma, store, trail, as, errors } = await openBlog(provider, { capture: 'database' });

@@ -109,7 +109,7 @@ describe.each(PROVIDERS)('the outbox on %s', (provider) => {
   it(`the features' tables are those of their Prisma models, and are made only on request`, async () => {
     const { store, url } = await freshStore(provider);
     await expect(runSql(url, 'SELECT * FROM eventrail_outbox')).rejects.toThrow();
-    const features = ['capture', 'outbox', 'erasure', 'seal'];
+    const features = ['capture', 'outbox', 'erasure', 'seal', 'indexes'];
     expect(await store.migrate({ features })).toEqual({ from: 1, to: 1 });
     const models = features.map((feature: any) => prismaModels(provider as any, feature)).join('\n');
     const { prisma } = await appClient(provider, url, models);
@@ -117,7 +117,9 @@ describe.each(PROVIDERS)('the outbox on %s', (provider) => {
     const sample = { String: 'a', BigInt: 5n, Bytes: Uint8Array.of(1) };
     for (const [model, { fields }] of Object.entries<any>(prisma._runtimeDataModel.models)) {
       const data = Object.fromEntries(
-        fields.flatMap(({ name, type }) => (name === 'seq' ? [] : [[name, sample[type]]])),
+        fields.flatMap(({ name, type }) =>
+          name === 'seq' && model !== 'EventrailIndexEntry' ? [] : [[name, sample[type]]],
+        ),
       );
       expect(await prisma[model].create({ data })).toMatchObject(data);
     }

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { commands } from '../../src/cli/commands.js';
-import { selectionOf } from '../../src/cli/filters/selection.js';
+import { termsOf } from '../../src/cli/filters/selection.js';
+import { matchesAll } from '../../src/filters/terms.js';
 import { eventAt, idsIn, openDashboard } from '../dashboard/site.js';
 
 const SPELLINGS_OF_NOON = [
@@ -20,8 +21,8 @@ test('the store, the dashboard and the command read the same spellings of a time
   const { store, read } = await openDashboard(events);
   const ids = (found) => found.map(({ id }) => id);
   for (const since of SPELLINGS_OF_NOON) {
-    const selection = selectionOf(parseArguments('cat', commands.cat, ['--since', since]).values);
-    expect(ids(events.filter(selection.matches)), since).toEqual(['noon']);
+    const terms = termsOf(parseArguments('cat', commands.cat, ['--since', since]).values);
+    expect(ids(events.filter((event) => matchesAll(terms, event))), since).toEqual(['noon']);
     expect(ids(await store.events.since(since).all()), since).toEqual(['noon']);
     expect(idsIn(await read(`/?${new URLSearchParams({ since: since.trim() })}`)), since).toEqual(['noon']);
   }

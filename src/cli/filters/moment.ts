@@ -6,7 +6,7 @@ export function momentOf(flag: string, given: string): bigint {
   const time = parseTime(given, inLocalZone);
   if (time !== undefined) return clampTime(time);
   throw new UsageError(
-    `--${flag} takes a span with its unit (30s, 15m, 2h, 7d, 4w) or a time (2026-03-01, 2026-03-01T09:30:00Z), ` +
+    `--${flag} takes a span with its unit (30s, 15m, 2h, 7d, 4w), today, yesterday or a time (2026-03-01, 2026-03-01T09:30:00Z), ` +
       `not ${JSON.stringify(given)}.`,
   );
 }

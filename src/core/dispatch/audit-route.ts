@@ -1,10 +1,22 @@
 import { type Level, rankOf } from '../event/levels.js';
 import { globTable } from '../event/name-pattern.js';
+import type { Subscriber } from '../event/subscriber.js';
 import type { Route } from './router.js';
 import type { Subscription } from './subscription.js';
 
 /** Marks a subscriber that keeps the audit trail. A registered symbol, so that other installed copies see it too. */
 export const KEEPS_AUDIT_TRAIL = Symbol.for('eventrail.auditTrail.v1');
+
+/** A subscriber's method that `close` awaits while the others still listen, since it may report last events to them. */
+export const BEFORE_CLOSE = Symbol.for('eventrail.beforeClose.v1');
+
+/** On a stand-in, the subscriber to which it passes events. */
+export const STANDS_FOR = Symbol.for('eventrail.standsFor.v1');
+
+export interface AuditSubscriber extends Subscriber {
+  [BEFORE_CLOSE]?(): Promise<void>;
+  readonly [STANDS_FOR]?: Subscriber | undefined;
+}
 
 interface Rules {
   readonly levels?: Readonly<Record<string, Level>> | undefined;

@@ -1,6 +1,8 @@
 import type { FlushOptions, ReporterStats, Subscriber } from '../event/subscriber.js';
 import { checkOptionNames } from '../runtime/known-options.js';
+import { monotonicMs } from '../runtime/clock.js';
 import { startTimer, withTimeout } from '../runtime/timers.js';
+import { type AuditSubscriber, BEFORE_CLOSE } from './audit-route.js';
 import { describeError } from '../secrets/secret-text.js';
 import { causingSubscriptions } from './causes.js';
 import { type FailureReporter, subscriberName } from './failures.js';
@@ -93,7 +95,17 @@ export class Subscriptions {
 
   async close(options: FlushOptions, flush: () => Promise<void>): Promise<void> {
     const timeoutMs = timeoutOf(options, 'close()');
+    const deadline = monotonicMs() + timeoutMs;
     const [flushed] = await Promise.allSettled([flush()]);
+    const preparing =
+      flushed.status === 'rejected'
+        ? []
+        : this.active.flatMap(({ subscriber }) => (subscriber as AuditSubscriber)[BEFORE_CLOSE]?.() ?? []);
+    // What is late goes on, and the subscriber's `close` waits for it.
+    if (preparing.length > 0)
+      await withTimeout(Promise.all(preparing), deadline - monotonicMs(), () => new Error('late')).catch(
+        () => undefined,
+      );
     const closing = this.active;
     if (closing.length > 0) this.closed = closing;
     this.#set([]);

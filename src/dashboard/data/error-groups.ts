@@ -81,16 +81,16 @@ export async function groupErrors(
     if (user !== undefined) group.users.add(user);
     firstReleases.set(terms, release);
   });
-  if (unfiltered !== undefined) {
-    await visitNewest(unfiltered.level('error'), signal, (event) => {
+  const history =
+    unfiltered &&
+    (await visitNewest(unfiltered.level('error'), signal, (event) => {
       const terms = termsOf(event);
       if (event.timestamp < (groups.get(terms)?.first ?? -Infinity)) firstReleases.set(terms, releaseOf(event));
-    });
-  }
+    }));
   const { events: newest } = await query.newestFirst().page({ signal });
   const releases = [...newest.map(releaseOf), ...[...groups.values()].flatMap((group) => [...group.releases])];
   return {
-    ...sample,
+    ...(history?.isCut ? history : sample),
     groups: [...groups.values()].sort((a, b) => b.times.length - a.times.length),
     release: releases.find((release) => release !== undefined),
     firstReleases,

@@ -52,7 +52,7 @@ export function pager(site: Site, { next }: Page, isFirst: boolean): Html {
 }
 
 /** The heading of one reference's events, if the filter selects nothing else, with links to their usual parts. */
-function timelineHeading(site: Site): Html | undefined {
+function timelineHeading(site: Site, { events, next }: Page): Html | undefined {
   const text = searchTextOf(site.filter);
   const [first] = splitTerms(text);
   const [value, ...others] = first?.values ?? [];
@@ -62,6 +62,8 @@ function timelineHeading(site: Site): Html | undefined {
   const views = Object.entries({ Everything: about, 'What it did': actor, 'What it changed': `${actor} source=model` });
   const typed = text.replace(`${ref.type}#`, `${ref.type}:`);
   if (!views.some(([, terms]) => terms === typed)) return undefined;
+  const mayHaveActed =
+    typed !== about || next !== undefined || events.some(({ actor: by }) => by?.type === ref.type && by.id === ref.id);
   const { since, before } = site.filter;
   const choices = views.map(([label, terms]) => ({
     label,
@@ -70,7 +72,7 @@ function timelineHeading(site: Site): Html | undefined {
   }));
   return html`<div class="row timeline">
     <h1><span class="faint">${ref.type}</span> ${shorten(ref.id, 100)}</h1>
-    ${segments('Parts of the timeline', choices)}
+    ${mayHaveActed && segments('Parts of the timeline', choices)}
   </div>`;
 }
 
@@ -90,7 +92,7 @@ export function eventsPage(site: Site, page: Page, isFirst: boolean): Html {
   return layout(
     site,
     { title, section: 'Events' },
-    html`${filterBar(site, '/', filter)} ${timelineHeading(site) ?? html`<h1 class="unseen">Events</h1>`}
+    html`${filterBar(site, '/', filter)} ${timelineHeading(site, page) ?? html`<h1 class="unseen">Events</h1>`}
       ${!isEmpty && volume}
       <section class="card" aria-label="Events">
         <header>

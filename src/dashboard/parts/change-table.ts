@@ -1,62 +1,20 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject } from '../../core/event/event.js';
 import type { Site } from '../site.js';
+import { type Difference, differencesIn } from '../text/changes.js';
 import { countOf } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
 import { pickValue } from './value-tree.js';
 
-type Side = JsonValue | undefined;
-
-interface Row {
-  /** The field, and the keys inside its value. */
-  readonly keys: readonly [string, ...string[]];
-  readonly from: Side;
-  readonly to: Side;
-  /** A secret field has a marker in place of its two sides. */
-  readonly isHidden?: boolean;
-}
-
 const MAX_ROWS = 300;
-
-const hasEntries = (value: Side): value is JsonObject =>
-  typeof value === 'object' && value !== null && Object.keys(value).length > 0;
-const entryOf = (value: Side, key: string): Side =>
-  hasEntries(value) && Object.hasOwn(value, key) ? value[key] : undefined;
-
-/** Follows two JSON values down to the leaves that differ. */
-function* differences(row: Row): Generator<Row> {
-  const { keys, from, to } = row;
-  if (isDeepStrictEqual(from, to)) return;
-  const sides = [from, to].filter((side) => side !== undefined);
-  const areAlike = sides.every(
-    (side) => typeof side === 'object' && side !== null && Array.isArray(side) === Array.isArray(sides[0]),
-  );
-  if (!areAlike || !sides.some(hasEntries)) {
-    yield row;
-    return;
-  }
-  for (const key of new Set(sides.flatMap((side) => Object.keys(side as JsonObject)))) {
-    yield* differences({ keys: [...keys, key], from: entryOf(from, key), to: entryOf(to, key) });
-  }
-}
-
-function rowsOf([field, change]: [string, JsonValue]): Row[] {
-  if (!isJsonObject(change)) return [{ keys: [field], from: change, to: change, isHidden: true }];
-  const row: Row = { keys: [field], from: change.from, to: change.to };
-  const rows = [...differences(row)];
-  // Two sides can look the same once their secrets are hidden.
-  return rows.length > 0 ? rows : [row];
-}
 
 /** The `{ field: { from, to } }` of a model or a rule, as a table. */
 export function changeTable(site: Site, changes: JsonObject): Html {
-  const rows = Object.entries(changes).flatMap(rowsOf);
+  const rows = differencesIn(changes);
   const sides = (['from', 'to'] as const).filter((side) =>
     rows.some((row) => row[side] !== undefined && !row.isHidden),
   );
   const columns = sides.length > 0 ? sides : (['from', 'to'] as const);
-  const line = (row: Row): Html => {
+  const line = (row: Difference): Html => {
     const [field, ...inside] = row.keys;
     const cells = columns.map((side) => {
       const value = row[side];

@@ -13,10 +13,11 @@ function chain(site: Site, { name, message, ...fields }: ErrorValue, path: reado
   const title = `${name}: ${message}`;
   const frames =
     typeof stack !== 'string' ? '' : stack.startsWith(`${title}\n`) ? stack.slice(title.length + 1) : stack;
-  const part = (key: string, text: string): Html =>
-    pick(site, termFor(pathField('payload', [...path, key]).name, text), text);
-  const line = html`<span class="faint">${path.length > 1 && 'Caused by '}</span>${part('name', name)}:
-    ${part('message', message)}`;
+  const part = (key: string, text: string, label = text): Html =>
+    pick(site, termFor(pathField('payload', [...path, key]).name, text), label);
+  const lead = html`<span class="faint">${path.length > 1 && 'Caused by '}</span>`;
+  // A list, since the paragraph keeps any line break of a template.
+  const line = [lead, part('name', name, `${name}:`), ' ', part('message', message)];
   const own = html`<div class="pad">
     <p>${line}</p>
     ${frames !== '' && html`<pre>${frames}</pre>`}

@@ -1,6 +1,7 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
 import { isJsonObject } from '../../core/snapshot/objects.js';
 import { isErrorValue } from '../../filters/error-origin.js';
+import { differencesIn } from './changes.js';
 import { countOf, shorten } from './figures.js';
 
 const SUMMARY_LENGTH = 200;
@@ -22,12 +23,10 @@ export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
   ];
 }
 
-/** The `{ field: { from, to } }` of a model or a rule. */
 function changesOf(changes: JsonValue | undefined): string[] {
-  return Object.entries(isJsonObject(changes) ? changes : {}).flatMap(([field, change]) => {
-    // A secret field has a marker in place of its two sides.
-    const sides = isJsonObject(change) ? [change.from, change.to].filter((side) => side !== undefined) : [change];
-    return sides.length === 0 ? [] : `${field}: ${sides.map(brief).join(' → ')}`;
+  return differencesIn(isJsonObject(changes) ? changes : {}).flatMap(({ keys, from, to, isHidden }) => {
+    const sides = (isHidden ? [to] : [from, to]).filter((side) => side !== undefined);
+    return sides.length === 0 ? [] : `${keys.join('.')}: ${sides.map(brief).join(' → ')}`;
   });
 }
 

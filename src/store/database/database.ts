@@ -146,6 +146,11 @@ export class Database {
     }
   }
 
+  /** For when the table may have been dropped. */
+  lookForErasuresAgain(): void {
+    this.#hasErasures = false;
+  }
+
   /** Whether a feature's tables are there. Rejects if a later release made them. */
   async has(feature: Feature): Promise<boolean> {
     if (!(await hasTable(this.session, mainTableOf(feature)))) return false;

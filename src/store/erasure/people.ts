@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Ref } from '../../core/event/event.js';
 import { wordsOf } from '../../core/secrets/key-rules.js';
-import { storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import { ValueIndex } from './value-index.js';
 
 export interface Person {

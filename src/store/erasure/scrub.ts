@@ -9,7 +9,7 @@ import { hideFormSecrets } from '../../core/secrets/url-text.js';
 import { isErrorCopy } from '../../core/snapshot/errors.js';
 import { changeLeaves, setField } from '../../core/snapshot/objects.js';
 import { type Role, ROLES } from '../row.js';
-import { storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import type { People, Person } from './people.js';
 import { PersonalValues } from './personal-values.js';
 

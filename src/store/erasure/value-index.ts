@@ -1,5 +1,5 @@
 // Finds any of many values in a text in one pass, in any letter case, and behind the escapes of URLs and JSON.
-import { storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
 
 export interface Sought {
   /** As `fold` gives it. */

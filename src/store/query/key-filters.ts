@@ -4,7 +4,8 @@ import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js'
 import { anyOf, oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys, type Role } from '../row.js';
-import { keyOf, mayBeDigest, storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
+import { keyOf, mayBeDigest } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
 import type { RowCheck, Filter, INDEXES, IndexRanges, ResolvedFilter } from './filter.js';
 import { rangesOf } from './plan.js';

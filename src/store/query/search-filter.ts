@@ -3,7 +3,7 @@ import { escapeRegExp, freeText, MAX_SEARCH_LENGTH } from '../../filters/compare
 import { raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys } from '../row.js';
-import { storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import type { Filter } from './filter.js';
 
 // Each non-ASCII case variant costs one REPLACE pass over the text, so the needle is cut before it needs more.

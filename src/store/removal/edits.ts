@@ -22,12 +22,11 @@ export interface Change {
   editOf(row: EventRow): Assignments | 'delete' | undefined;
 }
 
-/** Under the seal's lock, writes the edits that `lockAndDecide` gives. Resolves to their number. */
-export type GuardedEdit = (
-  action: EditAction,
-  seqs: readonly bigint[],
-  lockAndDecide: (seqs: readonly bigint[]) => Promise<Edits>,
-) => Promise<number>;
+/**
+ * In the open transaction and under the seal's lock, writes the edits that `lockAndDecide` gives, and resolves to their
+ * number. They are all in the block of `seq`.
+ */
+export type GuardedEdit = (action: EditAction, seq: bigint, lockAndDecide: () => Promise<Edits>) => Promise<number>;
 
 type Reindex = (seqs: readonly bigint[]) => Promise<void>;
 
@@ -108,15 +107,15 @@ export class Editor {
   async #applyLocked(seqs: readonly bigint[], change: Change): Promise<number> {
     const { session } = this;
     const { dialect } = session;
-    const lockAndDecide = async (some: readonly bigint[]): Promise<Edits> => {
+    const lockAndDecide = async (): Promise<Edits> => {
       const locked = await session.query<EventRow>(
         sql`SELECT ${selectList(dialect, change.columns)} FROM ${session.events} ${dialect.through(undefined)}
-          WHERE ${oneOf('seq', some)} ORDER BY seq ${dialect.forUpdate}`,
+          WHERE ${oneOf('seq', seqs)} ORDER BY seq ${dialect.forUpdate}`,
       );
       return editsOf(locked, change);
     };
-    const changed = await (this.#guarded?.(change.action, seqs, lockAndDecide) ??
-      writeLocked(session, await lockAndDecide(seqs)));
+    const changed = await (this.#guarded?.(change.action, seqs[0] as bigint, lockAndDecide) ??
+      writeLocked(session, await lockAndDecide()));
     await this.#reindex?.(seqs);
     return changed;
   }

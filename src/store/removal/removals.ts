@@ -8,11 +8,11 @@ import { parseFilter } from '../../filters/terms.js';
 import { inUtc } from '../../filters/time.js';
 import type { Database, WriteGuard } from '../database/database.js';
 import type { Eraser } from '../erasure/eraser.js';
-import { QueryError, StoreError } from '../errors.js';
+import { QueryError, StoreError, StoreSchemaError } from '../errors.js';
 import type { FieldIndexes } from '../indexes/field-indexes.js';
 import { checkOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
 import type { Sealing } from '../seal/sealing.js';
-import { storableText } from '../storable.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import type { ActorOptions, EraseOptions, PurgeOptions } from '../store-api.js';
 import { Editor } from './edits.js';
 import { deleteTree, forget, purge } from './remove.js';
@@ -129,7 +129,7 @@ export class Removals {
   /** Erases the events of a person who was erased before they arrived. */
   readonly guardWrite: WriteGuard = async (events, write) => {
     const { database, engine } = this.#host;
-    const copies = (await database.hasErasures()) ? await (await this.#loadEraser()).erasedCopies(events) : events;
+    const copies = await this.#erasedCopies(events);
     await write(copies);
     // An erasure that began since the look above may have passed these rows before they were committed.
     await database.afterCommit(async () => {
@@ -141,6 +141,18 @@ export class Removals {
       }
     });
   };
+
+  async #erasedCopies(events: readonly ReportedEvent[]): Promise<readonly ReportedEvent[]> {
+    const { database } = this.#host;
+    try {
+      return (await database.hasErasures()) ? await (await this.#loadEraser()).erasedCopies(events) : events;
+    } catch (error) {
+      if (!(error instanceof StoreSchemaError)) throw error;
+      database.lookForErasuresAgain();
+      if (database.inTransaction || (await database.hasErasures())) throw error;
+      return events;
+    }
+  }
 
   /**
    * Never changes a sealed event, even with the key. Whoever can write to the database can plant an erasure, and it

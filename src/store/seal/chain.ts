@@ -1,11 +1,10 @@
 import { createPublicKey, type KeyObject, sign } from 'node:crypto';
 import type { JsonObject } from '../../core/event/event.js';
+import { BLOCK_SIZE, blockOf, inBlocks } from '../database/blocks.js';
 import type { Database } from '../database/database.js';
 import { oneOf, sql } from '../database/sql.js';
 import { type EditAction, type Edits, type GuardedEdit, writeLocked } from '../removal/edits.js';
 import {
-  BLOCK_SIZE,
-  blockOf,
   type Checkpoint,
   CHECKPOINT_EVENT,
   type Entries,
@@ -18,7 +17,7 @@ import {
 } from './format.js';
 import { keyIdOf } from './keys.js';
 import { columnOf, digestOf, eachRow, eachRowSingly, withAssignments } from './row-bytes.js';
-import { inBlocks, SealTables } from './tables.js';
+import { SealTables } from './tables.js';
 
 export interface ChainHost {
   readonly database: Database;
@@ -85,32 +84,26 @@ export class Chain {
   }
 
   /** Writes each edit of a sealed event in one commit with its checkpoint. Needs the key. */
-  readonly editSealed: GuardedEdit = (action, seqs, lockAndDecide) =>
-    this.#eachBlock(seqs, lockAndDecide, (block, edits) => this.#amend(action, block, edits));
+  readonly editSealed: GuardedEdit = (action, seq, lockAndDecide) =>
+    this.#edit(seq, lockAndDecide, (block, edits) => this.#amend(action, block, edits));
 
   /** Leaves the sealed events alone. */
-  readonly editUnsealed: GuardedEdit = (_action, seqs, lockAndDecide) =>
-    this.#eachBlock(seqs, lockAndDecide, ({ entries }, edits) =>
+  readonly editUnsealed: GuardedEdit = (_action, seq, lockAndDecide) =>
+    this.#edit(seq, lockAndDecide, ({ entries }, edits) =>
       writeLocked(this.#host.database.session, new Map([...edits].filter(([seq]) => !entries.has(Number(seq))))),
     );
 
-  async #eachBlock(
-    seqs: readonly bigint[],
-    lockAndDecide: (seqs: readonly bigint[]) => Promise<Edits>,
+  async #edit(
+    seq: bigint,
+    lockAndDecide: () => Promise<Edits>,
     write: (block: Block, edits: Edits) => Promise<number>,
   ): Promise<number> {
-    let count = 0;
-    for (const number of new Set(seqs.map((seq) => blockOf(Number(seq))))) {
-      count += await this.#host.database.atomically(async () => {
-        await this.#locked.lock();
-        const edits = await lockAndDecide(seqs.filter((seq) => blockOf(Number(seq)) === number));
-        const [block] = await this.#read([number], this.#locked);
-        if (block !== undefined) return write(block, edits);
-        this.#warnOfDamage(number);
-        return writeLocked(this.#host.database.session, edits);
-      });
-    }
-    return count;
+    await this.#locked.lock();
+    const edits = await lockAndDecide();
+    const [block] = await this.#read([blockOf(Number(seq))], this.#locked);
+    if (block !== undefined) return write(block, edits);
+    this.#warnOfDamage(blockOf(Number(seq)));
+    return writeLocked(this.#host.database.session, edits);
   }
 
   async #amend(action: EditAction, block: Block, edits: Edits): Promise<number> {

@@ -1,15 +1,11 @@
 // What is signed. docs/seal-format.md describes it for other verifiers, and stored trails depend on every byte.
 import { hash, randomBytes } from 'node:crypto';
 import { parseStrictly } from '../../core/runtime/parse-json.js';
+import { BLOCK_SIZE } from '../database/blocks.js';
 import type { EditAction } from '../removal/edits.js';
 
 export const FORMAT = 'eventrail.seal.v1';
 export const CHECKPOINT_EVENT = 'eventrail.checkpoint';
-
-/** Block `n` covers the events whose `seq` is from `n * BLOCK_SIZE` to just before the next block's. */
-export const BLOCK_SIZE = 1000;
-/** Every `seq` up to the end of this block is an exact JavaScript number. */
-export const LAST_BLOCK = 9e12;
 
 /** In place of the digest of an event that no longer matched its seal when a holder of the key edited it. */
 export const TAMPERED = 'tampered';
@@ -35,8 +31,6 @@ export type Entry = readonly [id: string, digest: string];
 
 /** A block's sealed events, by `seq`. */
 export type Entries = Map<number, Entry>;
-
-export const blockOf = (seq: number): number => Math.floor(seq / BLOCK_SIZE);
 
 export const hashOf = (text: string): string => hash('sha256', text);
 

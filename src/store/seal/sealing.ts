@@ -26,7 +26,8 @@ export class Sealing {
     this.#onError = onError;
     if (settings === undefined) return;
     host.database.use('seal');
-    const pass = async (stopped: AbortSignal): Promise<boolean> => (await this.sealer()).round(stopped).then(Boolean);
+    const pass = async (stopped: AbortSignal): Promise<boolean> =>
+      (await this.sealer()).seal('round', stopped).then(() => true);
     this.#drain = new Drain('Unsealed events', pass, onError, settings.intervalMs);
   }
 
@@ -42,14 +43,14 @@ export class Sealing {
   async sealAll(signal: AbortSignal | undefined): Promise<number> {
     if (this.privateKey === undefined) throw new QueryError('seal() needs the option seal: { privateKey }.');
     if (this.#host.database.inTransaction) throw new QueryError('Call seal() outside a transaction.');
-    return (await this.sealer()).sealAll(signal);
+    return (await this.sealer()).seal('all', signal);
   }
 
   /** Seals what this process has just stored, if it has the key. A failure goes to `onError`. */
   async sealRecent(): Promise<void> {
     if (this.privateKey === undefined || !this.#host.database.wasReady) return;
     const late = AbortSignal.timeout(LONGEST_CATCH_UP_MS);
-    await (await this.sealer()).sealRecent(late).catch((error: unknown) => late.aborted || this.#onError(error));
+    await (await this.sealer()).seal('recent', late).catch((error: unknown) => late.aborted || this.#onError(error));
   }
 
   async close(): Promise<void> {

@@ -1,12 +1,13 @@
 // The SQL of the seal's own tables. Whoever can write to the database may have put anything in them.
+import { BLOCK_SIZE, LAST_BLOCK, numberOf } from '../database/blocks.js';
 import { bufferOf, type Bytes, type Dialect } from '../database/dialects.js';
 import { hasTable } from '../database/migrations.js';
 import type { Session } from '../database/session.js';
 import { joined, oneOf, raw, type Sql, sql } from '../database/sql.js';
-import { BLOCK_SIZE, blockOf, type Entries, LAST_BLOCK } from './format.js';
+import type { Entries } from './format.js';
 
-const CHECKPOINTS = 'eventrail_checkpoints';
-const BLOCKS = 'eventrail_blocks';
+export const CHECKPOINTS = 'eventrail_checkpoints';
+export const BLOCKS = 'eventrail_blocks';
 const LOCK = 'eventrail_seal_lock';
 const CHECKPOINTS_PER_READ = 250n;
 const LAST_NUMBER = BigInt(Number.MAX_SAFE_INTEGER - 1);
@@ -23,10 +24,6 @@ export interface BlockRow {
   readonly checkpoint: number;
   readonly entries: string;
 }
-
-/** The `seq` numbers of the blocks from `first` to `last`. */
-export const inBlocks = (first: number, last = first): Sql =>
-  sql`seq BETWEEN ${BigInt(first * BLOCK_SIZE)} AND ${BigInt((last + 1) * BLOCK_SIZE - 1)}`;
 
 export class SealTables {
   readonly #session: Session;
@@ -47,7 +44,7 @@ export class SealTables {
 
   /** How often the lock has been taken. While that stays the same, no holder of the key has changed anything. */
   turn(): Promise<number | undefined> {
-    return this.#number(raw('MAX(turn)'), this.#dialect.table(LOCK), raw('id = 1'));
+    return numberOf(this.#session, 'MAX(turn)', this.#dialect.table(LOCK), raw('id = 1'));
   }
 
   /** Takes the lock until the transaction ends. Resolves to whether nobody has had it since `turn`. */
@@ -118,57 +115,10 @@ export class SealTables {
     );
   }
 
-  /** The first or last block, from `from` on, that has events. */
-  async blockWithEvents(end: 'MIN' | 'MAX', from = 0): Promise<number | undefined> {
-    const seq = await this.#number(raw(`${end}(seq)`), this.#session.events, inBlocks(from, LAST_BLOCK));
-    return seq === undefined ? undefined : blockOf(seq);
-  }
-
-  /** The first or last block, from `from` on, that has a row, or that has a checkpoint. */
-  sealedBlock(end: 'MIN' | 'MAX', from = 0, by: 'row' | 'checkpoint' = 'row'): Promise<number | undefined> {
-    const table = this.#dialect.table(by === 'row' ? BLOCKS : CHECKPOINTS);
-    return this.#number(raw(`${end}(block)`), table, sql`block BETWEEN ${BigInt(from)} AND ${BigInt(LAST_BLOCK)}`);
-  }
-
-  /** Those of the blocks from `first` to `last` that seem to have unsealed events. Full ones are not looked at. */
-  async blocksToSeal(first: number, last: number): Promise<number[]> {
-    type Tally = Record<'block' | 'size' | 'last_seq', unknown>;
-    const dialect = this.#dialect;
-    const rows = await this.#session.query<Tally>(
-      sql`SELECT ${joined(['block', 'size', 'last_seq'].map((name) => sql`${dialect.integer(raw(name))} AS ${raw(name)}`))}
-        FROM ${dialect.table(BLOCKS)} WHERE block BETWEEN ${BigInt(first)} AND ${BigInt(last)}`,
-    );
-    const sealed = new Map(rows.map((row) => [Number(row.block), row]));
-    const counts = Array.from({ length: last - first + 1 }, (_, at) => first + at)
-      .filter((block) => Number(sealed.get(block)?.size) !== BLOCK_SIZE)
-      .map(
-        (
-          block,
-        ) => sql`SELECT ${dialect.integer(raw('MAX(seq)'))} AS last_seq, ${dialect.integer(raw('COUNT(*)'))} AS size
-          FROM ${this.#session.events} ${dialect.through(undefined)} WHERE ${inBlocks(block)}`,
-      );
-    const stored = counts.length === 0 ? [] : await this.#session.query<Tally>(joined(counts, ' UNION ALL '));
-    const blocks = stored.flatMap(({ size, last_seq: lastSeq }) => {
-      const block = blockOf(Number(lastSeq));
-      const known = sealed.get(block);
-      const isSame = Number(size) === Number(known?.size) && Number(lastSeq) === Number(known?.last_seq);
-      return Number(size) === 0 || isSame ? [] : block;
-    });
-    return blocks.sort((a, b) => a - b);
-  }
-
   /** The number of events whose `seq` is in no block. No database gives out such numbers by itself. */
   async eventsOutsideBlocks(): Promise<number> {
     const outside = sql`seq < 0 OR seq >= ${BigInt((LAST_BLOCK + 1) * BLOCK_SIZE)}`;
-    return (await this.#number(raw('COUNT(*)'), this.#session.events, outside)) ?? 0;
-  }
-
-  async #number(aggregate: Sql, table: Sql, condition: Sql): Promise<number | undefined> {
-    const [row] = await this.#session.query<{ found: unknown }>(
-      sql`SELECT ${this.#dialect.integer(aggregate)} AS found FROM ${table} WHERE ${condition}`,
-    );
-    const found = Math.floor(Number(row?.found ?? NaN));
-    return Number.isFinite(found) ? found : undefined;
+    return (await numberOf(this.#session, 'COUNT(*)', this.#session.events, outside)) ?? 0;
   }
 
   async #checkpoints(clause: Sql): Promise<CheckpointRow[]> {

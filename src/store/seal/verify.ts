@@ -1,12 +1,13 @@
 import type { KeyObject } from 'node:crypto';
+import { BLOCK_SIZE, blockInTable, blockWithEvents, inBlocks } from '../database/blocks.js';
 import type { Database } from '../database/database.js';
 import type { Session } from '../database/session.js';
 import { QueryError } from '../errors.js';
 import { checkOptions } from '../query/arguments.js';
 import type { SealProblem, Verification, VerifyOptions } from './api.js';
-import { BLOCK_SIZE, hashOf, parseCheckpoint, readEntries } from './format.js';
+import { hashOf, parseCheckpoint, readEntries } from './format.js';
 import { digestOf, eachRow } from './row-bytes.js';
-import { type BlockRow, type CheckpointRow, inBlocks, SealTables } from './tables.js';
+import { type BlockRow, BLOCKS, type CheckpointRow, CHECKPOINTS, SealTables } from './tables.js';
 import { chainProblems, cutOffProblem, trustedKeys } from './verify-chain.js';
 
 const MAX_PROBLEMS = 10_000;
@@ -69,11 +70,11 @@ async function checkBlock(session: Session, tables: SealTables, block: number): 
 }
 
 /** The first or last block, from `from` on, of which any of the three tables knows. */
-async function knownBlock(tables: SealTables, end: 'MIN' | 'MAX', from = 0): Promise<number | undefined> {
+async function knownBlock(session: Session, end: 'MIN' | 'MAX', from = 0): Promise<number | undefined> {
   const found = [
-    await tables.blockWithEvents(end, from),
-    await tables.sealedBlock(end, from, 'row'),
-    await tables.sealedBlock(end, from, 'checkpoint'),
+    await blockWithEvents(session, end, from),
+    await blockInTable(session, BLOCKS, end, from),
+    await blockInTable(session, CHECKPOINTS, end, from),
   ].filter((block) => block !== undefined);
   return found.length === 0 ? undefined : Math[end === 'MIN' ? 'min' : 'max'](...found);
 }
@@ -107,8 +108,8 @@ export async function verify(
     return { ok: false, sealed, unsealed: await countEvents(), problems };
   }
   if (checkpoint !== undefined) await report(await cutOffProblem(tables, checkpoint, signal));
-  const [first = 0, last = -1] = [await knownBlock(tables, 'MIN'), await knownBlock(tables, 'MAX')];
-  for (let block = first; block <= last; block = (await knownBlock(tables, 'MIN', block + 1)) ?? Infinity) {
+  const [first = 0, last = -1] = [await knownBlock(database.session, 'MIN'), await knownBlock(database.session, 'MAX')];
+  for (let block = first; block <= last; block = (await knownBlock(database.session, 'MIN', block + 1)) ?? Infinity) {
     signal?.throwIfAborted();
     const result = await checkBlock(database.session, tables, block);
     sealed += result.sealed;

@@ -1,0 +1,151 @@
+import { expect, test } from 'vitest';
+import { eventAt, idsIn, linksIn, manyEvents, openDashboard, textOf, unescaped } from './site.js';
+
+const partOf = (html, mark) => html.slice(html.indexOf(mark)).split('</table>')[0];
+const rowsIn = (html, mark) => partOf(html, mark).split('<tr>').slice(2);
+const filterOf = (link) => new URL(link, 'http://app.test').searchParams.get('filter');
+
+function failure(at, name, frame, fields = {}) {
+  const error = {
+    name,
+    message: `No order ${at}`,
+    stack: `${name}: x\n    at parse (node:internal/json:1:1)\n    at ${frame}`,
+  };
+  return eventAt(at, `${name}${at}`, { name: 'http.request', level: 'error', payload: { error }, ...fields });
+}
+
+test('errors are grouped by type and origin, whatever their message, line or folder', async () => {
+  const inRelease = (at) => (at < 60 ? '1.3' : '1.4');
+  const { read } = await openDashboard([
+    ...Array.from({ length: 100 }, (_, at) =>
+      failure(at, 'TypeError', `Cart.total (/srv/${inRelease(at)}/src/cart.js:${at}:1)`, {
+        context: { release: inRelease(at) },
+        actor: { type: 'User', id: String(at % 4) },
+      }),
+    ),
+    ...Array.from({ length: 50 }, (_, at) =>
+      failure(100 + at, 'TypeError', '/srv/src/mail.js:9:1', { context: { release: '1.4', userId: 7 } }),
+    ),
+    eventAt(7, 'plain', { name: 'disk.full', level: 'fatal', payload: { free: 0 } }),
+    eventAt(8, 'fine', { level: 'warn' }),
+  ]);
+  const rows = rowsIn(await read('/errors'), 'class="errors"');
+  expect(rows.map((row) => textOf(row).trim())).toEqual([
+    'TypeError No order 99 Cart.total (src/cart.js) 100 4 1.4 1.3 2025-03-01 12:00:00 2025-03-01 12:01:39',
+    'New TypeError No order 149 src/mail.js:9 50 1 1.4 2025-03-01 12:01:40 2025-03-01 12:02:29',
+    'disk.full free: 0 1 – – 2025-03-01 12:00:07 2025-03-01 12:00:07',
+  ]);
+  expect(rows[1]).toContain(`Over time: ${Array(16).fill(0).join(', ')}, 6, 6`);
+  const listed = rows.map(
+    async (row) => (await read(linksIn(row)[0].replace('/?', '/export.jsonl?'))).trim().split('\n').length,
+  );
+  expect(await Promise.all(listed)).toEqual([100, 50, 1]);
+
+  // An old error is not new because the filter hides its past.
+  const newOnes = async (query) =>
+    rowsIn(await read(`/errors?${query}`), 'class="errors"').map((row) => /cart|mail/.exec(row)[0]);
+  expect(await newOnes('newIn=1.4&filter=context.release=1.4')).toEqual(['mail']);
+  expect(await newOnes('newIn=1.3')).toEqual(['cart']);
+  expect(textOf(await read('/errors?name=none'))).toContain('No errors');
+});
+
+test('the overview splits requests by route, and each row leads to its requests', async () => {
+  const request = (route, method = 'GET') => ({
+    name: 'http.request',
+    durationMs: 10,
+    payload: { method, path: '/x', ...(route && { route }) },
+  });
+  const kinds = [
+    request('/orders/:id'),
+    request('/orders/:id'),
+    { ...request('/orders/*', 'POST'), level: 'error' },
+    request(undefined),
+    {},
+  ];
+  const { read } = await openDashboard(manyEvents(10, (at) => kinds[at % 5]));
+  const rows = rowsIn(await read('/overview'), 'aria-label="Requests by route"');
+  expect(rows.map((row) => textOf(row).split(' 10 ms')[0].trim())).toEqual([
+    'GET /orders/:id 4 – –',
+    'GET (no route) 2 – –',
+    'POST /orders/* 2 2 100%',
+  ]);
+  expect(await Promise.all(rows.map(async (row) => idsIn(await read(linksIn(row)[0])).length))).toEqual([4, 2, 2]);
+});
+
+test('a breakdown gives the commonest values under the filter, to include or exclude', async () => {
+  const statuses = [200, 200, '200', 500, undefined];
+  const { read, ask } = await openDashboard(
+    manyEvents(20, (at) => ({
+      name: at < 10 ? 'a' : 'b',
+      level: at % 5 === 3 ? 'error' : 'info',
+      payload: { status: statuses[at % 5] },
+    })),
+  );
+  const html = await read('/breakdown?field=payload.status&filter=name=a');
+  const rows = rowsIn(html, 'class="values"');
+  expect(rows.map((row) => textOf(row).trim())).toEqual(['200 6 60.0% –', '500 2 20.0% 2']);
+  expect(textOf(html)).toContain('2 events without this field');
+  const [include, exclude] = linksIn(rows[0]);
+  expect(idsIn(await read(include))).toHaveLength(6);
+  expect(textOf(await read(exclude))).toContain('1 value in 4 events');
+  for (const field of ['status', 'time', 'payload.', 'name a'])
+    expect((await ask(`/breakdown?field=${field}`)).status).toBe(400);
+});
+
+test('suggestions offer fields and values of the events that the earlier terms match', async () => {
+  const { ask } = await openDashboard([
+    ...manyEvents(3, () => ({ payload: { card: { brand: 'visa' } }, actor: { type: 'User', id: '7' } })),
+    eventAt(9, 'mail', { name: 'mail.sent', payload: { subject: 'Hello, Ann', card: { brand: 'amex' } } }),
+  ]);
+  const offered = async (filter) =>
+    (await (await ask(`/suggest?${new URLSearchParams({ filter })}`)).json()).map(({ term }) => term);
+  expect(await offered('lev')).toEqual(['level>=']);
+  expect(await offered('-bra')).toEqual(['-payload.card.brand=']);
+  expect(await offered('payload.card.brand=')).toEqual(['payload.card.brand=visa', 'payload.card.brand=amex']);
+  expect(await offered('name=mail.* payload.card.brand=')).toEqual(['payload.card.brand=amex']);
+  expect(await offered('payload.subject="hel')).toEqual(['payload.subject="Hello, Ann"']);
+  expect(await offered('level=info,w')).toEqual(['level=info,warn']);
+  expect(await offered('about=Us')).toEqual(['about=User:7']);
+  for (const filter of ['level=loud x', 'nothing=', 'a"', 'about=:', 'name==>'])
+    expect(await offered(filter)).toEqual([]);
+});
+
+test('every value on the page of an event has a link that includes it, and one that excludes it', async () => {
+  const { read } = await openDashboard([
+    eventAt(1, 'it', {
+      name: 'a,b*',
+      level: 'warn',
+      message: 'Said "no"',
+      source: 'model',
+      actor: { type: 'User', id: '7' },
+      payload: {
+        'odd key': [{ n: 1.5 }, null],
+        none: {},
+        changes: { meta: { from: { a: [1] }, to: { a: [2], b: true } }, pin: '[FILTERED]' },
+        error: { name: 'E', message: 'm', code: 5, cause: { name: 'C', message: 'x'.repeat(900) } },
+      },
+      tags: { step: 2 },
+      context: { requestId: 'r 1' },
+    }),
+    eventAt(0, 'other'),
+  ]);
+  const html = await read('/event/it');
+  const excluded = [...html.matchAll(/class="exclude"\s+href="([^"]*)"/g)].map(([, link]) => filterOf(unescaped(link)));
+  expect(excluded).toHaveLength(21);
+  for (const term of excluded) {
+    const found = await Promise.all(
+      [term, term.slice(1)].map(async (filter) => idsIn(await read(`/?${new URLSearchParams({ filter })}`))),
+    );
+    expect(found, term).toEqual([['other'], ['it']]);
+  }
+  expect(textOf(partOf(html, 'class="changes"'))).toContain(
+    'Field Before After meta .a.0 1 2 meta .b – true pin [FILTERED] [FILTERED]',
+  );
+});
+
+test('the search box shows the released parameters as terms, and a bare reference gets a hint', async () => {
+  const { read } = await openDashboard(manyEvents(1));
+  const html = await read('/?filter=-a&name=order.*&level=warn&tag=step=2&q=two+words');
+  expect(unescaped(html)).toContain('value="-a name=order.* level>=warn tags.step=2 "two words""');
+  expect(linksIn(await read('/?filter=Order%2342'))).toContain('/?about=Order%2342');
+});
