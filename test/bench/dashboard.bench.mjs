@@ -106,8 +106,15 @@ try {
     ['First page of errors', '?level=error', 50],
     ['First page of an actor', '?actor=User:7', 50],
     ['One old order', '?group=Order:5', 16],
+    ['Its timeline', '?about=Order:5', 16],
   ]) {
     printRow(label, (await sample(sides, ROUNDS, (side) => listMs(side, path, rows))).map(median), true);
+  }
+  for (const [label, path] of [
+    ['The errors, 1 event in 97', 'errors'],
+    ['A breakdown of all events', 'breakdown?field=payload.channel'],
+  ]) {
+    printRow(label, (await sample(sides, quick ? 1 : 3, async (side) => (await timed(side, path)).ms)).map(median));
   }
   for (const path of ['chart', 'overview']) {
     printRow(

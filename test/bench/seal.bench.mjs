@@ -18,9 +18,9 @@ import {
   withDatabase,
 } from './store/setup.mjs';
 
-const EVENTS = quick ? 20_000 : 60_000;
+const EVENTS = quick ? 20_000 : 40_000;
 const BURST = 5000;
-const ROUNDS = quick ? 3 : 9;
+const ROUNDS = quick ? 3 : 15;
 const SIZES = quick ? [10_000, 100_000] : [100_000, 1_000_000];
 const { privateKey, publicKey } = generateKeyPairSync('ed25519');
 

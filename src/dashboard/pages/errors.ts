@@ -60,7 +60,7 @@ function groupRow(site: Site, group: ErrorGroup, isNew: boolean, span: readonly 
       </div>
       <div class="faint">${origin && html`<code>${shorten(origin, 200)}</code>`}</div>
     </td>
-    <td>${sparkline(times, span)}</td>
+    <td class="trend">${sparkline(times, span)}</td>
     <td class="number">${formatCount(times.length)}</td>
     <td class="number">${users.size === 0 ? DASH : formatCount(users.size)}</td>
     <td class="releases">${releases.length === 0 ? DASH : [chips, others]}</td>

@@ -24,7 +24,7 @@ export function changeTable(site: Site, changes: JsonObject): Html {
         : html`<td class="${side}">${pickValue(site, 'payload', keys, value)}</td>`;
     });
     return html`<tr>
-      <th scope="row">${field}<span class="faint">${inside.map((key) => `.${key}`)}</span></th>
+      <th scope="row">${field}<span class="faint">${inside.map((key) => html`<wbr />.${key}`)}</span></th>
       ${cells}
     </tr>`;
   };
