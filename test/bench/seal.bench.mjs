@@ -78,14 +78,17 @@ async function writing(provider, plainUrl, sealedUrl) {
   };
 }
 
-async function verifying(url, size) {
+async function sealedTrail(url, size) {
   const store = await openStore({ url, reporter: new Reporter(), seal: { privateKey, intervalMs: 3_600_000 } });
   await fill(store, url, size);
-  const sealMs = await timeOf(() => store.seal());
-  const times = [];
-  for (let round = 0; round < 3; round++) {
-    times.push(await timeOf(async () => assert.equal((await store.verify({ publicKey })).sealed, size)));
-  }
+  return { store, size, sealMs: await timeOf(() => store.seal()) };
+}
+
+const verifyMs = ({ store, size }) =>
+  timeOf(async () => assert.equal((await store.verify({ publicKey })).sealed, size));
+
+/** The most that is live on the heap at ten points of a run. */
+async function heapOf({ store, size }) {
   let [heap, calls] = [0, 0];
   const onProgress = () => {
     if (++calls % (size / 10_000) !== 0) return;
@@ -93,13 +96,45 @@ async function verifying(url, size) {
     heap = Math.max(heap, process.memoryUsage().heapUsed);
   };
   await store.verify({ publicKey, onProgress });
+  return heap;
+}
+
+async function erasedPerSecond({ store }) {
   const { actor } = await store.events.newestFirst().first();
-  let erased;
   // The first erasure waits for the writers to notice its table.
   await store.erase({ type: 'User', id: 'first' });
-  const eraseMs = await timeOf(async () => (erased = await store.erase(actor)));
-  await store.close();
-  return { sealMs, verifyMs: median(times), heap, erasedPerSecond: (erased / eraseMs) * 1000 };
+  let erased;
+  const ms = await timeOf(async () => (erased = await store.erase(actor)));
+  return (erased / ms) * 1000;
+}
+
+/** Each round verifies the small trail ten times, half before the large one and half after, so both take as long. */
+async function verifying(provider, urls) {
+  const [small, large] = [await sealedTrail(urls[0], SIZES[0]), await sealedTrail(urls[1], SIZES[1])];
+  const rounds = [];
+  for (let round = 0; round < 3; round++) {
+    const ms = { small: 0, large: 0 };
+    for (let run = 0; run < 10; run++) {
+      if (run === 5) ms.large = await verifyMs(large);
+      ms.small += await verifyMs(small);
+    }
+    rounds.push(ms);
+  }
+  const growth = median(rounds.map((ms) => ms.large / ms.small));
+  const heap = (await heapOf(large)) / (await heapOf(small));
+  const erased = await erasedPerSecond(large);
+  await Promise.all([small.store.close(), large.store.close()]);
+  expectThat(growth <= 1.25, `verify is linear on ${provider}`);
+  expectThat(heap <= 1.25, `verify has flat memory on ${provider}`);
+  const perSecond = (ms) => Math.round(large.size / ms) * 1000;
+  return {
+    Database: provider,
+    'Sealed a second': perSecond(large.sealMs),
+    'Verified a second': perSecond(median(rounds.map((ms) => ms.large))),
+    [`Time an event, ÷ that at ${small.size}`]: growth.toFixed(2),
+    [`Heap, ÷ that at ${small.size}`]: heap.toFixed(2),
+    'Erased a second, 5 to a block': Math.round(erased),
+  };
 }
 
 if (!process.argv.includes('--verifying')) {
@@ -113,21 +148,7 @@ if (!process.argv.includes('--verifying')) {
 if (!process.argv.includes('--writing')) {
   const rows = [];
   for (const provider of providers) {
-    const results = [];
-    for (const size of SIZES) results.push(await withDatabase(provider, (url) => verifying(url, size)));
-    const [small, large] = results;
-    const growth = large.verifyMs / small.verifyMs / 10;
-    expectThat(growth <= 1.25, `verify is linear on ${provider}`);
-    expectThat(large.heap <= 1.25 * small.heap, `verify has flat memory on ${provider}`);
-    const perSecond = (ms) => Math.round(SIZES[1] / ms) * 1000;
-    rows.push({
-      Database: provider,
-      'Sealed a second': perSecond(large.sealMs),
-      'Verified a second': perSecond(large.verifyMs),
-      [`Time an event, ÷ that at ${SIZES[0]}`]: growth.toFixed(2),
-      [`Heap, ÷ that at ${SIZES[0]}`]: (large.heap / small.heap).toFixed(2),
-      'Erased a second, 5 to a block': Math.round(large.erasedPerSecond),
-    });
+    rows.push(await withDatabase(provider, (a) => withDatabase(provider, (b) => verifying(provider, [a, b]))));
   }
   printTable(`A trail of ${SIZES[1]} events`, rows);
 }
