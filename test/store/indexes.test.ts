@@ -1,5 +1,7 @@
 import { createStore, openStore } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { BlockSearch } from '../../src/store/database/blocks.js';
+import { Indexer } from '../../src/store/indexes/indexer.js';
 import { ANN, BOB, dumpOf, plainTrail, sealedTrail, storeOn, tablesIn } from '../evidence/trail.js';
 import { connectBare, PROVIDERS, SERVERS } from '../support/databases.js';
 import { eventWith, idsOf, manyEvents, START } from './events.js';
@@ -118,6 +120,37 @@ it.each(SERVERS)(
     expect(await found()).toEqual(['slow']);
     await vi.waitFor(async () => expect(await entriesIn(trail)).toBe(2101), PATIENTLY);
     expect(await found()).toEqual(['slow']);
+  },
+);
+
+it.each(PROVIDERS)(
+  'on %s, a path that is added while another process is indexing covers old rows',
+  async (provider) => {
+    const realCatchUp = Indexer.prototype.catchUp;
+    const catchUp = vi.spyOn(Indexer.prototype, 'catchUp');
+    onTestFinished(() => catchUp.mockRestore());
+    const trail = await plainTrail(provider, TENANT);
+    const indexer = catchUp.mock.contexts[0] as Indexer;
+    catchUp.mockResolvedValue();
+    const insert = (seq) =>
+      trail.sql(`INSERT INTO eventrail_events (seq, id, timestamp_ns, level, name, payload, tags, context)
+      VALUES (${seq}, 'e${seq}', ${seq}, 'info', 'n', '{"status":500}', '{}', '{}')`);
+    const run = () => realCatchUp.call(indexer, 'recent');
+    await insert(1);
+    await insert(100_000);
+    await run();
+    await insert(100_001);
+    // The other process commits its path after this one has chosen the blocks to index.
+    const { recent } = BlockSearch.prototype;
+    const search = vi.spyOn(BlockSearch.prototype, 'recent').mockImplementationOnce(async function* () {
+      for await (const blocks of recent.call(this)) {
+        await indexer.add(['payload.status']);
+        yield blocks;
+      }
+    });
+    onTestFinished(() => search.mockRestore());
+    await run();
+    expect(await trail.store.events.where({ status: 500 }).count()).toBe(3);
   },
 );
 

@@ -46,10 +46,17 @@ export class Indexer {
   }
 
   async catchUp(extent: 'recent' | 'round', signal?: AbortSignal): Promise<void> {
+    const { length } = await indexedPaths(this.#database.session);
     for await (const blocks of this.#search[extent](signal)) {
       for (const block of blocks) {
         signal?.throwIfAborted();
-        await this.#locked((paths) => this.#indexBlock(block, paths));
+        const isIndexed = await this.#locked(async (paths) => {
+          if (paths.length === length) await this.#indexBlock(block, paths);
+          return paths.length === length;
+        });
+        // Another process has added a path, and emptied the table of blocks. It must be filled from the first block
+        // again, since a query takes those before the last one in it as indexed.
+        if (!isIndexed) return this.catchUp(extent, signal);
       }
     }
   }
@@ -66,7 +73,7 @@ export class Indexer {
     });
   }
 
-  #locked(work: (paths: readonly string[]) => Promise<void>): Promise<void> {
+  #locked<T>(work: (paths: readonly string[]) => Promise<T>): Promise<T> {
     const { session } = this.#database;
     return this.#database.atomically(async () => work(await indexedPaths(session, session.dialect.forUpdate)));
   }
