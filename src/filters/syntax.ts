@@ -176,4 +176,4 @@ export function quote(text: string): string {
 export const writeValue = (text: string): string => (/^[^\s,*"'“”=<>~]+$/.test(text) ? text : quote(text));
 
 export const writePath = (keys: readonly string[]): string =>
-  keys.map((key) => (/^[^\s.,"“”=!<>~]+$/.test(key) ? key : quote(key))).join('.');
+  keys.map((key) => (/^[^\s.,"“”=!<>~[]+$/.test(key) ? key : quote(key))).join('.');

@@ -42,11 +42,15 @@ const TIME_WORDS = new Map<string, Operator>([
   ['since', '>='],
   ['before', '<'],
 ]);
-const ADVICE = new Map([
-  ['AND', 'All terms must hold, so leave AND out.'],
-  ['OR', 'There is no OR. List the values instead, as in level=warn,error.'],
-  ['NOT', 'Put a minus before the term instead, as in -level=info.'],
-]);
+/** The habits of other search boxes, which as free text would match nothing in silence. */
+const ADVICE: readonly (readonly [RegExp, string])[] = [
+  [/^(AND|&&)$/, 'All terms must hold, so leave AND out.'],
+  [/^(OR|\|\|)$/, 'There is no OR. List the values instead, as in level=warn,error.'],
+  [/^NOT$|^!(\w+[=!<>~]|(payload|context|tags)\.)/, 'Put a minus before the term instead, as in -level=info.'],
+  [/^\(+-?[\w.]+[=!<>~]/, 'There are no brackets: all terms must hold.'],
+  [/^'/, 'A phrase takes double quotes.'],
+];
+const ARRAY_INDEX = /\[(\d*)\]/g;
 
 type Fail = (reason: string, span: Span) => never;
 
@@ -57,7 +61,7 @@ function levelTest(operator: Operator, value: Value, fail: Fail): Test {
   const name = value.text.toLowerCase();
   const level = Object.hasOwn(OTHER_LEVELS, name) ? OTHER_LEVELS[name] : name;
   if (!isLevel(level)) fail(`Give one of ${LEVELS.join(', ')}.`, value);
-  return (found) => satisfies(rankOf(found as Level) - rankOf(level), operator);
+  return (found) => satisfies(rankOf(found) - rankOf(level), operator);
 }
 
 function durationTest(operator: Operator, value: Value, fail: Fail): Test {
@@ -74,7 +78,13 @@ function refsIn(value: Value, fail: Fail): (Ref | string)[] {
 }
 
 function refTest(value: Value, fail: Fail): Test {
-  if (isGlob(value)) return valueTest('=', value);
+  if (isGlob(value)) {
+    const [first = '', ...others] = value.parts;
+    const tests = [first, first.replace(/^([^:#]+)#/, '$1:')].map((start) =>
+      valueTest('=', { ...value, parts: [start, ...others] }),
+    );
+    return (found) => tests.some((test) => test(found));
+  }
   const refs = refsIn(value, fail);
   return (found) => {
     const text = storableText(found as string);
@@ -103,7 +113,8 @@ function textTerm({ negated, values }: RawTerm, fail: Fail): Term {
   const [value] = values as [Value];
   const { text, isQuoted } = value;
   const [, name = '', rest] = /^(\w+):(.+)/s.exec(text) ?? [];
-  const advice = FIELDS.has(name) ? `Write ${name}=${rest ?? ''}.` : ADVICE.get(text);
+  const isField = FIELDS.has(name) || TIME_WORDS.has(name);
+  const advice = isField ? `Write ${name}=${rest ?? ''}.` : ADVICE.find(([habit]) => habit.test(text))?.[1];
   if (advice !== undefined && !isQuoted) fail(`${advice} To search for this text, put it in double quotes.`, value);
   if (text.length > MAX_SEARCH_LENGTH) fail(`A search is at most ${MAX_SEARCH_LENGTH} characters.`, value);
   const isFound = freeText(text);
@@ -139,6 +150,11 @@ function termOf(raw: RawTerm, zone: ClockToInstant, fail: Fail): Term {
   // The habit of other search boxes. As a path alone, it would match nothing in silence.
   if (operator === undefined && /\.\w+:[^"]*$/.test(raw.text)) {
     fail(`Write ${raw.text.replace(':', '=')}. If the colon is a part of the key, put that in double quotes.`, raw);
+  }
+  const typed = raw.text.slice(raw.fieldSpan.start - raw.start, raw.fieldSpan.end - raw.start);
+  const dotted = typed.replace(ARRAY_INDEX, (_, index: string) => `.${index || '0'}`);
+  if (dotted !== typed && !/["“”]/.test(typed)) {
+    fail(`Write ${dotted}. If the brackets are a part of the key, put that in double quotes.`, raw.fieldSpan);
   }
   if (operator !== undefined) checkValues(raw, asTime ?? operator, fail);
   if (field.kind === 'time') return timeTerm(raw, asTime ?? (operator as Operator), zone, fail);

@@ -111,6 +111,7 @@ test.each([
   ['--where context.userId=7', '2'],
   ['--tag tags.region=eu', '0'],
   ['--where note=*', ''],
+  ['--where order[0]=7', ''],
   ['--where order.id=7,8', ''],
   ['--search ς', '0'],
   ['--search OR', '01'],

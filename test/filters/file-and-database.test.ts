@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { quote, writeValue } from '../../src/filters/syntax.js';
 import { matchesAll, parseFilter } from '../../src/filters/terms.js';
 import { inUtc } from '../../src/filters/time.js';
-import { eventWith, idsOf, SECOND, START } from '../store/events.js';
+import { eventWith, idsOf, manyEvents, SECOND, START } from '../store/events.js';
 import { freshStore, PROVIDERS } from '../support/databases.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -144,3 +144,21 @@ test.each(PROVIDERS)(
     expect(selective).toBeGreaterThan(125);
   },
 );
+
+test.each(PROVIDERS)('on %s, the largest filters stay within the limits of the database', async (provider) => {
+  const { store } = await freshStore(provider);
+  await store.append(manyEvents(990, (at) => ({ name: `n${at}`, group: { type: 'a', id: String(at % 10) } })));
+  const list = (length, itemAt) => Array.from({ length }, (_, at) => itemAt(at));
+  const letter = (at) => String.fromCodePoint(0x4e00 + at);
+  const filters = [
+    `about=${list(995, letter)},a`,
+    `about=${list(495, (at) => `${letter(at)}#:`)},a:1`,
+    `-about=${list(495, (at) => `${letter(at)}:1`)},a:1`,
+    list(50, (at) => `name!=n${at}`).join(' '),
+    list(50, () => '-name=n*').join(' '),
+    list(50, () => '-Σσßéàüöñçø').join(' '),
+  ];
+  const counts = [];
+  for (const typed of filters) counts.push(await store.events.matching(typed).count().catch(String));
+  expect(counts).toEqual([990, 99, 891, 940, 0, 990]);
+});

@@ -67,6 +67,7 @@ test.each([
   ['about=Order#42', 'ab'],
   ['about=User', 'a'],
   ['about=Order:4*', 'ab'],
+  ['about=Order#4*', 'ab'],
   ['about!=User:7', 'b'],
   ['-about=*', 'c'],
   ['target=Order:42', 'b'],
@@ -107,6 +108,7 @@ test.each([
   ['/api/cart?x=1', ''],
   ['order.paid', 'b'],
   ['"level:error" "OR"', ''],
+  [`payload."lines[0]" "!level=info" "'a" can't !important (a) a[0]`, ''],
 ])('%s selects [%s]', (filter, ids) => expect(select(filter)).toBe(ids));
 
 test.each([
@@ -118,6 +120,15 @@ test.each([
   ['payload.status >= 500', '>=', 'no spaces around it'],
   ['payload.status=>500', '>500', 'The operators are'],
   ['payload.status:500', 'payload.status:500', 'Write payload.status=500.'],
+  ['since:1h', 'since:1h', 'Write since=1h.'],
+  ['payload.lines[0].sku=T-1', 'payload.lines[0].sku', 'Write payload.lines.0.sku.'],
+  ['payload.lines[].sku', 'payload.lines[].sku', 'Write payload.lines.0.sku.'],
+  ["'card declined'", "'card", 'double quotes'],
+  ['!level=info', '!level=info', 'Put a minus'],
+  ['!payload.error', '!payload.error', 'Put a minus'],
+  ['(level=warn name=a)', '(level=warn', 'no brackets'],
+  ['name=a && name=b', '&&', 'All terms must hold'],
+  ['name=a || name=b', '||', 'There is no OR'],
   ['a OR b', 'OR', 'There is no OR'],
   ['name="order', '"', 'never closed'],
   ["message='a b'", "'a", 'double quotes'],
@@ -152,7 +163,11 @@ test('the store throws a QueryError that shows the place', () => {
   expect(() => events.matching('name=a level=loud')).toThrow(
     new QueryError(`${message}\n  name=a level=loud\n               ^^^^`),
   );
-  expect(() => events.matching(7 as any)).toThrow(QueryError);
+  // A query string or a JSON body can hold these where the application expects text.
+  const forged = { field: { name: '1 = 1 OR actor' }, operator: '=', test: '', refs: ['x'] };
+  for (const given of [7, [], ['level=error'], [forged], [null]] as any) {
+    expect(() => events.matching(given)).toThrow(QueryError);
+  }
 });
 
 test('any text gives terms or a mistake with a place in it', () => {
@@ -188,7 +203,7 @@ test('any text gives terms or a mistake with a place in it', () => {
 test('the term that a click makes selects that value, whatever its key and its text', () => {
   const text = fc.oneof(
     fc.string({ unit: 'grapheme' }),
-    fc.string({ unit: fc.constantFrom(...' .,*"“\\=!<>~\'\n-1e') }),
+    fc.string({ unit: fc.constantFrom(...' .,*"“\\=!<>~\'\n-1e[]') }),
   );
   const value = fc.oneof(
     text,

@@ -1,7 +1,7 @@
 import type { Ref } from '../../core/event/event.js';
 import { type Level, rankOf, WARN } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
-import { anyOf, oneOf, raw, type Sql, sql } from '../database/sql.js';
+import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys, type Role } from '../row.js';
 import { storableText } from '../../formats/text/storable-text.js';
@@ -13,6 +13,8 @@ import { rangesOf } from './plan.js';
 /** With more index ranges than this, merging them costs more than scanning the time index. */
 export const MAX_INDEX_RANGES = 64;
 const MAX_NAMES = 1000;
+/** SQLite refuses an expression that is 1,000 deep, and each OR in a row adds one. */
+const MAX_ORS = 100;
 
 export function keyIn(column: string, keys: readonly string[], index: (typeof INDEXES)[number]): ResolvedFilter {
   const condition = oneOf(column, keys);
@@ -32,11 +34,10 @@ export function refersTo(role: Role, type: string, id: string): Sql {
 /** Any of these references, or of these types, in any of the roles. */
 export function refsFilter(roles: readonly Role[], refs: readonly (Ref | string)[]): Filter {
   const pairs = roles.flatMap((role) => refs.map((ref) => ({ role, ref })));
-  const condition = anyOf(
-    pairs.map(({ role, ref }) =>
-      typeof ref === 'string' ? sql`${raw(role)}_type = ${keyOf(ref)}` : refersTo(role, ref.type, ref.id),
-    ),
+  const conditions = pairs.map(({ role, ref }) =>
+    typeof ref === 'string' ? sql`${raw(role)}_type = ${keyOf(ref)}` : refersTo(role, ref.type, ref.id),
   );
+  const condition = anyOf([...slicesOf(conditions, MAX_ORS)].map(anyOf));
   const indexes = pairs.flatMap(({ role, ref }) => (typeof ref === 'string' ? [] : roleIndex(role, ref)));
   if (indexes.length < pairs.length || indexes.length > MAX_INDEX_RANGES) return () => ({ condition });
   if (indexes.length === 1) return () => ({ condition, index: indexes[0] });
@@ -69,16 +70,16 @@ export function nameFilter(given: readonly NamePattern[]): Filter {
 
 /**
  * Tests the distinct names, which are usually few, in JavaScript. The database then gets a list of exact names, for
- * which it can use the name index.
+ * which it can use the name index. With more than `maxListed` of those, each row is tested instead.
  */
-export function namesPassing(matches: (name: string) => boolean): Filter {
+export function namesPassing(matches: (name: string) => boolean, maxListed = MAX_NAMES): Filter {
   const check: RowCheck = { columns: ['name', 'extra'], passes: (row) => matches(withFullKeys(row).name) };
   return async (session) => {
     const rows = await session.query<{ found: string }>(
       session.dialect.distinctNames(session.events, BigInt(MAX_NAMES + 1)),
     );
-    if (rows.length > MAX_NAMES) return { condition: raw('1 = 1'), check };
     const names = rows.map(({ found }) => found).filter((name) => mayBeDigest(name) || matches(name));
+    if (rows.length > MAX_NAMES || names.length > maxListed) return { condition: raw('1 = 1'), check };
     return { ...keyIn('name', names, 'name'), ...(names.some(mayBeDigest) && { check }) };
   };
 }

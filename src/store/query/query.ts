@@ -22,7 +22,7 @@ import { follow } from './follow.js';
 import { keyIn, levelFilter, nameFilter, refsFilter } from './key-filters.js';
 import { Scan } from './scan.js';
 import { searchFilter } from './search-filter.js';
-import { termFilter } from './term-filter.js';
+import { areTerms, termFilter } from './term-filter.js';
 
 const MAX_FILTERS = 100;
 const MAX_PAGE_EVENTS = 10_000;
@@ -51,9 +51,7 @@ export class Query implements Api.EventQuery {
 
   /** The command and the dashboard give terms that they have parsed in their reader's time zone. */
   matching(filter: string | readonly Term[]): Query {
-    const terms = Array.isArray(filter)
-      ? (filter as Term[])
-      : withQueryErrors(() => parseFilter(checkText(filter, 'A filter'), inUtc));
+    const terms = areTerms(filter) ? filter : withQueryErrors(() => parseFilter(checkText(filter, 'A filter'), inUtc));
     const { since, before } = rangeOf(terms);
     const narrowed = this.#narrow(...terms.filter(({ range }) => range === undefined).map(termFilter));
     const later = since === undefined ? narrowed : narrowed.since(since);

@@ -14,6 +14,9 @@ import type { Filter, ResolvedFilter } from './filter.js';
 import { keyIn, levelFilter, namesPassing, refsFilter } from './key-filters.js';
 import { searchFilter } from './search-filter.js';
 
+/** A query has up to 100 terms, and SQLite binds up to 32,766 values. */
+const MAX_NAMES_LISTED = 300;
+
 const EMPTY_ROW = {
   ...Object.fromEntries(EVENT_COLUMNS.map((column) => [column, null])),
   payload: '{}',
@@ -56,7 +59,7 @@ function exactFilter(term: Term): Filter | undefined {
   if (operator === '=' && values.some(({ text }) => text === '*') && values.every(({ isQuoted }) => !isQuoted)) {
     return () => ({ condition: raw(`${column} IS NOT NULL`) });
   }
-  return field.name === 'name' ? namesPassing(test) : undefined;
+  return field.name === 'name' ? namesPassing(test, MAX_NAMES_LISTED) : undefined;
 }
 
 /** A condition that every match of the term meets, before its negation. */
@@ -93,7 +96,11 @@ export function termFilter(term: Term): Filter {
   };
 }
 
+/** No JSON or query string holds a function, so what a user sends cannot pass for terms, whose fields reach the SQL. */
+export const areTerms = (given: unknown): given is readonly Term[] =>
+  Array.isArray(given) && given.length > 0 && given.every((term?: Term) => typeof term?.matches === 'function');
+
 /** `matching`, for terms that are already parsed. That form is not public. */
 export function matchingTerms(query: EventQuery, terms: readonly Term[]): EventQuery {
-  return query.matching(terms as unknown as string);
+  return terms.length === 0 ? query : query.matching(terms as unknown as string);
 }
