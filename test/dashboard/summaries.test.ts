@@ -139,7 +139,7 @@ test('every value on the page of an event has a link that includes it, and one t
     expect(found, term).toEqual([['other'], ['it']]);
   }
   expect(textOf(partOf(html, 'class="changes"'))).toContain(
-    'Field Before After meta .a.0 1 2 meta .b – true pin [FILTERED] [FILTERED]',
+    'Field Before After meta .a .0 1 2 meta .b – true pin [FILTERED] [FILTERED]',
   );
 });
 
@@ -148,4 +148,52 @@ test('the search box shows the released parameters as terms, and a bare referenc
   const html = await read('/?filter=-a&name=order.*&level=warn&tag=step=2&q=two+words');
   expect(unescaped(html)).toContain('value="-a name=order.* level>=warn tags.step=2 "two words""');
   expect(linksIn(await read('/?filter=Order%2342'))).toContain('/?about=Order%2342');
+});
+
+test('the page of a large event shows every value, and stays small under a long filter', async () => {
+  const rows = Array.from({ length: 100 }, (_, row) => Array.from({ length: 100 }, (_, at) => row * 100 + at));
+  const { read, ask } = await openDashboard([
+    eventAt(1, 'large', { payload: { rows }, context: { tenantId: 7 } }),
+    eventAt(2, 'long', { payload: { ['k'.repeat(3000)]: 1 } }),
+  ]);
+  const html = await read(`/event/large?filter=-${'x'.repeat(500)}`);
+  expect(html.length).toBeLessThan(2_000_000);
+  expect(textOf(html)).toContain('99: 9999');
+  expect(html).toContain('Exclude context.tenantId=7');
+  for (const link of linksIn(await read('/event/long')).filter((each) => each.includes('filter='))) {
+    expect((await ask(link)).status).toBe(200);
+  }
+});
+
+test('a name or a release links to its own events, whatever its text', async () => {
+  const names = ['a,b', 'a', 'a*', 'n'.repeat(3000)];
+  const { read } = await openDashboard(
+    manyEvents(4, (at) => ({
+      name: names[at],
+      actor: { type: 'User', id: names[at] },
+      level: 'error',
+      context: { release: 'r'.repeat(100 + at * 50) },
+    })),
+  );
+  const reached = async (path, kind) => {
+    const links = [...(await read(path)).matchAll(new RegExp(`class="${kind}" href="([^"]*)"`, 'g'))];
+    return Promise.all(links.map(async ([, link]) => idsIn(await read(unescaped(link))).join()));
+  };
+  expect(await reached('/', 'name')).toEqual(['e3', 'e2', 'e1', 'e0']);
+  expect(await reached('/', 'chip')).toEqual(['e3', 'e2', 'e1', 'e0']);
+  expect(await reached('/errors', 'chip')).toEqual(['e3', 'e2', 'e1', 'e0']);
+});
+
+test('a long key with many values beneath it makes no page slow or huge', async () => {
+  const value = { ['k'.repeat(50_000)]: Object.fromEntries(Array.from({ length: 12_000 }, (_, at) => [`v${at}`, at])) };
+  const { ask } = await openDashboard([
+    eventAt(1, 'model', { source: 'model', payload: { changes: { meta: { to: value } } } }),
+    eventAt(2, 'body', { payload: value }),
+  ]);
+  const started = performance.now();
+  for (const path of ['/', '/event/model', '/breakdown', '/suggest?filter=pay']) {
+    const response = await ask(path);
+    expect([response.status, (await response.text()).length < 500_000], path).toEqual([200, true]);
+  }
+  expect(performance.now() - started).toBeLessThan(10_000);
 });

@@ -6,7 +6,7 @@ import { refToText } from '../../formats/text/ref-text.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { summaryOf } from '../text/event-facts.js';
 import { shorten } from '../text/figures.js';
-import { termFor } from '../text/term-text.js';
+import { LONGEST_VALUE, termFor } from '../text/term-text.js';
 import { type Sample, visitNewest } from './sample.js';
 
 export interface ErrorGroup {
@@ -35,7 +35,7 @@ export interface ErrorReport extends Sample {
 }
 
 const releaseOf = ({ context: { release = null } }: ReportedEvent): string | undefined =>
-  release === null ? undefined : shorten(textOf(release), 100);
+  release === null ? undefined : shorten(textOf(release), LONGEST_VALUE);
 
 function userOf({ actor, context: { userId = null } }: ReportedEvent): string | undefined {
   return actor ? refToText(actor) : userId === null ? undefined : `User:${textOf(userId)}`;

@@ -42,6 +42,7 @@ export function pathsIn(events: readonly ReportedEvent[]): string[] {
   for (const section of ['payload', 'context', 'tags'] as const) {
     const visit = (object: JsonObject, outer: readonly string[]): void => {
       for (const [key, value] of Object.entries(object)) {
+        if (key.length > LONGEST_VALUE) continue;
         const keys = [...outer, key];
         if (isJsonObject(value) && keys.length < DEEPEST_PATH) visit(value, keys);
         else {
@@ -95,7 +96,7 @@ export async function suggest(
     return [];
   }
   const [, minus = '', name = '', operator, listed = '', typed = ''] = LAST_TERM.exec(text.slice(start)) ?? [];
-  let terms: string[] = [];
+  let terms: string[];
   if (operator === undefined) {
     const names = [...FIELDS.keys(), ...pathsIn(await someEvents(query, signal))].filter(containing(name));
     const signOf = (field: string): string => (['level', 'time', 'duration'].includes(field) ? '>=' : '=');

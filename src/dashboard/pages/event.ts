@@ -14,7 +14,7 @@ import { errorCard } from '../parts/error-card.js';
 import { eventTable, levelLabel, refLink } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
-import { excludeLink, pick } from '../parts/pick.js';
+import { excludeLink, linkToValue, pick } from '../parts/pick.js';
 import { valueTree } from '../parts/value-tree.js';
 import { waterfall } from '../parts/waterfall.js';
 import { eventLink, linkTo, type Site } from '../site.js';
@@ -68,7 +68,7 @@ function facts(site: Site, { event, parent }: EventDetails): Html {
     Parent: parent
       ? html`<a class="link" href="${eventLink(site, parent.id)}">${parent.name}</a>`
       : parentId &&
-        html`<a class="link" href="${linkTo(site, '/', { parent: parentId })}"><code>${parentId}</code></a>
+        html`<a class="link" href="${linkToValue(site, 'parent', parentId)}"><code>${parentId}</code></a>
           <span class="faint">is still running, or was not stored</span>`,
     Request: requestId && pick(site, termFor('requestId', requestId), html`<code>${requestId}</code>`, 'link'),
     Origin: errorIn(event) && origin && pick(site, termFor('origin', origin), html`<code>${origin}</code>`, 'link'),

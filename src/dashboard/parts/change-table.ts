@@ -1,11 +1,12 @@
 import type { JsonObject } from '../../core/event/event.js';
 import type { Site } from '../site.js';
 import { type Difference, differencesIn } from '../text/changes.js';
-import { countOf } from '../text/figures.js';
+import { countOf, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
 import { pickValue } from './value-tree.js';
 
 const MAX_ROWS = 300;
+const LONGEST_KEY = 200;
 
 /** The `{ field: { from, to } }` of a model or a rule, as a table. */
 export function changeTable(site: Site, changes: JsonObject): Html {
@@ -16,6 +17,7 @@ export function changeTable(site: Site, changes: JsonObject): Html {
   const columns = sides.length > 0 ? sides : (['from', 'to'] as const);
   const line = (row: Difference): Html => {
     const [field, ...inside] = row.keys;
+    const [name, ...path] = row.keys.map((key) => shorten(key, LONGEST_KEY));
     const cells = columns.map((side) => {
       const value = row[side];
       const keys = row.isHidden ? ['changes', field] : ['changes', field, side, ...inside];
@@ -24,7 +26,7 @@ export function changeTable(site: Site, changes: JsonObject): Html {
         : html`<td class="${side}">${pickValue(site, 'payload', keys, value)}</td>`;
     });
     return html`<tr>
-      <th scope="row">${field}<span class="faint">${inside.map((key) => html`<wbr />.${key}`)}</span></th>
+      <th scope="row">${name}<span class="faint">${path.map((key) => html`<wbr />.${key}`)}</span></th>
       ${cells}
     </tr>`;
   };

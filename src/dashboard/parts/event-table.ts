@@ -2,21 +2,22 @@ import type { Ref, ReportedEvent } from '../../core/event/event.js';
 import { refToText } from '../../formats/text/ref-text.js';
 import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
 import { ROLES } from '../../store/row.js';
-import { eventLink, linkTo, type Site } from '../site.js';
+import { eventLink, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
+import { linkToValue } from './pick.js';
 
 /** A link to the reference's timeline, over all its roles. */
 export function refLink(site: Site, ref: Ref | undefined): Content {
   if (ref === undefined) return undefined;
-  const link = linkTo(site, '/', { about: refToText(ref) });
+  const link = linkToValue(site, 'about', refToText(ref));
   const label = html`<span class="faint">${ref.type}</span> ${ref.id}`;
   return html`<a class="chip" href="${link}" title="The timeline of ${ref.type} ${ref.id}">${label}</a>`;
 }
 
 export function nameLink(site: Site, name: string): Html {
-  return html`<a class="name" href="${linkTo(site, '/', { name })}">${shorten(name, 200)}</a>`;
+  return html`<a class="name" href="${linkToValue(site, 'name', name)}">${shorten(name, 200)}</a>`;
 }
 
 export function levelLabel({ level }: Pick<ReportedEvent, 'level'>): Html {
@@ -43,7 +44,7 @@ export function eventRow(site: Site, event: ReportedEvent, isCurrent = false): H
     cell('severity', levelLabel(event)),
     cell('what', html`${nameLink(site, event.name)} <span class="summary">${summaryOf(event)}</span>`),
     ...ROLES.map((role) => cell(`ref ${role}`, refLink(site, event[role]))),
-    cell('source', source && html`<a href="${linkTo(site, '/', { source })}">${source}</a>`),
+    cell('source', source && html`<a href="${linkToValue(site, 'source', source)}">${source}</a>`),
     cell('took number', durationMs !== undefined && formatDuration(durationMs)),
   ];
   return html`<tr class="${event.level}${isCurrent && ' current'}" data-id="${id}">

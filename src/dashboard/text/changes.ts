@@ -13,19 +13,17 @@ export interface Difference {
   readonly isHidden?: boolean;
 }
 
-const hasEntries = (value: Side): value is JsonObject =>
-  typeof value === 'object' && value !== null && Object.keys(value).length > 0;
+const isBranch = (value: Side): value is JsonObject => typeof value === 'object' && value !== null;
+const hasEntries = (value: Side): boolean => isBranch(value) && Object.keys(value).length > 0;
 const entryOf = (value: Side, key: string): Side =>
-  hasEntries(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+  isBranch(value) && Object.hasOwn(value, key) ? value[key] : undefined;
 
 /** Follows two JSON values down to the leaves that differ. */
 function* differences(row: Difference): Generator<Difference> {
   const { keys, from, to } = row;
   if (isDeepStrictEqual(from, to)) return;
   const sides = [from, to].filter((side) => side !== undefined);
-  const areAlike = sides.every(
-    (side) => typeof side === 'object' && side !== null && Array.isArray(side) === Array.isArray(sides[0]),
-  );
+  const areAlike = sides.every((side) => isBranch(side) && Array.isArray(side) === Array.isArray(sides[0]));
   if (!areAlike || !sides.some(hasEntries)) {
     yield row;
     return;

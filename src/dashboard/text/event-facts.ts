@@ -6,6 +6,8 @@ import { countOf, shorten } from './figures.js';
 
 const SUMMARY_LENGTH = 200;
 const MAX_FIELDS = 20;
+/** More than a summary has room for. */
+const MAX_CHANGES = 50;
 
 function brief(value: JsonValue): string {
   if (typeof value === 'string') return shorten(value, 80);
@@ -24,7 +26,8 @@ export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
 }
 
 function changesOf(changes: JsonValue | undefined): string[] {
-  return differencesIn(isJsonObject(changes) ? changes : {}).flatMap(({ keys, from, to, isHidden }) => {
+  const rows = differencesIn(isJsonObject(changes) ? changes : {}).slice(0, MAX_CHANGES);
+  return rows.flatMap(({ keys, from, to, isHidden }) => {
     const sides = (isHidden ? [to] : [from, to]).filter((side) => side !== undefined);
     return sides.length === 0 ? [] : `${keys.join('.')}: ${sides.map(brief).join(' → ')}`;
   });
