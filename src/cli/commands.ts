@@ -143,7 +143,7 @@ export const commands = {
       ...DB_FLAG,
       'older-than': text('TIME', 'An age (90d) or a time (2026-01-01)'),
       name: texts('GLOB', "Only those named so, as in 'http.*'. Repeat it for any of several"),
-      filter: text('TERMS', "Only those that match, as in 'context.tenantId=7'. Times in it are in UTC"),
+      filter: text('TERMS', "Only those that match, as in 'context.tenantId=7'"),
       'dry-run': toggle('Count them, and delete nothing'),
       record: toggle('Record the purge as an event'),
       ...BY_FLAG,

@@ -1,6 +1,6 @@
 // How a field's value is compared with what was typed. Files and databases both use these, and so agree.
 import type { JsonValue, ReportedEvent } from '../core/event/event.js';
-import { partsMatcher } from '../core/event/name-pattern.js';
+import { escapeRegExp, partsMatcher } from '../core/event/name-pattern.js';
 import { storableText } from '../formats/text/storable-text.js';
 import type { Operator, Value } from './syntax.js';
 
@@ -13,8 +13,6 @@ const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 /** Typed text has no types, so `7` matches both the number and the string. It is compared as a database holds it. */
 export const textOf = (value: JsonValue): string =>
   typeof value === 'string' ? storableText(value) : JSON.stringify(value);
-
-export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
 /** Whether text contains `part`, in any letter case. */
 export function containing(part: string): (text: string) => boolean {

@@ -1,9 +1,9 @@
 import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event/event.js';
 import type { Level } from '../core/event/levels.js';
 import { withToJson } from '../core/event/to-json.js';
+import { storableText } from '../formats/text/storable-text.js';
 import type { Dialect } from './database/dialects.js';
 import { type Bindable, joined, raw, type Sql, sql } from './database/sql.js';
-import { storableText } from '../formats/text/storable-text.js';
 import { isLongKey, keyOf, storableJson } from './storable.js';
 
 export const ROLES = ['actor', 'target', 'group'] as const;

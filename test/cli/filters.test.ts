@@ -184,3 +184,17 @@ test('purge takes a filter and a list of names', async () => {
     'now',
   ]);
 });
+
+test("purge reads a filter's times as local, like query", async () => {
+  const options = { cwd, env: { TZ: 'Asia/Tokyo' } };
+  await eventrail(['import', 'log', '--db', 'zoned.db'], options);
+  await eventrail(
+    ['purge', '--db', 'zoned.db', '--older-than', '1d', '--filter', 'since=2026-03-01T18:01 -time>2026-03-01T18:01'],
+    options,
+  );
+  expect(namesIn((await eventrail(['query', '--db', 'zoned.db'], options)).stdout)).toEqual([
+    'order.placed',
+    'user.seen',
+    'now',
+  ]);
+});

@@ -1,7 +1,8 @@
 import { formatTimestamp } from '../../core/event/timestamp.js';
 import { namesIn } from '../../filters/shorthand.js';
+import { splitTerms } from '../../filters/syntax.js';
 import { parseFilter } from '../../filters/terms.js';
-import { inUtc } from '../../filters/time.js';
+import { inLocalZone } from '../../filters/time.js';
 import { actorOf, recordsOf } from '../audit/actor.js';
 import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
@@ -10,15 +11,26 @@ import { type ExitCode, OK, UsageError, withUsageErrors } from '../exit.js';
 import { momentOf } from '../filters/moment.js';
 import { pluralize, printMessage } from '../terminal.js';
 
+/** The store would read the filter's times in UTC, and so delete other events than `query` shows for it. */
+function withExactTimes(filter: string): string {
+  const terms = parseFilter(filter, inLocalZone);
+  const texts = [...splitTerms(filter)].map(({ text }, at) => {
+    const { since, before } = terms[at]?.range ?? {};
+    if (since !== undefined) return `time>=${formatTimestamp(since)}`;
+    return before === undefined ? text : `time<${formatTimestamp(before)}`;
+  });
+  return texts.join(' ');
+}
+
 export async function run(flags: FlagsOf<'purge'>): Promise<ExitCode> {
-  const { 'older-than': age, name, filter: matching, 'dry-run': dryRun } = flags;
+  const { 'older-than': age, name, filter, 'dry-run': dryRun } = flags;
   if (age === undefined) throw new UsageError('Say what to delete: --older-than 90d.');
   const olderThan = momentOf('older-than', age);
   if (olderThan > BigInt(Date.now()) * 1_000_000n) {
     throw new UsageError('--older-than is in the future, and would delete every event. To do that, give 0s.');
   }
   const named = name && namesIn(name);
-  withUsageErrors(() => parseFilter(matching ?? '', inUtc));
+  const matching = filter && withUsageErrors(() => withExactTimes(filter));
   const [actor, recordActions] = [actorOf(flags.by), recordsOf(flags)];
   const count = dryRun
     ? await withStore(flags.db, { migrate: false }, ({ events }) =>

@@ -1,4 +1,4 @@
-import { statelessRegExp } from '../event/name-pattern.js';
+import { escapeRegExp, statelessRegExp } from '../event/name-pattern.js';
 import { hidesValues, type KeyRule, MAY_HAVE_RULE, ruleOfKey, ruleOfName, wordsOf } from './key-rules.js';
 import { betweenMarkers, FILTERED, isMarker } from './markers.js';
 
@@ -30,7 +30,7 @@ const MAX_CACHED_KEY_LENGTH = 100;
 
 function toRegExp(filter: string | RegExp): RegExp {
   if (typeof filter !== 'string') return statelessRegExp(filter);
-  return new RegExp(filter.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), 'iu');
+  return new RegExp(escapeRegExp(filter), 'iu');
 }
 
 const isPath = (filter: string | RegExp): boolean => toRegExp(filter).source.includes('\\.');

@@ -8,8 +8,8 @@ import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS, OWN_PAYLOAD_FIELDS } from '../../
 import { hideFormSecrets } from '../../core/secrets/url-text.js';
 import { isErrorCopy } from '../../core/snapshot/errors.js';
 import { changeLeaves, setField } from '../../core/snapshot/objects.js';
-import { type Role, ROLES } from '../row.js';
 import { storableText } from '../../formats/text/storable-text.js';
+import { type Role, ROLES } from '../row.js';
 import type { People, Person } from './people.js';
 import { PersonalValues } from './personal-values.js';
 

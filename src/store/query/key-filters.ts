@@ -1,10 +1,10 @@
 import type { Ref } from '../../core/event/event.js';
 import { type Level, rankOf, WARN } from '../../core/event/levels.js';
 import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys, type Role } from '../row.js';
-import { storableText } from '../../formats/text/storable-text.js';
 import { keyOf, mayBeDigest } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
 import type { RowCheck, Filter, INDEXES, IndexRanges, ResolvedFilter } from './filter.js';

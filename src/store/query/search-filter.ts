@@ -1,9 +1,10 @@
 import type { JsonObject } from '../../core/event/event.js';
-import { escapeRegExp, freeText, MAX_SEARCH_LENGTH } from '../../filters/compare.js';
+import { escapeRegExp } from '../../core/event/name-pattern.js';
+import { freeText, MAX_SEARCH_LENGTH } from '../../filters/compare.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import { raw, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
 import { withFullKeys } from '../row.js';
-import { storableText } from '../../formats/text/storable-text.js';
 import type { Filter } from './filter.js';
 
 // Each non-ASCII case variant costs one REPLACE pass over the text, so the needle is cut before it needs more.

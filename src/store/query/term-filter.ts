@@ -3,11 +3,11 @@
 import { LEVELS } from '../../core/event/levels.js';
 import { numberIn } from '../../filters/compare.js';
 import type { Term } from '../../filters/terms.js';
+import { storableText } from '../../formats/text/storable-text.js';
 import type { Session } from '../database/session.js';
 import { oneOf, raw, sql } from '../database/sql.js';
 import type { EventQuery } from '../query-api.js';
 import { type Column, eventOf, EVENT_COLUMNS, type EventRow, type Role, ROLES } from '../row.js';
-import { storableText } from '../../formats/text/storable-text.js';
 import { keyOf } from '../storable.js';
 import { jsonCandidates } from './field-filter.js';
 import type { Filter, ResolvedFilter } from './filter.js';
