@@ -103,11 +103,8 @@ describe('a time', () => {
     expect((await read(log)).events).toMatchObject([{ timestamp: NS, payload: { time: 153_000_000 } }]);
   });
 
-  test('that would be 1970 is refused', async () => {
-    expect(await read(lines({ level: 30, time: 153 }))).toEqual({ events: [], skipped: because('too small') });
-  });
-
   test.each([
+    [{ time: 153 }, 'before 2000'],
     [{ time: 202605040815 }, 'before 2000'],
     [{ time: '2031-01-01T00:00:00Z', timestamp: STAMP }, '"time" and "timestamp" differ'],
     [{ time: '2026-10-25 02:30:00' }, 'clocks go back'],

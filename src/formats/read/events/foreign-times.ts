@@ -75,7 +75,6 @@ export function findTime(record: JsonObject, keys: readonly string[], reading: R
   const time = timestampOf(record[key]);
   if (time === undefined)
     throw new TypeError(`Its "${key}" is neither a count since the epoch nor a time such as 2026-03-01 09:30:05.`);
-  if (time < msToTimestamp(1e11)) throw new TypeError(`Its "${key}" is too small to be a count since the epoch.`);
   reading.warn(UNLIKELY);
   return [time, key];
 }
