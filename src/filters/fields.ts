@@ -29,7 +29,7 @@ function refField(name: string, roles: readonly ('actor' | 'target' | 'group')[]
   return { name, kind: 'ref', read };
 }
 
-export function requestIdOf({ context: { requestId } }: ReportedEvent): string | undefined {
+export function requestIdOf({ context: { requestId } }: Pick<ReportedEvent, 'context'>): string | undefined {
   return typeof requestId === 'string' || typeof requestId === 'number' ? String(requestId) : undefined;
 }
 

@@ -51,7 +51,7 @@ const IN_VALUE = /[^\s,*"“”]+/y;
 const IN_TEXT = /[^\s"“”]+/y;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
-export const SECTION = /^(payload|context|tags?)$/;
+const SECTION = /^(payload|context|tags?)$/;
 
 class Reader {
   at = 0;

@@ -1,6 +1,7 @@
 import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event/event.js';
 import type { Level } from '../core/event/levels.js';
 import { withToJson } from '../core/event/to-json.js';
+import { requestIdOf } from '../filters/fields.js';
 import { storableText } from '../formats/text/storable-text.js';
 import type { Dialect } from './database/dialects.js';
 import { type Bindable, joined, raw, type Sql, sql } from './database/sql.js';
@@ -61,8 +62,9 @@ export function selectList(dialect: Dialect, columns: readonly Column[]): Sql {
 }
 
 /** The value of the column `request_id`. */
-export function requestKeyOf({ requestId }: JsonObject): string | null {
-  return typeof requestId === 'string' || typeof requestId === 'number' ? keyOf(String(requestId)) : null;
+export function requestKeyOf(context: JsonObject): string | null {
+  const id = requestIdOf({ context });
+  return id === undefined ? null : keyOf(id);
 }
 
 export function valuesOf(event: ReportedEvent): RowValues {

@@ -4,7 +4,7 @@ import { betweenMarkers, FILTERED } from './markers.js';
 export type HiddenValues = Map<string, string>;
 
 // A short word or number, such as `pass` or `7`, is hidden only where it is not part of a longer one.
-const SHORT_WORD = /^(?:\p{L}{1,5}|.{1,3})$/u;
+export const SHORT_WORD = /^(?:\p{L}{1,5}|.{1,3})$/u;
 // Characters times values. Past this the search would be slow, so the whole text is hidden.
 const MAX_SEARCH = 20_000_000;
 

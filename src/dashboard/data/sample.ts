@@ -3,7 +3,7 @@ import type { EventQuery } from '../../store/query-api.js';
 import { pagesOf } from '../../store/query/pages.js';
 
 /** A summary that looks inside payloads reads whole events, so it stops at the newest of them. */
-export const SAMPLE_EVENTS = 250_000;
+const SAMPLE_EVENTS = 250_000;
 
 export interface Sample {
   readonly count: number;

@@ -1,12 +1,12 @@
 import type { JsonObject, JsonValue } from '../../core/event/event.js';
 import { betweenMarkers, TextEdits } from '../../core/secrets/markers.js';
+import { SHORT_WORD } from '../../core/secrets/repeats.js';
 import { numbered, setField } from '../../core/snapshot/objects.js';
 import { isShortNumber, type People, PSEUDONYM } from './people.js';
 import { type Match, ValueIndex } from './value-index.js';
 
 // A number, a date, a time or a version.
 const ONLY_FIGURES = /^[\d.:+\-TZ ]*$/;
-const SHORT_WORD = /^(?:\p{L}{1,5}|.{1,3})$/u;
 // Nothing else contains an id of this length by chance.
 const UNMISTAKABLE_LENGTH = 24;
 const AT_PSEUDONYMS = new RegExp(`(${PSEUDONYM.source})`);
