@@ -9,12 +9,21 @@ const COMPILERS = ['sqlite', 'postgresql', 'mysql'].map((provider) => `query_com
 // client.mjs begins by defining `require` and a global `__dirname`. It uses neither, and a CommonJS bundle fails on them.
 const UNUSED = /^(\/\/# sourceMappingURL=|(const __filename|const require|globalThis\['__dirname'\]) = __banner).*$/gm;
 
-/** Pairs of a path and its text. Both module formats load the same compilers. */
+// A compiler's small wrapper holds one instance of its WebAssembly. The ESM and CommonJS runtimes each make an instance,
+// so in one process they would corrupt each other's if they shared the wrapper.
+const ESM_NAMES = new Map([['client', 'client.mjs'], ...COMPILERS.map((name) => [`${name}.js`, `${name}.for-esm.js`])]);
+const CJS_NAMES = new Map([['client', 'client.js']]);
+
+/** Pairs of a path and its text. */
 export function prismaRuntimeFiles() {
   const names = ['client.js', 'client.mjs', ...COMPILERS.flatMap((name) => [`${name}.js`, `${name}.wasm-base64.js`])];
   const read = (...path) => fs.readFileSync(join(SOURCE, ...path), 'utf8');
   return [
     ...names.map((name) => [join(TARGET, name), read('runtime', name).replace(UNUSED, '// Removed by eventrail.')]),
+    ...COMPILERS.map((name) => [
+      join(TARGET, ESM_NAMES.get(`${name}.js`)),
+      read('runtime', `${name}.js`).replace(UNUSED, ''),
+    ]),
     [join(TARGET, 'LICENSE'), read('LICENSE')],
     [join(TARGET, 'package.json'), '{ "type": "commonjs" }\n'],
   ];
@@ -23,9 +32,6 @@ export function prismaRuntimeFiles() {
 /** Points the imports of a built file to dist/prisma. */
 export function withOwnPrismaRuntime(path, text) {
   const folder = relative(dirname(path), TARGET).replaceAll(sep, '/');
-  const client = path.startsWith(join('dist', 'cjs')) ? 'client.js' : 'client.mjs';
-  return text.replace(
-    /"@prisma\/client\/runtime\/([^"]+)"/g,
-    (_, name) => `"${folder}/${name === 'client' ? client : name}"`,
-  );
+  const names = path.startsWith(join('dist', 'cjs')) ? CJS_NAMES : ESM_NAMES;
+  return text.replace(/"@prisma\/client\/runtime\/([^"]+)"/g, (_, name) => `"${folder}/${names.get(name) ?? name}"`);
 }

@@ -17,6 +17,18 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     expect(await rowsIn(url)).toBe(1500);
   });
 
+  it('the ESM and the CommonJS build can each open a store in one process', async () => {
+    const { stdout, stderr } = await runScript(`
+      const require = (await import('node:module')).createRequire(import.meta.url);
+      const builds = [await import('eventrail/prisma'), require('eventrail/prisma')];
+      for (const { openStore } of [...builds, ...builds]) {
+        const store = await openStore({ url: ':memory:' });
+        await store.record('opened');
+        console.log(await store.events.count());
+      }`);
+    expect({ stdout, stderr }).toEqual({ stdout: '1\n'.repeat(4), stderr: '' });
+  });
+
   it('the CommonJS build works where ES modules cannot be loaded, and leaves no global behind', async () => {
     const script = `const { openStore } = require('eventrail/prisma');
       const before = globalThis.__dirname;
