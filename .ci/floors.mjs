@@ -1,4 +1,5 @@
-// Checks the layout that docs/architecture.md describes: imports run down its two tables, and never in a circle.
+// Checks the layout that docs/architecture.md describes: imports run down its two tables and never in a circle,
+// and other folders use the core only through its entry files. Type imports count too.
 //
 //   node .ci/floors.mjs [project folder]
 import { readdirSync, readFileSync } from 'node:fs';
@@ -14,22 +15,19 @@ const FLOORS = [
   [/^src\/(cli|stacks)\//, 6],
 ];
 // From the bottom up. The last stands for the files directly in src/core/.
-const CORE_FOLDERS = ['runtime', 'event', 'secrets', 'snapshot', 'scope', 'dispatch', 'report', ''];
+const CORE_FOLDERS = ['runtime', 'event', 'secrets', 'snapshot', 'scope', 'dispatch', 'engine', 'route', 'report', ''];
 const MAX_FILES_IN_FOLDER = 16;
+const CORE_ENTRY = /^src\/core\/(index|internal(-event|-runtime|-secrets)?)\.ts$/;
 const CORE_MAY_IMPORT =
   /^(emittery|node:(async_hooks|console|diagnostics_channel|events|path|perf_hooks|timers|url|util))$/;
 
 const floorOf = (file) => FLOORS.find(([pattern]) => pattern.test(file))?.[1];
-const folderOf = (file) => file.split('/')[1];
+const folderOf = (file) => file.split('/').slice(0, 2).join('/');
 const coreRankOf = (file) => CORE_FOLDERS.indexOf(/^src\/core\/([^/]+)\//.exec(file)?.[1] ?? '');
 
-/** The imports of a file, each with whether it exists at run time. */
-function importsOf(file) {
-  const text = readFileSync(file, 'utf8');
-  const typeOnly = /^(?:import|export) type\b[^;]*;/gm;
-  const named = (source) => typescript.preProcessFile(source).importedFiles.map(({ fileName }) => fileName);
-  const atRunTime = new Set(named(text.replace(typeOnly, '')));
-  return named(text).map((specifier) => ({ specifier, atRunTime: atRunTime.has(specifier) }));
+/** Whether the code names `engine` anywhere, as it must to look inside a reporter's handle. */
+function namesEngine(node) {
+  return typescript.isIdentifier(node) ? node.text === 'engine' : typescript.forEachChild(node, namesEngine);
 }
 
 process.chdir(process.argv[2] ?? '.');
@@ -41,11 +39,16 @@ const files = ['src', 'subscribers']
   .filter((file) => file.endsWith('.ts') && !file.includes('/generated/'));
 
 const faults = [];
-const graph = new Map(files.map((file) => [file, []]));
+const fileImports = new Map(files.map((file) => [file, new Set()]));
+const folderImports = new Map(files.map((file) => [folderOf(file), new Set()]));
 for (const file of files) {
   const floor = floorOf(file);
   if (floor === undefined || coreRankOf(file) < 0) faults.push(`${file} is on no floor`);
-  for (const { specifier, atRunTime } of importsOf(file)) {
+  const text = readFileSync(file, 'utf8');
+  if (floor !== 1 && namesEngine(typescript.createSourceFile(file, text, typescript.ScriptTarget.Latest))) {
+    faults.push(`${file} uses the core's engine: call a function of src/core/internal.ts`);
+  }
+  for (const { fileName: specifier } of typescript.preProcessFile(text).importedFiles) {
     if (!specifier.startsWith('.')) {
       if (floor === 1 && !CORE_MAY_IMPORT.test(specifier)) faults.push(`${file} imports ${specifier} into the core`);
       continue;
@@ -56,7 +59,12 @@ for (const file of files) {
     if (floor === 4 && floorOf(target) === 4 && folderOf(target) !== folderOf(file)) {
       faults.push(`${file} imports another subscriber: ${target}`);
     }
-    if (atRunTime && graph.has(target)) graph.get(file).push(target);
+    if (floor !== 1 && floorOf(target) === 1 && !CORE_ENTRY.test(target)) {
+      faults.push(`${file} imports from inside the core: ${target}`);
+    }
+    if (!fileImports.has(target)) continue;
+    fileImports.get(file).add(target);
+    if (folderOf(target) !== folderOf(file)) folderImports.get(folderOf(file)).add(folderOf(target));
   }
 }
 
@@ -65,14 +73,16 @@ for (const folder of new Set(files.map(posix.dirname))) {
   if (count > MAX_FILES_IN_FOLDER) faults.push(`${folder} holds ${count} files: group them in folders`);
 }
 
-const visited = new Set();
-function findCircles(file, trail) {
-  if (trail.includes(file)) faults.push(`a circle: ${[...trail.slice(trail.indexOf(file)), file].join(' > ')}`);
-  if (visited.has(file)) return;
-  visited.add(file);
-  for (const target of graph.get(file)) findCircles(target, [...trail, file]);
+for (const imports of [fileImports, folderImports]) {
+  const visited = new Set();
+  const findCircles = (from, trail) => {
+    if (trail.includes(from)) faults.push(`a circle: ${[...trail.slice(trail.indexOf(from)), from].join(' > ')}`);
+    if (visited.has(from)) return;
+    visited.add(from);
+    for (const target of imports.get(from)) findCircles(target, [...trail, from]);
+  };
+  for (const from of imports.keys()) findCircles(from, []);
 }
-for (const file of files) findCircles(file, []);
 
 console.log(faults.length === 0 ? `The imports of ${files.length} files follow the floors.` : faults.join('\n'));
 process.exitCode = faults.length === 0 ? 0 : 1;

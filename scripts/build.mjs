@@ -6,7 +6,14 @@ import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
 import { EDGE_OPTIONS } from './edge.mjs';
 import { prismaRuntimeFiles, withOwnPrismaRuntime } from './prisma-runtime.mjs';
-import { fewChunks, inlineEmittery, withBareBuiltins, withLazyMsgpackr, withoutIdleImports } from './start-up.mjs';
+import {
+  fewChunks,
+  inlineEmittery,
+  onlyUsedOfCore,
+  withBareBuiltins,
+  withLazyMsgpackr,
+  withoutIdleImports,
+} from './start-up.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -89,7 +96,11 @@ async function compileChunks(entryPoints, format, plugins) {
   const options = { outdir: `dist/${format}`, bundle: true, splitting: true, packages: 'external' };
   // These share no state with the rest, and need little of the core.
   const isTool = (file) => /^src\/(plugin|stacks\/next\/(config|loader))/.test(file);
-  const tools = await compile(entryPoints.filter(isTool), { ...options, chunkNames: 'src/chunks/tools-[hash]' });
+  const tools = await compile(entryPoints.filter(isTool), {
+    ...options,
+    chunkNames: 'src/chunks/tools-[hash]',
+    plugins: [onlyUsedOfCore],
+  });
   const library = await compile(
     entryPoints.filter((file) => !isTool(file)),
     { ...options, chunkNames: 'src/chunks/[name]-[hash]', plugins: [fewChunks(), inlineEmittery, ...plugins] },

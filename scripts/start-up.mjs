@@ -6,6 +6,8 @@ import { build } from 'esbuild';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
+const CORE_ENTRIES = ['', '-event', '-runtime', '-secrets'].map((topic) => `src/core/internal${topic}.ts`);
+
 const licenceOf = (name, file) => `/*! ${name}\n${readFileSync(join(ROOT, 'node_modules', name, file), 'utf8')}*/`;
 
 function importsOf(file) {
@@ -26,7 +28,7 @@ function groupsOf(...rootLists) {
  */
 export function fewChunks() {
   const groups = groupsOf(
-    ['src/core/built-in.ts'],
+    [...CORE_ENTRIES, 'src/core/measured.ts'],
     ['subscribers/log/log-subscriber.ts', 'src/delivery/print-at-exit.ts', 'src/delivery/delivery-counter.ts'],
   );
   return {
@@ -46,6 +48,17 @@ export function fewChunks() {
     },
   };
 }
+
+/** Of the files that an entry file of the core re-exports, bundles only those that are used. */
+export const onlyUsedOfCore = {
+  name: 'only-used-of-core',
+  setup({ onResolve }) {
+    onResolve({ filter: /^\.\// }, ({ path, importer, resolveDir }) => {
+      if (!basename(importer).startsWith('internal-')) return undefined;
+      return { path: resolve(resolveDir, path.replace(/js$/, 'ts')), sideEffects: false };
+    });
+  },
+};
 
 /** This also lets Jest load it, whose default mode cannot require an ES module. */
 export const inlineEmittery = {

@@ -1,5 +1,4 @@
-import { hasCutPassword } from '../core/secrets/cut-password.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import { describeError, hasCutPassword } from '../core/internal-secrets.js';
 
 export const DEFAULT_STREAM = 'eventrail';
 

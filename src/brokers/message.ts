@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import { eventFromJson } from '../formats/json/event-json.js';
 
 /** Version 1: one event per message, as the JSON of a log line. The version is in a field or header of its own. */

@@ -1,8 +1,6 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import { monotonicMs } from '../core/runtime/clock.js';
-import { sleep } from '../core/runtime/timers.js';
-import { describeError } from '../core/secrets/secret-text.js';
-import { backoffMs } from '../delivery/backoff.js';
+import type { ReportedEvent } from '../core/index.js';
+import { backoffMs, Reminders, sleep } from '../core/internal-runtime.js';
+import { describeError } from '../core/internal-secrets.js';
 import type { EventsRefusedError } from '../store/errors.js';
 import type { EventStore } from '../store/store-api.js';
 import { type BrokerMessage, eventOfMessage } from './message.js';
@@ -25,7 +23,6 @@ export interface WorkerSettings {
 }
 
 const DELAYS = { retryDelayMs: 100, maxRetryDelayMs: 5000 };
-const REMINDER_MS = 60_000;
 const STOPPED = Symbol('stopped');
 
 // Not instanceof: the application's store may come from the CommonJS build while this is the ESM one.
@@ -106,16 +103,13 @@ export class Worker {
 
   /** Retries `step` until it succeeds or the worker is stopped, running it at least once. Throws permanent errors. */
   async #retry<T>(step: () => Promise<T>): Promise<T | typeof STOPPED> {
-    let reportedAt = -Infinity;
+    const reminders = new Reminders();
     for (let failures = 1; ; failures++) {
       try {
         return await step();
       } catch (error) {
         if (isNamed(error, 'StoreClosedError', 'StoreSchemaError')) throw error;
-        if (monotonicMs() - reportedAt >= REMINDER_MS) {
-          reportedAt = monotonicMs();
-          this.#settings.onError(error);
-        }
+        if (reminders.isDue()) this.#settings.onError(error);
       }
       await sleep(backoffMs(failures, DELAYS), { signal: this.#settings.signal });
       if (this.#isStopping()) return STOPPED;

@@ -1,6 +1,6 @@
-import type { EventCatalog, EventMap, EventsOf } from '../core/event/catalog-types.js';
-import type { JsonObject } from '../core/event/event.js';
-import { handleOf } from '../core/shared-reporter.js';
+import type { EventCatalog, JsonObject } from '../core/index.js';
+import { failuresOf, handleOf } from '../core/internal.js';
+import type { EventMap, EventsOf } from '../core/internal-event.js';
 import type { Entries } from './entry.js';
 import { toJsonSchema } from './json-schema.js';
 import { toMarkdown } from './markdown.js';
@@ -31,7 +31,7 @@ export function createCatalog(given: Entries): Catalog {
     descriptionOf: (name) => entries.get(name)?.description,
     levelOf: (name) => entries.get(name)?.level,
     // `failures` leads to the calling reporter's `onError`. Applications and older copies do not pass it.
-    validate: (name, payload, failures = handleOf().engine.failures) => {
+    validate: (name, payload, failures = failuresOf(handleOf())) => {
       const schema = entries.get(name)?.payload;
       return schema === undefined ? [] : validatePayload(schema, payload, failures);
     },

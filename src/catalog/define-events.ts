@@ -1,5 +1,6 @@
-import { checkLevel, type Level } from '../core/event/levels.js';
-import { checkOptionNames } from '../core/runtime/known-options.js';
+import type { Level } from '../core/index.js';
+import { checkLevel } from '../core/internal-event.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 import { type Catalog, createCatalog } from './catalog.js';
 import { type Entry, findNameError } from './entry.js';
 import { isStandardSchema, type StandardSchema } from './standard-schema.js';

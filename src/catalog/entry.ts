@@ -1,4 +1,4 @@
-import type { Level } from '../core/event/levels.js';
+import type { Level } from '../core/index.js';
 import type { StandardSchema } from './standard-schema.js';
 
 /** The definition of one event in a catalogue. */

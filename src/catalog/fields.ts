@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue } from '../core/event/event.js';
-import { isJsonObject } from '../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../core/index.js';
+import { isJsonObject } from '../core/internal-secrets.js';
 import { alternativesOf, dereference, schemasIn } from './payload-schema.js';
 
 /** A row in the Markdown table of a payload's fields. */
@@ -69,6 +69,6 @@ function collectFields(given: JsonValue | undefined, root: JsonObject, path: str
 }
 
 /** Every field of a payload's JSON Schema, the nested ones by their dotted paths. */
-export function fieldsOf(schema: JsonObject): Field[] {
+export function schemaFields(schema: JsonObject): Field[] {
   return collectFields(schema, schema, '', ['#']);
 }

@@ -1,7 +1,7 @@
 // The message of a validation issue, built-in or custom, may quote the rejected value, which may be a secret. So this
 // file never reads messages. It describes what was expected using only the issue's fields that come from the schema.
-import type { PayloadIssue } from '../core/event/catalog-types.js';
-import { DEFAULT_FILTER } from '../core/secrets/key-filter.js';
+import type { PayloadIssue } from '../core/internal-event.js';
+import { DEFAULT_FILTER } from '../core/internal-secrets.js';
 import type { SchemaIssue } from './standard-schema.js';
 
 type Fields = Readonly<Record<string, unknown>>;

@@ -1,5 +1,5 @@
-import type { JsonObject } from '../core/event/event.js';
-import { LEVELS } from '../core/event/levels.js';
+import type { JsonObject } from '../core/index.js';
+import { LEVELS } from '../core/internal-event.js';
 import type { Entries, Entry } from './entry.js';
 import { alternativesOf, dereference, payloadSchemaOf, schemasIn } from './payload-schema.js';
 import type { StandardSchema } from './standard-schema.js';

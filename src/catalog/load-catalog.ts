@@ -1,7 +1,6 @@
 import { fileURLToPath } from 'node:url';
-import { checkOptionNames } from '../core/runtime/known-options.js';
-import { describeError } from '../core/secrets/secret-text.js';
-import { hideUrlSecrets } from '../core/secrets/url-text.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
+import { describeError, hideUrlSecrets } from '../core/internal-secrets.js';
 import { type Catalog, createCatalog } from './catalog.js';
 import { CatalogFileError } from './yaml/file-error.js';
 import { entriesFor } from './yaml/sections.js';

@@ -1,5 +1,5 @@
 import type { Entries, Entry } from './entry.js';
-import { fieldsOf, typeName } from './fields.js';
+import { schemaFields, typeName } from './fields.js';
 import { payloadSchemaOf } from './payload-schema.js';
 import type { StandardSchema } from './standard-schema.js';
 
@@ -30,7 +30,7 @@ const codeCell = (text: string): string =>
 function payloadSection(payload: StandardSchema): string {
   const schema = payloadSchemaOf(payload);
   if (schema === undefined) return `Payload: checked by a ${escapeMarkdown(payload['~standard'].vendor)} schema.`;
-  const rows = fieldsOf(schema).map(
+  const rows = schemaFields(schema).map(
     ({ path, type, required, description }) =>
       `| ${codeCell(path)} | ${codeCell(type)} | ${required ? 'yes' : 'no'} | ${escapeMarkdown(description)} |`,
   );

@@ -1,5 +1,5 @@
 import { type $ZodType, toJSONSchema } from 'zod/v4/core';
-import type { JsonObject } from '../core/event/event.js';
+import type { JsonObject } from '../core/index.js';
 import type { StandardSchema } from './standard-schema.js';
 import { isZod4, zodTypeOf } from './zod-internals.js';
 

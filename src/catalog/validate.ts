@@ -1,6 +1,5 @@
-import { type FailureReporter, isThenable } from '../core/dispatch/failures.js';
-import type { PayloadIssue } from '../core/event/catalog-types.js';
-import { classNameOf } from '../core/event/refs.js';
+import { type FailureReporter, isThenable } from '../core/internal.js';
+import { classNameOf, type PayloadIssue } from '../core/internal-event.js';
 import { describeIssues } from './issues.js';
 import type { SchemaResult, StandardSchema } from './standard-schema.js';
 import { isZod4, validateWithZod } from './zod-internals.js';

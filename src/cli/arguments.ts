@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { parseDuration } from '../core/runtime/duration.js';
+import { parseDuration } from '../core/internal-runtime.js';
 import { closestName } from '../filters/suggestion.js';
 import type { Command } from './commands.js';
 import { UsageError } from './exit.js';

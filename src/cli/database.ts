@@ -1,5 +1,5 @@
-import { Reporter } from '../core/reporter.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import { Reporter } from '../core/internal.js';
+import { describeError } from '../core/internal-secrets.js';
 import { type EventStore, type Feature, openStore, providerOf, type StoreOptions } from '../store/index.js';
 import { Store, STORE_INTERNALS } from '../store/store.js';
 import { withUsageErrors, UsageError } from './exit.js';

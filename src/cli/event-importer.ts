@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import { type EventStore, EventsRefusedError } from '../store/index.js';
 import { printError } from './terminal.js';
 

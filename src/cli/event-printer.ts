@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import { ByteBuffer } from '../formats/byte-buffer.js';
 import { createEncoder, type Encoder, FORMAT_NAMES } from '../formats/encoders.js';
 import { limitOf } from './arguments.js';

@@ -1,6 +1,6 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
-import type { ReportedEvent } from '../core/event/event.js';
-import { KeyFilter } from '../core/secrets/key-filter.js';
+import type { ReportedEvent } from '../core/index.js';
+import { KeyFilter } from '../core/internal-secrets.js';
 import { type BatchOptions, readBatches } from '../formats/read/batches.js';
 import { matchesAll, type Term } from '../filters/terms.js';
 import { checkEncoding } from '../formats/read/bytes/encoding-name.js';

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { describeError } from '../core/secrets/secret-text.js';
+import { describeError } from '../core/internal-secrets.js';
 import { parseArguments, suggestion } from './arguments.js';
 import { type CommandName, commands, type FlagsOf } from './commands.js';
 import { type ExitCode, FAILED, BAD_USAGE, OK, OutputClosed, UsageError } from './exit.js';

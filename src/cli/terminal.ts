@@ -1,5 +1,4 @@
-import { describeError } from '../core/secrets/secret-text.js';
-import { hideUrlSecrets } from '../core/secrets/url-text.js';
+import { describeError, hideUrlSecrets } from '../core/internal-secrets.js';
 import { terminalLines } from '../formats/text/terminal-text.js';
 import { OutputClosed } from './exit.js';
 

@@ -12,10 +12,9 @@ import { RedisSource } from '../brokers/redis/source.js';
 import { type RedisClient, targetOfClient, targetOfUrls } from '../brokers/redis/target.js';
 import type { Source } from '../brokers/source.js';
 import { type ConsumeStats, Worker } from '../brokers/worker.js';
-import type { AnyReporter } from '../core/reporter-api.js';
-import { checkOptionNames } from '../core/runtime/known-options.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { handleOf } from '../core/shared-reporter.js';
+import type { AnyReporter } from '../core/index.js';
+import { handleOf, reportError, runOwnWork } from '../core/internal.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../core/internal-runtime.js';
 import { checkWholeNumber } from '../delivery/options.js';
 import { openStore } from '../store/index.js';
 import type { EventStore } from '../store/store-api.js';
@@ -56,20 +55,26 @@ export interface ConsumeOptions {
 const PLACE = 'consume()';
 // With less, a message could be redelivered during the read that first fetched it.
 const MIN_TAKE_OVER_MS = 1000;
-const OPTION_NAMES: (keyof ConsumeOptions)[] = [
-  'from',
-  'db',
-  'store',
-  'stream',
-  'group',
-  'signal',
-  'untilEmpty',
-  'maxBatchEvents',
-  'takeOverAfterMs',
-  'connectOptions',
-  'onReady',
-  'reporter',
-];
+const RULES: Record<keyof ConsumeOptions, Rule> = {
+  from: CHECKED_ELSEWHERE,
+  db: CHECKED_ELSEWHERE,
+  store: [
+    (store) => typeof (store as Partial<EventStore> | null)?.append === 'function',
+    'an open store: await openStore()',
+  ],
+  stream: CHECKED_ELSEWHERE,
+  group: CHECKED_ELSEWHERE,
+  signal: [
+    (signal) => typeof (signal as Partial<AbortSignal> | null)?.addEventListener === 'function',
+    'an AbortSignal',
+  ],
+  untilEmpty: SWITCH,
+  maxBatchEvents: CHECKED_ELSEWHERE,
+  takeOverAfterMs: CHECKED_ELSEWHERE,
+  connectOptions: CHECKED_ELSEWHERE,
+  onReady: FUNCTION,
+  reporter: CHECKED_ELSEWHERE,
+};
 
 function sourceOf(options: ConsumeOptions): Source {
   const {
@@ -96,19 +101,6 @@ function sourceOf(options: ConsumeOptions): Source {
   return new RedisSource(targetOfUrls(from, settings.connectOptions, what), settings);
 }
 
-function checkOptions(options: ConsumeOptions): void {
-  checkOptionNames(options, OPTION_NAMES, PLACE);
-  const { db, store, signal, untilEmpty = false, onReady } = options;
-  const expectations = [
-    (db === undefined) === (store === undefined) && 'either db, a database URL, or store',
-    store !== undefined && typeof store?.append !== 'function' && 'an open store as store: await openStore()',
-    signal !== undefined && typeof signal?.addEventListener !== 'function' && 'an AbortSignal as signal',
-    typeof untilEmpty !== 'boolean' && 'true or false as untilEmpty',
-    onReady !== undefined && typeof onReady !== 'function' && 'a function as onReady',
-  ];
-  for (const expected of expectations) if (expected) throw new TypeError(`${PLACE} takes ${expected}.`);
-}
-
 /**
  * Moves events from a Redis stream or JetStream to the store, until `signal` aborts. Any number of workers may run.
  * It rejects if the broker or the database cannot be reached at the start, and waits out later outages.
@@ -116,11 +108,14 @@ function checkOptions(options: ConsumeOptions): void {
  * @example await consume({ from: 'redis://localhost', db: 'postgresql://localhost/app', signal });
  */
 export async function consume(options: ConsumeOptions): Promise<ConsumeStats> {
-  checkOptions(options);
+  checkOptions(options, RULES, PLACE);
   const { db, signal, untilEmpty = false, reporter } = options;
+  if ((db === undefined) === (options.store === undefined)) {
+    throw new TypeError(`${PLACE} takes either db, a database URL, or store.`);
+  }
   const source = sourceOf(options);
-  const { failures } = handleOf(reporter).engine;
-  const onError = (error: unknown): void => failures.report(error);
+  const handle = handleOf(reporter);
+  const onError = (error: unknown): void => reportError(handle, error);
   let opened: EventStore | undefined;
   try {
     const store = options.store ?? (opened = await runOwnWork(() => openStore({ url: db, reporter })));

@@ -1,9 +1,9 @@
-export type { ChildOptions } from './report/bindings.js';
+export type { ChildOptions } from './engine/bindings.js';
 export type { ListenOptions, StreamOptions } from './report/bus.js';
-export type { Carried } from './report/carry.js';
+export type { Carried } from './engine/carry.js';
 export type { EventCatalog } from './event/catalog-types.js';
 export type { Register } from './event/register.js';
-export type { ErrorContext } from './report/error-context.js';
+export type { ErrorContext } from './engine/error-context.js';
 export type {
   JsonObject,
   JsonValue,
@@ -21,7 +21,7 @@ export { measured, type MeasuredOptions } from './measured.js';
 export type { NamePattern } from './event/name-pattern.js';
 export { Reporter } from './reporter.js';
 export type { AnyReporter } from './reporter-api.js';
-export type { ReporterOptions } from './report/settings.js';
+export type { ReporterOptions } from './engine/settings.js';
 export { errorContext, reporter } from './shared-reporter.js';
 export type { Limits } from './snapshot/snapshot.js';
 export type {

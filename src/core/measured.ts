@@ -1,5 +1,5 @@
 import { classNameOf } from './event/refs.js';
-import { keepingFrame } from './report/call-site.js';
+import { keepingFrame } from './event/call-site.js';
 import { type MeasureOptions, runMeasured } from './report/measure.js';
 import type { AnyReporter } from './reporter-api.js';
 import { handleOf } from './shared-reporter.js';

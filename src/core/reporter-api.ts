@@ -1,12 +1,12 @@
-import type { EventCatalog, EventName, EventsOf, HeardEvent, HeardName } from './event/catalog-types.js';
+import type { EventCatalog, EventName, EventsOf, GivenPayload, HeardEvent, HeardName } from './event/catalog-types.js';
 import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from './event/event.js';
 import type { Level } from './event/levels.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
-import type { ChildOptions } from './report/bindings.js';
+import type { ChildOptions } from './engine/bindings.js';
 import type { ListenOptions, StreamOptions } from './report/bus.js';
-import type { Carried } from './report/carry.js';
+import type { Carried } from './engine/carry.js';
 import type { MeasureOptions } from './report/measure.js';
-import type { ReporterOptions } from './report/settings.js';
+import type { ReporterOptions } from './engine/settings.js';
 
 // The conditional type makes the compiler infer the event name before it checks the payload. Without it, the `'card'`
 // in `() => ({ reason: 'card' })` widens to `string`.
@@ -25,6 +25,9 @@ type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
 
 /** The type of the event that a listener receives for a name or a list of names. */
 type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
+
+/** The type of the payload that the caller passed for a name or a list of names. */
+type Given<Catalog, Name> = GivenPayload<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
 
 export type Tag = string | number | object | false | null | undefined;
 
@@ -50,27 +53,27 @@ export interface Annotate {
 
 export interface Reporter<Catalog extends EventCatalog | undefined = undefined> {
   /**
-   * Reports an event. Subscribers are called synchronously, in the order in which they subscribed. Never throws, unless
+   * Reports a business event, which listeners and the store get whatever the general level. Below `info`, it reports a
+   * log line. Subscribers are called synchronously, in the order in which they subscribed. Never throws, unless
    * `raiseOnError` is set.
    *
-   * Returns the event, or `undefined` if it was below the level, was sampled out or matched no subscriber. The payload
-   * can be a function, which is called only if the event is built. An `Error` in place of the options becomes
-   * `payload.error`.
+   * Returns the event, or `undefined` if no subscriber got it. The payload can be a function, which is called only if
+   * the event is built. An `Error` in place of the options becomes `payload.error`.
    *
    * @example reporter.notify('order.placed', { orderId: 7 }, { target: { type: 'Order', id: 7 } })
    */
   notify: Notify<Catalog>;
-  /** Like `notify`, at level `trace`. */
+  /** Reports a log line at level `trace`, with the arguments of `notify`. */
   trace: Notify<Catalog>;
-  /** Like `notify`, at level `debug`. */
+  /** Reports a log line at level `debug`, with the arguments of `notify`. */
   debug: Notify<Catalog>;
-  /** Like `notify`, at level `info`. */
+  /** Reports a log line at level `info`, with the arguments of `notify`. */
   info: Notify<Catalog>;
-  /** Like `notify`, at level `warn`. */
+  /** Reports a log line at level `warn`, with the arguments of `notify`. */
   warn: Notify<Catalog>;
-  /** Like `notify`, at level `error`. */
+  /** Reports a log line at level `error`, with the arguments of `notify`. */
   error: Notify<Catalog>;
-  /** Like `notify`, at level `fatal`. */
+  /** Reports a log line at level `fatal`, with the arguments of `notify`. */
   fatal: Notify<Catalog>;
 
   /**
@@ -104,8 +107,8 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
   /** Runs `fn` with only `error` and `fatal` events reported. Short for `withLevel('error', fn)`. */
   silence<T>(fn: () => T): T;
   /**
-   * Whether an event at `level`, and with this name if one is given, passes the minimum level here or would be kept for
-   * `debugOnError`. Sampling and subscribers are not considered.
+   * Whether a log line at `level`, and with this name if one is given, passes the minimum level here or would be kept
+   * for `debugOnError`. Sampling and subscribers are not considered. Do not guard a business event with it.
    */
   isEnabled(level: Level, name?: string): boolean;
   /**
@@ -186,11 +189,14 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
 
   /**
    * Calls `listener` for each matching event, after `notify` has returned and in the scope where the event was
-   * reported. Returns a function that removes the listener.
+   * reported. Its second argument is the unfiltered payload as the caller passed it, or `undefined` if there is none,
+   * as for a model's change. Returns a function that removes the listener.
+   *
+   * @example reporter.on('user.invited', (event, payload) => mailInvitation(event.payload.email, payload?.token))
    */
   on<const Name extends ListenName<Catalog>>(
     name: Name,
-    listener: (event: Heard<Catalog, Name>) => unknown,
+    listener: (event: Heard<Catalog, Name>, payload: Given<Catalog, Name> | undefined) => unknown,
     options?: ListenOptions,
   ): Unsubscribe;
   /** Resolves with the next matching event. Rejects if `options.signal` aborts first. */

@@ -1,11 +1,11 @@
-import { Subscription } from './dispatch/subscription.js';
+import { checkSubscriber, Subscription } from './dispatch/subscription.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS } from './dispatch/subscriptions.js';
 import type { EventCatalog } from './event/catalog-types.js';
 import type { JsonObject, ReportedEvent, SourceLocation } from './event/event.js';
-import { checkLevel, DEBUG, LEVELS, rankOf, unknownLevel } from './event/levels.js';
+import { checkLevel, DEBUG, type Level, LEVELS, rankOf, unknownLevel } from './event/levels.js';
 import type { NamePattern } from './event/name-pattern.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
-import type { ChildOptions } from './report/bindings.js';
+import type { ChildOptions } from './engine/bindings.js';
 import {
   boundTo,
   changeUnit,
@@ -16,17 +16,23 @@ import {
   runDetached,
   runInScope,
   nestedUnit,
-} from './report/blocks.js';
+} from './engine/blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
-import { type Entry, keepingFrame } from './report/call-site.js';
-import { type Carried, carriedFrom, scopeFromCarried } from './report/carry.js';
+import { type Entry, keepingFrame } from './event/call-site.js';
+import { type Carried, carriedFrom, scopeFromCarried } from './engine/carry.js';
 import { bindChild } from './report/child.js';
-import { Engine, ENGINE, thresholdOf } from './report/engine.js';
-import { enriched } from './report/hooks.js';
+import { Engine } from './engine/engine.js';
+import { HANDLE, ownHandle, type ReporterHandle } from './engine/handle.js';
+import { enriched, refOrMisuse } from './engine/hooks.js';
 import { type MeasureOptions, runMeasured } from './report/measure.js';
 import { canUsePluginSite, notifyMethod } from './report/notify.js';
-import { decide, nameOf, pendingChecks, report, type ReporterHandle, routeOf } from './report/report.js';
-import type { ReporterOptions } from './report/settings.js';
+import { nameOf } from './report/call.js';
+import { report } from './report/report.js';
+import { isWanted } from './report/log-line.js';
+import { pendingChecks } from './report/violations.js';
+import { keepsRecent, passesLevel } from './route/route.js';
+import { roleOf, shareEngine } from './other-copies.js';
+import type { ReporterOptions } from './engine/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
 import { withTimeout } from './runtime/timers.js';
 import { currentFlow } from './scope/flow.js';
@@ -52,11 +58,12 @@ const implementation = class Reporter {
     this.#handle = child ?? { engine: new Engine(), bindings: undefined, builtIn: false };
     this.#engine = this.#handle.engine;
     if (child !== undefined) return;
+    shareEngine(this.#engine);
     this.#engine.configure(options);
     watchRequests();
   }
 
-  get [ENGINE](): ReporterHandle {
+  get [HANDLE](): ReporterHandle {
     return this.#handle;
   }
 
@@ -104,12 +111,10 @@ const implementation = class Reporter {
       engine.misuse(unknownLevel(level, 'isEnabled()'));
       return false;
     }
-    const flow = currentFlow();
-    const scope = engine.scope(flow);
+    const scope = engine.scope();
     const fullName = nameOf(this.#handle, name);
-    const route = routeOf(this.#handle, fullName);
-    if (rank >= thresholdOf(route, scope) || engine.keepsRecent(scope)) return true;
-    return decide(this.#handle, fullName, route, rank, scope, flow) !== 'skip';
+    if (passesLevel(this.#handle, engine.router.routeFor(fullName), rank, scope)) return true;
+    return keepsRecent(engine, scope) || isWanted(this.#handle, fullName, level as Level);
   }
 
   setLevel(given: unknown, pattern?: unknown): void {
@@ -137,7 +142,7 @@ const implementation = class Reporter {
   }
 
   setActor(actor: unknown): void {
-    changeUnit(this.#engine, this.#engine.scope().unit.fields, this.#engine.ref(actor, 'actor'));
+    changeUnit(this.#engine, this.#engine.scope().unit.fields, refOrMisuse(this.#engine, actor, 'actor'));
   }
 
   clearContext(): void {
@@ -187,7 +192,8 @@ const implementation = class Reporter {
 
   subscribe(subscriber: Subscriber, filter?: SubscriptionFilter): Unsubscribe {
     const engine = this.#engine;
-    const subscription = new Subscription(subscriber, filter);
+    checkSubscriber(subscriber);
+    const subscription = new Subscription(subscriber, roleOf(subscriber), filter);
     subscriber.attach?.({
       onError: (error, event) => {
         engine.failures.report(error, { event, subscriber });
@@ -195,7 +201,7 @@ const implementation = class Reporter {
       descriptionOf: (name) => engine.settings.catalog?.descriptionOf?.(name),
       notify: (name, payload, level) => {
         try {
-          report({ engine, bindings: undefined, builtIn: true }, level, name, payload, undefined, undefined);
+          report(ownHandle(engine), 'line', { name, payload, options: { level } });
         } catch (error) {
           engine.failures.report(error);
         }
@@ -214,7 +220,11 @@ const implementation = class Reporter {
     );
   }
 
-  on(name: NamePattern, listener: (event: ReportedEvent) => unknown, options: ListenOptions = {}): Unsubscribe {
+  on(
+    name: NamePattern,
+    listener: (event: ReportedEvent, payload?: unknown) => unknown,
+    options: ListenOptions = {},
+  ): Unsubscribe {
     return listen(this.#engine, name, listener, options);
   }
 
@@ -253,9 +263,14 @@ const implementation = class Reporter {
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it names a frame, and is not called
 const measureMethod: Entry = implementation.prototype.measure;
 
-for (const level of [undefined, ...LEVELS]) {
-  const method = { value: notifyMethod(level), writable: true, configurable: true };
-  Object.defineProperty(implementation.prototype, level ?? 'notify', method);
+for (const name of ['notify', ...LEVELS] as const) {
+  const method = { value: notifyMethod(name), writable: true, configurable: true };
+  Object.defineProperty(implementation.prototype, name, method);
+}
+
+/** Returns another reporter object that does all that the handle's own does. */
+export function reporterFor(handle: ReporterHandle): object {
+  return new implementation(undefined, handle);
 }
 
 export type Reporter<Catalog extends EventCatalog | undefined = undefined> = ReporterApi<Catalog>;

@@ -1,5 +1,5 @@
 import { Hono } from 'hono';
-import { handleOf } from '../core/shared-reporter.js';
+import { failuresOf, handleOf } from '../core/internal.js';
 import { ASSETS } from './assets.js';
 import { authorization } from './http/guards.js';
 import { HttpError } from './http/http-error.js';
@@ -15,7 +15,7 @@ export type Respond = (request: Request, routeInfo: RouteInfo) => Promise<Respon
 /** Builds the dashboard's routes. They are relative to the mount path. */
 export function createApp(options: DashboardOptions<never>): Respond {
   const { store, scope, reporter } = options;
-  const { failures } = handleOf(reporter).engine;
+  const failures = failuresOf(handleOf(reporter));
   const onFailure = (error: unknown): void => failures.report(error);
   const app = new Hono<RequestEnv>({ getPath: (_, given) => given?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
 

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { createApp } from './app.js';
 import { type NodeHandler, nodeHandler } from './http/node-handler.js';
 import { pathUnder } from './http/request-context.js';
-import { checkOptions, type DashboardOptions, readBasePath } from './options.js';
+import { checkDashboardOptions, type DashboardOptions, readBasePath } from './options.js';
 
 export type { Authorize, DashboardOptions, FindActor, FindScope } from './options.js';
 export { serveDashboard, type ServedDashboard, type ServeOptions } from './serve.js';
@@ -21,7 +21,7 @@ export interface Dashboard {
  * @example app.use('/admin/events', createDashboard({ store, authorize: isStaff }).handler)
  */
 export function createDashboard<NodeRequest = IncomingMessage>(options: DashboardOptions<NodeRequest>): Dashboard {
-  checkOptions(options);
+  checkDashboardOptions(options);
   const basePath = options.basePath === undefined ? undefined : readBasePath(options.basePath);
   const base = basePath ?? '';
   const respond = createApp(options);

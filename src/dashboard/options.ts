@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import type { RefSource } from '../core/event/event.js';
-import type { AnyReporter } from '../core/reporter-api.js';
-import { checkOptionNames } from '../core/runtime/known-options.js';
+import type { AnyReporter, RefSource } from '../core/index.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../core/internal-runtime.js';
 import type { EventStore } from '../store/store-api.js';
 
 /**
@@ -51,28 +50,27 @@ export function checkStore(store: EventStore | undefined, place: string): void {
   }
 }
 
-export function checkOptions(options: DashboardOptions<never>): void {
-  checkOptionNames(
-    options,
-    ['store', 'authorize', 'authorizeInterceptors', 'scope', 'actor', 'basePath', 'reporter'],
-    'createDashboard()',
-  );
-  const { store, authorize, authorizeInterceptors = authorize } = options;
-  checkStore(store, 'createDashboard()');
-  if (typeof authorize !== 'function') {
+const RULES: Record<keyof DashboardOptions, Rule> = {
+  store: CHECKED_ELSEWHERE,
+  authorize: CHECKED_ELSEWHERE,
+  authorizeInterceptors: FUNCTION,
+  scope: CHECKED_ELSEWHERE,
+  actor: FUNCTION,
+  basePath: CHECKED_ELSEWHERE,
+  reporter: CHECKED_ELSEWHERE,
+};
+
+export function checkDashboardOptions(options: DashboardOptions<never>): void {
+  checkOptions(options, RULES, 'createDashboard()', { short: true });
+  checkStore(options.store, 'createDashboard()');
+  if (typeof options.authorize !== 'function') {
     throw new TypeError(
       'createDashboard() needs "authorize", a function that returns true for whoever may read events.',
     );
   }
-  if (typeof authorizeInterceptors !== 'function') {
-    throw new TypeError('The option "authorizeInterceptors" must be a function, as "authorize" is.');
-  }
   // `scope: config.scope` with a misspelt name must not show every tenant's events.
   if ('scope' in options && typeof options.scope !== 'function') {
     throw new TypeError('The option "scope" must be a function that returns context fields, such as { tenantId }.');
-  }
-  if (options.actor !== undefined && typeof options.actor !== 'function') {
-    throw new TypeError('The option "actor" must be a function that returns who is behind a request.');
   }
 }
 

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import { ByteBuffer } from '../formats/byte-buffer.js';
 import { writeJsonLine } from '../formats/json/writer.js';
 import { bytesOf, type Chunk, takeLines } from './chunk.js';

@@ -1,19 +1,7 @@
-import { monotonicMs } from '../core/runtime/clock.js';
-import { startTimer, type Timer } from '../core/runtime/timers.js';
+import { backoffMs, type Delays, monotonicMs, startTimer, type Timer } from '../core/internal-runtime.js';
 
 const SHORTENED_DELAY_MS = 500;
 const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
-
-interface Delays {
-  readonly retryDelayMs: number;
-  readonly maxRetryDelayMs: number;
-}
-
-/** The delay after consecutive failures. It doubles each time, with jitter so that processes do not retry together. */
-export function backoffMs(failures: number, { retryDelayMs, maxRetryDelayMs }: Delays): number {
-  const ceiling = Math.min(retryDelayMs * 2 ** (failures - 1), Math.max(maxRetryDelayMs, retryDelayMs));
-  return ceiling * (0.5 + Math.random() / 2);
-}
 
 /** The pauses between attempts. Their timers never keep the process alive. */
 export class Backoff {

@@ -1,6 +1,6 @@
-import { startTimer } from '../core/runtime/timers.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import { runOwnWork } from '../core/internal.js';
+import { startTimer } from '../core/internal-runtime.js';
+import { describeError } from '../core/internal-secrets.js';
 import { Backoff } from './backoff.js';
 import { DeliveryError, type EventFailure, isDeliveryError } from './delivery-error.js';
 import type { DeliverySettings } from './options.js';

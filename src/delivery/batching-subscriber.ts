@@ -1,9 +1,6 @@
-import { FailureReporter, subscriberName } from '../core/dispatch/failures.js';
-import { timeoutOf } from '../core/dispatch/subscriptions.js';
-import type { ReportedEvent } from '../core/event/event.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
-import { PLATFORM } from '../core/runtime/platform.js';
-import { runOwnWork } from '../core/scope/flow.js';
+import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
+import { FailureReporter, runOwnWork, subscriberName, timeoutOf } from '../core/internal.js';
+import { PLATFORM } from '../core/internal-runtime.js';
 import { DeliveryCounter } from './delivery-counter.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
 import { Pipeline } from './pipeline.js';

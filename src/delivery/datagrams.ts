@@ -1,6 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
-import { startTimer } from '../core/runtime/timers.js';
+import { startTimer } from '../core/internal-runtime.js';
 
 // Sending pauses after each burst, because UDP has no flow control. On Linux a receiver's buffer holds about 200 kB,
 // and each datagram uses 1 kB or more of it.

@@ -1,11 +1,9 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import type { DeliveryStats, SubscriberHost } from '../core/event/subscriber.js';
-import { monotonicMs } from '../core/runtime/clock.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import type { DeliveryStats, ReportedEvent, SubscriberHost } from '../core/index.js';
+import { Reminders } from '../core/internal-runtime.js';
+import { describeError } from '../core/internal-secrets.js';
 import { eventOfLine } from './send.js';
 
-const REPEAT_ERROR_MS = 60_000;
-// After this many batches in a row with nothing delivered, refusals reach onError only once per REPEAT_ERROR_MS.
+// After this many batches in a row with nothing delivered, refusals reach onError only once a minute.
 // Otherwise an onError that reports an event would loop forever when the destination refuses every event.
 const MAX_UNDELIVERED_BATCHES = 10;
 
@@ -27,9 +25,10 @@ export class DeliveryCounter {
   host: SubscriberHost;
   /** The number of dropped events not yet reported in an `eventrail.dropped` event. */
   unreportedDrops = 0;
-  #outage: { error: unknown; reportedAt: number } | undefined;
+  readonly #outageReminders = new Reminders();
+  readonly #refusalReminders = new Reminders();
+  #outage: { error: unknown } | undefined;
   #batchesSinceDelivery = 0;
-  #lastRefusalReportedAt = 0;
 
   constructor(host: SubscriberHost) {
     this.host = host;
@@ -52,28 +51,22 @@ export class DeliveryCounter {
   delivered(count: number): void {
     this.counts.queued -= count;
     this.counts.delivered += count;
-    this.#outage = undefined;
+    this.#endOutage();
     this.#batchesSinceDelivery = 0;
   }
 
   refused(lines: readonly Buffer[], count: number, error: Error): void {
     this.counts.queued -= count;
     this.counts.failed += count;
-    this.#outage = undefined;
-    if (
-      this.#batchesSinceDelivery > MAX_UNDELIVERED_BATCHES &&
-      monotonicMs() - this.#lastRefusalReportedAt < REPEAT_ERROR_MS
-    )
-      return;
-    this.#lastRefusalReportedAt = monotonicMs();
+    this.#endOutage();
+    if (this.#batchesSinceDelivery <= MAX_UNDELIVERED_BATCHES) this.#refusalReminders.reset();
+    if (!this.#refusalReminders.isDue()) return;
     this.host.onError(error, lines.length === 1 ? tryEventOf(lines[0] as Buffer) : undefined);
   }
 
   willRetry(error: unknown): void {
-    const reportedAt = this.#outage?.reportedAt ?? -Infinity;
-    const due = monotonicMs() - reportedAt >= REPEAT_ERROR_MS;
-    this.#outage = { error, reportedAt: due ? monotonicMs() : reportedAt };
-    if (due) this.host.onError(error);
+    this.#outage = { error };
+    if (this.#outageReminders.isDue()) this.host.onError(error);
   }
 
   /** Counts an event that could not be queued. Only the first of the unreported drops calls `onError`. */
@@ -93,5 +86,10 @@ export class DeliveryCounter {
     const count = this.unreportedDrops;
     this.unreportedDrops = 0;
     this.host.notify('eventrail.dropped', { subscriber, count }, 'warn');
+  }
+
+  #endOutage(): void {
+    this.#outage = undefined;
+    this.#outageReminders.reset();
   }
 }

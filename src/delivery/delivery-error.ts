@@ -1,3 +1,5 @@
+import { handleOf, warnOfUnknownOptions } from '../core/internal.js';
+
 /** One event of a batch that the destination did not accept. */
 export interface EventFailure {
   /** The event's index in the array passed to `send`. */
@@ -21,6 +23,7 @@ export interface DeliveryErrorOptions {
 }
 
 // `instanceof` would miss an error from the package's other build, or from another copy of it.
+const OPTION_NAMES = ['retry', 'retryAfterMs', 'failures', 'refusedCount', 'cause'];
 const BRAND = Symbol.for('eventrail.DeliveryError');
 
 /**
@@ -38,6 +41,7 @@ export class DeliveryError extends Error {
   constructor(message: string, options: DeliveryErrorOptions = {}) {
     const { retry = true, retryAfterMs, failures, refusedCount, cause } = options;
     super(message, cause === undefined ? undefined : { cause });
+    warnOfUnknownOptions(handleOf(), options, OPTION_NAMES, 'DeliveryError');
     this.retry = retry;
     this.retryAfterMs = retryAfterMs;
     this.failures = failures;

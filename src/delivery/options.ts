@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { checkOptionNames } from '../core/runtime/known-options.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 
 /** How a subscriber queues, batches and retries. */
 export interface DeliveryOptions {

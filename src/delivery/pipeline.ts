@@ -1,9 +1,14 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import { monotonicMs } from '../core/runtime/clock.js';
-import { exitHook, type ExitTask } from '../core/runtime/exit.js';
-import { setImmediate, startTimer, type Timer } from '../core/runtime/timers.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import type { ReportedEvent } from '../core/index.js';
+import { runOwnWork } from '../core/internal.js';
+import {
+  exitHook,
+  type ExitTask,
+  monotonicMs,
+  setImmediate,
+  startTimer,
+  type Timer,
+} from '../core/internal-runtime.js';
+import { describeError } from '../core/internal-secrets.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
 import { formatEventCount, type DeliveryCounter } from './delivery-counter.js';

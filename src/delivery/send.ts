@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import type { ReportedEvent } from '../core/index.js';
+import { describeError } from '../core/internal-secrets.js';
 import { eventFromJson } from '../formats/json/event-json.js';
 import { DeliveryError } from './delivery-error.js';
 

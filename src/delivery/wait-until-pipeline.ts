@@ -1,7 +1,6 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import { monotonicMs } from '../core/runtime/clock.js';
-import { sleep, withTimeout } from '../core/runtime/timers.js';
-import { runOwnWork } from '../core/scope/flow.js';
+import type { ReportedEvent } from '../core/index.js';
+import { runOwnWork } from '../core/internal.js';
+import { monotonicMs, sleep, withTimeout } from '../core/internal-runtime.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
 import { bytesOf } from './chunk.js';

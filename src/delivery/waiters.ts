@@ -1,4 +1,4 @@
-import { startTimer, type Timer } from '../core/runtime/timers.js';
+import { startTimer, type Timer } from '../core/internal-runtime.js';
 
 interface Waiter {
   /** How many events must still leave the backlog. */

@@ -1,6 +1,6 @@
 // How a field's value is compared with what was typed. Files and databases both use these, and so agree.
-import type { JsonValue, ReportedEvent } from '../core/event/event.js';
-import { escapeRegExp, partsMatcher } from '../core/event/name-pattern.js';
+import type { JsonValue, ReportedEvent } from '../core/index.js';
+import { escapeRegExp, partsMatcher } from '../core/internal-event.js';
 import { storableText } from '../formats/text/storable-text.js';
 import type { Operator, Value } from './syntax.js';
 

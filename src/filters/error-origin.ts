@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../core/event/event.js';
-import { isJsonObject } from '../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../core/index.js';
+import { isJsonObject } from '../core/internal-secrets.js';
 
 export type ErrorValue = JsonObject & { name: string; message: string };
 

@@ -1,6 +1,6 @@
 // The fields that a filter can name, and how each is read from an event.
-import type { JsonValue, ReportedEvent } from '../core/event/event.js';
-import { valueAt } from '../core/event/message.js';
+import type { JsonValue, ReportedEvent } from '../core/index.js';
+import { valueAt } from '../core/internal-event.js';
 import { refToText } from '../formats/text/ref-text.js';
 import { errorIn, originOf } from './error-origin.js';
 import { writePath } from './syntax.js';

@@ -1,14 +1,15 @@
 // Gives the terms of a filter their meaning. docs/reference/filters.md describes the language.
-import type { JsonValue, Ref, ReportedEvent } from '../core/event/event.js';
-import { isLevel, type Level, LEVELS, rankOf } from '../core/event/levels.js';
-import { parseDuration } from '../core/runtime/duration.js';
+import type { JsonValue, Level, Ref, ReportedEvent } from '../core/index.js';
+import { isLevel, LEVELS, rankOf } from '../core/internal-event.js';
+import { parseDuration } from '../core/internal-runtime.js';
 import { refFromText, refToText, typedRef } from '../formats/text/ref-text.js';
 import { storableText } from '../formats/text/storable-text.js';
 import { freeText, MAX_SEARCH_LENGTH, satisfies, type Test, valueTest } from './compare.js';
 import { type Field, FIELDS, findField } from './fields.js';
 import { closestName } from './suggestion.js';
 import { FilterError, type Operator, type RawTerm, type Span, splitTerms, type Value, writePath } from './syntax.js';
-import { clampTime, type ClockToInstant, parseTime } from './time.js';
+import { clampTime, parseTime } from './time.js';
+import type { ClockToInstant } from '../formats/text/zone.js';
 
 /** One condition. `matches` alone decides. The rest lets a database find the candidates quickly. */
 export interface Term {

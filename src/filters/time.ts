@@ -1,14 +1,6 @@
-import { parseDuration } from '../core/runtime/duration.js';
-import { msToTimestamp, parseTimestamp, timestampToMs } from '../core/event/timestamp.js';
-
-/**
- * Converts a wall-clock time in some time zone to milliseconds since the epoch. `clockMs` is that wall-clock date and
- * time, parsed as if it were UTC.
- */
-export type ClockToInstant = (clockMs: number) => number;
-
-export const inUtc: ClockToInstant = (clockMs) => clockMs;
-export const inLocalZone: ClockToInstant = (clockMs) => Date.parse(new Date(clockMs).toISOString().slice(0, -1));
+import { msToTimestamp, parseTimestamp, timestampToMs } from '../core/internal-event.js';
+import { parseDuration } from '../core/internal-runtime.js';
+import type { ClockToInstant } from '../formats/text/zone.js';
 
 // A space is accepted as the sign of an offset, because a `+` that is pasted into a URL is decoded as a space.
 const DATE_AND_TIME =

@@ -1,4 +1,5 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
+import { BoundedCache } from '../core/internal-runtime.js';
 import { ByteBuffer } from './byte-buffer.js';
 import { createEncoder, type Format, type FormatFunction, type FormatName } from './encoders.js';
 import type { FieldOptions } from './records/fields.js';
@@ -15,7 +16,7 @@ export function formatter(format: Format, fields?: FieldOptions): (event: Report
 }
 
 const MAX_CACHED_FORMATS = 100;
-const formatters = new Map<string, (event: ReportedEvent) => Buffer>();
+const formatters = new BoundedCache<string, (event: ReportedEvent) => Buffer>(MAX_CACHED_FORMATS);
 
 const lineOf = (record: Buffer): string => record.toString('utf8', 0, record.length - 1);
 
@@ -47,8 +48,8 @@ export function encodeEvent(given: ReportedEvent<unknown>, format: Format = 'jso
   if (typeof format === 'function') return encodeWithFunction(event, format);
   let encode = formatters.get(format);
   if (encode === undefined) {
-    if (formatters.size === MAX_CACHED_FORMATS) formatters.clear();
-    formatters.set(format, (encode = formatter(format)));
+    encode = formatter(format);
+    formatters.set(format, encode);
   }
   return format === 'msgpack' ? encode(event) : lineOf(encode(event));
 }

@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../core/event/event.js';
-import { withToJson } from '../core/event/to-json.js';
+import type { ReportedEvent } from '../core/index.js';
+import { formatTimestamp, withToJson } from '../core/internal-event.js';
 import type { ByteBuffer } from './byte-buffer.js';
 import { jsonWithIntegers } from './json/long-integers.js';
 import { writeJsonLine } from './json/writer.js';
@@ -13,7 +13,6 @@ import { bunyanRecord, pinoRecord, railsRecord } from './records/loggers.js';
 import { wantsColor } from './text/colors.js';
 import { compileTemplate, isTemplate } from './text/template.js';
 import { escapeTakenFrom, terminalText } from './text/terminal-text.js';
-import { formatTimestamp } from '../core/event/timestamp.js';
 
 export const FORMAT_NAMES = [
   'json',

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
-import { callSite } from '../core/report/call-site.js';
+import { callSite } from '../core/internal-event.js';
 
 /** The oldest version of each peer that works. test/package/peers.check.ts runs each of them. */
 export const OLDEST = {

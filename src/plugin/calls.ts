@@ -1,5 +1,5 @@
 import type { CallExpression, Node } from 'oxc-parser';
-import { LEVELS } from '../core/event/levels.js';
+import { LEVELS } from '../core/internal-event.js';
 import { ancestors, stringValue, type Syntax, unwrap } from './syntax.js';
 
 /** How many arguments come before the location, by method. */

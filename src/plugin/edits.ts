@@ -1,5 +1,5 @@
-import { displayPath } from '../core/report/call-site.js';
-import type { SourceLocation } from '../core/event/event.js';
+import type { SourceLocation } from '../core/index.js';
+import { displayPath } from '../core/internal-event.js';
 import { type Call, findCalls, pairCalls } from './calls.js';
 import { type ImportTrace, traceToImport } from './import-trace.js';
 import { InputSourceMap, positionsIn } from './input-source-map.js';

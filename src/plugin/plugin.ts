@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import type { UnpluginInstance, UnpluginOptions } from 'unplugin';
-import { checkOptionNames } from '../core/runtime/known-options.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 import { bundlerOf } from './bundler.js';
 import { MAY_CONTAIN_CALL } from './calls.js';
 import type { PluginOptions } from './options.js';

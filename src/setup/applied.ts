@@ -1,7 +1,6 @@
-import type { Subscriber } from '../core/event/subscriber.js';
-import type { Engine } from '../core/report/engine.js';
-import { REPORTER_OPTION_NAMES, type ReporterOptions } from '../core/report/settings.js';
-import { oncePerProcess } from '../core/runtime/process-state.js';
+import type { ReporterOptions, Subscriber } from '../core/index.js';
+import { REPORTER_OPTION_NAMES } from '../core/internal.js';
+import { oncePerProcess } from '../core/internal-runtime.js';
 
 export const SETUP_OPTION_NAMES: readonly string[] = [
   ...'format console file database service environment release reportCrashes crashTimeoutMs reporter'.split(' '),
@@ -16,4 +15,5 @@ export interface AppliedSetup {
   readonly stopWatching: (() => void) | undefined;
 }
 
-export const applied = oncePerProcess('setup.v1', () => new WeakMap<Engine, AppliedSetup>());
+/** By `reporterKey`. */
+export const applied = oncePerProcess('setup.v1', () => new WeakMap<object, AppliedSetup>());

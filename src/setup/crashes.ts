@@ -1,14 +1,12 @@
 import { Console } from 'node:console';
-import { reportBuiltIn } from '../core/built-in.js';
-import type { Reporter } from '../core/reporter.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { errorContext, handleOf } from '../core/shared-reporter.js';
+import type { Reporter } from '../core/index.js';
+import { errorContext, handleOf, reportBuiltIn, reportError, runOwnWork } from '../core/internal.js';
 
 function reportCrash(reporter: Reporter, error: unknown, origin: string): void {
   const { tags, context, actor } = errorContext(error, { reporter });
   // Both origins share one event name, since Node reports a top-level throw in an ES module as a rejection.
-  const report = (): unknown =>
-    reportBuiltIn(reporter, 'process.uncaught_error', { origin, error }, { level: 'fatal', actor });
+  const report = (): void =>
+    reportBuiltIn(handleOf(reporter), 'process.uncaught_error', { origin, error }, { level: 'fatal', actor });
   // Report outside the flow that threw, because an open transaction there would hold the event back forever.
   runOwnWork(() => reporter.withContext(context, () => reporter.tagged(tags, report)));
 }
@@ -38,7 +36,7 @@ export function watchCrashes(reporter: Reporter, waitMs: () => number): () => vo
       reportCrash(reporter, error, origin);
     } catch (raised) {
       // A throw from here would replace the application's error and its exit code.
-      handleOf(reporter).engine.failures.report(raised);
+      reportError(handleOf(reporter), raised);
     }
     if (waitMs() > 0 && wouldExit()) exitAfterFlush(reporter, error, waitMs());
   };

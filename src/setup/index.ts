@@ -1,10 +1,16 @@
-import type { EventCatalog } from '../core/event/catalog-types.js';
-import { isLevel, type Level, unknownLevel } from '../core/event/levels.js';
-import { checkReporterOptions, REPORTER_OPTION_NAMES, type ReporterOptions } from '../core/report/settings.js';
-import type { Reporter } from '../core/reporter.js';
-import type { AnyReporter } from '../core/reporter-api.js';
-import { checkOptionNames } from '../core/runtime/known-options.js';
-import { reporter as shared, handleOf } from '../core/shared-reporter.js';
+import type { AnyReporter, EventCatalog, Level, Reporter, ReporterOptions } from '../core/index.js';
+import {
+  checkReporterOptions,
+  handleOf,
+  optionsOf,
+  reporter as shared,
+  REPORTER_OPTION_NAMES,
+  reporterKey,
+  reportError,
+  setIdentityKeys,
+} from '../core/internal.js';
+import { isLevel, unknownLevel } from '../core/internal-event.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 import { applied, type AppliedSetup, SETUP_OPTION_NAMES } from './applied.js';
 import { watchCrashes } from './crashes.js';
 import { identityOf, type IdentityOptions } from './identity.js';
@@ -73,7 +79,7 @@ export function setup(options?: SetupOptions): typeof shared | Promise<typeof sh
 export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> {
   checkOptionNames(options, SETUP_OPTION_NAMES, 'setup()');
   const reporter = (options.reporter ?? shared) as Reporter;
-  const { engine } = handleOf(reporter);
+  const handle = handleOf(reporter);
   const { catalog } = options;
   const catalogPath = typeof catalog === 'string' || catalog instanceof URL ? catalog : undefined;
   const fromEnvironment = options.level === undefined ? levelOfEnvironment() : undefined;
@@ -85,8 +91,8 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
   const changes: ReporterOptions = Object.fromEntries(
     Object.entries(wanted).filter(([name, value]) => REPORTER_OPTION_NAMES.includes(name) && value !== undefined),
   );
-  const previous = applied.get(engine);
-  const current = { ...engine.options, context: engine.baseContext, ...previous?.before };
+  const previous = applied.get(reporterKey(handle));
+  const current = { ...optionsOf(handle), ...previous?.before };
 
   // Do everything that can throw first, so that an invalid call leaves the previous setup in place.
   checkReporterOptions(changes);
@@ -103,22 +109,22 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
     ...changes,
     context: { ...current.context, ...identity, ...changes.context },
   });
-  engine.identityKeys = Object.keys(identity);
+  setIdentityKeys(handle, Object.keys(identity));
   replaceOutputs(reporter, previous?.outputs ?? [], outputs);
   const call: AppliedSetup = {
     before: Object.fromEntries(changed.map((name) => [name, current[name as keyof ReporterOptions]])),
     outputs,
     stopWatching: crashWaitMs === undefined ? undefined : watchCrashes(reporter, crashWaitMs),
   };
-  applied.set(engine, call);
+  applied.set(reporterKey(handle), call);
   // Report instead of throwing: a typo in LOG_LEVEL should not stop the application from starting.
-  if (fromEnvironment instanceof Error) engine.failures.report(fromEnvironment);
+  if (fromEnvironment instanceof Error) reportError(handle, fromEnvironment);
   if (catalogPath === undefined) return reporter;
 
   return import('./loaders.js').then(async ({ loadCatalogs }) => {
     const { loadCatalog } = await loadCatalogs();
     const loaded = await loadCatalog(catalogPath, { env: identity.environment as string });
-    if (applied.get(engine) === call) reporter.configure({ catalog: loaded });
+    if (applied.get(reporterKey(handle)) === call) reporter.configure({ catalog: loaded });
     return reporter;
   });
 }

@@ -1,8 +1,6 @@
-import { type AuditSubscriber, BEFORE_CLOSE, STANDS_FOR } from '../core/dispatch/audit-route.js';
-import type { ReportedEvent } from '../core/event/event.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../core/event/subscriber.js';
-import { exitHook, type ExitTask } from '../core/runtime/exit.js';
-import { runOwnWork } from '../core/scope/flow.js';
+import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
+import { type AuditSubscriber, BEFORE_CLOSE, runOwnWork, STANDS_FOR } from '../core/internal.js';
+import { exitHook, type ExitTask } from '../core/internal-runtime.js';
 import { formatEventCount } from '../delivery/delivery-counter.js';
 import { printAtExit } from '../delivery/print-at-exit.js';
 

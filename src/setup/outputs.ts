@@ -1,8 +1,8 @@
 import type { Format, LogOptions } from '../../subscribers/log/index.js';
 import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
 import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
-import { KEEPS_AUDIT_TRAIL } from '../core/dispatch/audit-route.js';
-import type { Subscriber } from '../core/event/subscriber.js';
+import type { Subscriber } from '../core/index.js';
+import { KEEPS_AUDIT_TRAIL } from '../core/internal.js';
 import { isRecord } from '../formats/records/fields.js';
 import { LazySubscriber } from './lazy-subscriber.js';
 

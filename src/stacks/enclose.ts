@@ -1,6 +1,5 @@
-import { reportOnce } from '../core/dispatch/failures.js';
-import { shortLived } from '../core/runtime/short-lived.js';
-import { currentFlow, type Flow } from '../core/scope/flow.js';
+import { currentFlow, failuresOf, type Flow, reportOnce } from '../core/internal.js';
+import { shortLived } from '../core/internal-runtime.js';
 import type { Exchange } from '../integrations/requests/exchange.js';
 import { REQUEST_OPTION_NAMES, type RequestSettings } from '../integrations/requests/options.js';
 import type { RouteTable, Routing } from '../integrations/requests/route-table.js';
@@ -35,7 +34,7 @@ function reportIgnoredOptions(exchange: Exchange, inner: RequestSettings<never>)
     .join(', ');
   if (ignored === '') return;
   const problem = `requestEvents() runs inside register() or lambdaEvents(), so it ignores these options: ${ignored}.`;
-  reportOnce(exchange.speaker.engine.failures, problem, () => new Error(`${problem} Move them there.`));
+  reportOnce(failuresOf(exchange.speaker), problem, () => new Error(`${problem} Move them there.`));
 }
 
 /**

@@ -1,7 +1,6 @@
-import type { Reporter } from '../core/reporter.js';
-import { checkOptionNames } from '../core/runtime/known-options.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { handleOf, reporter as shared } from '../core/shared-reporter.js';
+import type { Reporter } from '../core/index.js';
+import { handleOf, reporter as shared, reporterKey, reportError, runOwnWork } from '../core/internal.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 import {
   REQUEST_OPTION_NAMES,
   type RequestOptions,
@@ -35,13 +34,13 @@ export function startStack<Args extends unknown[]>(given: StackOptions<Args>, pl
   const options: RequestOptions<Args> = { ...Object.fromEntries(entries.filter(isForRequests)), reporter };
   const settings = requestSettings(options);
   const forSetup = entries.filter((entry) => !isForRequests(entry));
-  const needsSetup = forSetup.length > 0 || !applied.has(handleOf(reporter).engine);
+  const needsSetup = forSetup.length > 0 || !applied.has(reporterKey(handleOf(reporter)));
   const ready = Promise.resolve(needsSetup && setup({ ...Object.fromEntries(forSetup), reporter }));
   return { reporter, options, settings, ready };
 }
 
 /** Flushes before the process ends or is frozen. A failure goes to `onError`, so that it cannot fail the application. */
 export function flushQuietly(reporter: Reporter, timeoutMs?: number): Promise<void> {
-  const { engine } = handleOf(reporter);
-  return runOwnWork(() => reporter.flush({ timeoutMs })).catch((error: unknown) => engine.failures.report(error));
+  const handle = handleOf(reporter);
+  return runOwnWork(() => reporter.flush({ timeoutMs })).catch((error: unknown) => reportError(handle, error));
 }

@@ -1,7 +1,6 @@
-import { monotonicMs } from '../core/runtime/clock.js';
-import { sleep, startTimer, type Timer, withTimeout } from '../core/runtime/timers.js';
-import { runOwnWork } from '../core/scope/flow.js';
-import { describeError } from '../core/secrets/secret-text.js';
+import { runOwnWork } from '../core/internal.js';
+import { backoffMs, Reminders, sleep, startTimer, type Timer, withTimeout } from '../core/internal-runtime.js';
+import { describeError } from '../core/internal-secrets.js';
 
 /**
  * Handles the rows that were in a table when it began, and resolves to whether they are all gone. They are not while
@@ -11,8 +10,7 @@ export type Pass = (stopped: AbortSignal) => Promise<boolean>;
 
 export const POLL_MS = 1000;
 const WAKE_MS = 100;
-const LONGEST_PAUSE_MS = 10_000;
-const REPEAT_ERROR_MS = 60_000;
+const DELAYS = { retryDelayMs: 200, maxRetryDelayMs: 10_000 };
 
 /** Keeps emptying a table that serves as a queue, one pass at a time. Its timers never keep the process alive. */
 export class Drain {
@@ -21,11 +19,12 @@ export class Drain {
   readonly #onError: (error: unknown) => void;
   readonly #pollMs: number;
   readonly #stopped = new AbortController();
+  readonly #reminders = new Reminders();
   #running: Promise<unknown> = Promise.resolve();
   #next: Promise<boolean> | undefined;
   #timer: Timer | undefined;
   #isWoken = false;
-  #outage: { error: unknown; failures: number; reportedAt: number } | undefined;
+  #outage: { error: unknown; failures: number } | undefined;
 
   /** `what` names the rows in an error. With a `pollMs` of 0, it runs only for `flush`. */
   constructor(what: string, pass: Pass, onError: (error: unknown) => void, pollMs = POLL_MS) {
@@ -73,7 +72,7 @@ export class Drain {
   }
 
   #pauseMs(): number {
-    return Math.min(WAKE_MS * 2 ** (this.#outage?.failures ?? 0), LONGEST_PAUSE_MS);
+    return this.#outage === undefined ? WAKE_MS : backoffMs(this.#outage.failures, DELAYS);
   }
 
   /** A pass that begins after this call. Callers that come before it has begun share it. */
@@ -90,13 +89,12 @@ export class Drain {
     try {
       const isEmpty = signal.aborted || (await this.#pass(signal));
       this.#outage = undefined;
+      this.#reminders.reset();
       this.#schedule(this.#isWoken ? WAKE_MS : this.#pollMs);
       return isEmpty;
     } catch (error) {
-      const { failures = 0, reportedAt = -Infinity } = this.#outage ?? {};
-      const isDue = !signal.aborted && monotonicMs() - reportedAt >= REPEAT_ERROR_MS;
-      this.#outage = { error, failures: failures + 1, reportedAt: isDue ? monotonicMs() : reportedAt };
-      if (isDue) this.#onError(error);
+      this.#outage = { error, failures: (this.#outage?.failures ?? 0) + 1 };
+      if (!signal.aborted && this.#reminders.isDue()) this.#onError(error);
       this.#schedule(this.#pauseMs());
       return false;
     }

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 
 /** The caller passed an invalid filter, time, cursor, limit or rule. Nothing was sent to the database. */
 export class QueryError extends TypeError {

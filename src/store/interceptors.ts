@@ -1,9 +1,8 @@
-import { nextId } from '../core/event/id.js';
-import type { Entry } from '../core/report/call-site.js';
+import { type BuiltInEventName, type Entry, nextId } from '../core/internal-event.js';
 import type { Database } from './database/database.js';
 import { raw, type Sql, sql } from './database/sql.js';
 import { QueryError } from './errors.js';
-import { checkOptions, checkText } from './query/arguments.js';
+import { checkQueryOptions, checkText } from './query/arguments.js';
 import { keyOf } from './storable.js';
 import type {
   InterceptorChanges,
@@ -24,7 +23,12 @@ interface RuleRow {
 }
 
 /** Stores an event in the open transaction. Resolves to a function that publishes the event to the subscribers. */
-export type StoreEvent = (name: string, payload: object, options: RecordOptions, entry: Entry) => Promise<() => void>;
+export type StoreEvent = (
+  name: BuiltInEventName,
+  payload: object,
+  options: RecordOptions,
+  entry: Entry,
+) => Promise<() => void>;
 
 const TEXT_FIELDS = ['target', 'method', 'eventName'] as const;
 const BOOLEAN_FIELDS = ['captureArguments', 'captureResult', 'captureDuration', 'enabled'] as const;
@@ -32,7 +36,7 @@ const VALID_TEXT = /^[^\s\p{Cc}\p{Surrogate}](?:[^\p{Cc}\p{Surrogate}]{0,198}[^\
 
 /** Validates the changes, and returns the fields that are not `undefined`. */
 function checkChanges(changes: InterceptorChanges, place: string): Partial<Definition> {
-  checkOptions(changes, [...TEXT_FIELDS, 'kind', ...BOOLEAN_FIELDS], place);
+  checkQueryOptions(changes, [...TEXT_FIELDS, 'kind', ...BOOLEAN_FIELDS], place);
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   for (const [field, value] of given) {
     if (field === 'kind') {
@@ -147,12 +151,12 @@ export class Interceptors implements InterceptorRules {
    * Commits a change together with its event. `apply` returns the event's payload, or `undefined` if nothing changed.
    */
   async #change(
-    verb: string,
+    verb: 'added' | 'updated' | 'deleted',
     id: string,
     options: RuleChangeOptions,
     apply: () => Promise<object | undefined>,
   ): Promise<boolean> {
-    checkOptions(options, ['actor'], 'a change to a rule');
+    checkQueryOptions(options, ['actor'], 'a change to a rule');
     const eventOptions = {
       ...options,
       source: 'interceptor',

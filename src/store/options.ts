@@ -1,4 +1,4 @@
-import { checkOptionNames } from '../core/runtime/known-options.js';
+import { checkOptionNames } from '../core/internal-runtime.js';
 import { parseAddress } from './database/address.js';
 import type { ConnectedClient, TransactingClient } from './database/client.js';
 import { connectMysql } from './database/drivers/connect-mysql.js';

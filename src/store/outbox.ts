@@ -1,5 +1,5 @@
 // The SQL of the outbox. The delivering is in subscribers/prisma/.
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import type { Database } from './database/database.js';
 import { ownTurn } from './database/own-turn.js';
 import { deleteRows, type Session } from './database/session.js';

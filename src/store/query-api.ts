@@ -1,6 +1,4 @@
-import type { JsonValue, RefSource, ReportedEvent } from '../core/event/event.js';
-import type { Level } from '../core/event/levels.js';
-import type { NamePattern } from '../core/event/name-pattern.js';
+import type { JsonValue, Level, NamePattern, RefSource, ReportedEvent } from '../core/index.js';
 
 /**
  * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`);

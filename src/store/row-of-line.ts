@@ -1,9 +1,8 @@
 // A subscriber's queue holds events as JSON lines, and most of a row is that same JSON text. Cutting it out is several
 // times faster than parsing the line and writing its parts again (bench: store-write).
-import type { JsonObject } from '../core/event/event.js';
-import { isLevel } from '../core/event/levels.js';
-import { parseTimestamp } from '../core/event/timestamp.js';
-import { parseStrictly } from '../core/runtime/parse-json.js';
+import type { JsonObject } from '../core/index.js';
+import { isLevel, parseTimestamp } from '../core/internal-event.js';
+import { parseStrictly } from '../core/internal-runtime.js';
 import { requestKeyOf, ROLES, type RowValues } from './row.js';
 import { storableJsonText } from './storable.js';
 

@@ -1,6 +1,5 @@
-import type { DraftEvent, JsonObject, ReportedEvent, SourceLocation } from '../core/event/event.js';
-import type { Level } from '../core/event/levels.js';
-import { withToJson } from '../core/event/to-json.js';
+import type { JsonObject, Level, ReportedEvent, SourceLocation } from '../core/index.js';
+import { type DraftEvent, withToJson } from '../core/internal-event.js';
 import { requestIdOf } from '../filters/fields.js';
 import { storableText } from '../formats/text/storable-text.js';
 import type { Dialect } from './database/dialects.js';

@@ -1,7 +1,12 @@
-import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from '../core/event/event.js';
-import type { NamePattern } from '../core/event/name-pattern.js';
-import type { FlushOptions } from '../core/event/subscriber.js';
-import type { AnyReporter } from '../core/reporter-api.js';
+import type {
+  AnyReporter,
+  FlushOptions,
+  JsonObject,
+  NamePattern,
+  NotifyOptions,
+  RefSource,
+  ReportedEvent,
+} from '../core/index.js';
 import type { AbortOptions, EventQuery, Moment } from './query-api.js';
 import type { SealOptions, Verification, VerifyOptions } from './seal/api.js';
 

@@ -1,14 +1,20 @@
 import { setMaxListeners } from 'node:events';
-import { type PreparedEvent, prepareEvent, prepareOwnEvent, publishStored } from '../core/built-in.js';
-import { type AuditSubscriber, STANDS_FOR } from '../core/dispatch/audit-route.js';
-import { reportOnce } from '../core/dispatch/failures.js';
-import { NOTIFY_OPTION_NAMES, type RefSource, type ReportedEvent } from '../core/event/event.js';
-import { resolveRef } from '../core/report/hooks.js';
-import { isError } from '../core/snapshot/errors.js';
-import type { Subscriber } from '../core/event/subscriber.js';
-import type { Entry } from '../core/report/call-site.js';
-import type { AnyReporter } from '../core/reporter-api.js';
-import { handleOf } from '../core/shared-reporter.js';
+import type { AnyReporter, RefSource, ReportedEvent, Subscriber } from '../core/index.js';
+import {
+  type AuditSubscriber,
+  type Draft,
+  draftOwnRecord,
+  draftRecord,
+  failuresOf,
+  handleOf,
+  reportError,
+  reportOnce,
+  resolveRef,
+  STANDS_FOR,
+  warnOfUnknownOptions,
+} from '../core/internal.js';
+import { type Entry, NOTIFY_OPTION_NAMES } from '../core/internal-event.js';
+import { isError } from '../core/internal-secrets.js';
 import { clampTime } from '../filters/time.js';
 import { append, appendLines, readAhead } from './append.js';
 import { Capture } from './capture/capture.js';
@@ -20,11 +26,11 @@ import { QueryError, StoreError, StoreUnavailableError } from './errors.js';
 import { FieldIndexes, indexedPathsOf } from './indexes/field-indexes.js';
 import { Interceptors } from './interceptors.js';
 import { databaseSettingsOf, removalSettingsOf, sealSettingsOf } from './options.js';
-import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './query/arguments.js';
+import { checkCount, withQueryErrors, checkQueryOptions, checkText, nanosecondsOf } from './query/arguments.js';
 import { Query } from './query/query.js';
 import type { AbortOptions, EventQuery, Moment } from './query-api.js';
 import { Removals } from './removal/removals.js';
-import { keepPurging, lifetimesOf } from './removal/retention.js';
+import { keepPurging, retentionRulesOf } from './removal/retention.js';
 import { ROLES } from './row.js';
 import { Sealing } from './seal/sealing.js';
 import type {
@@ -67,6 +73,12 @@ export function recordsActions(store: object): boolean {
   return (store as Partial<Store>)[STORE_INTERNALS]?.recordActions === true;
 }
 
+interface StoredEvent {
+  readonly event: ReportedEvent;
+  /** Delivers it to the subscribers that do not write to this store. */
+  readonly publish: () => void;
+}
+
 const RECORD_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'reporter'];
 
 export class Store implements EventStore<never> {
@@ -87,11 +99,11 @@ export class Store implements EventStore<never> {
   #closing: Promise<void> | undefined;
 
   constructor(options: StoreOptions, place: string) {
-    const warn = (message: string): void => reportOnce(engine.failures, message, () => new StoreError(message));
+    const warn = (message: string): void => reportOnce(failuresOf(handle), message, () => new StoreError(message));
     const database = (this.#database = new Database(databaseSettingsOf(options, place, warn)));
     const { session } = database;
-    const { engine } = handleOf(options.reporter);
-    const lifetimes = lifetimesOf(options, place);
+    const handle = handleOf(options.reporter);
+    const retentionRules = retentionRulesOf(options, place);
     const removalSettings = removalSettingsOf(options, place);
     const indexedPaths = indexedPathsOf(options, place);
     const sealSettings = sealSettingsOf(options, place);
@@ -100,24 +112,24 @@ export class Store implements EventStore<never> {
     setMaxListeners(0, signal);
     this.#reporter = options.reporter;
     this.provider = session.dialect.provider;
-    this.events = new Query(session, signal, engine);
+    this.events = new Query(session, signal, handle);
     this.interceptors = new Interceptors(this.#database, async (...event) => (await this.#store(...event)).publish);
     const plan = (options.prisma as { [CAPTURE_PLAN]?: CapturePlan } | undefined)?.[CAPTURE_PLAN];
     const changesReporter = plan === undefined ? options.reporter : plan.reporter;
     this.capture = new Capture({
       database: this.#database,
-      engine: handleOf(changesReporter).engine,
+      handle: handleOf(changesReporter),
       plan,
-      publish: (event) => publishStored(changesReporter, event, this.#isWriter),
+      isWriter: this.#isWriter,
     });
-    const onError = (error: unknown): void => engine.failures.report(error);
+    const onError = (error: unknown): void => reportError(handle, error);
     this.#recordActions = removalSettings.recordActions;
     this.#indexes = new FieldIndexes(database, indexedPaths, onError);
     this.#sealing = new Sealing(
       {
         database,
         warn,
-        publish: (name, payload) => this.#publisherOf(prepareOwnEvent(options.reporter, name, payload, null))(),
+        publish: (name, payload) => draftOwnRecord(handle, name, payload, null).deliver(this.#isWriter),
       },
       sealSettings,
       onError,
@@ -125,15 +137,15 @@ export class Store implements EventStore<never> {
     this.#removals = new Removals({
       ...removalSettings,
       database,
-      engine,
+      handle,
       warn,
       indexes: this.#indexes,
       sealing: this.#sealing,
       flushWriters: () => this.#flushWriters(),
-      record: async (...event) => (await this.#commit(prepareOwnEvent(options.reporter, ...event))).publish(),
+      record: async (...event) => (await this.#commit(draftOwnRecord(handle, ...event))).publish(),
     });
     database.guardWrite = this.#removals.guardWrite;
-    this.#purging = keepPurging(lifetimes, (each) => this.#removals.purgeExpired(each, signal), signal, onError);
+    this.#purging = keepPurging(retentionRules, (each) => this.#removals.purgeExpired(each, signal), signal, onError);
   }
 
   get [STORE_INTERNALS](): StoreInternals {
@@ -152,14 +164,14 @@ export class Store implements EventStore<never> {
   }
 
   async tree(id: string, options: AbortOptions & { limit?: number | undefined } = {}): Promise<EventTree | undefined> {
-    checkOptions(options, ['limit', 'signal'], 'tree()');
+    checkQueryOptions(options, ['limit', 'signal'], 'tree()');
     const limit = checkCount(options.limit ?? 10_000, Number.MAX_SAFE_INTEGER, 'The limit of tree()');
     const root = await this.find(id);
     return root && readTree(this.#database.session, root, limit, options.signal);
   }
 
   async stateAt(given: RefSource, time: Moment): Promise<RowState> {
-    const ref = withQueryErrors(() => resolveRef(handleOf(this.#reporter).engine, given, 'row of stateAt()'));
+    const ref = withQueryErrors(() => resolveRef(handleOf(this.#reporter), given, 'row of stateAt()'));
     // Any other form of a time stands for its whole millisecond.
     const ns = nanosecondsOf(time, 'stateAt()');
     const end = clampTime(ns + (typeof time !== 'bigint' && ns % 1_000_000n === 0n ? 1_000_000n : 1n));
@@ -169,7 +181,7 @@ export class Store implements EventStore<never> {
   }
 
   async append(events: Iterable<ReportedEvent>, options: AbortOptions = {}): Promise<number> {
-    checkOptions(options, ['signal'], 'append()');
+    checkQueryOptions(options, ['signal'], 'append()');
     if (typeof events !== 'object' || typeof events?.[Symbol.iterator] !== 'function') {
       throw new QueryError('append() takes an array of events.');
     }
@@ -185,13 +197,13 @@ export class Store implements EventStore<never> {
     if (!isObject) checkText(subject, `An event's name`);
     const last = (isObject ? (second as typeof third) : third) ?? {};
     const options = isError(last) ? {} : last;
-    const { engine } = handleOf((options as RecordOptions | undefined)?.reporter ?? this.#reporter);
-    checkOptions(options, RECORD_OPTION_NAMES, 'record()');
+    const handle = handleOf((options as RecordOptions | undefined)?.reporter ?? this.#reporter);
+    checkQueryOptions(options, RECORD_OPTION_NAMES, 'record()');
     // `notify` drops an invalid reference and carries on. `record` throws instead, so that an audit event is never
     // stored with its actor, target or group silently missing.
     for (const role of ROLES) {
       if (options[role] !== undefined && options[role] !== null)
-        withQueryErrors(() => resolveRef(engine, options[role], role));
+        withQueryErrors(() => resolveRef(handle, options[role], role));
     }
     const storing = this.#store(subject, isObject ? subject : second, last, this.record);
     this.#pendingRecords.add(storing);
@@ -201,10 +213,12 @@ export class Store implements EventStore<never> {
   };
 
   delete(id: string, options?: Pick<PurgeOptions, 'actor'>): Promise<number> {
+    warnOfUnknownOptions(handleOf(this.#reporter), options, ['actor'], 'delete()');
     return this.#removals.delete(id, options?.actor);
   }
 
   forget(ref: RefSource, options?: Pick<PurgeOptions, 'actor'>): Promise<number> {
+    warnOfUnknownOptions(handleOf(this.#reporter), options, ['actor'], 'forget()');
     return this.#removals.forget(ref, options?.actor);
   }
 
@@ -217,7 +231,7 @@ export class Store implements EventStore<never> {
   }
 
   async seal(options: AbortOptions = {}): Promise<number> {
-    checkOptions(options, ['signal'], 'seal()');
+    checkQueryOptions(options, ['signal'], 'seal()');
     await this.#flushWriters();
     return this.#sealing.sealAll(options.signal);
   }
@@ -228,6 +242,7 @@ export class Store implements EventStore<never> {
   }
 
   async migrate(options: { features?: readonly Feature[] | undefined } = {}): Promise<{ from: number; to: number }> {
+    warnOfUnknownOptions(handleOf(this.#reporter), options, ['features'], 'migrate()');
     const { features = [] } = options;
     if (!Array.isArray(features) || features.some((feature: Feature) => !FEATURES.includes(feature))) {
       throw new QueryError(`The features of migrate() are a list of: ${FEATURES.join(', ')}.`);
@@ -286,13 +301,12 @@ export class Store implements EventStore<never> {
     payload: unknown,
     options: RecordOptions | Error,
     entry: Entry,
-  ): Promise<PreparedEvent> {
+  ): Promise<StoredEvent> {
     const reporter = isError(options) ? undefined : options.reporter;
-    return this.#commit(prepareEvent(reporter ?? this.#reporter, subject, payload, options, entry));
+    return this.#commit(draftRecord(handleOf(reporter ?? this.#reporter), subject, payload, options, entry));
   }
 
-  async #commit(prepared: PreparedEvent): Promise<PreparedEvent> {
-    const { event } = prepared;
+  async #commit({ event, deliver }: Draft): Promise<StoredEvent> {
     try {
       await append(this.#database, [event]);
     } catch (error) {
@@ -302,15 +316,11 @@ export class Store implements EventStore<never> {
       if (!canRetry || this.#database.inTransaction) throw error;
       await append(this.#database, [event]);
     }
-    return { event, publish: this.#publisherOf(prepared) };
+    return { event, publish: () => deliver(this.#isWriter) };
   }
 
   readonly #isWriter = (subscriber: AuditSubscriber): boolean =>
     this.#writers.has(subscriber[STANDS_FOR] ?? subscriber);
-
-  #publisherOf({ publish }: PreparedEvent): () => void {
-    return () => publish(this.#isWriter);
-  }
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../core/event/event.js';
+import type { ReportedEvent } from '../core/index.js';
 import type { Session } from './database/session.js';
 import { sql } from './database/sql.js';
 import { keyIn, MAX_INDEX_RANGES } from './query/key-filters.js';

@@ -1,8 +1,5 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { DeliveryStats } from '../../src/core/event/subscriber.js';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { exitHook } from '../../src/core/runtime/exit.js';
-import { setImmediate, withTimeout } from '../../src/core/runtime/timers.js';
+import type { DeliveryStats, ReportedEvent } from '../../src/core/index.js';
+import { exitHook, monotonicMs, setImmediate, withTimeout } from '../../src/core/internal-runtime.js';
 import type { Encoder } from '../../src/formats/encoders.js';
 import { Batch } from './batch.js';
 import type { RecordCounter } from './record-counter.js';

@@ -2,7 +2,7 @@ import { fstatSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
-import { HOST_CONSOLE } from '../../src/core/runtime/platform.js';
+import { HOST_CONSOLE } from '../../src/core/internal-runtime.js';
 import type { Screen } from '../../src/formats/encoders.js';
 import { ConsoleSink } from './console-sink.js';
 import { FileAppender } from './file-appender.js';

@@ -1,4 +1,4 @@
-import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { monotonicMs } from '../../src/core/internal-runtime.js';
 import type { Batch } from './batch.js';
 import type { LogFile } from './log-file.js';
 import type { RecordCounter } from './record-counter.js';

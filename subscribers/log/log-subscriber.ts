@@ -1,8 +1,7 @@
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/dispatch/subscriptions.js';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { rankOf } from '../../src/core/event/levels.js';
-import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/event/subscriber.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../../src/core/index.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS, handleOf, warnOfUnknownOptions } from '../../src/core/internal.js';
+import { rankOf } from '../../src/core/internal-event.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { createEncoder, type FormatName } from '../../src/formats/encoders.js';
 import { Channel } from './channel.js';
 import { type Target, targetOf } from './destination.js';
@@ -68,12 +67,16 @@ export class LogSubscriber implements Subscriber {
   }
 
   /** Resolves once the OS or the stream has accepted every record. Rejects if any was lost since the last flush. */
-  async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+  async flush(options: FlushOptions = {}): Promise<void> {
+    warnOfUnknownOptions(handleOf(), options, ['timeoutMs'], 'LogSubscriber.flush()');
+    const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
     await Promise.all(this.#channels.map((channel) => channel.flush(timeoutMs)));
   }
 
   /** Flushes, and closes a file that it opened. A descriptor or a stream is left open. */
-  async close({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+  async close(options: FlushOptions = {}): Promise<void> {
+    warnOfUnknownOptions(handleOf(), options, ['timeoutMs'], 'LogSubscriber.close()');
+    const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
     await Promise.all(this.#channels.map((channel) => channel.close(timeoutMs)));
   }
 

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
-import { checkLevel, type Level } from '../../src/core/event/levels.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import type { Level } from '../../src/core/index.js';
+import { checkLevel } from '../../src/core/internal-event.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import type { Format, FormatOptions } from '../../src/formats/encoders.js';
 import type { RotateOptions } from './rotation/policy.js';
 

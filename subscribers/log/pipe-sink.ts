@@ -1,7 +1,5 @@
 import { writeSync } from 'node:fs';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { exitHook } from '../../src/core/runtime/exit.js';
-import { startTimer, type Timer } from '../../src/core/runtime/timers.js';
+import { exitHook, monotonicMs, startTimer, type Timer } from '../../src/core/internal-runtime.js';
 import type { Batch } from './batch.js';
 import { sleepSync } from './sleep-sync.js';
 import type { RecordCounter } from './record-counter.js';

@@ -1,12 +1,7 @@
-import { FailureReporter } from '../../src/core/dispatch/failures.js';
-import type { DeliveryStats, SubscriberHost } from '../../src/core/event/subscriber.js';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { withTimeout } from '../../src/core/runtime/timers.js';
-import { runOwnWork } from '../../src/core/scope/flow.js';
-import { describeError } from '../../src/core/secrets/secret-text.js';
-import { hideUrlSecrets } from '../../src/core/secrets/url-text.js';
-
-const REMINDER_MS = 60_000;
+import type { DeliveryStats, SubscriberHost } from '../../src/core/index.js';
+import { FailureReporter, runOwnWork } from '../../src/core/internal.js';
+import { Reminders, withTimeout } from '../../src/core/internal-runtime.js';
+import { describeError, hideUrlSecrets } from '../../src/core/internal-secrets.js';
 
 const recordsText = (count: number): string => (count === 1 ? '1 record' : `${count} records`);
 
@@ -16,7 +11,7 @@ export class RecordCounter {
   host: SubscriberHost | undefined;
   readonly #subscriber: string;
   readonly #place: string;
-  readonly #reportedAt = new Map<unknown, number>();
+  readonly #reminders = new Reminders();
   readonly #waiters = new Set<() => void>();
   readonly #unreported: Error[] = [];
   #lastError: Error | undefined;
@@ -52,9 +47,7 @@ export class RecordCounter {
   addError(action: string, cause: unknown): void {
     const { code } = Object(cause) as NodeJS.ErrnoException;
     const kind = `${action} ${code ?? describeError(cause)}`;
-    if (monotonicMs() - (this.#reportedAt.get(kind) ?? -Infinity) < REMINDER_MS) return;
-    if (this.#reportedAt.size > 100) this.#reportedAt.clear();
-    this.#reportedAt.set(kind, monotonicMs());
+    if (!this.#reminders.isDue(kind)) return;
     const error = new Error(`Cannot ${action} the log ${this.#place}: ${describeError(cause)}`, { cause });
     this.#unreported.push(code === undefined ? error : Object.assign(error, { code }));
     if (action === 'write to') this.#lastError = error;

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import type { Writable } from 'node:stream';
-import { exitHook } from '../../src/core/runtime/exit.js';
+import { exitHook } from '../../src/core/internal-runtime.js';
 import type { Batch } from './batch.js';
 import { waitUntilOpen } from './wait-until-open.js';
 import type { RecordCounter } from './record-counter.js';

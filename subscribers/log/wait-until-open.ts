@@ -1,5 +1,5 @@
 import { fstatSync, type PathLike, readdirSync, statSync } from 'node:fs';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
+import { monotonicMs } from '../../src/core/internal-runtime.js';
 import { sleepSync } from './sleep-sync.js';
 
 const LONGEST_WAIT_MS = 1000;

@@ -4,7 +4,7 @@ import { MESSAGE_VERSION } from '../../src/brokers/message.js';
 import { connectJetStream, type JetStreamConnection, natsServers } from '../../src/brokers/nats/connection.js';
 import { type Publication, publishToStream } from '../../src/brokers/nats/publish.js';
 import { ID_HEADER, VERSION_HEADER } from '../../src/brokers/nats/streams.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/delivery-error.js';
 import { DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/options.js';

@@ -1,6 +1,5 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { hasCutPassword } from '../../src/core/secrets/cut-password.js';
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import { describeError, hasCutPassword } from '../../src/core/internal-secrets.js';
 
 /** As in `tls.connect`. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket'>;

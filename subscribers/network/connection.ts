@@ -1,7 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { startTimer } from '../../src/core/runtime/timers.js';
+import { monotonicMs, startTimer } from '../../src/core/internal-runtime.js';
 import type { TlsOptions } from './address.js';
 
 const MIN_SETTLE_MS = 50;

@@ -1,7 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { unescape } from 'node:querystring';
-import { FILTERED } from '../../src/core/secrets/markers.js';
-import { hideSecretsIn } from '../../src/core/secrets/secret-text.js';
+import { FILTERED, hideSecretsIn } from '../../src/core/internal-secrets.js';
 import { terminalText } from '../../src/formats/text/terminal-text.js';
 
 export type HeadersOption = Readonly<Record<string, string>> | Iterable<readonly [string, string]>;

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import { describeError } from '../../src/core/internal-secrets.js';
 import { DeliveryError, type DeliveryErrorOptions, type EventFailure } from '../../src/delivery/index.js';
 import { type HttpResponse, type HttpClient, retryAfterMs } from './http-client.js';
 import type { Signer } from './signature.js';

@@ -1,6 +1,6 @@
 import type { Agent } from 'node:http';
-import type { SubscriberHost } from '../../src/core/event/subscriber.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import type { SubscriberHost } from '../../src/core/index.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
 import { sendingLines } from '../../src/delivery/send.js';
 import type { Format } from '../../src/formats/encoders.js';

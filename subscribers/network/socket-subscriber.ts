@@ -1,4 +1,4 @@
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
 import { sendingLines } from '../../src/delivery/send.js';
 import type { Format } from '../../src/formats/encoders.js';

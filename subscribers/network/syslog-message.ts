@@ -1,11 +1,10 @@
 import { hostname as machineName } from 'node:os';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { Level } from '../../src/core/event/levels.js';
-import { TRUNCATED } from '../../src/core/snapshot/snapshot.js';
+import type { Level, ReportedEvent } from '../../src/core/index.js';
+import { formatTimestamp } from '../../src/core/internal-event.js';
+import { TRUNCATED } from '../../src/core/internal-secrets.js';
 import { checkWholeNumber } from '../../src/delivery/options.js';
 import type { Format } from '../../src/formats/encoders.js';
 import { terminalText } from '../../src/formats/text/terminal-text.js';
-import { formatTimestamp } from '../../src/core/event/timestamp.js';
 import { formatter } from '../../src/formats/encode-event.js';
 
 const FACILITIES = {

@@ -1,4 +1,4 @@
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import { describeError } from '../../src/core/internal-secrets.js';
 import { DatagramSender, MAX_DATAGRAM_BYTES } from '../../src/delivery/datagrams.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/index.js';
 import { checkTls, hostOf, parseUrl, type TlsOptions } from './address.js';

@@ -1,9 +1,6 @@
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../src/core/dispatch/subscriptions.js';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { FlushOptions, Subscriber } from '../../src/core/event/subscriber.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
-import { withTimeout } from '../../src/core/runtime/timers.js';
-import { runOwnWork } from '../../src/core/scope/flow.js';
+import type { FlushOptions, ReportedEvent, Subscriber } from '../../src/core/index.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS, handleOf, runOwnWork, warnOfUnknownOptions } from '../../src/core/internal.js';
+import { checkOptionNames, withTimeout } from '../../src/core/internal-runtime.js';
 import { otelRecord, traceOf } from '../../src/formats/records/otel.js';
 import { API, contextInTrace } from './trace-context.js';
 
@@ -106,7 +103,9 @@ export class OtelSubscriber implements Subscriber {
   }
 
   /** Makes the SDK export its buffered records. The application must shut down the provider itself. */
-  async flush({ timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS }: FlushOptions = {}): Promise<void> {
+  async flush(options: FlushOptions = {}): Promise<void> {
+    warnOfUnknownOptions(handleOf(), options, ['timeoutMs'], 'OtelSubscriber.flush()');
+    const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS } = options;
     // Run flushes one at a time: the SDK's batch processor returns immediately if another flush is in progress.
     const flushed = this.#flushed.then(() => runOwnWork(() => this.#provider?.forceFlush?.()));
     this.#flushed = flushed.catch(() => undefined);

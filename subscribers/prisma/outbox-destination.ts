@@ -1,7 +1,6 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { Subscriber } from '../../src/core/event/subscriber.js';
-import { sleep, withTimeout } from '../../src/core/runtime/timers.js';
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import type { ReportedEvent, Subscriber } from '../../src/core/index.js';
+import { sleep, withTimeout } from '../../src/core/internal-runtime.js';
+import { describeError } from '../../src/core/internal-secrets.js';
 import { formatEventCount } from '../../src/delivery/delivery-counter.js';
 import { isDeliveryError } from '../../src/delivery/delivery-error.js';
 import { BatchingSubscriber } from '../../src/delivery/index.js';

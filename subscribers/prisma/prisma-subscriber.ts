@@ -1,16 +1,14 @@
-import { BEFORE_CLOSE, KEEPS_AUDIT_TRAIL } from '../../src/core/dispatch/audit-route.js';
-import { FailureReporter } from '../../src/core/dispatch/failures.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS, timeoutOf } from '../../src/core/dispatch/subscriptions.js';
-import type {
-  DeliveryStats,
-  FlushOptions,
-  OutboxStats,
-  Subscriber,
-  SubscriberHost,
-} from '../../src/core/event/subscriber.js';
-import { EventHold } from '../../src/core/report/hold.js';
-import { monotonicMs } from '../../src/core/runtime/clock.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/index.js';
+import {
+  BEFORE_CLOSE,
+  DEFAULT_FLUSH_TIMEOUT_MS,
+  EventHold,
+  FailureReporter,
+  KEEPS_AUDIT_TRAIL,
+  timeoutOf,
+} from '../../src/core/internal.js';
+import type { OutboxStats } from '../../src/core/internal-event.js';
+import { checkOptionNames, monotonicMs } from '../../src/core/internal-runtime.js';
 import {
   BatchingSubscriber,
   DELIVERY_OPTION_NAMES,

@@ -11,8 +11,8 @@ import {
   targetOfUrls,
   usesSentinel,
 } from '../../src/brokers/redis/target.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
+import { describeError } from '../../src/core/internal-secrets.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
 import {
   checkWholeNumber,

@@ -1,4 +1,4 @@
-import type { JsonObject, ReportedEvent } from '../../src/core/event/event.js';
+import type { JsonObject, ReportedEvent } from '../../src/core/index.js';
 import type { SentryClient, SentrySdk } from './sdk.js';
 import { breadcrumbOf, sentryEventOf, sentryIdOf } from './sentry-event.js';
 

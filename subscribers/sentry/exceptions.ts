@@ -1,4 +1,4 @@
-import type { JsonObject, JsonValue } from '../../src/core/event/event.js';
+import type { JsonObject, JsonValue } from '../../src/core/index.js';
 import { type ErrorFields, isErrorFields } from '../../src/formats/records/error-fields.js';
 import { shortText } from './shorten.js';
 

@@ -1,8 +1,5 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { Subscriber } from '../../src/core/event/subscriber.js';
-import type { Engine } from '../../src/core/report/engine.js';
-import { currentFlow } from '../../src/core/scope/flow.js';
-import type { Scope } from '../../src/core/scope/scope.js';
+import type { ReportedEvent, Subscriber } from '../../src/core/index.js';
+import { currentFlow, isSubscribedIn, type Scope } from '../../src/core/internal.js';
 
 /** The latest events of each unit of work. They are held weakly, so they go when their unit does. */
 export class History {
@@ -13,7 +10,7 @@ export class History {
 
   constructor(subscriber: Subscriber, limit: number) {
     this.#limit = limit;
-    this.#isOurs = ({ owner }) => (owner as Engine).subscriptions.has(subscriber);
+    this.#isOurs = (scope) => isSubscribedIn(scope, subscriber);
   }
 
   /** The events before this one, which is being delivered. */

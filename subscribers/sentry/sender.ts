@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { sleep } from '../../src/core/runtime/timers.js';
+import type { ReportedEvent } from '../../src/core/index.js';
+import { sleep } from '../../src/core/internal-runtime.js';
 import { DeliveryError, type EventFailure } from '../../src/delivery/delivery-error.js';
 import { capture } from './capture.js';
 import type { SentryClient, SentrySdk } from './sdk.js';

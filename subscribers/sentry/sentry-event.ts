@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { JsonObject, ReportedEvent } from '../../src/core/event/event.js';
-import type { Level } from '../../src/core/event/levels.js';
+import type { JsonObject, Level, ReportedEvent } from '../../src/core/index.js';
 import { splitError } from '../../src/formats/records/error-fields.js';
 import { exceptionsOf, MAX_MESSAGE_LENGTH, otherFieldsOf, type StackParser } from './exceptions.js';
 import { shortCopy, shortText } from './shorten.js';

@@ -1,7 +1,7 @@
 // Sentry refuses an event of over 1 MB, or 200 kB when compressed, so each part of one has a limit.
-import type { JsonObject, JsonValue } from '../../src/core/event/event.js';
-import { cutText } from '../../src/core/runtime/cut-text.js';
-import { setField } from '../../src/core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../src/core/index.js';
+import { cutText } from '../../src/core/internal-runtime.js';
+import { setField } from '../../src/core/internal-secrets.js';
 
 const MORE = '…';
 /** About what a number, or a value's punctuation, takes as JSON. */

@@ -1,7 +1,6 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { checkLevel, type Level, rankOf } from '../../src/core/event/levels.js';
-import type { DeliveryStats, SubscriberHost } from '../../src/core/event/subscriber.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
+import type { DeliveryStats, Level, ReportedEvent, SubscriberHost } from '../../src/core/index.js';
+import { checkLevel, rankOf } from '../../src/core/internal-event.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
 import {
   checkWholeNumber,

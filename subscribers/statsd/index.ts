@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
-import { describeError } from '../../src/core/secrets/secret-text.js';
+import type { ReportedEvent } from '../../src/core/index.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
+import { describeError } from '../../src/core/internal-secrets.js';
 import { DatagramSender, MAX_DATAGRAM_BYTES } from '../../src/delivery/datagrams.js';
 import {
   BatchingSubscriber,

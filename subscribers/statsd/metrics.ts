@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { ReportedEvent } from '../../src/core/index.js';
 
 const TIMER_SUFFIX = '.duration';
 // Datadog's rules for a name, which plain StatsD accepts too.

@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/event/event.js';
-import { valueAt } from '../../src/core/event/message.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../src/core/index.js';
+import { valueAt } from '../../src/core/internal-event.js';
 
 /** Paths into the event. In an array, the path's last segment is the tag's name; in an object, the key is. */
 export type TagsOption = readonly string[] | Readonly<Record<string, string>>;

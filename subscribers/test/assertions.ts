@@ -1,7 +1,6 @@
-import type { HeardEvent, RegisteredCatalog } from '../../src/core/event/catalog-types.js';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { checkBlock } from '../../src/core/report/blocks.js';
-import type { AnyReporter } from '../../src/core/reporter-api.js';
+import type { AnyReporter, ReportedEvent } from '../../src/core/index.js';
+import { checkBlock } from '../../src/core/internal.js';
+import type { HeardEvent, RegisteredCatalog } from '../../src/core/internal-event.js';
 import { capture } from './capture.js';
 import { matching, requireEach, requireNone, requireOne } from './checks.js';
 import { BLOCK_MATCHER_KEYS, type Expectation, toExpectation, toExpectations } from './expectation.js';

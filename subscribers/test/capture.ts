@@ -1,18 +1,21 @@
-import { isThenable } from '../../src/core/dispatch/failures.js';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { started } from '../../src/core/report/blocks.js';
-import type { Engine } from '../../src/core/report/engine.js';
-import type { AnyReporter } from '../../src/core/reporter-api.js';
-import { oncePerProcess } from '../../src/core/runtime/process-state.js';
-import { FlowSlot } from '../../src/core/scope/flow.js';
-import { reporter as shared, handleOf } from '../../src/core/shared-reporter.js';
+import type { AnyReporter, ReportedEvent } from '../../src/core/index.js';
+import {
+  FlowSlot,
+  handleOf,
+  isThenable,
+  RECORDS_FOR_TESTS,
+  reporter as shared,
+  reporterKey,
+  started,
+} from '../../src/core/internal.js';
+import { oncePerProcess } from '../../src/core/internal-runtime.js';
 
 /**
  * What a flow stores about a capture. It holds no events, since a timer or a pool may keep the flow alive for ever.
  * Other installed copies read these fields.
  */
-interface Lifetime {
-  readonly outer: Lifetime | undefined;
+interface CaptureWindow {
+  readonly outer: CaptureWindow | undefined;
   readonly openedAt: number;
   closedAt: number;
 }
@@ -20,16 +23,16 @@ interface Lifetime {
 /** Returns the events captured from a reporter. */
 export type Captured = (reporter: AnyReporter | undefined) => ReportedEvent[];
 
-const lifetimes = new FlowSlot<Lifetime>('capture.v1');
+const windows = new FlowSlot<CaptureWindow>('capture.v1');
 const clock = oncePerProcess('captureClock.v1', () => ({ ticks: 0 }));
 
 /**
  * Whether `capture` should record an event reported in the current flow: yes if the flow is inside this capture, or
  * inside no other capture that was open at the same time.
  */
-function isSeenBy(capture: Lifetime): boolean {
+function isSeenBy(capture: CaptureWindow): boolean {
   let ownedByOther = false;
-  for (let other = lifetimes.get(); other !== undefined; other = other.outer) {
+  for (let other = windows.get(); other !== undefined; other = other.outer) {
     if (other === capture) return true;
     // Ignore captures that closed before this one opened. A worker started by an earlier test stays in that test's
     // flow, but also does work for later tests.
@@ -44,21 +47,21 @@ export function capture<T>(
   fn: () => unknown,
   evaluate: (captured: Captured) => T,
 ): T | Promise<T> {
-  // A child reporter shares its parent's engine, so subscribe once per engine.
-  const sources = new Map(reporters.map((reporter = shared) => [handleOf(reporter).engine, reporter]));
-  const lifetime: Lifetime = { outer: lifetimes.get(), openedAt: ++clock.ticks, closedAt: Infinity };
-  const eventsByEngine = new Map<Engine, ReportedEvent[]>();
-  const subscriptions = [...sources].map(([engine, reporter]) => {
+  // A child reporter shares its parent's subscribers, so subscribe only once for both.
+  const sources = new Map(reporters.map((reporter = shared) => [reporterKey(handleOf(reporter)), reporter]));
+  const window: CaptureWindow = { outer: windows.get(), openedAt: ++clock.ticks, closedAt: Infinity };
+  const eventsByReporter = new Map<object, ReportedEvent[]>();
+  const subscriptions = [...sources].map(([key, reporter]) => {
     const events: ReportedEvent[] = [];
-    eventsByEngine.set(engine, events);
+    eventsByReporter.set(key, events);
     const emit = (event: ReportedEvent): void => {
-      if (lifetime.closedAt === Infinity && isSeenBy(lifetime)) events.push(event);
+      if (window.closedAt === Infinity && isSeenBy(window)) events.push(event);
     };
-    return reporter.subscribe(Object.assign({ emit }, { name: 'capture' }));
+    return reporter.subscribe(Object.assign({ emit }, { name: 'capture', [RECORDS_FOR_TESTS]: true }));
   });
-  const captured: Captured = (reporter) => eventsByEngine.get(handleOf(reporter).engine) ?? [];
+  const captured: Captured = (reporter) => eventsByReporter.get(reporterKey(handleOf(reporter))) ?? [];
   const close = (): void => {
-    lifetime.closedAt = ++clock.ticks;
+    window.closedAt = ++clock.ticks;
     for (const unsubscribe of subscriptions) unsubscribe();
   };
   // With `await`, the stack of a failed assertion leads back to the test.
@@ -69,7 +72,7 @@ export function capture<T>(
 
   let work: Promise<unknown> | undefined;
   try {
-    work = lifetimes.run(lifetime, () => {
+    work = windows.run(window, () => {
       const result = fn();
       return isThenable(result) ? Promise.resolve(started(result)) : undefined;
     });

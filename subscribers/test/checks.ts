@@ -1,5 +1,5 @@
 import { AssertionError } from 'node:assert';
-import type { ReportedEvent } from '../../src/core/event/event.js';
+import type { ReportedEvent } from '../../src/core/index.js';
 import { type Expectation, matches } from './expectation.js';
 import { countEvents, describeExpectation, listClosest, listEvents } from './explain.js';
 import { pairUp } from './pairing.js';

@@ -1,9 +1,6 @@
-import type { JsonObject, JsonValue } from '../../src/core/event/event.js';
-import { isRegExp, statelessRegExp } from '../../src/core/event/name-pattern.js';
-import { classNameOf } from '../../src/core/event/refs.js';
-import { NO_FILTER } from '../../src/core/secrets/key-filter.js';
-import { DEFAULT_LIMITS, payloadOf, Snapshot } from '../../src/core/snapshot/snapshot.js';
-import { isJsonObject } from '../../src/core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../src/core/index.js';
+import { classNameOf, isRegExp, statelessRegExp } from '../../src/core/internal-event.js';
+import { DEFAULT_LIMITS, isJsonObject, NO_FILTER, payloadOf, Snapshot } from '../../src/core/internal-secrets.js';
 
 /** A place where an event is not as expected. */
 export interface Difference {

@@ -1,11 +1,7 @@
-import type { Ref, ReportedEvent } from '../../src/core/event/event.js';
-import { checkLevel } from '../../src/core/event/levels.js';
-import { isRegExp } from '../../src/core/event/name-pattern.js';
-import { classNameOf, idText, toRef } from '../../src/core/event/refs.js';
-import { convertedRef } from '../../src/core/report/hooks.js';
-import type { AnyReporter } from '../../src/core/reporter-api.js';
-import { checkOptionNames } from '../../src/core/runtime/known-options.js';
-import { handleOf } from '../../src/core/shared-reporter.js';
+import type { AnyReporter, Ref, ReportedEvent } from '../../src/core/index.js';
+import { convertedRef, handleOf } from '../../src/core/internal.js';
+import { checkLevel, classNameOf, idText, isRegExp, toRef } from '../../src/core/internal-event.js';
+import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { compareSubset, compareValue, type Difference, isAsymmetric } from './compare.js';
 
 const SUBSETS = ['payload', 'tags', 'context'] as const;
@@ -38,7 +34,7 @@ function checkSubset(value: unknown, place: string): unknown {
 function toRefFields(given: unknown, place: string, reporter: unknown): unknown {
   if (given === null || isAsymmetric(given)) return given;
   if (isText(given)) return { type: given };
-  const value = convertedRef(handleOf(reporter as AnyReporter | undefined).engine, given) ?? given;
+  const value = convertedRef(handleOf(reporter as AnyReporter | undefined), given) ?? given;
   if (typeof value !== 'object' || classNameOf(value) !== undefined) return toRef(value, place);
   const { type, id } = value as { type?: unknown; id?: unknown };
   if (type === undefined && id === undefined) return toRef(value, place);

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import { isRegExp } from '../../src/core/event/name-pattern.js';
+import type { ReportedEvent } from '../../src/core/index.js';
+import { isRegExp } from '../../src/core/internal-event.js';
 import { type Difference, isAsymmetric } from './compare.js';
 import { differences, type Expectation } from './expectation.js';
 
@@ -67,7 +67,11 @@ function similarity(a: string, b: string): number {
 
 /** Lists the events closest to an expectation, each with its differences. */
 export function listClosest(expectation: Expectation, events: readonly ReportedEvent[]): string[] {
-  if (events.length === 0) return ["No event was reported. Is it below the reporter's level, or not awaited?"];
+  if (events.length === 0) {
+    return [
+      "No event was reported. Is it below the reporter's level, not awaited, or in a transaction that is still open?",
+    ];
+  }
   const { name } = expectation;
   const ranked = events
     .map((event) => {

@@ -1,13 +1,5 @@
-import type {
-  EventName,
-  EventsOf,
-  HeardEvent,
-  HeardName,
-  RegisteredCatalog,
-} from '../../src/core/event/catalog-types.js';
-import type { RefInput, RefSource } from '../../src/core/event/event.js';
-import type { Level } from '../../src/core/event/levels.js';
-import type { AnyReporter, Reporter } from '../../src/core/reporter-api.js';
+import type { AnyReporter, Level, RefInput, RefSource, Reporter } from '../../src/core/index.js';
+import type { EventName, EventsOf, HeardEvent, HeardName, RegisteredCatalog } from '../../src/core/internal-event.js';
 
 /** A ref, an instance, a type name, some of a ref's fields, or `null` for none. */
 type RefMatcher =

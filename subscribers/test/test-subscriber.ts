@@ -1,6 +1,6 @@
-import type { EventCatalog, HeardEvent, RegisteredCatalog } from '../../src/core/event/catalog-types.js';
-import type { ReportedEvent } from '../../src/core/event/event.js';
-import type { Subscriber } from '../../src/core/event/subscriber.js';
+import type { EventCatalog, ReportedEvent, Subscriber } from '../../src/core/index.js';
+import { RECORDS_FOR_TESTS } from '../../src/core/internal.js';
+import type { HeardEvent, RegisteredCatalog } from '../../src/core/internal-event.js';
 import { requireEach, requireNone, requireOne } from './checks.js';
 import { MATCHER_KEYS, toExpectation, toExpectations } from './expectation.js';
 import type { ExpectedEvent, ExpectedName, MatcherFor } from './matcher-types.js';
@@ -17,6 +17,10 @@ import type { ExpectedEvent, ExpectedName, MatcherFor } from './matcher-types.js
 export class TestSubscriber<Catalog extends EventCatalog | undefined = RegisteredCatalog> implements Subscriber {
   /** In the order of delivery. */
   readonly events: ReportedEvent[] = [];
+
+  static {
+    Object.defineProperty(this.prototype, RECORDS_FOR_TESTS, { value: true });
+  }
 
   emit(event: ReportedEvent): void {
     this.events.push(event);

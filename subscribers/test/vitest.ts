@@ -1,5 +1,5 @@
 import type {} from 'vitest';
-import type { AnyReporter } from '../../src/core/reporter-api.js';
+import type { AnyReporter } from '../../src/core/index.js';
 import { runBlock } from './assertions.js';
 import { explainMissing, explainUnwanted, matching } from './checks.js';
 import type { After, CatalogOf, ExpectedEvent, ExpectedName, MatcherFor, On, SharedReporter } from './matcher-types.js';

@@ -16,12 +16,19 @@ test('the check of the layout names each kind of fault', async () => {
   const folder = scratchFolder();
   const files = {
     'src/core/runtime/up.ts': "import type { A } from '../report/fine.js';",
-    'src/core/report/fine.ts': "import '../runtime/up.js';",
+    'src/core/report/fine.ts': '',
+    'src/core/internal.ts': "export * from './report/fine.js';",
+    'src/catalog/fine.ts': "import '../core/internal.js'; // engine",
+    'src/catalog/inside.ts': "import type { A } from '../core/report/fine.js';",
+    'src/catalog/peek.ts': 'const { engine } = handle;',
+    'src/filters/a.ts': "import '../formats/a.js';",
+    'src/filters/b.ts': '',
+    'src/formats/a.ts': "import type { B } from '../filters/b.js';",
     'src/core/report/outside.ts': "import 'zod';",
     'src/core/misc/stray.ts': '',
     'src/store/up.ts': "import '../brokers/a.js';",
     'src/brokers/a.ts': "import './b.js';",
-    'src/brokers/b.ts': "import './a.js';",
+    'src/brokers/b.ts': "import type { A } from './a.js';",
     'subscribers/one/index.ts': "import '../two/index.js';",
     ...Object.fromEntries(Array.from({ length: 17 }, (_, n) => [`src/cli/${n}.ts`, ''])),
   };
@@ -33,6 +40,9 @@ test('the check of the layout names each kind of fault', async () => {
   expect(code).toBe(1);
   expect(stdout.trim().split('\n').sort()).toEqual([
     'a circle: src/brokers/a.ts > src/brokers/b.ts > src/brokers/a.ts',
+    'a circle: src/filters > src/formats > src/filters',
+    'src/catalog/inside.ts imports from inside the core: src/core/report/fine.ts',
+    "src/catalog/peek.ts uses the core's engine: call a function of src/core/internal.ts",
     'src/cli holds 17 files: group them in folders',
     'src/core/misc/stray.ts is on no floor',
     'src/core/report/outside.ts imports zod into the core',

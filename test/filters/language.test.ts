@@ -5,7 +5,8 @@ import { termFor } from '../../src/dashboard/text/term-text.js';
 import { pathField } from '../../src/filters/fields.js';
 import { FilterError } from '../../src/filters/syntax.js';
 import { matchesAll, parseFilter } from '../../src/filters/terms.js';
-import { inUtc, parseTime } from '../../src/filters/time.js';
+import { parseTime } from '../../src/filters/time.js';
+import { inUtc } from '../../src/formats/text/zone.js';
 import { Zone } from '../../src/formats/text/zone.js';
 import { eventWith, idsOf, START, SECOND } from '../store/events.js';
 

@@ -1,6 +1,6 @@
 import type { Msg } from '@nats-io/transport-node';
-import { sleep } from '../../core/runtime/timers.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { sleep } from '../../core/internal-runtime.js';
+import { describeError } from '../../core/internal-secrets.js';
 import type { EventFailure } from '../../delivery/delivery-error.js';
 import type { JetStreamConnection } from './connection.js';
 import { ensureStream, subjectOf } from './streams.js';

@@ -1,5 +1,5 @@
 import type { Msg } from '@nats-io/transport-node';
-import { startTimer, type Timer } from '../../core/runtime/timers.js';
+import { startTimer, type Timer } from '../../core/internal-runtime.js';
 import { MAX_READ_BYTES, READ_WAIT_MS, type SourceSettings } from '../source.js';
 import type { JetStreamConnection } from './connection.js';
 

@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
-import { FlowSlot } from '../../core/scope/flow.js';
+import { FlowSlot } from '../../core/internal.js';
 
 const CHANNEL = 'net.client.socket';
 

@@ -1,7 +1,6 @@
 import type { ConsumerInfo } from '@nats-io/jetstream';
 import type { Msg } from '@nats-io/transport-node';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { withTimeout } from '../../core/runtime/timers.js';
+import { monotonicMs, withTimeout } from '../../core/internal-runtime.js';
 import type { EventFailure } from '../../delivery/delivery-error.js';
 import { Connector } from '../connector.js';
 import type { BrokerMessage } from '../message.js';

@@ -1,6 +1,6 @@
 import type { ConsumerConfig, JetStreamManager, StreamConfig } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { sleep } from '../../core/runtime/timers.js';
+import { sleep } from '../../core/internal-runtime.js';
 
 export const VERSION_HEADER = 'Eventrail-Version';
 export const ID_HEADER = 'Nats-Msg-Id';

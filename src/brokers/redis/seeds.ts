@@ -1,4 +1,4 @@
-import { startTimer } from '../../core/runtime/timers.js';
+import { startTimer } from '../../core/internal-runtime.js';
 import { connectRedis, type RedisConnection, serverAt, serverName, type ServerOptions } from './connection.js';
 
 type SlotRange = [first: number, last: number, ...nodes: [host: Buffer | null, port: number][]];

@@ -1,6 +1,6 @@
 // ioredis can follow Sentinel, but it hears of a failover only at the end. In a planned one the old primary goes on
 // acknowledging writes meanwhile, and then discards them. So the sentinels are asked here, after each write.
-import { startTimer } from '../../core/runtime/timers.js';
+import { startTimer } from '../../core/internal-runtime.js';
 import { Connector } from '../connector.js';
 import {
   connectRedis,
@@ -24,7 +24,7 @@ interface View {
 const ANSWER_MS = 2000;
 const BEFORE_PROMOTION = ['wait_start', 'select_slave', 'send_slaveof_noone', 'wait_promotion'];
 
-function fieldsOf(list: unknown): Partial<Record<string, string>> {
+function replyFields(list: unknown): Partial<Record<string, string>> {
   const texts = (list as Buffer[]).map(String);
   return Object.fromEntries(texts.flatMap((name, at) => (at % 2 === 0 ? [[name, texts[at + 1]] as const] : [])));
 }
@@ -38,13 +38,13 @@ async function viewOf(sentinel: RedisConnection, name: string): Promise<View> {
     ask('sentinels').catch(() => []),
   ]);
   if (!Array.isArray(address)) throw new Error(`${serverName(sentinel.server)} knows no primary named ${name}.`);
-  const fields = fieldsOf(state);
+  const fields = replyFields(state);
   return {
     primary: { host: String(address[0]), port: Number(address[1]) },
     epoch: Number(fields['config-epoch'] ?? 0),
     isPromoting: BEFORE_PROMOTION.includes(fields['failover-state'] ?? ''),
     others: (others as unknown[])
-      .map(fieldsOf)
+      .map(replyFields)
       .filter(({ flags }) => !flags?.includes('disconnected'))
       .map(({ ip, port }) => ({ host: ip as string, port: Number(port) })),
   };

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { withTimeout } from '../../core/runtime/timers.js';
+import { monotonicMs, withTimeout } from '../../core/internal-runtime.js';
 import type { BrokerMessage } from '../message.js';
 import { BROKER_TIMEOUT_MS, MAX_READ_BYTES, READ_WAIT_MS, type Source, type SourceSettings } from '../source.js';
 import type { Argument } from './connection.js';

@@ -1,4 +1,5 @@
-import { isLevel, type Level, LEVELS } from '../../core/event/levels.js';
+import type { Level } from '../../core/index.js';
+import { isLevel, LEVELS } from '../../core/internal-event.js';
 import { type Entries, findNameError } from '../entry.js';
 import { CatalogFileError, quoted } from './file-error.js';
 import type { YamlEntry } from './tree.js';

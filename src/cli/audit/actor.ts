@@ -1,5 +1,5 @@
 import { userInfo } from 'node:os';
-import type { Ref } from '../../core/event/event.js';
+import type { Ref } from '../../core/index.js';
 import { typedRef } from '../../formats/text/ref-text.js';
 import { UsageError } from '../exit.js';
 

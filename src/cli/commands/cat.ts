@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { FlagsOf } from '../commands.js';
 import { EventPrinter } from '../event-printer.js';
 import type { ExitCode } from '../exit.js';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { type Catalog, loadCatalog } from '../../catalog/index.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { terminalLines } from '../../formats/text/terminal-text.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';

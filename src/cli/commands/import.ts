@@ -1,4 +1,4 @@
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { EventImporter } from '../event-importer.js';

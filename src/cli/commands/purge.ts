@@ -1,8 +1,8 @@
-import { formatTimestamp, msToTimestamp } from '../../core/event/timestamp.js';
+import { formatTimestamp, msToTimestamp } from '../../core/internal-event.js';
 import { namesIn } from '../../filters/shorthand.js';
 import { splitTerms } from '../../filters/syntax.js';
 import { parseFilter } from '../../filters/terms.js';
-import { inLocalZone } from '../../filters/time.js';
+import { inLocalZone } from '../../formats/text/zone.js';
 import { actorOf, recordActionsOf } from '../audit/actor.js';
 import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';

@@ -1,7 +1,7 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { formatTimestamp } from '../../core/internal-event.js';
 import { wantsColor } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
 import { pagesOf } from '../../store/query/pages.js';
 import { choice, limitOf } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';

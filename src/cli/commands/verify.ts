@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import { terminalLines } from '../../formats/text/terminal-text.js';
 import type { RetiredKey, SealKey, SealProblem, Verification } from '../../store/index.js';
 import { CHECKPOINT_EVENT } from '../../store/seal/format.js';

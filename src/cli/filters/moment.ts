@@ -1,4 +1,5 @@
-import { clampTime, inLocalZone, parseTime } from '../../filters/time.js';
+import { clampTime, parseTime } from '../../filters/time.js';
+import { inLocalZone } from '../../formats/text/zone.js';
 import { UsageError } from '../exit.js';
 
 /** Parses a flag's time to nanoseconds since the epoch. A time without an offset is local, as in the pretty format. */

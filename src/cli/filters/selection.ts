@@ -1,7 +1,7 @@
 import { SHORTHAND } from '../../filters/shorthand.js';
 import { FilterError } from '../../filters/syntax.js';
 import { parseFilter, parseTerms, rangeOf, type Term } from '../../filters/terms.js';
-import { inLocalZone } from '../../filters/time.js';
+import { inLocalZone } from '../../formats/text/zone.js';
 import { UsageError, withUsageErrors } from '../exit.js';
 import type { FILTER_FLAGS, Values } from '../flags.js';
 

@@ -1,6 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { ERROR, rankOf } from '../../core/event/levels.js';
-import { timestampToMs } from '../../core/event/timestamp.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { ERROR, rankOf, timestampToMs } from '../../core/internal-event.js';
 import { Durations, type Percentiles } from '../../store/query/durations.js';
 
 const MAX_BARS = 30;

@@ -2,13 +2,42 @@ import type { ReportedEvent } from '../event/event.js';
 import { checkLevel, rankOf } from '../event/levels.js';
 import { nameMatcher } from '../event/name-pattern.js';
 import type { DeliveryStats, OutboxStats, Subscriber, SubscriptionFilter } from '../event/subscriber.js';
-import { checkOptionNames } from '../runtime/known-options.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, SWITCH } from '../runtime/known-options.js';
 import { Pending } from '../runtime/pending.js';
 import { subscriberName } from './failures.js';
+import type { Role } from './roles.js';
+
+const FILTER_RULES = {
+  name: CHECKED_ELSEWHERE,
+  level: CHECKED_ELSEWHERE,
+  where: FUNCTION,
+  allBusinessEvents: SWITCH,
+  key: CHECKED_ELSEWHERE,
+};
+
+export function checkSubscriber(subscriber: unknown): void {
+  if (typeof (subscriber as Partial<Subscriber> | null | undefined)?.emit === 'function') return;
+  const hint = typeof subscriber === 'function' ? ' Pass an instance, or { emit: fn } for a function.' : '';
+  throw new TypeError(`A subscriber must have an emit(event) method.${hint}`);
+}
+
+/** Whether the general level and sample rate keep no business event from this subscription. */
+export function getsAllBusinessEvents({ role, asksForBusinessEvents }: Subscription): boolean {
+  return role !== 'output' || asksForBusinessEvents;
+}
+
+/** Listeners and the store act on events, so they get nothing of a transaction unless it commits. */
+export function getsOnlyCommitted({ role }: Subscription): boolean {
+  return role === 'listener' || role === 'store';
+}
 
 /** A subscriber with its filter and its delivery counts. */
 export class Subscription {
   readonly subscriber: Subscriber;
+  role: Role;
+  readonly asksForBusinessEvents: boolean = false;
+  /** Whether it is a listener from `on`, which gets the original payload too. */
+  takesPayload = false;
   readonly key: string | symbol | undefined;
   readonly minRank: number = 0;
   readonly matchesName: (name: string) => boolean = () => true;
@@ -25,19 +54,18 @@ export class Subscription {
   /** How many of the subscriber's `emit` calls are currently waiting for `reporter.flush()`. */
   flushing = 0;
 
-  constructor(subscriber: Subscriber, filter: SubscriptionFilter = {}) {
-    if (typeof (subscriber as Partial<Subscriber> | null | undefined)?.emit !== 'function') {
-      const hint = typeof subscriber === 'function' ? ' Pass an instance, or { emit: fn } for a function.' : '';
-      throw new TypeError(`A subscriber must have an emit(event) method.${hint}`);
-    }
+  constructor(subscriber: Subscriber, role: Role, filter: SubscriptionFilter = {}) {
     this.subscriber = subscriber;
+    this.role = role;
     this.isTraced = subscriber.stats === undefined;
     if (typeof filter === 'function') {
       this.predicate = filter;
       return;
     }
-    checkOptionNames(filter, ['name', 'level', 'key'], 'the filter of subscribe()');
+    checkOptions(filter, FILTER_RULES, 'the filter of subscribe()');
     this.key = filter.key;
+    this.predicate = filter.where;
+    this.asksForBusinessEvents = filter.allBusinessEvents ?? false;
     if (filter.name !== undefined) this.matchesName = nameMatcher(filter.name);
     if (filter.level !== undefined) this.minRank = rankOf(checkLevel(filter.level, 'the filter of subscribe()'));
   }

@@ -2,7 +2,7 @@ import type { FlushOptions, ReporterStats, Subscriber } from '../event/subscribe
 import { checkOptionNames } from '../runtime/known-options.js';
 import { monotonicMs } from '../runtime/clock.js';
 import { startTimer, withTimeout } from '../runtime/timers.js';
-import { type AuditSubscriber, BEFORE_CLOSE } from './audit-route.js';
+import { type AuditSubscriber, BEFORE_CLOSE } from './roles.js';
 import { describeError } from '../secrets/secret-text.js';
 import { causingSubscriptions } from './causes.js';
 import { type FailureReporter, subscriberName } from './failures.js';
@@ -101,7 +101,7 @@ export class Subscriptions {
       flushed.status === 'rejected'
         ? []
         : this.active.flatMap(({ subscriber }) => (subscriber as AuditSubscriber)[BEFORE_CLOSE]?.() ?? []);
-    // What is late goes on, and the subscriber's `close` waits for it.
+    // After the timeout the hooks keep running; the subscriber's `close` awaits them.
     if (preparing.length > 0)
       await withTimeout(Promise.all(preparing), deadline - monotonicMs(), () => new Error('late')).catch(
         () => undefined,

@@ -1,3 +1,4 @@
+import type { BuiltInEventName } from './built-in-events.js';
 import type { JsonObject, JsonValue, ReportedEvent } from './event.js';
 import type { Level } from './levels.js';
 import type { Register } from './register.js';
@@ -31,8 +32,10 @@ export type EventsOf<Catalog> = Catalog extends EventCatalog<infer Events> ? Eve
 
 export type EventName<Catalog> = keyof EventsOf<Catalog> & string;
 
-/** The names of the events that eventrail and its integrations report. They need no catalogue entry. */
-export type BuiltInName = 'log' | 'console' | `${'eventrail' | 'http' | 'job' | 'db' | 'mail' | 'process'}.${string}`;
+type Family<Name> = Name extends `${infer Prefix}.${string}` ? `${Prefix}.${string}` : Name;
+
+/** The names of the events that eventrail and its integrations report, and any other with one of their prefixes. */
+export type BuiltInName = Family<BuiltInEventName>;
 
 /** An event name that listeners and assertions accept. It includes the `<name>.started` events of `measure`. */
 export type HeardName<Catalog> = EventName<Catalog> | `${EventName<Catalog>}.started` | BuiltInName;
@@ -104,3 +107,6 @@ export type HeardEvent<Catalog, Name> =
     : Name extends EventName<Catalog>
       ? ReportedEvent<PayloadFor<EventsOf<Catalog>[Name]>> & { readonly name: Name }
       : ReportedEvent;
+
+/** The type of the payload that the caller passed for a name. It is unknown without a catalogue, and for a pattern. */
+export type GivenPayload<Catalog, Name> = Name extends EventName<Catalog> ? EventsOf<Catalog>[Name] : unknown;

@@ -25,6 +25,7 @@ export function rankOf(level: unknown): number {
 }
 
 export const DEBUG = rankOf('debug');
+export const INFO = rankOf('info');
 export const WARN = rankOf('warn');
 export const ERROR = rankOf('error');
 

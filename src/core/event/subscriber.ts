@@ -58,6 +58,13 @@ export type SubscriptionFilter =
       name?: NamePattern | undefined;
       /** The minimum level. It applies in addition to the reporter's own level, so it cannot lower that. */
       level?: Level | undefined;
+      /** A test that each event must pass as well. */
+      where?: ((event: ReportedEvent) => boolean) | undefined;
+      /**
+       * Delivers every business event, whatever the reporter's general level and sample rate. Listeners, the store and
+       * the test assertions get them without it.
+       */
+      allBusinessEvents?: boolean | undefined;
       /** A later subscription with the same key replaces this one, and closes its subscriber. */
       key?: string | symbol | undefined;
     };
@@ -70,7 +77,7 @@ export interface ReporterStats {
   reported: number;
   /** How many payloads, or other copied values, were truncated at one of the `limits`. */
   truncated: number;
-  /** How many events were discarded because their transaction rolled back. */
+  /** How many events were waiting for a transaction that rolled back. */
   rolledBack: number;
   subscribers: (DeliveryStats & OutboxStats & { name: string })[];
 }

@@ -5,7 +5,8 @@ import type { ReportedEvent } from '../event/event.js';
 import type { NamePattern } from '../event/name-pattern.js';
 import type { Subscriber, Unsubscribe } from '../event/subscriber.js';
 import { checkOptionNames } from '../runtime/known-options.js';
-import type { Engine } from './engine.js';
+import type { Engine } from '../engine/engine.js';
+import { originalPayloads } from '../route/original-payloads.js';
 
 /** The options of `reporter.on` and `reporter.once`. */
 export interface ListenOptions {
@@ -19,8 +20,22 @@ export interface StreamOptions extends ListenOptions {
   maxQueued?: number | undefined;
 }
 
+interface ListenerTraits {
+  readonly onEnd?: () => void;
+  readonly stats?: Subscriber['stats'];
+  readonly takesPayload?: boolean;
+}
+
 // Higher than a subscriber's limit: a listener may legitimately trigger itself several times, for example to retry.
 const MAX_LISTENER_ECHOES = 100;
+
+// `captured` is the name that `captureConsole` gives its methods.
+const LOGGING_METHOD = /^(bound )*(log|trace|debug|info|warn|error|fatal|captured)$/i;
+
+/** Whether the listener would print a second argument, as in `reporter.on('*', console.log)`. */
+function isLoggingMethod(listener: (...args: never[]) => unknown): boolean {
+  return Object.values(console).includes(listener) || (listener.length === 0 && LOGGING_METHOD.test(listener.name));
+}
 
 export function disposable(off: () => void): Unsubscribe {
   return Object.assign(off, { [Symbol.dispose]: off });
@@ -34,7 +49,7 @@ function addListener(
   name: NamePattern,
   listener: (event: ReportedEvent) => unknown,
   signal: AbortSignal | undefined,
-  { onEnd, stats }: { onEnd?: () => void; stats?: Subscriber['stats'] } = {},
+  { onEnd, stats, takesPayload = false }: ListenerTraits,
 ): Unsubscribe {
   // Without a logger of its own, emittery prints every event to stdout when DEBUG=* is set.
   const emitter = new Emittery<{ event: ReportedEvent }>({ debug: { name: 'eventrail', logger: () => undefined } });
@@ -48,7 +63,8 @@ function addListener(
     },
     ...(stats && { stats }),
   };
-  const subscription = new Subscription(subscriber, { name });
+  const subscription = new Subscription(subscriber, 'listener', { name });
+  subscription.takesPayload = takesPayload;
   subscription.isTraced = true;
   subscription.maxEchoes = MAX_LISTENER_ECHOES;
   // Events reported before off() still reach the listener, because emittery has already scheduled those calls.
@@ -65,12 +81,14 @@ function addListener(
 export function listen(
   engine: Engine,
   name: NamePattern,
-  listener: (event: ReportedEvent) => unknown,
+  listener: (event: ReportedEvent, payload?: unknown) => unknown,
   options: ListenOptions,
 ): Unsubscribe {
   checkOptionNames(options, ['signal'], 'on()');
   if (typeof listener !== 'function') throw new TypeError('on() takes a listener function after the name.');
-  return addListener(engine, name, listener, options.signal);
+  const takesPayload = !isLoggingMethod(listener);
+  const withPayload = (event: ReportedEvent): unknown => listener(event, originalPayloads.get(event));
+  return addListener(engine, name, takesPayload ? withPayload : listener, options.signal, { takesPayload });
 }
 
 export function nextEvent(

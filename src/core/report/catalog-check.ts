@@ -1,4 +1,5 @@
 import { type FailureReporter, isThenable } from '../dispatch/failures.js';
+import type { BuiltInEventName } from '../event/built-in-events.js';
 import type { EventCatalog, PayloadIssue } from '../event/catalog-types.js';
 import { LEVELS } from '../event/levels.js';
 
@@ -7,7 +8,7 @@ import { LEVELS } from '../event/levels.js';
  * error with that message is thrown instead.
  */
 export interface Violation {
-  readonly name: `eventrail.${string}`;
+  readonly name: BuiltInEventName;
   readonly payload: object;
   readonly message: string;
 }

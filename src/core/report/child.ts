@@ -1,9 +1,10 @@
 import type { JsonObject } from '../event/event.js';
 import { checkOptionNames } from '../runtime/known-options.js';
 import { NO_FIELDS } from '../scope/scope.js';
-import { type Bindings, type ChildOptions, tagOverlay } from './bindings.js';
-import { mergeTags } from './blocks.js';
-import type { ReporterHandle } from './report.js';
+import { type Bindings, type ChildOptions, tagOverlay } from '../engine/bindings.js';
+import { mergeTags } from '../engine/blocks.js';
+import type { ReporterHandle } from '../engine/handle.js';
+import { refOrMisuse } from '../engine/hooks.js';
 
 const identity = (tags: JsonObject): JsonObject => tags;
 
@@ -22,8 +23,8 @@ export function bindChild({ engine, bindings: parent }: ReporterHandle, options:
         : { ...parent?.givenPayload, ...payload },
     tagsOver: tags === undefined ? parentTags : tagOverlay(mergeTags(engine, parentTags(NO_FIELDS), [tags])),
     source: source ?? parent?.source,
-    actor: engine.ref(options.actor, 'actor') ?? parent?.actor,
-    target: engine.ref(options.target, 'target') ?? parent?.target,
-    group: engine.ref(options.group, 'group') ?? parent?.group,
+    actor: refOrMisuse(engine, options.actor, 'actor') ?? parent?.actor,
+    target: refOrMisuse(engine, options.target, 'target') ?? parent?.target,
+    group: refOrMisuse(engine, options.group, 'group') ?? parent?.group,
   };
 }

@@ -1,35 +1,20 @@
 import { isThenable } from '../dispatch/failures.js';
+import { checkBlock, isExtendedPromise, runInScope, started } from '../engine/blocks.js';
+import { asBuiltIn, type ReporterHandle } from '../engine/handle.js';
 import { isControlFlow } from '../event/control-flow.js';
-import {
-  type JsonObject,
-  NOTIFY_OPTION_NAMES,
-  type NotifyOptions,
-  type ReportedEvent,
-  type SourceLocation,
-} from '../event/event.js';
+import { type JsonObject, NOTIFY_OPTION_NAMES, type NotifyOptions } from '../event/event.js';
 import { isLevel, type Level, rankOf } from '../event/levels.js';
+import { passesLevel } from '../route/route.js';
 import { currentFlow, type Flow, runInFlow } from '../scope/flow.js';
 import { type GeneratorWatcher, isGenerator, watchGenerator } from '../scope/generators.js';
 import type { Scope } from '../scope/scope.js';
 import { Span } from '../scope/span.js';
-import type { HiddenValues } from '../secrets/repeats.js';
-import { checkBlock, isExtendedPromise, runInScope, started } from './blocks.js';
-import type { CallSiteSource } from './call-site.js';
-import { thresholdOf } from './engine.js';
+import { nameOf, resolvePayload, siteOf } from './call.js';
+import type { CallSiteSource } from '../event/call-site.js';
 import { checkEventOptions } from './mistakes.js';
-import {
-  decide,
-  sendAs,
-  resolvePayload,
-  findViolation,
-  nameOf,
-  report,
-  reportBadLevel,
-  reportViolation,
-  routeOf,
-  siteOf,
-  type ReporterHandle,
-} from './report.js';
+import { report } from './report.js';
+import { acceptLine, finishLine } from './log-line.js';
+import { findViolation, type FoundViolation, reportBadLevel, reportViolation } from './violations.js';
 
 /** The options of `reporter.measure`. */
 export interface MeasureOptions extends Omit<NotifyOptions, 'durationMs'> {
@@ -40,40 +25,6 @@ export interface MeasureOptions extends Omit<NotifyOptions, 'durationMs'> {
 }
 
 const MEASURE_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'minDurationMs', 'started'];
-
-/** Describes the event to report when a span ends. */
-export interface SpanEvent {
-  readonly name: string;
-  readonly level: Level;
-  /** Returns the filtered payload, merged with the span's annotations. Called only if the event is built. */
-  readonly payload: (annotations: JsonObject) => JsonObject;
-  readonly options: NotifyOptions | undefined;
-  readonly site?: SourceLocation | undefined;
-  /** The payload's hidden values, if the event has a message. */
-  readonly hidden?: HiddenValues | undefined;
-}
-
-/** Reports a span's event, with the span's id and duration. `scope` is the scope outside the span. */
-export function reportSpan(
-  handle: ReporterHandle,
-  span: Span,
-  scope: Scope,
-  flow: Flow,
-  spanEvent: SpanEvent,
-): ReportedEvent | undefined {
-  const { engine, bindings } = handle;
-  const { name, level, payload, options, site, hidden } = spanEvent;
-  const { durationMs } = span;
-  const route = routeOf(handle, name);
-  const decision = decide(handle, name, route, rankOf(level), scope, flow);
-  if (decision === 'skip') return undefined;
-  const event = engine.compose(name, level, payload(span.annotations), scope, site);
-  event.id = span.id;
-  event.durationMs = durationMs;
-  if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options, hidden);
-  return sendAs(decision, engine, event, route, scope, flow);
-}
 
 /** Named unlike the method that calls it, because Bun finds an `Entry` on the stack by its name. */
 export function runMeasured(
@@ -89,43 +40,41 @@ export function runMeasured(
   const flow = currentFlow();
   const outer = engine.scope(flow);
   const name = nameOf(handle, subject);
-  const route = routeOf(handle, name);
+  const route = engine.router.routeFor(name);
   const requestedLevel: unknown = options?.level ?? route.defaultLevel;
   const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
-  const passesLevel = rankOf(level) >= thresholdOf(route, outer);
-  const site = route.subscriptions.length > 0 ? siteOf(engine, siteSource, options) : undefined;
+  const isAboveLevel = passesLevel(handle, route, rankOf(level), outer);
+  const site = route.subscriptions.length > 0 ? siteOf(handle, siteSource, options) : undefined;
   if (options !== undefined) checkEventOptions(engine, name, options, MEASURE_OPTION_NAMES, site ?? siteSource);
 
   const hidden = options?.message === undefined ? undefined : new Map<string, string>();
   let fields: JsonObject | undefined;
-  let violation: ReturnType<typeof findViolation>;
+  let original: unknown;
+  let violation: FoundViolation;
   const readPayload = (): JsonObject => {
     if (fields === undefined) {
       const rawPayload = resolvePayload(engine, payload);
       fields = engine.snapshot(rawPayload, hidden && { hidden });
       violation = findViolation(handle, name, rawPayload);
+      if (route.hasListener) original = rawPayload;
     }
     return fields;
   };
   // Copy the payload now, because the block may mutate it. A payload function is called now only if the event passes
   // the level and has a subscriber.
-  if (typeof payload !== 'function' || (passesLevel && rankOf(level) >= route.wantedFrom)) readPayload();
+  if (typeof payload !== 'function' || (isAboveLevel && rankOf(level) >= route.wantedFrom)) readPayload();
 
   const span = new Span();
   // If this block is below the level, events inside it attach to the nearest reported ancestor.
-  const inner: Scope = { ...outer, span, parentId: passesLevel ? span.id : outer.parentId };
+  const inner: Scope = { ...outer, span, parentId: isAboveLevel ? span.id : outer.parentId };
 
   const finish = (finalLevel: Level, extra?: JsonObject, durationMs?: number): void => {
-    const { unit } = engine.scope();
-    const withAnnotations = (annotations: JsonObject): JsonObject => ({ ...readPayload(), ...annotations, ...extra });
-    reportSpan(handle, span, { ...outer, unit }, flow, {
-      name,
-      level: finalLevel,
-      payload: withAnnotations,
-      options: durationMs === undefined ? options : { ...options, durationMs },
-      site,
-      hidden,
-    });
+    const scope = { ...outer, unit: engine.scope().unit };
+    const known = { id: span.id, durationMs: durationMs ?? span.durationMs };
+    const line = acceptLine({ handle, name, level: finalLevel, scope, flow });
+    if (line === undefined) return;
+    const copy = { ...readPayload(), ...span.annotations, ...extra };
+    finishLine(line, { copy, payload: original, hidden, options, site, known });
   };
   const reportAndValidate = (step: () => void): void => {
     try {
@@ -180,8 +129,13 @@ export function runMeasured(
   return runInScope(engine, inner, () => {
     if (options?.started === true) {
       const unprefixed = name.slice(handle.bindings?.prefix.length);
-      const startOptions = { ...options, message: undefined, parent: undefined };
-      report({ ...handle, builtIn: true }, level, `${unprefixed}.started`, readPayload, startOptions, site);
+      const startOptions = { ...options, level, message: undefined, parent: undefined };
+      report(asBuiltIn(handle), 'line', {
+        name: `${unprefixed}.started`,
+        payload: readPayload,
+        options: startOptions,
+        site,
+      });
     }
     let result: unknown;
     try {

@@ -2,13 +2,14 @@
 // `raiseOnError`, because the same calls worked in the first release.
 import { reportOnce } from '../dispatch/failures.js';
 import type { SourceLocation } from '../event/event.js';
+import { unknownOptions } from '../runtime/known-options.js';
 import type { Unit } from '../scope/scope.js';
-import { callSite, type CallSiteSource } from './call-site.js';
-import type { Engine } from './engine.js';
+import { callSite, type CallSiteSource } from '../event/call-site.js';
+import type { Engine } from '../engine/engine.js';
 
 // Work that a request starts and does not wait for, such as sending an email, normally ends well within this time.
 const LATE_AFTER_MS = 60_000;
-// Data that is passed in place of the options has keys without end.
+// Cap the warnings: a payload passed as options can have unlimited keys.
 const MAX_UNKNOWN_OPTIONS = 1000;
 
 function reportMistake(
@@ -42,8 +43,7 @@ export function checkEventOptions(
     reportExtraArgument(engine, name, siteSource);
     return;
   }
-  for (const key of Object.keys(options as object)) {
-    if (known.includes(key)) continue;
+  for (const key of unknownOptions(options as object, known)) {
     const advice = `Put data in the payload or the event object. The options are ${known.join(', ')}.`;
     const problem = `has the unknown option ${JSON.stringify(key.slice(0, 60))}, which was ignored. ${advice}`;
     reportMistake(engine, name, siteSource, problem, MAX_UNKNOWN_OPTIONS);

@@ -1,12 +1,12 @@
+import { HANDLE, type ReporterHandle } from '../engine/handle.js';
 import { NOTIFY_OPTION_NAMES, type NotifyOptions, type ReportedEvent, type SourceLocation } from '../event/event.js';
 import type { Level } from '../event/levels.js';
-import { beginCapture, endCapture, type Entry, restoreStackLimit } from './call-site.js';
-import { ENGINE } from './engine.js';
+import { beginCapture, endCapture, type Entry, restoreStackLimit } from '../event/call-site.js';
 import { checkEventOptions, checkLateContext, reportExtraArgument } from './mistakes.js';
-import { type AcceptedEvent, acceptEvent, buildAndSend, type ReporterHandle } from './report.js';
+import { acceptCall, type AcceptedCall, finishCall, type Method } from './report.js';
 
 type NotifyMethod = (
-  this: { readonly [ENGINE]?: ReporterHandle } | undefined,
+  this: { readonly [HANDLE]?: ReporterHandle } | undefined,
   name: unknown,
   payload?: unknown,
   options?: unknown,
@@ -25,8 +25,9 @@ export function canUsePluginSite(
 }
 
 /** Tells `onError` about mistakes that do not stop the event. It can name the call even if the event has no call site. */
-function checkCall(accepted: AcceptedEvent, third: unknown, fourth: SourceLocation | undefined, notify: Entry): void {
-  const { handle, name, object, options, scope } = accepted;
+function checkCall(call: AcceptedCall, third: unknown, fourth: SourceLocation | undefined, notify: Entry): void {
+  const { decision, object, options } = call;
+  const { handle, name, scope } = decision;
   const { engine } = handle;
   const pluginSite = canUsePluginSite(fourth, undefined) ? fourth : undefined;
   const site = pluginSite ?? notify;
@@ -35,22 +36,24 @@ function checkCall(accepted: AcceptedEvent, third: unknown, fourth: SourceLocati
   if (!engine.settings.sourceLocation) checkLateContext(engine, name, scope.unit, site);
 }
 
-/** Creates the `notify` method or, given a level, the method for that level (`info`, `warn` and so on). */
-export function notifyMethod(level: Level | undefined): NotifyMethod {
+/** Creates the `notify` method, or the method for a level (`info`, `warn` and so on). */
+export function notifyMethod(methodName: 'notify' | Level): NotifyMethod {
+  const method: Method =
+    methodName === 'notify' ? { kind: undefined, level: undefined } : { kind: 'line', level: methodName };
   return function notify(name, payload, options, pluginSite) {
-    const handle = this?.[ENGINE];
-    if (handle === undefined) throw new TypeError(`Call ${level ?? 'notify'}() on its reporter, or bind it to one.`);
+    const handle = this?.[HANDLE];
+    if (handle === undefined) throw new TypeError(`Call ${methodName}() on its reporter, or bind it to one.`);
     try {
-      const accepted = acceptEvent(handle, level, name, payload, options);
-      if (accepted === undefined) return undefined;
-      checkCall(accepted, options, pluginSite, notify);
-      if (!handle.engine.settings.sourceLocation) return buildAndSend(accepted, undefined);
-      if (canUsePluginSite(pluginSite, accepted.options)) return buildAndSend(accepted, pluginSite);
-      const depth = accepted.options?.callerDepth ?? 1;
+      const call = acceptCall(handle, method, name, payload, options);
+      if (call === undefined) return undefined;
+      checkCall(call, options, pluginSite, notify);
+      if (!handle.engine.settings.sourceLocation) return finishCall(call, undefined);
+      if (canUsePluginSite(pluginSite, call.options)) return finishCall(call, pluginSite);
+      const depth = call.options?.callerDepth ?? 1;
       const holder = beginCapture(depth);
-      if (holder === undefined) return buildAndSend(accepted, undefined);
+      if (holder === undefined) return finishCall(call, undefined);
       Error.captureStackTrace(holder, notify);
-      return buildAndSend(accepted, endCapture(holder, notify, depth));
+      return finishCall(call, endCapture(holder, notify, depth));
     } catch (error) {
       restoreStackLimit();
       handle.engine.misuse(error);

@@ -1,291 +1,146 @@
-import { auditRoute, KEEPS_AUDIT_TRAIL } from '../dispatch/audit-route.js';
-import { isThenable } from '../dispatch/failures.js';
-import type { Route } from '../dispatch/router.js';
-import type { DraftEvent, NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
-import { DEBUG, isLevel, type Level, rankOf, unknownLevel } from '../event/levels.js';
-import { classNameOf } from '../event/refs.js';
-import { Pending } from '../runtime/pending.js';
-import { currentFlow, type Flow } from '../scope/flow.js';
-import type { Scope } from '../scope/scope.js';
-import { isError, UNREADABLE } from '../snapshot/errors.js';
-import { isInstance, isPlain } from '../snapshot/objects.js';
-import { TRUNCATED } from '../snapshot/snapshot.js';
-import { OWN_PAYLOAD_FIELDS } from '../secrets/rules/own-fields.js';
-import type { Bindings } from './bindings.js';
-import { callSite, type CallSiteSource } from './call-site.js';
-import { type Violation, checkAgainstCatalog, levelViolation } from './catalog-check.js';
-import { type Engine, type Disposition, thresholdOf } from './engine.js';
-import { holdFor } from './hold.js';
+// Reporting with the arguments of `notify`: a name, a payload and options.
+import { asBuiltIn, type ReporterHandle } from '../engine/handle.js';
+import type { BuiltInEventName } from '../event/built-in-events.js';
+import type { NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
+import { INFO, isLevel, type Level, rankOf } from '../event/levels.js';
+import { holdFor } from '../route/hold.js';
+import { countMissed, type Decision, decide, deliver, passesLevel } from '../route/route.js';
+import { currentFlow } from '../scope/flow.js';
+import { isError } from '../snapshot/errors.js';
+import { isPlain } from '../snapshot/objects.js';
+import { buildEvent } from './build.js';
+import { nameOf, resolvePayload, siteOf } from './call.js';
+import type { CallSiteSource } from '../event/call-site.js';
+import { findViolation, reportBadLevel, reportViolation } from './violations.js';
 
-/** The internal view of a reporter or a child reporter, which the reporting functions take. */
-export interface ReporterHandle {
-  readonly engine: Engine;
-  readonly bindings: Bindings | undefined;
-  /** True for events from eventrail and its integrations, which need no catalogue entry. */
-  readonly builtIn: boolean;
-  /** True for changes to models, which belong in the audit trail even outside a transaction. */
-  readonly audited?: boolean;
-  /** The rank of a child's own level, which replaces the `level` and `levels` options. `setLevel` changes it. */
-  threshold?: number | undefined;
-}
-
-const MAX_NAME_LENGTH = 1000;
-
-/** Validations by async schemas that are still running. `flush` waits for them. */
-export const pendingChecks = new WeakMap<Engine, Pending>();
-
-/** The route of an event name, with the handle's own level if it has one. */
-export function routeOf({ engine, threshold }: ReporterHandle, name: string): Route {
-  const route = engine.router.routeFor(name);
-  return threshold === undefined ? route : { ...route, threshold };
-}
-
-/** A route in place of a disposition: the event is too low or sampled out, but the audit trail still takes it. */
-export type Decision = Disposition | Route;
-
-/** Decides what to do with an event. The general level and sample rate keep nothing from the audit trail. */
-export function decide(
-  { engine, builtIn, audited }: ReporterHandle,
-  name: string,
-  route: Route,
-  rank: number,
-  scope: Scope,
-  flow: Flow,
-): Decision {
-  const disposition = engine.fateOf(route, rank, scope);
-  if (disposition === 'deliver') return disposition;
-  const hold = holdFor(engine, flow);
-  // An integration's debug events, such as one for each query, are no part of what the transaction did.
-  if (audited !== true && (hold === undefined || (builtIn && rank <= DEBUG))) return disposition;
-  const stores = route.subscriptions.filter(({ subscriber }) =>
-    audited === true ? KEEPS_AUDIT_TRAIL in subscriber : subscriber === hold?.subscriber,
-  );
-  const audit = auditRoute(route, name, engine.options, stores);
-  const wasSampledOutByName = audit.sampleRate < 1 && rank >= thresholdOf(route, scope);
-  return !wasSampledOutByName && engine.fateOf(audit, rank, scope) === 'deliver' ? audit : disposition;
-}
-
-/** Sends an event as `decide` has decided. */
-export function sendAs(
-  decision: Decision,
-  engine: Engine,
-  event: DraftEvent,
-  route: Route,
-  scope: Scope,
-  flow: Flow,
-): ReportedEvent | undefined {
-  if (typeof decision === 'string') return engine.send(event, decision, route, scope, flow);
-  // For `debugOnError`, the other subscribers may still want it later.
-  if (engine.fateOf(route, rankOf(event.level), scope) === 'keep') engine.send(event, 'keep', route, scope, flow);
-  return engine.send(event, 'deliver', decision, scope, flow);
-}
-
-export function siteOf(
-  engine: Engine,
-  siteSource: CallSiteSource,
-  options: NotifyOptions | undefined,
-): SourceLocation | undefined {
-  if (!engine.settings.sourceLocation) return undefined;
-  return typeof siteSource === 'function' ? callSite(siteSource, options?.callerDepth ?? 1) : siteSource;
-}
-
-export function nameOf({ engine, bindings }: ReporterHandle, subject: unknown): string {
-  let name: string;
-  if (typeof subject === 'string') {
-    name = subject;
-  } else if (typeof subject === 'object' && subject !== null) {
-    const { eventName } = (subject.constructor as { eventName?: unknown } | undefined) ?? {};
-    name = typeof eventName === 'string' ? eventName : (classNameOf(subject) ?? 'Object');
-  } else {
-    name = typeof subject === 'function' ? subject.name : String(subject);
-    engine.misuse(new TypeError(`An event's name must be a string or an event object, not ${typeof subject}.`));
-  }
-  if (bindings !== undefined) name = bindings.prefix + name;
-  return name.length > MAX_NAME_LENGTH ? name.slice(0, MAX_NAME_LENGTH) + TRUNCATED : name;
-}
-
-/**
- * Calls the payload if it is a function. If that throws, the event is still reported, with `[Unreadable]` as its value.
- */
-export function resolvePayload(engine: Engine, payload: unknown): unknown {
-  if (typeof payload !== 'function') return payload;
-  try {
-    return (payload as () => unknown)();
-  } catch (error) {
-    engine.misuse(error);
-    return UNREADABLE;
-  }
-}
-
-export function findViolation(
-  { engine, bindings, builtIn }: ReporterHandle,
-  name: string,
-  payload: unknown,
-): ReturnType<typeof checkAgainstCatalog> {
-  const { catalog } = engine.settings;
-  if (catalog === undefined || builtIn) return undefined;
-  const bound = bindings?.givenPayload;
-  const whole = bound === undefined ? payload : { ...bound, ...(payload as object) };
-  return checkAgainstCatalog(catalog, name, whole, engine.failures);
-}
-
-/**
- * Reports a catalogue violation after the event, or throws it with `raiseOnError`. A violation found by an async schema
- * is always reported, because it is too late to throw.
- */
-export function reportViolation(
-  engine: Engine,
-  found: ReturnType<typeof checkAgainstCatalog>,
-  siteSource: CallSiteSource,
-): void {
-  const reportOne = (violation: Violation | undefined, site: CallSiteSource): void => {
-    if (violation === undefined) return;
-    const handle = { engine, bindings: undefined, builtIn: true };
-    report(handle, 'error', violation.name, violation.payload, { message: violation.message }, site);
-  };
-  if (isThenable(found)) {
-    const site = siteOf(engine, siteSource, undefined);
-    const pending = pendingChecks.get(engine) ?? new Pending();
-    pendingChecks.set(engine, pending);
-    const reported = found.then((violation) => {
-      reportOne(violation, site);
-    });
-    pending.track(
-      reported.catch((error: unknown) => {
-        engine.failures.report(error);
-      }),
-    );
-  } else if (found !== undefined && engine.settings.raiseOnError) {
-    throw new TypeError(found.message);
-  } else {
-    reportOne(found, siteSource);
-  }
-}
-
-export function reportBadLevel(engine: Engine, name: string, level: unknown, siteSource: CallSiteSource): void {
-  if (engine.settings.catalog === undefined) engine.misuse(unknownLevel(level, `the event "${name}"`));
-  else reportViolation(engine, levelViolation(name, level), siteSource);
-}
-
-/**
- * Handles an event that passes the level but is not delivered. It is still validated against the catalogue, and closed
- * subscribers that would have received it count it as dropped.
- */
-function handleUnwanted(handle: ReporterHandle, name: string, rank: number, payload: unknown): void {
-  const { engine } = handle;
-  for (const closed of engine.subscriptions.closed) {
-    if (rank >= closed.minRank && closed.matchesName(name)) closed.counts.dropped++;
-  }
-  const shouldValidate = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
-  if (shouldValidate && typeof payload !== 'function')
-    reportViolation(engine, findViolation(handle, name, payload), undefined);
-}
-
-/** What an event is built from, apart from its payload and call site. */
-export interface EventParts {
-  readonly handle: ReporterHandle;
-  readonly name: string;
-  readonly level: Level;
-  /** The event object, if one was given in place of a name. */
+/** A call whose event somebody wants. */
+export interface AcceptedCall {
+  readonly decision: Decision;
+  /** Differs from the event's level when the caller passed an unknown one. */
+  readonly requestedLevel: unknown;
   readonly object: object | undefined;
   readonly options: NotifyOptions | undefined;
-  /** An error that was given in place of the options. */
   readonly error: Error | undefined;
-  readonly scope: Scope;
+  /** These two are filled in by `finishCall`, so that the call can serve as the event's content (bench: small). */
+  payload: unknown;
+  site: SourceLocation | undefined;
 }
 
-/** An event that will be built, before its call site is captured and its payload is read. */
-export interface AcceptedEvent extends EventParts {
-  readonly route: Route;
-  /** Differs from `level` when the caller passed an unknown level. */
-  readonly requestedLevel: unknown;
-  readonly payload: unknown;
-  readonly flow: Flow;
-  readonly decision: Decision;
+/** What a way of reporting settles in advance. `notify` settles nothing: its kind of event follows from the level. */
+export interface Method {
+  readonly kind: 'business' | 'line' | undefined;
+  readonly level: Level | undefined;
 }
 
 /** Skips the slower check for plain options. */
 const isErrorArgument = (value: object): value is Error => !isPlain(value) && isError(value);
 
-/**
- * The first step of reporting: decides whether to build the event, and returns `undefined` if not. `methodLevel` is set
- * by level methods such as `warn`, and overrides the `level` option.
- */
-export function acceptEvent(
+/** An event that passes the level is validated even if nobody gets it, unless its payload is a function. */
+function validateUnwanted(handle: ReporterHandle, name: string, payload: unknown): void {
+  const { engine } = handle;
+  const canTell = engine.settings.raiseOnError || engine.subscriptions.active.length > 0;
+  if (!canTell || typeof payload === 'function') return;
+  reportViolation(engine, findViolation(handle, name, payload), undefined);
+}
+
+/** The first step: reads the arguments, and returns `undefined` if nobody wants the event. */
+export function acceptCall(
   handle: ReporterHandle,
-  methodLevel: Level | undefined,
+  method: Method,
   subject: unknown,
   second: unknown,
   third: unknown,
-): AcceptedEvent | undefined {
+): AcceptedCall | undefined {
   const { engine } = handle;
   const object = typeof subject === 'object' && subject !== null ? subject : undefined;
+  const payload = object ?? second;
   const last = (object === undefined ? third : second) ?? undefined;
   const error = last !== undefined && isErrorArgument(last) ? last : undefined;
   const options = error === undefined ? (last as NotifyOptions | undefined) : undefined;
+
   const name = nameOf(handle, subject);
-  const route = routeOf(handle, name);
-  const requestedLevel: unknown = methodLevel ?? options?.level ?? route.defaultLevel;
-  const level = isLevel(requestedLevel) ? requestedLevel : route.defaultLevel;
+  const route = engine.router.routeFor(name);
+  const requestedLevel: unknown = method.level ?? options?.level ?? route.defaultLevel;
+  const level = method.level ?? (isLevel(requestedLevel) ? requestedLevel : route.defaultLevel);
   const rank = rankOf(level);
+  const kind = method.kind ?? (rank >= INFO ? 'business' : 'line');
+
   const flow = currentFlow();
   const scope = engine.scope(flow);
-  const decision = decide(handle, name, route, rank, scope, flow);
-  const payload = object ?? second;
-  if (decision !== 'skip')
-    return { handle, route, name, level, requestedLevel, payload, object, options, error, flow, scope, decision };
-  if (rank >= thresholdOf(route, scope)) handleUnwanted(handle, name, rank, payload);
+  const decision = decide(handle, kind, name, level, scope, flow, route);
+  if (decision !== undefined) return { decision, requestedLevel, object, options, error, payload, site: undefined };
+
+  countMissed(handle, kind, name, level, scope);
+  const hasCatalog = engine.settings.catalog !== undefined;
+  if (hasCatalog && passesLevel(handle, route, rank, scope)) validateUnwanted(handle, name, payload);
   if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, undefined);
   return undefined;
 }
 
-export function buildEvent(parts: EventParts, rawPayload: unknown, site: SourceLocation | undefined): DraftEvent {
-  const { handle, name, level, options, error, scope } = parts;
-  const { engine, bindings } = handle;
-  const hidden = options?.message === undefined ? undefined : new Map<string, string>();
-  const own = handle.builtIn ? OWN_PAYLOAD_FIELDS.get(name.slice(bindings?.prefix.length)) : undefined;
-  const payload = engine.snapshot(rawPayload, (hidden ?? own) && { hidden, own });
-  if (error !== undefined && error !== rawPayload) {
-    // Keep a different `error` that the payload has, under the name that a repeated key of a Map gets.
-    if (payload.error !== undefined && (rawPayload as { error?: unknown }).error !== error)
-      payload['error (2)'] = payload.error;
-    Object.assign(payload, engine.snapshot(error));
-  }
-  const event = engine.compose(name, level, payload, scope, site);
-  if (bindings !== undefined) engine.applyBindings(event, bindings);
-  if (options !== undefined) engine.applyOptions(event, options, hidden);
-  const object = parts.object ?? (isInstance(rawPayload) ? rawPayload : undefined);
-  if (object !== undefined) Object.defineProperty(event, 'object', { value: object });
-  return event;
-}
-
-/** The second step of reporting: builds the event and sends it. */
-export function buildAndSend(accepted: AcceptedEvent, site: SourceLocation | undefined): ReportedEvent | undefined {
-  const { handle, name, level, scope } = accepted;
+/** The second step: builds the event, delivers it, and then reports what is wrong with it. */
+export function finishCall(call: AcceptedCall, site: SourceLocation | undefined): ReportedEvent | undefined {
+  const { decision, requestedLevel } = call;
+  const { handle, name, level } = decision;
   const { engine } = handle;
-  const rawPayload = resolvePayload(engine, accepted.payload);
-  const event = buildEvent(accepted, rawPayload, site);
-  const violation = findViolation(handle, name, rawPayload);
-  const sent = sendAs(accepted.decision, engine, event, accepted.route, scope, accepted.flow);
+  if (engine.settings.raiseOnError && wasSkippedBefore(decision)) return finishWithoutRaising(call, site);
+  const payload = resolvePayload(engine, call.payload);
+  call.payload = payload;
+  call.site = site;
+  const event = buildEvent(decision, call);
+  const violation = findViolation(handle, name, payload);
+  const sent = deliver(decision, event, payload);
   if (violation !== undefined) reportViolation(engine, violation, site);
-  if (level !== accepted.requestedLevel) reportBadLevel(engine, name, accepted.requestedLevel, site);
+  if (level !== requestedLevel) reportBadLevel(engine, name, requestedLevel, site);
   return sent;
 }
 
-/** Runs both steps of reporting, for eventrail's own events. Throws only with `raiseOnError`. */
+/** 0.1 and 0.2 returned from such a call at once, so it must not start to throw. */
+function wasSkippedBefore({ handle, route, level, scope, flow, isKept }: Decision): boolean {
+  return !passesLevel(handle, route, rankOf(level), scope) && !isKept && holdFor(handle.engine, flow) === undefined;
+}
+
+function finishWithoutRaising(call: AcceptedCall, site: SourceLocation | undefined): ReportedEvent | undefined {
+  const { engine } = call.decision.handle;
+  const raising = engine.settings;
+  const lenient = { ...raising, raiseOnError: false };
+  engine.settings = lenient;
+  try {
+    return finishCall(call, site);
+  } finally {
+    // A subscriber may have called `configure` meanwhile.
+    if (engine.settings === lenient) engine.settings = raising;
+  }
+}
+
+export interface Report {
+  readonly name: string;
+  readonly payload?: unknown;
+  readonly options?: NotifyOptions | undefined;
+  /** Without it, the event has no call site. */
+  readonly site?: CallSiteSource;
+}
+
+/** Runs both steps, for an integration. Throws only with `raiseOnError`. */
 export function report(
   handle: ReporterHandle,
-  methodLevel: Level | undefined,
-  name: string,
-  payload: unknown,
-  options: NotifyOptions | undefined,
-  siteSource: CallSiteSource,
+  kind: 'business' | 'line',
+  { name, payload, options, site }: Report,
 ): ReportedEvent | undefined {
   try {
-    const accepted = acceptEvent(handle, methodLevel, name, payload, options);
-    return accepted && buildAndSend(accepted, siteOf(handle.engine, siteSource, options));
+    const call = acceptCall(handle, { kind, level: undefined }, name, payload, options);
+    return call && finishCall(call, siteOf(handle, site, options));
   } catch (error) {
     handle.engine.misuse(error);
     return undefined;
   }
+}
+
+/** Reports one of eventrail's own events as a log line. It needs no catalogue entry. */
+export function reportBuiltIn(
+  handle: ReporterHandle,
+  name: BuiltInEventName,
+  payload: unknown,
+  options?: NotifyOptions,
+): void {
+  report(asBuiltIn(handle), 'line', { name, payload, options });
 }

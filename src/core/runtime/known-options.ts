@@ -1,9 +1,13 @@
+export function unknownOptions(options: object, known: readonly string[]): string[] {
+  return Object.keys(options).filter((name) => !known.includes(name));
+}
+
 /** Throws unless `options` is an object whose keys are all in `known`. `place` names the call in the error. */
 export function checkOptionNames(options: unknown, known: readonly string[], place: string): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new TypeError(`${place} takes an object of options: ${known.join(', ')}.`);
   }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  const [unknown] = unknownOptions(options, known);
   if (unknown !== undefined) {
     throw new TypeError(`Unknown option ${JSON.stringify(unknown)} in ${place}: use ${known.join(', ')}.`);
   }
@@ -16,12 +20,17 @@ export const FUNCTION: Rule = [(value) => typeof value === 'function', 'a functi
 export const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
 export const CHECKED_ELSEWHERE: Rule = [() => true, ''];
 
-/** Throws unless each option has a rule, and is `undefined` or fits it. */
-export function checkOptions(options: object, rules: Readonly<Record<string, Rule>>, place: string): void {
+/** Throws unless each option has a rule, and is `undefined` or fits it. A short error leaves `place` out. */
+export function checkOptions(
+  options: object,
+  rules: Readonly<Record<string, Rule>>,
+  place: string,
+  { short = false } = {},
+): void {
   checkOptionNames(options, Object.keys(rules), place);
   for (const [name, value] of Object.entries(options)) {
     const [fits, expected] = rules[name] as Rule;
-    if (value !== undefined && !fits(value))
-      throw new TypeError(`The option "${name}" of ${place} must be ${expected}.`);
+    if (value === undefined || fits(value)) continue;
+    throw new TypeError(`The option "${name}"${short ? '' : ` of ${place}`} must be ${expected}.`);
   }
 }

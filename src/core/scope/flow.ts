@@ -1,18 +1,10 @@
 import { AsyncLocalStorage, executionAsyncId, executionAsyncResource } from 'node:async_hooks';
 import { PLATFORM } from '../runtime/platform.js';
 import { oncePerProcess } from '../runtime/process-state.js';
-import type { Scope } from './scope.js';
-
-/** Records when a request or job ended. All the units inside it share one. */
-export interface Lifetime {
-  /** A reading of `Date.now()`. */
-  endedAt?: number;
-  /** Whether `onError` has been told that its context was used long after that. */
-  reportedLate?: boolean;
-}
+import { blankScope, type Scope, type WorkEnd } from './scope.js';
 
 /** The outermost scope of each reporter in one HTTP request. Each is created on first use. */
-export type RequestScopes = Scope[] & Lifetime;
+export type RequestScopes = Scope[] & WorkEnd;
 
 /**
  * The value in the `AsyncLocalStorage`: all the state that follows async calls, for all reporters. It is replaced
@@ -37,6 +29,28 @@ const storage = oncePerProcess('flow.v1', () => {
 
 export function currentFlow(): Flow {
   return storage.getStore() ?? NO_FLOW;
+}
+
+/**
+ * Returns the scope in `flow` of the reporter that owns `root`: its innermost scope, or else its scope for the current
+ * HTTP request, or else `root`.
+ */
+export function scopeIn(flow: Flow, root: Scope): Scope {
+  const { scopes, request } = flow;
+  const { owner } = root;
+  for (let at = 0; at < scopes.length; at++) if (scopes[at]?.owner === owner) return scopes[at] as Scope;
+  if (request === undefined) return root;
+  for (let at = 0; at < request.length; at++) if (request[at]?.owner === owner) return request[at] as Scope;
+  const scope = blankScope(owner, true);
+  scope.unit.lifetime = request;
+  request.push(scope);
+  return scope;
+}
+
+export function flowWith(flow: Flow, scope: Scope): Flow {
+  const scopes = [scope];
+  for (const other of flow.scopes) if (other.owner !== scope.owner) scopes.push(other);
+  return { scopes, request: flow.request, slots: flow.slots };
 }
 
 // Uses bind() instead of a wrapper function, which would take one of the ten frames in an application's stack traces.

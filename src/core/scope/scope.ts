@@ -1,8 +1,15 @@
-import type { JsonObject, Ref, ReportedEvent } from '../event/event.js';
-import type { Flow, Lifetime } from './flow.js';
+import type { JsonObject, Ref } from '../event/event.js';
 import type { Span } from './span.js';
 
 export const NO_FIELDS: JsonObject = Object.freeze({});
+
+/** Records when a request or job ended. All the units inside it share one. */
+export interface WorkEnd {
+  /** A reading of `Date.now()`. */
+  endedAt?: number;
+  /** Whether `onError` has been told that its context was used long after that. */
+  reportedLate?: boolean;
+}
 
 /**
  * A unit of work: a request, a job, or a `withContext` or `resume` block. It holds the mutable context and actor that
@@ -16,12 +23,12 @@ export class Unit {
   readonly open: boolean;
   fields: JsonObject;
   actor: Ref | undefined;
-  /** The latest events below the reporter's level, kept for `debugOnError`. */
-  recent: ReportedEvent[] | undefined;
+  /** For `debugOnError`: a function for each of the latest events below the level, which delivers it. */
+  kept: (() => void)[] | undefined;
   /** Whether a request integration already uses this unit for its `Work`. */
   claimed = false;
   /** That of the request or job that this unit belongs to. */
-  lifetime: Lifetime | undefined;
+  lifetime: WorkEnd | undefined;
   #draw: number | undefined;
   #merged: JsonObject = NO_FIELDS;
   #mergedBase: JsonObject | undefined;
@@ -90,26 +97,4 @@ export function blankScope(owner: object, open: boolean): Scope {
     span: undefined,
     work: undefined,
   };
-}
-
-/**
- * Returns the scope in `flow` of the reporter that owns `root`: its innermost scope, or else its scope for the current
- * HTTP request, or else `root`.
- */
-export function scopeIn(flow: Flow, root: Scope): Scope {
-  const { scopes, request } = flow;
-  const { owner } = root;
-  for (let at = 0; at < scopes.length; at++) if (scopes[at]?.owner === owner) return scopes[at] as Scope;
-  if (request === undefined) return root;
-  for (let at = 0; at < request.length; at++) if (request[at]?.owner === owner) return request[at] as Scope;
-  const scope = blankScope(owner, true);
-  scope.unit.lifetime = request;
-  request.push(scope);
-  return scope;
-}
-
-export function flowWith(flow: Flow, scope: Scope): Flow {
-  const scopes = [scope];
-  for (const other of flow.scopes) if (other.owner !== scope.owner) scopes.push(other);
-  return { scopes, request: flow.request, slots: flow.slots };
 }

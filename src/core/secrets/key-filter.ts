@@ -1,3 +1,4 @@
+import { BoundedCache } from '../runtime/bounded-cache.js';
 import { escapeRegExp, statelessRegExp } from '../event/name-pattern.js';
 import { hidesValues, type KeyRule, MAY_HAVE_RULE, ruleOfKey, ruleOfName, wordsOf } from './key-rules.js';
 import { betweenMarkers, FILTERED, isMarker } from './markers.js';
@@ -44,12 +45,11 @@ function wholeWords(filter: string | RegExp): (key: string) => boolean {
 }
 
 function cached(find: (key: string) => KeyRule | undefined): (key: string) => KeyRule | undefined {
-  const rules = new Map<string, KeyRule | null>();
+  const rules = new BoundedCache<string, KeyRule | null>(MAX_CACHED_KEYS);
   return (key) => {
     let rule = rules.get(key);
     if (rule === undefined) {
       rule = find(key) ?? null;
-      if (rules.size === MAX_CACHED_KEYS) rules.clear();
       if (key.length <= MAX_CACHED_KEY_LENGTH) rules.set(key, rule);
     }
     return rule ?? undefined;

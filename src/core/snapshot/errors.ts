@@ -60,7 +60,7 @@ function shownBy(error: Error): Fields | undefined {
 }
 
 /** The fields to copy, in order: `name`, `message` and `stack` come first. */
-export function fieldsOf(error: Error): Map<string, unknown> {
+export function errorFields(error: Error): Map<string, unknown> {
   const shown = shownBy(error);
   const fields = new Map([
     ['name', nameOf(error)],

@@ -1,3 +1,5 @@
+import { BoundedCache } from '../runtime/bounded-cache.js';
+
 interface Shape<T> {
   readonly keys: readonly string[];
   hits: number;
@@ -25,8 +27,7 @@ function sameKeys(known: readonly string[], keys: readonly string[]): boolean {
 export class ShapeCache<T> {
   readonly #makePlan: (keys: readonly string[]) => T | undefined;
   /** By first key, then by number of keys. */
-  readonly #shapes = new Map<string, Shape<T>[][]>();
-  #size = 0;
+  readonly #shapes = new BoundedCache<string, Shape<T>[][]>(MAX_SHAPES);
   #misses = 0;
 
   constructor(makePlan: (keys: readonly string[]) => T | undefined) {
@@ -53,10 +54,6 @@ export class ShapeCache<T> {
     // time.
     this.#misses = Math.random() < 0.5 ? 0 : 1;
     if (keys.some((key) => key.length > MAX_KEY_LENGTH)) return;
-    if (++this.#size > MAX_SHAPES) {
-      this.#shapes.clear();
-      this.#size = 1;
-    }
     const first = keys[0] as string;
     const byCount = this.#shapes.get(first) ?? [];
     const candidates = (byCount[keys.length] ??= []);

@@ -1,3 +1,4 @@
+import { BoundedCache } from '../runtime/bounded-cache.js';
 import { types } from 'node:util';
 import type { JsonObject, JsonValue } from '../event/event.js';
 import { cutText } from '../runtime/cut-text.js';
@@ -11,7 +12,7 @@ import { hideSecretsInKey, isHarmless, searchText } from '../secrets/secret-text
 import { hideUrlSecrets } from '../secrets/url-text.js';
 import { type Copier, copiersFor, withoutGaps } from './copier.js';
 import {
-  fieldsOf,
+  errorFields,
   hideAttachedValues,
   hideStatements,
   isClient,
@@ -82,7 +83,7 @@ export class Snapshot {
   readonly #copiers: ShapeCache<Copier | null>;
   readonly #hider: ValueHider;
   /** Recent texts in which a full search found nothing. Messages and user agents repeat (bench: webhooks). */
-  readonly #cleanTexts = new Set<string>();
+  readonly #cleanTexts = new BoundedCache<string, true>(MAX_CLEAN_TEXTS);
   readonly #ancestors: (object | undefined)[] = [];
   #depth = 0;
   #valuesLeft = 0;
@@ -155,8 +156,7 @@ export class Snapshot {
       const copy = inner.of(data);
       return inner.truncated ? undefined : copy;
     });
-    if (this.#cleanTexts.size === MAX_CLEAN_TEXTS) this.#cleanTexts.clear();
-    if (isShort && hidden === text) this.#cleanTexts.add(detached(text));
+    if (isShort && hidden === text) this.#cleanTexts.set(detached(text), true);
     return hidden;
   }
 
@@ -335,7 +335,7 @@ export class Snapshot {
   }
 
   #error(error: Error): JsonObject {
-    const fields = fieldsOf(error);
+    const fields = errorFields(error);
     const kinds = this.#filter.hidesSecrets ? kindsOf(error) : [];
     const commandLines = this.#filter.hidesSecrets ? hideStatements(error, fields, kinds) : [];
     const outer = this.#insideError;

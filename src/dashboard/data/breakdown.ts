@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { ERROR, rankOf } from '../../core/event/levels.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { ERROR, rankOf } from '../../core/internal-event.js';
 import { textOf } from '../../filters/compare.js';
 import type { Field } from '../../filters/fields.js';
 import type { EventQuery } from '../../store/query-api.js';

@@ -1,5 +1,5 @@
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
+import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp } from '../../core/internal-event.js';
 import { requestIdOf } from '../../filters/fields.js';
 
 type Cell = string | number | undefined;

@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { timestampToMs } from '../../core/event/timestamp.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { timestampToMs } from '../../core/internal-event.js';
 import { textOf } from '../../filters/compare.js';
 import { errorIn, originOf } from '../../filters/error-origin.js';
 import { refToText } from '../../formats/text/ref-text.js';

@@ -1,5 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { eventToJson } from '../../formats/json/event-json.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { bodyFrom } from '../http/streaming.js';
 import { CSV_HEADER, csvRow } from './csv.js';
@@ -7,7 +6,7 @@ import { CSV_HEADER, csvRow } from './csv.js';
 const EVENTS_PER_CHUNK = 200;
 
 export const EXPORT_FORMATS = {
-  jsonl: { type: 'application/x-ndjson', header: '', line: (event: ReportedEvent) => `${eventToJson(event)}\n` },
+  jsonl: { type: 'application/x-ndjson', header: '', line: (event: ReportedEvent) => `${JSON.stringify(event)}\n` },
   csv: { type: 'text/csv', header: CSV_HEADER, line: csvRow },
 };
 

@@ -1,4 +1,4 @@
-import { ERROR, rankOf } from '../../core/event/levels.js';
+import { ERROR, rankOf } from '../../core/internal-event.js';
 import type { EventQuery, NameOverview } from '../../store/query-api.js';
 import { Durations } from '../../store/query/durations.js';
 import { termFor } from '../text/term-text.js';

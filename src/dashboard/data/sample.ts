@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { pagesOf } from '../../store/query/pages.js';
 

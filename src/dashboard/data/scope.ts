@@ -1,8 +1,8 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { FILTERED } from '../../core/secrets/markers.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { FILTERED } from '../../core/internal-secrets.js';
 import { quote, writePath } from '../../filters/syntax.js';
 import { matchesAll, parseTerms, type Term } from '../../filters/terms.js';
-import { inUtc } from '../../filters/time.js';
+import { inUtc } from '../../formats/text/zone.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { matchingTerms } from '../../store/query/query.js';
 import type { EventStore, EventTree } from '../../store/store-api.js';

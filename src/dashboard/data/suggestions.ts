@@ -1,6 +1,6 @@
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { LEVELS } from '../../core/event/levels.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import { LEVELS } from '../../core/internal-event.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 import { containing } from '../../filters/compare.js';
 import { type Field, FIELDS, findField, pathField } from '../../filters/fields.js';
 import { splitTerms, writeValue } from '../../filters/syntax.js';

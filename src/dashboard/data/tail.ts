@@ -1,6 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { sleep } from '../../core/runtime/timers.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { monotonicMs, sleep } from '../../core/internal-runtime.js';
 import { StoreClosedError, StoreUnavailableError } from '../../store/errors.js';
 import type { EventQuery } from '../../store/query-api.js';
 import { bodyFrom } from '../http/streaming.js';

@@ -1,6 +1,6 @@
-import { type Level, LEVELS } from '../../core/event/levels.js';
-import { parseDuration } from '../../core/runtime/duration.js';
-import { timestampToMs } from '../../core/event/timestamp.js';
+import type { Level } from '../../core/index.js';
+import { LEVELS, timestampToMs } from '../../core/internal-event.js';
+import { parseDuration } from '../../core/internal-runtime.js';
 import type { TimeRange } from '../../filters/terms.js';
 import { DAY_MS } from '../../filters/time.js';
 import type { EventQuery } from '../../store/query-api.js';

@@ -1,7 +1,6 @@
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { eventToJson } from '../../formats/json/event-json.js';
-import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 import { textOf } from '../../filters/compare.js';
 import { errorIn, isErrorValue, originOf } from '../../filters/error-origin.js';
 import { pathField, requestIdOf, type Section } from '../../filters/fields.js';
@@ -122,7 +121,7 @@ export function eventPage(site: Site, details: EventDetails): Html {
           ${pick(site, `level=${event.level}`, levelLabel(event))}
           <span class="faint">${date} ${time} ${site.zone.offsetLabel(ms)}</span>
           ${event.durationMs !== undefined && html`<span class="faint">took ${formatDuration(event.durationMs)}</span>`}
-          <input id="json" type="hidden" value="${eventToJson(event)}" />
+          <input id="json" type="hidden" value="${JSON.stringify(event)}" />
           <button class="button push scripted" data-copy="#json">${icon('copy')}<span>Copy as JSON</span></button>
         </div>
         ${event.message && html`<p>${pick(site, termFor('message', event.message), event.message)}</p>`}

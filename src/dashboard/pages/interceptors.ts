@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import { eventTable, nameLink, timeLabel } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';

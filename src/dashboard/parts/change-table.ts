@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../core/event/event.js';
+import type { JsonObject } from '../../core/index.js';
 import type { Site } from '../site.js';
 import { type Difference, differencesIn } from '../text/changes.js';
 import { countOf, shorten } from '../text/figures.js';

@@ -1,5 +1,5 @@
-import { type Level, LEVELS } from '../../core/event/levels.js';
-import { msToTimestamp } from '../../core/event/timestamp.js';
+import type { Level } from '../../core/index.js';
+import { LEVELS, msToTimestamp } from '../../core/internal-event.js';
 import type { TimeRange } from '../../filters/terms.js';
 import { DAY_MS } from '../../filters/time.js';
 import { type Column, roundStep, type Volume } from '../data/volume.js';

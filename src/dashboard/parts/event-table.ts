@@ -1,6 +1,6 @@
-import type { Ref, ReportedEvent } from '../../core/event/event.js';
+import type { Ref, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
 import { refToText } from '../../formats/text/ref-text.js';
-import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
 import { ROLES } from '../../store/row.js';
 import { eventLink, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';

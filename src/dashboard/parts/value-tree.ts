@@ -1,7 +1,7 @@
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
 import { pathField, type Section } from '../../filters/fields.js';
 import type { Site } from '../site.js';
-import { fieldsOf } from '../text/event-facts.js';
+import { fieldSummaries } from '../text/event-facts.js';
 import { countOf, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
 import { termFor } from '../text/term-text.js';
@@ -37,7 +37,7 @@ export function valueTree(site: Site, section: Section, object: JsonObject, path
     if (typeof value !== 'object' || value === null || size === 0) return html`<li>${label} ${leaf(keys, value)}</li>`;
     const isList = Array.isArray(value);
     const open = keys.length - path.length <= DEEPEST_OPEN_LEVEL && size <= MAX_OPEN_ENTRIES;
-    const fields = isList ? '' : shorten(fieldsOf(value).join(' · '), PREVIEW_LENGTH);
+    const fields = isList ? '' : shorten(fieldSummaries(value).join(' · '), PREVIEW_LENGTH);
     const preview = !isList && html`<span class="preview">· ${fields}</span>`;
     const hint = html`<span class="faint">${countOf(size, isList ? 'item' : 'field')}</span> ${preview}`;
     const inside = html`<summary>${label} ${hint}</summary>

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { EventTree } from '../../store/store-api.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';

@@ -1,4 +1,4 @@
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { QueryError, StoreError, StoreSchemaError } from '../../store/errors.js';
 import { filterIn } from '../data/filter.js';
 import { HttpError } from '../http/http-error.js';

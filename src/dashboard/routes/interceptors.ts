@@ -1,5 +1,5 @@
 import type { Hono, MiddlewareHandler } from 'hono';
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
 import { listMethods } from '../../integrations/interceptors/methods.js';
 import { runningTargets } from '../../integrations/interceptors/running.js';
@@ -28,7 +28,7 @@ function existing(rule: InterceptorRule | undefined): InterceptorRule {
   return rule;
 }
 
-function fieldsOf(form: URLSearchParams): RuleFields {
+function readRuleFields(form: URLSearchParams): RuleFields {
   const text = (name: keyof RuleFields): string => form.get(name)?.trim() ?? '';
   const isTicked = (name: keyof RuleFields): boolean => ['on', 'true'].includes(text(name));
   return {
@@ -58,7 +58,7 @@ export function addInterceptorRoutes(app: Hono<RequestEnv>, store: EventStore): 
     existing(await interceptors.get(c.req.param('id') ?? ''));
 
   async function save(c: RequestContext, rule?: InterceptorRule): Promise<Response> {
-    const fields = fieldsOf(await readForm(c));
+    const fields = readRuleFields(await readForm(c));
     const named = { ...fields, eventName: fields.eventName || `${fields.target}.${fields.method}` };
     try {
       existing(await (rule ? interceptors.update(rule.id, named) : interceptors.add(named)));

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 
 type Side = JsonValue | undefined;
 

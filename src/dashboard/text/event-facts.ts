@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 import { isErrorValue } from '../../filters/error-origin.js';
 import { differencesIn } from './changes.js';
 import { countOf, shorten } from './figures.js';
@@ -16,12 +16,12 @@ function brief(value: JsonValue): string {
 }
 
 /** The first fields as `key: value`, with top-level values before nested ones. */
-export function fieldsOf(fields: JsonObject, prefix = ''): string[] {
+export function fieldSummaries(fields: JsonObject, prefix = ''): string[] {
   const entries = Object.entries(fields).slice(0, MAX_FIELDS);
   const opens = (value: JsonValue): value is JsonObject => prefix === '' && isJsonObject(value);
   return [
     ...entries.flatMap(([key, value]) => (opens(value) ? [] : `${prefix}${key}: ${brief(value)}`)),
-    ...entries.flatMap(([key, value]) => (opens(value) ? fieldsOf(value, `${key}.`) : [])),
+    ...entries.flatMap(([key, value]) => (opens(value) ? fieldSummaries(value, `${key}.`) : [])),
   ];
 }
 
@@ -44,7 +44,7 @@ function partsOf({ name, source, payload }: ReportedEvent): string[] {
     return [[rule.target, rule.method].map((part = '') => brief(part)).join('.'), ...changesOf(changes)];
   }
   const known = [...failure, ...(source === 'model' ? changesOf(changes) : [])];
-  return known.length > 0 ? known : fieldsOf(payload);
+  return known.length > 0 ? known : fieldSummaries(payload);
 }
 
 /** One line that says what happened. */

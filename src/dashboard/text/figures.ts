@@ -1,4 +1,4 @@
-import { cutText } from '../../core/runtime/cut-text.js';
+import { cutText } from '../../core/internal-runtime.js';
 import { durationText } from '../../formats/text/time-text.js';
 
 const WHOLE = new Intl.NumberFormat('en-US');

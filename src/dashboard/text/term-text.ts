@@ -1,5 +1,5 @@
-import type { JsonValue } from '../../core/event/event.js';
-import { cutText } from '../../core/runtime/cut-text.js';
+import type { JsonValue } from '../../core/index.js';
+import { cutText } from '../../core/internal-runtime.js';
 import { textOf } from '../../filters/compare.js';
 import { quote, writeValue } from '../../filters/syntax.js';
 

@@ -1,5 +1,5 @@
 import { clampTime, parseClockTime, parseTime } from '../../filters/time.js';
-import { formatTimestamp, timestampToMs } from '../../core/event/timestamp.js';
+import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
 import type { Zone } from '../../formats/text/zone.js';
 
 /** Parses an age (`15m`), a date or a time. A time without an offset is in `zone`. */

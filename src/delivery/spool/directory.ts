@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { oncePerProcess } from '../../core/internal-runtime.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { SPOOL_VERSION } from './format.js';
 import { lockNameOf, Owner } from './owner.js';
 import { PRIVATE_FILE, Segment } from './segment.js';

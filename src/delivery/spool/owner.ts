@@ -8,7 +8,7 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { oncePerProcess } from '../../core/internal-runtime.js';
 import { PRIVATE_FILE } from './segment.js';
 
 // The lowest limit among the supported systems is 104 bytes. A longer path would be silently truncated.

@@ -1,6 +1,5 @@
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { startTimer, type Timer } from '../../core/runtime/timers.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { monotonicMs, Reminders, startTimer, type Timer } from '../../core/internal-runtime.js';
+import { describeError } from '../../core/internal-secrets.js';
 import type { BatchLimits, Chunk } from '../chunk.js';
 import { formatEventCount } from '../delivery-counter.js';
 import type { DeliverySettings } from '../options.js';
@@ -11,7 +10,6 @@ import { Segment } from './segment.js';
 const MAX_SEGMENT_BYTES = 1024 * 1024;
 const ORPHAN_SEARCH_INTERVAL_MS = 2000;
 const WRITE_RETRY_MS = 250;
-const REPEAT_ERROR_MS = 60_000;
 
 export interface SpoolListener {
   onError(error: Error): void;
@@ -34,7 +32,7 @@ export class Spool {
   readonly #directory: SpoolDirectory;
   readonly #settings: DeliverySettings;
   readonly #listener: SpoolListener;
-  readonly #reportedAt = new Map<string, number>();
+  readonly #reminders = new Reminders();
   #segments: Segment[] = [];
   #writing: Segment | undefined;
   #reading: Segment | undefined;
@@ -228,8 +226,7 @@ export class Spool {
   }
 
   #reportError(problem: string, cause: unknown): void {
-    if (this.#closed || monotonicMs() - (this.#reportedAt.get(problem) ?? -Infinity) < REPEAT_ERROR_MS) return;
-    this.#reportedAt.set(problem, monotonicMs());
+    if (this.#closed || !this.#reminders.isDue(problem)) return;
     this.#listener.onError(
       new Error(`The spool ${this.#directory.path} ${problem}: ${describeError(cause)}`, { cause }),
     );

@@ -1,13 +1,7 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import { eventFromRecord } from '../records/to-event.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
 
-/** The event as one line of JSON, without a newline. */
-export function eventToJson(event: ReportedEvent): string {
-  return JSON.stringify({ ...event, timestamp: formatTimestamp(event.timestamp) });
-}
-
-/** Parses the output of `eventToJson`. Throws on any other text. */
+/** Parses a record of the JSON log. Throws on any other text. */
 export function eventFromJson(text: string): ReportedEvent {
   let record: unknown;
   try {

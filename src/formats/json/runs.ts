@@ -1,6 +1,6 @@
 // In an object with many keys, consecutive scalar fields (a run) are joined unescaped and written in one call. The
 // bytes are checked afterwards, since few values need an escape (bench: webhooks).
-import type { JsonValue } from '../../core/event/event.js';
+import type { JsonValue } from '../../core/index.js';
 import type { ByteBuffer } from '../byte-buffer.js';
 
 /** Four variants of each `,"key":`, with or without the closing quote before it and the opening quote after it. */

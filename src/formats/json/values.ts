@@ -1,7 +1,7 @@
 // Writes JSON straight into bytes. For a small payload the call overhead of JSON.stringify exceeds the work itself, and
 // its result would still have to be encoded (bench: small, webhooks).
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { ShapeCache } from '../../core/snapshot/shape-cache.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
+import { ShapeCache } from '../../core/internal-secrets.js';
 import type { ByteBuffer } from '../byte-buffer.js';
 import { type EncodedText, encodeText, writeEncoded } from './encoded-text.js';
 import { type RunPrefixes, runPrefixesOf, runEnd, writeRun } from './runs.js';

@@ -1,7 +1,6 @@
-import type { JsonValue, ReportedEvent, SourceLocation } from '../../core/event/event.js';
-import { latestId } from '../../core/event/id.js';
+import type { JsonValue, ReportedEvent, SourceLocation } from '../../core/index.js';
+import { formatTimestamp, latestId, startOfSecond } from '../../core/internal-event.js';
 import type { ByteBuffer } from '../byte-buffer.js';
-import { formatTimestamp, startOfSecond } from '../../core/event/timestamp.js';
 import { type EncodedText, encodeText, encodedSince, writeEncoded } from './encoded-text.js';
 import { writeString } from './strings.js';
 import { writeAscii, writeDigits, writeValue } from './values.js';

@@ -1,4 +1,4 @@
-import { mapText } from '../../core/snapshot/map-text.js';
+import { mapText } from '../../core/internal-secrets.js';
 
 // JavaScript's decoders refuse the key `__proto__` (@msgpack/msgpack gives up on the whole file) or rename it
 // (msgpackr). So it is stored with an extra underscore, as are `__proto___` and longer, which keeps this reversible.

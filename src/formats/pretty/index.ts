@@ -1,5 +1,5 @@
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { mapText } from '../../core/snapshot/map-text.js';
+import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import { mapText } from '../../core/internal-secrets.js';
 import { type ErrorFields, isErrorFields } from '../records/error-fields.js';
 import { fieldEditor } from '../records/fields.js';
 import { compileTemplate, type EditedEvent, refText, type TemplateOptions } from '../text/template.js';

@@ -1,12 +1,11 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { JsonObject, SourceLocation } from '../../core/event/event.js';
-import { isLevel } from '../../core/event/levels.js';
+import type { JsonObject, SourceLocation } from '../../core/index.js';
+import { isLevel, timestampToMs } from '../../core/internal-event.js';
 import { logfmtValue } from '../records/logfmt.js';
 import type { EditedEvent } from '../text/template.js';
 import { terminalText } from '../text/terminal-text.js';
 import { durationText, timeWriter } from '../text/time-text.js';
-import { timestampToMs } from '../../core/event/timestamp.js';
 import type { PrettyOptions } from './options.js';
 import type { Theme } from './theme.js';
 

@@ -1,5 +1,5 @@
-import type { JsonObject, ReportedEvent } from '../../core/event/event.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
+import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { checkPaths } from '../records/fields.js';
 import type { PrettyColors } from './theme.js';
 

@@ -1,5 +1,5 @@
-import type { Level } from '../../core/event/levels.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
+import type { Level } from '../../core/index.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { LEVEL_STYLES, type Paint, painter } from '../text/colors.js';
 
 const PART_STYLES = {

@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import type { ReportedEvent } from '../../core/event/event.js';
-import { checkReporterOptions } from '../../core/report/settings.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { FILTER_OPTION_NAMES, type FilterOptions, KeyFilter } from '../../core/secrets/key-filter.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { checkReporterOptions } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { FILTER_OPTION_NAMES, type FilterOptions, KeyFilter } from '../../core/internal-secrets.js';
 import type { BatchOptions } from './batches.js';
 import type { Chunks } from './bytes/byte-queue.js';
 import { checkEncoding } from './bytes/encoding-name.js';

@@ -1,4 +1,4 @@
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'There is no such file.',

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 
 /** A part of the input that was not read as an event. It never quotes the input, which may hold a secret. */
 export interface Skipped {

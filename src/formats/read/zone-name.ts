@@ -1,5 +1,4 @@
-import type { ClockToInstant } from '../../filters/time.js';
-import { Zone } from '../text/zone.js';
+import { type ClockToInstant, Zone } from '../text/zone.js';
 
 /** The zone of an IANA name or an offset. Throws an error that names `place` when there is no such zone. */
 export function checkZone(name: unknown, place: string): ClockToInstant {

@@ -1,6 +1,6 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { setField } from '../../core/snapshot/objects.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp } from '../../core/internal-event.js';
+import { setField } from '../../core/internal-secrets.js';
 import { fullStack, splitError } from './error-fields.js';
 import type { LogRecord } from './fields.js';
 

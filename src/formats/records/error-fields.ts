@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 
 /** An error after the snapshot has turned it into JSON data. */
 export type ErrorFields = JsonObject & { name: string; message: string };

@@ -1,8 +1,6 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { NO_FILTER } from '../../core/secrets/key-filter.js';
-import { DEFAULT_LIMITS, Snapshot } from '../../core/snapshot/snapshot.js';
-import { setField } from '../../core/snapshot/objects.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { DEFAULT_LIMITS, NO_FILTER, setField, Snapshot } from '../../core/internal-secrets.js';
 
 /** What a format writes for one event, before it is encoded. */
 export type LogRecord = Record<string, unknown>;

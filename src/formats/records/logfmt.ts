@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { formatTimestamp } from '../../core/internal-event.js';
 import { terminalText } from '../text/terminal-text.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
 import { isRecord, type LogRecord } from './fields.js';
 
 // Each nested field repeats its path, so without a limit one long key could multiply a record's size.

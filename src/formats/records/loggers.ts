@@ -1,8 +1,7 @@
 import { hostname } from 'node:os';
-import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { rankOf } from '../../core/event/levels.js';
-import { setField } from '../../core/snapshot/objects.js';
-import { timestampToMs } from '../../core/event/timestamp.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
+import { rankOf, timestampToMs } from '../../core/internal-event.js';
+import { setField } from '../../core/internal-secrets.js';
 import { fullStack, splitError } from './error-fields.js';
 import type { LogRecord } from './fields.js';
 

@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { rankOf } from '../../core/event/levels.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
+import { rankOf } from '../../core/internal-event.js';
 import { fullStack, splitError } from './error-fields.js';
 
 /** The fields of OpenTelemetry's `LogRecord` that an event fills. */

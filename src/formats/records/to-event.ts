@@ -1,8 +1,6 @@
-import type { DraftEvent, JsonObject, JsonValue, ReportedEvent } from '../../core/event/event.js';
-import { isLevel } from '../../core/event/levels.js';
-import { withToJson } from '../../core/event/to-json.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
-import { parseTimestamp } from '../../core/event/timestamp.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
+import { type DraftEvent, isLevel, parseTimestamp, withToJson } from '../../core/internal-event.js';
+import { isJsonObject } from '../../core/internal-secrets.js';
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isObject = (value: unknown): value is JsonObject => isJsonObject(value as JsonValue);

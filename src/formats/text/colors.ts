@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import type { Level } from '../../core/event/levels.js';
+import type { Level } from '../../core/index.js';
 
 /** Wraps text in a style, or returns it as it is when colour is off. */
 export type Paint = (text: string) => string;

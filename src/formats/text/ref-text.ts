@@ -1,4 +1,4 @@
-import type { Ref } from '../../core/event/event.js';
+import type { Ref } from '../../core/index.js';
 
 const REF = /^((?:\\.|[^\\:])+)(?::(.*))?$/s;
 

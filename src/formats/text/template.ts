@@ -1,7 +1,5 @@
-import type { JsonObject, Ref, ReportedEvent } from '../../core/event/event.js';
-import type { Level } from '../../core/event/levels.js';
-import { valueAt } from '../../core/event/message.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
+import type { JsonObject, Level, Ref, ReportedEvent } from '../../core/index.js';
+import { FIELD_ORDER, formatTimestamp, valueAt } from '../../core/internal-event.js';
 import { LEVEL_STYLES, styleCodes } from './colors.js';
 import { terminalText } from './terminal-text.js';
 import { durationText, timeWriter } from './time-text.js';
@@ -19,10 +17,6 @@ export interface TemplateOptions {
 }
 
 const TOKEN = /\{\{|\}\}|\{([^{}:\s"]+)(?::([^{}]*))?\}|<(\/?)(\w+)>/g;
-const FIELDS =
-  'id timestamp level name payload tags context sourceLocation message durationMs source actor target group parentId'.split(
-    ' ',
-  );
 
 export const refText = (ref: Ref): string => `${ref.type}#${ref.id}`;
 
@@ -52,8 +46,8 @@ function placeholder(path: string, argument: string | undefined, { hasOwnFields 
     return (event) => (typeof event.timestamp === 'bigint' ? write(event.timestamp) : terminalText(textOf(own(event))));
   }
   const derive = DERIVED.get(path);
-  if (derive === undefined && !hasOwnFields && !FIELDS.includes(path.split('.')[0] ?? '')) {
-    const known = new Set(['time', ...DERIVED.keys(), ...FIELDS]);
+  if (derive === undefined && !hasOwnFields && !FIELD_ORDER.includes(path.split('.')[0] ?? '')) {
+    const known = new Set(['time', ...DERIVED.keys(), ...FIELD_ORDER]);
     throw new TypeError(`Unknown field {${path}} in the template: use ${[...known].join(', ')}.`);
   }
   const [, right, width] = /^(>?)(\d{1,3})$/.exec(argument ?? '0') ?? [];

@@ -1,4 +1,4 @@
-import { timestampToMs } from '../../core/event/timestamp.js';
+import { timestampToMs } from '../../core/internal-event.js';
 
 const TOKEN = /YYYY|MM|DD|HH|mm|ss|S{1,9}|Z/g;
 

@@ -1,8 +1,19 @@
+import { BoundedCache } from '../../core/internal-runtime.js';
+
 const DAY_MS = 86_400_000;
 const MAX_CACHED_ZONES = 600;
 const MONTHS = ['Jan', 'Feb', 'Mar', 'Apr', 'May', 'Jun', 'Jul', 'Aug', 'Sep', 'Oct', 'Nov', 'Dec'];
 
-const zones = new Map<string, Zone>();
+const zones = new BoundedCache<string, Zone>(MAX_CACHED_ZONES);
+
+/**
+ * Converts a wall-clock time in some time zone to milliseconds since the epoch. `clockMs` is that wall-clock date and
+ * time, parsed as if it were UTC.
+ */
+export type ClockToInstant = (clockMs: number) => number;
+
+export const inUtc: ClockToInstant = (clockMs) => clockMs;
+export const inLocalZone: ClockToInstant = (clockMs) => Date.parse(new Date(clockMs).toISOString().slice(0, -1));
 
 /** The time zone in which a page shows times and reads the ones that are typed. */
 export class Zone {
@@ -25,7 +36,6 @@ export class Zone {
     } catch {
       return undefined;
     }
-    if (zones.size === MAX_CACHED_ZONES) zones.clear();
     zones.set(name, zone);
     return zone;
   }

@@ -1,10 +1,9 @@
 // The ticket is stored in the job's options, which BullMQ saves in full. The `telemetry` option could carry it too, but
 // a queue has only one, and OpenTelemetry needs it.
 import type { Job } from 'bullmq';
-import type { Engine } from '../../core/report/engine.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter } from '../../core/index.js';
+import { handleOf, type ReporterHandle } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { enqueue, type JobIdentity, run } from '../jobs/job.js';
 import { readPrivate, requireMember } from '../private-access.js';
 
@@ -50,16 +49,16 @@ function withTicket(entry: Entry, eventrail: string): Entry {
 }
 
 /** BullMQ does not promise to keep an option that it does not know. A stub of a queue may return no options at all. */
-function checkTicketKept(engine: Engine, { opts }: Partial<BullMqJob>): void {
-  readPrivate(engine, 'BullMQ', 'Jobs run without the context, actor and tags of whoever enqueued them.', () =>
+function checkTicketKept(handle: ReporterHandle, { opts }: Partial<BullMqJob>): void {
+  readPrivate(handle, 'BullMQ', 'Jobs run without the context, actor and tags of whoever enqueued them.', () =>
     requireMember(opts === undefined || 'eventrail' in opts, 'job.opts.eventrail'),
   );
 }
 
-function jobsIn(engine: Engine, added: Added): JobIdentity[] {
+function jobsIn(handle: ReporterHandle, added: Added): JobIdentity[] {
   if (added === undefined) return [];
-  if ('job' in added) return [added.job, ...(added.children ?? [])].flatMap((inner) => jobsIn(engine, inner));
-  checkTicketKept(engine, added);
+  if ('job' in added) return [added.job, ...(added.children ?? [])].flatMap((inner) => jobsIn(handle, inner));
+  checkTicketKept(handle, added);
   return [{ queue: added.queueName, name: added.name, id: added.id }];
 }
 
@@ -72,7 +71,7 @@ function jobsIn(engine: Engine, added: Added): JobIdentity[] {
 export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMqOptions = {}): Queue {
   checkOptionNames(options, ['reporter'], 'trackQueue()');
   const { reporter } = options;
-  const { engine } = handleOf(reporter);
+  const handle = handleOf(reporter);
   if (typeof queue?.addBulk !== 'function') throw new TypeError('trackQueue() takes a Queue or a FlowProducer.');
   if (TRACKED in queue) return queue;
   const add = queue.add.bind(queue) as (...args: unknown[]) => Promise<Added>;
@@ -84,7 +83,7 @@ export function trackQueue<Queue extends Producer>(queue: Queue, options: BullMq
       reporter,
       (ticket) => call(entries.map((entry) => withTicket(entry, ticket))),
       entries.map(({ queueName = own, name, opts }) => ({ queue: queueName, name, id: opts?.jobId })),
-      (added) => ([added].flat() as Added[]).flatMap((one) => jobsIn(engine, one)),
+      (added) => ([added].flat() as Added[]).flatMap((one) => jobsIn(handle, one)),
     );
   return Object.assign(queue, {
     [TRACKED]: true,

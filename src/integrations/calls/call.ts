@@ -1,21 +1,27 @@
-import type { Level } from '../../core/event/levels.js';
-import type { Engine } from '../../core/report/engine.js';
-import { report, type ReporterHandle } from '../../core/report/report.js';
-import { elapsedMs, monotonicMs } from '../../core/runtime/clock.js';
-import { currentFlow } from '../../core/scope/flow.js';
+import type { Level } from '../../core/index.js';
+import {
+  currentFlow,
+  filteredCopy,
+  reportBuiltIn,
+  type ReporterHandle,
+  reportError,
+  scopeOf,
+} from '../../core/internal.js';
+import type { BuiltInEventName } from '../../core/internal-event.js';
+import { elapsedMs, monotonicMs } from '../../core/internal-runtime.js';
 import { withoutTracking } from './tracking.js';
 
 /** Adds amounts to the payload of the current request or job, and of the measured block inside it. */
-export function addSums(engine: Engine, amounts: object): void {
-  const { span, work } = engine.scope();
+export function addSums(handle: ReporterHandle, amounts: object): void {
+  const { span, work } = scopeOf(handle);
   if (span === undefined) return;
-  const copy = engine.snapshot(amounts);
+  const copy = filteredCopy(handle, amounts);
   span.add(copy);
   if (work !== span) work?.add(copy);
 }
 
 export interface CallEvent {
-  readonly name: string;
+  readonly name: BuiltInEventName;
   readonly level: Level;
   readonly source: string;
   readonly payload: () => object;
@@ -31,20 +37,20 @@ export class Call {
   readonly #start = monotonicMs();
 
   constructor(handle: ReporterHandle) {
-    this.#handle = { ...handle, builtIn: true };
+    this.#handle = handle;
   }
 
   /** Never throws, even under `raiseOnError`, so that the caller always gets the call's own result. */
   end(describe: (durationMs: number) => CallEvent): void {
-    const { engine } = this.#handle;
+    const handle = this.#handle;
     const durationMs = elapsedMs(this.#start);
     withoutTracking(() => {
       try {
         const { name, level, source, payload, sums } = describe(durationMs);
-        if (sums !== undefined) addSums(engine, sums);
-        report(this.#handle, level, name, payload, { source, durationMs }, undefined);
+        if (sums !== undefined) addSums(handle, sums);
+        reportBuiltIn(handle, name, payload, { level, source, durationMs });
       } catch (error) {
-        engine.failures.report(error);
+        reportError(handle, error);
       }
     }, this.#flow);
   }

@@ -1,4 +1,4 @@
-import { currentFlow, type Flow, FlowSlot, isOwnWork } from '../../core/scope/flow.js';
+import { currentFlow, type Flow, FlowSlot, isOwnWork } from '../../core/internal.js';
 
 // Released copies of the package share this slot by its name, so the name must not change.
 const trackingOff = new FlowSlot<boolean>('integrationEcho');

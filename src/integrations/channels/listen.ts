@@ -1,17 +1,17 @@
 import { type Channel, channel, subscribe, unsubscribe } from 'node:diagnostics_channel';
-import type { Engine } from '../../core/report/engine.js';
+import { type ReporterHandle, reportError } from '../../core/internal.js';
 
 // Node 20 holds channels weakly, and collects one together with its subscribers.
 const held = new Set<{ channel: Channel }>();
 
 /** Subscribes until the returned function is called. Node would turn a listener's throw into an uncaught exception. */
-export function listen(engine: Engine, name: string | symbol, listener: (message: never) => void): () => void {
+export function listen(handle: ReporterHandle, name: string | symbol, listener: (message: never) => void): () => void {
   const hold = { channel: channel(name) };
   const guarded = (message: unknown): void => {
     try {
       listener(message as never);
     } catch (error) {
-      engine.failures.report(error);
+      reportError(handle, error);
     }
   };
   held.add(hold);

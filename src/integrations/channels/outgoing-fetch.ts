@@ -1,12 +1,7 @@
-import { checkLevel, type Level } from '../../core/event/levels.js';
-import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
-import type { Unsubscribe } from '../../core/event/subscriber.js';
-import { disposable } from '../../core/report/bus.js';
-import { type Engine, filterOf } from '../../core/report/engine.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter, Level, NamePattern, Unsubscribe } from '../../core/index.js';
+import { disposable, filterOf, handleOf, reporterKey } from '../../core/internal.js';
+import { checkLevel, nameMatcher } from '../../core/internal-event.js';
+import { checkOptionNames, oncePerProcess } from '../../core/internal-runtime.js';
 import { Call } from '../calls/call.js';
 import { shouldTrack } from '../calls/tracking.js';
 import { routeTable } from '../requests/route-table.js';
@@ -36,7 +31,7 @@ interface Message {
   readonly error?: unknown;
 }
 
-const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<Engine, () => void>());
+const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<object, () => void>());
 
 /**
  * Reports each outgoing `fetch` as `http.fetch`, and sums `fetches` and `fetchMs` into the request or job. A second
@@ -47,7 +42,6 @@ const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<Engine, ()
 export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
   checkOptionNames(options, ['reporter', 'level', 'ignore', 'routes'], 'trackFetch()');
   const handle = handleOf(options.reporter);
-  const { engine } = handle;
   const level = checkLevel(options.level ?? 'info', 'trackFetch()');
   const ignores = nameMatcher(options.ignore ?? []);
   const table = routeTable(options.routes);
@@ -66,7 +60,7 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
     if (begun === undefined || (status !== undefined && status < 200)) return;
     open.delete(request);
     const payload = (): object => {
-      const filter = filterOf(engine);
+      const filter = filterOf(handle);
       const given = splitTarget(request.path).path;
       const { route, params } = table(given) ?? {};
       const path = safePath(given, filter, routeSecrets([params], filter));
@@ -81,13 +75,13 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
     }));
   };
 
-  watching.get(engine)?.();
+  watching.get(reporterKey(handle))?.();
   const stops = [
-    listen(engine, 'undici:request:create', begin),
-    listen(engine, 'undici:request:headers', end),
-    listen(engine, 'undici:request:error', end),
+    listen(handle, 'undici:request:create', begin),
+    listen(handle, 'undici:request:headers', end),
+    listen(handle, 'undici:request:error', end),
   ];
   const stop = (): void => stops.forEach((off) => off());
-  watching.set(engine, stop);
+  watching.set(reporterKey(handle), stop);
   return disposable(stop);
 }

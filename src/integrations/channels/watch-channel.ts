@@ -1,11 +1,6 @@
-import type { NotifyOptions } from '../../core/event/event.js';
-import type { Unsubscribe } from '../../core/event/subscriber.js';
-import { disposable } from '../../core/report/bus.js';
-import { callOption } from '../../core/report/hooks.js';
-import { report } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter, NotifyOptions, Unsubscribe } from '../../core/index.js';
+import { callOption, disposable, handleOf, report } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { addSums } from '../calls/call.js';
 import { shouldTrack, withoutTracking } from '../calls/tracking.js';
 import { listen } from './listen.js';
@@ -47,12 +42,12 @@ export function watchChannel(
     if (!mapped) return;
     checkOptionNames(mapped, KEYS, "the result of watchChannel()'s function");
     const { add, ...event } = mapped;
-    if (add !== undefined) addSums(handle.engine, add);
+    if (add !== undefined) addSums(handle, add);
     if (add !== undefined && Object.keys(event).length === 0) return;
-    report(handle, undefined, event.name ?? fallback, event.payload, event, undefined);
+    report(handle, 'line', { name: event.name ?? fallback, payload: event.payload, options: event });
   };
   return disposable(
-    listen(handle.engine, name, (message) => {
+    listen(handle, name, (message) => {
       if (shouldTrack()) withoutTracking(() => convert(message));
     }),
   );

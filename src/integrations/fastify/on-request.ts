@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { shortLived } from '../../core/runtime/short-lived.js';
+import { shortLived } from '../../core/internal-runtime.js';
 import { openNodeExchange } from '../requests/node-exchange.js';
 import type { RequestSettings } from '../requests/options.js';
 import { readRouting } from '../requests/read-routing.js';
@@ -14,7 +14,7 @@ export function onRequestHook(settings: RequestSettings<never>): OnRequest {
     // Taken now, because a schema may coerce the parameters or strip some.
     const params = { ...(request.params as object) };
     exchange.routing ??= shortLived(() =>
-      readRouting(settings.handle.engine, 'Fastify', request.url, () => fastifyRouting(request, params)),
+      readRouting(settings.handle, 'Fastify', request.url, () => fastifyRouting(request, params)),
     );
     exchange.body ??= shortLived(() => request.body);
     exchange.enter(next);

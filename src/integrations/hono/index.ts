@@ -1,5 +1,5 @@
 import type { Context } from 'hono';
-import { shortLived } from '../../core/runtime/short-lived.js';
+import { shortLived } from '../../core/internal-runtime.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
 import { readRouting } from '../requests/read-routing.js';
 import { type TrackedName, tracker, type TrackOptions as Tracking } from '../requests/track.js';
@@ -52,9 +52,7 @@ export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> 
   return (given, next) => {
     const c = contextOf(given);
     const opened = openWebExchange(c.req.raw, c.env, settings, [c]);
-    opened.exchange.routing ??= shortLived(() =>
-      readRouting(settings.handle.engine, 'Hono', c.req.url, () => honoRouting(c)),
-    );
+    opened.exchange.routing ??= shortLived(() => readRouting(settings.handle, 'Hono', c.req.url, () => honoRouting(c)));
     return serve(c, opened, next);
   };
 }

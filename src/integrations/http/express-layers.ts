@@ -4,7 +4,7 @@
 //
 // Every read of Express's undocumented members is in this file. Code that runs during a request never throws if one is
 // missing. The functions that read the route afterwards do throw, for `readRouting` to report.
-import { currentFlow, runInFlow } from '../../core/scope/flow.js';
+import { currentFlow, runInFlow } from '../../core/internal.js';
 import { requireMember } from '../private-access.js';
 import { noteError } from '../requests/exchange.js';
 import { stateOf } from '../requests/state.js';

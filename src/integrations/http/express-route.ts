@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { setField } from '../../core/snapshot/objects.js';
+import { setField } from '../../core/internal-secrets.js';
 import { requireMember } from '../private-access.js';
 import type { Routing } from '../requests/route-table.js';
 import { possibleSecrets, splitTarget } from '../requests/safe-url.js';

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isThenable } from '../../core/dispatch/failures.js';
-import { shortLived } from '../../core/runtime/short-lived.js';
+import { isThenable } from '../../core/internal.js';
+import { shortLived } from '../../core/internal-runtime.js';
 import type { Exchange } from '../requests/exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
@@ -72,7 +72,7 @@ export function requestEvents<Req extends NodeRequest = IncomingMessage, Res ext
       const { originalUrl = '/', route } = routed;
       const read = (): Routing => expressRouting(routed, trail, route);
       exchange.routing ??= shortLived(() =>
-        readRouting(settings.handle.engine, 'Express', originalUrl, read, 'route and error'),
+        readRouting(settings.handle, 'Express', originalUrl, read, 'route and error'),
       );
     }
     exchange.body ??= shortLived(() => (request as { body?: unknown }).body);

@@ -1,5 +1,5 @@
-import { report, type ReporterHandle } from '../../core/report/report.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { asBuiltIn, reportBuiltIn, type ReporterHandle } from '../../core/internal.js';
+import { describeError } from '../../core/internal-secrets.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import { findMethod, type Targets } from './methods.js';
 import { reportCall } from './report-call.js';
@@ -16,7 +16,7 @@ export class AppliedRules {
   readonly #undo = new Map<string, (() => void) | undefined>();
 
   constructor(handle: ReporterHandle, targets: Targets) {
-    this.#handle = { ...handle, builtIn: true };
+    this.#handle = asBuiltIn(handle);
     this.#targets = targets;
   }
 
@@ -40,7 +40,7 @@ export class AppliedRules {
     } catch (error) {
       const payload = { ruleId, ruleUpdatedAt, target, method, reason: describeError(error) };
       const about = { message: '{reason}', source: 'interceptor', target: { type: 'Interceptor', id: ruleId } };
-      report(this.#handle, 'warn', RULE_FAILED, payload, about, undefined);
+      reportBuiltIn(this.#handle, RULE_FAILED, payload, { ...about, level: 'warn' });
       return undefined;
     }
   }

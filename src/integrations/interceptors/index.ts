@@ -1,9 +1,7 @@
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { startTimer, type Timer } from '../../core/runtime/timers.js';
-import { runOwnWork } from '../../core/scope/flow.js';
-import { handleOf } from '../../core/shared-reporter.js';
-import { describeError } from '../../core/secrets/secret-text.js';
+import type { AnyReporter } from '../../core/index.js';
+import { handleOf, reportError, runOwnWork } from '../../core/internal.js';
+import { CHECKED_ELSEWHERE, checkOptions, type Rule, startTimer, type Timer } from '../../core/internal-runtime.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { StoreClosedError } from '../../store/errors.js';
 import type { EventStore } from '../../store/store-api.js';
 import { AppliedRules } from './applied-rules.js';
@@ -31,17 +29,12 @@ export interface Interceptors extends Disposable {
   stop(): void;
 }
 
-function checkOptions(options: InterceptorOptions): void {
-  checkOptionNames(options, ['store', 'targets', 'intervalMs', 'reporter'], 'startInterceptors()');
-  const { store, targets, intervalMs = 1 } = options;
-  if (typeof store?.interceptors?.list !== 'function') {
-    throw new TypeError('startInterceptors() needs "store", which `await openStore()` gives.');
-  }
-  checkTargets(targets);
-  if (!Number.isFinite(intervalMs) || intervalMs <= 0) {
-    throw new TypeError('The option "intervalMs" must be a number above 0.');
-  }
-}
+const RULES: Record<keyof InterceptorOptions, Rule> = {
+  store: CHECKED_ELSEWHERE,
+  targets: CHECKED_ELSEWHERE,
+  intervalMs: [(value) => Number.isFinite(value) && (value as number) > 0, 'a number above 0'],
+  reporter: CHECKED_ELSEWHERE,
+};
 
 /**
  * Wraps the methods that the store's rules name, and polls for changes. It resolves after the first read. While the
@@ -50,8 +43,12 @@ function checkOptions(options: InterceptorOptions): void {
  * @example await startInterceptors({ store, targets: { PaymentService, mailer } })
  */
 export async function startInterceptors(options: InterceptorOptions): Promise<Interceptors> {
-  checkOptions(options);
+  checkOptions(options, RULES, 'startInterceptors()', { short: true });
   const { store, intervalMs = 2000 } = options;
+  if (typeof store?.interceptors?.list !== 'function') {
+    throw new TypeError('startInterceptors() needs "store", which `await openStore()` gives.');
+  }
+  checkTargets(options.targets);
   const targets = { ...options.targets };
   const handle = handleOf(options.reporter);
   const applied = new AppliedRules(handle, targets);
@@ -82,9 +79,7 @@ export async function startInterceptors(options: InterceptorOptions): Promise<In
     } catch (cause) {
       if (cause instanceof StoreClosedError) stop();
       else if (!failing) {
-        handle.engine.failures.report(
-          new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }),
-        );
+        reportError(handle, new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }));
       }
       failing = true;
     }

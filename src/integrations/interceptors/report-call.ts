@@ -1,10 +1,20 @@
 import { types } from 'node:util';
-import { isThenable } from '../../core/dispatch/failures.js';
-import { rankOf } from '../../core/event/levels.js';
-import { runInScope } from '../../core/report/blocks.js';
-import { decide, sendAs, routeOf, siteOf, type ReporterHandle } from '../../core/report/report.js';
-import { currentFlow, isOwnWork } from '../../core/scope/flow.js';
-import { Span } from '../../core/scope/span.js';
+import {
+  acceptLine,
+  currentFlow,
+  defaultLevelOf,
+  filteredCopy,
+  finishLine,
+  hasSubscribers,
+  isOwnWork,
+  isThenable,
+  type ReporterHandle,
+  reportError,
+  runAsParent,
+  scopeOf,
+  siteOf,
+  Span,
+} from '../../core/internal.js';
 import type { InterceptorRule } from '../../store/store-api.js';
 import type { Call } from './wrapping.js';
 
@@ -13,12 +23,12 @@ type Outcome = { result: unknown } | { error: unknown } | { pending: true };
 let reporting = false;
 
 /** Runs a reporting step. Wrapped methods that it calls are not reported, and its errors go to `onError`. */
-function runReportingStep<T>({ engine }: ReporterHandle, step: () => T): T | undefined {
+function runReportingStep<T>(handle: ReporterHandle, step: () => T): T | undefined {
   reporting = true;
   try {
     return step();
   } catch (error) {
-    engine.failures.report(error);
+    reportError(handle, error);
     return undefined;
   } finally {
     reporting = false;
@@ -40,43 +50,34 @@ function kindOf(value: unknown): 'value' | 'promise' | 'thenable' {
 
 /** Makes a call and reports it according to the rule. The caller gets the method's own result or error, undelayed. */
 export function reportCall(handle: ReporterHandle, rule: InterceptorRule, call: Call): unknown {
-  const { engine, bindings } = handle;
   const { eventName: name, target, method } = rule;
-  const route = routeOf(handle, name);
-  if (reporting || isOwnWork() || route.subscriptions.length === 0) return call.proceed();
+  if (reporting || isOwnWork() || !hasSubscribers(handle, name)) return call.proceed();
 
   const flow = currentFlow();
-  const outer = engine.scope(flow);
-  const site = siteOf(engine, call.entry, undefined);
+  const scope = scopeOf(handle, flow);
+  const site = siteOf(handle, call.entry);
   // The method may change its arguments, so they are copied first.
   const given = rule.captureArguments
-    ? runReportingStep(handle, () => engine.snapshot({ arguments: call.args }))
+    ? runReportingStep(handle, () => filteredCopy(handle, { arguments: call.args }))
     : undefined;
   const span = rule.captureDuration ? new Span() : undefined;
 
   const send = (outcome: Outcome): void => {
     // A thenable has not started its work yet, so the time taken to return it would be misleading.
     const durationMs = 'pending' in outcome ? undefined : span?.durationMs;
-    const level = 'error' in outcome ? 'error' : route.defaultLevel;
-    const current = routeOf(handle, name);
-    const decision = decide(handle, name, current, rankOf(level), outer, flow);
-    if (decision === 'skip') return;
-    const kept = 'result' in outcome && !rule.captureResult ? undefined : engine.snapshot(outcome);
-    const event = engine.compose(name, level, { target, method, ...given, ...kept }, outer, site);
-    if (span !== undefined) event.id = span.id;
-    if (bindings !== undefined) engine.applyBindings(event, bindings);
-    engine.applyOptions(event, { source: 'interceptor', durationMs });
-    sendAs(decision, engine, event, current, outer, flow);
+    const level = 'error' in outcome ? 'error' : defaultLevelOf(handle, name);
+    const line = acceptLine({ handle, name, level, scope, flow });
+    if (line === undefined) return;
+    const kept = 'result' in outcome && !rule.captureResult ? undefined : filteredCopy(handle, outcome);
+    const copy = { target, method, ...given, ...kept };
+    finishLine(line, { copy, site, options: { source: 'interceptor', durationMs }, known: span && { id: span.id } });
   };
   const finish = (outcome: Outcome): void => runReportingStep(handle, () => send(outcome));
 
   let result: unknown;
   try {
-    const isParent = span !== undefined && engine.fateOf(route, rankOf(route.defaultLevel), outer) === 'deliver';
     // The array keeps a thenable from being started. The scope's span is unchanged, so `annotate` still adds to it.
-    [result] = isParent
-      ? runInScope(engine, { ...outer, parentId: span.id }, () => [call.proceed()])
-      : [call.proceed()];
+    [result] = span ? runAsParent(handle, name, span.id, () => [call.proceed()]) : [call.proceed()];
   } catch (error) {
     finish({ error });
     throw error;

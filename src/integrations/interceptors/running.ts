@@ -1,4 +1,4 @@
-import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { oncePerProcess } from '../../core/internal-runtime.js';
 import type { Targets } from './methods.js';
 
 /** The targets of this process's running interceptors. A dashboard in the same process suggests them in its form. */

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import type { Entry } from '../../core/report/call-site.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
+import type { Entry } from '../../core/internal-event.js';
+import { oncePerProcess } from '../../core/internal-runtime.js';
 import type { Method, MethodPlace } from './methods.js';
 
 /** One call of a wrapped method. */

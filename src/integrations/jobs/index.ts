@@ -1,6 +1,6 @@
-import { checkBlock } from '../../core/report/blocks.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
+import type { AnyReporter } from '../../core/index.js';
+import { checkBlock } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { enqueue, type JobIdentity, type JobRun, run } from './job.js';
 
 export type { JobRun } from './job.js';

@@ -1,10 +1,7 @@
-import { reportBuiltIn } from '../../core/built-in.js';
-import { isThenable } from '../../core/dispatch/failures.js';
-import type { Level } from '../../core/event/levels.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { elapsedMs, monotonicMs } from '../../core/runtime/clock.js';
-import { handleOf } from '../../core/shared-reporter.js';
-import { Work } from '../../core/work.js';
+import type { AnyReporter, Level, NotifyOptions } from '../../core/index.js';
+import { handleOf, isThenable, reportBuiltIn, type ReporterHandle, reportError, Work } from '../../core/internal.js';
+import type { BuiltInEventName } from '../../core/internal-event.js';
+import { elapsedMs, monotonicMs } from '../../core/internal-runtime.js';
 import { readTicket, writeTicket } from './ticket.js';
 
 /** Which job it is. */
@@ -25,7 +22,7 @@ export interface JobRun extends JobIdentity {
   dueAt?: Date | number | undefined;
 }
 
-const fieldsOf = ({ queue, name, id }: JobIdentity): Record<string, string | undefined> => ({
+const jobFields = ({ queue, name, id }: JobIdentity): Record<string, string | undefined> => ({
   queue,
   name,
   id: id === undefined || id === null ? undefined : String(id),
@@ -51,17 +48,11 @@ function settle<T>(fn: () => T, onValue: (value: Awaited<T>) => void, onError: (
 }
 
 /** Even under `raiseOnError`, a subscriber's failure must not fail a job or make its caller enqueue it twice. */
-function reportSafely(
-  reporter: AnyReporter | undefined,
-  name: string,
-  payload: object,
-  level?: Level,
-  ms?: number,
-): void {
+function reportSafely(handle: ReporterHandle, name: BuiltInEventName, payload: object, options?: NotifyOptions): void {
   try {
-    reportBuiltIn(reporter, name, payload, { source: 'job', level, durationMs: ms });
+    reportBuiltIn(handle, name, payload, { source: 'job', ...options });
   } catch (error) {
-    handleOf(reporter).engine.failures.report(error);
+    reportError(handle, error);
   }
 }
 
@@ -72,11 +63,12 @@ export function enqueue<T>(
   intended: readonly JobIdentity[],
   added: (result: Awaited<T>) => readonly JobIdentity[],
 ): T {
-  const ticket = writeTicket(handleOf(reporter).engine);
+  const handle = handleOf(reporter);
+  const ticket = writeTicket(handle);
   const start = monotonicMs();
-  const each = (jobs: readonly JobIdentity[], name: string, level?: Level, error?: unknown): void => {
+  const each = (jobs: readonly JobIdentity[], name: BuiltInEventName, level?: Level, error?: unknown): void => {
     const durationMs = elapsedMs(start);
-    for (const job of jobs) reportSafely(reporter, name, { ...fieldsOf(job), error }, level, durationMs);
+    for (const job of jobs) reportSafely(handle, name, { ...jobFields(job), error }, { level, durationMs });
   };
   return settle(
     () => send(ticket),
@@ -87,15 +79,16 @@ export function enqueue<T>(
 
 /** `isPostponement` recognises the errors that a runner uses to reschedule a job. They are not failures. */
 export function run<T>(job: JobRun, fn: () => T, isPostponement?: (error: unknown) => boolean): T {
-  const { reporter, attempt = 1 } = job;
-  const { enqueuedAt, scope } = readTicket(handleOf(reporter).engine, job.ticket);
+  const { attempt = 1 } = job;
+  const handle = handleOf(job.reporter);
+  const { enqueuedAt, scope } = readTicket(handle, job.ticket);
   const waited = Date.now() - Number(job.dueAt ?? enqueuedAt);
-  const identity = fieldsOf(job);
+  const identity = jobFields(job);
   // The two clocks may be on different machines.
   const fields = { ...identity, attempt, waitMs: Number.isFinite(waited) ? Math.max(0, waited) : undefined };
   const context = { queue: identity.queue, jobName: identity.name, jobId: identity.id, attempt };
-  const work = Work.ofJob(scope, { reporter, context });
-  work.enter(() => reportSafely(reporter, 'job.started', fields));
+  const work = Work.ofJob(handle, scope, { context });
+  work.enter(() => reportSafely(handle, 'job.started', fields));
   return settle(
     () => work.run(fn),
     () => work.finish('job.finished', fields, { source: 'job' }),

@@ -1,5 +1,5 @@
-import { type Carried, carriedFrom } from '../../core/report/carry.js';
-import type { Engine } from '../../core/report/engine.js';
+import type { Carried } from '../../core/index.js';
+import { carriedFrom, type ReporterHandle, reportError, scopeOf } from '../../core/internal.js';
 
 // Not passed to the new job: they describe whoever enqueues it, and an IP address should not be stored in a queue.
 const NOT_CARRIED = new Set(['ip', 'userAgent', 'queue', 'jobName', 'jobId', 'attempt']);
@@ -11,14 +11,14 @@ export interface Ticket {
 }
 
 /** The current scope as a JSON string, which any queue can store unchanged. */
-export function writeTicket(engine: Engine): string {
-  const carried = carriedFrom(engine.scope());
+export function writeTicket(handle: ReporterHandle): string {
+  const carried = carriedFrom(scopeOf(handle));
   const context = Object.fromEntries(Object.entries(carried.context ?? {}).filter(([key]) => !NOT_CARRIED.has(key)));
   return JSON.stringify({ v: 1, enqueuedAt: Date.now(), scope: { ...carried, context } });
 }
 
 /** A job with a damaged ticket still runs, without it. */
-export function readTicket(engine: Engine, text: unknown): Ticket {
+export function readTicket(handle: ReporterHandle, text: unknown): Ticket {
   if (text === undefined || text === null) return {};
   try {
     const { v, enqueuedAt, scope } = JSON.parse(text as string) as Record<string, unknown>;
@@ -28,6 +28,6 @@ export function readTicket(engine: Engine, text: unknown): Ticket {
   } catch {
     // Reported below, without the text: it may hold anything.
   }
-  engine.failures.report(new TypeError("A job's ticket is not the text that enqueueJob() gave, so it runs without."));
+  reportError(handle, new TypeError("A job's ticket is not the text that enqueueJob() gave, so it runs without."));
   return {};
 }

@@ -1,6 +1,6 @@
 import { errorMonitor } from 'node:events';
 import type { Context } from 'koa';
-import { shortLived } from '../../core/runtime/short-lived.js';
+import { shortLived } from '../../core/internal-runtime.js';
 import { exchangesOf, noteError } from '../requests/exchange.js';
 import { openNodeExchange } from '../requests/node-exchange.js';
 import { type RequestOptions, requestSettings } from '../requests/options.js';
@@ -48,7 +48,7 @@ export function requestEvents<Ctx = Context>(options: RequestEventsOptions<Ctx> 
     watchErrors(ctx.app);
     const exchange = openNodeExchange(ctx.req, ctx.res, settings, [ctx]);
     exchange.routing ??= shortLived(() =>
-      readRouting(settings.handle.engine, '@koa/router', ctx.originalUrl, () => koaRouting(ctx)),
+      readRouting(settings.handle, '@koa/router', ctx.originalUrl, () => koaRouting(ctx)),
     );
     exchange.body ??= shortLived(() => (ctx.request as { body?: unknown }).body);
     try {

@@ -1,12 +1,17 @@
-import { checkLevel, isLevel, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
-import { type Engine, filterOf } from '../../core/report/engine.js';
-import { nameOf, type ReporterHandle, routeOf } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import type { HiddenValues } from '../../core/secrets/repeats.js';
-import { isError } from '../../core/snapshot/errors.js';
+import type { AnyReporter, Level } from '../../core/index.js';
+import {
+  filteredCopy,
+  filterOf,
+  handleOf,
+  minimumLevelOf,
+  nameOf,
+  type ReporterHandle,
+  warnOfUnknownOptions,
+  withOwnLevel,
+} from '../../core/internal.js';
+import { checkLevel, isLevel, LEVELS, rankOf } from '../../core/internal-event.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { FILTERED, type HiddenValues, isError } from '../../core/internal-secrets.js';
 import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
 import { type Line, reportLine, wantsLine } from './line.js';
 
@@ -27,14 +32,17 @@ export interface Logger extends Record<Level | 'silent', (...args: unknown[]) =>
   child(fields: object, options?: { level?: string | undefined }): Logger;
 }
 
+// Fastify passes all but the first. `summarised` does the work of its serializers.
+const CHILD_OPTION_NAMES = ['level', 'serializers', 'logger', 'genReqId'];
+
 type Loose = Record<string, unknown>;
 
 /** Fastify logs its request and reply objects, which reference the headers, the body and the whole server. */
-function summarised(engine: Engine, fields: object): object {
+function summarised(handle: ReporterHandle, fields: object): object {
   const { req, res } = fields as { req?: Loose; res?: Loose };
   const summary: Loose = {};
   if (req?.raw !== undefined && typeof req.url === 'string') {
-    const filter = filterOf(engine);
+    const filter = filterOf(handle);
     const secrets = routeSecrets([Object(req.params) as object], filter);
     // The path of a request that found no route may hold another route's secret.
     const path = req.is404 === true ? undefined : safePath(splitTarget(req.url).path, filter, secrets);
@@ -54,10 +62,10 @@ function unroutedPathIn(fields: unknown): string | undefined {
 const isFields = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-function lineOf(engine: Engine, args: unknown[]): Line {
+function lineOf(handle: ReporterHandle, args: unknown[]): Line {
   const [first, ...rest] = args;
   if (isError(first)) return { fields: { error: first }, parts: rest.length > 0 ? rest : [first] };
-  if (isFields(first)) return { fields: summarised(engine, first), parts: rest };
+  if (isFields(first)) return { fields: summarised(handle, first), parts: rest };
   if (first === undefined || first === null) return { fields: {}, parts: rest };
   // Fastify's "not found" line quotes the URL, and there is no way to know here which part of it is secret.
   const unrouted = typeof first === 'string' ? /^Route ([A-Z-]+):\S* not found$/.exec(first) : null;
@@ -75,10 +83,8 @@ function makeLogger(
   bound: object,
   initial: Level | 'silent' | undefined,
 ): Logger {
-  const { engine } = parent;
   let floor = initial;
-  const handleAt = (level: typeof floor): ReporterHandle =>
-    isLevel(level) ? { ...parent, threshold: rankOf(level) } : parent;
+  const handleAt = (level: typeof floor): ReporterHandle => (isLevel(level) ? withOwnLevel(parent, level) : parent);
   let handle = handleAt(floor);
   // Fastify makes a child logger for each request, and logs the request first. Hiding its path in later lines keeps a
   // secret out of the "not found" line even if Fastify changes the wording that `lineOf` looks for.
@@ -90,10 +96,10 @@ function makeLogger(
   const methodFor = (level: Level): Logger[Level] =>
     function log(...args) {
       const read = (hidden: HiddenValues): Line => {
-        const { fields, parts } = lineOf(engine, args);
+        const { fields, parts } = lineOf(handle, args);
         if (Object.keys(bound).length === 0) return { fields, parts };
         unroutedPath ??= unroutedPathIn(args[0]);
-        return { fields: { ...bound, ...engine.snapshot(fields, { hidden }) }, parts: parts.map(hidePath) };
+        return { fields: { ...bound, ...filteredCopy(handle, fields, { hidden }) }, parts: parts.map(hidePath) };
       };
       if (passes(level)) reportLine(handle, name, level, read, log);
     };
@@ -101,7 +107,7 @@ function makeLogger(
     ...(Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>),
     silent: () => undefined,
     get level(): string {
-      return floor ?? (LEVELS[routeOf(handle, nameOf(handle, name)).threshold] as Level);
+      return floor ?? minimumLevelOf(handle, nameOf(handle, name));
     },
     set level(level) {
       floor = checked(level);
@@ -109,7 +115,8 @@ function makeLogger(
     },
     isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(handle, name, level),
     child: (fields, options) => {
-      const added = engine.snapshot(summarised(engine, fields));
+      warnOfUnknownOptions(handle, options, CHILD_OPTION_NAMES, "a logger's child()");
+      const added = filteredCopy(handle, summarised(handle, fields));
       return makeLogger(parent, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
     },
   };

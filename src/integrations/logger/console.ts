@@ -1,12 +1,7 @@
-import type { Level } from '../../core/event/levels.js';
-import type { Unsubscribe } from '../../core/event/subscriber.js';
-import { disposable } from '../../core/report/bus.js';
-import { nameOf } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
-import { handleOf } from '../../core/shared-reporter.js';
-import { isError } from '../../core/snapshot/errors.js';
+import type { AnyReporter, Level, Unsubscribe } from '../../core/index.js';
+import { disposable, handleOf, hasSubscribers, isDelivering, nameOf } from '../../core/internal.js';
+import { checkOptionNames, oncePerProcess } from '../../core/internal-runtime.js';
+import { isError } from '../../core/internal-secrets.js';
 import { shouldTrack, withoutTracking } from '../calls/tracking.js';
 import { type Line, printable, reportLine } from './line.js';
 
@@ -53,15 +48,11 @@ const capture = oncePerProcess('consoleCapture.v1', (): { stop?: () => void } =>
 export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe {
   checkOptionNames(options, ['reporter', 'passThrough'], 'captureConsole()');
   const handle = handleOf(options.reporter);
-  const { engine } = handle;
   capture.stop?.();
   let active = true;
   // Without a subscriber, as after `close()`, a captured line would be lost, so it is printed instead.
   const shouldCapture = (): boolean =>
-    active &&
-    shouldTrack() &&
-    !engine.delivering &&
-    engine.router.routeFor(nameOf(handle, NAME)).subscriptions.length > 0;
+    active && shouldTrack() && !isDelivering(handle) && hasSubscribers(handle, nameOf(handle, NAME));
 
   const capturing =
     (level: Level) =>
@@ -75,7 +66,7 @@ export function captureConsole(options: CaptureConsoleOptions = {}): Unsubscribe
   const filtering =
     (original: Print): Print =>
     (...parts) =>
-      original.apply(console, shouldCapture() ? parts.map((part) => printable(engine, part)) : parts);
+      original.apply(console, shouldCapture() ? parts.map((part) => printable(handle, part)) : parts);
 
   const restores = [
     ...(Object.keys(METHODS) as (keyof typeof METHODS)[]).map((method) => replace(method, capturing(METHODS[method]))),

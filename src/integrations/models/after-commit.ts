@@ -1,5 +1,4 @@
-import { outsideHolds } from '../../core/report/hold.js';
-import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
+import { currentFlow, type Flow, FlowSlot, outsideHolds, runInFlow } from '../../core/internal.js';
 
 interface DeferredReport {
   readonly flow: Flow;

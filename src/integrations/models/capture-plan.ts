@@ -1,9 +1,7 @@
 // `capture: 'database'`: says which triggers the tracked models need.
-import { type Engine, filterOf } from '../../core/report/engine.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { describeError } from '../../core/secrets/secret-text.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter } from '../../core/index.js';
+import { filterOf, handleOf, type ReporterHandle } from '../../core/internal.js';
+import { describeError, FILTERED } from '../../core/internal-secrets.js';
 import { filteredChanges, hidesId } from '../../store/capture/change-event.js';
 import type { CapturedColumn, CapturePlan, Column, Definition } from '../../store/capture/definition.js';
 import { StoreError } from '../../store/errors.js';
@@ -14,14 +12,18 @@ import type { Tracked, TrackedModel } from './tracked-model.js';
 const SAMPLES: Readonly<Record<string, unknown>> = { Int: 123456, Float: 123456, Boolean: true, DateTime: new Date(0) };
 
 /** Whether the reporter hides a value of this column's type, by the field's name. */
-function isSecret(engine: Engine, { field, type }: Column): boolean {
+function isSecret(handle: ReporterHandle, { field, type }: Column): boolean {
   const sample = SAMPLES[type] ?? (type === 'BigInt' || type === 'Decimal' ? '123456' : 'sample');
-  return JSON.stringify(filteredChanges(engine, { [field]: { to: sample } })).includes(FILTERED);
+  return JSON.stringify(filteredChanges(handle, { [field]: { to: sample } })).includes(FILTERED);
 }
 
-function captured(engine: Engine, column: Column, role: { isNeeded: boolean; isIgnored: boolean }): CapturedColumn {
+function captured(
+  handle: ReporterHandle,
+  column: Column,
+  role: { isNeeded: boolean; isIgnored: boolean },
+): CapturedColumn {
   const { field, name, type, isList, mapped } = column;
-  const secret = isSecret(engine, column);
+  const secret = isSecret(handle, column);
   return {
     field,
     name,
@@ -30,18 +32,18 @@ function captured(engine: Engine, column: Column, role: { isNeeded: boolean; isI
     ...(mapped && { mapped }),
     ...(secret && { isSecret: true }),
     ...(role.isNeeded && !secret && { isNeeded: true }),
-    ...(hidesId(engine, field) && { hidesId: true }),
+    ...(hidesId(handle, field) && { hidesId: true }),
     ...(role.isIgnored && { isIgnored: true }),
   };
 }
 
-function modelDefinition(engine: Engine, prefix: string, model: TrackedModel): Definition {
+function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedModel): Definition {
   const { table, idFields, group } = model;
-  const filter = filterOf(engine);
+  const filter = filterOf(handle);
   const columns = table.columns.flatMap((column) => {
     const isId = idFields.includes(column.field);
     const isIgnored = model.ignored.includes(column.field) || !model.fields.includes(column.field);
-    return isIgnored && !isId ? [] : captured(engine, column, { isNeeded: isId || group !== undefined, isIgnored });
+    return isIgnored && !isId ? [] : captured(handle, column, { isNeeded: isId || group !== undefined, isIgnored });
   });
   return {
     table: { schema: table.schema, name: table.name },
@@ -54,13 +56,13 @@ function modelDefinition(engine: Engine, prefix: string, model: TrackedModel): D
 }
 
 /** A link's events are about the first of its two models that is tracked and does not ignore the relation. */
-function linkDefinition(engine: Engine, tracked: ReadonlyMap<string, Tracked>, link: LinkTable): Definition[] {
+function linkDefinition(handle: ReporterHandle, tracked: ReadonlyMap<string, Tracked>, link: LinkTable): Definition[] {
   const isWanted = ({ table, field }: LinkEnd): boolean =>
     tracked.get(table.model)?.model?.ignored.includes(field) === false;
   const [own, other] = isWanted(link.ends[0]) ? link.ends : ([link.ends[1], link.ends[0]] as const);
   if (!isWanted(own)) return [];
   const columnOf = ({ column }: LinkEnd, field: string): CapturedColumn => ({
-    ...captured(engine, column, { isNeeded: true, isIgnored: false }),
+    ...captured(handle, column, { isNeeded: true, isIgnored: false }),
     field,
   });
   return [
@@ -82,7 +84,7 @@ export function capturePlan(
   tables: readonly ModelTable[],
   tracked: ReadonlyMap<string, Tracked>,
 ): CapturePlan {
-  const { engine } = handleOf(reporter);
+  const handle = handleOf(reporter);
   const own = [...tracked.values()].find(({ model }) => model?.table.name.startsWith('eventrail_'));
   if (own !== undefined)
     throw new TypeError(
@@ -95,8 +97,8 @@ export function capturePlan(
     tables: [...tables, ...links.map((link) => ({ ...link, columnNames: ['A', 'B'] }))],
     onWrite: new Set(),
     definitions: () => [
-      ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(engine, prefix, model) : [])),
-      ...links.flatMap((link) => linkDefinition(engine, tracked, link)),
+      ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(handle, prefix, model) : [])),
+      ...links.flatMap((link) => linkDefinition(handle, tracked, link)),
     ],
     groupOf: (model, row) => tracked.get(model)?.model?.group?.(row),
     runScript: (statements) =>

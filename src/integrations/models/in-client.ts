@@ -1,10 +1,7 @@
 // `capture: 'client'`: reports the writes that the extension sees.
-import { draftChange } from '../../core/built-in.js';
-import { reportOnce } from '../../core/dispatch/failures.js';
-import type { JsonObject, NotifyOptions, Ref } from '../../core/event/event.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { describeError } from '../../core/secrets/secret-text.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter, JsonObject, NotifyOptions, Ref } from '../../core/index.js';
+import { draftChange, failuresOf, handleOf, reportMisuse, reportOnce } from '../../core/internal.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { filteredChanges, hidesId } from '../../store/capture/change-event.js';
 import type { Row } from '../../store/capture/definition.js';
 import { toStoreError } from '../../store/database/failure.js';
@@ -17,25 +14,27 @@ import { counted, type Write, writeOne } from './write.js';
 
 /** Builds a write's event now, and returns the function that reports it. */
 export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
-  const { engine } = handleOf(reporter);
+  const handle = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
   if (verb === undefined) return () => undefined;
   const targetOf = (found: Row | undefined): Ref | undefined =>
-    found && model?.targetOf(found, (field) => hidesId(engine, field));
+    found && model?.targetOf(found, (field) => hidesId(handle, field));
   const groupOf = (found: Row): NotifyOptions['group'] => {
     try {
       return model?.group?.(found);
     } catch (error) {
-      engine.misuse(error);
+      reportMisuse(handle, error);
       return undefined;
     }
   };
   try {
     const payload: JsonObject =
-      changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(engine, changes) };
+      changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(handle, changes) };
     const [previous, target] = [targetOf(before), targetOf(row)];
     if (previous !== undefined && previous.id !== target?.id) payload.previousId = previous.id;
-    return draftChange(reporter, `${prefix}.${verb}`, payload, { source: 'model', target, group: row && groupOf(row) });
+    const options = { source: 'model', target, group: row && groupOf(row) };
+    const draft = draftChange(handle, `${prefix}.${verb}`, payload, options);
+    return () => draft.deliver();
   } catch (error) {
     // Under `raiseOnError` the call rejects, but the write stands.
     return () => {
@@ -50,7 +49,7 @@ export function clientObserver(
   tracked: ReadonlyMap<string, Tracked>,
   provider: Provider | undefined,
 ): Observer {
-  const { failures } = handleOf(reporter).engine;
+  const failures = failuresOf(handleOf(reporter));
   const readerFor = ({ table, fields }: TrackedModel, on: Provider): LockedReader =>
     new LockedReader(on, table, fields, (error) =>
       reportOnce(failures, `oldRow:${table.model}`, () => {

@@ -1,7 +1,6 @@
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { runOwnWork } from '../../core/scope/flow.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter } from '../../core/index.js';
+import { handleOf, reportError, runOwnWork } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { CAPTURE_PLAN } from '../../store/capture/definition.js';
 import { isProvider } from '../../store/database/dialects.js';
 import { checkCanCommit, showsRollback } from '../../store/database/ended-transaction.js';
@@ -62,7 +61,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
   if (capture !== 'client' && capture !== 'database') {
     throw new TypeError(`The capture of trackModels() must be 'client' or 'database'.`);
   }
-  const { engine } = handleOf(reporter);
+  const handle = handleOf(reporter);
   const inDatabase = capture === 'database';
 
   const reportedMissing = new Set<string>();
@@ -74,9 +73,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     if (reportedMissing.has(field)) return;
     reportedMissing.add(field);
     const advice = 'Use Prisma 7, or a later version of eventrail.';
-    engine.failures.report(
-      new Error(`trackModels() cannot read ${field} of this Prisma client, so ${effect}. ${advice}`),
-    );
+    reportError(handle, new Error(`trackModels() cannot read ${field} of this Prisma client, so ${effect}. ${advice}`));
   }
 
   return (given) => {
@@ -104,7 +101,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
       inDatabase && provider && internals && tables ? capturePlan(reporter, internals, tables, tracked) : undefined;
     const runner = internals && RequestRunner.for(internals);
     const observer = inDatabase
-      ? plan && provider && scopeObserver(engine, provider, plan)
+      ? plan && provider && scopeObserver(handle, provider, plan)
       : runner && clientObserver(reporter, tracked, provider);
 
     async function run(operation: Operation): Promise<unknown> {

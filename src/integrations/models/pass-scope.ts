@@ -2,9 +2,7 @@
 //
 // Nothing of them may outlast the transaction, since a pool or a pooler gives its connection to someone else next.
 // PostgreSQL has settings that end with it. Elsewhere they are a row, which is deleted before the commit.
-import { reportOnce } from '../../core/dispatch/failures.js';
-import type { Engine } from '../../core/report/engine.js';
-import { isOwnWork } from '../../core/scope/flow.js';
+import { failuresOf, isOwnWork, type ReporterHandle, reportOnce, scopeFields } from '../../core/internal.js';
 import type { CapturePlan } from '../../store/capture/definition.js';
 import { showsRollback } from '../../store/database/ended-transaction.js';
 import { driverCodeOf, kindOf, toStoreError } from '../../store/database/failure.js';
@@ -43,16 +41,16 @@ function kindOfRequest(request: Request, provider: Provider): 'write' | 'maybe' 
 }
 
 /** As JSON, or empty if there is nothing in it. */
-function currentScope(engine: Engine): string {
-  const { tags, context, actor, parentId } = engine.compose('trackModels', 'info', {}, engine.scope(), undefined);
+function currentScope(handle: ReporterHandle): string {
+  const { tags, context, actor, parentId } = scopeFields(handle, 'trackModels');
   const json = storableJson({ tags, context, actor, parentId });
   return json === '{"tags":{},"context":{}}' ? '' : json;
 }
 
-export function scopeObserver(engine: Engine, provider: Provider, plan: CapturePlan): Observer {
+export function scopeObserver(handle: ReporterHandle, provider: Provider, plan: CapturePlan): Observer {
   const reportLoss = (reason: string): void =>
     reportOnce(
-      engine.failures,
+      failuresOf(handle),
       'captureScope',
       () => new Error(`trackModels() cannot give the triggers a write's actor and context. ${reason}`),
     );
@@ -79,7 +77,7 @@ export function scopeObserver(engine: Engine, provider: Provider, plan: CaptureP
   return (request) => {
     const kind = isOwnWork() ? undefined : kindOfRequest(request, provider);
     if (kind === undefined) return undefined;
-    const scope = currentScope(engine);
+    const scope = currentScope(handle);
     const needsTransaction = kind === 'write' && scope !== '';
     return {
       needsTransaction,

@@ -1,6 +1,6 @@
 // All of this folder's use of Prisma's undocumented fields. An extension has no other way to learn a model's columns,
 // to see a request after the other extensions have changed it, or to add a statement to that request's transaction.
-import { FlowSlot } from '../../core/scope/flow.js';
+import { FlowSlot } from '../../core/internal.js';
 import { DAY_MS } from '../../filters/time.js';
 import type { Row } from '../../store/capture/definition.js';
 import { beginInPlace, type Driver } from '../../store/database/drivers/libsql.js';

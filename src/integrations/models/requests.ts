@@ -1,9 +1,8 @@
 // Gives a write a transaction in which to run our statements beside it. This happens after the last extension, not in a
 // query hook: a later extension may still change the write, or move it to another connection, which a lock that we
 // already held would then block for ever.
-import { Pending } from '../../core/runtime/pending.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
-import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import { oncePerProcess, Pending } from '../../core/internal-runtime.js';
 import { raw } from '../../store/database/sql.js';
 import { afterCommit, reportCommitted } from './after-commit.js';
 import {

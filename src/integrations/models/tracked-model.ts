@@ -1,6 +1,6 @@
-import type { Ref, RefSource } from '../../core/event/event.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { FILTERED } from '../../core/secrets/markers.js';
+import type { Ref, RefSource } from '../../core/index.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { FILTERED } from '../../core/internal-secrets.js';
 import type { Changes } from '../../store/capture/change-event.js';
 import type { Row } from '../../store/capture/definition.js';
 import { idText, sameValue } from '../../store/capture/values.js';

@@ -1,4 +1,4 @@
-import { Pending } from '../../core/runtime/pending.js';
+import { Pending } from '../../core/internal-runtime.js';
 import type { Row } from '../../store/capture/definition.js';
 import { raw, type Sql } from '../../store/database/sql.js';
 import type { Interactive, Internals } from './prisma-internals.js';

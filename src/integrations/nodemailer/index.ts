@@ -1,7 +1,6 @@
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { currentFlow, runInFlow } from '../../core/scope/flow.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter } from '../../core/index.js';
+import { currentFlow, handleOf, runInFlow } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { Call, type CallEvent } from '../calls/call.js';
 import { shouldTrack } from '../calls/tracking.js';
 

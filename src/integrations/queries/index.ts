@@ -1,7 +1,6 @@
-import type { Engine } from '../../core/report/engine.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter } from '../../core/index.js';
+import { handleOf, type ReporterHandle } from '../../core/internal.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
 import { Call } from '../calls/call.js';
 import { shouldTrack } from '../calls/tracking.js';
 import { readPrivate, requireMember } from '../private-access.js';
@@ -28,9 +27,9 @@ export interface QueryExtension {
 }
 
 /** Only a tagged template keeps values out of the SQL text. The `Unsafe` calls may have them inlined. */
-function sqlOf(engine: Engine, { operation, args }: Operation): string | undefined {
+function sqlOf(handle: ReporterHandle, { operation, args }: Operation): string | undefined {
   if (operation !== '$queryRaw' && operation !== '$executeRaw') return undefined;
-  return readPrivate(engine, 'Prisma', 'The db.query events of raw queries lose their sql.', () => {
+  return readPrivate(handle, 'Prisma', 'The db.query events of raw queries lose their sql.', () => {
     // Prisma does not document what an extension gets as the arguments of a raw query.
     const { strings } = Object(args) as { strings?: unknown };
     requireMember(Array.isArray(strings), `args.strings of ${operation}`);
@@ -75,7 +74,7 @@ export function trackQueries(options: TrackQueriesOptions = {}): QueryExtension 
           name: 'db.query',
           level: slow || error !== undefined ? 'warn' : 'debug',
           source: 'db',
-          payload: () => ({ model, operation, sql: sqlOf(handle.engine, given), slow: slow || undefined, error }),
+          payload: () => ({ model, operation, sql: sqlOf(handle, given), slow: slow || undefined, error }),
           sums: { queries: 1, dbMs: durationMs },
         };
       });

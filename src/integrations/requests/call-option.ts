@@ -1,11 +1,10 @@
-import type { RefInput } from '../../core/event/event.js';
-import type { Engine } from '../../core/report/engine.js';
-import { callOption } from '../../core/report/hooks.js';
+import type { RefInput } from '../../core/index.js';
+import { callOption, type ReporterHandle, reportError } from '../../core/internal.js';
 import type { MaybeRef } from './options.js';
 
 /** Like `callOption`, but sends an error to `onError` and returns `undefined`, so that the request goes on. */
 export function tryOption<Args extends unknown[], T>(
-  engine: Engine,
+  handle: ReporterHandle,
   name: string,
   fn: ((...args: Args) => T) | undefined,
   args: Args,
@@ -13,7 +12,7 @@ export function tryOption<Args extends unknown[], T>(
   try {
     return fn && callOption(name, fn, args);
   } catch (error) {
-    engine.failures.report(error);
+    reportError(handle, error);
     return undefined;
   }
 }

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import proxyAddress from 'proxy-addr';
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 
 export type Trust = (address: string, hop: number) => boolean;
 

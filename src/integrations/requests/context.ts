@@ -1,4 +1,4 @@
-import { nextId } from '../../core/event/id.js';
+import { nextId } from '../../core/internal-event.js';
 import { clientAddress, type Trust } from './client-address.js';
 
 /** A request as it arrived, in any framework. */

@@ -1,11 +1,18 @@
-import { isControlFlow } from '../../core/event/control-flow.js';
-import type { Level } from '../../core/event/levels.js';
-import type { Engine } from '../../core/report/engine.js';
-import { noteEscape, whereErrorEscaped } from '../../core/report/error-context.js';
-import { callOption } from '../../core/report/hooks.js';
-import type { ReporterHandle } from '../../core/report/report.js';
-import { currentFlow, type Flow, runInFlow } from '../../core/scope/flow.js';
-import { Work } from '../../core/work.js';
+import type { Level } from '../../core/index.js';
+import {
+  callOption,
+  currentFlow,
+  type Flow,
+  noteErrorHere,
+  type ReporterHandle,
+  reporterKey,
+  reportError,
+  runInFlow,
+  scopeOf,
+  whereErrorEscaped,
+  Work,
+} from '../../core/internal.js';
+import { isControlFlow } from '../../core/internal-event.js';
 import { tryOption } from './call-option.js';
 import { contextOf, type Incoming, requestIdOf } from './context.js';
 import { LateActor } from './late-actor.js';
@@ -24,8 +31,8 @@ export function exchangesOf(request: object): readonly Exchange[] {
   return (stateOf(request)[EXCHANGES] as Exchange[] | undefined) ?? NONE;
 }
 
-export function exchangeOf(request: object, { engine }: ReporterHandle): Exchange | undefined {
-  return exchangesOf(request).find((exchange) => exchange.speaker.engine === engine);
+export function exchangeOf(request: object, handle: ReporterHandle): Exchange | undefined {
+  return exchangesOf(request).find((exchange) => reporterKey(exchange.speaker) === reporterKey(handle));
 }
 
 /** Tells every exchange of the request about an error that its framework caught. */
@@ -62,7 +69,6 @@ export class Exchange {
   readonly afterwards: ((outcome: Outcome) => void)[] = [];
   /** The flow in which the request's handlers run. */
   readonly flow: Flow;
-  readonly #engine: Engine;
   readonly #settings: RequestSettings<unknown[]>;
   readonly #args: unknown[];
   readonly #method: string;
@@ -76,31 +82,28 @@ export class Exchange {
   /** `args` is passed to the option functions. The array may still be changed before they are called. */
   constructor(request: object, incoming: Incoming, given: RequestSettings<never>, args: unknown[]) {
     const settings = given as RequestSettings<unknown[]>;
-    const { handle, reporter, ignore, actor } = settings;
-    const { engine } = handle;
+    const { handle, ignore, actor } = settings;
     const others = exchangesOf(request);
     this.speaker = handle;
     this.requestId = others[0]?.requestId ?? requestIdOf(incoming, settings.idHeader);
     this.withParams = settings.params !== false;
-    this.#engine = engine;
     this.#settings = settings;
     this.#args = args;
     this.#method = incoming.method;
     this.#url = splitTarget(incoming.target);
     this.#ignored =
       typeof ignore === 'function'
-        ? Boolean(tryOption(engine, 'ignore', ignore, args))
+        ? Boolean(tryOption(handle, 'ignore', ignore, args))
         : settings.ignoresPath?.(this.#url.path) === true;
     const own = contextOf(incoming, this.requestId, settings);
-    const added = tryOption(engine, 'context', settings.context, args);
-    this.#work = Work.ofRequest(request, {
-      reporter,
+    const added = tryOption(handle, 'context', settings.context, args);
+    this.#work = Work.ofRequest(handle, request, {
       context: typeof added === 'object' ? { ...own, ...added } : own,
-      tags: tryOption(engine, 'tags', settings.tags, args) ?? undefined,
+      tags: tryOption(handle, 'tags', settings.tags, args) ?? undefined,
       isParent: !this.#ignored,
     });
     this.flow = this.#work.enter(currentFlow);
-    this.#actor = actor && new LateActor(engine, engine.scope(this.flow).unit, () => callOption('actor', actor, args));
+    this.#actor = actor && new LateActor(handle, this.#work.unit, () => callOption('actor', actor, args));
     stateOf(request)[EXCHANGES] = [...others, this];
   }
 
@@ -117,10 +120,9 @@ export class Exchange {
   fail(error: unknown): void {
     if (isControlFlow(error)) return;
     // If the error came from a block inside this request, its more precise scope is already recorded.
-    const { requestId = null } = this.#engine.scope(this.flow).unit.fields;
+    const { requestId = null } = this.#work.unit.fields;
     if (whereErrorEscaped(error)?.context.requestId !== requestId) {
-      const scope = this.#engine.scope();
-      if (this.#isInside()) noteEscape(this.#engine, error, scope, scope);
+      if (this.#isInside()) noteErrorHere(this.speaker, error);
       else this.#work.noteError(error);
     }
     if (!(this.isCutOff() && isDisconnectError(error))) this.#error ??= error;
@@ -130,28 +132,28 @@ export class Exchange {
   end(outcome: Outcome): void {
     if (this.#ended) return;
     this.#ended = true;
-    const engine = this.#engine;
-    for (const step of this.afterwards) runInFlow(this.flow, () => tryOption(engine, 'track', step, [outcome]));
+    const handle = this.speaker;
+    for (const step of this.afterwards) runInFlow(this.flow, () => tryOption(handle, 'track', step, [outcome]));
     this.#work.end();
     if (this.#ignored) return;
     const level = levelOf(outcome, this.#error !== undefined);
     this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
-    if (this.#actor?.failure !== undefined) engine.failures.report(this.#actor.failure);
+    if (this.#actor?.failure !== undefined) reportError(handle, this.#actor.failure);
   }
 
   #isInside(): boolean {
     const flow = currentFlow();
     if (flow === this.flow) return true;
-    return flow.request === this.flow.request && this.#engine.scope(flow).work?.id === this.#work.id;
+    return flow.request === this.flow.request && scopeOf(this.speaker, flow).work?.id === this.#work.id;
   }
 
   #payload(outcome: Outcome): object {
-    const engine = this.#engine;
+    const handle = this.speaker;
     const { table, body, payload } = this.#settings;
     const { path, query } = this.#url;
     // A `routing` function that an older copy set may throw.
     const known =
-      this.routing === undefined ? {} : (tryOption(engine, 'routing', this.routing, []) ?? { unknown: true });
+      this.routing === undefined ? {} : (tryOption(handle, 'routing', this.routing, []) ?? { unknown: true });
     const listed = table(path);
     const alike = listed && [...(known.alike ?? []), known.params ?? {}, listed.params ?? {}];
     const facts = {
@@ -162,8 +164,8 @@ export class Exchange {
       withParams: this.withParams,
       body: body === true ? this.body?.() : undefined,
       error: this.#error,
-      extra: tryOption(engine, 'payload', payload, this.#args),
+      extra: tryOption(handle, 'payload', payload, this.#args),
     };
-    return requestPayload(engine, facts, outcome);
+    return requestPayload(handle, facts, outcome);
   }
 }

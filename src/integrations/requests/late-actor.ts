@@ -1,7 +1,5 @@
-import type { Ref } from '../../core/event/event.js';
-import type { Engine } from '../../core/report/engine.js';
-import { resolveRef } from '../../core/report/hooks.js';
-import type { Unit } from '../../core/scope/scope.js';
+import type { Ref } from '../../core/index.js';
+import { type ReporterHandle, resolveRef, type Unit } from '../../core/internal.js';
 import { refOrUndefined } from './call-option.js';
 import type { MaybeRef } from './options.js';
 
@@ -12,7 +10,7 @@ import type { MaybeRef } from './options.js';
 export class LateActor {
   /** The last lookup's error. Errors are normal before sign-in, so it is reported only when the request ends. */
   failure: unknown;
-  readonly #engine: Engine;
+  readonly #handle: ReporterHandle;
   readonly #find: () => MaybeRef;
   #actor: Ref | undefined;
   #settled = false;
@@ -29,8 +27,8 @@ export class LateActor {
     },
   };
 
-  constructor(engine: Engine, unit: Unit, find: () => MaybeRef) {
-    this.#engine = engine;
+  constructor(handle: ReporterHandle, unit: Unit, find: () => MaybeRef) {
+    this.#handle = handle;
     this.#find = find;
     this.#set(unit.actor);
     (unit as unknown as Record<symbol, LateActor>)[LateActor.#KEY] = this;
@@ -43,7 +41,7 @@ export class LateActor {
     this.failure = undefined;
     try {
       const given = refOrUndefined(this.#find());
-      if (given !== undefined) this.#set(Object.freeze(resolveRef(this.#engine, given, 'actor')));
+      if (given !== undefined) this.#set(Object.freeze(resolveRef(this.#handle, given, 'actor')));
     } catch (error) {
       this.failure = error;
     }

@@ -1,10 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
-import { shortLived } from '../../core/runtime/short-lived.js';
-import { setImmediate } from '../../core/runtime/timers.js';
-import { continueInFlow } from '../../core/scope/flow.js';
-import { flowOfRequest, openRequestFlow } from '../../core/scope/request-flows.js';
+import { continueInFlow, flowOfRequest, openRequestFlow } from '../../core/internal.js';
+import { setImmediate, shortLived } from '../../core/internal-runtime.js';
 import type { Incoming } from './context.js';
 import { Exchange, exchangeOf } from './exchange.js';
 import type { RequestSettings } from './options.js';

@@ -1,9 +1,7 @@
-import type { RefInput, RefSource } from '../../core/event/event.js';
-import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
-import type { ReporterHandle } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
+import type { AnyReporter, RefInput, RefSource } from '../../core/index.js';
+import { handleOf, type ReporterHandle } from '../../core/internal.js';
+import { isRegExp, nameMatcher } from '../../core/internal-event.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../../core/internal-runtime.js';
 import { type Trust, trustOf, type TrustProxy } from './client-address.js';
 import { type RouteTable, routeTable } from './route-table.js';
 

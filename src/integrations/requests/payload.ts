@@ -1,5 +1,5 @@
-import { type Engine, filterOf } from '../../core/report/engine.js';
-import { setField } from '../../core/snapshot/objects.js';
+import { filteredCopy, filterOf, type ReporterHandle } from '../../core/internal.js';
+import { setField } from '../../core/internal-secrets.js';
 import type { Routing } from './route-table.js';
 import { hideEmbeddedSecrets } from './safe-body.js';
 import { possibleSecrets, queryParams, routeSecrets, safePath, hideRepeatedSecrets } from './safe-url.js';
@@ -33,8 +33,8 @@ function bodyFields(body: unknown): object | undefined {
 }
 
 /** The payload of `http.request`, for the snapshot to copy and filter by key. */
-export function requestPayload(engine: Engine, facts: RequestFacts, { status, aborted }: Outcome): object {
-  const filter = filterOf(engine);
+export function requestPayload(handle: ReporterHandle, facts: RequestFacts, { status, aborted }: Outcome): object {
+  const filter = filterOf(handle);
   const { method, routing, error, extra } = facts;
   const { route, quotesPath } = routing;
   const pathSecrets = routeSecrets([routing.params, ...(routing.alike ?? [])], filter);
@@ -43,7 +43,7 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   const querySecrets: string[] = [];
   const query = queryParams(facts.query, filter, querySecrets);
   const clean = (value: unknown, secrets: string[]): unknown =>
-    secrets.length === 0 ? value : hideRepeatedSecrets(engine.snapshot({ value }).value ?? null, secrets);
+    secrets.length === 0 ? value : hideRepeatedSecrets(filteredCopy(handle, { value }).value ?? null, secrets);
   const secrets = [...pathSecrets, ...querySecrets];
 
   const payload: Record<string, unknown> = { method, path };
@@ -52,13 +52,13 @@ export function requestPayload(engine: Engine, facts: RequestFacts, { status, ab
   if (aborted) payload.aborted = true;
   if (error !== undefined) payload.error = clean(error, secrets);
   if (extra !== undefined) {
-    for (const [key, value] of Object.entries(clean(engine.snapshot(extra), secrets) as object)) {
+    for (const [key, value] of Object.entries(clean(filteredCopy(handle, extra), secrets) as object)) {
       if (!OWN_KEYS.has(key)) setField(payload, key, value);
     }
   }
   if (!facts.withParams) return payload;
   const fields = bodyFields(facts.body);
-  const body = fields && (hideEmbeddedSecrets(engine.snapshot(fields), filter) as object);
+  const body = fields && (hideEmbeddedSecrets(filteredCopy(handle, fields), filter) as object);
   // As in Rails, route parameters override the query, and the query overrides the body. The body's keys come last,
   // since a large body would use up the size limits and truncate whatever follows.
   const named = clean(Object.assign(query, routing.params), pathSecrets) as object;

@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { setField } from '../../core/snapshot/objects.js';
+import { setField } from '../../core/internal-secrets.js';
 
 /** A framework's routing result for a request. */
 export interface Routing {

@@ -1,8 +1,5 @@
-import type { JsonValue } from '../../core/event/event.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import { type KeyFilter } from '../../core/secrets/key-filter.js';
-import { mapText } from '../../core/snapshot/map-text.js';
-import { hideSecretsIn } from '../../core/secrets/secret-text.js';
+import type { JsonValue } from '../../core/index.js';
+import { FILTERED, hideSecretsIn, type KeyFilter, mapText } from '../../core/internal-secrets.js';
 
 /** Hides each field whose key has a secret in it. JSON that is posted as a form is parsed as one long key. */
 export function hideEmbeddedSecrets(body: JsonValue, filter: KeyFilter): JsonValue {

@@ -1,11 +1,15 @@
 import { unescape } from 'node:querystring';
-import type { JsonValue } from '../../core/event/event.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import { type KeyFilter } from '../../core/secrets/key-filter.js';
-import { mapText } from '../../core/snapshot/map-text.js';
-import { hideRepeats } from '../../core/secrets/repeats.js';
-import { hiddenParameter, hideUrlSecrets, isOAuthQuery } from '../../core/secrets/url-text.js';
-import { setField } from '../../core/snapshot/objects.js';
+import type { JsonValue } from '../../core/index.js';
+import {
+  FILTERED,
+  hiddenParameter,
+  hideRepeats,
+  hideUrlSecrets,
+  isOAuthQuery,
+  type KeyFilter,
+  mapText,
+  setField,
+} from '../../core/internal-secrets.js';
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
 // Shorter values would match all over a stack trace.

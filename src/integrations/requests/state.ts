@@ -1,4 +1,4 @@
-import { flowOfRequest } from '../../core/scope/request-flows.js';
+import { flowOfRequest } from '../../core/internal.js';
 
 /**
  * The object on which integrations keep per-request state, under symbols. It is not the request if that can be avoided:

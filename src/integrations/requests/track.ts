@@ -1,9 +1,7 @@
-import type { EventName, RegisteredCatalog } from '../../core/event/catalog-types.js';
-import { checkLevel, type Level } from '../../core/event/levels.js';
-import type { Entry } from '../../core/report/call-site.js';
-import { report, siteOf } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../../core/runtime/known-options.js';
+import type { AnyReporter, Level } from '../../core/index.js';
+import { report, siteOf } from '../../core/internal.js';
+import { checkLevel, type Entry, type EventName, type RegisteredCatalog } from '../../core/internal-event.js';
+import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../../core/internal-runtime.js';
 import { tryOption, refOrUndefined } from './call-option.js';
 import { type Exchange, exchangesOf } from './exchange.js';
 import { type MaybeRef, type RequestSettings, requestSettings } from './options.js';
@@ -56,7 +54,7 @@ export function tracker<Args extends unknown[]>(
   checkOptions(options, RULES, 'track()');
   const { reporter, level, message } = options;
   const quiet = requestSettings<never>({ reporter, ignore: '*', requestIdHeader: false, clientInfo: false });
-  const site = siteOf(quiet.handle.engine, entry, undefined);
+  const site = siteOf(quiet.handle, entry);
   return {
     settingsFor: (request) => {
       const handle = reporter === undefined ? exchangesOf(request)[0]?.speaker : undefined;
@@ -64,16 +62,16 @@ export function tracker<Args extends unknown[]>(
     },
     report: (exchange, { status, aborted }, args) => {
       const handle = reporter === undefined ? exchange.speaker : quiet.handle;
-      const { engine } = handle;
       if (aborted || status === undefined) return;
-      if (options.if === undefined ? status >= 400 : !tryOption(engine, 'if', options.if, args)) return;
+      if (options.if === undefined ? status >= 400 : !tryOption(handle, 'if', options.if, args)) return;
       const read = (key: 'payload' | 'target' | 'group'): unknown => {
         const given = options[key];
-        return typeof given === 'function' ? tryOption<Args, unknown>(engine, key, given, args) : given;
+        return typeof given === 'function' ? tryOption<Args, unknown>(handle, key, given, args) : given;
       };
       const target = refOrUndefined(read('target') as MaybeRef);
       const group = refOrUndefined(read('group') as MaybeRef);
-      report(handle, level, name, () => read('payload'), { source: 'http', message, target, group }, site);
+      const about = { level, source: 'http', message, target, group };
+      report(handle, 'business', { name, payload: () => read('payload'), options: about, site });
     },
   };
 }

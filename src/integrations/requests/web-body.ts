@@ -1,5 +1,5 @@
-import { type Engine, filterOf } from '../../core/report/engine.js';
-import { TRUNCATED } from '../../core/snapshot/snapshot.js';
+import { filterOf, type ReporterHandle, textLimitOf } from '../../core/internal.js';
+import { TRUNCATED } from '../../core/internal-secrets.js';
 import { queryParams } from './safe-url.js';
 
 async function textWithin(body: ReadableStream<Uint8Array>, maxBytes: number): Promise<string | undefined> {
@@ -22,16 +22,16 @@ async function textWithin(body: ReadableStream<Uint8Array>, maxBytes: number): P
  * A `Request` keeps no parsed body, so a clone of a JSON or form body is read while the handler runs, up to the event's
  * text limit. The returned function gives the parsed body once it is complete.
  */
-export function readBodyCopy(request: Request, engine: Engine): (() => unknown) | undefined {
+export function readBodyCopy(request: Request, handle: ReporterHandle): (() => unknown) | undefined {
   const type = request.headers.get('content-type') ?? '';
   const isJson = /^application\/([\w.-]+\+)?json\b/i.test(type);
   if (!isJson && !/^application\/x-www-form-urlencoded\b/i.test(type)) return undefined;
   if (request.bodyUsed || request.body === null || request.body.locked) return undefined;
   let parsed: unknown;
-  textWithin(request.clone().body as ReadableStream<Uint8Array>, engine.settings.limits.text)
+  textWithin(request.clone().body as ReadableStream<Uint8Array>, textLimitOf(handle))
     .then((text) => {
       if (text === undefined) parsed = TRUNCATED;
-      else parsed = isJson ? JSON.parse(text) : queryParams(text, filterOf(engine), []);
+      else parsed = isJson ? JSON.parse(text) : queryParams(text, filterOf(handle), []);
     })
     // Reporting a malformed or truncated body is up to the handler.
     .catch(() => undefined);

@@ -1,7 +1,6 @@
 import { unescape } from 'node:querystring';
-import { PLATFORM } from '../../core/runtime/platform.js';
-import { shortLived } from '../../core/runtime/short-lived.js';
-import { FlowSlot, runInFlow } from '../../core/scope/flow.js';
+import { FlowSlot, runInFlow } from '../../core/internal.js';
+import { PLATFORM, shortLived } from '../../core/internal-runtime.js';
 import { Exchange, exchangeOf } from './exchange.js';
 import { type NodeRequest, type NodeResponse, openNodeExchange } from './node-exchange.js';
 import type { RequestSettings } from './options.js';
@@ -164,6 +163,6 @@ export function openWebExchange(
   const opened = node
     ? following(openNodeExchange(node.incoming, node.outgoing, settings, args))
     : openBare(ownHolderOf(request), settings, args);
-  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle.engine);
+  if (settings.body === true) opened.exchange.body = readBodyCopy(request, settings.handle);
   return opened;
 }

@@ -1,6 +1,5 @@
 // `node --import eventrail/register app.js` writes the location of each call to a reporter into the call, as modules load.
-import { PLATFORM } from '../../core/runtime/platform.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { oncePerProcess, PLATFORM } from '../../core/internal-runtime.js';
 import { hookCommonJs } from './commonjs-hook.js';
 import { hookEsModules } from './esm-hooks.js';
 import { warnOnce } from './rewrite.js';

@@ -1,9 +1,5 @@
-import { reportBuiltIn } from '../../core/built-in.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS } from '../../core/dispatch/subscriptions.js';
-import { isThenable } from '../../core/dispatch/failures.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
-import { startTimer } from '../../core/runtime/timers.js';
-import { runInFlow } from '../../core/scope/flow.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS, isThenable, reportBuiltIn, runInFlow } from '../../core/internal.js';
+import { oncePerProcess, startTimer } from '../../core/internal-runtime.js';
 import { flushQuietly, type StackOptions, startStack } from '../start.js';
 import { type LambdaContext, openInvocation } from './invocation.js';
 
@@ -64,7 +60,7 @@ export function lambdaEvents<Event = any>(options: LambdaEventsOptions<Event> = 
     // Lambda kills a function that times out without any signal, so its events must be sent just before.
     const warning = startTimer(Math.max(remainingMs() - WARN_BEFORE_TIMEOUT_MS, remainingMs() / 2), () => {
       const payload = { function: context.functionName, ...facts, remainingMs: remainingMs() };
-      runInFlow(invocation.flow, () => reportBuiltIn(reporter, 'lambda.timing_out', payload, { level: 'warn' }));
+      runInFlow(invocation.flow, () => reportBuiltIn(settings.handle, 'lambda.timing_out', payload, { level: 'warn' }));
       void flush();
     });
     try {

@@ -1,7 +1,5 @@
-import { callOption } from '../../core/report/hooks.js';
-import { shortLived } from '../../core/runtime/short-lived.js';
-import { currentFlow, type Flow } from '../../core/scope/flow.js';
-import { Work } from '../../core/work.js';
+import { callOption, currentFlow, type Flow, reportError, Work } from '../../core/internal.js';
+import { shortLived } from '../../core/internal-runtime.js';
 import { tryOption } from '../../integrations/requests/call-option.js';
 import { Exchange } from '../../integrations/requests/exchange.js';
 import { LateActor } from '../../integrations/requests/late-actor.js';
@@ -56,27 +54,25 @@ function sourceOf(event: unknown): string | undefined {
 
 function openOther(args: Args, settings: RequestSettings<Args>): Invocation {
   const [event, { awsRequestId, functionName }] = args;
-  const { reporter, handle, ignore, actor } = settings;
-  const { engine } = handle;
-  const isIgnored = typeof ignore === 'function' && Boolean(tryOption(engine, 'ignore', ignore, args));
-  const work = Work.ofJob(undefined, {
-    reporter,
-    context: { requestId: awsRequestId, ...tryOption(engine, 'context', settings.context, args) },
-    tags: tryOption(engine, 'tags', settings.tags, args) ?? undefined,
+  const { handle, ignore, actor } = settings;
+  const isIgnored = typeof ignore === 'function' && Boolean(tryOption(handle, 'ignore', ignore, args));
+  const work = Work.ofJob(handle, undefined, {
+    context: { requestId: awsRequestId, ...tryOption(handle, 'context', settings.context, args) },
+    tags: tryOption(handle, 'tags', settings.tags, args) ?? undefined,
     isParent: !isIgnored,
   });
   const flow = work.enter(currentFlow);
-  const lateActor = actor && new LateActor(engine, engine.scope(flow).unit, () => callOption('actor', actor, args));
+  const lateActor = actor && new LateActor(handle, work.unit, () => callOption('actor', actor, args));
   const finish = (failure?: { error: unknown }): void => {
     const payload = (): object => ({
-      ...tryOption(engine, 'payload', settings.payload, args),
+      ...tryOption(handle, 'payload', settings.payload, args),
       function: functionName,
       source: sourceOf(event),
       ...failure,
     });
     if (isIgnored) work.end();
     else work.finish('lambda.invocation', payload, { level: failure ? 'error' : 'info', source: 'lambda' });
-    if (lateActor?.failure !== undefined) engine.failures.report(lateActor.failure);
+    if (lateActor?.failure !== undefined) reportError(handle, lateActor.failure);
   };
   return {
     flow,

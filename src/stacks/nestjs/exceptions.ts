@@ -1,6 +1,6 @@
 // An exception filter of our own would hide errors from the application's filters, or be hidden by them, since Nest
 // runs only one. An interceptor misses guards and middleware. So this wraps the private method that calls the filters.
-import type { Engine } from '../../core/report/engine.js';
+import type { ReporterHandle } from '../../core/internal.js';
 import { readPrivate, requireMember } from '../../integrations/private-access.js';
 import { noteError } from '../../integrations/requests/exchange.js';
 
@@ -22,9 +22,9 @@ async function loadPrototype(): Promise<{ next?: unknown } | undefined> {
 }
 
 /** Puts each error that reaches Nest's exception layer on the event of its request. */
-export async function watchExceptions(engine: Engine): Promise<void> {
+export async function watchExceptions(handle: ReporterHandle): Promise<void> {
   const prototype = await loadPrototype();
-  readPrivate(engine, 'NestJS', 'http.request events lose their error.', () => {
+  readPrivate(handle, 'NestJS', 'http.request events lose their error.', () => {
     requireMember(typeof prototype?.next === 'function', 'ExceptionsHandler.prototype.next');
     const next = prototype.next as Next;
     if (WRAPPED in next) return;

@@ -1,11 +1,8 @@
-import type { SourceLocation } from '../../core/event/event.js';
-import type { Level } from '../../core/event/levels.js';
-import { callSite, type Entry } from '../../core/report/call-site.js';
-import type { ReporterHandle } from '../../core/report/report.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { handleOf } from '../../core/shared-reporter.js';
-import { isError } from '../../core/snapshot/errors.js';
+import type { AnyReporter, Level, SourceLocation } from '../../core/index.js';
+import { handleOf, recordsCallSites, type ReporterHandle } from '../../core/internal.js';
+import { callSite, type Entry } from '../../core/internal-event.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { isError } from '../../core/internal-secrets.js';
 import { isRecord } from '../../formats/records/fields.js';
 import { type Line, reportLine, wantsLine } from '../../integrations/logger/line.js';
 
@@ -44,13 +41,7 @@ function lineOf(args: unknown[]): Line {
 function methodFor(handle: ReporterHandle, level: Level): Log {
   return function log(...args) {
     if (!wantsLine(handle, NAME, level)) return;
-    reportLine(
-      handle,
-      NAME,
-      level,
-      () => lineOf(args),
-      handle.engine.settings.sourceLocation ? callerOf(log) : undefined,
-    );
+    reportLine(handle, NAME, level, () => lineOf(args), recordsCallSites(handle) ? callerOf(log) : undefined);
   };
 }
 

@@ -1,4 +1,4 @@
-import { Reporter } from '../../core/reporter.js';
+import { Reporter } from '../../core/internal.js';
 import { requestEvents as fastifyEvents } from '../../integrations/fastify/index.js';
 import { type OnRequest, onRequestHook } from '../../integrations/fastify/on-request.js';
 import { requestEvents as expressEvents } from '../../integrations/http/index.js';
@@ -71,11 +71,7 @@ export class EventrailModule {
   ): Promise<EventrailDynamicModule> {
     const stack = startStack(options as StackOptions<never>, 'EventrailModule.forRoot()');
     const { reporter } = stack;
-    const [token] = await Promise.all([
-      loadAdapterHostToken(),
-      watchExceptions(stack.settings.handle.engine),
-      stack.ready,
-    ]);
+    const [token] = await Promise.all([loadAdapterHostToken(), watchExceptions(stack.settings.handle), stack.ready]);
     let watchLater: (() => void) | undefined;
 
     class EventrailRootModule {

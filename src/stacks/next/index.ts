@@ -1,8 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { reportBuiltIn } from '../../core/built-in.js';
-import { isControlFlow } from '../../core/event/control-flow.js';
-import { PLATFORM } from '../../core/runtime/platform.js';
-import { oncePerProcess } from '../../core/runtime/process-state.js';
+import { handleOf, reportBuiltIn } from '../../core/internal.js';
+import { isControlFlow } from '../../core/internal-event.js';
+import { oncePerProcess, PLATFORM } from '../../core/internal-runtime.js';
 import { exchangesOf } from '../../integrations/requests/exchange.js';
 import { enclosingRequest } from '../../integrations/requests/web-exchange.js';
 import { type StackOptions, startStack } from '../start.js';
@@ -47,5 +46,5 @@ export function onRequestError(
   for (const exchange of open) exchange.fail(error);
   if (open.length > 0) return;
   const payload = { method: request.method, route: routePath, routeType, error };
-  reportBuiltIn(registered.stack?.reporter, 'next.error', payload, { level: 'error', source: 'http' });
+  reportBuiltIn(handleOf(registered.stack?.reporter), 'next.error', payload, { level: 'error', source: 'http' });
 }

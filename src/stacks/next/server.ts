@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../../core/scope/flow.js';
-import { aroundServerEvents } from '../../core/scope/request-flows.js';
+import { aroundServerEvents, continueInFlow, currentFlow, type Flow, NO_FLOW, runInFlow } from '../../core/internal.js';
 import { readPrivate } from '../../integrations/private-access.js';
 import { openNodeExchange } from '../../integrations/requests/node-exchange.js';
 import { readRouting } from '../../integrations/requests/read-routing.js';
@@ -24,7 +23,7 @@ function open({ settings }: NextStack, request: IncomingMessage, response: Serve
     if (error !== undefined && status >= 500) exchange.fail(error);
   });
   return enclose(exchange, { holder: request, path }, settings, () =>
-    readRouting(settings.handle.engine, 'Next.js', url, () => nextRouting(request, response, path)),
+    readRouting(settings.handle, 'Next.js', url, () => nextRouting(request, response, path)),
   );
 }
 
@@ -81,6 +80,6 @@ export function watchServer(current: () => NextStack): void {
     return runInFlow(open(current(), request, response), emit);
   });
   const loss = 'Requests that arrived while Next.js was starting get no event.';
-  readPrivate(current().settings.handle.engine, 'Node.js', loss, () => adoptWaitingRequests(current()));
+  readPrivate(current().settings.handle, 'Node.js', loss, () => adoptWaitingRequests(current()));
   flushOnSignal(current);
 }

@@ -1,9 +1,6 @@
-import { reportOnce } from '../../core/dispatch/failures.js';
-import { timeoutOf } from '../../core/dispatch/subscriptions.js';
-import type { FlushOptions } from '../../core/event/subscriber.js';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { withTimeout } from '../../core/runtime/timers.js';
-import { runOwnWork } from '../../core/scope/flow.js';
+import type { FlushOptions } from '../../core/index.js';
+import { failuresOf, reportError, reportOnce, runOwnWork, timeoutOf } from '../../core/internal.js';
+import { monotonicMs, withTimeout } from '../../core/internal-runtime.js';
 import { quoted } from '../database/dialects.js';
 import { migrationSql } from '../database/migrations.js';
 import { raw, sql } from '../database/sql.js';
@@ -110,10 +107,10 @@ export class Capture implements ChangeCapture {
 
   start(): void {
     if (this.#isClosed || this.#drain !== undefined) return;
-    const { engine, plan, database } = this.#reader;
+    const { handle, plan, database } = this.#reader;
     // Polling would keep an application's pool open, and so its process alive, though it never asked for the capture.
     const polls = plan !== undefined || !database.isBorrowed;
-    const onError = (error: unknown): void => engine.failures.report(error);
+    const onError = (error: unknown): void => reportError(handle, error);
     this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls ? POLL_MS : 0);
     plan?.onWrite.add(this.#wake);
     plan?.onDisconnect.add(this.#pause);
@@ -157,13 +154,13 @@ export class Capture implements ChangeCapture {
   }
 
   async #pass(stopped: AbortSignal): Promise<boolean> {
-    const { database, engine, plan } = this.#reader;
+    const { database, handle, plan } = this.#reader;
     if (plan !== undefined && this.#expectsTriggers && monotonicMs() >= this.#checkAt) {
       this.#checkAt = monotonicMs() + CHECK_EVERY_MS;
       const problems = (await this.check()).join(' ');
       const advice = 'Bring the Prisma schema and the database into line, and call store.capture.install().';
       if (problems !== '' && this.#expectsTriggers) {
-        reportOnce(engine.failures, problems, () => new StoreSchemaError(`${problems} ${advice}`));
+        reportOnce(failuresOf(handle), problems, () => new StoreSchemaError(`${problems} ${advice}`));
       }
     }
     this.#hasTables ||= await database.has('capture');

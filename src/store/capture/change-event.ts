@@ -1,11 +1,15 @@
-import type { DraftEvent, JsonObject, JsonValue, Ref, ReportedEvent } from '../../core/event/event.js';
-import { nextId } from '../../core/event/id.js';
-import { withToJson } from '../../core/event/to-json.js';
-import { parseStrictly } from '../../core/runtime/parse-json.js';
-import type { Engine } from '../../core/report/engine.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
-import { AS_CONTEXT, TRUNCATED } from '../../core/snapshot/snapshot.js';
+import type { JsonObject, JsonValue, Ref } from '../../core/index.js';
+import {
+  type Draft,
+  draftCapturedChange,
+  filteredCopy,
+  type ReporterHandle,
+  reportError,
+  resolveRef,
+} from '../../core/internal.js';
+import type { DraftEvent } from '../../core/internal-event.js';
+import { parseStrictly } from '../../core/internal-runtime.js';
+import { AS_CONTEXT, deepFreeze, FILTERED, isJsonObject, TRUNCATED } from '../../core/internal-secrets.js';
 import type { Provider } from '../store-api.js';
 import type { CapturePlan, Definition, Row } from './definition.js';
 import { idText, sameValue, valueOf } from './values.js';
@@ -22,17 +26,17 @@ export interface StagedChange {
 }
 
 /** Filters each field by itself, so that a large one does not use up the limits of the others. */
-export function filteredChanges(engine: Engine, changes: Changes): JsonObject {
+export function filteredChanges(handle: ReporterHandle, changes: Changes): JsonObject {
   const fields = Object.entries(changes).flatMap(([field, change]): [string, JsonValue][] => {
-    const copy = engine.snapshot({ changes: { [field]: change } }).changes;
+    const copy = filteredCopy(handle, { changes: { [field]: change } }).changes;
     return isJsonObject(copy) ? Object.entries(copy) : [[field, copy ?? TRUNCATED]];
   });
   return Object.fromEntries(fields);
 }
 
 /** Whether a field is hidden or pseudonymized, and so must not show in a target's id. */
-export function hidesId(engine: Engine, field: string): boolean {
-  return filteredChanges(engine, { [field]: '' })[field] !== '';
+export function hidesId(handle: ReporterHandle, field: string): boolean {
+  return filteredChanges(handle, { [field]: '' })[field] !== '';
 }
 
 interface Sides {
@@ -71,55 +75,54 @@ function idIn(row: Row, { columns }: Definition, fields: readonly string[]): str
 }
 
 /** Any session can set a scope, so it is checked and filtered again. */
-function scopeOf(engine: Engine, text: string | null): Pick<DraftEvent, 'tags' | 'context' | 'actor' | 'parentId'> {
+function stagedScope(
+  handle: ReporterHandle,
+  text: string | null,
+): Pick<DraftEvent, 'tags' | 'context' | 'actor' | 'parentId'> {
   const { tags, context, actor, parentId } = Object(parseStrictly(text ?? 'null')) as Record<
     string,
     JsonValue | undefined
   >;
   const { type, id } = isJsonObject(actor) ? actor : ({} as JsonObject);
   return {
-    tags: engine.sharedFields(isJsonObject(tags) ? tags : {}),
-    context: engine.sharedFields(isJsonObject(context) ? context : {}, AS_CONTEXT),
+    tags: deepFreeze(filteredCopy(handle, isJsonObject(tags) ? tags : {})),
+    context: deepFreeze(filteredCopy(handle, isJsonObject(context) ? context : {}, AS_CONTEXT)),
     ...(typeof type === 'string' && type !== '' && typeof id === 'string' && { actor: { type, id } }),
     ...(typeof parentId === 'string' && { parentId }),
   };
 }
 
-function groupOf(engine: Engine, plan: CapturePlan | undefined, model: string, row: Row): Ref | undefined {
+function groupOf(handle: ReporterHandle, plan: CapturePlan | undefined, model: string, row: Row): Ref | undefined {
   try {
-    return engine.ref(plan?.groupOf(model, row), 'group');
+    const group = plan?.groupOf(model, row) ?? undefined;
+    return group === undefined ? undefined : Object.freeze(resolveRef(handle, group, 'group'));
   } catch (error) {
-    engine.failures.report(error);
+    reportError(handle, error);
     return undefined;
   }
 }
 
 /** The events for one changed row: none if nothing changed, and two for a link that was moved. */
-export function eventsOf(
-  engine: Engine,
+export function draftEvents(
+  handle: ReporterHandle,
   provider: Provider,
   plan: CapturePlan | undefined,
   definition: Definition,
   change: StagedChange,
-): ReportedEvent[] {
+): Draft[] {
   const { model, prefix, idFields, link } = definition;
   const { before, after, changes } = sidesOf(provider, definition, change);
-  const eventFor = (verb: string, payload: JsonObject, id: string | undefined, group?: Ref): ReportedEvent => {
-    const name = `${prefix}.${verb}`;
-    return withToJson<DraftEvent>({
-      id: nextId(Date.now()),
+  const eventFor = (verb: string, payload: JsonObject, id: string | undefined, group?: Ref): Draft => {
+    return draftCapturedChange(handle, `${prefix}.${verb}`, payload, {
       timestamp: change.atUs * 1000n,
-      level: engine.router.routeFor(name).defaultLevel,
-      name,
-      payload,
-      ...scopeOf(engine, change.scope),
+      ...stagedScope(handle, change.scope),
       source: 'model',
       ...(id !== undefined && { target: { type: model, id } }),
       ...(group && { group }),
     });
   };
   if (link !== undefined) {
-    const linkEvent = (verb: string, row: Row): ReportedEvent => {
+    const linkEvent = (verb: string, row: Row): Draft => {
       const other = { type: link.model, id: idIn(row, definition, ['other']) ?? '' };
       return eventFor(verb, { field: link.field, ...other }, idIn(row, definition, idFields), other);
     };
@@ -133,10 +136,10 @@ export function eventsOf(
   if (Object.keys(changes).length === 0 && change.verb === 'updated' && id !== undefined) return [];
   const previousId = change.verb === 'updated' ? idIn(before, definition, idFields) : id;
   const payload = {
-    changes: filteredChanges(engine, changes),
+    changes: filteredChanges(handle, changes),
     // As for a bulk write, the count says that some row changed.
     ...(id === undefined && { count: 1 }),
     ...(previousId !== id && { previousId: previousId as string }),
   };
-  return [eventFor(change.verb, payload, id, groupOf(engine, plan, model, row))];
+  return [eventFor(change.verb, payload, id, groupOf(handle, plan, model, row))];
 }

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RefSource } from '../../core/event/event.js';
-import type { AnyReporter } from '../../core/reporter-api.js';
+import type { AnyReporter, RefSource } from '../../core/index.js';
 import { quoted } from '../database/dialects.js';
 import type { Provider } from '../store-api.js';
 

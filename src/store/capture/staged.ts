@@ -1,13 +1,13 @@
 // Turns the rows of eventrail_changes into events.
-import type { ReportedEvent } from '../../core/event/event.js';
-import type { Engine } from '../../core/report/engine.js';
+import type { Subscriber } from '../../core/index.js';
+import type { ReporterHandle } from '../../core/internal.js';
 import { append } from '../append.js';
 import type { Database } from '../database/database.js';
 import { deleteRows, type Session } from '../database/session.js';
 import { oneOf, raw, type Sql, sql } from '../database/sql.js';
 import { StoreSchemaError } from '../errors.js';
 import { destinationsIn } from '../outbox.js';
-import { eventsOf, type StagedChange } from './change-event.js';
+import { draftEvents, type StagedChange } from './change-event.js';
 import { type CapturePlan, type Definition, idOf, sameTable } from './definition.js';
 
 const CHANGES = 'eventrail_changes';
@@ -18,9 +18,10 @@ type Integer = bigint | number | string;
 
 export interface Reader {
   readonly database: Database;
-  readonly engine: Engine;
+  readonly handle: ReporterHandle;
   readonly plan: CapturePlan | undefined;
-  readonly publish: (event: ReportedEvent) => void;
+  /** Whether a subscriber writes to this store, and so has its events already. */
+  readonly isWriter: (subscriber: Subscriber) => boolean;
 }
 
 class TakenElsewhere extends Error {}
@@ -85,7 +86,7 @@ async function readBatch(
  * processes that read the same change, one fails to delete it and starts again, so none gets ahead of the other.
  */
 export async function storeChanges(
-  { database, engine, plan, publish }: Reader,
+  { database, handle, plan, isWriter }: Reader,
   stopped: AbortSignal,
 ): Promise<boolean> {
   const { session } = database;
@@ -104,9 +105,10 @@ export async function storeChanges(
     try {
       const batch = await readBatch(session, condition);
       if (batch.length === 0) break;
-      const events = batch.flatMap((change) =>
-        eventsOf(engine, dialect.provider, plan, definitions.get(change.captureId) as Definition, change),
+      const drafts = batch.flatMap((change) =>
+        draftEvents(handle, dialect.provider, plan, definitions.get(change.captureId) as Definition, change),
       );
+      const events = drafts.map(({ event }) => event);
       await database.atomically(async () => {
         const deleted = await deleteRows(
           session,
@@ -116,7 +118,7 @@ export async function storeChanges(
         if (deleted < batch.length) throw new TakenElsewhere();
         await append(database, events, undefined, destinations);
       });
-      events.forEach(publish);
+      for (const draft of drafts) draft.deliver(isWriter);
     } catch (error) {
       if (error instanceof TakenElsewhere) return false;
       throw error;

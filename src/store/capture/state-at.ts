@@ -1,9 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, Ref, ReportedEvent } from '../../core/event/event.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
-import { FILTERED } from '../../core/secrets/markers.js';
-import { isJsonObject } from '../../core/snapshot/objects.js';
-import { TRUNCATED } from '../../core/snapshot/snapshot.js';
+import type { JsonObject, Ref, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp } from '../../core/internal-event.js';
+import { FILTERED, isJsonObject, TRUNCATED } from '../../core/internal-secrets.js';
 import type { Database } from '../database/database.js';
 import { sql } from '../database/sql.js';
 import type { EventQuery } from '../query-api.js';

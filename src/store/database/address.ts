@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { fileURLToPath } from 'node:url';
-import { hasCutPassword } from '../../core/secrets/cut-password.js';
+import { hasCutPassword } from '../../core/internal-secrets.js';
 import type { Provider } from '../store-api.js';
 import { type ServerProvider, type TlsRequest, tlsRequestOf } from './tls-request.js';
 

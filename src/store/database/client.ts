@@ -1,5 +1,5 @@
 import { Socket } from 'node:net';
-import { withTimeout } from '../../core/runtime/timers.js';
+import { withTimeout } from '../../core/internal-runtime.js';
 import type { RawClient } from '../store-api.js';
 
 /** Passed on to Prisma's `$transaction`. */

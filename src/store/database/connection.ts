@@ -1,5 +1,4 @@
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { sleep, withTimeout } from '../../core/runtime/timers.js';
+import { backoffMs, monotonicMs, sleep, withTimeout } from '../../core/internal-runtime.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../errors.js';
 import type { Provider } from '../store-api.js';
 import type { ConnectedClient, TransactingClient } from './client.js';
@@ -27,7 +26,7 @@ interface SharedClient {
   onIdle?: () => void;
 }
 
-const LONGEST_LOCK_PAUSE_MS = 25;
+const LOCK_DELAYS = { retryDelayMs: 2, maxRetryDelayMs: 25 };
 const DISCONNECT_TIMEOUT_MS = 1000;
 
 /**
@@ -59,7 +58,7 @@ export class Connection {
             throw toStoreError(error, provider, label);
           }
         }
-        await sleep(Math.random() * Math.min(2 ** tries, LONGEST_LOCK_PAUSE_MS));
+        await sleep(backoffMs(tries, LOCK_DELAYS));
       }
     });
   }

@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { currentFlow, FlowSlot, runInFlow } from '../../core/scope/flow.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { currentFlow, FlowSlot, runInFlow } from '../../core/internal.js';
+import { monotonicMs } from '../../core/internal-runtime.js';
 import type { Feature, RawClient } from '../store-api.js';
 import type { TransactingClient, TransactionOptions } from './client.js';
 import { Connection, type ConnectionSettings } from './connection.js';

@@ -1,4 +1,4 @@
-import { describeError } from '../../core/secrets/secret-text.js';
+import { describeError } from '../../core/internal-secrets.js';
 import { StoreError, StoreSchemaError, StoreUnavailableError } from '../errors.js';
 import type { Provider } from '../store-api.js';
 import { adviceOnRights } from './rights.js';

@@ -1,4 +1,4 @@
-import { setImmediate } from '../../core/runtime/timers.js';
+import { setImmediate } from '../../core/internal-runtime.js';
 
 let lastTurn = Promise.resolve();
 

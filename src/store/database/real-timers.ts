@@ -1,7 +1,7 @@
 // Prisma and the database drivers schedule their work with the global timers and `process.nextTick`. When a test has
 // replaced those with fakes, the store's statements would wait until the test advances its clock.
 import * as timers from 'node:timers';
-import { FlowSlot, runOwnWork } from '../../core/scope/flow.js';
+import { FlowSlot, runOwnWork } from '../../core/internal.js';
 
 type Schedule = (...args: never[]) => unknown;
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, Ref, ReportedEvent } from '../../core/event/event.js';
-import { sleep } from '../../core/runtime/timers.js';
+import type { JsonObject, Ref, ReportedEvent } from '../../core/index.js';
+import { sleep } from '../../core/internal-runtime.js';
 import { type Database, ERASURES_NOTICED_MS } from '../database/database.js';
 import { oneOf, slicesOf, sql } from '../database/sql.js';
 import type { Filter } from '../query/filter.js';
@@ -33,7 +33,7 @@ import { type Erasure, type Keys, scrub } from './scrub.js';
 
 const SUBJECTS_PER_READ = 2000;
 
-/** Gives an event's erased copy, or the event itself if it is none of an erased person's. */
+/** Returns an event's erased copy, or the same event if it involves no erased person. */
 type Erase = (event: ReportedEvent) => ReportedEvent;
 
 /** Makes or only counts a batch of changes. */

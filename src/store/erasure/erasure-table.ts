@@ -1,6 +1,6 @@
 // The table that remembers what was erased. It holds salted hashes, and never an id.
 import { createHmac, hash, randomBytes } from 'node:crypto';
-import type { Ref } from '../../core/event/event.js';
+import type { Ref } from '../../core/index.js';
 import type { Session } from '../database/session.js';
 import { joined, raw, type Sql, sql } from '../database/sql.js';
 import { StoreError } from '../errors.js';
@@ -33,7 +33,7 @@ interface StoredRule extends Omit<Rule, 'keys'> {
   readonly keys?: (string | { source: string; flags: string })[];
 }
 
-/** The row whose `digest` is this word holds the salt, and with an `erasureSecret` a hash that recognises it. */
+/** Reserved `digest` of the row that stores the salt and, with an `erasureSecret`, a hash to check that secret by. */
 const SALT_ROW = 'salt';
 const WRITE_TRIES = 10;
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Ref } from '../../core/event/event.js';
-import { wordsOf } from '../../core/secrets/key-rules.js';
+import type { Ref } from '../../core/index.js';
+import { wordsOf } from '../../core/internal-secrets.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import { ValueIndex } from './value-index.js';
 

@@ -1,7 +1,5 @@
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { betweenMarkers, TextEdits } from '../../core/secrets/markers.js';
-import { SHORT_WORD } from '../../core/secrets/repeats.js';
-import { numbered, setField } from '../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
+import { betweenMarkers, numbered, setField, SHORT_WORD, TextEdits } from '../../core/internal-secrets.js';
 import { isShortNumber, type People, PSEUDONYM } from './people.js';
 import { type Match, ValueIndex } from './value-index.js';
 

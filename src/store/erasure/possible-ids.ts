@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { changeLeaves } from '../../core/snapshot/objects.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { changeLeaves } from '../../core/internal-secrets.js';
 import { ROLES } from '../row.js';
 import { unescaped } from './value-index.js';
 

@@ -1,13 +1,21 @@
 // What an event looks like once a person has been erased from it.
-import type { DraftEvent, JsonObject, JsonValue, Ref, ReportedEvent } from '../../core/event/event.js';
-import { KeyFilter } from '../../core/secrets/key-filter.js';
-import { type KeyRule, wordsOf } from '../../core/secrets/key-rules.js';
-import { hideLabelledValues } from '../../core/secrets/labelled-text.js';
-import { FILTERED, isMarker } from '../../core/secrets/markers.js';
-import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS, OWN_PAYLOAD_FIELDS } from '../../core/secrets/rules/own-fields.js';
-import { hideFormSecrets } from '../../core/secrets/url-text.js';
-import { isErrorCopy } from '../../core/snapshot/errors.js';
-import { changeLeaves, setField } from '../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, Ref, ReportedEvent } from '../../core/index.js';
+import type { DraftEvent } from '../../core/internal-event.js';
+import {
+  changeLeaves,
+  FILTERED,
+  hideFormSecrets,
+  hideLabelledValues,
+  isErrorCopy,
+  isMarker,
+  KeyFilter,
+  type KeyRule,
+  OWN_CONTEXT_FIELDS,
+  OWN_ERROR_FIELDS,
+  OWN_PAYLOAD_FIELDS,
+  setField,
+  wordsOf,
+} from '../../core/internal-secrets.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import { type Role, ROLES } from '../row.js';
 import type { People, Person } from './people.js';

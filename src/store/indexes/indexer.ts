@@ -1,6 +1,6 @@
-import type { JsonObject } from '../../core/event/event.js';
-import { valueAt } from '../../core/event/message.js';
-import { parseStrictly } from '../../core/runtime/parse-json.js';
+import type { JsonObject } from '../../core/index.js';
+import { valueAt } from '../../core/internal-event.js';
+import { parseStrictly } from '../../core/internal-runtime.js';
 import { textOf } from '../../filters/compare.js';
 import type { Section } from '../../filters/fields.js';
 import { BLOCK_SIZE, blockOf, BlockSearch, inBlocks, numberOf } from '../database/blocks.js';

@@ -1,4 +1,5 @@
-import { ERROR, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
+import type { Level } from '../../core/index.js';
+import { ERROR, LEVELS, rankOf } from '../../core/internal-event.js';
 import type { Dialect } from '../database/dialects.js';
 import { raw, sql } from '../database/sql.js';
 import type { Count, NameOverview, TimeBucket } from '../query-api.js';

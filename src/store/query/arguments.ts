@@ -1,7 +1,8 @@
-import { checkOptionNames } from '../../core/runtime/known-options.js';
-import { describeError } from '../../core/secrets/secret-text.js';
-import { clampTime, inUtc, parseTime } from '../../filters/time.js';
-import { msToTimestamp } from '../../core/event/timestamp.js';
+import { msToTimestamp } from '../../core/internal-event.js';
+import { checkOptionNames } from '../../core/internal-runtime.js';
+import { describeError } from '../../core/internal-secrets.js';
+import { clampTime, parseTime } from '../../filters/time.js';
+import { inUtc } from '../../formats/text/zone.js';
 import { QueryError } from '../errors.js';
 
 /** Runs a validation function from the core, and rethrows its `TypeError` as a `QueryError`. */
@@ -13,7 +14,7 @@ export function withQueryErrors<T>(check: () => T): T {
   }
 }
 
-export function checkOptions(options: unknown, known: readonly string[], place: string): void {
+export function checkQueryOptions(options: unknown, known: readonly string[], place: string): void {
   withQueryErrors(() => checkOptionNames(options, known, place));
 }
 

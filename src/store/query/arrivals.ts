@@ -1,4 +1,4 @@
-import { timestampAt } from '../../core/runtime/clock.js';
+import { timestampAt } from '../../core/internal-runtime.js';
 import type { Session } from '../database/session.js';
 import { joined, raw, sql } from '../database/sql.js';
 import type { Arrivals } from '../query-api.js';

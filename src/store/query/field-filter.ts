@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject, JsonValue } from '../../core/event/event.js';
-import { valueAt } from '../../core/event/message.js';
-import { isRegExp, statelessRegExp } from '../../core/event/name-pattern.js';
+import type { JsonObject, JsonValue } from '../../core/index.js';
+import { isRegExp, statelessRegExp, valueAt } from '../../core/internal-event.js';
 import type { Section } from '../../filters/fields.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import type { Session } from '../database/session.js';

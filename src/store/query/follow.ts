@@ -1,5 +1,5 @@
-import type { ReportedEvent } from '../../core/event/event.js';
-import { sleep } from '../../core/runtime/timers.js';
+import type { ReportedEvent } from '../../core/index.js';
+import { sleep } from '../../core/internal-runtime.js';
 import { StoreUnavailableError } from '../errors.js';
 import type { Arrivals } from '../query-api.js';
 

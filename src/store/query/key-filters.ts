@@ -1,6 +1,5 @@
-import type { Ref } from '../../core/event/event.js';
-import { type Level, rankOf, WARN } from '../../core/event/levels.js';
-import { nameMatcher, type NamePattern } from '../../core/event/name-pattern.js';
+import type { Level, NamePattern, Ref } from '../../core/index.js';
+import { nameMatcher, rankOf, WARN } from '../../core/internal-event.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';

@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { EventQuery } from '../query-api.js';
 
 const PAGE_EVENTS = 500;

@@ -1,11 +1,9 @@
-import type { JsonValue, RefSource, ReportedEvent } from '../../core/event/event.js';
-import type { Engine } from '../../core/report/engine.js';
-import { checkLevel, type Level, LEVELS, rankOf } from '../../core/event/levels.js';
-import type { NamePattern } from '../../core/event/name-pattern.js';
-import { resolveRef } from '../../core/report/hooks.js';
+import type { JsonValue, Level, NamePattern, RefSource, ReportedEvent } from '../../core/index.js';
+import { type ReporterHandle, resolveRef } from '../../core/internal.js';
+import { checkLevel, LEVELS, rankOf } from '../../core/internal-event.js';
 import type { Section } from '../../filters/fields.js';
 import { parseFilter, rangeOf, type Term } from '../../filters/terms.js';
-import { inUtc } from '../../filters/time.js';
+import { inUtc } from '../../formats/text/zone.js';
 import type { Session } from '../database/session.js';
 import { raw, sql } from '../database/sql.js';
 import { QueryError } from '../errors.js';
@@ -13,7 +11,7 @@ import type * as Api from '../query-api.js';
 import { EVENT_COLUMNS, eventOf, type Role, ROLES, type RowPosition } from '../row.js';
 import { keyOf } from '../storable.js';
 import { countAll, countBy, countOverTime, overview } from './aggregates.js';
-import { checkCount, withQueryErrors, checkOptions, checkText, nanosecondsOf } from './arguments.js';
+import { checkCount, withQueryErrors, checkQueryOptions, checkText, nanosecondsOf } from './arguments.js';
 import { arrivals } from './arrivals.js';
 import { readCursor, writeCursor } from './cursor.js';
 import { fieldFilter, fieldFilters } from './field-filter.js';
@@ -44,18 +42,18 @@ export class Query implements Api.EventQuery {
   readonly #session: Session;
   readonly #closed: AbortSignal;
   /** The reporter whose `refOf` option converts references. */
-  readonly #engine: Engine;
+  readonly #handle: ReporterHandle;
   readonly #criteria: Criteria;
 
   constructor(
     session: Session,
     closed: AbortSignal,
-    engine: Engine,
+    handle: ReporterHandle,
     criteria: Criteria = { filters: [], newestFirst: false },
   ) {
     this.#session = session;
     this.#closed = closed;
-    this.#engine = engine;
+    this.#handle = handle;
     this.#criteria = criteria;
   }
 
@@ -167,7 +165,7 @@ export class Query implements Api.EventQuery {
   }
 
   async page(options: Api.PageOptions = {}): Promise<Api.Page> {
-    checkOptions(options, ['limit', 'after', 'signal'], 'page()');
+    checkQueryOptions(options, ['limit', 'after', 'signal'], 'page()');
     const limit = checkCount(options.limit ?? 50, MAX_PAGE_EVENTS, 'The limit of page()');
     const kind = this.#criteria.newestFirst ? '1n' : '1o';
     const { after = null, signal } = options;
@@ -201,18 +199,18 @@ export class Query implements Api.EventQuery {
   }
 
   async arrivals(options: Api.AbortOptions & { after?: string | undefined } = {}): Promise<Api.Arrivals> {
-    checkOptions(options, ['after', 'signal'], 'arrivals()');
+    checkQueryOptions(options, ['after', 'signal'], 'arrivals()');
     return arrivals(this.#session, this.#criteria, options.after, options.signal);
   }
 
   follow(options: Api.FollowOptions = {}): AsyncIterableIterator<ReportedEvent> {
-    checkOptions(options, ['after', 'intervalMs', 'signal'], 'follow()');
+    checkQueryOptions(options, ['after', 'intervalMs', 'signal'], 'follow()');
     const intervalMs = checkCount(options.intervalMs ?? 500, 2 ** 31, 'The intervalMs of follow()');
     return follow((after) => this.arrivals({ after }), options.after, intervalMs, [options.signal, this.#closed]);
   }
 
   #with(changes: Partial<Criteria>): Query {
-    return new Query(this.#session, this.#closed, this.#engine, { ...this.#criteria, ...changes });
+    return new Query(this.#session, this.#closed, this.#handle, { ...this.#criteria, ...changes });
   }
 
   #narrow(...more: Filter[]): Query {
@@ -222,7 +220,7 @@ export class Query implements Api.EventQuery {
   }
 
   #narrowByRef(roles: readonly Role[], given: unknown, what: string): Query {
-    const ref = typeof given === 'string' ? given : withQueryErrors(() => resolveRef(this.#engine, given, what));
+    const ref = typeof given === 'string' ? given : withQueryErrors(() => resolveRef(this.#handle, given, what));
     return this.#narrow(refsFilter(roles, [ref]));
   }
 
@@ -232,7 +230,7 @@ export class Query implements Api.EventQuery {
   }
 
   #plan(options: Api.AbortOptions, place: string, ...known: string[]): Promise<Scan> {
-    checkOptions(options, [...known, 'signal'], place);
+    checkQueryOptions(options, [...known, 'signal'], place);
     return Scan.plan(this.#session, this.#criteria, options.signal);
   }
 

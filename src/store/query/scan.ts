@@ -1,4 +1,4 @@
-import { monotonicMs } from '../../core/runtime/clock.js';
+import { monotonicMs } from '../../core/internal-runtime.js';
 import type { Session } from '../database/session.js';
 import type { Sql } from '../database/sql.js';
 import type { Column, EventRow, RowPosition } from '../row.js';

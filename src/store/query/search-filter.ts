@@ -1,5 +1,5 @@
-import type { JsonObject } from '../../core/event/event.js';
-import { escapeRegExp } from '../../core/event/name-pattern.js';
+import type { JsonObject } from '../../core/index.js';
+import { escapeRegExp } from '../../core/internal-event.js';
 import { freeText, MAX_SEARCH_LENGTH } from '../../filters/compare.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import { raw, type Sql, sql } from '../database/sql.js';

@@ -1,6 +1,6 @@
 // Turns a term of the filter language into SQL. Where SQL cannot say exactly the same on every database, it only finds
 // candidates, and the term's own test decides.
-import { LEVELS } from '../../core/event/levels.js';
+import { LEVELS } from '../../core/internal-event.js';
 import { numberIn } from '../../filters/compare.js';
 import type { Term } from '../../filters/terms.js';
 import { storableText } from '../../formats/text/storable-text.js';

@@ -1,22 +1,20 @@
-import type { JsonObject, Ref, RefSource, ReportedEvent } from '../../core/event/event.js';
-import { isRegExp, nameMatcher } from '../../core/event/name-pattern.js';
-import { formatTimestamp } from '../../core/event/timestamp.js';
-import type { Engine } from '../../core/report/engine.js';
-import { resolveRef } from '../../core/report/hooks.js';
-import { hideSecretsIn } from '../../core/secrets/secret-text.js';
+import type { JsonObject, Ref, RefSource, ReportedEvent } from '../../core/index.js';
+import { type ReporterHandle, reportError, resolveRef } from '../../core/internal.js';
+import { type BuiltInEventName, formatTimestamp, isRegExp, nameMatcher } from '../../core/internal-event.js';
+import { hideSecretsIn } from '../../core/internal-secrets.js';
 import { parseFilter } from '../../filters/terms.js';
-import { inUtc } from '../../filters/time.js';
+import { inUtc } from '../../formats/text/zone.js';
 import { storableText } from '../../formats/text/storable-text.js';
 import type { Database, WriteGuard } from '../database/database.js';
 import type { Eraser } from '../erasure/eraser.js';
 import { QueryError, StoreError, StoreSchemaError } from '../errors.js';
 import type { FieldIndexes } from '../indexes/field-indexes.js';
-import { checkOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
+import { checkQueryOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
 import type { Sealing } from '../seal/sealing.js';
 import type { EraseOptions, PurgeOptions } from '../store-api.js';
 import { Editor } from './edits.js';
 import { deleteTree, forget, purge } from './remove.js';
-import type { Lifetime } from './retention.js';
+import type { RetentionRule } from './retention.js';
 
 export interface RemovalSettings {
   readonly recordActions: boolean;
@@ -25,13 +23,13 @@ export interface RemovalSettings {
 
 export interface RemovalHost extends RemovalSettings {
   readonly database: Database;
-  readonly engine: Engine;
+  readonly handle: ReporterHandle;
   readonly indexes: FieldIndexes;
   readonly sealing: Sealing;
   /** Waits until what this process has queued is stored. */
   flushWriters(): Promise<void>;
   /** Stores and reports one of the store's own events. */
-  record(name: string, payload: JsonObject, actor: Ref | null | undefined): Promise<void>;
+  record(name: BuiltInEventName, payload: JsonObject, actor: Ref | null | undefined): Promise<void>;
   /** Tells `onError`, once for each message. */
   warn(message: string): void;
 }
@@ -65,7 +63,7 @@ export class Removals {
   }
 
   async purge(options: PurgeOptions): Promise<number> {
-    checkOptions(options, ['olderThan', 'named', 'matching', 'actor', 'signal'], 'purge()');
+    checkQueryOptions(options, ['olderThan', 'named', 'matching', 'actor', 'signal'], 'purge()');
     const { olderThan, named, matching, signal } = options;
     if (typeof olderThan === 'number') {
       throw new QueryError('A number could be an age or a time: give purge() a Date, or an age such as "90d".');
@@ -87,7 +85,7 @@ export class Removals {
   }
 
   /** For `purgeAfter`. A round that deletes nothing is not recorded. */
-  async purgeExpired({ glob, ageMs, isNamed }: Lifetime, signal: AbortSignal): Promise<void> {
+  async purgeExpired({ glob, ageMs, isNamed }: RetentionRule, signal: AbortSignal): Promise<void> {
     if (await this.#host.sealing.lacksKey()) {
       this.#host.warn(`${NEEDS_KEY}, so its purgeAfter deletes nothing. Give that option to a store with the key.`);
       return;
@@ -100,7 +98,7 @@ export class Removals {
 
   async erase(given: RefSource | readonly RefSource[], options: EraseOptions): Promise<number> {
     const { database, sealing } = this.#host;
-    checkOptions(options, ['keys', 'dryRun', 'actor', 'signal'], 'erase()');
+    checkQueryOptions(options, ['keys', 'dryRun', 'actor', 'signal'], 'erase()');
     const { keys, dryRun = false, signal } = options;
     const refs = [given].flat().map((ref) => this.#refOf(ref, 'reference to erase'));
     const actor = this.#actorOf(options.actor);
@@ -128,7 +126,7 @@ export class Removals {
 
   /** Erases the events of a person who was erased before they arrived. */
   readonly guardWrite: WriteGuard = async (read, write) => {
-    const { database, engine } = this.#host;
+    const { database, handle } = this.#host;
     const copies = await this.#erasedCopies(read);
     await write(copies);
     // An erasure that began since the look above may have passed these rows before they were committed.
@@ -139,7 +137,7 @@ export class Removals {
         await this.#catchUp(events, copies ?? events);
       } catch (cause) {
         const message = 'Events were stored, but could not be checked against the latest erasures. Repeat those.';
-        engine.failures.report(new StoreError(message, { cause }));
+        reportError(handle, new StoreError(message, { cause }));
       }
     });
   };
@@ -180,7 +178,7 @@ export class Removals {
 
   /** Work that fails halfway is recorded too, with what it had done. */
   async #run(
-    name: string,
+    name: BuiltInEventName,
     payload: JsonObject,
     actor: Ref | null | undefined,
     work: (editor: Editor) => Promise<void>,
@@ -204,7 +202,7 @@ export class Removals {
       await work(editor);
     } catch (error) {
       if (editor.count > 0)
-        await record({ interrupted: true }).catch((cause: unknown) => host.engine.failures.report(cause));
+        await record({ interrupted: true }).catch((cause: unknown) => reportError(host.handle, cause));
       throw error;
     }
     if (editor.count > 0 || evenIfNone) await record({});
@@ -217,7 +215,7 @@ export class Removals {
   }
 
   #refOf(given: unknown, what: string): Ref {
-    return withQueryErrors(() => resolveRef(this.#host.engine, given, what));
+    return withQueryErrors(() => resolveRef(this.#host.handle, given, what));
   }
 
   #actorOf(actor: unknown): Ref | null | undefined {

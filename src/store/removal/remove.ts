@@ -1,6 +1,5 @@
-import type { Ref } from '../../core/event/event.js';
-import { monotonicMs } from '../../core/runtime/clock.js';
-import { sleep } from '../../core/runtime/timers.js';
+import type { Ref } from '../../core/index.js';
+import { monotonicMs, sleep } from '../../core/internal-runtime.js';
 import { matchesAll, type Term } from '../../filters/terms.js';
 import type { Session } from '../database/session.js';
 import { oneOf, type Sql, sql } from '../database/sql.js';

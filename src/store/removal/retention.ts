@@ -1,7 +1,6 @@
-import { globTable } from '../../core/event/name-pattern.js';
-import { parseDuration } from '../../core/runtime/duration.js';
-import { sleep } from '../../core/runtime/timers.js';
-import { runOwnWork } from '../../core/scope/flow.js';
+import { runOwnWork } from '../../core/internal.js';
+import { globTable } from '../../core/internal-event.js';
+import { parseDuration, sleep } from '../../core/internal-runtime.js';
 import type { StoreOptions } from '../store-api.js';
 import type { Expiry } from './remove.js';
 
@@ -9,13 +8,13 @@ const SHORTEST_INTERVAL_MS = 1000;
 const LONGEST_INTERVAL_MS = 3_600_000;
 
 /** One entry of `purgeAfter`. */
-export interface Lifetime extends Pick<Expiry, 'isNamed'> {
+export interface RetentionRule extends Pick<Expiry, 'isNamed'> {
   readonly glob: string;
   readonly ageMs: number;
 }
 
 /** Validates the option. `place` names the calling function in error messages. */
-export function lifetimesOf({ purgeAfter }: StoreOptions, place: string): Lifetime[] {
+export function retentionRulesOf({ purgeAfter }: StoreOptions, place: string): RetentionRule[] {
   if (purgeAfter === undefined) return [];
   const isTable = Object.prototype.toString.call(purgeAfter) === '[object Object]';
   const ages = Object.entries<unknown>(isTable ? purgeAfter : { '*': purgeAfter });
@@ -32,18 +31,17 @@ export function lifetimesOf({ purgeAfter }: StoreOptions, place: string): Lifeti
 
 /** Purges now, then every tenth of the shortest age (between a second and an hour), until the signal aborts. */
 export async function keepPurging(
-  lifetimes: readonly Lifetime[],
-  purge: (lifetime: Lifetime) => Promise<void>,
+  retentionRules: readonly RetentionRule[],
+  purge: (rule: RetentionRule) => Promise<void>,
   signal: AbortSignal,
   onError: (error: unknown) => void,
 ): Promise<void> {
-  if (lifetimes.length === 0) return;
-  const tenths = lifetimes.map(({ ageMs }) => ageMs / 10);
+  if (retentionRules.length === 0) return;
+  const tenths = retentionRules.map(({ ageMs }) => ageMs / 10);
   const intervalMs = Math.max(SHORTEST_INTERVAL_MS, Math.min(...tenths, LONGEST_INTERVAL_MS));
   await runOwnWork(async () => {
     while (!signal.aborted) {
-      for (const lifetime of lifetimes)
-        await purge(lifetime).catch((error: unknown) => signal.aborted || onError(error));
+      for (const rule of retentionRules) await purge(rule).catch((error: unknown) => signal.aborted || onError(error));
       await sleep(intervalMs, { signal, keepAlive: false });
     }
   });

@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import type { ReportedEvent } from '../../core/event/event.js';
+import type { ReportedEvent } from '../../core/index.js';
 import type { AbortOptions } from '../query-api.js';
 
 /** An Ed25519 key: PEM as text or bytes, or a `KeyObject`. */

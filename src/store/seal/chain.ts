@@ -1,5 +1,6 @@
 import { createPublicKey, type KeyObject, sign } from 'node:crypto';
-import type { JsonObject } from '../../core/event/event.js';
+import type { JsonObject } from '../../core/index.js';
+import type { BuiltInEventName } from '../../core/internal-event.js';
 import { BLOCK_SIZE, blockOf, inBlocks } from '../database/blocks.js';
 import type { Database } from '../database/database.js';
 import { oneOf, sql } from '../database/sql.js';
@@ -22,7 +23,7 @@ import { SealTables } from './tables.js';
 export interface ChainHost {
   readonly database: Database;
   /** Reports an event to every subscriber but the store's own. Never throws. */
-  publish(name: string, payload: JsonObject): void;
+  publish(name: BuiltInEventName, payload: JsonObject): void;
   /** Tells `onError`, once for each message. */
   warn(message: string): void;
 }

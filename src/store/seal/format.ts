@@ -1,6 +1,6 @@
 // What is signed. docs/reference/seal-format.md describes it for other verifiers, and stored trails depend on every byte.
 import { hash, randomBytes } from 'node:crypto';
-import { parseStrictly } from '../../core/runtime/parse-json.js';
+import { parseStrictly } from '../../core/internal-runtime.js';
 import { BLOCK_SIZE } from '../database/blocks.js';
 import type { EditAction } from '../removal/edits.js';
 

@@ -3,7 +3,7 @@ import { BLOCK_SIZE, blockInTable, blockWithEvents, inBlocks } from '../database
 import type { Database } from '../database/database.js';
 import type { Session } from '../database/session.js';
 import { QueryError } from '../errors.js';
-import { checkOptions } from '../query/arguments.js';
+import { checkQueryOptions } from '../query/arguments.js';
 import type { SealProblem, Verification, VerifyOptions } from './api.js';
 import { hashOf, parseCheckpoint, readEntries } from './format.js';
 import { digestOf, eachRow } from './row-bytes.js';
@@ -85,7 +85,7 @@ export async function verify(
   options: VerifyOptions,
   countEvents: () => Promise<number>,
 ): Promise<Verification> {
-  checkOptions(options, ['publicKey', 'checkpoint', 'onProblem', 'onProgress', 'signal'], 'verify()');
+  checkQueryOptions(options, ['publicKey', 'checkpoint', 'onProblem', 'onProgress', 'signal'], 'verify()');
   const { publicKey = ownKey, checkpoint, onProblem, onProgress, signal } = options;
   if ([onProblem, onProgress].some((callback) => callback !== undefined && typeof callback !== 'function')) {
     throw new QueryError('The onProblem and onProgress of verify() must be functions.');

@@ -1,5 +1,5 @@
 import { closeSync, lstatSync, openSync, unlinkSync } from 'node:fs';
-import { monotonicMs } from '../../../src/core/runtime/clock.js';
+import { monotonicMs } from '../../../src/core/internal-runtime.js';
 import { sleepSync } from '../sleep-sync.js';
 
 // A lock is held for one write. If it has not changed for this long, its process was killed.

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '../../../src/core/runtime/known-options.js';
+import { checkOptionNames } from '../../../src/core/internal-runtime.js';
 
 /** When a log starts a new file, and what happens to the old ones. */
 export interface RotateOptions {

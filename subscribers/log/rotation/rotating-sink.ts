@@ -1,4 +1,4 @@
-import { runOwnWork } from '../../../src/core/scope/flow.js';
+import { runOwnWork } from '../../../src/core/internal.js';
 import type { Batch } from '../batch.js';
 import type { LogFile, OpenFile } from '../log-file.js';
 import type { RecordCounter } from '../record-counter.js';

@@ -1,5 +1,5 @@
 // Reads the answer of the bulk API, which Elasticsearch and OpenSearch share.
-import { parseStrictly } from '../../../src/core/runtime/parse-json.js';
+import { parseStrictly } from '../../../src/core/internal-runtime.js';
 import type { HttpResponse } from '../http-client.js';
 import { type Attempt, isSuccess } from '../http-endpoint.js';
 

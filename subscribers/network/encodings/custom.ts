@@ -1,4 +1,4 @@
-import type { ReportedEvent } from '../../../src/core/event/event.js';
+import type { ReportedEvent } from '../../../src/core/index.js';
 import { eventOfLine } from '../../../src/delivery/send.js';
 import { type Encoding, eventEditor, type RecordOptions, tryEncoding } from './encoding.js';
 

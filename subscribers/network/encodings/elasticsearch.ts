@@ -1,4 +1,4 @@
-import { parseStrictly } from '../../../src/core/runtime/parse-json.js';
+import { parseStrictly } from '../../../src/core/internal-runtime.js';
 import { DeliveryError, type EventFailure } from '../../../src/delivery/index.js';
 import { eventOfLine } from '../../../src/delivery/send.js';
 import { isRecord, type LogRecord } from '../../../src/formats/records/fields.js';

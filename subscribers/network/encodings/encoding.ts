@@ -1,6 +1,6 @@
-import type { ReportedEvent } from '../../../src/core/event/event.js';
-import { withToJson } from '../../../src/core/event/to-json.js';
-import { describeError } from '../../../src/core/secrets/secret-text.js';
+import type { ReportedEvent } from '../../../src/core/index.js';
+import { withToJson } from '../../../src/core/internal-event.js';
+import { describeError } from '../../../src/core/internal-secrets.js';
 import { DeliveryError } from '../../../src/delivery/index.js';
 import { eventOfLine } from '../../../src/delivery/send.js';
 import { formatter } from '../../../src/formats/encode-event.js';

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { LEVELS } from '../../../src/core/event/levels.js';
+import { LEVELS } from '../../../src/core/internal-event.js';
 import type { EventFailure } from '../../../src/delivery/index.js';
 import { eventOfLine } from '../../../src/delivery/send.js';
 import type { Attempt } from '../http-endpoint.js';

@@ -1,7 +1,7 @@
 // OTLP over HTTP, in the JSON encoding: opentelemetry.io/docs/specs/otlp.
-import type { JsonObject, JsonValue, ReportedEvent } from '../../../src/core/event/event.js';
-import { FIELD_ORDER } from '../../../src/core/event/to-json.js';
-import { parseStrictly } from '../../../src/core/runtime/parse-json.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../../src/core/index.js';
+import { FIELD_ORDER } from '../../../src/core/internal-event.js';
+import { parseStrictly } from '../../../src/core/internal-runtime.js';
 import { eventOfLine } from '../../../src/delivery/send.js';
 import { isRecord } from '../../../src/formats/records/fields.js';
 import { otelRecord, traceOf } from '../../../src/formats/records/otel.js';

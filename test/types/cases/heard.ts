@@ -20,7 +20,15 @@ reporter.on('app.started', ({ payload }) => expectTypeOf(payload).toEqualTypeOf<
 reporter.on('order.placed', (event: ReportedEvent) => event);
 reporter.on('order.placed.started', () => {});
 reporter.on('eventrail.invalid', () => {});
-reporter.on(['http.request', 'log'], () => {});
+reporter.on(['http.request', 'log', 'lambda.invocation', 'next.error'], () => {});
+reporter.on('order.placed', (event, payload) => {
+  expectTypeOf(event.payload.at).toEqualTypeOf<string | undefined>();
+  expectTypeOf(payload).toEqualTypeOf<{ orderId: number; at?: Date | undefined } | undefined>();
+});
+reporter.on(['order.placed', 'order.failed'], (_, payload) => {
+  if (payload && 'reason' in payload) expectTypeOf(payload.reason).toEqualTypeOf<'card' | 'stock'>();
+});
+reporter.on('order.*', (_, payload) => expectTypeOf(payload).toBeUnknown());
 for await (const { payload } of reporter.events('price.parsed')) expectTypeOf(payload.cents).toEqualTypeOf<string>();
 for await (const event of reporter.events()) expectTypeOf(event).toEqualTypeOf<ReportedEvent>();
 

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import type { JsonValue, ReportedEvent } from '../../../core/event/event.js';
-import { timestampToMs } from '../../../core/event/timestamp.js';
+import type { JsonValue, ReportedEvent } from '../../../core/index.js';
+import { timestampToMs } from '../../../core/internal-event.js';
 
 const SLOTS = 65_536;
 const LATE = 0x800000;

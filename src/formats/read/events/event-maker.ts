@@ -1,12 +1,16 @@
-import type { DraftEvent, JsonObject, JsonValue, ReportedEvent } from '../../../core/event/event.js';
-import { withToJson } from '../../../core/event/to-json.js';
-import { DEFAULT_FILTER, type KeyFilter } from '../../../core/secrets/key-filter.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
-import { type Limits, Snapshot } from '../../../core/snapshot/snapshot.js';
-import { hideRepeats } from '../../../core/secrets/repeats.js';
-import { OWN_CONTEXT_FIELDS, OWN_PAYLOAD_FIELDS } from '../../../core/secrets/rules/own-fields.js';
+import type { JsonObject, JsonValue, Limits, ReportedEvent } from '../../../core/index.js';
+import { type DraftEvent, withToJson } from '../../../core/internal-event.js';
+import {
+  DEFAULT_FILTER,
+  hideRepeats,
+  isJsonObject,
+  type KeyFilter,
+  OWN_CONTEXT_FIELDS,
+  OWN_PAYLOAD_FIELDS,
+  Snapshot,
+} from '../../../core/internal-secrets.js';
 import { eventFromRecord } from '../../records/to-event.js';
-import type { ClockToInstant } from '../../../filters/time.js';
+import type { ClockToInstant } from '../../text/zone.js';
 import { type Found, MAX_DEPTH } from '../split/frame.js';
 import { overwrittenFields } from '../split/json-text.js';
 import { DerivedIds } from './derived-ids.js';

@@ -1,6 +1,6 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import { isLevel, type Level, LEVELS } from '../../../core/event/levels.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, Level } from '../../../core/index.js';
+import { isLevel, LEVELS } from '../../../core/internal-event.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { isText, numberOf, withoutColors } from './foreign-values.js';
 
 const ALIASES = new Map(

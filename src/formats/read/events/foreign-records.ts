@@ -1,6 +1,6 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../../../core/event/event.js';
-import { valueAt } from '../../../core/event/message.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../../core/index.js';
+import { valueAt } from '../../../core/internal-event.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { eventFromRecord } from '../../records/to-event.js';
 import { findLevel } from './foreign-levels.js';
 import { timestampOf } from './foreign-times.js';

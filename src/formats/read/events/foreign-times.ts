@@ -1,5 +1,5 @@
-import type { JsonObject } from '../../../core/event/event.js';
-import { msToTimestamp, parseTimestamp } from '../../../core/event/timestamp.js';
+import type { JsonObject } from '../../../core/index.js';
+import { msToTimestamp, parseTimestamp } from '../../../core/internal-event.js';
 import { isText, numberOf } from './foreign-values.js';
 import type { Reading } from './reading.js';
 

@@ -1,4 +1,4 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
+import type { JsonObject, JsonValue } from '../../../core/index.js';
 
 // eslint-disable-next-line no-control-regex
 const COLOR = /\x1b\[[\d;]{0,32}m/g;

@@ -1,5 +1,5 @@
-import { msToTimestamp, timestampToMs } from '../../../core/event/timestamp.js';
-import { type ClockToInstant, inLocalZone } from '../../../filters/time.js';
+import { msToTimestamp, timestampToMs } from '../../../core/internal-event.js';
+import { type ClockToInstant, inLocalZone } from '../../text/zone.js';
 import type { Wrapping } from '../wrappers/wrapping.js';
 
 const MINUTE_MS = 60_000;

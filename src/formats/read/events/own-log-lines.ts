@@ -1,5 +1,5 @@
-import type { JsonObject } from '../../../core/event/event.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject } from '../../../core/index.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { fullStack, isErrorFields } from '../../records/error-fields.js';
 import type { RecordNotes } from '../../records/loggers.js';
 import { isText } from './foreign-values.js';

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../../core/event/event.js';
+import type { JsonObject } from '../../../core/index.js';
 import type { Wrapping } from '../wrappers/wrapping.js';
 import type { LogZone } from './log-zone.js';
 

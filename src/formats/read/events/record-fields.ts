@@ -1,6 +1,5 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import type { Level } from '../../../core/event/levels.js';
-import { isJsonObject, setField } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue, Level } from '../../../core/index.js';
+import { isJsonObject, setField } from '../../../core/internal-secrets.js';
 import { findLevel } from './foreign-levels.js';
 import { findTime, likelyTimeOf } from './foreign-times.js';
 import { isText, numberOf } from './foreign-values.js';

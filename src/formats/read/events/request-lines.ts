@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../../core/index.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { isTooDeep, parseJson } from '../split/json-text.js';
 import { present } from '../wrappers/wrapping.js';
 import { isText, numberOf } from './foreign-values.js';

@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import { parseStrictly } from '../../../core/runtime/parse-json.js';
+import type { JsonObject, JsonValue } from '../../../core/index.js';
+import { parseStrictly } from '../../../core/internal-runtime.js';
 import { MAX_DEPTH } from './frame.js';
 
 const LONG_INTEGER = /[:,[]\s{0,2000}-?\d{16}/;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { setField } from '../../../core/snapshot/objects.js';
+import { setField } from '../../../core/internal-secrets.js';
 import { MAX_DEPTH, TOO_DEEP } from './frame.js';
 
 // msgpackr cannot be used on damaged input: it cannot measure a record without decoding it, it runs extensions on

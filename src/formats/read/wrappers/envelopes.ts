@@ -1,8 +1,7 @@
 import { gunzipSync } from 'node:zlib';
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import { valueAt } from '../../../core/event/message.js';
-import { parseTimestamp } from '../../../core/event/timestamp.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../../core/index.js';
+import { parseTimestamp, valueAt } from '../../../core/internal-event.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { levelNamed, syslogLevel } from '../events/foreign-levels.js';
 import { timestampOf } from '../events/foreign-times.js';
 import { isLogged, isText, numberOf, withoutColors } from '../events/foreign-values.js';

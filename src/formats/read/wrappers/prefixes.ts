@@ -1,4 +1,4 @@
-import { parseTimestamp } from '../../../core/event/timestamp.js';
+import { parseTimestamp } from '../../../core/internal-event.js';
 import { levelNamed } from '../events/foreign-levels.js';
 import { type Contents, present } from './wrapping.js';
 

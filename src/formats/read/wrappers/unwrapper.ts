@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import { isJsonObject } from '../../../core/snapshot/objects.js';
+import type { JsonObject, JsonValue } from '../../../core/index.js';
+import { isJsonObject } from '../../../core/internal-secrets.js';
 import { withoutColors } from '../events/foreign-values.js';
 import { type Found, type Place, type RecordSink, TOO_LARGE } from '../split/frame.js';
 import { JsonRecords } from '../split/json-records.js';

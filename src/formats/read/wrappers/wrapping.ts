@@ -1,5 +1,4 @@
-import type { JsonObject, JsonValue } from '../../../core/event/event.js';
-import type { Level } from '../../../core/event/levels.js';
+import type { JsonObject, JsonValue, Level } from '../../../core/index.js';
 
 /** What a container runtime or a log service wrote around a record. The record's own fields take precedence. */
 export interface Wrapping {

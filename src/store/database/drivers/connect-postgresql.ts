@@ -1,4 +1,4 @@
-import { withTimeout } from '../../../core/runtime/timers.js';
+import { withTimeout } from '../../../core/internal-runtime.js';
 import { loadPgAdapter } from '../../../peers/load.js';
 import type { ServerAddress } from '../address.js';
 import { type ConnectedClient, Sockets } from '../client.js';

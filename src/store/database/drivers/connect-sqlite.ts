@@ -1,7 +1,7 @@
 import { accessSync, closeSync, constants, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { describeError } from '../../../core/secrets/secret-text.js';
+import { describeError } from '../../../core/internal-secrets.js';
 import { StoreSchemaError } from '../../errors.js';
 import type { ConnectedClient } from '../client.js';
 import { type Driver, guardAgainstLocks } from './libsql.js';

@@ -12,7 +12,7 @@ interface AdapterFactory {
   connect(): Promise<Adapter>;
 }
 
-interface Lifetime {
+interface Connectable {
   $connect(): Promise<void>;
   $disconnect(): Promise<void>;
 }
@@ -24,14 +24,14 @@ const ANY_SCALAR = { scalarType: 'unknown', arity: 'scalar' } as const;
  * since Prisma would turn their values into JSON and back (bench: store-write).
  */
 export async function ownClient<Factory extends AdapterFactory>(
-  PrismaClient: new (options: { adapter: Factory }) => Lifetime,
+  PrismaClient: new (options: { adapter: Factory }) => Connectable,
   factory: Factory,
-): Promise<TransactingClient & Pick<Lifetime, '$disconnect'>> {
+): Promise<TransactingClient & Pick<Connectable, '$disconnect'>> {
   const connect = factory.connect.bind(factory);
   let adapter: Adapter;
   const prisma = new PrismaClient({
     adapter: Object.assign(factory, { connect: async () => (adapter = await connect()) }),
-  }) as TransactingClient & Lifetime;
+  }) as TransactingClient & Connectable;
   await prisma.$connect();
   return {
     $queryRawUnsafe: prisma.$queryRawUnsafe.bind(prisma),

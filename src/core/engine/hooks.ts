@@ -31,6 +31,17 @@ export function resolveRef(engine: Engine, value: unknown, place: string): Ref {
   return converted === undefined ? toRef(value, place) : toRef(converted, `result of "refOf" for the ${place}`);
 }
 
+/** Like `resolveRef`, but an invalid value goes to `misuse`, and the event is reported without that field. */
+export function refOrMisuse(engine: Engine, value: unknown, place: string, askRefOf = true): Ref | undefined {
+  if (value === undefined || value === null) return undefined;
+  try {
+    return Object.freeze(askRefOf ? resolveRef(engine, value, place) : toRef(value, place));
+  } catch (error) {
+    engine.misuse(error);
+    return undefined;
+  }
+}
+
 /** What the `refOf` option returns for a value, if anything. */
 export function convertedRef(engine: Engine, value: unknown): unknown {
   const { refOf } = engine.settings;

@@ -2,6 +2,7 @@ import type { JsonObject, Ref } from '../event/event.js';
 import { blankScope, type Scope, Unit } from '../scope/scope.js';
 import { AS_CONTEXT } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';
+import { refOrMisuse } from './hooks.js';
 
 /** The result of `carry()`: a scope as plain JSON, to send to a job, a worker thread or another process. */
 export interface Carried {
@@ -34,7 +35,7 @@ export function scopeFromCarried(engine: Engine, carried: unknown): Scope {
   const { tags, context, actor, parentId } = carried as Record<keyof Carried, unknown>;
   return {
     ...blank,
-    unit: new Unit(true, engine.sharedFields(context, AS_CONTEXT), engine.ref(actor, 'carried actor', false)),
+    unit: new Unit(true, engine.sharedFields(context, AS_CONTEXT), refOrMisuse(engine, actor, 'carried actor', false)),
     tags: engine.sharedFields(tags),
     parentId: typeof parentId === 'string' && parentId.length <= MAX_PARENT_ID_LENGTH ? parentId : undefined,
   };

@@ -6,12 +6,13 @@ import {
   continueInFlow,
   currentFlow,
   type Flow,
+  flowWith,
   NO_FLOW,
   runInFlow,
   switchFlow,
 } from '../scope/flow.js';
 import { isGenerator, wrapGenerator } from '../scope/generators.js';
-import { flowWith, NO_FIELDS, type Scope, Unit } from '../scope/scope.js';
+import { NO_FIELDS, type Scope, Unit } from '../scope/scope.js';
 import { deepFreeze, setField } from '../snapshot/objects.js';
 import type { WalkOptions } from '../snapshot/snapshot.js';
 import type { Engine } from './engine.js';

@@ -4,13 +4,13 @@ import type { EventCatalog } from '../event/catalog-types.js';
 import type { RefInput } from '../event/event.js';
 import { checkLevel, type Level } from '../event/levels.js';
 import { globTable, isRegExp } from '../event/name-pattern.js';
-import { checkOptionNames, FUNCTION, type Rule, SWITCH } from '../runtime/known-options.js';
+import { checkOptionNames, checkOptions, FUNCTION, type Rule, SWITCH } from '../runtime/known-options.js';
 import { type FilterOptions, KeyFilter } from '../secrets/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
 
 /** The options of `new Reporter` and `reporter.configure`. */
 export interface ReporterOptions<Catalog = EventCatalog | undefined> extends FilterOptions {
-  /** The minimum level. Events below it are not reported. `'info'` by default. */
+  /** The minimum level of log lines, and of what logs and back ends get. `'info'` by default. */
   level?: Level | undefined;
   /** Minimum levels by event name or glob, which override `level`: `{ 'db.*': 'debug' }`. */
   levels?: Readonly<Record<string, Level>> | undefined;
@@ -130,11 +130,7 @@ const RULES: Record<keyof ReporterOptions, Rule> = {
 export const REPORTER_OPTION_NAMES = Object.keys(RULES);
 
 export function checkReporterOptions(options: ReporterOptions): void {
-  checkOptionNames(options, REPORTER_OPTION_NAMES, 'the reporter');
-  for (const [name, value] of Object.entries(options)) {
-    const [isValid, expected] = RULES[name as keyof ReporterOptions];
-    if (value !== undefined && !isValid(value)) throw new TypeError(`The option "${name}" must be ${expected}.`);
-  }
+  checkOptions(options, RULES, 'the reporter', { short: true });
 }
 
 export function toSettings(options: ReporterOptions): Settings {

@@ -1,6 +1,7 @@
 import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { SourceLocation } from '../event/event.js';
+import type { SourceLocation } from './event.js';
+import { BoundedCache } from '../runtime/bounded-cache.js';
 import { PLATFORM } from '../runtime/platform.js';
 
 /** The public function that the application called. Stack frames are counted from its caller. */
@@ -16,8 +17,7 @@ const MAX_CALLER_DEPTH = 100;
 // Bun looks for the `Entry` only among as many frames as the limit allows.
 const OWN_FRAMES = PLATFORM === 'bun' ? 10 : 0;
 
-const sitesByFile = new Map<string, Map<number, SourceLocation>>();
-let cachedSites = 0;
+const sitesByFile = new BoundedCache<string, Map<number, SourceLocation>>(MAX_CACHED_SITES);
 
 const rawFrames = (_: unknown, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 const errorHooks = Error as { stackTraceLimit: number; prepareStackTrace: unknown };
@@ -132,10 +132,6 @@ export function endCapture(holder: StackHolder, entry: Entry, depth: number): So
     const known = sitesByFile.get(file)?.get(position);
     if (known !== undefined) return known;
 
-    if (++cachedSites > MAX_CACHED_SITES) {
-      sitesByFile.clear();
-      cachedSites = 1;
-    }
     const site = locate(frame, file, entry, depth);
     sitesByFile.set(file, (sitesByFile.get(file) ?? new Map<number, SourceLocation>()).set(position, site));
     return site;

@@ -1,20 +1,18 @@
-import type { JsonObject, NotifyOptions, ReportedEvent } from './event/event.js';
-import { mergeFields, mergeTags, runInScope } from './report/blocks.js';
-import { scopeFromCarried } from './report/carry.js';
-import { noteEscape } from './report/error-context.js';
-import { reportSpan } from './report/measure.js';
-import type { ReporterHandle } from './report/report.js';
-import type { AnyReporter } from './reporter-api.js';
-import { currentFlow, type Flow, type Lifetime, NO_FLOW, runInFlow } from './scope/flow.js';
-import { flowOfRequest } from './scope/request-flows.js';
-import { flowWith, type Scope, Unit } from './scope/scope.js';
-import { Span } from './scope/span.js';
-import { OWN_PAYLOAD_FIELDS } from './secrets/rules/own-fields.js';
-import { handleOf } from './shared-reporter.js';
-import { AS_CONTEXT } from './snapshot/snapshot.js';
+import { mergeFields, mergeTags, runInScope } from '../engine/blocks.js';
+import { scopeFromCarried } from '../engine/carry.js';
+import { noteEscape } from '../engine/error-context.js';
+import type { ReporterHandle } from '../engine/handle.js';
+import type { BuiltInEventName } from '../event/built-in-events.js';
+import type { NotifyOptions, ReportedEvent } from '../event/event.js';
+import { currentFlow, type Flow, flowWith, NO_FLOW, runInFlow } from '../scope/flow.js';
+import { flowOfRequest } from '../scope/request-flows.js';
+import { type Scope, Unit, type WorkEnd } from '../scope/scope.js';
+import { Span } from '../scope/span.js';
+import { OWN_PAYLOAD_FIELDS } from '../secrets/rules/own-fields.js';
+import { AS_CONTEXT } from '../snapshot/snapshot.js';
+import { acceptLine, finishLine } from './log-line.js';
 
 export interface WorkOptions {
-  reporter?: AnyReporter | undefined;
   context?: object | undefined;
   tags?: unknown;
   /** Pass `false` if the work's own event will not be reported, so that events inside do not get it as `parentId`. */
@@ -25,7 +23,7 @@ export interface WorkOptions {
 export class Work {
   readonly #handle: ReporterHandle;
   readonly #span = new Span();
-  readonly #lifetime: Lifetime = {};
+  readonly #lifetime: WorkEnd = {};
   readonly #outer: Scope;
   readonly #inner: Scope;
   readonly #flow: Flow;
@@ -51,8 +49,7 @@ export class Work {
   }
 
   /** Starts a job in a new unit, which inherits only what `carried` (the result of `carry()`, if any) holds. */
-  static ofJob(carried: unknown, options: WorkOptions): Work {
-    const handle = handleOf(options.reporter);
+  static ofJob(handle: ReporterHandle, carried: unknown, options: WorkOptions): Work {
     // A worker may have been started inside a request, whose scopes must not reach its jobs.
     const flow = { ...NO_FLOW, slots: currentFlow().slots };
     return new Work(handle, flow, scopeFromCarried(handle.engine, carried), options);
@@ -65,8 +62,7 @@ export class Work {
    *
    * @param request Node's request object, if any. It is used to find the unit even if a middleware lost the flow.
    */
-  static ofRequest(request: object | undefined, options: WorkOptions): Work {
-    const handle = handleOf(options.reporter);
+  static ofRequest(handle: ReporterHandle, request: object | undefined, options: WorkOptions): Work {
     const { engine } = handle;
     const current = currentFlow();
     const requestFlow = request && flowOfRequest(request);
@@ -81,6 +77,11 @@ export class Work {
     // Listeners on the request run in the request's outermost scope. Replace that scope with the work's.
     scopes[at] = work.#inner;
     return work;
+  }
+
+  /** The unit whose context and actor the work's events have. */
+  get unit(): Unit {
+    return this.#inner.unit;
   }
 
   /** The id that the work's event will have. */
@@ -115,20 +116,22 @@ export class Work {
    * Reports the work's event, with its duration. `payload` may be a function, and its fields override annotations.
    * Never throws.
    */
-  finish(name: string, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
-    const { engine } = this.#handle;
+  finish(name: BuiltInEventName, payload: object, options: NotifyOptions = {}): ReportedEvent | undefined {
+    const handle = this.#handle;
+    const { engine } = handle;
+    const { id, durationMs, annotations } = this.#span;
     this.end();
-    const fields = (annotations: JsonObject): JsonObject => {
-      const copy = engine.snapshot(typeof payload === 'function' ? (payload as () => unknown)() : payload, {
-        own: OWN_PAYLOAD_FIELDS.get(name),
-      });
-      return Object.keys(annotations).length === 0 ? copy : { ...copy, ...annotations, ...copy };
+    const report = (): ReportedEvent | undefined => {
+      const level = options.level ?? engine.router.routeFor(name).defaultLevel;
+      const line = acceptLine({ handle, name, level, scope: this.#outer });
+      if (line === undefined) return undefined;
+      const given = typeof payload === 'function' ? (payload as () => unknown)() : payload;
+      const fields = engine.snapshot(given, { own: OWN_PAYLOAD_FIELDS.get(name) });
+      const copy = Object.keys(annotations).length === 0 ? fields : { ...fields, ...annotations, ...fields };
+      return finishLine(line, { copy, options, known: { id, durationMs } });
     };
     try {
-      const level = options.level ?? engine.router.routeFor(name).defaultLevel;
-      return this.enter(() =>
-        reportSpan(this.#handle, this.#span, this.#outer, currentFlow(), { name, level, payload: fields, options }),
-      );
+      return this.enter(report);
     } catch (error) {
       engine.failures.report(error);
       return undefined;
