@@ -7,7 +7,7 @@ import { freshDatabase, PROVIDERS } from '../support/databases.js';
 import { ROOT } from '../support/programs.js';
 import { GIT_URL, install, pack, run } from './npm.js';
 
-const RELEASES = ['5c6e030d7f7249148637559b5275027604c68c96'];
+const RELEASES = ['5c6e030d7f7249148637559b5275027604c68c96', '6ba6022bb743e939479bc1afc03d4186885a0636'];
 const PEERS = ['express', '@prisma/adapter-pg', '@prisma/adapter-mariadb', 'mariadb'];
 const ORDERS = [
   ['released', 'current'],
@@ -36,6 +36,10 @@ describe.each(RELEASES)('beside %s', (commit) => {
   describe.each(ORDERS)('with %s first and %s second', (first, second) => {
     test.each(['import', 'require'])('both share a process, loaded by %s', async (loader) => {
       expect(await node('one-process.mjs', first, second, loader)).toBe('done\n');
+    });
+
+    test('the current rules decide who gets an event, in the transactions of both', async () => {
+      expect(await node('one-route.mjs', first, second)).toBe('done\n');
     });
 
     test("both keep their last events when the application's process exits", async () => {
