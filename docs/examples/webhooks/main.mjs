@@ -28,17 +28,24 @@ const webhooks = createRequire(import.meta.url)('@octokit/webhooks-examples').fl
 
 const server = createReceiver().listen(0, '127.0.0.1');
 await once(server, 'listening');
-await Promise.all(
-  webhooks.map(async ({ kind, body }, n) => {
-    const headers = { 'x-github-event': kind, 'x-github-delivery': `delivery-${n}` };
-    const response = await fetch(`http://127.0.0.1:${server.address().port}`, {
-      method: 'POST',
-      headers,
-      body: JSON.stringify(body),
-    });
-    assert.equal(response.status, 202);
-  }),
-);
+
+async function send({ kind, body }, n) {
+  const headers = { 'x-github-event': kind, 'x-github-delivery': `delivery-${n}` };
+  const response = await fetch(`http://127.0.0.1:${server.address().port}`, {
+    method: 'POST',
+    headers,
+    body: JSON.stringify(body),
+  });
+  await response.arrayBuffer();
+  assert.equal(response.status, 202);
+}
+
+// Fifty senders share the list, because macOS queues only 128 connections for a server.
+const unsent = webhooks.entries();
+const sender = async () => {
+  for (const [n, webhook] of unsent) await send(webhook, n);
+};
+await Promise.all(Array.from({ length: 50 }, sender));
 server.close().closeAllConnections();
 await reporter.close({ timeoutMs: 60_000 });
 
