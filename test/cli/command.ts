@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { ROOT, startNode } from '../support/programs.js';
+import { needsShell, ROOT, startNode } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { findProgram } from '../support/services.js';
 
@@ -23,6 +23,7 @@ export const eventrail = (args, options = {}) => start(args, options).ended;
 
 /** Runs a line of bash, in which `eventrail` is the built command. `terminal` puts a real terminal around it. */
 export function shell(line, { cwd = ROOT, terminal = false } = {}) {
+  needsShell();
   const script = `eventrail() { "${process.execPath}" "${MAIN}" "$@"; }; set -o pipefail; ${line}`;
   const [program, ...args] = terminal ? ['script', '-qec', script, '/dev/null'] : ['bash', '-c', script];
   const child = spawn(program, args, {

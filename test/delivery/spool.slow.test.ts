@@ -5,7 +5,7 @@ import { BatchingSubscriber, DeliveryError } from 'eventrail/delivery';
 import { readEvents } from 'eventrail/log';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { runScript, startNode } from '../support/programs.js';
+import { needsShell, runScript, startNode } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { deliveringTo, down, printed, range, scriptWith, until } from './destination.js';
 
@@ -353,7 +353,8 @@ describe('limits', () => {
     expect([next.numbers(), next.errors]).toEqual([range(10), []]);
   });
 
-  test.skipIf(process.platform === 'win32')('when the kernel refuses the writes, events still arrive', async () => {
+  test('when the kernel refuses the writes, events still arrive', async () => {
+    needsShell();
     const script = `${spooling(scratchFolder(), 'print')} process.on('SIGXFSZ', () => {}); report(3); await nextTurn(); report(2000, 3);
       reporter.flush().then(() => console.log(subscriber.stats().dropped));`;
     const limited = [

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { readEvents } from 'eventrail/log';
 import { describe, expect, test, vi } from 'vitest';
-import { ROOT, runScript, startNode } from '../support/programs.js';
+import { needsShell, ROOT, runScript, startNode } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { IMPORTS, numbersOf, recordsIn, recordsOf, upTo } from './logs.js';
 
@@ -147,6 +147,7 @@ describe('a pipe', () => {
   });
 
   test('that three processes share has every record whole', async () => {
+    needsShell();
     const writer = `${IMPORTS} reporter.subscribe(new JsonLogSubscriber()); ${report(2000, 300)}`;
     const shell = '(for n in 1 2 3; do "$0" --input-type=module --eval "$1" & done; wait) | (sleep 1; cat)';
     const { stdout } = await promisify(execFile)('sh', ['-c', shell, process.execPath, writer], {

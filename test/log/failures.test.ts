@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { decodeMulti } from '@msgpack/msgpack';
 import { expect, test } from 'vitest';
-import { ROOT } from '../support/programs.js';
+import { needsShell, ROOT } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { IMPORTS, logging, numbersOf, recordsIn, upTo } from './logs.js';
 
@@ -49,6 +49,7 @@ test('an onError that reports to the same broken log does not go round', async (
 });
 
 test.each(['json', 'msgpack'])('a disk that fills up leaves whole %s records, and counts the rest', (format) => {
+  needsShell();
   const path = join(scratchFolder(), 'app.log');
   const source = `${IMPORTS}
     reporter.subscribe(new LogSubscriber({ format: '${format}', destination: ${JSON.stringify(path)} }));

@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
-import { runScript } from '../support/programs.js';
+import { needsShell, runScript } from '../support/programs.js';
 import { IMPORTS, logging, numbersOf, recordsOf, upTo } from './logs.js';
 
 describe('a Writable', () => {
@@ -61,6 +61,7 @@ describe('the console', () => {
   });
 
   test('keeps the order of a split where both sides go to one place', async () => {
+    needsShell();
     const { stdout } = await runScript(`
       const shell = '"$0" --input-type=module --eval "$1" 2>&1';
       const source = ${JSON.stringify(script(`{ format: '{name}', stderrFrom: 'warn' }`))};

@@ -6,6 +6,7 @@ import Joi from 'joi';
 import mongoose from 'mongoose';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
+import { needsShell } from '../support/programs.js';
 import { z } from 'zod';
 import { z as z3 } from 'zod/v3';
 import { encodeEvent } from 'eventrail/log';
@@ -99,6 +100,7 @@ describe("a failed command keeps its program's name and what it printed", () => 
       () => execFileSync('sh', ['-c', 'echo refused >&2\nexit 3', S], { stdio: 'pipe', encoding: 'utf8' }),
     ],
   ])('%s', async (_, run) => {
+    needsShell();
     const error = await thrownBy(run);
     const copy = reporter.error('e', error).payload.error;
     expect(JSON.stringify(copyOf(new Error(error.message, { cause: error })))).not.toContain(S);
@@ -106,6 +108,7 @@ describe("a failed command keeps its program's name and what it printed", () => 
   });
 
   test('a program that is missing, and a message reported as text', async () => {
+    needsShell();
     expectHidden(await thrownBy(() => execFileSync('no-such-program', [S])), ['ENOENT', 'no-such-program']);
     expectHiddenInText(await thrownBy(() => execFileSync('false', ['-p', S])));
   });

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, TestRunner } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -20,4 +20,9 @@ export function startNode(args, { env = {}, input = undefined, cwd = ROOT, node 
 /** Runs an ES module given as text, in which `import 'eventrail/…'` loads the built package. */
 export function runScript(source, { flags = [], ...options }: any = {}) {
   return startNode([...flags, '--input-type=module', '--eval', source], options).ended;
+}
+
+/** Skips the running test on Windows, which has no `sh` or `bash`. */
+export function needsShell() {
+  TestRunner.getCurrentTest().context.skip(process.platform === 'win32', 'It needs a Unix shell.');
 }

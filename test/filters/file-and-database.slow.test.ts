@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { quote, writeValue } from '../../src/filters/syntax.js';
 import { matchesAll, parseFilter } from '../../src/filters/terms.js';
-import { inUtc } from '../../src/filters/time.js';
+import { inUtc } from '../../src/formats/text/zone.js';
 import { eventWith, idsOf, manyEvents, SECOND, START } from '../store/events.js';
 import { freshStore, PROVIDERS } from '../support/databases.js';
 import { scratchFolder } from '../support/scratch.js';
