@@ -13,13 +13,22 @@ const alias = Object.entries(entries)
   }));
 
 const SLOW = 'test/**/*.slow.test.ts';
-const project = (name, include, exclude = []) => ({
+// These folders' tests leave the shared reporter and other process-wide state alone. So their files can share a worker,
+// which loads the source and compiles Prisma's WebAssembly only once.
+const SHARING =
+  'test/{catalog,cli,compatibility,dashboard,delivery,evidence,filters,formats,log,network,plugin,prisma,secrets,statsd,store}/**/*.test.ts';
+
+const project = (name, include, exclude = [], isolate = true) => ({
   extends: true,
-  test: { name, include: [include], exclude: [...defaultExclude, ...exclude] },
+  test: { name, include: [include], exclude: [...defaultExclude, ...exclude], isolate },
 });
 
 const SUITE = {
-  projects: [project('quick', '{test,docs/examples}/**/*.test.{ts,js,mjs}', [SLOW]), project('slow', SLOW)],
+  projects: [
+    project('quick', SHARING, [SLOW], false),
+    project('quick-isolated', '{test,docs/examples}/**/*.test.{ts,js,mjs}', [SLOW, SHARING]),
+    project('slow', SLOW),
+  ],
   testTimeout: 60_000,
   hookTimeout: 60_000,
   // One more than a small machine has cores, since many tests wait for a server or a child process.
