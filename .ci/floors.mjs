@@ -1,5 +1,5 @@
-// Checks the layout that docs/architecture.md describes: imports run down its two tables and never in a circle,
-// and other folders use the core only through its entry files. Type imports count too.
+// Checks the layout that docs/architecture.md describes: imports run down its tables and never in a circle,
+// other folders use the core only through its entry files, and the store's parts stay apart. Type imports count too.
 //
 //   node .ci/floors.mjs [project folder]
 import { readdirSync, readFileSync } from 'node:fs';
@@ -16,6 +16,9 @@ const FLOORS = [
 ];
 // From the bottom up. The last stands for the files directly in src/core/.
 const CORE_FOLDERS = ['runtime', 'event', 'secrets', 'snapshot', 'scope', 'dispatch', 'engine', 'route', 'report', ''];
+const STORE_FOLDERS = ['api', 'generated', 'dialects', 'drivers', 'database', 'events', 'features', ''];
+const MAY_NAME_DATABASES = /^src\/(store\/(api|dialects|drivers)|cli|core|formats|peers)\//;
+const DATABASE_NAME = /^(sqlite|postgresql|mysql)$/;
 const MAX_FILES_IN_FOLDER = 16;
 const CORE_ENTRY = /^src\/core\/(index|internal(-event|-runtime|-secrets)?)\.ts$/;
 const CORE_MAY_IMPORT =
@@ -24,6 +27,15 @@ const CORE_MAY_IMPORT =
 const floorOf = (file) => FLOORS.find(([pattern]) => pattern.test(file))?.[1];
 const folderOf = (file) => file.split('/').slice(0, 2).join('/');
 const coreRankOf = (file) => CORE_FOLDERS.indexOf(/^src\/core\/([^/]+)\//.exec(file)?.[1] ?? '');
+
+const storeRankOf = (file) => STORE_FOLDERS.indexOf(/^src\/store\/([^/]+)\//.exec(file)?.[1] ?? '');
+const featureOf = (file) => /^src\/store\/features\/([^/]+)\//.exec(file)?.[1];
+
+function namesDatabase(node) {
+  return typescript.isStringLiteral(node)
+    ? DATABASE_NAME.test(node.text)
+    : typescript.forEachChild(node, namesDatabase);
+}
 
 /** Whether the code names `engine` anywhere, as it must to look inside a reporter's handle. */
 function namesEngine(node) {
@@ -43,9 +55,13 @@ const fileImports = new Map(files.map((file) => [file, new Set()]));
 const folderImports = new Map(files.map((file) => [folderOf(file), new Set()]));
 for (const file of files) {
   const floor = floorOf(file);
-  if (floor === undefined || coreRankOf(file) < 0) faults.push(`${file} is on no floor`);
+  if (floor === undefined || coreRankOf(file) < 0 || storeRankOf(file) < 0) faults.push(`${file} is on no floor`);
   const text = readFileSync(file, 'utf8');
-  if (floor !== 1 && namesEngine(typescript.createSourceFile(file, text, typescript.ScriptTarget.Latest))) {
+  const source = typescript.createSourceFile(file, text, typescript.ScriptTarget.Latest);
+  if (!MAY_NAME_DATABASES.test(file) && namesDatabase(source)) {
+    faults.push(`${file} asks which database it is on: add a member to Dialect`);
+  }
+  if (floor !== 1 && namesEngine(source)) {
     faults.push(`${file} uses the core's engine: call a function of src/core/internal.ts`);
   }
   for (const { fileName: specifier } of typescript.preProcessFile(text).importedFiles) {
@@ -55,7 +71,15 @@ for (const file of files) {
     }
     const target = posix.join(posix.dirname(file), specifier).replace(/js$/, 'ts');
     const isUpInCore = floor === 1 && coreRankOf(target) > coreRankOf(file);
-    if (floorOf(target) > floor || isUpInCore) faults.push(`${file} imports upward: ${target}`);
+    const isInStore = [file, target].every((each) => folderOf(each) === 'src/store');
+    const isUpInStore = isInStore && storeRankOf(target) > storeRankOf(file);
+    if (floorOf(target) > floor || isUpInCore || isUpInStore) faults.push(`${file} imports upward: ${target}`);
+    if (featureOf(file) && featureOf(target) && featureOf(file) !== featureOf(target)) {
+      faults.push(`${file} imports another feature: ${target}`);
+    }
+    if (file.startsWith('src/store/drivers/') && target.startsWith('src/store/dialects/')) {
+      faults.push(`${file} imports SQL into a driver: ${target}`);
+    }
     if (floor === 4 && floorOf(target) === 4 && folderOf(target) !== folderOf(file)) {
       faults.push(`${file} imports another subscriber: ${target}`);
     }

@@ -1,8 +1,8 @@
 import type { ReportedEvent } from '../core/index.js';
 import { backoffMs, Reminders, sleep } from '../core/internal-runtime.js';
 import { describeError } from '../core/internal-secrets.js';
-import type { EventsRefusedError } from '../store/errors.js';
-import type { EventStore } from '../store/store-api.js';
+import type { EventsRefusedError } from '../store/api/errors.js';
+import type { EventStore } from '../store/api/store.js';
 import { type BrokerMessage, eventOfMessage } from './message.js';
 import type { Source } from './source.js';
 

@@ -134,6 +134,10 @@ export const commands = {
         "This feature's models, in place of the store's own: capture, outbox, erasure, seal or indexes",
       ),
       format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
+      schema: text(
+        'NAME',
+        'The PostgreSQL schema for the tables. By default one of the "schemas" of prisma/schema.prisma',
+      ),
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
   },

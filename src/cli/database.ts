@@ -1,7 +1,7 @@
 import { Reporter } from '../core/internal.js';
 import { describeError } from '../core/internal-secrets.js';
-import { type EventStore, type Feature, openStore, providerOf, type StoreOptions } from '../store/index.js';
-import { Store, STORE_INTERNALS } from '../store/store.js';
+import { type EventStore, type Feature, openStore, providerOf, type StoreOptions, tablesOf } from '../store/index.js';
+import { internalsOf } from '../store/store.js';
 import { withUsageErrors, UsageError } from './exit.js';
 import { DB_VARIABLE, ERASURE_SECRET_VARIABLE } from './flags.js';
 import { printError } from './terminal.js';
@@ -34,7 +34,7 @@ export async function withStore<T>(
 }
 
 export async function hasTables(store: EventStore, feature: Feature): Promise<boolean> {
-  return store instanceof Store && store[STORE_INTERNALS].database.has(feature);
+  return internalsOf(store)?.database.has(tablesOf(feature)) ?? false;
 }
 
 /** Makes a feature's tables. If they exist already, it needs no right to change the schema. */

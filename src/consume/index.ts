@@ -17,7 +17,7 @@ import { handleOf, reportError, runOwnWork } from '../core/internal.js';
 import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../core/internal-runtime.js';
 import { checkWholeNumber } from '../delivery/options.js';
 import { openStore } from '../store/index.js';
-import type { EventStore } from '../store/store-api.js';
+import type { EventStore } from '../store/api/store.js';
 
 export type { ConsumeStats };
 

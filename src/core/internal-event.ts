@@ -16,7 +16,7 @@ export { latestId, nextId } from './event/id.js';
 export { checkLevel, ERROR, isLevel, LEVELS, rankOf, unknownLevel, WARN } from './event/levels.js';
 export { valueAt } from './event/message.js';
 export { escapeRegExp, globTable, isRegExp, nameMatcher, partsMatcher, statelessRegExp } from './event/name-pattern.js';
-export { classNameOf, idText, toRef } from './event/refs.js';
+export { classNameOf, idText, ROLES, toRef } from './event/refs.js';
 export type { OutboxStats } from './event/subscriber.js';
 export { formatTimestamp, msToTimestamp, parseTimestamp, startOfSecond, timestampToMs } from './event/timestamp.js';
 export { FIELD_ORDER, withToJson } from './event/to-json.js';

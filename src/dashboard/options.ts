@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { AnyReporter, RefSource } from '../core/index.js';
 import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../core/internal-runtime.js';
-import type { EventStore } from '../store/store-api.js';
+import type { EventStore } from '../store/api/store.js';
 
 /**
  * Authorizes one request. Only `true` allows it. A `Response`, such as a redirect to a sign-in page, is sent instead of

@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import type { AnyReporter } from '../core/index.js';
 import { checkOptionNames } from '../core/internal-runtime.js';
 import { describeError } from '../core/internal-secrets.js';
-import type { EventStore } from '../store/store-api.js';
+import type { EventStore } from '../store/api/store.js';
 import { createApp } from './app.js';
 import { forbidden } from './http/guards.js';
 import { nodeHandler } from './http/node-handler.js';

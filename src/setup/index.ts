@@ -1,3 +1,4 @@
+import type { EventStore, RawClient, StoreSubscriber } from '../../subscribers/store/index.js';
 import type { AnyReporter, EventCatalog, Level, Reporter, ReporterOptions } from '../core/index.js';
 import {
   checkReporterOptions,
@@ -127,4 +128,26 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
     if (applied.get(reporterKey(handle)) === call) reporter.configure({ catalog: loaded });
     return reporter;
   });
+}
+
+/**
+ * Resolves to the subscriber that `setup({ database })` has made, for its `transaction`. It does not wait for the
+ * database, and rejects if there is no such subscriber.
+ */
+export async function getStoreSubscriber<Client extends RawClient = RawClient>(
+  reporter: AnyReporter = shared,
+): Promise<StoreSubscriber<Client>> {
+  const outputs = applied.get(reporterKey(handleOf(reporter)))?.outputs;
+  const subscriber = await (outputs?.at(-1) as Partial<LazySubscriber> | undefined)?.loaded?.();
+  if (subscriber === undefined) throw new Error('There is no store. Call setup({ database }) first.');
+  return subscriber as StoreSubscriber<Client>;
+}
+
+/**
+ * Resolves to the store that `setup({ database })` has opened. It closes with the reporter.
+ *
+ * @example const { events } = await getStore();
+ */
+export async function getStore(reporter: AnyReporter = shared): Promise<EventStore> {
+  return (await getStoreSubscriber(reporter)).store;
 }

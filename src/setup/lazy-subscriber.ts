@@ -35,6 +35,13 @@ export class LazySubscriber implements AuditSubscriber, ExitTask {
     await this.#loaded?.[BEFORE_CLOSE]?.();
   }
 
+  /** Resolves to the subscriber once it has loaded, or rejects with the reason why it could not. */
+  async loaded(): Promise<Subscriber | undefined> {
+    await this.#loading;
+    if (this.#failure !== undefined) throw this.#failure.error;
+    return this.#loaded;
+  }
+
   attach(host: SubscriberHost): void {
     this.#host = host;
     this.#loading ??= runOwnWork(() => this.#start(host));
@@ -61,9 +68,7 @@ export class LazySubscriber implements AuditSubscriber, ExitTask {
   }
 
   async flush(options?: FlushOptions): Promise<void> {
-    await this.#loading;
-    if (this.#failure !== undefined) throw this.#failure.error;
-    await this.#loaded?.flush?.(options);
+    await (await this.loaded())?.flush?.(options);
   }
 
   async close(options?: FlushOptions): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Format, LogOptions } from '../../subscribers/log/index.js';
 import { LogSubscriber } from '../../subscribers/log/log-subscriber.js';
-import type { PrismaSubscriberOptions } from '../../subscribers/prisma/index.js';
+import type { PrismaSubscriberOptions } from '../../subscribers/store/prisma.js';
 import type { Subscriber } from '../core/index.js';
 import { KEEPS_AUDIT_TRAIL } from '../core/internal.js';
 import { isRecord } from '../formats/records/fields.js';

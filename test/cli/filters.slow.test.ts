@@ -8,7 +8,7 @@ import { parseArguments } from '../../src/cli/arguments.js';
 import { commands } from '../../src/cli/commands.js';
 import { termsOf } from '../../src/cli/filters/selection.js';
 import { matchesAll } from '../../src/filters/terms.js';
-import { matchingTerms } from '../../src/store/query/query.js';
+import { matchingTerms } from '../../src/store/events/query/query.js';
 import { eventrail, line, namesIn, recordsIn } from './command.js';
 
 const user = (id) => ({ type: 'User', id });

@@ -1,7 +1,7 @@
 import { createStore, openStore } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { BlockSearch } from '../../src/store/database/blocks.js';
-import { Indexer } from '../../src/store/indexes/indexer.js';
+import { BlockSearch } from '../../src/store/events/blocks.js';
+import { Indexer } from '../../src/store/features/indexes/indexer.js';
 import { ANN, BOB, dumpOf, plainTrail, sealedTrail, storeOn, tablesIn } from '../evidence/trail.js';
 import { connectBare, PROVIDERS, SERVERS } from '../support/databases.js';
 import { eventWith, idsOf, manyEvents, START } from './events.js';

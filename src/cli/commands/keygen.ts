@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { keyIdOf } from '../../store/seal/keys.js';
+import { keyIdOf } from '../../store/features/seal/keys.js';
 import { type ExitCode, OK } from '../exit.js';
 import { printMessage } from '../terminal.js';
 

@@ -33,12 +33,7 @@ export async function run(flags: FlagsOf<'purge'>): Promise<ExitCode> {
   const matching = filter && withUsageErrors(() => withExactTimes(filter));
   const [actor, recordActions] = [actorOf(flags.by), recordActionsOf(flags)];
   const count = dryRun
-    ? await withStore(flags.db, { migrate: false }, ({ events }) =>
-        (named ? events.named(named) : events)
-          .matching(matching ?? '')
-          .before(olderThan)
-          .count(),
-      )
+    ? await withStore(flags.db, { migrate: false }, (store) => store.purge({ olderThan, named, matching, dryRun }))
     : await withSealedStore(flags.db, { recordActions, privateKey: privateKeyOf(flags) }, (store) =>
         store.purge({ olderThan, named, matching, actor }),
       );

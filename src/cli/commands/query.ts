@@ -1,5 +1,5 @@
-import { pagesOf } from '../../store/query/pages.js';
-import { matchingTerms } from '../../store/query/query.js';
+import { pagesOf } from '../../store/events/query/pages.js';
+import { matchingTerms } from '../../store/events/query/query.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { EventPrinter } from '../event-printer.js';

@@ -1,5 +1,14 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { FEATURES, migrationSql, prismaModels, type Provider, providerOf, PROVIDERS } from '../../store/index.js';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  dialectOf,
+  FEATURES,
+  migrationSql,
+  prismaModels,
+  type Provider,
+  providerOf,
+  PROVIDERS,
+} from '../../store/index.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
@@ -11,16 +20,49 @@ const ALIASES = new Map([
   ['postgres', 'postgresql'],
   ['mariadb', 'mysql'],
 ]);
-const APP_SCHEMAS = ['prisma/schema.prisma', 'schema.prisma'];
-const DATASOURCE = /^\s*datasource\s+\w+\s*\{[^}]*?^\s*provider\s*=\s*"(\w+)"/m;
+const APP_FOLDERS = ['prisma', '.', join('prisma', 'schema')];
+const COMMENT = /("(?:[^"\\\n]|\\.)*")|\/\/.*|\/\*[^]*?\*\//g;
+const DATASOURCE = /^\s*datasource\s+\w+\s*\{((?:"[^"\n]*"|[^"}])*)\}/m;
 
 const providerNamed = (name: string): Provider =>
   choice('provider', ALIASES.get(name.toLowerCase()) ?? name, PROVIDERS);
 
-function providerFor({ provider, db }: FlagsOf<'schema'>): Provider {
+function textOf(path: string): string {
+  const bytes = readFileSync(path);
+  return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'utf8');
+}
+
+/** The body of the datasource block in the application's Prisma schema, which may be a folder of files. */
+function appDatasource(): string {
+  const paths = APP_FOLDERS.filter((folder) => existsSync(folder) && statSync(folder).isDirectory()).flatMap((folder) =>
+    readdirSync(folder)
+      .filter((name) => name.endsWith('.prisma'))
+      .sort((a, b) => Number(b === 'schema.prisma') - Number(a === 'schema.prisma'))
+      .map((name) => join(folder, name)),
+  );
+  return paths.map((path) => DATASOURCE.exec(textOf(path).replace(COMMENT, '$1'))?.[1]).find(Boolean) ?? '';
+}
+
+/** Once a datasource lists schemas, Prisma needs one on every model. */
+function schemaFor(provider: Provider, given: string | undefined, datasource: string): string | undefined {
+  const { defaultSchema } = dialectOf(provider);
+  if (given !== undefined) {
+    if (defaultSchema === undefined || given === '') throw new UsageError('--schema names a PostgreSQL schema.');
+    return given;
+  }
+  const listed: string[] = /\bschemas\s*=\s*\[([^\]]*)\]/.exec(datasource)?.[1]?.match(/"[^"]+"/g) ?? [];
+  const names = listed.map((name) => name.slice(1, -1));
+  if (defaultSchema === undefined || names.length === 0) return undefined;
+  const schema = names.includes(defaultSchema) ? defaultSchema : (names[0] as string);
+  printMessage(
+    `These are for the schema "${schema}", so open the store with that as "schema". For another, give --schema.`,
+  );
+  return schema;
+}
+
+function providerFor({ provider, db }: FlagsOf<'schema'>, datasource: string): Provider {
   if (provider !== undefined) return providerNamed(provider);
-  const schema = db === undefined ? APP_SCHEMAS.find((path) => existsSync(path)) : undefined;
-  const [, declared] = (schema && DATASOURCE.exec(readFileSync(schema, 'utf8').replace(/\{/g, '{\n'))) ?? [];
+  const declared = db === undefined ? /\bprovider\s*=\s*"(\w+)"/.exec(datasource)?.[1] : undefined;
   if (declared !== undefined) return providerNamed(declared);
   if (db !== undefined || process.env[DB_VARIABLE]) return providerOf(databaseUrl(db));
   printMessage('These are for PostgreSQL. For another database, give --provider sqlite or --provider mysql.');
@@ -32,7 +74,9 @@ export async function run(flags: FlagsOf<'schema'>): Promise<ExitCode> {
     throw new UsageError('Give --provider or --db, not both.');
   const format = choice('format', flags.format ?? 'prisma', ['prisma', 'sql']);
   const feature = flags.feature === undefined ? undefined : choice('feature', flags.feature, FEATURES);
-  const provider = providerFor(flags);
-  await print(`${(format === 'sql' ? migrationSql : prismaModels)(provider, feature).trimEnd()}\n`);
+  const datasource = appDatasource();
+  const provider = providerFor(flags, datasource);
+  const schema = schemaFor(provider, flags.schema, datasource);
+  await print(`${(format === 'sql' ? migrationSql : prismaModels)(provider, feature, schema).trimEnd()}\n`);
   return OK;
 }

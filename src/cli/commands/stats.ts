@@ -2,7 +2,7 @@ import type { ReportedEvent } from '../../core/index.js';
 import { formatTimestamp } from '../../core/internal-event.js';
 import { wantsColor } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
-import { pagesOf } from '../../store/query/pages.js';
+import { pagesOf } from '../../store/events/query/pages.js';
 import { choice, limitOf } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
@@ -36,7 +36,7 @@ async function fromDatabase(collector: StatsCollector, flags: FlagsOf<'stats'>, 
   if (misplaced !== undefined) throw new UsageError(`--${misplaced} is for files, not for --db.`);
   const terms = termsOf(flags);
   const { withStore } = await import('../database.js');
-  const { matchingTerms } = await import('../../store/query/query.js');
+  const { matchingTerms } = await import('../../store/events/query/query.js');
   await withStore(flags.db, { migrate: false }, (store) =>
     addAll(collector, pagesOf(matchingTerms(store.events, terms))),
   );

@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/index.js';
 import { ERROR, rankOf, timestampToMs } from '../../core/internal-event.js';
-import { Durations, type Percentiles } from '../../store/query/durations.js';
+import { Durations, type Percentiles } from '../../store/events/query/durations.js';
 
 const MAX_BARS = 30;
 /** Without a limit, event names that contain ids would use unbounded memory. */

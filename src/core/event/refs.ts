@@ -1,5 +1,8 @@
 import type { Ref } from './event.js';
 
+/** The fields of an event that hold a reference. */
+export const ROLES = ['actor', 'target', 'group'] as const;
+
 /** The name of an instance's class, or `undefined` for a plain object. */
 export function classNameOf(value: object): string | undefined {
   const prototype = Object.getPrototypeOf(value) as { constructor?: { name?: unknown } } | null;

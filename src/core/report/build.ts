@@ -5,6 +5,7 @@ import { enriched, refOrMisuse } from '../engine/hooks.js';
 import type { DraftEvent, JsonObject, NotifyOptions, ReportedEvent, SourceLocation } from '../event/event.js';
 import { nextId } from '../event/id.js';
 import { fillMessage } from '../event/message.js';
+import { ROLES } from '../event/refs.js';
 import { withToJson } from '../event/to-json.js';
 import type { EventHeader } from '../route/route.js';
 import { timestampAt } from '../runtime/clock.js';
@@ -30,8 +31,6 @@ export interface EventContent {
   /** Finished fields, such as a span's id. They replace those of the clock and the scope. */
   readonly known?: Partial<ReportedEvent> | undefined;
 }
-
-const ROLES = ['actor', 'target', 'group'] as const;
 
 function copyPayload(
   { engine, bindings, builtIn }: ReporterHandle,

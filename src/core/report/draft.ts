@@ -91,10 +91,18 @@ export function draftOwnRecord(
 
 /**
  * The event of a write to a model, whose payload is filtered already. Draft it while the row is locked, so that a row's
- * events have their timestamps in the right order.
+ * events have their timestamps in the right order. An event that nobody would get is not built.
  */
-export function draftChange(handle: ReporterHandle, name: string, copy: JsonObject, options: NotifyOptions): Draft {
-  return draft('business', headerFor(asBuiltIn(handle), nameOf(handle, name)), { copy, options });
+export function draftChange(
+  handle: ReporterHandle,
+  name: string,
+  copy: JsonObject,
+  options: NotifyOptions,
+): Pick<Draft, 'deliver'> {
+  const header = headerFor(asBuiltIn(handle), nameOf(handle, name));
+  const call = [header.handle, 'business', header.name, header.level, header.scope] as const;
+  if (decide(...call, currentFlow()) === undefined) return { deliver: () => countMissed(...call) };
+  return draft('business', header, { copy, options });
 }
 
 /** The event of a change that a trigger captured, maybe in another process. It takes nothing from the current scope. */

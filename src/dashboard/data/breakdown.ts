@@ -2,7 +2,7 @@ import type { ReportedEvent } from '../../core/index.js';
 import { ERROR, rankOf } from '../../core/internal-event.js';
 import { textOf } from '../../filters/compare.js';
 import type { Field } from '../../filters/fields.js';
-import type { EventQuery } from '../../store/query-api.js';
+import type { EventQuery } from '../../store/api/query.js';
 import { LONGEST_VALUE } from '../text/term-text.js';
 import { type Sample, visitNewest } from './sample.js';
 

@@ -3,7 +3,7 @@ import { timestampToMs } from '../../core/internal-event.js';
 import { textOf } from '../../filters/compare.js';
 import { errorIn, originOf } from '../../filters/error-origin.js';
 import { refToText } from '../../formats/text/ref-text.js';
-import type { EventQuery } from '../../store/query-api.js';
+import type { EventQuery } from '../../store/api/query.js';
 import { summaryOf } from '../text/event-facts.js';
 import { shorten } from '../text/figures.js';
 import { LONGEST_VALUE, termFor } from '../text/term-text.js';

@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { EventQuery } from '../../store/query-api.js';
+import type { EventQuery } from '../../store/api/query.js';
 import { bodyFrom } from '../http/streaming.js';
 import { CSV_HEADER, csvRow } from './csv.js';
 

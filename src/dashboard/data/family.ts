@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { EventTree } from '../../store/store-api.js';
+import type { EventTree } from '../../store/api/store.js';
 import type { VisibleEvents } from './scope.js';
 
 const MAX_ANCESTORS = 20;

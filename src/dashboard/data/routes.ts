@@ -1,6 +1,6 @@
 import { ERROR, rankOf } from '../../core/internal-event.js';
-import type { EventQuery, NameOverview } from '../../store/query-api.js';
-import { Durations } from '../../store/query/durations.js';
+import type { EventQuery, NameOverview } from '../../store/api/query.js';
+import { Durations } from '../../store/events/query/durations.js';
 import { termFor } from '../text/term-text.js';
 import { type Sample, visitNewest } from './sample.js';
 

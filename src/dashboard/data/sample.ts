@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { EventQuery } from '../../store/query-api.js';
-import { pagesOf } from '../../store/query/pages.js';
+import type { EventQuery } from '../../store/api/query.js';
+import { pagesOf } from '../../store/events/query/pages.js';
 
 /** A summary that looks inside payloads reads whole events, so it stops at the newest of them. */
 const SAMPLE_EVENTS = 250_000;

@@ -3,9 +3,9 @@ import { FILTERED } from '../../core/internal-secrets.js';
 import { quote, writePath } from '../../filters/syntax.js';
 import { matchesAll, parseTerms, type Term } from '../../filters/terms.js';
 import { inUtc } from '../../formats/text/zone.js';
-import type { EventQuery } from '../../store/query-api.js';
-import { matchingTerms } from '../../store/query/query.js';
-import type { EventStore, EventTree } from '../../store/store-api.js';
+import type { EventQuery } from '../../store/api/query.js';
+import { matchingTerms } from '../../store/events/query/query.js';
+import type { EventStore, EventTree } from '../../store/api/store.js';
 
 function isUsable(value: unknown): value is string | number | bigint | boolean {
   // Every tenant's hidden id is the same marker.

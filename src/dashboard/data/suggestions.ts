@@ -6,8 +6,8 @@ import { type Field, FIELDS, findField, pathField } from '../../filters/fields.j
 import { splitTerms, writeValue } from '../../filters/syntax.js';
 import { parseFilter } from '../../filters/terms.js';
 import type { Zone } from '../../formats/text/zone.js';
-import type { EventQuery } from '../../store/query-api.js';
-import { matchingTerms } from '../../store/query/query.js';
+import type { EventQuery } from '../../store/api/query.js';
+import { matchingTerms } from '../../store/events/query/query.js';
 import { LONGEST_VALUE } from '../text/term-text.js';
 import { ValueCounter } from './breakdown.js';
 import type { Suggestion } from './messages.js';

@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../../core/index.js';
 import { monotonicMs, sleep } from '../../core/internal-runtime.js';
-import { StoreClosedError, StoreUnavailableError } from '../../store/errors.js';
-import type { EventQuery } from '../../store/query-api.js';
+import { StoreClosedError, StoreUnavailableError } from '../../store/api/errors.js';
+import type { EventQuery } from '../../store/api/query.js';
 import { bodyFrom } from '../http/streaming.js';
 import { PAGE_SIZE, pager } from '../pages/events.js';
 import { eventRow } from '../parts/event-table.js';

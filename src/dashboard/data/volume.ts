@@ -3,7 +3,7 @@ import { LEVELS, timestampToMs } from '../../core/internal-event.js';
 import { parseDuration } from '../../core/internal-runtime.js';
 import type { TimeRange } from '../../filters/terms.js';
 import { DAY_MS } from '../../filters/time.js';
-import type { EventQuery } from '../../store/query-api.js';
+import type { EventQuery } from '../../store/api/query.js';
 import type { Zone } from '../../formats/text/zone.js';
 
 const MAX_COLUMNS = 100;

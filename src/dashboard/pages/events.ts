@@ -1,6 +1,6 @@
 import { splitTerms } from '../../filters/syntax.js';
 import { refToText, typedRef } from '../../formats/text/ref-text.js';
-import type { Page } from '../../store/query-api.js';
+import type { Page } from '../../store/api/query.js';
 import { isEmptyFilter, searchTextOf } from '../data/filter.js';
 import { eventTable } from '../parts/event-table.js';
 import { filterBar, rangeLinks, segments } from '../parts/filter-bar.js';

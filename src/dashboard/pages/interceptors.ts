@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { InterceptorRule } from '../../store/store-api.js';
+import type { InterceptorRule } from '../../store/api/store.js';
 import { eventTable, nameLink, timeLabel } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';

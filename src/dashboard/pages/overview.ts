@@ -1,4 +1,4 @@
-import type { NameOverview } from '../../store/query-api.js';
+import type { NameOverview } from '../../store/api/query.js';
 import { quoted } from '../data/filter.js';
 import type { RouteOverview, Routes } from '../data/routes.js';
 import { HttpError } from '../http/http-error.js';

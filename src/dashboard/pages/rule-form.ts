@@ -1,5 +1,5 @@
 import type { MethodName } from '../../integrations/interceptors/methods.js';
-import type { InterceptorRule } from '../../store/store-api.js';
+import type { InterceptorRule } from '../../store/api/store.js';
 import { layout } from '../parts/layout.js';
 import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';

@@ -1,7 +1,7 @@
 import type { Ref, ReportedEvent } from '../../core/index.js';
 import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
 import { refToText } from '../../formats/text/ref-text.js';
-import { ROLES } from '../../store/row.js';
+import { ROLES } from '../../store/events/row.js';
 import { eventLink, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { formatDuration, shorten } from '../text/figures.js';

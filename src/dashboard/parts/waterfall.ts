@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { EventTree } from '../../store/store-api.js';
+import type { EventTree } from '../../store/api/store.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { countOf, formatDuration, percentOf } from '../text/figures.js';

@@ -1,8 +1,8 @@
 import type { Hono } from 'hono';
 import { requestIdOf } from '../../filters/fields.js';
 import { Zone } from '../../formats/text/zone.js';
-import { QueryError } from '../../store/errors.js';
-import { recordsActions } from '../../store/store.js';
+import { QueryError } from '../../store/api/errors.js';
+import { internalsOf } from '../../store/store.js';
 import { exportEvents } from '../data/export.js';
 import { ancestorsOf, familyOf } from '../data/family.js';
 import { filterIn, quoted, readFilter, withUtcTimes } from '../data/filter.js';
@@ -56,7 +56,7 @@ export function addEventRoutes(
     app.get(`/export.${format}`, async (c) => {
       const { site, query } = readSelection(c);
       // Before any event is sent, so that an export that cannot be recorded does not happen.
-      if (recordsActions(store) && c.req.raw.method !== 'HEAD') {
+      if (internalsOf(store)?.recordActions && c.req.raw.method !== 'HEAD') {
         const by = await actor?.(c.req.raw, c.env.nodeRequest as never);
         await store.record(
           'eventrail.exported',

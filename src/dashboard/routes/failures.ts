@@ -1,5 +1,5 @@
 import { describeError } from '../../core/internal-secrets.js';
-import { QueryError, StoreError, StoreSchemaError } from '../../store/errors.js';
+import { QueryError, StoreError, StoreSchemaError } from '../../store/api/errors.js';
 import { filterIn } from '../data/filter.js';
 import { HttpError } from '../http/http-error.js';
 import { paramsOf, type RequestContext } from '../http/request-context.js';

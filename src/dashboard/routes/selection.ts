@@ -1,6 +1,6 @@
 import { rangeOf, type TimeRange } from '../../filters/terms.js';
-import type { EventQuery } from '../../store/query-api.js';
-import { matchingTerms } from '../../store/query/query.js';
+import type { EventQuery } from '../../store/api/query.js';
+import { matchingTerms } from '../../store/events/query/query.js';
 import { readFilter, termsOf } from '../data/filter.js';
 import { paramsOf, type RequestContext } from '../http/request-context.js';
 import type { Site } from '../site.js';

@@ -1,6 +1,6 @@
 import { asBuiltIn, reportBuiltIn, type ReporterHandle } from '../../core/internal.js';
 import { describeError } from '../../core/internal-secrets.js';
-import type { InterceptorRule } from '../../store/store-api.js';
+import type { InterceptorRule } from '../../store/api/store.js';
 import { findMethod, type Targets } from './methods.js';
 import { reportCall } from './report-call.js';
 import { wrapMethod } from './wrapping.js';

@@ -2,13 +2,13 @@ import type { AnyReporter } from '../../core/index.js';
 import { handleOf, reportError, runOwnWork } from '../../core/internal.js';
 import { CHECKED_ELSEWHERE, checkOptions, type Rule, startTimer, type Timer } from '../../core/internal-runtime.js';
 import { describeError } from '../../core/internal-secrets.js';
-import { StoreClosedError } from '../../store/errors.js';
-import type { EventStore } from '../../store/store-api.js';
+import { StoreClosedError } from '../../store/api/errors.js';
+import type { EventStore } from '../../store/api/store.js';
 import { AppliedRules } from './applied-rules.js';
 import { checkTargets, type Targets } from './methods.js';
 import { runningTargets } from './running.js';
 
-export type { InterceptorRule } from '../../store/store-api.js';
+export type { InterceptorRule } from '../../store/api/store.js';
 
 /** The options of `startInterceptors`. */
 export interface InterceptorOptions {

@@ -15,7 +15,7 @@ import {
   siteOf,
   Span,
 } from '../../core/internal.js';
-import type { InterceptorRule } from '../../store/store-api.js';
+import type { InterceptorRule } from '../../store/api/store.js';
 import type { Call } from './wrapping.js';
 
 type Outcome = { result: unknown } | { error: unknown } | { pending: true };

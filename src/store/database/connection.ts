@@ -1,64 +1,88 @@
-import { backoffMs, monotonicMs, sleep, withTimeout } from '../../core/internal-runtime.js';
-import { StoreClosedError, StoreError, StoreUnavailableError } from '../errors.js';
-import type { Provider } from '../store-api.js';
-import type { ConnectedClient, TransactingClient } from './client.js';
-import { kindOf, toStoreError } from './failure.js';
-import { ownTurn } from './own-turn.js';
+import { backoffMs, monotonicMs, Pending, sleep, withTimeout } from '../../core/internal-runtime.js';
+import { StoreClosedError, StoreError, StoreUnavailableError } from '../api/errors.js';
+import type { Dialect, FailureKind } from '../dialects/dialect.js';
+import type { Driver, Pool } from '../drivers/driver.js';
+import { ownTurn } from '../drivers/own-turn.js';
+import type { Failures } from './failure.js';
 import { runStoreWork } from './real-timers.js';
+import { type Slots, slotsOf } from './slots.js';
 
 export interface ConnectionSettings {
-  readonly provider: Provider;
-  readonly label: string;
+  readonly driver: Driver;
+  readonly dialect: Dialect;
   readonly timeoutMs: number;
-  readonly connect: () => Promise<ConnectedClient>;
+  /** The most connections to hold of an application's pool. */
+  readonly maxConnections: number;
 }
 
 export interface RunOptions {
   readonly signal?: AbortSignal | undefined;
-  /** Replaces the store's timeout for this call. */
+  /** Replaces the store's timeout for each try. */
   readonly timeoutMs?: number;
+  /** How long to keep trying while there is a lock. The store's timeout by default. */
+  readonly retryMs?: number;
+  /** For a transaction of the application's, which neither waits for the store's own work nor counts as that. */
+  readonly forApplication?: boolean;
 }
 
-/** One client, and the number of calls that are using it. */
-interface SharedClient {
-  readonly client: Promise<ConnectedClient>;
+/** `abandoned` aborts when the caller has stopped waiting. From then on the work must not commit. */
+type Work<T> = (pool: Pool, abandoned: AbortSignal) => Promise<T>;
+
+/** One pool, and the number of calls that are using it. */
+interface SharedPool {
+  readonly pool: Promise<Pool>;
   users: number;
   onIdle?: () => void;
 }
 
-const LOCK_DELAYS = { retryDelayMs: 2, maxRetryDelayMs: 25 };
-const DISCONNECT_TIMEOUT_MS = 1000;
+/** How long one try waits for a lock. PostgreSQL makes autovacuum give way only to one that has waited a second. */
+export const LOCK_WAIT_MS = 1200;
 
-/**
- * Runs work on a Prisma client: connects when needed, retries on locks, and turns every failure into a `StoreError`.
- */
+const EMBEDDED_DELAYS = { retryDelayMs: 2, maxRetryDelayMs: 25 };
+// Each try may hold up the application's queries behind it, so the pauses grow longer than the tries.
+const SERVER_DELAYS = { retryDelayMs: 25, maxRetryDelayMs: 4000 };
+/** How long abandoned work may take to end, before its connection counts as broken. */
+const STOP_TIMEOUT_MS = LOCK_WAIT_MS + 300;
+const DISCONNECT_TIMEOUT_MS = 1000;
+/** After these, the pool's other connections are probably broken too, or lead to a former primary. */
+const NEEDS_NEW_POOL: readonly FailureKind[] = ['unavailable', 'cancelled', 'readOnly'];
+
+/** Runs work on a driver's pool: connects when needed, retries on locks, and turns every failure into a `StoreError`. */
 export class Connection {
   readonly #settings: ConnectionSettings;
+  readonly #failures: Failures;
+  readonly #slots: Slots | undefined;
+  readonly #attempts = new Pending();
+  /** Abandoned work that may still be running on the server. Nothing new starts beside it. */
+  readonly #stopping = new Pending();
   readonly #disconnecting = new Set<Promise<void>>();
-  #shared: SharedClient | undefined;
+  #shared: SharedPool | undefined;
   #closed = false;
 
-  constructor(settings: ConnectionSettings) {
+  constructor(settings: ConnectionSettings, failures: Failures) {
+    const { driver, dialect } = settings;
     this.#settings = settings;
+    this.#failures = failures;
+    this.#slots = driver.borrowed && !dialect.isEmbedded ? slotsOf(driver.borrowed) : undefined;
   }
 
   /** `work` is run again if it meets a lock. */
-  run<T>(work: (client: TransactingClient) => PromiseLike<T>, options: RunOptions = {}): Promise<T> {
-    const { provider, label, timeoutMs } = this.#settings;
+  run<T>(work: Work<T>, options: RunOptions = {}): Promise<T> {
+    const { isEmbedded } = this.#settings.dialect;
+    const { signal, retryMs = this.#settings.timeoutMs } = options;
     return runStoreWork(async () => {
-      const deadline = monotonicMs() + timeoutMs;
+      const deadline = monotonicMs() + retryMs;
       for (let tries = 1; ; tries++) {
-        if (provider === 'sqlite') await ownTurn();
-        options.signal?.throwIfAborted();
+        if (isEmbedded) await ownTurn();
+        signal?.throwIfAborted();
         try {
           return await this.#attempt(work, options);
         } catch (error) {
-          options.signal?.throwIfAborted();
-          if (kindOf(error, provider) !== 'locked' || monotonicMs() > deadline) {
-            throw toStoreError(error, provider, label);
-          }
+          signal?.throwIfAborted();
+          if (!this.#failures.isContention(error) || monotonicMs() > deadline) throw this.#failures.toStoreError(error);
         }
-        await sleep(backoffMs(tries, LOCK_DELAYS));
+        const pauseMs = backoffMs(tries, isEmbedded ? EMBEDDED_DELAYS : SERVER_DELAYS);
+        await sleep(Math.min(pauseMs, Math.max(0, deadline - monotonicMs())), signal && { signal });
       }
     });
   }
@@ -66,42 +90,88 @@ export class Connection {
   /** Waits for running statements, and disconnects. */
   async close(): Promise<void> {
     this.#closed = true;
+    await this.#attempts.settled();
     if (this.#shared !== undefined) this.#disconnect(this.#shared);
     await Promise.all(this.#disconnecting);
   }
 
-  async #attempt<T>(work: (client: TransactingClient) => PromiseLike<T>, options: RunOptions): Promise<T> {
-    const { provider, label, connect } = this.#settings;
-    const { signal, timeoutMs = this.#settings.timeoutMs } = options;
-    if (this.#closed) throw new StoreClosedError(`The store on ${label} is closed.`);
-    const shared = (this.#shared ??= { client: connect(), users: 0 });
-    const timeoutError = (): StoreError =>
-      new StoreUnavailableError(`Cannot use ${label}: no answer in ${timeoutMs} ms.`);
-    let client: ConnectedClient | undefined;
-    shared.users++;
+  async #attempt<T>(work: Work<T>, options: RunOptions): Promise<T> {
+    const { driver, dialect, maxConnections } = this.#settings;
+    const { signal, forApplication = false, timeoutMs = this.#settings.timeoutMs } = options;
+    if (this.#closed) throw new StoreClosedError(`The store on ${driver.label} is closed.`);
+    const abandoned = new AbortController();
+    let shared: SharedPool | undefined;
+    let startedAt: number | undefined;
+    const start = async (): Promise<T> => {
+      abandoned.signal.throwIfAborted();
+      shared = this.#join();
+      const pool = await shared.pool;
+      abandoned.signal.throwIfAborted();
+      startedAt = monotonicMs();
+      const run = (): Promise<T> => work(pool, abandoned.signal);
+      return pool.cancelOn?.(abandoned.signal, run) ?? run();
+    };
+    const startInTurn = async (): Promise<T> => {
+      await this.#stopping.settled();
+      return this.#slots?.hold(maxConnections, abandoned.signal, start) ?? start();
+    };
+    const giveUp = (): StoreError => {
+      const isQueued = shared === undefined && this.#slots !== undefined;
+      const why = isQueued
+        ? `, because its earlier statements are still running (maxConnections is ${maxConnections})`
+        : '';
+      const error = new StoreUnavailableError(`Cannot use ${driver.label}: no answer in ${timeoutMs} ms${why}.`);
+      abandoned.abort(error);
+      return error;
+    };
+    const running = forApplication || dialect.isEmbedded ? start() : startInTurn();
+    const waiting = withTimeout(running, timeoutMs, giveUp, signal);
+    this.#attempts.track(waiting.catch(() => undefined));
     try {
-      const running = shared.client.then((made) => work((client = made).client));
-      return await withTimeout(running, timeoutMs, timeoutError, signal);
+      return await waiting;
     } catch (error) {
-      // The pool's other connections are probably broken too, so the next call starts a new pool.
-      if (client === undefined || (provider !== 'sqlite' && kindOf(error, provider) === 'unavailable')) {
+      if (shared === undefined || (dialect.isEmbedded && startedAt !== undefined)) throw error;
+      if (startedAt !== undefined && abandoned.signal.aborted) {
+        this.#stopping.track(this.#awaitStop(running, shared, startedAt + timeoutMs));
+      } else if (startedAt === undefined || NEEDS_NEW_POOL.includes(this.#failures.kindOf(error))) {
         this.#disconnect(shared);
       }
       throw error;
     } finally {
-      if (--shared.users === 0) shared.onIdle?.();
+      if (shared !== undefined && --shared.users === 0) shared.onIdle?.();
     }
   }
 
-  #disconnect(shared: SharedClient): void {
+  #join(): SharedPool {
+    const shared = (this.#shared ??= { pool: this.#settings.driver.connect(), users: 0 });
+    shared.users++;
+    return shared;
+  }
+
+  /**
+   * Resolves when abandoned work has ended, or by when it must have been cancelled or have run into the server's limit.
+   * If it still has no answer then, its connection is broken.
+   */
+  async #awaitStop(running: Promise<unknown>, shared: SharedPool, limitAt: number): Promise<void> {
+    const ended = new AbortController();
+    void running.catch(() => undefined).then(() => ended.abort());
+    const untilLimitMs = (await shared.pool).cancelOn ? 0 : Math.max(0, limitAt - monotonicMs());
+    await sleep(Math.min(untilLimitMs, this.#settings.timeoutMs) + STOP_TIMEOUT_MS, {
+      signal: ended.signal,
+      keepAlive: false,
+    });
+    if (!ended.signal.aborted) this.#disconnect(shared);
+  }
+
+  #disconnect(shared: SharedPool): void {
     if (this.#shared !== shared) return;
     this.#shared = undefined;
     const idle = new Promise<void>((resolve) => {
       if (shared.users === 0) resolve();
       else shared.onIdle = resolve;
     });
-    const ended = idle.then(() => runStoreWork(async () => (await shared.client).end()));
-    // A client that is still connecting may never settle, and its socket does not keep the process alive.
+    const ended = idle.then(() => runStoreWork(async () => (await shared.pool).end()));
+    // A pool that is still connecting may never settle, and its socket does not keep the process alive.
     const disconnecting = idle
       .then(() => withTimeout(ended, DISCONNECT_TIMEOUT_MS, () => new StoreError('late')))
       .catch(() => undefined)

@@ -1,38 +1,38 @@
-import { StoreSchemaError } from '../errors.js';
-import { SCHEMAS } from '../generated/schemas.js';
-import type { Feature, Provider } from '../store-api.js';
-import { isProvider } from './dialects.js';
+import { StoreSchemaError } from '../api/errors.js';
+import type { Dialect } from '../dialects/dialect.js';
+import { raw, sql } from '../dialects/sql.js';
 import { HOW_TO_ADD_TABLES } from './failure.js';
-import { featureSchema, mainTableOf, migrationsTableOf } from './features.js';
 import type { Session } from './session.js';
-import { raw, sql } from './sql.js';
+import type { TableSet } from './tables.js';
 
-// In this file, no `feature` stands for the main tables.
+const NEW_TABLE = /(?<=^CREATE TABLE IF NOT EXISTS )\w+/gm;
+const NEW_OR_INDEXED_TABLE = /(?<=^CREATE .*(?:EXISTS|ON) )eventrail_\w+(?= \()/gm;
 
-const versionsTable = (feature: Feature | undefined): string =>
-  feature === undefined ? 'eventrail_migrations' : migrationsTableOf(feature);
+export const latestVersion = (dialect: Dialect, tables: TableSet): number =>
+  tables.schemaFor(dialect).migrations.length;
 
-export function checkProvider(provider: unknown): Provider {
-  if (isProvider(provider)) return provider;
-  throw new TypeError('The provider must be "sqlite", "postgresql" or "mysql".');
-}
-
-function schemaOf(provider: Provider, feature: Feature | undefined): { models: string; migrations: string[] } {
-  return feature === undefined ? SCHEMAS[checkProvider(provider)] : featureSchema(checkProvider(provider), feature);
-}
-
-export function latestVersion(feature?: Feature): number {
-  return schemaOf('sqlite', feature).migrations.length;
+/** What follows a migration, so that its tables are not open to the public. */
+function revokesFor(dialect: Dialect, migration: string): string[] {
+  const { publicRoles } = dialect.migrations;
+  return publicRoles === undefined ? [] : [publicRoles.revoke(migration.match(NEW_TABLE) ?? [])];
 }
 
 /** The models to add to an application's own Prisma schema. */
-export function prismaModels(provider: Provider, feature?: Feature): string {
-  return schemaOf(provider, feature).models;
+export function modelsOf(dialect: Dialect, tables: TableSet): string {
+  const { models } = tables.schemaFor(dialect);
+  if (dialect.schema === undefined) return models;
+  return models.replace(/^ {2}@@map\(.*\)$/gm, (line) => `${line}\n  @@schema(${JSON.stringify(dialect.schema)})`);
 }
 
-/** The SQL that makes the tables, for an application that migrates with another tool. */
-export function migrationSql(provider: Provider, feature?: Feature): string {
-  return schemaOf(provider, feature).migrations.join('\n');
+/** The SQL that makes the tables, for an application that migrates with another tool. It changes no setting. */
+export function scriptOf(dialect: Dialect, tables: TableSet): string {
+  const scripts = tables
+    .schemaFor(dialect)
+    .migrations.flatMap((migration) => [
+      migration.replace(NEW_OR_INDEXED_TABLE, (name) => dialect.table(name).render(String)),
+      ...revokesFor(dialect, migration).map((statement) => `${statement};\n`),
+    ]);
+  return scripts.join('\n');
 }
 
 // One statement a call: libsql runs the first of several, and silently ignores the rest.
@@ -49,11 +49,12 @@ export async function hasTable(session: Session, name: string): Promise<boolean>
 }
 
 /** The last migration that eventrail applied: 0 for none. Refuses a database from a later release. */
-export async function storedVersion(session: Session, label: string, feature?: Feature): Promise<number> {
-  if (!(await hasTable(session, versionsTable(feature)))) return 0;
-  const table = session.dialect.table(versionsTable(feature));
+export async function storedVersion(session: Session, label: string, tables: TableSet): Promise<number> {
+  const { feature, versionsTable } = tables;
+  if (!(await hasTable(session, versionsTable))) return 0;
+  const table = session.dialect.table(versionsTable);
   const [row] = await session.query<{ latest: unknown }>(sql`SELECT MAX(version) AS latest FROM ${table}`);
-  const [version, latest] = [Number(row?.latest ?? 0), latestVersion(feature)];
+  const [version, latest] = [Number(row?.latest ?? 0), latestVersion(session.dialect, tables)];
   if (version <= latest) return version;
   throw new StoreSchemaError(
     `The tables${feature ? ` of the ${feature}` : ''} in ${label} were made by a newer version of eventrail: they are at schema version ${version}, and this one knows ${latest}. Upgrade eventrail. Nothing was changed.`,
@@ -61,27 +62,37 @@ export async function storedVersion(session: Session, label: string, feature?: F
 }
 
 /** For a store that must not migrate. Tables that another tool created have no version, and are assumed to be right. */
-export async function checkTables(session: Session, label: string, feature?: Feature): Promise<void> {
-  await storedVersion(session, label, feature);
-  const table = feature === undefined ? 'eventrail_events' : mainTableOf(feature);
-  if (await hasTable(session, table)) return;
+export async function checkTables(session: Session, label: string, tables: TableSet): Promise<void> {
+  const { feature, firstTable } = tables;
+  await storedVersion(session, label, tables);
+  if (await hasTable(session, firstTable)) return;
   const advice = feature
     ? HOW_TO_ADD_TABLES.replace(/"(eventrail \w+)"/g, `"$1 --feature ${feature}"`)
     : HOW_TO_ADD_TABLES;
-  throw new StoreSchemaError(`The table ${table} is missing in ${label}. ${advice}`);
+  throw new StoreSchemaError(`The table ${firstTable} is missing in ${label}. ${advice}`);
 }
 
 /** Applies the pending migrations, inside `Database.changeSchema`. Resolves to the version that it found. */
-export async function applyMigrations(tx: Session, label: string, feature?: Feature): Promise<number> {
+export async function applyMigrations(tx: Session, label: string, tables: TableSet): Promise<number> {
   const { dialect } = tx;
   // Read again under the lock: another process may have been here first.
-  const from = await storedVersion(tx, label, feature);
-  for (const [at, migration] of schemaOf(dialect.provider, feature).migrations.entries()) {
+  const from = await storedVersion(tx, label, tables);
+  for (const [at, migration] of tables.schemaFor(dialect).migrations.entries()) {
     if (at < from) continue;
-    for (const statement of statementsOf(migration)) await tx.execute(raw(statement));
-    await tx.execute(sql`INSERT INTO ${dialect.table(versionsTable(feature))} (version) VALUES (${BigInt(at + 1)})`);
-    // MySQL must commit before it releases the lock, or the next process would not see the row.
-    if (dialect.provider === 'mysql') await tx.execute(raw('COMMIT'));
+    for (const text of [...statementsOf(migration), ...revokesFor(dialect, migration)]) await tx.execute(raw(text));
+    await tx.execute(sql`INSERT INTO ${dialect.table(tables.versionsTable)} (version) VALUES (${BigInt(at + 1)})`);
+    for (const statement of dialect.migrations.afterEach) await tx.execute(statement);
   }
   return from;
+}
+
+/** A warning, if a role that is open to the public can use any of the store's tables. */
+export async function openTablesWarning(session: Session, label: string): Promise<string | undefined> {
+  const { publicRoles } = session.dialect.migrations;
+  const open = publicRoles ? await session.query<Record<'relation' | 'role', string>>(publicRoles.findOpen) : [];
+  if (open.length === 0) return undefined;
+  const [tables, roles] = (['relation', 'role'] as const).map((key) =>
+    [...new Set(open.map((row) => row[key]))].join(', '),
+  );
+  return `The audit trail in ${label} is open to the public roles of Supabase, so anyone with the project's URL may be able to read or change it. Run: REVOKE ALL ON ${tables} FROM ${roles};`;
 }

@@ -43,6 +43,9 @@ export async function fill(store, url, size) {
   return { oldest: seed[0], middle: seed[0].timestamp + BigInt(size / SEED_ROWS / 2) * TEN_MINUTES_NS };
 }
 
+// EXPLAIN cannot come before these.
+const MARIADB_SETTINGS = /^\/\*M!.*?\*\//;
+
 const PLANS = {
   sqlite: { explain: 'EXPLAIN QUERY PLAN', scans: /SCAN eventrail_events(?! USING)/, text: (row) => row.detail },
   postgresql: { explain: 'EXPLAIN', scans: /Seq Scan on eventrail_events/, text: (row) => row['QUERY PLAN'] },
@@ -54,7 +57,8 @@ export async function indexesUsedBy(provider, url, ask) {
   const prisma = await prismaOn(provider, url);
   const statements = [];
   const recording = {
-    $transaction: () => {},
+    $transaction: (work) => work(recording),
+    $executeRawUnsafe: async () => 0,
     $queryRawUnsafe: (sql, ...values) => (statements.push([sql, values]), prisma.$queryRawUnsafe(sql, ...values)),
   };
   await ask((await openStore({ prisma: recording, provider })).events);
@@ -64,7 +68,7 @@ export async function indexesUsedBy(provider, url, ask) {
   const bare = await bareDriver(url);
   let plans = '';
   for (const [sql, values] of statements)
-    plans += `${(await bare.query(`${explain} ${sql}`, values)).map(text).join('\n')}\n`;
+    plans += `${(await bare.query(`${explain} ${sql.replace(MARIADB_SETTINGS, '')}`, values)).map(text).join('\n')}\n`;
   await bare.end();
   const indexes = new Set(plans.match(/(?<=eventrail_events_)[a-z]+/g));
   return scans.test(plans) ? [...indexes, 'SCAN'] : [...indexes];

@@ -1,0 +1,113 @@
+// `capture: 'database'`: says which triggers the tracked models need.
+import type { AnyReporter } from '../../../core/index.js';
+import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
+import { describeError, FILTERED } from '../../../core/internal-secrets.js';
+import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
+import type { CapturedColumn, Column, Definition } from '../../../store/dialects/definition.js';
+import type { CapturePlan } from '../../../store/features/capture/plan.js';
+import { StoreError } from '../../../store/api/errors.js';
+import type { Internals } from './prisma-internals.js';
+import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
+import type { Tracked, TrackedModel } from './tracked-model.js';
+
+const SAMPLES: Readonly<Record<string, unknown>> = { Int: 123456, Float: 123456, Boolean: true, DateTime: new Date(0) };
+
+/** Whether the reporter hides a value of this column's type, by the field's name. */
+function isSecret(handle: ReporterHandle, { field, type }: Column): boolean {
+  const sample = SAMPLES[type] ?? (type === 'BigInt' || type === 'Decimal' ? '123456' : 'sample');
+  return JSON.stringify(filteredChanges(handle, { [field]: { to: sample } })).includes(FILTERED);
+}
+
+function captured(
+  handle: ReporterHandle,
+  column: Column,
+  role: { isNeeded: boolean; isIgnored: boolean },
+): CapturedColumn {
+  const { field, name, type, isList, mapped } = column;
+  const secret = isSecret(handle, column);
+  return {
+    field,
+    name,
+    type,
+    ...(isList && { isList }),
+    ...(mapped && { mapped }),
+    ...(secret && { isSecret: true }),
+    ...(role.isNeeded && !secret && { isNeeded: true }),
+    ...(hidesId(handle, field) && { hidesId: true }),
+    ...(role.isIgnored && { isIgnored: true }),
+  };
+}
+
+function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedModel): Definition {
+  const { table, idFields, group } = model;
+  const filter = filterOf(handle);
+  const columns = table.columns.flatMap((column) => {
+    const isId = idFields.includes(column.field);
+    const isIgnored = model.ignored.includes(column.field) || !model.fields.includes(column.field);
+    return isIgnored && !isId ? [] : captured(handle, column, { isNeeded: isId || group !== undefined, isIgnored });
+  });
+  return {
+    table: { schema: table.schema, name: table.name },
+    model: table.model,
+    prefix,
+    columns,
+    idFields,
+    needsApp: group !== undefined || filter.hasListedKeys || filter.hasValuePatterns,
+  };
+}
+
+/** A link's events are about the first of its two models that is tracked and does not ignore the relation. */
+function linkDefinition(handle: ReporterHandle, tracked: ReadonlyMap<string, Tracked>, link: LinkTable): Definition[] {
+  const isWanted = ({ table, field }: LinkEnd): boolean =>
+    tracked.get(table.model)?.model?.ignored.includes(field) === false;
+  const [own, other] = isWanted(link.ends[0]) ? link.ends : ([link.ends[1], link.ends[0]] as const);
+  if (!isWanted(own)) return [];
+  const columnOf = ({ column }: LinkEnd, field: string): CapturedColumn => ({
+    ...captured(handle, column, { isNeeded: true, isIgnored: false }),
+    field,
+  });
+  return [
+    {
+      table: { schema: link.schema, name: link.name },
+      model: own.table.model,
+      prefix: (tracked.get(own.table.model) as Tracked).prefix,
+      columns: [columnOf(own, 'id'), columnOf(other, 'other')],
+      idFields: ['id'],
+      link: { field: own.field, model: other.table.model },
+      needsApp: false,
+    },
+  ];
+}
+
+export function capturePlan(
+  reporter: AnyReporter | undefined,
+  internals: Internals,
+  tables: readonly ModelTable[],
+  tracked: ReadonlyMap<string, Tracked>,
+): CapturePlan {
+  const handle = handleOf(reporter);
+  const own = [...tracked.values()].find(({ model }) => model?.table.name.startsWith('eventrail_'));
+  if (own !== undefined)
+    throw new TypeError(
+      `trackModels() cannot capture ${own.model?.table.model}, which is one of eventrail's own tables.`,
+    );
+  const links = linkTablesOf(tables, internals.dialect?.maxNameLength);
+  return {
+    reporter,
+    onDisconnect: internals.beforeDisconnect,
+    tables: [...tables, ...links.map((link) => ({ ...link, columnNames: ['A', 'B'] }))],
+    onWrite: new Set(),
+    definitions: () => [
+      ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(handle, prefix, model) : [])),
+      ...links.flatMap((link) => linkDefinition(handle, tracked, link)),
+    ],
+    groupOf: (model, row) => tracked.get(model)?.model?.group?.(row),
+    runScript: (statements) =>
+      internals.runScript(statements).catch((cause: unknown) => {
+        const reason = describeError((cause as { sqlMessage?: string }).sqlMessage ?? cause);
+        throw new StoreError(`Cannot change the triggers: ${reason}. Put store.capture.sql() in a migration instead.`, {
+          cause,
+        });
+      }),
+  };
+}

@@ -1,0 +1,79 @@
+// `capture: 'database'`: hands the actor, context and tags of a write to the triggers.
+//
+// Nothing of them may outlast the transaction, since a pool or a pooler gives its connection to someone else next.
+// PostgreSQL has settings that end with it. Elsewhere they are a row, which is deleted before the commit.
+import { failuresOf, isOwnWork, type ReporterHandle, reportOnce, scopeFields } from '../../../core/internal.js';
+import type { CapturePlan } from '../../../store/features/capture/plan.js';
+import type { Dialect } from '../../../store/dialects/dialect.js';
+import { storableJson } from '../../../store/events/storable.js';
+import { clientFailures } from './failures.js';
+import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
+import { type Observer, WRITES } from './requests.js';
+import type { Transaction } from './transaction.js';
+
+const LEADING_COMMENTS = /^(?:[\s(]|--.*|\/\*[^]*?\*\/)*/;
+const CHANGES_ROWS = /^(insert|update|delete|merge|replace)\b|^with\b[^]*\b(insert|update|delete|merge)\b/i;
+const MAY_CALL_FUNCTION = /^(select|with|call|do)\b/i;
+
+/** Other raw statements, such as VACUUM, may refuse to run in a transaction, and so never get one from us. */
+function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | 'rollback' | undefined {
+  if (request.model !== undefined) return WRITES.test(request.action) ? 'write' : undefined;
+  const text = statementOf(request).replace(LEADING_COMMENTS, '');
+  if (CHANGES_ROWS.test(text)) return 'write';
+  if (/^rollback\b/i.test(text)) return 'rollback';
+  return dialect.triggers.selectsCanWrite && MAY_CALL_FUNCTION.test(text) && request.transaction ? 'maybe' : undefined;
+}
+
+/** As JSON, or empty if there is nothing in it. */
+function currentScope(handle: ReporterHandle): string {
+  const { tags, context, actor, parentId } = scopeFields(handle, 'trackModels');
+  const json = storableJson({ tags, context, actor, parentId });
+  return json === '{"tags":{},"context":{}}' ? '' : json;
+}
+
+export function scopeObserver(handle: ReporterHandle, dialect: Dialect, plan: CapturePlan): Observer {
+  const failures = clientFailures(dialect);
+  const reportLoss = (reason: string): void =>
+    reportOnce(
+      failuresOf(handle),
+      'captureScope',
+      () => new Error(`trackModels() cannot give the triggers a write's actor and context. ${reason}`),
+    );
+
+  async function pass(scope: string, transaction: Transaction): Promise<void> {
+    if (transaction.scope === scope) return;
+    const { set, clear } = dialect.triggers.passScope(scope, transaction.handle.id);
+    try {
+      await transaction.execute(set);
+      transaction.scope = scope;
+      transaction.cleanUp = clear;
+    } catch (error) {
+      const kind = failures.kindOf(error);
+      const hasEnded = kind !== 'aborted' && failures.showsRollback(error);
+      // With an earlier scope still in place, the write would be put down to someone else.
+      if (failures.isContention(error) || hasEnded || transaction.cleanUp) throw asErrorOfWrite(error);
+      // A missing table means that there are no triggers either, which the store tells of.
+      if (failures.hasCode(error) && !['schema', 'aborted', 'readOnly'].includes(kind)) {
+        reportLoss(failures.toStoreError(error).message);
+      }
+    }
+  }
+
+  return (request) => {
+    const kind = isOwnWork() ? undefined : kindOfRequest(request, dialect);
+    if (kind === undefined) return undefined;
+    const scope = currentScope(handle);
+    const needsTransaction = kind === 'write' && scope !== '';
+    return {
+      needsTransaction,
+      async run({ request, execute, transaction, reports }) {
+        if (transaction !== undefined && kind === 'rollback') transaction.scope = undefined;
+        else if (transaction !== undefined) await pass(scope, transaction);
+        const result = await execute(request);
+        if (needsTransaction && transaction === undefined) reportLoss('The client could not begin a transaction.');
+        if (kind === 'write') reports.push(...plan.onWrite);
+        return result;
+      },
+    };
+  };
+}

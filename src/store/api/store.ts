@@ -1,0 +1,254 @@
+import type {
+  AnyReporter,
+  FlushOptions,
+  JsonObject,
+  NamePattern,
+  NotifyOptions,
+  RefSource,
+  ReportedEvent,
+} from '../../core/index.js';
+import type { AbortOptions, EventQuery, Moment } from './query.js';
+import type { SealOptions, Verification, VerifyOptions } from './seal.js';
+
+export type * from './seal.js';
+
+/** A kind of database, where `'mysql'` also stands for MariaDB. */
+export type Provider = 'sqlite' | 'postgresql' | 'mysql';
+
+/** An optional part of the store, which has tables of its own. */
+export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal' | 'indexes';
+
+/** What the store needs of a Prisma client, or of the client of a transaction. */
+export interface RawClient {
+  /** Runs a statement with bound values, and resolves to its rows. */
+  $queryRawUnsafe<Rows = unknown>(sql: string, ...values: unknown[]): PromiseLike<Rows>;
+  /** Runs a statement with bound values, and resolves to the number of rows changed. */
+  $executeRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<number>;
+}
+
+/** The options of `openStore` and `createStore`. */
+export interface StoreOptions<Client extends RawClient = RawClient> {
+  /** `file:events.db`, `postgresql://…` or `mysql://…`. */
+  url?: string | URL | undefined;
+  /** The application's own client, in place of `url`. The store never disconnects it. */
+  prisma?: Client | undefined;
+  /** The database behind `prisma`. */
+  provider?: Provider | undefined;
+  /** The PostgreSQL schema of the tables. By default the URL's `?schema=`, or else the search path. */
+  schema?: string | undefined;
+  /** Whether to create and upgrade the tables: by default yes with `url`, and no with `prisma`. */
+  migrate?: boolean | undefined;
+  /**
+   * Deletes events past this age in the background: `'90d'`, or by name `{ 'http.*': '14d', '*': '2555d' }`. The most
+   * specific name wins, and an event that matches none is kept.
+   */
+  purgeAfter?: string | Readonly<Record<string, string>> | undefined;
+  /**
+   * Paths at which equality is an index look-up: `['context.tenantId', 'payload.status']`. `openStore` resolves once the
+   * stored events are indexed.
+   */
+  indexes?: readonly string[] | undefined;
+  /** Signs the stored events in the background, so that `verify` can show whether any was changed or removed. */
+  seal?: SealOptions | undefined;
+  /** Records each `purge`, `delete`, `forget` and dashboard export as an event, with its actor. Off by default. */
+  recordActions?: boolean | undefined;
+  /**
+   * Mixed into the hashes by which `erase` remembers references, so that the database alone cannot confirm a guess of
+   * an id. Once an erasure has used it, every process that writes events needs it.
+   */
+  erasureSecret?: string | undefined;
+  /** How long one statement may wait for a connection, a lock or a response. 15 seconds by default. */
+  timeoutMs?: number | undefined;
+  /** The most connections that the store holds of your own client's pool. 2 by default. */
+  maxConnections?: number | undefined;
+  /** The reporter used for `record`, for rule changes and for background failures. The shared reporter by default. */
+  reporter?: AnyReporter | undefined;
+}
+
+/** The options of `record`. */
+export interface RecordOptions extends NotifyOptions {
+  /** Overrides the store's reporter. */
+  reporter?: AnyReporter | undefined;
+}
+
+interface ActorOptions {
+  /** Who asked, for the event that records the call. By default, the actor of the current unit of work. */
+  actor?: RefSource | null | undefined;
+}
+
+/** The options of `delete` and `forget`. */
+export interface RemovalOptions extends ActorOptions {
+  /** Counts the events, and changes nothing. */
+  dryRun?: boolean | undefined;
+}
+
+/** Which events `purge` deletes. */
+export interface PurgeOptions extends AbortOptions, ActorOptions {
+  /** An age, such as `'90d'`, or a time. */
+  olderThan: Date | bigint | string;
+  /** Only events with these names, globs or RegExps. */
+  named?: NamePattern | undefined;
+  /** Only events that match this filter, as `events.matching` takes it. */
+  matching?: string | undefined;
+  /** Counts the events, and deletes nothing. */
+  dryRun?: boolean | undefined;
+}
+
+/** The options of `erase`. */
+export interface EraseOptions extends AbortOptions, ActorOptions {
+  /**
+   * The keys whose values to remove, matched as in `filterParameters`. Without them, the payload, tags, context and
+   * message are emptied.
+   */
+  keys?: readonly (string | RegExp)[] | undefined;
+  /** Counts the events, and changes nothing. */
+  dryRun?: boolean | undefined;
+}
+
+/** An event with its descendants, as `tree` returns it. */
+export interface EventTree {
+  readonly event: ReportedEvent;
+  /** In the order in which they began. */
+  readonly children: EventTree[];
+  /** Set on the root when `limit` left some descendants out. */
+  readonly truncated?: true;
+}
+
+/** Says which method to wrap, and what to report of its calls. */
+export interface InterceptorRule {
+  readonly id: string;
+  /** A key of the `targets` given to `startInterceptors`. */
+  readonly target: string;
+  readonly method: string;
+  readonly kind: 'instance' | 'static';
+  readonly eventName: string;
+  readonly captureArguments: boolean;
+  readonly captureResult: boolean;
+  readonly captureDuration: boolean;
+  readonly enabled: boolean;
+  readonly createdAt: Date;
+  readonly updatedAt: Date;
+}
+
+/** The fields of a rule that `update` can change. */
+export type InterceptorChanges = {
+  [Field in Exclude<keyof InterceptorRule, 'id' | 'createdAt' | 'updatedAt'>]?: InterceptorRule[Field] | undefined;
+};
+
+/**
+ * A rule to `add`. By default a rule is enabled, is for an instance method, is named `target.method` and captures only
+ * the duration.
+ */
+export type NewInterceptorRule = InterceptorChanges & { target: string; method: string };
+
+/** The options of a change to an interceptor rule. */
+export interface RuleChangeOptions {
+  /** Who made the change. By default, the actor of the current unit of work. */
+  actor?: RefSource | null | undefined;
+}
+
+/**
+ * The stored rules. Each change commits together with an event: `eventrail.interceptor.added`, `.updated` or
+ * `.deleted`. A bad field is a `QueryError`.
+ */
+export interface InterceptorRules {
+  /** Resolves to every rule, the oldest first. */
+  list(): Promise<InterceptorRule[]>;
+  /** Resolves to the rule with this id, or `undefined`. */
+  get(id: string): Promise<InterceptorRule | undefined>;
+  /** Stores a new rule, and resolves to it. */
+  add(rule: NewInterceptorRule, options?: RuleChangeOptions): Promise<InterceptorRule>;
+  /** Changes a rule and resolves to it, or to `undefined` when there is no such rule. */
+  update(id: string, changes: InterceptorChanges, options?: RuleChangeOptions): Promise<InterceptorRule | undefined>;
+  /** Deletes a rule, and resolves to whether there was one. */
+  delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
+}
+
+/**
+ * The triggers of `trackModels({ capture: 'database' })`. All but `flush` need a store that is opened on the extended
+ * client.
+ */
+export interface ChangeCapture {
+  /** Makes the tables and triggers that are missing or stale. It is safe at every start, in any number of processes. */
+  install(): Promise<void>;
+  /** Drops the triggers, and stores the changes that they have written. */
+  uninstall(): Promise<void>;
+  /** What `install` does to a new database, as a script for the application's own migrations. */
+  sql(): string;
+  /** A sentence for each way in which the triggers are stale. Empty if all is well. */
+  check(): Promise<string[]>;
+  /** Resolves once the changes that are committed by now are stored as events. */
+  flush(options?: FlushOptions): Promise<void>;
+}
+
+/** A row's fields as its events show them, or `null` if it did not exist. Unless `complete`, it may be wrong. */
+export type RowState =
+  | { readonly complete: true; readonly row: JsonObject | null; readonly reason?: undefined }
+  | { readonly complete: false; readonly row: JsonObject | null; readonly reason: string };
+
+/** Events in a database. A database failure is a `StoreError`; an invalid argument is a `QueryError`. */
+export interface EventStore<Client extends RawClient = RawClient> extends AsyncDisposable {
+  /** Exists only in the types, to pass the type of the application's client to `StoreSubscriber.transaction`. */
+  readonly '~client'?: Client;
+  readonly provider: Provider;
+  /** The query for all events. Chain filters onto it to build other queries. */
+  readonly events: EventQuery;
+  readonly interceptors: InterceptorRules;
+  readonly capture: ChangeCapture;
+
+  /** Resolves to the event with this id, or `undefined`. */
+  find(id: string): Promise<ReportedEvent | undefined>;
+  /** An event with up to `limit` of its descendants (10,000 by default). */
+  tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
+  /**
+   * A tracked row as it was at a time, from the events of `trackModels`.
+   *
+   * @example const { complete, row } = await store.stateAt({ type: 'Order', id: 7 }, '2026-03-01T12:00:00Z')
+   */
+  stateAt(ref: RefSource, time: Moment): Promise<RowState>;
+
+  /**
+   * Stores events, and resolves to the number that were new. An event whose id is already stored is skipped, so a retry
+   * is safe. If some events are refused, the others are stored and the call rejects with an `EventsRefusedError`.
+   */
+  append(events: Iterable<ReportedEvent>, options?: AbortOptions): Promise<number>;
+  /**
+   * Reports an event regardless of level and sampling, and resolves once it is committed. Subscribers receive it only
+   * after the commit.
+   *
+   * @example await store.record('refund.approved', { amount }, { target: { type: 'Order', id: order.id } })
+   */
+  record(name: string, payload?: unknown, options?: RecordOptions | Error): Promise<ReportedEvent>;
+  record(object: object, options?: RecordOptions | Error): Promise<ReportedEvent>;
+
+  /** Deletes an event and its descendants. Resolves to the number of events deleted. */
+  delete(id: string, options?: RemovalOptions): Promise<number>;
+  /** Clears this actor, target or group from every event, and keeps the events. Resolves to the number changed. */
+  forget(ref: RefSource, options?: RemovalOptions): Promise<number>;
+  /** Deletes events older than a time or an age (`'90d'`), in small batches. Resolves to the number deleted. */
+  purge(options: PurgeOptions): Promise<number>;
+  /**
+   * Removes a person's data from the events that refer to them, from the other events of their requests, and from such
+   * events that arrive later. Each reference becomes a pseudonym. Resolves to the number of events changed.
+   *
+   * @example await store.erase({ type: 'User', id: 7 }, { keys: ['email', 'name', 'address'] })
+   */
+  erase(refs: RefSource | readonly RefSource[], options?: EraseOptions): Promise<number>;
+
+  /** Seals every committed event that is not sealed yet, and resolves to their number. Needs the option `seal`. */
+  seal(options?: AbortOptions): Promise<number>;
+  /**
+   * Checks the stored events against their seals. It only reads, and others may write meanwhile.
+   *
+   * @example const { ok, problems } = await store.verify({ publicKey })
+   */
+  verify(options?: VerifyOptions): Promise<Verification>;
+
+  /**
+   * Creates or upgrades the tables, even with `migrate: false`, with those of the `features` and of an outbox in use.
+   * Resolves to the main tables' versions before and after.
+   */
+  migrate(options?: { features?: readonly Feature[] | undefined }): Promise<{ from: number; to: number }>;
+  /** Writes the events that the store's subscribers have queued, then releases the database connection. */
+  close(): Promise<void>;
+}

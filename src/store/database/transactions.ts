@@ -1,0 +1,307 @@
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import type { TimeLimits } from '../dialects/dialect.js';
+import { raw, type Sql } from '../dialects/sql.js';
+import type { TransactionOptions } from '../drivers/driver.js';
+import { Connection, type ConnectionSettings, LOCK_WAIT_MS, type RunOptions } from './connection.js';
+import { causeOf, type Failures } from './failure.js';
+import { runStoreWork } from './real-timers.js';
+import { type Runner, type Session, sessionOn } from './session.js';
+
+/** Other versions of eventrail read and make these too. A feature's notes are further properties. */
+export interface OpenTransaction {
+  /**
+   * The application's client if there is one, so that stores on one client share transactions. Otherwise the store's.
+   */
+  readonly owner: object;
+  readonly client: unknown;
+  readonly outer: OpenTransaction | undefined;
+  /** Absent in a transaction that the first release began. */
+  readonly afterCommit?: (() => unknown)[];
+  /** Set in a transaction of the store's own. It aborts once nobody waits for the result. */
+  readonly abandoned?: AbortSignal | undefined;
+  /** Whether the server limits the lock waits of all that is still to come. */
+  isLimited?: boolean | undefined;
+  open: boolean;
+}
+
+/** Gives a transaction's result, or throws its error. */
+type Outcome<T> = () => T;
+
+const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
+const forApplication = new FlowSlot<boolean>('storeWorkForApplication');
+
+const LONGEST_MIGRATION_MS = 3_600_000;
+const SHORTEST_IDLE_MIGRATION_MS = 15_000;
+// As an adapter over HTTP or a pooler in statement mode says it.
+const NO_TRANSACTIONS = /transaction.* not (supported|allowed)/i;
+
+/** Runs statements and transactions, each within limits that the server enforces. */
+export class Transactions {
+  readonly limits: TimeLimits;
+  readonly schemaLimits: TimeLimits;
+  readonly #settings: ConnectionSettings;
+  readonly #failures: Failures;
+  readonly #connection: Connection;
+  /** In the application's transaction a statement cannot be tried again, so it may wait for the whole timeout. */
+  readonly #applicationLimits: TimeLimits;
+
+  constructor(settings: ConnectionSettings, failures: Failures) {
+    const { timeoutMs } = settings;
+    const lockMs = Math.min(LOCK_WAIT_MS, Math.ceil(timeoutMs / 2));
+    this.#settings = settings;
+    this.#failures = failures;
+    this.#connection = new Connection(settings, failures);
+    this.limits = { lockMs, statementMs: timeoutMs, idleMs: timeoutMs };
+    this.#applicationLimits = { ...this.limits, lockMs: timeoutMs };
+    const idleMs = Math.max(timeoutMs, SHORTEST_IDLE_MIGRATION_MS);
+    this.schemaLimits = { lockMs: LOCK_WAIT_MS, statementMs: LONGEST_MIGRATION_MS, idleMs };
+  }
+
+  /** The innermost transaction of this async flow on the store's client. */
+  get current(): OpenTransaction | undefined {
+    return this.#openFrom(transactions.get());
+  }
+
+  /** Runs a statement outside any transaction of the caller's. */
+  readonly alone: Runner = (send, { writes, signal }) => {
+    const { driver, dialect } = this.#settings;
+    // On an application's SQLite client only a transaction proves a commit: libsql acknowledges lost writes after a
+    // lock, and better-sqlite3 would put a lone statement into whichever transaction is open.
+    const needsProof = writes && dialect.isEmbedded && driver.borrowed !== undefined;
+    return this.#connection.run(
+      async ({ client, cancelOn }, abandoned) => {
+        const isLimited = dialect.limits.inStatement !== undefined || cancelOn !== undefined;
+        if (isLimited && !needsProof) return send(client, this.limits);
+        return this.#begin(client, this.limits, abandoned, (tx) => send(tx, this.limits)).catch((error: unknown) => {
+          if (!NO_TRANSACTIONS.test(driver.readError(error).message) || abandoned.aborted) throw error;
+          return send(client, this.limits);
+        });
+      },
+      { signal, forApplication: forApplication.get() === true },
+    );
+  };
+
+  /** Runs a statement in an open transaction. */
+  inside<T>(transaction: OpenTransaction, send: (client: unknown, limits: TimeLimits) => Promise<T>): Promise<T> {
+    const { client, abandoned, isLimited } = transaction;
+    const { lockWaits } = this.#settings.dialect.limits;
+    const limits = abandoned === undefined ? this.#applicationLimits : this.limits;
+    return this.#withStoreErrors(async () => {
+      abandoned?.throwIfAborted();
+      if (isLimited === true || lockWaits === undefined) return send(client, limits);
+      const session = this.#sessionOn(client, limits);
+      const hasSet = (await session.query(lockWaits.set(limits.lockMs))).length > 0;
+      const result = await send(client, limits);
+      if (hasSet) await session.query(lockWaits.unset);
+      return result;
+    });
+  }
+
+  /** Saves `inside` two statements each time, once the application has done its part of its transaction. */
+  async limitUntilCommit(): Promise<void> {
+    const transaction = this.current;
+    const { lockWaits } = this.#settings.dialect.limits;
+    if (transaction === undefined || lockWaits === undefined || this.#openFrom(transaction.outer)) return;
+    const limits = this.#applicationLimits;
+    await this.#withStoreErrors(() => this.#sessionOn(transaction.client, limits).query(lockWaits.set(limits.lockMs)));
+    transaction.isLimited = true;
+  }
+
+  /** Runs the store's own statements in a new transaction, which starts again if it meets a lock. */
+  async own<T>(work: () => Promise<T>, notes: object, signal: AbortSignal | undefined): Promise<T> {
+    const flow = currentFlow();
+    const afterCommit: (() => unknown)[] = [];
+    const result = await this.#runOwn(
+      this.limits,
+      // It may wait once for a connection, and once for its statements.
+      { signal, timeoutMs: 2 * this.#settings.timeoutMs, forApplication: forApplication.get() === true },
+      async (client, abandoned) => {
+        afterCommit.length = 0;
+        await this.#takeWriteLock(client);
+        return this.#enter(flow, { ...notes, client, afterCommit, abandoned, isLimited: true }, work);
+      },
+    );
+    for (const step of afterCommit) await step();
+    return result;
+  }
+
+  /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
+  changeSchema<T>(work: (tx: Session) => Promise<T>): Promise<T> {
+    const { driver, dialect } = this.#settings;
+    const { isEmbedded, migrations } = dialect;
+    const patience = { timeoutMs: LONGEST_MIGRATION_MS, ...(!isEmbedded && { retryMs: LONGEST_MIGRATION_MS }) };
+    return this.#runOwn(this.schemaLimits, patience, async (client) => {
+      const tx = sessionOn(driver, dialect, (send) => this.#withStoreErrors(() => send(client, this.schemaLimits)));
+      for (const statement of migrations.lock) await tx.query(statement);
+      try {
+        return await work(tx);
+      } finally {
+        for (const statement of migrations.unlock) await tx.query(statement);
+      }
+    });
+  }
+
+  /**
+   * Runs the application's `work` once, in the caller's async flow. Its errors pass through unchanged. A nested call is a
+   * savepoint. `prepare` runs first, and gives the notes.
+   */
+  async application<T>(
+    work: (tx: unknown) => Promise<T>,
+    given: TransactionOptions,
+    prepare: () => Promise<object>,
+  ): Promise<T> {
+    const { driver, timeoutMs } = this.#settings;
+    // The application's client keeps its own default timeouts.
+    const options = driver.borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
+    const [flow, enclosing] = [currentFlow(), this.current];
+    const notes = await forApplication.run(true, prepare);
+    const afterCommit: (() => unknown)[] = [];
+    let began = false;
+    let thrown: [error: unknown] | undefined;
+    const body = async (client: unknown): Promise<T> => {
+      await this.#takeWriteLock(client);
+      began = true;
+      return this.#enter(flow, { ...notes, client, afterCommit }, () => work(client)).catch((error: unknown) => {
+        thrown = [error];
+        throw error;
+      });
+    };
+    // A failure after `work` began is returned, not thrown: `Connection` would retry a lock error, and run it twice.
+    const attempt = (client: unknown): Promise<Outcome<T>> =>
+      driver.transaction(client, body, options).then(
+        (result) => () => result,
+        (error: unknown) => {
+          if (!began) throw error;
+          return () => this.#throwToApplication(thrown === undefined ? this.#failures.toStoreError(error) : thrown[0]);
+        },
+      );
+    // The driver's own timeout ends the transaction. This one is for a server that never answers at all.
+    const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? Infinity);
+    const outcome = await (enclosing === undefined
+      ? this.#connection.run(({ client }) => attempt(client), { timeoutMs: longestMs, forApplication: true })
+      : this.#withStoreErrors(() => attempt(enclosing.client)));
+    const result = outcome();
+    for (const step of afterCommit) await forApplication.run(true, () => this.afterCommit(step));
+    return result;
+  }
+
+  /** Runs `step`, which must not throw, once the open transaction has committed. Outside one, runs it now. */
+  async afterCommit(step: () => unknown): Promise<void> {
+    const transaction = this.current;
+    if (transaction === undefined) await step();
+    else transaction.afterCommit?.push(step);
+  }
+
+  close(): Promise<void> {
+    return this.#connection.close();
+  }
+
+  /** A conflict that one of our statements or the commit met keeps the client's own error, so that retry loops see it. */
+  #throwToApplication(error: unknown): never {
+    const cause = causeOf(error);
+    const isOurConflict = cause !== error && this.#failures.kindOf(cause) === 'conflict';
+    throw isOurConflict ? this.#settings.driver.asConflict(cause) : error;
+  }
+
+  /** An error of `work` that is not the database's says nothing of the pool, and passes through unchanged. */
+  async #runOwn<T>(
+    limits: TimeLimits,
+    options: RunOptions,
+    work: (client: unknown, abandoned: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    const outcome = await this.#connection.run(async ({ client }, abandoned): Promise<Outcome<T>> => {
+      let thrown: unknown;
+      const body = (tx: unknown): Promise<T> =>
+        work(tx, abandoned).catch((error: unknown) => {
+          thrown = error;
+          throw error;
+        });
+      try {
+        const result = await this.#begin(client, limits, abandoned, body);
+        return () => result;
+      } catch (error) {
+        if (error !== thrown || causeOf(error) !== error || this.#failures.hasCode(error)) throw error;
+        return () => {
+          throw error;
+        };
+      }
+    }, options);
+    return outcome();
+  }
+
+  /** The driver gets no timeouts. They would only stop its waiting, and hide that it still holds a connection. */
+  #begin<T>(
+    client: unknown,
+    limits: TimeLimits,
+    abandoned: AbortSignal,
+    work: (tx: unknown) => Promise<T>,
+  ): Promise<T> {
+    const { driver, dialect } = this.#settings;
+    const isolationLevel = dialect.transactions.ownIsolation;
+    const body = async (tx: unknown): Promise<T> => {
+      const session = this.#sessionOn(tx, limits);
+      const runAll = async (statements: readonly Sql[]): Promise<void> => {
+        for (const statement of statements) await session.execute(statement);
+      };
+      abandoned.throwIfAborted();
+      await runAll(dialect.limits.afterBegin(limits));
+      try {
+        const result = await work(tx);
+        abandoned.throwIfAborted();
+        await runAll(dialect.limits.atEnd('COMMIT'));
+        return result;
+      } catch (error) {
+        await runAll(dialect.limits.atEnd('ROLLBACK')).catch(() => undefined);
+        throw error;
+      }
+    };
+    return driver.transaction(client, body, {
+      maxWait: Infinity,
+      timeout: Infinity,
+      ...(isolationLevel && { isolationLevel }),
+    });
+  }
+
+  /** The store's own SQLite connection takes the lock as it begins. */
+  async #takeWriteLock(client: unknown): Promise<void> {
+    const { driver, dialect } = this.#settings;
+    const { takeWriteLock } = dialect.transactions;
+    if (takeWriteLock === undefined || driver.borrowed === undefined) return;
+    await this.#sessionOn(client, this.limits).execute(takeWriteLock(raw('eventrail_events')));
+  }
+
+  async #enter<T>(
+    flow: Flow,
+    parts: Omit<OpenTransaction, 'owner' | 'outer' | 'open'>,
+    work: () => Promise<T>,
+  ): Promise<T> {
+    const transaction = { ...parts, owner: this.#owner, outer: transactions.get(flow), open: true };
+    try {
+      return await runInFlow(flow, () => transactions.run(transaction, work));
+    } finally {
+      transaction.open = false;
+    }
+  }
+
+  get #owner(): object {
+    return this.#settings.driver.borrowed ?? this;
+  }
+
+  #openFrom(innermost: OpenTransaction | undefined): OpenTransaction | undefined {
+    let transaction = innermost;
+    while (transaction && !(transaction.open && transaction.owner === this.#owner)) transaction = transaction.outer;
+    return transaction;
+  }
+
+  #sessionOn(client: unknown, limits: TimeLimits): Session {
+    return sessionOn(this.#settings.driver, this.#settings.dialect, (send) => send(client, limits));
+  }
+
+  #withStoreErrors<T>(work: () => Promise<T>): Promise<T> {
+    return runStoreWork(() =>
+      work().catch((error: unknown) => {
+        throw this.#failures.toStoreError(error);
+      }),
+    );
+  }
+}

@@ -1,0 +1,36 @@
+// SQL that several dialects share.
+import { oneOf, raw, type Sql, sql } from './sql.js';
+
+export const quoteWith =
+  (mark: string) =>
+  (identifier: string): string =>
+    mark + identifier.replaceAll(mark, mark + mark) + mark;
+
+export const literal = quoteWith("'");
+
+export const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
+
+export function onConflict(key: string, columns: readonly string[] = []): Sql {
+  const assignments = columns.map((column) => `${column} = excluded.${column}`).join(', ');
+  return raw(`ON CONFLICT (${key}) DO ${assignments === '' ? 'NOTHING' : `UPDATE SET ${assignments}`}`);
+}
+
+export function skipScanNames(events: Sql, limit: bigint): Sql {
+  return sql`WITH RECURSIVE names (found) AS (
+    SELECT MIN(name) FROM ${events}
+    UNION ALL SELECT (SELECT MIN(name) FROM ${events} WHERE name > found) FROM names WHERE found IS NOT NULL
+  ) SELECT found FROM names WHERE found IS NOT NULL LIMIT ${limit}`;
+}
+
+export const deleteBySeq = (table: Sql, seqs: readonly bigint[]): Sql =>
+  sql`DELETE FROM ${table} WHERE ${oneOf('seq', seqs)}`;
+
+export function createTable(name: string, lines: readonly string[], index?: string): string[] {
+  const create = `CREATE TABLE IF NOT EXISTS ${name} (\n  ${lines.join(',\n  ')}\n)`;
+  return index === undefined ? [create] : [create, `CREATE INDEX IF NOT EXISTS ${name}_order ON ${name} (${index})`];
+}
+
+export const OR_MIGRATE =
+  'Or run "eventrail migrate" as a user who may create tables, and open the store with migrate: false';
+export const READ_ONLY = `The database is read-only, as a replica is. To write, give the primary's URL. To only read, migrate on the primary and open the store with migrate: false`;
+export const ROW_RIGHTS = 'SELECT, INSERT, UPDATE, DELETE';

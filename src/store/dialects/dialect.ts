@@ -1,0 +1,218 @@
+// All that differs between databases. No code outside this folder asks which database it is on.
+import type { Provider } from '../api/store.js';
+import type { Column, Definition, TableName } from './definition.js';
+import type { Sql } from './sql.js';
+
+export interface Dialect {
+  readonly provider: Provider;
+  /** Whether the database runs on the application's thread, and has one lock for all writers. */
+  readonly isEmbedded: boolean;
+  /** The schema of the store's tables, if one was given. */
+  readonly schema: string | undefined;
+  /** The schema that Prisma uses by default. `undefined` in a database without schemas. */
+  readonly defaultSchema: string | undefined;
+  /** The length to which the database cuts a name. */
+  readonly maxNameLength: number;
+  /** How long one step of a scan should take. */
+  readonly stepMs: number;
+  /** The database's clock, in microseconds since 1970. It moves on during a transaction. */
+  readonly nowUs: string;
+  readonly placeholder: (position: number) => string;
+  readonly quote: (identifier: string) => string;
+  /** One of the store's own tables. */
+  table(name: string): Sql;
+  /** One row if the table exists, and none if not. */
+  findTable(name: string): Sql;
+  /** A hint to put after the table's name, which forces this index, or the primary key for `undefined`. */
+  through(index: string | undefined): Sql;
+  /** `column = key`, in a form that leads the planner to the index that starts with `column`. */
+  leading(column: string, key: string): Sql;
+  /** Whether ORDER BY must start with the column of `leading`. With it, MariaDB would sort the whole range. */
+  readonly ordersByLeading: boolean;
+  /** The SQL from after FROM to a first condition, which finds by primary key the events that `seqs` selects as `hit`. */
+  rowsAmong(events: Sql, seqs: Sql): Sql;
+  /** A 64-bit integer in a form that every client returns without rounding. */
+  integer(expression: Sql): Sql;
+  /** A key column as text. */
+  keyText(column: string): Sql;
+  /** Text in a form that every client returns whole, even if it is not UTF-8. Read it with `bufferOf`. */
+  bytes(text: Sql): Sql;
+  /** Lower-cases at least the ASCII letters, whatever the locale. */
+  lower(text: Sql): Sql;
+  /** Compares bytes, with no wildcards. */
+  contains(text: Sql, part: Sql): Sql;
+  /** Up to `limit` distinct names as `found`, with one index look-up for each. */
+  distinctNames(events: Sql, limit: bigint): Sql;
+  /** The clause that makes an INSERT leave alone a row with the same primary key, or else set the columns given. */
+  onConflict(key: string, columns?: readonly string[]): Sql;
+  /** Deletes rows of a queue table, and locks no others. */
+  deleteBySeq(table: Sql, seqs: readonly bigint[]): Sql;
+  readonly inserts: Inserts;
+  readonly transactions: Transactions;
+  readonly limits: Limits;
+  readonly failures: FailureCodes;
+  readonly migrations: Migrations;
+  readonly triggers: Triggers;
+  readonly rowText: RowText;
+}
+
+export interface Inserts {
+  /** The most rows in one INSERT. */
+  readonly maxRows: number;
+  /** The clause that skips existing ids. Without one, such an id fails the statement as a `duplicate`. */
+  readonly skipKnownIds: Sql | undefined;
+  /** A faster source for many rows: a SELECT of these columns from one bound JSON array of arrays. */
+  readonly fromJson:
+    { readonly minRows: number; select(columns: readonly string[], suffix: string): string } | undefined;
+  /** Selects as `room` the size of statement past which the server hangs up, if it does. */
+  readonly maxBytes: Sql | undefined;
+}
+
+export interface Transactions {
+  /** The isolation level of the store's own transactions, if the default may not do. */
+  readonly ownIsolation: 'ReadCommitted' | undefined;
+  /** A write of nothing, for a database that fails a transaction which reads first and then finds the lock taken. */
+  readonly takeWriteLock: ((table: Sql) => Sql) | undefined;
+  /** Whether a failed statement makes all later ones fail, until a rollback to a savepoint. */
+  readonly failureAborts: boolean;
+  /**
+   * An error can end a transaction while the application catches it and carries on, and the commit then seems to
+   * succeed. This says what shows it: one more statement that fails, or a savepoint that cannot be released.
+   */
+  readonly rollbackCheck: 'statement' | 'savepoint' | undefined;
+  /** The clause that locks the rows of a SELECT until the transaction ends. */
+  readonly forUpdate: Sql;
+  /** Like `forUpdate`, but no stronger than the lock of an UPDATE. */
+  readonly forWrite: Sql;
+  /** The clause that makes a SELECT under a lock see the latest commits, if it could read an older snapshot. */
+  readonly readLatest: Sql;
+  /** Whether a locking read of a missing row locks the gap, which a rollback to a savepoint does not release. */
+  readonly locksGaps: boolean;
+  /** Whether plain reads go on seeing an old snapshot of a row that the transaction has locked. */
+  readonly readsStaleRows: boolean;
+}
+
+/** How long the server may let the store's work wait for a lock, run, and stand idle in a transaction. */
+export interface TimeLimits {
+  readonly lockMs: number;
+  readonly statementMs: number;
+  readonly idleMs: number;
+}
+
+/** None of these may outlast the store's work: a pool or a pooler gives the connection to the application next. */
+export interface Limits {
+  /** Writes the limits into a statement. `undefined` if only a transaction can have limits. */
+  readonly inStatement: ((text: string, limits: TimeLimits) => string) | undefined;
+  /** The first statements of one of the store's own transactions. */
+  afterBegin(limits: TimeLimits): Sql[];
+  /** Its last statements. If there are any, they end it themselves. */
+  atEnd(verb: 'COMMIT' | 'ROLLBACK'): Sql[];
+  /**
+   * For the application's transaction, where `inStatement` is missing. `set` returns a row if there was no limit on lock
+   * waits and it has set one.
+   */
+  readonly lockWaits: { set(ms: number): Sql; readonly unset: Sql } | undefined;
+}
+
+/**
+ * - `locked`, `conflict`: nothing was done, and the same may be tried again. After a conflict, the whole transaction.
+ * - `duplicate`, `refused`: the data was rejected.
+ * - `aborted`: an earlier failure has ended the transaction.
+ * - `statement`: no retry can help.
+ */
+export type FailureKind =
+  | 'locked'
+  | 'conflict'
+  | 'duplicate'
+  | 'refused'
+  | 'schema'
+  | 'aborted'
+  | 'statement'
+  | 'cancelled'
+  | 'readOnly'
+  | 'unavailable';
+
+/** Each pattern is tested against `code: message`, and the first that matches applies. */
+export interface FailureCodes {
+  /** The code as the patterns of `kinds` have it. */
+  primaryCode(code: string): string;
+  readonly kinds: readonly (readonly [RegExp, FailureKind])[];
+  /** The errors that show that everything earlier in the transaction is rolled back. */
+  readonly rolledBack: RegExp | undefined;
+  /** The grant or option that a failure calls for. `$1` is what the pattern captured. */
+  readonly advice: readonly (readonly [RegExp, string])[];
+}
+
+export type ColumnType = 'serial' | 'key' | 'integer' | 'text';
+
+export interface Migrations {
+  /** The Prisma models and the migrations of the main tables, from prisma/. */
+  readonly main: { readonly models: string; readonly migrations: readonly string[] };
+  readonly types: Readonly<Record<ColumnType, readonly [sql: string, prisma: string]>>;
+  /** `lines` define the columns and keys, and `index` lists the columns of the index `<name>_order`. */
+  createTable(name: string, lines: readonly string[], index: string | undefined): string[];
+  /** Run before migrating a database that the store has opened itself. */
+  readonly prepareOwn: readonly Sql[];
+  /** The statements that take and release the lock which lets one process migrate at a time. */
+  readonly lock: readonly Sql[];
+  readonly unlock: readonly Sql[];
+  /** Run after each migration has been noted. */
+  readonly afterEach: readonly Sql[];
+  /** For roles that a host opens to the public, and gives rights on every new table. */
+  readonly publicRoles:
+    | {
+        /** One line of SQL that takes their rights on these tables away. */
+        revoke(tables: readonly string[]): string;
+        /** Selects, as `relation` and `role`, the store's tables that such a role can use. */
+        readonly findOpen: Sql;
+      }
+    | undefined;
+}
+
+export interface Trigger {
+  readonly name: string;
+  readonly table: TableName;
+}
+
+/** For recording the changes to the application's tables. */
+export interface Triggers {
+  /**
+   * Selects our triggers as `owner` (the schema), `relation`, `name`, `body` (empty if disabled), `fault` (how it
+   * harms the application, or empty) and `runs_as` (the user that it runs as, if that is another and may lose its rights).
+   */
+  readonly list: string;
+  /** Selects columns as `owner`, `relation` and `name`. It ends where the list of tables goes. */
+  readonly listColumns: string;
+  /** Another reason than their absence for which `list` may not find triggers, as the end of a sentence. */
+  readonly whyUnlisted: string;
+  /** For a trigger with `runs_as`: an UPDATE of one row that changes nothing, and the errors that show lost rights. */
+  readonly trial: { update(definition: Definition): string; readonly denied: RegExp } | undefined;
+  namesOf(definition: Definition): string[];
+  /** The statements that store the definition, run `drops` and make the triggers, with no write slipping in between. */
+  install(definition: Definition, drops: readonly string[]): string[];
+  drop(trigger: Trigger): string;
+  /** The first statements of a connection that runs those, if the database does not take them as prepared statements. */
+  readonly beforeScript: ((limits: TimeLimits) => string[]) | undefined;
+  /** How to read the column `fields` of eventrail_changes. */
+  readonly stagedFields: { readonly text: string; readonly size: string; decode(text: string): string };
+  /** Gives the triggers a transaction's scope. `clear` must run before the commit. */
+  passScope(scope: string, transactionId: string): { set: Sql; clear?: Sql };
+  /** Whether a SELECT can call a function that writes. */
+  readonly selectsCanWrite: boolean;
+  /** Whether Prisma reads a time as UTC, whatever zone its text has. */
+  readonly ignoresZones: boolean;
+  /** Selects a column as the text that a trigger would write for it, or as bytes. `nativeType` is its `@db.` type. */
+  selectValue(column: Column, nativeType: string | undefined): string;
+}
+
+/** For reading an event's row as the exact bytes that are stored. */
+export interface RowText {
+  /** The SQL for each column as `length:value`, or `:` alone for NULL. */
+  column(name: string): string;
+  /** The SQL for `duration_ms` as text, which is empty for NULL. `columns` are the row's others. */
+  duration(columns: readonly string[]): string;
+  readDuration(text: string): number;
+  /** The aggregate that joins rows, and the start of a statement that has it. */
+  join(row: string): string;
+  readonly select: string;
+}

@@ -1,0 +1,96 @@
+import { SCHEMAS } from '../../generated/schemas.js';
+import { createTable, equals } from '../common.js';
+import type { Dialect } from '../dialect.js';
+import { joined, raw, sql } from '../sql.js';
+import { failures } from './failures.js';
+import { limits } from './limits.js';
+import { NOW_US, quote, triggers } from './triggers.js';
+
+const LOCK = raw(`LEFT(CONCAT('eventrail.', DATABASE()), 64)`);
+const LONGER_RESULT = 'group_concat_max_len=20000000';
+
+/** For MySQL and MariaDB. */
+export const mysql = (): Dialect => ({
+  provider: 'mysql',
+  isEmbedded: false,
+  schema: undefined,
+  defaultSchema: undefined,
+  maxNameLength: Infinity,
+  stepMs: 200,
+  nowUs: NOW_US,
+  placeholder: () => '?',
+  quote,
+  table: raw,
+  findTable: (name) =>
+    sql`SELECT 1 AS found FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ${name}`,
+  through: (index) => raw(`FORCE INDEX (${index ?? 'PRIMARY'})`),
+  leading: equals,
+  ordersByLeading: false,
+  rowsAmong: (events, seqs) => sql`(${seqs}) hits STRAIGHT_JOIN ${events} FORCE INDEX (PRIMARY) WHERE seq = hit`,
+  integer: (expression) => expression,
+  keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
+  bytes: (text) => sql`CAST(${text} AS BINARY)`,
+  lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,
+  contains: (text, part) => sql`INSTR(CAST(${text} AS BINARY), CAST(${part} AS BINARY)) > 0`,
+  distinctNames: (events, limit) =>
+    sql`SELECT CONVERT(name USING utf8mb4) AS found FROM ${events} FORCE INDEX (eventrail_events_name)
+      WHERE name >= '' GROUP BY name LIMIT ${limit}`,
+  onConflict: (key, columns = [key]) =>
+    raw(`ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`),
+  // Given a list, MySQL also locks the rows next to those in it, and so waits for the transactions that added them.
+  deleteBySeq(table, seqs) {
+    const listed = seqs.map((seq) => sql`SELECT ${seq} AS listed`);
+    return sql`DELETE ${table} FROM (${joined(listed, ' UNION ALL ')}) AS list
+      STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON seq = listed`;
+  },
+  inserts: {
+    // The driver encodes a statement's values in one turn of the event loop.
+    maxRows: 250,
+    // MySQL's clauses for that miscount rows or hide errors.
+    skipKnownIds: undefined,
+    fromJson: undefined,
+    maxBytes: raw('SELECT @@max_allowed_packet AS room'),
+  },
+  transactions: {
+    ownIsolation: undefined,
+    takeWriteLock: undefined,
+    failureAborts: false,
+    // After a rollback, each later statement commits by itself.
+    rollbackCheck: 'savepoint',
+    forUpdate: raw('FOR UPDATE'),
+    forWrite: raw('FOR UPDATE'),
+    readLatest: raw('LOCK IN SHARE MODE'),
+    locksGaps: true,
+    readsStaleRows: true,
+  },
+  limits,
+  failures,
+  migrations: {
+    main: SCHEMAS.mysql,
+    types: {
+      serial: ['BIGINT AUTO_INCREMENT PRIMARY KEY', 'BigInt @id @default(autoincrement())'],
+      key: ['VARBINARY(255)', 'Bytes @db.VarBinary(255)'],
+      integer: ['BIGINT', 'BigInt'],
+      text: ['LONGTEXT', 'String @db.LongText'],
+    },
+    createTable: (name, lines, index) =>
+      createTable(name, index === undefined ? lines : [...lines, `INDEX ${name}_order (${index})`]).map(
+        (create) => `${create} ENGINE = InnoDB DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_unicode_ci`,
+      ),
+    prepareOwn: [],
+    lock: [sql`SELECT GET_LOCK(${LOCK}, 86400) AS locked`],
+    unlock: [sql`SELECT RELEASE_LOCK(${LOCK}) AS released`],
+    // Before the lock is released, or the next process would not see the row.
+    afterEach: [raw('COMMIT')],
+    publicRoles: undefined,
+  },
+  triggers,
+  rowText: {
+    column: (name) => `IFNULL(CONCAT(OCTET_LENGTH(${name}), ':', ${name}), ':')`,
+    duration: () => `IFNULL(duration_ms, '')`,
+    readDuration: Number,
+    join: (row) => `GROUP_CONCAT(${row} SEPARATOR '')`,
+    // MariaDB runs the first comment, and MySQL the second.
+    select: `/*M! SET STATEMENT ${LONGER_RESULT} FOR */ SELECT /*+ SET_VAR(${LONGER_RESULT}) */`,
+  },
+});

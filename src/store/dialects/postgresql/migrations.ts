@@ -1,0 +1,54 @@
+import { SCHEMAS } from '../../generated/schemas.js';
+import { createTable, literal } from '../common.js';
+import type { Migrations } from '../dialect.js';
+import { raw, type Sql, sql } from '../sql.js';
+import { inSchema, PUBLIC_ROLES, quote, schemaIs } from './names.js';
+
+// The letters of "eventrai" as a number: advisory locks are shared with the application, and have no names.
+const LOCK = 0x6576656e74726169n;
+
+// CREATE SCHEMA IF NOT EXISTS would ask for the right to create one even where it exists.
+const enterSchema = (name: string): Sql[] => [
+  sql`SELECT set_config('search_path', ${quote(name)}, true), set_config('eventrail.schema', ${name}, true)`,
+  raw(`DO 'BEGIN IF current_schema() IS NULL THEN
+    EXECUTE format(''CREATE SCHEMA %I'', current_setting(''eventrail.schema'')); END IF; END'`),
+];
+
+// Row-level security shows that someone has chosen what those roles may do. So does connecting as one of them.
+const UNGUARDED = `rolname IN ${PUBLIC_ROLES} AND rolname <> current_user AND NOT relrowsecurity`;
+
+function revoke(schema: string | undefined, tables: readonly string[]): string {
+  const names = tables.flatMap((name) => [name, `${name}_seq_seq`]).map((name) => literal(inSchema(schema, name)));
+  return `DO $eventrail$ DECLARE item record; BEGIN
+    FOR item IN SELECT c.oid::regclass AS relation, rolname FROM pg_class c, pg_roles
+      WHERE c.oid IN (SELECT to_regclass(name) FROM unnest(ARRAY[${names.join(', ')}]) name)
+      AND ${UNGUARDED} AND pg_has_role(relowner, 'USAGE')
+    LOOP EXECUTE format('REVOKE ALL ON %s FROM %I', item.relation, item.rolname); END LOOP;
+    END $eventrail$`.replace(/\n\s*/g, ' ');
+}
+
+export const migrationsIn = (schema: string | undefined): Migrations => ({
+  main: SCHEMAS.postgresql,
+  types: {
+    serial: ['BIGSERIAL PRIMARY KEY', 'BigInt @id @default(autoincrement())'],
+    key: ['TEXT COLLATE "C"', 'String'],
+    integer: ['BIGINT', 'BigInt'],
+    text: ['TEXT', 'String'],
+  },
+  createTable,
+  prepareOwn: [],
+  lock: [
+    sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${LOCK})`,
+    ...(schema === undefined ? [] : enterSchema(schema)),
+  ],
+  unlock: [],
+  afterEach: [],
+  publicRoles: {
+    revoke: (tables) => revoke(schema, tables),
+    findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role
+      FROM pg_roles r, pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+      WHERE ${raw(UNGUARDED)} AND relkind IN ('r', 'p') AND LEFT(relname, 10) = 'eventrail_' AND nspname ${schemaIs(schema)}
+      AND has_schema_privilege(r.oid, n.oid, 'USAGE')
+      AND has_table_privilege(r.oid, c.oid, 'SELECT, INSERT, UPDATE, DELETE') ORDER BY 1, 2`,
+  },
+});

@@ -1,0 +1,34 @@
+// What the triggers of every database share. Each writes one row to eventrail_changes. Its `fields` are JSON arrays with
+// commas between them: [field, old text, new text], or [field] alone for a secret or for a value that is too large.
+import { type CapturedColumn, type Definition, shortHash } from './definition.js';
+
+export interface Action {
+  readonly statement: string;
+  readonly verb: string;
+  readonly rows: readonly [old: 'OLD' | undefined, next: 'NEW' | undefined];
+}
+
+export const ACTIONS: readonly Action[] = [
+  { statement: 'INSERT', verb: 'created', rows: [undefined, 'NEW'] },
+  { statement: 'UPDATE', verb: 'updated', rows: ['OLD', 'NEW'] },
+  { statement: 'DELETE', verb: 'deleted', rows: ['OLD', undefined] },
+];
+
+export const INSERT = 'INSERT INTO eventrail_changes (at_us, capture_id, verb, fields, scope)';
+
+/** It comes from the model, so that it stays the same when the table is renamed. Names have at most 63 bytes. */
+export function baseName({ model, link }: Definition): string {
+  const name = link === undefined ? model : `${model}__${link.field}`;
+  return `eventrail_${name.length > 40 ? name.slice(0, 24) + shortHash(name) : name}`;
+}
+
+export const nameFor = (definition: Definition, { verb }: Action): string => `${baseName(definition)}_${verb}`;
+
+export const compared = ({ columns }: Definition): CapturedColumn[] => columns.filter(({ isIgnored }) => !isIgnored);
+
+export function entry(makeArray: string, { field, isSecret }: CapturedColumn, texts: readonly string[]): string {
+  return `${makeArray}(${[`'${field}'`, ...(isSecret ? [] : texts)].join(', ')})`;
+}
+
+/** For a database with a trigger for each kind of statement. */
+export const namePerAction = (definition: Definition): string[] => ACTIONS.map((action) => nameFor(definition, action));

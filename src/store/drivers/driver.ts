@@ -1,0 +1,56 @@
+// How a statement reaches a database. A driver knows none of the store's SQL.
+import type { Provider, StoreOptions } from '../api/store.js';
+
+/** Passed on to Prisma's `$transaction`. */
+export interface TransactionOptions {
+  maxWait?: number;
+  timeout?: number;
+  isolationLevel?: 'ReadUncommitted' | 'ReadCommitted' | 'RepeatableRead' | 'Serializable';
+}
+
+/** What the database or the library said. `code` is the database's own, and is absent if it did not answer. */
+export interface DatabaseError {
+  readonly code: string | undefined;
+  readonly message: string;
+}
+
+/** A pool of connections. */
+export interface Pool<Client = unknown> {
+  readonly client: Client;
+  /** Runs `work`, and stops its statement on the server if the signal aborts. Absent if the driver cannot. */
+  readonly cancelOn?: <T>(signal: AbortSignal, work: () => Promise<T>) => Promise<T>;
+  end(): Promise<void>;
+}
+
+/** `Client` is the library's own object for a pool or for a transaction. The application's function gets it as `tx`. */
+export interface Driver<Client = unknown> {
+  readonly provider: Provider;
+  /** Names the database in messages, and holds no password. */
+  readonly label: string;
+  /** The schema that the driver's options name. */
+  readonly schema?: string | undefined;
+  /** The application's own client, if the driver uses that. */
+  readonly borrowed: object | undefined;
+  connect(): Promise<Pool<Client>>;
+  query(client: Client, text: string, values: readonly unknown[]): Promise<unknown[]>;
+  /** Resolves to the number of rows that changed. */
+  execute(client: Client, text: string, values: readonly unknown[]): Promise<number>;
+  /**
+   * Given a transaction's client, it makes a savepoint. With limits of `Infinity`, it must not settle while it holds or
+   * waits for a connection.
+   */
+  transaction<T>(client: Client, work: (tx: Client) => Promise<T>, options: TransactionOptions): Promise<T>;
+  readonly readError: (error: unknown) => DatabaseError;
+  /** A serialization failure or a deadlock, as the error that an application's retry loop looks for. */
+  asConflict(error: unknown): unknown;
+}
+
+export interface DriverSettings {
+  readonly migrate: boolean;
+  readonly timeoutMs: number;
+  /** Tells `onError`, once for each message. */
+  readonly warn: (message: string) => void;
+}
+
+/** Checks the store's options, and connects to nothing yet. */
+export type DriverFactory = (options: StoreOptions, settings: DriverSettings) => Driver;

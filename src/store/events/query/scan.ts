@@ -1,0 +1,121 @@
+import { monotonicMs } from '../../../core/internal-runtime.js';
+import type { Sql } from '../../dialects/sql.js';
+import type { Column, EventRow, RowPosition } from '../row.js';
+import type { Criteria, EventSession, ResolvedFilter } from './filter.js';
+import { Plan, type ResumePoint } from './plan.js';
+
+const FIRST_WINDOW_ROWS = 256;
+const MAX_WINDOW_ROWS = 500_000;
+const FIRST_READ_ROWS = 64;
+const MAX_READ_ROWS = 1000;
+const READ_CHARACTERS = 1_000_000;
+
+const clamp = (value: number, max: number): number => Math.max(1, Math.min(Math.round(value), max));
+
+function charactersIn(rows: readonly Partial<EventRow>[]): number {
+  return rows.reduce((sum, { payload = '', context = '' }) => sum + payload.length + context.length, 1);
+}
+
+/**
+ * Scans one index in time windows, each sized to take about `dialect.stepMs`. No statement runs for long, however few
+ * rows match. So SQLite does not block the event loop for long, statements on a server stay within the timeout, and an
+ * abort takes effect promptly.
+ */
+export class Scan {
+  readonly #session: EventSession;
+  readonly #plan: Plan;
+  readonly #signal: AbortSignal | undefined;
+
+  private constructor(session: EventSession, plan: Plan, signal: AbortSignal | undefined) {
+    this.#session = session;
+    this.#plan = plan;
+    this.#signal = signal;
+  }
+
+  static async plan(session: EventSession, criteria: Criteria, signal?: AbortSignal): Promise<Scan> {
+    const filters: ResolvedFilter[] = [];
+    for (const filter of criteria.filters) filters.push(await filter(session));
+    return new Scan(session, new Plan(session, criteria, filters), signal);
+  }
+
+  /** Yields the matching rows in order, in batches. Reads no further ahead than is needed to find `wanted` rows. */
+  async *rows(columns: readonly Column[], wanted = Infinity, after?: ResumePoint): AsyncGenerator<EventRow[]> {
+    const plan = this.#plan;
+    if (plan.rangeCount === 0) return;
+    let left = wanted;
+    let readRows = FIRST_READ_ROWS;
+    let windowRows = Math.min(wanted, Math.ceil(FIRST_WINDOW_ROWS / plan.rangeCount));
+    for (let from = after; left > 0;) {
+      const windowEnd = plan.isUnfilteredRange ? undefined : await this.#findWindowEnd(from, windowRows);
+      const limit = plan.hasChecks ? readRows : Math.min(readRows, left);
+      const started = monotonicMs();
+      const found = await this.#query<EventRow>(plan.read(columns, from, windowEnd, limit));
+      const growth = this.#growthFactor(started);
+      const passed = plan.applyChecks(found).slice(0, left);
+      left -= passed.length;
+      if (passed.length > 0) yield passed;
+      if (found.length === limit) {
+        from = found.at(-1);
+        const rowsThatFit = (READ_CHARACTERS * limit) / charactersIn(found);
+        readRows = clamp(Math.min(Math.max(limit * growth, FIRST_READ_ROWS), rowsThatFit), MAX_READ_ROWS);
+        // With several index ranges, each read sorts the whole window again, so keep the window close to the size of
+        // one read.
+        windowRows = clamp(windowRows / 2, MAX_WINDOW_ROWS);
+      } else if (windowEnd === undefined) {
+        return;
+      } else {
+        from = { ns: windowEnd };
+        windowRows = this.#nextWindowRows(windowRows, growth);
+      }
+    }
+  }
+
+  /** Runs an aggregate on each part of the matching rows. `statement` receives the SQL to put after FROM. */
+  async *aggregate<Row>(statement: (source: Sql) => Sql): AsyncGenerator<Row[]> {
+    const plan = this.#plan;
+    if (plan.rangeCount === 0) return;
+    if (plan.hasChecks) {
+      for await (const rows of this.rows([])) {
+        yield await this.#query<Row>(statement(plan.withSeqs(rows.map(({ pos }) => BigInt(pos)))));
+      }
+      return;
+    }
+    let windowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / plan.rangeCount);
+    for (let from: ResumePoint | undefined; ;) {
+      const windowEnd = await this.#findWindowEnd(from, windowRows);
+      const started = monotonicMs();
+      const rows = await this.#query<Row>(statement(plan.window(from, windowEnd)));
+      // Limit the number of result rows too: with every database, they are decoded on this thread.
+      const growth = Math.min(this.#growthFactor(started), (4 * MAX_READ_ROWS) / (rows.length + 1));
+      yield rows;
+      if (windowEnd === undefined) return;
+      from = { ns: windowEnd };
+      windowRows = this.#nextWindowRows(windowRows, growth);
+    }
+  }
+
+  /** The matching rows among these `seq` numbers, in the order they were stored. */
+  async rowsBySeq(columns: readonly Column[], seqs: readonly bigint[]): Promise<EventRow[]> {
+    return this.#plan.applyChecks(await this.#query<EventRow>(this.#plan.readBySeq(columns, seqs)));
+  }
+
+  #query<Row>(statement: Sql): Promise<Row[]> {
+    this.#signal?.throwIfAborted();
+    return this.#session.query(statement);
+  }
+
+  async #findWindowEnd(from: ResumePoint | undefined, rows: number): Promise<bigint | undefined> {
+    const [row] = await this.#query<{ ns: RowPosition['ns'] | null }>(this.#plan.findWindowEnd(from, rows));
+    return row === undefined || row.ns === null ? undefined : BigInt(row.ns);
+  }
+
+  /** The factor (at most 2) by which to scale the next step, from the duration of the step that began at `started`. */
+  #growthFactor(started: number): number {
+    return Math.min(this.#session.dialect.stepMs / (monotonicMs() - started), 2);
+  }
+
+  /** The minimum size keeps a scan moving when steps are slow because of network latency or a busy event loop. */
+  #nextWindowRows(windowRows: number, growth: number): number {
+    return clamp(Math.max(windowRows * growth, FIRST_WINDOW_ROWS / this.#plan.rangeCount), MAX_WINDOW_ROWS);
+  }
+}

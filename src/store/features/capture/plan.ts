@@ -1,0 +1,23 @@
+import type { AnyReporter, RefSource } from '../../../core/index.js';
+import type { Definition, TableName } from '../../dialects/definition.js';
+
+export type Row = Record<string, unknown>;
+
+/** What a client that was extended with `capture: 'database'` tells a store that is opened on it. */
+export interface CapturePlan {
+  readonly reporter: AnyReporter | undefined;
+  /** Every table of the Prisma schema, with the names of all its columns. */
+  readonly tables: readonly (TableName & { readonly columnNames: readonly string[] })[];
+  /** Called after each write through the client. */
+  readonly onWrite: Set<() => void>;
+  /** Awaited by `$disconnect`. */
+  readonly onDisconnect: Set<() => Promise<unknown>>;
+  /** For the tracked tables, with the reporter's present filter rules. */
+  definitions(): Definition[];
+  groupOf(model: string, row: Row): RefSource | null | undefined;
+  /** Runs statements unprepared, on a connection that is closed afterwards. */
+  runScript(statements: readonly string[]): Promise<void>;
+}
+
+/** The client's property for its plan. Prisma's extensions take no symbols. */
+export const CAPTURE_PLAN = '$eventrailCapture';

@@ -1,0 +1,109 @@
+import type { RefSource, ReportedEvent } from '../../../core/index.js';
+import { isRegExp } from '../../../core/internal-event.js';
+import { monotonicMs } from '../../../core/internal-runtime.js';
+import { QueryError, StoreError, StoreSchemaError } from '../../api/errors.js';
+import type { EraseOptions } from '../../api/store.js';
+import type { WriteGuard } from '../../events/hooks.js';
+import type { FeatureHost } from '../feature.js';
+import type { Eraser } from './eraser.js';
+import { ERASURES_NOTICED_MS, tables } from './schema.js';
+
+const MAX_REFS = 1000;
+
+const isKeyPattern = (key: unknown): boolean => (typeof key === 'string' && key !== '') || isRegExp(key);
+
+/** `store.erase`, and the look-out for events that arrive after it. The rest of the code loads on first use. */
+export class Erasures {
+  readonly #host: FeatureHost;
+  #eraser: Promise<Eraser> | undefined;
+  #hasTable = false;
+  #noTableAt = -Infinity;
+
+  constructor(host: FeatureHost) {
+    this.#host = host;
+  }
+
+  async erase(given: RefSource | readonly RefSource[], options: EraseOptions): Promise<number> {
+    const { database, removals, flushWriters } = this.#host;
+    const { actor, dryRun } = removals.readOptions(options, ['keys', 'signal'], 'erase()');
+    const { keys, signal } = options;
+    const refs = [given].flat().map((ref) => removals.refOf(ref, 'reference to erase'));
+    if (refs.length === 0 || refs.length > MAX_REFS) throw new QueryError(`erase() takes 1 to ${MAX_REFS} references.`);
+    if (keys !== undefined && !(Array.isArray(keys) && keys.every(isKeyPattern))) {
+      throw new QueryError(`The keys of erase() must be a list of names and RegExps, such as ['email', 'address'].`);
+    }
+    if (database.inTransaction) throw new QueryError('Call erase() outside a transaction.');
+    const refusal = dryRun ? undefined : await removals.refusalOf('erase');
+    if (refusal !== undefined) throw new StoreError(refusal);
+    await flushWriters();
+    const eraser = await this.#loadEraser();
+    if (dryRun) return eraser.count(refs, keys, signal);
+    const erasure = await eraser.remember(refs, keys, signal);
+    const payload = {
+      pseudonyms: erasure.people.all.map(({ ref, pseudonym }) => ({ type: ref.type, id: pseudonym })),
+      ...(keys && { keys: keys.map(String) }),
+    };
+    return removals.run('eventrail.erased', payload, actor, (editor) => eraser.erase(editor, erasure, signal), {
+      always: true,
+    });
+  }
+
+  /** Whether the table of erasures is there. Any process may make it at any time, so every writer keeps looking. */
+  async hasTable(): Promise<boolean> {
+    const { database } = this.#host;
+    // As it was known before the transaction: MySQL cannot read a table that is younger than that.
+    const notes = database.notes as { hasErasures?: boolean } | undefined;
+    if (notes !== undefined) return notes.hasErasures === true;
+    const now = monotonicMs();
+    if (this.#hasTable || now - this.#noTableAt < ERASURES_NOTICED_MS) return this.#hasTable;
+    if (await database.has(tables)) this.#hasTable = true;
+    else this.#noTableAt = now;
+    return this.#hasTable;
+  }
+
+  /** Erases the events of a person who was erased before they arrived. */
+  readonly guardWrite: WriteGuard = async (read, write) => {
+    const { database, onError } = this.#host;
+    const copies = await this.#erasedCopies(read);
+    await write(copies);
+    // An erasure that began since the look above may have passed these rows before they were committed.
+    await database.afterCommit(async () => {
+      try {
+        if (!(await this.hasTable())) return;
+        const events = await read();
+        await this.#catchUp(events, copies ?? events);
+      } catch (cause) {
+        const message = 'Events were stored, but could not be checked against the latest erasures. Repeat those.';
+        onError(new StoreError(message, { cause }));
+      }
+    });
+  };
+
+  async #erasedCopies(read: Parameters<WriteGuard>[0]): Promise<readonly ReportedEvent[] | undefined> {
+    const { database } = this.#host;
+    try {
+      return (await this.hasTable()) ? await (await this.#loadEraser()).erasedCopies(await read()) : undefined;
+    } catch (error) {
+      if (!(error instanceof StoreSchemaError)) throw error;
+      // The table may have been dropped.
+      this.#hasTable = false;
+      if (database.inTransaction || (await this.hasTable())) throw error;
+      return undefined;
+    }
+  }
+
+  async #catchUp(events: readonly ReportedEvent[], copies: readonly ReportedEvent[]): Promise<void> {
+    const work = await (await this.#loadEraser()).catchUpFor(events, copies);
+    if (work === undefined) return;
+    // Whoever can write to the database can plant an erasure, so this does not count as a request.
+    const editor = await this.#host.table.editor({ isRequested: false });
+    if (!(await work(editor)) && editor.isGuarded) {
+      this.#host.warn('Some events of an erased person were sealed before they could be erased. Repeat the erasure.');
+    }
+  }
+
+  #loadEraser(): Promise<Eraser> {
+    const { table, options } = this.#host;
+    return (this.#eraser ??= import('./eraser.js').then(({ Eraser }) => new Eraser(table, options.erasureSecret)));
+  }
+}

@@ -1,0 +1,235 @@
+import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/index.js';
+import {
+  BEFORE_CLOSE,
+  DEFAULT_FLUSH_TIMEOUT_MS,
+  EventHold,
+  FailureReporter,
+  KEEPS_AUDIT_TRAIL,
+  timeoutOf,
+} from '../../src/core/internal.js';
+import type { OutboxStats } from '../../src/core/internal-event.js';
+import { checkOptionNames, monotonicMs } from '../../src/core/internal-runtime.js';
+import {
+  BatchingSubscriber,
+  DELIVERY_OPTION_NAMES,
+  DeliveryError,
+  type DeliveryOptions,
+} from '../../src/delivery/index.js';
+import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
+import { withoutDeferring } from '../../src/integrations/prisma/models/after-commit.js';
+import type { TransactionOptions } from '../../src/store/drivers/driver.js';
+import { dialectOf } from '../../src/store/dialects/index.js';
+import { raw } from '../../src/store/dialects/sql.js';
+import type { EventsRefusedError } from '../../src/store/api/errors.js';
+import type { Outbox } from '../../src/store/features/outbox/index.js';
+import { STORE_OPTION_NAMES } from '../../src/store/options.js';
+import { FLUSH_QUEUE, internalsOf, newStore, type StoreInternals } from '../../src/store/store.js';
+import type { EventStore, RawClient, StoreOptions } from '../../src/store/api/store.js';
+import { OutboxDestination } from './outbox-destination.js';
+
+/** An open `store` or the options to open one, with the options of delivery and an optional `outbox`. */
+export type StoreSubscriberOptions<Client extends RawClient = RawClient> = DeliveryOptions &
+  StoreOptions<Client> & {
+    /** An open store, in place of the store's options. The subscriber leaves it open. */
+    store?: EventStore<Client> | undefined;
+    /**
+     * Subscribers, by a lasting name, that get each stored event at least once, even if this process dies. Do not also
+     * subscribe them to the reporter. They are closed with this subscriber.
+     */
+    outbox?: Readonly<Record<string, Subscriber>> | undefined;
+  };
+
+/** The client as Prisma gives it to a transaction. */
+export type TransactionClient<Client> = Omit<Client, '$connect' | '$disconnect' | '$on' | '$use' | '$extends'>;
+
+// The database is idle between batches, and busy all through one (bench: store-write).
+const BATCH_EVENTS = 4000;
+
+function pick(options: object, names: readonly string[]): object {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+}
+
+function checkOutbox(place: string, outbox: unknown = {}): void {
+  const isTable = typeof outbox === 'object' && outbox !== null && !Array.isArray(outbox);
+  const fits = ([name, subscriber]: [string, Partial<Subscriber> | null]): boolean =>
+    /^[\w.:-]{1,100}$/.test(name) && typeof subscriber?.emit === 'function';
+  if (isTable && !('emit' in outbox) && Object.entries(outbox).every(fits)) return;
+  throw new TypeError(
+    `The outbox of ${place} must be subscribers by name, as in { billing: subscriber }. A name has up to 100 letters, digits and "_.:-".`,
+  );
+}
+
+async function allOrFirstFailure(jobs: readonly Promise<unknown>[]): Promise<void> {
+  for (const result of await Promise.allSettled(jobs)) if (result.status === 'rejected') throw result.reason;
+}
+
+function storeOf<Client extends RawClient>(options: StoreSubscriberOptions<Client>, place: string): EventStore<Client> {
+  checkOptionNames(options, [...new Set(['store', 'outbox', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], place);
+  checkOutbox(place, options.outbox);
+  const { store } = options;
+  if (store === undefined) return newStore(pick(options, STORE_OPTION_NAMES), place);
+  const internals = internalsOf(Object(store) as object);
+  if (internals === undefined) throw new TypeError(`The store of ${place} must come from "await openStore(…)".`);
+  if (options.outbox !== undefined && internals.outbox === undefined) {
+    throw new TypeError(`The outbox of ${place} needs a store from the same version of eventrail.`);
+  }
+  const stray = STORE_OPTION_NAMES.find((name) => name !== 'timeoutMs' && options[name] !== undefined);
+  if (stray !== undefined) throw new TypeError(`${place} was given a store: give "${stray}" to openStore() instead.`);
+  return store;
+}
+
+async function send(store: EventStore, lines: readonly Buffer[], signal: AbortSignal, spooled: boolean): Promise<void> {
+  try {
+    await (internalsOf(store)?.appendLines?.(lines, signal) ?? store.append(lines.map(eventOfLine), { signal }));
+  } catch (cause) {
+    // Not instanceof: the store may come from the CommonJS build while this is the ESM one.
+    const { name, message, refused } = cause as EventsRefusedError;
+    // Retrying a closed store is pointless, but spooled events must stay for the next process.
+    if (name !== 'EventsRefusedError' && (name !== 'StoreClosedError' || spooled)) throw cause;
+    const lost = refused ?? lines.map((_, index) => ({ index, reason: message }));
+    throw new DeliveryError(message, { failures: lost.map(({ index, reason }) => ({ index, reason, retry: false })) });
+  }
+}
+
+/**
+ * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is down.
+ *
+ * @example reporter.subscribe(new StoreSubscriber({ url: 'file:events.db' }));
+ */
+export class StoreSubscriber<Client extends RawClient = RawClient> extends BatchingSubscriber {
+  /** Where the events go, for queries. */
+  readonly store: EventStore<Client>;
+  readonly #internals: StoreInternals;
+  readonly #ownsStore: boolean;
+  readonly #outbox: readonly OutboxDestination[];
+  #onError: SubscriberHost['onError'] = (error) => new FailureReporter().report(error, { subscriber: this });
+  #closing: Promise<void> | undefined;
+  #closeTimeoutMs = DEFAULT_FLUSH_TIMEOUT_MS;
+
+  constructor(options: StoreSubscriberOptions<Client>) {
+    const store = storeOf(options, new.target.name || 'StoreSubscriber');
+    const spooled = options.spool !== undefined;
+    const internals = internalsOf(store) as StoreInternals;
+    // Another process may have installed triggers. The first write is the first time that this one can look.
+    let hasLooked = false;
+    const lookForChanges = (): void => {
+      if (!hasLooked) void internals.capture?.detect();
+      hasLooked = internals.database.wasReady;
+    };
+    // Through Prisma, a batch takes many more round trips, and must still fit the timeout.
+    const batchEvents = internals.database.isBorrowed || options.outbox !== undefined ? undefined : BATCH_EVENTS;
+    super(
+      sendingLines((lines, { signal }) => send(store, lines, signal, spooled).then(lookForChanges)),
+      { ...pick(options, DELIVERY_OPTION_NAMES), maxBatchEvents: options.maxBatchEvents ?? batchEvents },
+    );
+    this.store = store;
+    this.#ownsStore = options.store === undefined;
+    this.#internals = internals;
+    internals.writers.add(
+      Object.assign(this, {
+        [KEEPS_AUDIT_TRAIL]: true,
+        [BEFORE_CLOSE]: internals.sealRecent,
+        [FLUSH_QUEUE]: () => super.flush(),
+      }),
+    );
+    const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, outbox = {} } = options;
+    const onError: SubscriberHost['onError'] = (error, event) => this.#onError(error, event);
+    this.#outbox = Object.entries(outbox).map(
+      ([name, subscriber]) => new OutboxDestination(name, subscriber, internals.outbox as Outbox, timeoutMs, onError),
+    );
+    if (this.#ownsStore) internals.start?.();
+    lookForChanges();
+  }
+
+  override attach(host: SubscriberHost): void {
+    super.attach(host);
+    this.#onError = (error, event) => host.onError(error, event);
+    for (const { subscriber } of this.#outbox) subscriber.attach?.(host);
+  }
+
+  override stats(): DeliveryStats & OutboxStats {
+    if (this.#outbox.length === 0) return super.stats();
+    const undelivered = Object.fromEntries(this.#outbox.map((each) => [each.name, each.undelivered]));
+    return { ...super.stats(), undelivered };
+  }
+
+  /**
+   * Waits for the queued events, the changes that triggers have captured, and then what the outbox has yet to deliver.
+   */
+  override async flush(options: FlushOptions = {}): Promise<void> {
+    const deadline = monotonicMs() + timeoutOf(options, 'flush()');
+    await super.flush(options);
+    const timeLeft = (): number => Math.max(0, deadline - monotonicMs());
+    const { capture, writers } = this.#internals;
+    if (!writers.has(this)) return;
+    if (await capture?.detect()) await capture?.flush({ timeoutMs: timeLeft() });
+    await allOrFirstFailure(this.#outbox.map((destination) => destination.flush(timeLeft())));
+  }
+
+  /**
+   * Flushes, and closes the outbox's destinations and a store that it opened itself. If it rejects, what is captured or
+   * undelivered stays in the database for the next process.
+   */
+  override async close(options: FlushOptions = {}): Promise<void> {
+    const deadline = monotonicMs() + timeoutOf(options, 'close()');
+    const close = async (): Promise<void> => {
+      const flushing = this.#outbox.length > 0 ? this.flush(options) : Promise.resolve();
+      await flushing.catch(() => undefined);
+      this.#closeTimeoutMs = Math.max(0, deadline - monotonicMs());
+      await allOrFirstFailure([
+        flushing,
+        super.close(this.#outbox.length > 0 ? { timeoutMs: this.#closeTimeoutMs } : options),
+      ]);
+    };
+    await (this.#closing ??= close());
+  }
+
+  /**
+   * Runs `work` in a Prisma transaction, and writes the events that it reports in the same one. Other subscribers get
+   * them after the commit, and never after a rollback.
+   *
+   * @example await subscriber.transaction(async (tx) => reporter.notify('order.placed', await tx.order.create({ data })))
+   */
+  async transaction<T>(
+    work: (tx: TransactionClient<Client>) => T | PromiseLike<T>,
+    options: TransactionOptions = {},
+  ): Promise<T> {
+    if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
+    checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
+    const { database } = this.#internals;
+    const { rollbackCheck } = dialectOf(this.store.provider).transactions;
+    const hold = new EventHold(this);
+    // Awaited inside the hold: a Prisma query starts only then.
+    const held = (tx: unknown): Promise<T> => hold.run(() => withoutDeferring(async () => work(tx as Client)));
+    let result: T;
+    try {
+      result = await database.transaction(async (tx) => {
+        const value = await (rollbackCheck === 'savepoint' ? database.transaction(held) : held(tx));
+        let events = hold.take();
+        // A store from an earlier release lacks this method.
+        if (events.length > 0) await (database as Partial<typeof database>).limitUntilCommit?.();
+        // Storing an event serves as the check too.
+        if (events.length === 0 && rollbackCheck === 'statement')
+          await database.session.query(raw('SELECT 1 AS alive'));
+        for (; events.length > 0; events = hold.take()) await this.store.append(events);
+        return value;
+      }, options);
+    } catch (error) {
+      hold.discard();
+      throw error;
+    }
+    hold.release();
+    return result;
+  }
+
+  protected override async release(): Promise<void> {
+    const { writers, capture } = this.#internals;
+    writers.delete(this);
+    try {
+      if (writers.size === 0) await capture?.stop();
+      await allOrFirstFailure(this.#outbox.map((destination) => destination.close(this.#closeTimeoutMs)));
+    } finally {
+      if (this.#ownsStore) await this.store.close();
+    }
+  }
+}
