@@ -13,7 +13,7 @@ export interface OutputOptions {
   console?: boolean | LogOptions | undefined;
   /** A log file: its path, or the options of a `LogSubscriber`. JSON, or MessagePack for a `.msgpack` path. */
   file?: string | URL | (LogOptions & { destination: string | URL }) | undefined;
-  /** A database: its URL, or the options of a `PrismaSubscriber`. */
+  /** A database: its URL, or the options of a `StoreSubscriber`. */
   database?: string | PrismaSubscriberOptions | undefined;
 }
 
@@ -52,7 +52,7 @@ export function databaseOutput({
   if (database === undefined || database === '') return undefined;
   const options = typeof database === 'string' ? { url: database } : database;
   if (!isRecord(options))
-    throw new TypeError('The option "database" must be a URL, or the options of a PrismaSubscriber.');
+    throw new TypeError('The option "database" must be a URL, or the options of a StoreSubscriber.');
   const subscriber = new LazySubscriber('PrismaSubscriber', async () => {
     const { loadDatabase } = await import('./loaders.js');
     const { PrismaSubscriber } = await loadDatabase();

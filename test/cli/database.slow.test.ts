@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { readEvents } from 'eventrail/log';
 import { describe, expect, test } from 'vitest';
+import { appClient } from '../prisma/app-client.mjs';
 import { freshDatabase, freshStore, PROVIDERS, runSql } from '../support/databases.js';
 import { available } from '../support/requirements.js';
 import { findProgram } from '../support/services.js';
@@ -154,6 +155,35 @@ describe('schema', () => {
     expect(found.stdout).not.toBe(sqlite.stdout);
     expect(found.stdout).toMatch(/^model /m);
     expect(found.stdout).not.toMatch(/^(datasource|generator) /m);
+  });
+
+  test.each([
+    [
+      { 'schema.prisma': 'datasource db {\r\n  provider = "postgresql"\r\n  schemas = ["auth", "public"]\r\n}' },
+      [],
+      'public',
+    ],
+    [
+      {
+        'main.prisma':
+          '\ufeffdatasource db {\n  schemas = [\n    // "public",\n    "shop",\n  ]\n  provider = "postgresql"\n}',
+      },
+      [],
+      'shop',
+    ],
+    [{ 'schema.prisma': 'datasource db {\n  provider = "postgresql"\n}' }, ['--schema', 'audit'], 'audit'],
+  ])('gives each model a schema in a project that has several: %j', async (files, flags, schema) => {
+    const cwd = folderWith(files);
+    const printed = async (...more) => (await eventrail(['schema', ...flags, ...more], { cwd })).stdout;
+    const models = (await printed()) + (await printed('--feature', 'outbox'));
+    expect(models.match(/@@schema\(.*\)/g)).toEqual(models.match(/^model /gm).map(() => `@@schema("${schema}")`));
+    const { prisma } = await appClient(
+      'postgresql',
+      'postgresql://unused',
+      `// datasource: schemas = ["${schema}"]\n${models}`,
+    );
+    expect(prisma.eventrailOutboxEntry).toBeDefined();
+    expect(await printed('--format', 'sql')).toContain(`eventrail_events_id ON "${schema}".eventrail_events (id)`);
   });
 
   test('prints SQL that makes a database which the store can use', async () => {

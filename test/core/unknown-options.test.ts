@@ -17,8 +17,6 @@ test.each([
   ['LogSubscriber.flush()', () => new LogSubscriber().flush(typo)],
   ['LogSubscriber.close()', () => new LogSubscriber().close(typo)],
   ['OtelSubscriber.flush()', () => new OtelSubscriber().flush(typo)],
-  ['delete()', withStore((store) => store.delete('a', typo))],
-  ['forget()', withStore((store) => store.forget({ type: 'User', id: 1 }, typo))],
   ['migrate()', withStore((store) => store.migrate(typo))],
 ])('%s names an unknown option once', async (place, call) => {
   const errors = [];

@@ -111,7 +111,14 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       ({ store }) => store.seal(),
       ({ store }, n) => store.erase(user(n), n % 2 ? { keys: ['email'] } : {}),
       ({ store }, n) => store.forget(user(n)),
-      ({ store }, n) => store.delete(`n${50 * (n % 10)}`),
+      async ({ store }, n) => {
+        await store.delete(`n${50 * (n % 10)}`);
+        // A purge may have taken all of those by now, so it deletes a new one too.
+        const events = batch(2, n);
+        await store.append(events);
+        await store.seal();
+        await store.delete(events[0].id);
+      },
       ({ store }, n) => store.purge({ olderThan: START + BigInt(n % (made + 1)), named: n % 4 ? 'http.*' : '*' }),
     ];
     const run = async (who, steps, seed) => {

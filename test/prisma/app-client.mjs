@@ -44,7 +44,9 @@ const ADAPTERS = {
   postgresql: async (url, { schema, connections: max }) =>
     new (await import('@prisma/adapter-pg')).PrismaPg({ connectionString: url, max }, { schema }),
   mysql: async (url, { connections = 4 }) =>
-    new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(`${url}?connectionLimit=${connections}`),
+    new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(
+      `${url}?connectionLimit=${connections}&allowPublicKeyRetrieval=true`,
+    ),
 };
 
 /** `where` is what a store needs besides the client. */

@@ -1,5 +1,5 @@
 // Which of the reporter's levels and sample rates keep an event out of the audit trail.
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { freshDatabase } from '../support/databases.js';
 import { runScript } from '../support/programs.js';
 import { openBlog } from './blog.js';
@@ -80,4 +80,13 @@ it('with LOG_LEVEL=warn, the database of setup() gets a model event, and the con
     code: 0,
     stdout: 'tag.created\n',
   });
+});
+
+it(`a model's event that a rule stops is not built, so nothing in it can fail the write`, async () => {
+  const enrich = vi.fn(() => ({}));
+  const reporter = { levels: { 'tag.created': 'warn' }, raiseOnError: true, enrich };
+  const { prisma, errors } = await openBlog('sqlite', { reporter, models: { Tag: { group: () => 'no reference' } } });
+  await prisma.tag.create({ data: { id: 'a' } });
+  expect([enrich.mock.calls, errors]).toEqual([[], []]);
+  await expect(prisma.tag.delete({ where: { id: 'a' } })).rejects.toThrow('group');
 });

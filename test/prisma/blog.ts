@@ -25,8 +25,8 @@ export async function openBlog(provider, options: any = {}) {
   const { reporter } = recording;
   const { extend = (client, track) => client.$extends(track) } = options;
   const prisma = extend(base, trackModels({ models, capture, reporter }));
-  const store: any = await openStore({ prisma, ...where, migrate: true, reporter });
-  const subscriber: any = new PrismaSubscriber({ store, outbox: options.outbox });
+  const store: any = await openStore({ prisma, ...where, migrate: true, reporter, ...options.store });
+  const subscriber: any = new PrismaSubscriber({ store, outbox: options.outbox, ...options.subscriber });
   reporter.subscribe(subscriber);
   onTestFinished(async () => {
     await reporter.close({ timeoutMs: 1000 }).catch(() => {});

@@ -208,7 +208,7 @@ it.runIf(available('mariadbd', MARIADBD))('a server whose default is not to comm
   const folder = scratchFolder();
   const socket = join(folder, 'socket');
   mkdirSync(join(folder, 'shop'));
-  const places = [`--datadir=${folder}`, `--socket=${socket}`, `--user=${userInfo().username}`];
+  const places = [`--datadir=${folder}`, `--tmpdir=${folder}`, `--socket=${socket}`, `--user=${userInfo().username}`];
   const settings = ['--autocommit=0', '--skip-networking', '--skip-grant-tables', '--innodb-log-file-size=4M'];
   const server = spawn(MARIADBD, ['--no-defaults', ...places, ...settings], { stdio: 'ignore' });
   const ended = once(server, 'close');

@@ -1,14 +1,10 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, onTestFinished, vi } from 'vitest';
-import { PROVIDERS, SERVERS } from '../support/databases.js';
+import { expect, it } from 'vitest';
+import { PROVIDERS } from '../support/databases.js';
+import { behindPgBouncer, HAS_PGBOUNCER } from '../support/pgbouncer.js';
 import { startNode } from '../support/programs.js';
-import { available } from '../support/requirements.js';
 import { scratchFolder } from '../support/scratch.js';
-import { answers, findProgram } from '../support/services.js';
 import { blogDatabase, openBlog, times } from './blog.js';
 import { dump, replay } from './replay.js';
 
@@ -50,36 +46,11 @@ it.each(PROVIDERS)(
   },
 );
 
-const PGBOUNCER = findProgram('pgbouncer');
-
-it.runIf(SERVERS.includes('postgresql') && available('pgbouncer', PGBOUNCER))(
-  'behind PgBouncer in transaction mode, each change has its own actor or none',
-  async () => {
-    const url = new URL(await blogDatabase('postgresql'));
-    const probe = createServer().listen(0, '127.0.0.1');
-    await once(probe, 'listening');
-    const { port } = probe.address() as any;
-    await once(probe.close(), 'close');
-    const folder = scratchFolder();
-    const [config, users] = [join(folder, 'pgbouncer.ini'), join(folder, 'users')];
-    writeFileSync(users, `"${url.username}" "${url.password}"\n`);
-    writeFileSync(
-      config,
-      `[databases]\n* = host=${url.hostname} port=${url.port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${port}\n` +
-        `unix_socket_dir =\nauth_type = trust\nauth_file = ${users}\npool_mode = transaction\ndefault_pool_size = 2\n`,
-    );
-    // It refuses to run as root.
-    chmodSync(folder, 0o755);
-    const pooler = spawn(PGBOUNCER, [...(process.getuid() === 0 ? ['-u', 'nobody'] : []), config], { stdio: 'ignore' });
-    const ended = once(pooler, 'close');
-    onTestFinished(async () => void (pooler.kill('SIGKILL'), await ended));
-    Object.assign(url, { hostname: '127.0.0.1', port });
-    await vi.waitUntil(() => answers(url.href), 20_000);
-
-    const { prisma, base, as, trail, errors } = await openBlog('postgresql', { url: url.href, capture: 'database' });
-    const create = (client, id) => client.post.create({ data: { id } });
-    await Promise.all(times(200, (id) => (id % 2 ? create(base, id) : as(id, () => create(prisma, id)))));
-    const actors = Object.fromEntries((await trail()).map(({ target, actor }) => [target.id, actor?.id]));
-    expect([Object.values(actors), errors]).toEqual([times(200, (id) => (id % 2 ? undefined : `${id}`)), []]);
-  },
-);
+it.runIf(HAS_PGBOUNCER)('behind PgBouncer in transaction mode, each change has its own actor or none', async () => {
+  const url = await behindPgBouncer(await blogDatabase('postgresql'));
+  const { prisma, base, as, trail, errors } = await openBlog('postgresql', { url, capture: 'database' });
+  const create = (client, id) => client.post.create({ data: { id } });
+  await Promise.all(times(200, (id) => (id % 2 ? create(base, id) : as(id, () => create(prisma, id)))));
+  const actors = Object.fromEntries((await trail()).map(({ target, actor }) => [target.id, actor?.id]));
+  expect([Object.values(actors), errors]).toEqual([times(200, (id) => (id % 2 ? undefined : `${id}`)), []]);
+});

@@ -5,7 +5,7 @@ import { Reporter } from 'eventrail';
 import { defineEvents } from 'eventrail/catalog';
 import { readEvents } from 'eventrail/log';
 import { openStore } from 'eventrail/prisma';
-import { setup } from 'eventrail/setup';
+import { getStore, getStoreSubscriber, setup } from 'eventrail/setup';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { recordsIn, recordsOf } from '../log/logs.js';
 import { runScript } from '../support/programs.js';
@@ -206,12 +206,29 @@ describe('a database', () => {
     expect([crashed.code, crashed.stdout, await namesIn(database.url)]).toEqual([1, '', ['process.uncaught_error']]);
   });
 
+  test('gives its store and its subscriber, and those of the next call after that', async () => {
+    const { apply, reporter } = quiet();
+    await expect(getStore(reporter)).rejects.toThrow('Call setup({ database }) first');
+    for (const name of ['first', 'second']) {
+      apply({ database: `file:${join(scratchFolder(), 'events.db')}` });
+      const [store, subscriber] = [await getStore(reporter), await getStoreSubscriber(reporter)];
+      await store.record(`${name}.recorded`);
+      await subscriber.transaction(() => reporter.notify(`${name}.committed`));
+      await reporter.flush();
+      expect((await store.events.all()).map(({ name }) => name)).toEqual([`${name}.recorded`, `${name}.committed`]);
+      expect(subscriber.stats().queued).toBe(0);
+    }
+    apply();
+    await expect(getStore(reporter)).rejects.toThrow('There is no store');
+  });
+
   test('with a wrong URL is told without its password, and its events are counted', async () => {
     const { apply, reporter, errors } = quiet();
     apply({ database: 'oracle://scott:tiger@db/x' }).notify('a');
     const failure = await reporter.flush().catch((error) => error);
     expect([failure.message, errors]).toEqual([expect.stringMatching(/^(?!.*tiger).*oracle/), [failure]]);
     expect(reporter.stats().subscribers[1]).toMatchObject({ name: 'PrismaSubscriber', failed: 1 });
+    await expect(getStore(reporter)).rejects.toBe(failure);
   });
 });
 

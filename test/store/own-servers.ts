@@ -97,7 +97,9 @@ export class OwnServers {
   async mysql(product: 'MySQL' | 'MariaDB', { tls = true } = {}) {
     const port = await freePort();
     const [data, socket] = [join(this.folder, `data-${port}`), join(this.folder, `socket-${port}`)];
-    const common = ['--no-defaults', `--user=${userInfo().username}`, `--datadir=${data}`];
+    // A server that starts deletes the temporary tables in its tmpdir, even those of another server.
+    const places = [`--datadir=${data}`, `--tmpdir=${fs.mkdtempSync(join(this.folder, 'tmp-'))}`];
+    const common = ['--no-defaults', `--user=${userInfo().username}`, ...places];
     if (product === 'MySQL') await run(PROGRAMS.MySQL, [...common, '--initialize-insecure']);
     else {
       common.push('--innodb-log-file-size=4M');

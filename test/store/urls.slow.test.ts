@@ -16,6 +16,7 @@ const NODE_24 = process.env.EVENTRAIL_TEST_NODE24;
 const START_MS = 180_000;
 
 const UNKNOWN_CA = /certificate.*Give the file of the server's CA as (ssl-ca|sslrootcert)=/;
+const UNVERIFIED = /certificate does not prove.*sslmode=verify-full.*sslrootcert=.*To accept it, put sslmode=no-verify/;
 const WRONG_NAME = /localhost.* (is not|does not match)/;
 const READ_ONLY = /read-only, as a replica is.*primary's URL.*migrate: false/;
 
@@ -92,21 +93,28 @@ describe.runIf(has('postgres'))('a PostgreSQL URL', () => {
   it.each([
     '',
     'sslmode=allow',
-    'sslmode=prefer',
-    'sslmode=require',
     'sslmode=no-verify',
     'ssl=no-verify',
     'ssl=require',
-    'sslmode=require&uselibpqcompat=true',
+    'sslmode=require&sslrootcert=~/ca.pem',
+    'sslmode=require&sslaccept=accept_invalid_certs',
     'sslmode=verify-full&sslrootcert=~/ca.pem',
     'sslrootcert=~/ca.pem',
     'sslmode=require&channel_binding=require&sslrootcert=~/ca.pem',
-    'sslmode=require&ssl_min_protocol_version=TLSv1.3',
+    'sslmode=no-verify&ssl_min_protocol_version=TLSv1.3',
     'sslcert=~/ca.pem&sslaccept=strict',
     'sslaccept=accept_invalid_certs',
   ])('with "%s" is encrypted', async (query) => {
     expect(await warningsOf(at('encrypted', query))).toEqual([]);
   });
+
+  it.each(['sslmode=require', 'sslmode=prefer', 'sslmode=require&uselibpqcompat=true'])(
+    'with %s connects, and says once if the certificate would not have passed',
+    async (query) => {
+      expect(await warningsOf(at('encrypted', query))).toEqual([expect.stringMatching(UNVERIFIED)]);
+      expect(await whereTrusted(at('encrypted', query))).toBe('opened');
+    },
+  );
 
   it.each([
     ['sslmode=verify-full', UNKNOWN_CA],
@@ -130,7 +138,8 @@ describe.runIf(has('postgres'))('a PostgreSQL URL', () => {
 
   it('checks the name in the certificate only under verify-full', async () => {
     const named = (mode) => at('encrypted', `sslmode=${mode}&sslrootcert=~/ca.pem`, { host: 'localhost' });
-    for (const mode of ['require', 'verify-ca']) expect(await warningsOf(named(mode))).toEqual([]);
+    expect(await warningsOf(named('verify-ca'))).toEqual([]);
+    expect(await warningsOf(named('require'))).toEqual([expect.stringMatching(WRONG_NAME)]);
     expect(await failureOf(named('verify-full'))).toMatch(WRONG_NAME);
   });
 
@@ -161,7 +170,7 @@ describe.runIf(has('postgres'))('a PostgreSQL URL', () => {
     `sslidentity=~/holder.p12&sslpassword=${PASSWORD}`,
   ])(`presents the client's certificate with %s`, async (query) => {
     expect(await failureOf(at('holder', 'sslmode=require'))).toMatch(/client certificate/);
-    expect(await warningsOf(at('holder', `sslmode=require&${query}`))).toEqual([]);
+    expect(await warningsOf(at('holder', `sslmode=no-verify&${query}`))).toEqual([]);
   });
 
   it('goes without TLS only where its mode allows', async () => {
@@ -189,7 +198,7 @@ describe.runIf(has('postgres'))('a PostgreSQL URL', () => {
   });
 
   it.each([
-    ['sslmode=require&sslcrldir=/crls', 'sslcrldir'],
+    ['sslmode=no-verify&sslcrldir=/crls', 'sslcrldir'],
     ['sslmode=disable&sslrootcert=~/ca.pem', 'sslrootcert'],
     ['channel_binding=require', 'channel_binding'],
   ])('with %s says what has no effect', async (query, name) => {

@@ -8,8 +8,10 @@ import { onTestFinished } from 'vitest';
  * - `cutDuring(text)` passes on the start of the next request that holds `text`, and then goes down.
  * - `loseReplyTo(text)` lets the server finish that request, and cuts the connection in place of its answer.
  * - `holdRequest(text)` keeps that request back, and gives the function that sends it on.
+ * - `freezeAfter(text)` passes on that request, and then leaves its connection half-open: neither end hears any more
+ *   of the other, not even that it has hung up.
  *
- * The last three resolve once they have happened.
+ * The last four resolve once they have happened.
  */
 export async function tcpProxy(url) {
   const target = new URL(url);
@@ -26,15 +28,16 @@ export async function tcpProxy(url) {
     if (state === 'down') return client.destroy();
     const upstream = connect({ host: target.hostname, port: Number(target.port) });
     let losing;
+    let isFrozen = false;
     for (const [socket, other] of [
       [client, upstream],
       [upstream, client],
     ]) {
       sockets.add(socket.setNoDelay(true));
-      socket.on('error', () => {}).on('close', () => (sockets.delete(socket), other.destroy()));
+      socket.on('error', () => {}).on('close', () => (sockets.delete(socket), isFrozen || other.destroy()));
     }
     client.on('data', (bytes: Buffer) => {
-      if (state !== 'up') return;
+      if (state !== 'up' || isFrozen) return;
       const sprung = trap && bytes.includes(trap.text) ? trap : undefined;
       if (sprung) trap = undefined;
       if (sprung?.kind === 'cut') {
@@ -45,6 +48,10 @@ export async function tcpProxy(url) {
         client.pause();
         return sprung.resolve(() => (upstream.write(bytes), client.resume()));
       }
+      if (sprung?.kind === 'freeze') {
+        isFrozen = true;
+        return upstream.write(bytes, sprung.resolve);
+      }
       losing ??= sprung;
       upstream.write(bytes);
     });
@@ -52,7 +59,7 @@ export async function tcpProxy(url) {
       if (losing) {
         // Ending, not destroying: the server goes on to the end of what it was sent, and then hangs up itself.
         upstream.end().once('close', losing.resolve);
-      } else if (state === 'up') client.write(bytes);
+      } else if (state === 'up' && !isFrozen) client.write(bytes);
     });
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
@@ -68,6 +75,7 @@ export async function tcpProxy(url) {
     up: () => void (state = 'up'),
     cutDuring: setTrap('cut'),
     loseReplyTo: setTrap('lose'),
+    freezeAfter: setTrap('freeze'),
     holdRequest: setTrap('hold'),
     /** The number of connections that are open now. */
     connections: () => sockets.size / 2,

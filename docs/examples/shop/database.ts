@@ -1,5 +1,6 @@
 import { PrismaLibSql } from '@prisma/adapter-libsql';
-import { openStore, PrismaSubscriber, trackModels, trackQueries } from 'eventrail/prisma';
+import { trackModels, trackQueries } from 'eventrail/prisma';
+import { openStore, StoreSubscriber } from 'eventrail/store';
 import { Billing } from './billing.js';
 import { PrismaClient } from './generated/client.js';
 
@@ -23,7 +24,7 @@ export async function openDatabase(url: string) {
   // From here on, triggers record every change to an order or a product, whoever makes it.
   await store.capture.install();
   const billing = new Billing();
-  return { prisma, store, billing, audit: new PrismaSubscriber({ store, outbox: { billing } }) };
+  return { prisma, store, billing, audit: new StoreSubscriber({ store, outbox: { billing } }) };
 }
 
 export type Database = Awaited<ReturnType<typeof openDatabase>>;

@@ -6,7 +6,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { reporter } from 'eventrail';
 import { JsonLogSubscriber, LogSubscriber, MessagePackLogSubscriber, readEvents } from 'eventrail/log';
-import { openStore, PrismaSubscriber } from 'eventrail/prisma';
+import { openStore, StoreSubscriber } from 'eventrail/store';
 import { createReceiver } from './receiver.mjs';
 
 const folder = process.argv[2] ?? join('tmp', 'webhooks');
@@ -19,7 +19,7 @@ for (const file of [jsonLog, messagePackLog, database, `${database}-wal`, `${dat
 reporter.subscribe(new JsonLogSubscriber({ destination: jsonLog }));
 reporter.subscribe(new MessagePackLogSubscriber({ destination: messagePackLog }));
 const store = await openStore({ url: `file:${database}` });
-reporter.subscribe(new PrismaSubscriber({ store }));
+reporter.subscribe(new StoreSubscriber({ store }));
 
 // The payloads are those of @octokit/webhooks-examples (MIT).
 const webhooks = createRequire(import.meta.url)('@octokit/webhooks-examples').flatMap(({ name, examples }) =>

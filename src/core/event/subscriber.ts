@@ -14,7 +14,7 @@ export interface DeliveryStats {
 }
 
 export interface OutboxStats {
-  /** For a `PrismaSubscriber` with an outbox: how many stored events each destination has yet to get. */
+  /** For a `StoreSubscriber` with an outbox: how many stored events each destination has yet to get. */
   undelivered?: Record<string, number>;
 }
 

@@ -15,9 +15,9 @@ import { termFor } from '../text/term-text.js';
 export const PAGE_SIZE = 50;
 
 const FIRST_EVENT = `import { reporter } from 'eventrail';
-import { PrismaSubscriber } from 'eventrail/prisma';
+import { StoreSubscriber } from 'eventrail/store';
 
-reporter.subscribe(new PrismaSubscriber({ store }));
+reporter.subscribe(new StoreSubscriber({ store }));
 reporter.notify('order.placed', { orderId: 7 });`;
 
 /** Says why there is nothing to show, and what to do about it. */

@@ -75,8 +75,10 @@ export class Connection {
       for (let tries = 1; ; tries++) {
         if (isEmbedded) await ownTurn();
         signal?.throwIfAborted();
+        const attempt = this.#attempt(work, options);
+        this.#attempts.track(attempt.catch(() => undefined));
         try {
-          return await this.#attempt(work, options);
+          return await attempt;
         } catch (error) {
           signal?.throwIfAborted();
           if (!this.#failures.isContention(error) || monotonicMs() > deadline) throw this.#failures.toStoreError(error);
@@ -99,10 +101,17 @@ export class Connection {
     const { driver, dialect, maxConnections } = this.#settings;
     const { signal, forApplication = false, timeoutMs = this.#settings.timeoutMs } = options;
     if (this.#closed) throw new StoreClosedError(`The store on ${driver.label} is closed.`);
+    const slots = forApplication ? undefined : this.#slots;
+    if (slots && !(await slots.take(maxConnections, this.#settings.timeoutMs, signal))) {
+      const reason = `its earlier statements are still running (maxConnections is ${maxConnections})`;
+      throw new StoreUnavailableError(`Cannot use ${driver.label}: ${reason}.`);
+    }
     const abandoned = new AbortController();
     let shared: SharedPool | undefined;
     let startedAt: number | undefined;
     const start = async (): Promise<T> => {
+      if (!forApplication) await this.#stopping.settled();
+      signal?.throwIfAborted();
       abandoned.signal.throwIfAborted();
       shared = this.#join();
       const pool = await shared.pool;
@@ -111,24 +120,20 @@ export class Connection {
       const run = (): Promise<T> => work(pool, abandoned.signal);
       return pool.cancelOn?.(abandoned.signal, run) ?? run();
     };
-    const startInTurn = async (): Promise<T> => {
-      await this.#stopping.settled();
-      return this.#slots?.hold(maxConnections, abandoned.signal, start) ?? start();
-    };
     const giveUp = (): StoreError => {
-      const isQueued = shared === undefined && this.#slots !== undefined;
-      const why = isQueued
-        ? `, because its earlier statements are still running (maxConnections is ${maxConnections})`
-        : '';
-      const error = new StoreUnavailableError(`Cannot use ${driver.label}: no answer in ${timeoutMs} ms${why}.`);
+      const error = new StoreUnavailableError(`Cannot use ${driver.label}: no answer in ${timeoutMs} ms.`);
       abandoned.abort(error);
       return error;
     };
-    const running = forApplication || dialect.isEmbedded ? start() : startInTurn();
-    const waiting = withTimeout(running, timeoutMs, giveUp, signal);
-    this.#attempts.track(waiting.catch(() => undefined));
+    const running = start();
+    // The slot stays taken for as long as the connection is, even if nobody waits for the work any more.
+    if (slots)
+      void running.then(
+        () => slots.release(true),
+        () => slots.release(false),
+      );
     try {
-      return await waiting;
+      return await withTimeout(running, timeoutMs, giveUp, signal);
     } catch (error) {
       if (shared === undefined || (dialect.isEmbedded && startedAt !== undefined)) throw error;
       if (startedAt !== undefined && abandoned.signal.aborted) {

@@ -1,40 +1,46 @@
-import { oncePerProcess } from '../../core/internal-runtime.js';
+import { oncePerProcess, sleep } from '../../core/internal-runtime.js';
 
 interface Waiter {
   readonly limit: number;
-  readonly admit: () => void;
+  readonly wake: () => void;
 }
 
 /** Counts the connections that all stores together hold of one application's pool. */
 export class Slots {
   #taken = 0;
+  #successes = 0;
+  #failures = 0;
   readonly #waiting = new Set<Waiter>();
 
-  /** Waits in turn until fewer than `limit` are taken, and then holds one for as long as `work` runs. */
-  async hold<T>(limit: number, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    if (this.#taken < limit) this.#taken++;
-    else await this.#wait(limit, signal);
-    try {
-      return await work();
-    } finally {
-      this.#release();
+  /**
+   * Waits in turn until fewer than `limit` are taken, and takes one. Resolves to false if the signal aborts, or after
+   * `timeoutMs` in which the holders have not all gone well. So a burst of calls only takes longer.
+   */
+  async take(limit: number, timeoutMs: number, signal: AbortSignal | undefined): Promise<boolean> {
+    if (this.#taken < limit) {
+      this.#taken++;
+      return true;
     }
+    const ended = new AbortController();
+    const waiter = { limit, wake: () => ended.abort() };
+    this.#waiting.add(waiter);
+    signal?.addEventListener('abort', waiter.wake);
+    for (let isMoving = true; isMoving && !ended.signal.aborted;) {
+      const [successes, failures] = [this.#successes, this.#failures];
+      await sleep(timeoutMs, { signal: ended.signal });
+      isMoving = this.#successes > successes && this.#failures === failures;
+    }
+    signal?.removeEventListener('abort', waiter.wake);
+    return !this.#waiting.delete(waiter);
   }
 
-  #wait(limit: number, signal: AbortSignal): Promise<void> {
-    signal.throwIfAborted();
-    return new Promise((admit, reject) => {
-      const waiter = { limit, admit };
-      this.#waiting.add(waiter);
-      signal.addEventListener('abort', () => this.#waiting.delete(waiter) && reject(signal.reason as Error));
-    });
-  }
-
-  #release(): void {
+  release(hasSucceeded: boolean): void {
+    if (hasSucceeded) this.#successes++;
+    else this.#failures++;
     for (const waiter of this.#waiting) {
       if (this.#taken > waiter.limit) continue;
       this.#waiting.delete(waiter);
-      waiter.admit();
+      waiter.wake();
       return;
     }
     this.#taken--;

@@ -5,6 +5,8 @@ interface DriverError {
   readonly kind?: string;
   readonly originalCode?: string;
   readonly originalMessage?: string;
+  /** Of a failed TLS handshake. */
+  readonly reason?: string;
 }
 
 /** The driver's own error, which Prisma wraps once for a transaction and twice for a statement. */
@@ -21,7 +23,7 @@ const REASONS: Readonly<Record<string, string>> = {
 };
 
 export function readPrismaError(error: unknown): DatabaseError {
-  const { kind = '', originalCode, originalMessage = 'N/A' } = driverErrorIn(error) ?? {};
+  const { kind = '', originalCode, reason = 'N/A', originalMessage = reason } = driverErrorIn(error) ?? {};
   // An error of MySQL's login comes from its driver as it is.
   const { errno, sqlState } = Object(error) as { errno?: number; sqlState?: string };
   const code = originalCode ?? (sqlState === undefined ? undefined : String(errno));
