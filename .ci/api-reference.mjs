@@ -170,13 +170,26 @@ const contents = entries.map(({ specifier, exports }) => {
   const values = inOrder(exports).filter(({ kind }) => kind === 'value');
   return `- ${linkTo(specifier)}: ${values.map(({ name }) => code(name)).join(', ')}`;
 });
-const sections = entries
-  .filter(({ exports }) => exports.length > 0)
-  .flatMap((entry) => [
+
+function describeEntry(entry) {
+  const has = ({ exports }, name) => exports.some((each) => each.name === name);
+  // An entry point that passes on all of an earlier one says so once.
+  const whole = entries.find(
+    (other) =>
+      other !== entry &&
+      other.exports.length > 1 &&
+      other.exports.every(({ name, declarations }) => has(entry, name) && shownIn.has(declarations[0])),
+  );
+  const own = entry.exports.filter(({ name }) => !whole || !has(whole, name));
+  return [
     `## \`${entry.specifier}\``,
-    ...inOrder(entry.exports).flatMap((each) => describeExport(each, entry.specifier)),
+    ...(whole ? [`It also exports all of ${linkTo(whole.specifier)}.`] : []),
+    ...inOrder(own).flatMap((each) => describeExport(each, entry.specifier)),
     ...describeAugmentations(entry),
-  ]);
+  ];
+}
+
+const sections = entries.filter(({ exports }) => exports.length > 0).flatMap(describeEntry);
 const page = `${[INTRODUCTION, contents.join('\n'), ...sections].join('\n\n')}\n`;
 
 if (undocumented.size > 0) stop(['These need a TSDoc sentence:', ...undocumented].join('\n'));

@@ -141,7 +141,7 @@ it.runIf(SERVERS.includes('postgresql')).each(['SET', 'BEGIN; SET LOCAL'])(
 
 describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed the triggers', () => {
   /** Triggers that one user has installed, and the application of another. */
-  async function installedByAnother({ isEmpty = false, canListUsers = false } = {}) {
+  async function installedByAnother({ isEmpty = false } = {}) {
     const url = await blogDatabase('mysql');
     const database = `${new URL(url).pathname.slice(1)}.*`;
     const [installer, app] = [unique('installer'), unique('app')];
@@ -156,7 +156,8 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed
       onTestFinished(async () => void (await runSql(url, `DROP USER IF EXISTS ${account(name)}`)));
       if (Number(logs) === 1) await runSql(url, `GRANT SUPER ON *.* TO ${account(name)}`);
     }
-    if (canListUsers) await runSql(url, `GRANT SELECT ON mysql.* TO ${account(app)}`);
+    // A row of default values then breaks a foreign key.
+    if (isEmpty) await runSql(url, 'ALTER TABLE posts ALTER author_id SET DEFAULT 99');
     const open = (name, install) => openBlog('mysql', { url: asUser(url, name), ...ON_POSTS, install });
     const first = await open(installer, true);
     if (!isEmpty) await first.base.post.create({ data: { id: 1 } });
@@ -176,27 +177,27 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed
     return { ...(await open(app, false)), installer, definers, harm: (how) => runSql(url, harms[how]) };
   }
 
-  it('is still there, check() and install() leave the triggers and the rows alone', async () => {
-    const { store, base, installer, definers, trail } = await installedByAnother();
+  it.each([{}, { isEmpty: true }])('is still there, with %o, check() and install() change nothing', async (options) => {
+    const { store, base, installer, definers, trail } = await installedByAnother(options);
     const rows = await base.post.findMany();
     await store.capture.install();
     expect([await store.capture.check(), await definers()]).toEqual([[], [`${installer}@127.0.0.1`]]);
-    expect([await base.post.findMany(), titles(await trail())]).toEqual([rows, ['post.created 1']]);
+    expect([await base.post.findMany(), await trail()]).toEqual([rows, rows.map(() => expect.anything())]);
   });
 
   it.each([
-    ['is dropped', {}, true],
-    ['loses TRIGGER', {}, true],
-    ['is dropped', { isEmpty: true, canListUsers: true }, true],
-    ['loses TRIGGER', { isEmpty: true }, false],
-  ])('%s, with %o, install() mends them', async (how, options, isNoticed) => {
+    ['is dropped', {}],
+    ['loses TRIGGER', {}],
+    ['is dropped', { isEmpty: true }],
+    ['loses TRIGGER', { isEmpty: true }],
+  ])('%s, with %o, check() says so and install() mends them', async (how, options) => {
     const { store, base, installer, harm, trail } = await installedByAnother(options);
     await harm(how);
-    await expect(base.post.create({ data: { id: 2 } })).rejects.toThrow();
+    await expect(base.post.create({ data: { id: 2, authorId: null } })).rejects.toThrow();
     const problem = expect.stringContaining(`(table posts) make every write fail, because they run as ${installer}@`);
-    expect(await store.capture.check()).toEqual(isNoticed ? [problem] : []);
+    expect(await store.capture.check()).toEqual([problem]);
     await store.capture.install();
-    await base.post.create({ data: { id: 2 } });
+    await base.post.create({ data: { id: 2, authorId: null } });
     expect([await store.capture.check(), titles(await trail()).at(-1)]).toEqual([[], 'post.created 2']);
   });
 });

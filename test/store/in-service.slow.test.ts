@@ -222,6 +222,30 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect(await store.capture.check()).toEqual([]);
   });
 
+  it.each(['a URL', ...(provider === 'postgresql' ? [`the application's client`] : [])])(
+    'the server ends a transaction on %s whose process vanishes before the commit',
+    async (source) => {
+      const url = await blogDatabase(provider);
+      const proxy = await tcpProxy(url);
+      const store = { timeoutMs: 1000, ...(source === 'a URL' && { url: proxy.url, prisma: undefined }) };
+      const { subscriber, reporter } = await openBlog(provider, { url: proxy.url, store });
+      onTestFinished(proxy.down);
+      const frozen = proxy.freezeAfter(
+        'INTO ' + (provider === 'mysql' ? 'eventrail_events' : `"${schemaOf(url)}".eventrail_events`),
+      );
+      const placing = subscriber.transaction(async (tx) => {
+        await tx.$executeRawUnsafe(
+          `INSERT INTO ${provider === 'mysql' ? '' : `${schemaOf(url)}.`}posts (id) VALUES (1)`,
+        );
+        reporter.notify('placed');
+      });
+      placing.catch(() => {});
+      await frozen;
+      await runSql(url, 'INSERT INTO posts (id) VALUES (1)');
+      expect(await runSql(url, 'SELECT id FROM eventrail_events')).toEqual([]);
+    },
+  );
+
   it('a store with a URL leaves nothing on the server when it gives up, and retries only after that', async () => {
     await expectNoPileUp((await freshStore(provider)).url, (url) => url);
   });

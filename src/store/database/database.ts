@@ -49,8 +49,8 @@ export class Database {
     const transactions = (this.#transactions = new Transactions(settings, this.failures));
     this.#unchecked = sessionOn(driver, dialect, transactions.alone);
     this.session = sessionOn(driver, dialect, async (send, call) => {
-      const { current } = transactions;
-      if (current !== undefined) return transactions.inside(current, send);
+      const { innermost } = transactions.open;
+      if (innermost !== undefined) return transactions.inside(innermost, send);
       await this.ready();
       return transactions.alone(send, call);
     });
@@ -61,12 +61,12 @@ export class Database {
   }
 
   get inTransaction(): boolean {
-    return this.#transactions.current !== undefined;
+    return this.#transactions.open.innermost !== undefined;
   }
 
   /** What the hooks noted before the open transaction began, if there is one. */
   get notes(): object | undefined {
-    return this.#transactions.current;
+    return this.#transactions.open.innermost;
   }
 
   /** Whether the client is the application's own. */
@@ -140,7 +140,7 @@ export class Database {
 
   /** Runs `step`, which must not throw, once the open transaction has committed. Outside one, runs it now. */
   afterCommit(step: () => unknown): Promise<void> {
-    return this.#transactions.afterCommit(step);
+    return this.#transactions.open.afterCommit(step);
   }
 
   close(): Promise<void> {

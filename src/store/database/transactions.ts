@@ -1,43 +1,28 @@
-import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import { currentFlow, FlowSlot } from '../../core/internal.js';
 import type { TimeLimits } from '../dialects/dialect.js';
 import { raw, type Sql } from '../dialects/sql.js';
 import type { TransactionOptions } from '../drivers/driver.js';
 import { Connection, type ConnectionSettings, LOCK_WAIT_MS, type RunOptions } from './connection.js';
 import { causeOf, type Failures } from './failure.js';
+import { type OpenTransaction, OpenTransactions } from './open-transactions.js';
 import { runStoreWork } from './real-timers.js';
 import { type Runner, type Session, sessionOn } from './session.js';
-
-/** Other versions of eventrail read and make these too. A feature's notes are further properties. */
-export interface OpenTransaction {
-  /**
-   * The application's client if there is one, so that stores on one client share transactions. Otherwise the store's.
-   */
-  readonly owner: object;
-  readonly client: unknown;
-  readonly outer: OpenTransaction | undefined;
-  /** Absent in a transaction that the first release began. */
-  readonly afterCommit?: (() => unknown)[];
-  /** Set in a transaction of the store's own. It aborts once nobody waits for the result. */
-  readonly abandoned?: AbortSignal | undefined;
-  /** Whether the server limits the lock waits of all that is still to come. */
-  isLimited?: boolean | undefined;
-  open: boolean;
-}
 
 /** Gives a transaction's result, or throws its error. */
 type Outcome<T> = () => T;
 
-const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
 const forApplication = new FlowSlot<boolean>('storeWorkForApplication');
 
 const LONGEST_MIGRATION_MS = 3_600_000;
+const LONGEST_LIMIT_MS = 2 ** 31 - 1;
 const SHORTEST_IDLE_MIGRATION_MS = 15_000;
 // As an adapter over HTTP or a pooler in statement mode says it.
 const NO_TRANSACTIONS = /transaction.* not (supported|allowed)/i;
 
 /** Runs statements and transactions, each within limits that the server enforces. */
 export class Transactions {
-  readonly limits: TimeLimits;
+  readonly open: OpenTransactions;
+  readonly #limits: TimeLimits;
   readonly schemaLimits: TimeLimits;
   readonly #settings: ConnectionSettings;
   readonly #failures: Failures;
@@ -50,16 +35,12 @@ export class Transactions {
     const lockMs = Math.min(LOCK_WAIT_MS, Math.ceil(timeoutMs / 2));
     this.#settings = settings;
     this.#failures = failures;
+    this.open = new OpenTransactions(settings.driver.borrowed);
     this.#connection = new Connection(settings, failures);
-    this.limits = { lockMs, statementMs: timeoutMs, idleMs: timeoutMs };
-    this.#applicationLimits = { ...this.limits, lockMs: timeoutMs };
+    this.#limits = { lockMs, statementMs: timeoutMs, idleMs: timeoutMs };
+    this.#applicationLimits = { ...this.#limits, lockMs: timeoutMs };
     const idleMs = Math.max(timeoutMs, SHORTEST_IDLE_MIGRATION_MS);
     this.schemaLimits = { lockMs: LOCK_WAIT_MS, statementMs: LONGEST_MIGRATION_MS, idleMs };
-  }
-
-  /** The innermost transaction of this async flow on the store's client. */
-  get current(): OpenTransaction | undefined {
-    return this.#openFrom(transactions.get());
   }
 
   /** Runs a statement outside any transaction of the caller's. */
@@ -71,10 +52,10 @@ export class Transactions {
     return this.#connection.run(
       async ({ client, cancelOn }, abandoned) => {
         const isLimited = dialect.limits.inStatement !== undefined || cancelOn !== undefined;
-        if (isLimited && !needsProof) return send(client, this.limits);
-        return this.#begin(client, this.limits, abandoned, (tx) => send(tx, this.limits)).catch((error: unknown) => {
+        if (isLimited && !needsProof) return send(client, this.#limits);
+        return this.#begin(client, this.#limits, abandoned, (tx) => send(tx, this.#limits)).catch((error: unknown) => {
           if (!NO_TRANSACTIONS.test(driver.readError(error).message) || abandoned.aborted) throw error;
-          return send(client, this.limits);
+          return send(client, this.#limits);
         });
       },
       { signal, forApplication: forApplication.get() === true },
@@ -84,26 +65,29 @@ export class Transactions {
   /** Runs a statement in an open transaction. */
   inside<T>(transaction: OpenTransaction, send: (client: unknown, limits: TimeLimits) => Promise<T>): Promise<T> {
     const { client, abandoned, isLimited } = transaction;
-    const { lockWaits } = this.#settings.dialect.limits;
-    const limits = abandoned === undefined ? this.#applicationLimits : this.limits;
+    const { inApplication } = this.#settings.dialect.limits;
+    const limits = abandoned === undefined ? this.#applicationLimits : this.#limits;
     return this.#withStoreErrors(async () => {
       abandoned?.throwIfAborted();
-      if (isLimited === true || lockWaits === undefined) return send(client, limits);
+      if (isLimited === true || inApplication === undefined) return send(client, limits);
       const session = this.#sessionOn(client, limits);
-      const hasSet = (await session.query(lockWaits.set(limits.lockMs))).length > 0;
+      const hasSet = (await session.query(inApplication.setLockWait(limits.lockMs))).length > 0;
       const result = await send(client, limits);
-      if (hasSet) await session.query(lockWaits.unset);
+      if (hasSet) await session.query(inApplication.unsetLockWait);
       return result;
     });
   }
 
-  /** Saves `inside` two statements each time, once the application has done its part of its transaction. */
+  /** Sets the limits once, when the application has done its part of its transaction. */
   async limitUntilCommit(): Promise<void> {
-    const transaction = this.current;
-    const { lockWaits } = this.#settings.dialect.limits;
-    if (transaction === undefined || lockWaits === undefined || this.#openFrom(transaction.outer)) return;
+    const transaction = this.open.innermost;
+    const { inApplication } = this.#settings.dialect.limits;
+    if (transaction === undefined || inApplication === undefined) return;
+    if (transaction.isLimited === true || this.open.isSavepoint(transaction)) return;
     const limits = this.#applicationLimits;
-    await this.#withStoreErrors(() => this.#sessionOn(transaction.client, limits).query(lockWaits.set(limits.lockMs)));
+    await this.#withStoreErrors(() =>
+      this.#sessionOn(transaction.client, limits).query(inApplication.untilCommit(limits)),
+    );
     transaction.isLimited = true;
   }
 
@@ -112,13 +96,13 @@ export class Transactions {
     const flow = currentFlow();
     const afterCommit: (() => unknown)[] = [];
     const result = await this.#runOwn(
-      this.limits,
+      this.#limits,
       // It may wait once for a connection, and once for its statements.
       { signal, timeoutMs: 2 * this.#settings.timeoutMs, forApplication: forApplication.get() === true },
       async (client, abandoned) => {
         afterCommit.length = 0;
         await this.#takeWriteLock(client);
-        return this.#enter(flow, { ...notes, client, afterCommit, abandoned, isLimited: true }, work);
+        return this.open.enter(flow, { ...notes, client, afterCommit, abandoned, isLimited: true }, work);
       },
     );
     for (const step of afterCommit) await step();
@@ -153,18 +137,26 @@ export class Transactions {
     const { driver, timeoutMs } = this.#settings;
     // The application's client keeps its own default timeouts.
     const options = driver.borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
-    const [flow, enclosing] = [currentFlow(), this.current];
+    const [flow, enclosing] = [currentFlow(), this.open.innermost];
     const notes = await forApplication.run(true, prepare);
+    // On the store's own connection, the server enforces the timeout too.
+    const ms = Math.ceil(Math.min(options.timeout ?? timeoutMs, LONGEST_LIMIT_MS));
+    const limits = driver.borrowed || enclosing ? undefined : { lockMs: ms, statementMs: ms, idleMs: ms };
     const afterCommit: (() => unknown)[] = [];
     let began = false;
     let thrown: [error: unknown] | undefined;
     const body = async (client: unknown): Promise<T> => {
       await this.#takeWriteLock(client);
       began = true;
-      return this.#enter(flow, { ...notes, client, afterCommit }, () => work(client)).catch((error: unknown) => {
-        thrown = [error];
-        throw error;
-      });
+      const parts = { ...notes, client, afterCommit, isLimited: enclosing?.isLimited ?? limits !== undefined };
+      const run = (): Promise<T> =>
+        this.open
+          .enter(flow, parts, () => work(client))
+          .catch((error: unknown) => {
+            thrown = [error];
+            throw error;
+          });
+      return limits === undefined ? run() : this.#withinLimits(client, limits, run);
     };
     // A failure after `work` began is returned, not thrown: `Connection` would retry a lock error, and run it twice.
     const attempt = (client: unknown): Promise<Outcome<T>> =>
@@ -181,15 +173,8 @@ export class Transactions {
       ? this.#connection.run(({ client }) => attempt(client), { timeoutMs: longestMs, forApplication: true })
       : this.#withStoreErrors(() => attempt(enclosing.client)));
     const result = outcome();
-    for (const step of afterCommit) await forApplication.run(true, () => this.afterCommit(step));
+    for (const step of afterCommit) await forApplication.run(true, () => this.open.afterCommit(step));
     return result;
-  }
-
-  /** Runs `step`, which must not throw, once the open transaction has committed. Outside one, runs it now. */
-  async afterCommit(step: () => unknown): Promise<void> {
-    const transaction = this.current;
-    if (transaction === undefined) await step();
-    else transaction.afterCommit?.push(step);
   }
 
   close(): Promise<void> {
@@ -238,23 +223,13 @@ export class Transactions {
   ): Promise<T> {
     const { driver, dialect } = this.#settings;
     const isolationLevel = dialect.transactions.ownIsolation;
-    const body = async (tx: unknown): Promise<T> => {
-      const session = this.#sessionOn(tx, limits);
-      const runAll = async (statements: readonly Sql[]): Promise<void> => {
-        for (const statement of statements) await session.execute(statement);
-      };
-      abandoned.throwIfAborted();
-      await runAll(dialect.limits.afterBegin(limits));
-      try {
+    const body = (tx: unknown): Promise<T> =>
+      this.#withinLimits(tx, limits, async () => {
+        abandoned.throwIfAborted();
         const result = await work(tx);
         abandoned.throwIfAborted();
-        await runAll(dialect.limits.atEnd('COMMIT'));
         return result;
-      } catch (error) {
-        await runAll(dialect.limits.atEnd('ROLLBACK')).catch(() => undefined);
-        throw error;
-      }
-    };
+      });
     return driver.transaction(client, body, {
       maxWait: Infinity,
       timeout: Infinity,
@@ -262,35 +237,29 @@ export class Transactions {
     });
   }
 
+  /** Runs the whole body of a transaction. */
+  async #withinLimits<T>(tx: unknown, limits: TimeLimits, work: () => Promise<T>): Promise<T> {
+    const session = this.#sessionOn(tx, limits);
+    const runAll = async (statements: readonly Sql[]): Promise<void> => {
+      for (const statement of statements) await session.execute(statement);
+    };
+    await runAll(session.dialect.limits.afterBegin(limits));
+    try {
+      const result = await work();
+      await runAll(session.dialect.limits.atEnd('COMMIT'));
+      return result;
+    } catch (error) {
+      await runAll(session.dialect.limits.atEnd('ROLLBACK')).catch(() => undefined);
+      throw error;
+    }
+  }
+
   /** The store's own SQLite connection takes the lock as it begins. */
   async #takeWriteLock(client: unknown): Promise<void> {
     const { driver, dialect } = this.#settings;
     const { takeWriteLock } = dialect.transactions;
     if (takeWriteLock === undefined || driver.borrowed === undefined) return;
-    await this.#sessionOn(client, this.limits).execute(takeWriteLock(raw('eventrail_events')));
-  }
-
-  async #enter<T>(
-    flow: Flow,
-    parts: Omit<OpenTransaction, 'owner' | 'outer' | 'open'>,
-    work: () => Promise<T>,
-  ): Promise<T> {
-    const transaction = { ...parts, owner: this.#owner, outer: transactions.get(flow), open: true };
-    try {
-      return await runInFlow(flow, () => transactions.run(transaction, work));
-    } finally {
-      transaction.open = false;
-    }
-  }
-
-  get #owner(): object {
-    return this.#settings.driver.borrowed ?? this;
-  }
-
-  #openFrom(innermost: OpenTransaction | undefined): OpenTransaction | undefined {
-    let transaction = innermost;
-    while (transaction && !(transaction.open && transaction.owner === this.#owner)) transaction = transaction.outer;
-    return transaction;
+    await this.#sessionOn(client, this.#limits).execute(takeWriteLock(raw('eventrail_events')));
   }
 
   #sessionOn(client: unknown, limits: TimeLimits): Session {

@@ -107,11 +107,16 @@ export interface Limits {
   afterBegin(limits: TimeLimits): Sql[];
   /** Its last statements. If there are any, they end it themselves. */
   atEnd(verb: 'COMMIT' | 'ROLLBACK'): Sql[];
-  /**
-   * For the application's transaction, where `inStatement` is missing. `set` returns a row if there was no limit on lock
-   * waits and it has set one.
-   */
-  readonly lockWaits: { set(ms: number): Sql; readonly unset: Sql } | undefined;
+  /** For the application's transaction, where `inStatement` is missing. They leave alone a limit that it has already. */
+  readonly inApplication:
+    | {
+        /** Returns a row if it has set the limit on lock waits. */
+        setLockWait(ms: number): Sql;
+        readonly unsetLockWait: Sql;
+        /** For when only the store's statements and the commit remain. */
+        untilCommit(limits: TimeLimits): Sql;
+      }
+    | undefined;
 }
 
 /**
@@ -185,8 +190,11 @@ export interface Triggers {
   readonly listColumns: string;
   /** Another reason than their absence for which `list` may not find triggers, as the end of a sentence. */
   readonly whyUnlisted: string;
-  /** For a trigger with `runs_as`: an UPDATE of one row that changes nothing, and the errors that show lost rights. */
-  readonly trial: { update(definition: Definition): string; readonly denied: RegExp } | undefined;
+  /**
+   * For a trigger with `runs_as`. `writes` fire it on one row, and are tried in turn and rolled back. `denied` matches the
+   * errors that show lost rights.
+   */
+  readonly trial: { writes(definition: Definition): Sql[]; readonly denied: RegExp } | undefined;
   namesOf(definition: Definition): string[];
   /** The statements that store the definition, run `drops` and make the triggers, with no write slipping in between. */
   install(definition: Definition, drops: readonly string[]): string[];

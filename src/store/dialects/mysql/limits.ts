@@ -28,5 +28,5 @@ export const limits: Limits = {
     raw(verb),
     raw('SET SESSION wait_timeout = @eventrail_idle, SESSION innodb_lock_wait_timeout = @eventrail_row_wait'),
   ],
-  lockWaits: undefined,
+  inApplication: undefined,
 };

@@ -1,7 +1,7 @@
 import { quoteWith } from '../common.js';
 import { type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { Triggers } from '../dialect.js';
-import { sql } from '../sql.js';
+import { raw, sql } from '../sql.js';
 import { type Action, ACTIONS, entry, INSERT, nameFor, namePerAction } from '../triggers.js';
 import { seconds } from './limits.js';
 
@@ -53,29 +53,32 @@ function createTrigger(definition: Definition, action: Action): string {
 const utf8 = (expression: string): string => `CONVERT(${expression} USING utf8mb4)`;
 const binary = (expression: string): string => `CAST(${expression} AS BINARY)`;
 
-// A trigger runs as the user who made it. Only some users can list the others, and so see that this one is gone.
-const IS_ORPHAN = `(SELECT COUNT(DISTINCT grantee) > 1 AND SUM(${binary(`REPLACE(grantee, CHAR(39 USING utf8mb4), '')`)} = ${binary('definer')}) = 0
-  FROM information_schema.user_privileges)`;
-// MariaDB hides the definer from a user without the TRIGGER privilege, and shows a role as a user with no host.
+// A trigger runs as the user who made it. MariaDB hides that one from a user without the TRIGGER privilege.
 const IS_OTHER_USER = `definer <> '' AND ${binary('definer')} <> ${binary('CURRENT_USER()')}`;
 
 export const triggers: Triggers = {
   list: `SELECT '' AS owner, ${utf8('event_object_table')} AS relation, ${utf8('trigger_name')} AS name,
     ${utf8('action_statement')} AS body,
-    ${utf8(`IF(${IS_OTHER_USER} AND definer LIKE '%@_%' AND ${IS_ORPHAN},
-      CONCAT('make every write fail, because they run as ', definer, ', who no longer exists'), '')`)} AS fault,
+    '' AS fault,
     ${utf8(`IF(${IS_OTHER_USER}, definer, '')`)} AS runs_as
     FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'`,
   listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name
     FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name IN`,
   whyUnlisted: ', or hidden from a user without the TRIGGER privilege',
   trial: {
-    update({ table, columns, idFields }) {
-      const name = quote((columns.find(({ field }) => field === idFields[0]) as Column).name);
-      return `UPDATE ${tableSql(quote, table)} SET ${name} = ${name} LIMIT 1`;
+    writes({ table, columns, idFields }) {
+      const target = raw(tableSql(quote, table));
+      const id = raw(quote((columns.find(({ field }) => field === idFields[0]) as Column).name));
+      return [
+        sql`UPDATE ${target} SET ${id} = ${id} LIMIT 1`,
+        // For an empty table, if it can roll back. A negative id leaves its counter alone.
+        sql`/*M! SET STATEMENT foreign_key_checks=0 FOR */ INSERT /*+ SET_VAR(foreign_key_checks=OFF) */
+          IGNORE INTO ${target} (${id}) SELECT -1 FROM information_schema.tables
+          WHERE table_schema = DATABASE() AND table_name = ${table.name} AND engine = 'InnoDB' LIMIT 1`,
+      ];
     },
     // To a user without SUPER, MariaDB reports a missing definer as a refused login.
-    denied: /^(1449|1045|1698):|^1142: TRIGGER/,
+    denied: /^(1449|1045|1698):|^1142: (TRIGGER|.*eventrail_changes)/,
   },
   namesOf: namePerAction,
   install: (definition, drops) => [

@@ -1,6 +1,6 @@
 import { deleteBySeq, onConflict, skipScanNames } from '../common.js';
 import type { Dialect, Limits } from '../dialect.js';
-import { joined, raw, type Sql, sql } from '../sql.js';
+import { raw, sql } from '../sql.js';
 import { failures } from './failures.js';
 import { migrationsIn } from './migrations.js';
 import { inSchema, NOW_US, quote, schemaIs } from './names.js';
@@ -8,22 +8,25 @@ import { triggersIn } from './triggers.js';
 
 const CASTS: Readonly<Record<string, string>> = { duration_ms: '::float8', timestamp_ns: '::bigint' };
 
+const IDLE_TIMEOUT = 'idle_in_transaction_session_timeout';
+
 /** Lasts until the transaction ends. */
-const setLocally = (name: string, ms: number): Sql => raw(`set_config('${name}', '${Math.ceil(ms)}', true) AS ${name}`);
+const setLocally = (name: string, ms: number): string => `set_config('${name}', '${Math.ceil(ms)}', true)`;
+const isUnset = (name: string): string => `current_setting('${name}') = '0'`;
+const setIfUnset = (name: string, ms: number): string => `CASE WHEN ${isUnset(name)} THEN ${setLocally(name, ms)} END`;
 
 const limits: Limits = {
   inStatement: undefined,
   afterBegin: ({ lockMs, statementMs, idleMs }) => [
-    sql`SELECT ${joined([
-      setLocally('lock_timeout', lockMs),
-      setLocally('statement_timeout', statementMs),
-      setLocally('idle_in_transaction_session_timeout', idleMs),
-    ])}`,
+    raw(`SELECT ${setLocally('lock_timeout', lockMs)} AS locks, ${setLocally('statement_timeout', statementMs)} AS statements,
+      ${setLocally(IDLE_TIMEOUT, idleMs)} AS idling`),
   ],
   atEnd: () => [],
-  lockWaits: {
-    set: (ms) => sql`SELECT ${setLocally('lock_timeout', ms)} WHERE current_setting('lock_timeout') = '0'`,
-    unset: sql`SELECT ${setLocally('lock_timeout', 0)}`,
+  inApplication: {
+    setLockWait: (ms) => raw(`SELECT ${setLocally('lock_timeout', ms)} AS locks WHERE ${isUnset('lock_timeout')}`),
+    unsetLockWait: raw(`SELECT ${setLocally('lock_timeout', 0)} AS locks`),
+    untilCommit: ({ lockMs, idleMs }) =>
+      raw(`SELECT ${setIfUnset('lock_timeout', lockMs)} AS locks, ${setIfUnset(IDLE_TIMEOUT, idleMs)} AS idling`),
   },
 };
 

@@ -43,7 +43,7 @@ export const sqlite = (): Dialect => ({
     readsStaleRows: false,
   },
   // There is no server on which work could go on after the store has stopped waiting.
-  limits: { inStatement: (text) => text, afterBegin: () => [], atEnd: () => [], lockWaits: undefined },
+  limits: { inStatement: (text) => text, afterBegin: () => [], atEnd: () => [], inApplication: undefined },
   // By sqlite.org/rescode.html.
   failures: {
     primaryCode: (code) => String(Number(code) & 0xff),

@@ -180,15 +180,14 @@ export class Capture implements ChangeCapture {
     return (await database.has(tables)) ? problems : ['The table eventrail_changes is missing.', ...problems];
   }
 
-  /** Makes triggers that are up to date again, unless they are known to be harmless. This user may lack the right to. */
+  /** Replaces triggers that are up to date but harmful. This user may lack the right to, which must not stop a start-up. */
   async #mend(installed: readonly InstalledTrigger[], definition: Definition): Promise<void> {
     const { database, handle } = this.#reader;
     const fault = await faultOf(database, installed, definition, true);
-    if (fault === '') return;
+    if (fault === undefined) return;
     try {
       await this.#run(installStatements(database.dialect, definition, triggersOn(installed, definition.table)));
     } catch (cause) {
-      if (fault === undefined) return;
       const problem = `The triggers of ${titleOf(definition)} ${fault}, and install() could not mend that.`;
       reportOnce(
         failuresOf(handle),

@@ -89,26 +89,21 @@ export async function columnProblems(
   return problems;
 }
 
-/** Fires the update trigger on one row, and rolls back. `undefined` if that shows nothing, as on an empty table. */
-async function isDenied(database: Database, definition: Definition): Promise<boolean | undefined> {
+/** Fires a table's triggers on one row, and rolls back. */
+async function isDenied(database: Database, definition: Definition): Promise<boolean> {
   const { session, failures } = database;
   const { trial } = session.dialect.triggers;
-  if (trial === undefined || database.inTransaction) return undefined;
-  let rows = 0;
-  try {
-    return await database.atomically(async () => {
-      rows = await session.execute(raw(trial.update(definition)));
-      throw new TrialOver();
-    });
-  } catch (error) {
-    if (error instanceof TrialOver) return rows > 0 ? false : undefined;
-    return failures.matches(error, trial.denied) || undefined;
-  }
+  if (trial === undefined || database.inTransaction) return false;
+  const tryWrites = async (): Promise<never> => {
+    for (const write of trial.writes(definition)) if ((await session.execute(write)) > 0) break;
+    throw new TrialOver();
+  };
+  return database.atomically(tryWrites).catch((error: unknown) => failures.matches(error, trial.denied));
 }
 
 /**
- * How a table's triggers harm the application: empty if they do not, and `undefined` if that is not known. The catalogue
- * hides another user's rights, so with `mayTry` a trigger that runs as one is tried.
+ * How a table's triggers harm the application, if they do. The catalogue hides another user's rights, so with `mayTry`
+ * triggers that run as one are tried.
  */
 export async function faultOf(
   database: Database,
@@ -117,14 +112,11 @@ export async function faultOf(
   mayTry: boolean,
 ): Promise<string | undefined> {
   const triggers = triggersOn(installed, definition.table);
-  const known = triggers.find(({ fault }) => fault !== '')?.fault;
   const user = triggers.find(({ runsAs }) => runsAs !== '')?.runsAs;
-  if (known !== undefined || user === undefined) return known ?? '';
-  const denied = mayTry ? await isDenied(database, definition) : undefined;
-  if (denied === undefined) return undefined;
-  return denied
-    ? `make every write fail, because they run as ${user}, who no longer exists or lacks the TRIGGER privilege`
-    : '';
+  if (mayTry && user !== undefined && (await isDenied(database, definition))) {
+    return `make every write fail, because they run as ${user}, who no longer exists or lacks a privilege`;
+  }
+  return triggers.find(({ fault }) => fault !== '')?.fault;
 }
 
 /** A sentence for each way in which the triggers are stale or harmful. */
