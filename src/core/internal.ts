@@ -7,6 +7,7 @@ export {
   KEEPS_AUDIT_TRAIL,
   RECORDS_FOR_TESTS,
   STANDS_FOR,
+  SUBSCRIBED_AS,
 } from './dispatch/roles.js';
 export { DEFAULT_FLUSH_TIMEOUT_MS, timeoutOf } from './dispatch/subscriptions.js';
 export { checkBlock, started } from './engine/blocks.js';

@@ -1,5 +1,5 @@
 import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
-import { type AuditSubscriber, BEFORE_CLOSE, runOwnWork, STANDS_FOR } from '../core/internal.js';
+import { type AuditSubscriber, BEFORE_CLOSE, runOwnWork, STANDS_FOR, SUBSCRIBED_AS } from '../core/internal.js';
 import { exitHook, type ExitTask } from '../core/internal-runtime.js';
 import { formatEventCount } from '../delivery/delivery-counter.js';
 import { printAtExit } from '../delivery/print-at-exit.js';
@@ -84,7 +84,7 @@ export class LazySubscriber implements AuditSubscriber, ExitTask {
   async #start(host: SubscriberHost): Promise<void> {
     this.#exit.add(this);
     try {
-      const subscriber = await this.#load();
+      const subscriber = Object.assign(await this.#load(), { [SUBSCRIBED_AS]: this });
       subscriber.attach?.(host);
       // The list can grow during this loop, if the subscriber reports events about itself.
       for (const event of this.#waiting) subscriber.emit(event);

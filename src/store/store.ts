@@ -181,7 +181,10 @@ class Store {
     return this.#removals.forget(ref, options);
   }
 
-  purge(options: PurgeOptions): Promise<number> {
+  async purge(options: PurgeOptions, second?: unknown): Promise<number> {
+    // The other removals take `dryRun` there.
+    if (typeof second === 'object' && second !== null)
+      throw new QueryError('purge() takes all its options in one object.');
     return this.#removals.purge(options);
   }
 

@@ -1,10 +1,12 @@
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/index.js';
 import {
+  type AuditSubscriber,
   BEFORE_CLOSE,
   DEFAULT_FLUSH_TIMEOUT_MS,
   EventHold,
   FailureReporter,
   KEEPS_AUDIT_TRAIL,
+  SUBSCRIBED_AS,
   timeoutOf,
 } from '../../src/core/internal.js';
 import type { OutboxStats } from '../../src/core/internal-event.js';
@@ -198,7 +200,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
     const { database } = this.#internals;
     const { rollbackCheck } = dialectOf(this.store.provider).transactions;
-    const hold = new EventHold(this);
+    const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
     // Awaited inside the hold: a Prisma query starts only then.
     const held = (tx: unknown): Promise<T> => hold.run(() => withoutDeferring(async () => work(tx as Client)));
     let result: T;

@@ -172,6 +172,11 @@ describe('schema', () => {
       'shop',
     ],
     [{ 'schema.prisma': 'datasource db {\n  provider = "postgresql"\n}' }, ['--schema', 'audit'], 'audit'],
+    [
+      { 'schema.prisma': 'datasource db {\n  schemas = ["public", "audit"]\n}' },
+      ['--db', 'postgresql://db/app?schema=audit'],
+      'audit',
+    ],
   ])('gives each model a schema in a project that has several: %j', async (files, flags, schema) => {
     const cwd = folderWith(files);
     const printed = async (...more) => (await eventrail(['schema', ...flags, ...more], { cwd })).stdout;

@@ -84,13 +84,13 @@ describe.runIf(available('openssl', PROGRAMS.openssl) && available('postgres', P
       await storeOn(url);
       await runSql(
         url,
-        'GRANT SELECT ON eventrail_events, eventrail_migrations TO anon',
+        'GRANT SELECT ON eventrail_events, eventrail_events_seq_seq, eventrail_migrations TO anon',
         'GRANT DELETE ON eventrail_interceptors TO authenticated',
       );
       await runSql(url, 'ALTER TABLE eventrail_migrations ENABLE ROW LEVEL SECURITY');
       const { store, errors } = await storeOn(url);
       await store.migrate();
-      const revoke = `REVOKE ALL ON ${schema}.eventrail_events, ${schema}.eventrail_interceptors FROM anon, authenticated;`;
+      const revoke = `REVOKE ALL ON ${schema}.eventrail_events, ${schema}.eventrail_events_seq_seq, ${schema}.eventrail_interceptors FROM anon, authenticated;`;
       expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining(`Run: ${revoke}`)]);
       await runSql(admin, revoke);
       expect((await storeOn(url)).errors).toEqual([]);
@@ -141,7 +141,7 @@ it.runIf(SERVERS.includes('postgresql')).each(['SET', 'BEGIN; SET LOCAL'])(
 
 describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed the triggers', () => {
   /** Triggers that one user has installed, and the application of another. */
-  async function installedByAnother({ isEmpty = false } = {}) {
+  async function installedByAnother({ isEmpty = false, refusesTrial = false } = {}) {
     const url = await blogDatabase('mysql');
     const database = `${new URL(url).pathname.slice(1)}.*`;
     const [installer, app] = [unique('installer'), unique('app')];
@@ -158,6 +158,7 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed
     }
     // A row of default values then breaks a foreign key.
     if (isEmpty) await runSql(url, 'ALTER TABLE posts ALTER author_id SET DEFAULT 99');
+    if (refusesTrial) await runSql(url, 'ALTER TABLE posts ADD CHECK (id > 0)');
     const open = (name, install) => openBlog('mysql', { url: asUser(url, name), ...ON_POSTS, install });
     const first = await open(installer, true);
     if (!isEmpty) await first.base.post.create({ data: { id: 1 } });
@@ -165,6 +166,7 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed
     await first.store.close();
     const harms = {
       'is dropped': `DROP USER ${account(installer)}`,
+      'loses INSERT': `REVOKE INSERT ON ${database} FROM ${account(installer)}`,
       'loses TRIGGER': `REVOKE TRIGGER ON ${database} FROM ${account(installer)}`,
     };
     const definers = async () =>
@@ -188,6 +190,8 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql, when the user who installed
   it.each([
     ['is dropped', {}],
     ['loses TRIGGER', {}],
+    ['loses INSERT', {}],
+    ['loses TRIGGER', { refusesTrial: true }],
     ['is dropped', { isEmpty: true }],
     ['loses TRIGGER', { isEmpty: true }],
   ])('%s, with %o, check() says so and install() mends them', async (how, options) => {

@@ -207,17 +207,20 @@ describe('a database', () => {
   });
 
   test('gives its store and its subscriber, and those of the next call after that', async () => {
-    const { apply, reporter } = quiet();
+    const { apply, reporter, names } = quiet();
     await expect(getStore(reporter)).rejects.toThrow('Call setup({ database }) first');
     for (const name of ['first', 'second']) {
       apply({ database: `file:${join(scratchFolder(), 'events.db')}` });
       const [store, subscriber] = [await getStore(reporter), await getStoreSubscriber(reporter)];
       await store.record(`${name}.recorded`);
       await subscriber.transaction(() => reporter.notify(`${name}.committed`));
+      expect([await store.events.count(), subscriber.stats().queued]).toEqual([2, 0]);
+      const failing = subscriber.transaction(() => Promise.reject(reporter.notify('rolled.back')));
+      await expect(failing).rejects.toMatchObject({ name: 'rolled.back' });
       await reporter.flush();
       expect((await store.events.all()).map(({ name }) => name)).toEqual([`${name}.recorded`, `${name}.committed`]);
-      expect(subscriber.stats().queued).toBe(0);
     }
+    expect(names()).toEqual(['first.recorded', 'first.committed', 'second.recorded', 'second.committed']);
     apply();
     await expect(getStore(reporter)).rejects.toThrow('There is no store');
   });

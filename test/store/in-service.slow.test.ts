@@ -186,7 +186,8 @@ describe.each(SERVERS)('on %s', (provider) => {
         : `SELECT name, setting FROM pg_settings WHERE name LIKE '%timeout' ORDER BY name`;
     const options = { client: { connections: 1 }, outbox: { billing: { emit() {} } }, store: { timeoutMs: 1000 } };
     const { url, base, store, subscriber } = await openBlog(provider, options);
-    const before = await runSql(url, settings);
+    if (provider === 'postgresql') await base.$executeRawUnsafe(`SET lock_timeout = '1h'`);
+    const before = await base.$queryRawUnsafe(settings);
     await store.record('first');
     const release = await hold(url, LOCKS[provider].everything);
     const [recorded, counted] = await Promise.allSettled([store.record('blocked'), base.post.count()]);
@@ -204,6 +205,8 @@ describe.each(SERVERS)('on %s', (provider) => {
     const options = { models: [], client: { connections: 1 }, store: { timeoutMs: 1000 } };
     const { url, base, reporter, store, subscriber } = await openBlog(provider, options);
     await hold(url, LOCKS[provider].writes);
+    // A longer limit of the application's own must not apply to the store's statements.
+    if (provider === 'postgresql') await base.$executeRawUnsafe(`SET lock_timeout = '1h'`);
     for (const report of [() => reporter.notify('at.the.end'), () => store.record('in.between')]) {
       const placing = subscriber.transaction(async (tx) => [await tx.post.create({ data: { id: 1 } }), await report()]);
       await expect(placing).rejects.toThrow(StoreUnavailableError);
@@ -245,6 +248,19 @@ describe.each(SERVERS)('on %s', (provider) => {
       expect(await runSql(url, 'SELECT id FROM eventrail_events')).toEqual([]);
     },
   );
+
+  it('a store with a URL leaves no statement waiting for a locked row, to commit later', async () => {
+    const { store, url } = await freshStore(provider, { timeoutMs: 1000 });
+    const event = eventWith();
+    await store.append([event]);
+    const release = await hold(url, ['BEGIN', 'SELECT id FROM eventrail_events FOR UPDATE']);
+    await expect(store.delete(event.id)).rejects.toThrow(StoreUnavailableError);
+    // This starts only once the last statement has ended, or its connection has been given up.
+    await store.events.count();
+    await release();
+    await runSql(url, 'BEGIN', 'SELECT id FROM eventrail_events FOR UPDATE');
+    expect(await store.events.count()).toBe(1);
+  });
 
   it('a store with a URL leaves nothing on the server when it gives up, and retries only after that', async () => {
     await expectNoPileUp((await freshStore(provider)).url, (url) => url);

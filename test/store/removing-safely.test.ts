@@ -51,7 +51,8 @@ it.each(Object.keys(REMOVALS))('%s() stops at an option that it does not know', 
   for (const options of [{ dryrun: true }, { dry_run: true }, { dryRun: 'true' }, { dryRun: null }]) {
     await expect(REMOVALS[name](store, options)).rejects.toThrow(QueryError);
   }
-  if (name !== 'purge') await expect(REMOVALS[name](store, true)).rejects.toThrow(QueryError);
+  const misplaced = name === 'purge' ? store.purge({ olderThan: '1s' }, { dryRun: true }) : REMOVALS[name](store, true);
+  await expect(misplaced).rejects.toThrow(QueryError);
   expect(await dumpOf(url)).toBe(before);
 });
 

@@ -158,7 +158,7 @@ describe.runIf(has('postgres'))('a PostgreSQL URL', () => {
     },
   );
 
-  it('with TLS lets go of a silent server', () => closeWhileSilent(at('encrypted', 'sslmode=require')));
+  it('with TLS lets go of a silent server', () => closeWhileSilent(at('encrypted', 'sslmode=no-verify')));
 
   it('leaves PGSSLMODE to the driver', async () => {
     expect(await whereTrusted(at('app'), { PGSSLMODE: 'verify-full' })).toMatch(UNKNOWN_CA);

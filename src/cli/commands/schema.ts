@@ -44,15 +44,23 @@ function appDatasource(): string {
 }
 
 /** Once a datasource lists schemas, Prisma needs one on every model. */
-function schemaFor(provider: Provider, given: string | undefined, datasource: string): string | undefined {
+function schemaFor(
+  provider: Provider,
+  { schema: flag, db = '' }: FlagsOf<'schema'>,
+  datasource: string,
+): string | undefined {
   const { defaultSchema } = dialectOf(provider);
-  if (given !== undefined) {
-    if (defaultSchema === undefined || given === '') throw new UsageError('--schema names a PostgreSQL schema.');
-    return given;
-  }
+  if (flag !== undefined && (defaultSchema === undefined || flag === ''))
+    throw new UsageError('--schema names a PostgreSQL schema.');
+  if (defaultSchema === undefined) return undefined;
   const listed: string[] = /\bschemas\s*=\s*\[([^\]]*)\]/.exec(datasource)?.[1]?.match(/"[^"]+"/g) ?? [];
   const names = listed.map((name) => name.slice(1, -1));
-  if (defaultSchema === undefined || names.length === 0) return undefined;
+  if (names.length === 0) return flag;
+  const given = flag ?? new URLSearchParams(db.split('?')[1]).get('schema');
+  if (given !== null) {
+    if (!names.includes(given)) printMessage(`Add "${given}" to the schemas of your datasource, which lacks it.`);
+    return given;
+  }
   const schema = names.includes(defaultSchema) ? defaultSchema : (names[0] as string);
   printMessage(
     `These are for the schema "${schema}", so open the store with that as "schema". For another, give --schema.`,
@@ -76,7 +84,7 @@ export async function run(flags: FlagsOf<'schema'>): Promise<ExitCode> {
   const feature = flags.feature === undefined ? undefined : choice('feature', flags.feature, FEATURES);
   const datasource = appDatasource();
   const provider = providerFor(flags, datasource);
-  const schema = schemaFor(provider, flags.schema, datasource);
+  const schema = schemaFor(provider, flags, datasource);
   await print(`${(format === 'sql' ? migrationSql : prismaModels)(provider, feature, schema).trimEnd()}\n`);
   return OK;
 }

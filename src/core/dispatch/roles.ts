@@ -15,9 +15,13 @@ export const BEFORE_CLOSE = Symbol.for('eventrail.beforeClose.v1');
 /** On a stand-in, the subscriber to which it passes events. */
 export const STANDS_FOR = Symbol.for('eventrail.standsFor.v1');
 
+/** The other way round: the stand-in that is subscribed in a subscriber's place. */
+export const SUBSCRIBED_AS = Symbol.for('eventrail.subscribedAs.v1');
+
 export interface AuditSubscriber extends Subscriber {
   [BEFORE_CLOSE]?(): Promise<void>;
   readonly [STANDS_FOR]?: Subscriber | undefined;
+  readonly [SUBSCRIBED_AS]?: Subscriber | undefined;
 }
 
 /** The role that a subscriber is marked with, if any. */

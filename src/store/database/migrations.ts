@@ -89,8 +89,10 @@ export async function applyMigrations(tx: Session, label: string, tables: TableS
 /** A warning, if a role that is open to the public can use any of the store's tables. */
 export async function openTablesWarning(session: Session, label: string): Promise<string | undefined> {
   const { publicRoles } = session.dialect.migrations;
-  const open = publicRoles ? await session.query<Record<'relation' | 'role', string>>(publicRoles.findOpen) : [];
-  if (open.length === 0) return undefined;
+  const open = publicRoles
+    ? await session.query<Record<'relation' | 'role' | 'is_table', unknown>>(publicRoles.findOpen)
+    : [];
+  if (!open.some((row) => row.is_table === true)) return undefined;
   const [tables, roles] = (['relation', 'role'] as const).map((key) =>
     [...new Set(open.map((row) => row[key]))].join(', '),
   );

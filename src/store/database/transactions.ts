@@ -22,8 +22,8 @@ const NO_TRANSACTIONS = /transaction.* not (supported|allowed)/i;
 /** Runs statements and transactions, each within limits that the server enforces. */
 export class Transactions {
   readonly open: OpenTransactions;
-  readonly #limits: TimeLimits;
   readonly schemaLimits: TimeLimits;
+  readonly #limits: TimeLimits;
   readonly #settings: ConnectionSettings;
   readonly #failures: Failures;
   readonly #connection: Connection;
@@ -71,9 +71,9 @@ export class Transactions {
       abandoned?.throwIfAborted();
       if (isLimited === true || inApplication === undefined) return send(client, limits);
       const session = this.#sessionOn(client, limits);
-      const hasSet = (await session.query(inApplication.setLockWait(limits.lockMs))).length > 0;
+      const [changed] = await session.query<{ was: string }>(inApplication.setLockWait(limits.lockMs));
       const result = await send(client, limits);
-      if (hasSet) await session.query(inApplication.unsetLockWait);
+      if (changed !== undefined) await session.query(inApplication.restoreLockWait(changed.was));
       return result;
     });
   }

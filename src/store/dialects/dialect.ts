@@ -107,12 +107,12 @@ export interface Limits {
   afterBegin(limits: TimeLimits): Sql[];
   /** Its last statements. If there are any, they end it themselves. */
   atEnd(verb: 'COMMIT' | 'ROLLBACK'): Sql[];
-  /** For the application's transaction, where `inStatement` is missing. They leave alone a limit that it has already. */
+  /** For the application's transaction, where `inStatement` is missing. They leave a shorter limit alone. */
   readonly inApplication:
     | {
-        /** Returns a row if it has set the limit on lock waits. */
+        /** If it changes the limit on lock waits, it selects the old one as `was`. */
         setLockWait(ms: number): Sql;
-        readonly unsetLockWait: Sql;
+        restoreLockWait(was: string): Sql;
         /** For when only the store's statements and the commit remain. */
         untilCommit(limits: TimeLimits): Sql;
       }
@@ -168,7 +168,7 @@ export interface Migrations {
     | {
         /** One line of SQL that takes their rights on these tables away. */
         revoke(tables: readonly string[]): string;
-        /** Selects, as `relation` and `role`, the store's tables that such a role can use. */
+        /** Selects, as `relation`, `role` and `is_table`, the store's tables and sequences that such a role can use. */
         readonly findOpen: Sql;
       }
     | undefined;

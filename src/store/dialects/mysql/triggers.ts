@@ -70,11 +70,12 @@ export const triggers: Triggers = {
       const target = raw(tableSql(quote, table));
       const id = raw(quote((columns.find(({ field }) => field === idFields[0]) as Column).name));
       return [
-        sql`UPDATE ${target} SET ${id} = ${id} LIMIT 1`,
-        // For an empty table, if it can roll back. A negative id leaves its counter alone.
+        // Only into a table that can roll back. A negative id leaves its counter alone.
         sql`/*M! SET STATEMENT foreign_key_checks=0 FOR */ INSERT /*+ SET_VAR(foreign_key_checks=OFF) */
           IGNORE INTO ${target} (${id}) SELECT -1 FROM information_schema.tables
           WHERE table_schema = DATABASE() AND table_name = ${table.name} AND engine = 'InnoDB' LIMIT 1`,
+        // For when a constraint or another trigger refuses that row.
+        sql`UPDATE ${target} SET ${id} = ${id} LIMIT 1`,
       ];
     },
     // To a user without SUPER, MariaDB reports a missing definer as a refused login.

@@ -12,8 +12,9 @@ const IDLE_TIMEOUT = 'idle_in_transaction_session_timeout';
 
 /** Lasts until the transaction ends. */
 const setLocally = (name: string, ms: number): string => `set_config('${name}', '${Math.ceil(ms)}', true)`;
-const isUnset = (name: string): string => `current_setting('${name}') = '0'`;
-const setIfUnset = (name: string, ms: number): string => `CASE WHEN ${isUnset(name)} THEN ${setLocally(name, ms)} END`;
+const isLaxer = (name: string, ms: number): string =>
+  `current_setting('${name}')::interval NOT BETWEEN '1ms' AND '${Math.ceil(ms)}ms'`;
+const tighten = (name: string, ms: number): string => `CASE WHEN ${isLaxer(name, ms)} THEN ${setLocally(name, ms)} END`;
 
 const limits: Limits = {
   inStatement: undefined,
@@ -23,10 +24,12 @@ const limits: Limits = {
   ],
   atEnd: () => [],
   inApplication: {
-    setLockWait: (ms) => raw(`SELECT ${setLocally('lock_timeout', ms)} AS locks WHERE ${isUnset('lock_timeout')}`),
-    unsetLockWait: raw(`SELECT ${setLocally('lock_timeout', 0)} AS locks`),
+    setLockWait: (ms) =>
+      raw(`SELECT current_setting('lock_timeout') AS was, ${setLocally('lock_timeout', ms)} AS locks
+        WHERE ${isLaxer('lock_timeout', ms)}`),
+    restoreLockWait: (was) => sql`SELECT set_config('lock_timeout', ${was}, true) AS locks`,
     untilCommit: ({ lockMs, idleMs }) =>
-      raw(`SELECT ${setIfUnset('lock_timeout', lockMs)} AS locks, ${setIfUnset(IDLE_TIMEOUT, idleMs)} AS idling`),
+      raw(`SELECT ${tighten('lock_timeout', lockMs)} AS locks, ${tighten(IDLE_TIMEOUT, idleMs)} AS idling`),
   },
 };
 

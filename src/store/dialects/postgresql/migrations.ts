@@ -45,9 +45,9 @@ export const migrationsIn = (schema: string | undefined): Migrations => ({
   afterEach: [],
   publicRoles: {
     revoke: (tables) => revoke(schema, tables),
-    findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role
+    findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role, relkind <> 'S' AS is_table
       FROM pg_roles r, pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-      WHERE ${raw(UNGUARDED)} AND relkind IN ('r', 'p') AND LEFT(relname, 10) = 'eventrail_' AND nspname ${schemaIs(schema)}
+      WHERE ${raw(UNGUARDED)} AND relkind IN ('r', 'p', 'S') AND LEFT(relname, 10) = 'eventrail_' AND nspname ${schemaIs(schema)}
       AND has_schema_privilege(r.oid, n.oid, 'USAGE')
       AND has_table_privilege(r.oid, c.oid, 'SELECT, INSERT, UPDATE, DELETE') ORDER BY 1, 2`,
   },

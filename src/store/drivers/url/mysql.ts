@@ -62,7 +62,8 @@ export async function connectMysql(
     // The server spends a third of an INSERT on preparing it. It also limits the statements that all clients may keep.
     prepareCacheLength: 8,
     // The driver keeps the server's default. With autocommit off, a write may be acknowledged and never committed.
-    initSql: 'SET autocommit = 1',
+    // A statement that waits for a locked row would stay on the server, even after its socket has closed.
+    initSql: `SET autocommit = 1, innodb_lock_wait_timeout = ${Math.max(1, Math.floor(timeoutMs / 1000))}`,
     // The driver prints warnings on stdout, among the application's JSON lines. Statements get those errors anyway.
     logger: { warning: () => undefined },
     stream: () => sockets.create().connect(path === false ? { host, port } : { path }),

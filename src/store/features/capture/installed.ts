@@ -94,11 +94,18 @@ async function isDenied(database: Database, definition: Definition): Promise<boo
   const { session, failures } = database;
   const { trial } = session.dialect.triggers;
   if (trial === undefined || database.inTransaction) return false;
-  const tryWrites = async (): Promise<never> => {
-    for (const write of trial.writes(definition)) if ((await session.execute(write)) > 0) break;
-    throw new TrialOver();
-  };
-  return database.atomically(tryWrites).catch((error: unknown) => failures.matches(error, trial.denied));
+  for (const write of trial.writes(definition)) {
+    let rows = 0;
+    const outcome: unknown = await database
+      .atomically(async () => {
+        rows = await session.execute(write);
+        throw new TrialOver();
+      })
+      .catch((error: unknown) => error);
+    if (failures.matches(outcome, trial.denied)) return true;
+    if (rows > 0) break;
+  }
+  return false;
 }
 
 /**

@@ -73,7 +73,8 @@ export class Erasures {
         const events = await read();
         await this.#catchUp(events, copies ?? events);
       } catch (cause) {
-        const message = 'Events were stored, but could not be checked against the latest erasures. Repeat those.';
+        const message =
+          'Events were stored, but could not be checked against the latest erasures. If anyone was erased just now, repeat that.';
         onError(new StoreError(message, { cause }));
       }
     });
