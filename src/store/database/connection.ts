@@ -1,6 +1,7 @@
-import { backoffMs, monotonicMs, Pending, sleep, withTimeout } from '../../core/internal-runtime.js';
+import { backoffMs, monotonicMs, sleep, withTimeout } from '../../core/internal-runtime.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../api/errors.js';
 import type { Dialect, FailureKind } from '../dialects/dialect.js';
+import { Attempt } from '../drivers/attempt.js';
 import type { Driver, Pool } from '../drivers/driver.js';
 import { ownTurn } from '../drivers/own-turn.js';
 import type { Failures } from './failure.js';
@@ -25,8 +26,7 @@ export interface RunOptions {
   readonly forApplication?: boolean;
 }
 
-/** `abandoned` aborts when the caller has stopped waiting. From then on the work must not commit. */
-type Work<T> = (pool: Pool, abandoned: AbortSignal) => Promise<T>;
+type Work<T> = (pool: Pool, attempt: Attempt) => Promise<T>;
 
 /** One pool, and the number of calls that are using it. */
 interface SharedPool {
@@ -52,11 +52,12 @@ export class Connection {
   readonly #settings: ConnectionSettings;
   readonly #failures: Failures;
   readonly #slots: Slots | undefined;
-  readonly #attempts = new Pending();
   /** Abandoned work that may still be running on the server. Nothing new starts beside it. */
-  readonly #stopping = new Pending();
+  readonly #stopping = new Set<Promise<unknown>>();
   readonly #disconnecting = new Set<Promise<void>>();
   #shared: SharedPool | undefined;
+  #waitingCalls = 0;
+  #onQuiet: (() => void) | undefined;
   #closed = false;
 
   constructor(settings: ConnectionSettings, failures: Failures) {
@@ -75,13 +76,14 @@ export class Connection {
       for (let tries = 1; ; tries++) {
         if (isEmbedded) await ownTurn();
         signal?.throwIfAborted();
-        const attempt = this.#attempt(work, options);
-        this.#attempts.track(attempt.catch(() => undefined));
+        this.#waitingCalls++;
         try {
-          return await attempt;
+          return await this.#attempt(work, options);
         } catch (error) {
           signal?.throwIfAborted();
           if (!this.#failures.isContention(error) || monotonicMs() > deadline) throw this.#failures.toStoreError(error);
+        } finally {
+          if (--this.#waitingCalls === 0) this.#onQuiet?.();
         }
         const pauseMs = backoffMs(tries, isEmbedded ? EMBEDDED_DELAYS : SERVER_DELAYS);
         await sleep(Math.min(pauseMs, Math.max(0, deadline - monotonicMs())), signal && { signal });
@@ -92,7 +94,7 @@ export class Connection {
   /** Waits for running statements, and disconnects. */
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#attempts.settled();
+    if (this.#waitingCalls > 0) await new Promise<void>((resolve) => (this.#onQuiet = resolve));
     if (this.#shared !== undefined) this.#disconnect(this.#shared);
     await Promise.all(this.#disconnecting);
   }
@@ -106,38 +108,41 @@ export class Connection {
       const reason = `its earlier statements are still running (maxConnections is ${maxConnections})`;
       throw new StoreUnavailableError(`Cannot use ${driver.label}: ${reason}.`);
     }
-    const abandoned = new AbortController();
+    const attempt = new Attempt();
     let shared: SharedPool | undefined;
     let startedAt: number | undefined;
     const start = async (): Promise<T> => {
-      if (!forApplication) await this.#stopping.settled();
+      if (!forApplication && this.#stopping.size > 0) await Promise.all(this.#stopping);
       signal?.throwIfAborted();
-      abandoned.signal.throwIfAborted();
+      attempt.throwIfAbandoned();
       shared = this.#join();
       const pool = await shared.pool;
-      abandoned.signal.throwIfAborted();
+      attempt.throwIfAbandoned();
       startedAt = monotonicMs();
-      const run = (): Promise<T> => work(pool, abandoned.signal);
-      return pool.cancelOn?.(abandoned.signal, run) ?? run();
+      const run = (): Promise<T> => work(pool, attempt);
+      return pool.cancelOn?.(attempt, run) ?? run();
     };
     const giveUp = (): StoreError => {
       const error = new StoreUnavailableError(`Cannot use ${driver.label}: no answer in ${timeoutMs} ms.`);
-      abandoned.abort(error);
+      attempt.abandon(error);
       return error;
     };
     const running = start();
     // The slot stays taken for as long as the connection is, even if nobody waits for the work any more.
-    if (slots)
+    if (slots) {
       void running.then(
         () => slots.release(true),
         () => slots.release(false),
       );
+    }
     try {
       return await withTimeout(running, timeoutMs, giveUp, signal);
     } catch (error) {
       if (shared === undefined || (dialect.isEmbedded && startedAt !== undefined)) throw error;
-      if (startedAt !== undefined && abandoned.signal.aborted) {
-        this.#stopping.track(this.#awaitStop(running, shared, startedAt + timeoutMs));
+      if (startedAt !== undefined && attempt.isAbandoned) {
+        const stopping = this.#awaitStop(running, shared, startedAt + timeoutMs);
+        this.#stopping.add(stopping);
+        void stopping.then(() => this.#stopping.delete(stopping));
       } else if (startedAt === undefined || NEEDS_NEW_POOL.includes(this.#failures.kindOf(error))) {
         this.#disconnect(shared);
       }

@@ -1,4 +1,5 @@
 import { type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import type { Attempt } from '../drivers/attempt.js';
 
 /** Other versions of eventrail read and make these too. A feature's notes are further properties. */
 export interface OpenTransaction {
@@ -10,8 +11,8 @@ export interface OpenTransaction {
   readonly outer: OpenTransaction | undefined;
   /** Absent in a transaction that the first release began. */
   readonly afterCommit?: (() => unknown)[];
-  /** Set in a transaction of the store's own. It aborts once nobody waits for the result. */
-  readonly abandoned?: AbortSignal | undefined;
+  /** Set in a transaction of the store's own. */
+  readonly attempt?: Attempt | undefined;
   /** Whether the server limits the lock waits of all that is still to come. */
   isLimited?: boolean | undefined;
   open: boolean;

@@ -1,6 +1,7 @@
 import { currentFlow, FlowSlot } from '../../core/internal.js';
 import type { TimeLimits } from '../dialects/dialect.js';
 import { raw, type Sql } from '../dialects/sql.js';
+import type { Attempt } from '../drivers/attempt.js';
 import type { TransactionOptions } from '../drivers/driver.js';
 import { Connection, type ConnectionSettings, LOCK_WAIT_MS, type RunOptions } from './connection.js';
 import { causeOf, type Failures } from './failure.js';
@@ -50,11 +51,11 @@ export class Transactions {
     // lock, and better-sqlite3 would put a lone statement into whichever transaction is open.
     const needsProof = writes && dialect.isEmbedded && driver.borrowed !== undefined;
     return this.#connection.run(
-      async ({ client, cancelOn }, abandoned) => {
+      ({ client, cancelOn }, attempt) => {
         const isLimited = dialect.limits.inStatement !== undefined || cancelOn !== undefined;
         if (isLimited && !needsProof) return send(client, this.#limits);
-        return this.#begin(client, this.#limits, abandoned, (tx) => send(tx, this.#limits)).catch((error: unknown) => {
-          if (!NO_TRANSACTIONS.test(driver.readError(error).message) || abandoned.aborted) throw error;
+        return this.#begin(client, this.#limits, attempt, (tx) => send(tx, this.#limits)).catch((error: unknown) => {
+          if (!NO_TRANSACTIONS.test(driver.readError(error).message) || attempt.isAbandoned) throw error;
           return send(client, this.#limits);
         });
       },
@@ -64,11 +65,11 @@ export class Transactions {
 
   /** Runs a statement in an open transaction. */
   inside<T>(transaction: OpenTransaction, send: (client: unknown, limits: TimeLimits) => Promise<T>): Promise<T> {
-    const { client, abandoned, isLimited } = transaction;
+    const { client, attempt, isLimited } = transaction;
     const { inApplication } = this.#settings.dialect.limits;
-    const limits = abandoned === undefined ? this.#applicationLimits : this.#limits;
+    const limits = attempt === undefined ? this.#applicationLimits : this.#limits;
     return this.#withStoreErrors(async () => {
-      abandoned?.throwIfAborted();
+      attempt?.throwIfAbandoned();
       if (isLimited === true || inApplication === undefined) return send(client, limits);
       const session = this.#sessionOn(client, limits);
       const [changed] = await session.query<{ was: string }>(inApplication.setLockWait(limits.lockMs));
@@ -99,10 +100,10 @@ export class Transactions {
       this.#limits,
       // It may wait once for a connection, and once for its statements.
       { signal, timeoutMs: 2 * this.#settings.timeoutMs, forApplication: forApplication.get() === true },
-      async (client, abandoned) => {
+      async (client, attempt) => {
         afterCommit.length = 0;
         await this.#takeWriteLock(client);
-        return this.open.enter(flow, { ...notes, client, afterCommit, abandoned, isLimited: true }, work);
+        return this.open.enter(flow, { ...notes, client, afterCommit, attempt, isLimited: true }, work);
       },
     );
     for (const step of afterCommit) await step();
@@ -159,7 +160,7 @@ export class Transactions {
       return limits === undefined ? run() : this.#withinLimits(client, limits, run);
     };
     // A failure after `work` began is returned, not thrown: `Connection` would retry a lock error, and run it twice.
-    const attempt = (client: unknown): Promise<Outcome<T>> =>
+    const begin = (client: unknown): Promise<Outcome<T>> =>
       driver.transaction(client, body, options).then(
         (result) => () => result,
         (error: unknown) => {
@@ -170,8 +171,8 @@ export class Transactions {
     // The driver's own timeout ends the transaction. This one is for a server that never answers at all.
     const longestMs = timeoutMs + (options.maxWait ?? 0) + (options.timeout ?? Infinity);
     const outcome = await (enclosing === undefined
-      ? this.#connection.run(({ client }) => attempt(client), { timeoutMs: longestMs, forApplication: true })
-      : this.#withStoreErrors(() => attempt(enclosing.client)));
+      ? this.#connection.run(({ client }) => begin(client), { timeoutMs: longestMs, forApplication: true })
+      : this.#withStoreErrors(() => begin(enclosing.client)));
     const result = outcome();
     for (const step of afterCommit) await forApplication.run(true, () => this.open.afterCommit(step));
     return result;
@@ -192,17 +193,17 @@ export class Transactions {
   async #runOwn<T>(
     limits: TimeLimits,
     options: RunOptions,
-    work: (client: unknown, abandoned: AbortSignal) => Promise<T>,
+    work: (client: unknown, attempt: Attempt) => Promise<T>,
   ): Promise<T> {
-    const outcome = await this.#connection.run(async ({ client }, abandoned): Promise<Outcome<T>> => {
+    const outcome = await this.#connection.run(async ({ client }, attempt): Promise<Outcome<T>> => {
       let thrown: unknown;
       const body = (tx: unknown): Promise<T> =>
-        work(tx, abandoned).catch((error: unknown) => {
+        work(tx, attempt).catch((error: unknown) => {
           thrown = error;
           throw error;
         });
       try {
-        const result = await this.#begin(client, limits, abandoned, body);
+        const result = await this.#begin(client, limits, attempt, body);
         return () => result;
       } catch (error) {
         if (error !== thrown || causeOf(error) !== error || this.#failures.hasCode(error)) throw error;
@@ -215,19 +216,14 @@ export class Transactions {
   }
 
   /** The driver gets no timeouts. They would only stop its waiting, and hide that it still holds a connection. */
-  #begin<T>(
-    client: unknown,
-    limits: TimeLimits,
-    abandoned: AbortSignal,
-    work: (tx: unknown) => Promise<T>,
-  ): Promise<T> {
+  #begin<T>(client: unknown, limits: TimeLimits, attempt: Attempt, work: (tx: unknown) => Promise<T>): Promise<T> {
     const { driver, dialect } = this.#settings;
     const isolationLevel = dialect.transactions.ownIsolation;
     const body = (tx: unknown): Promise<T> =>
       this.#withinLimits(tx, limits, async () => {
-        abandoned.throwIfAborted();
+        attempt.throwIfAbandoned();
         const result = await work(tx);
-        abandoned.throwIfAborted();
+        attempt.throwIfAbandoned();
         return result;
       });
     return driver.transaction(client, body, {

@@ -1,5 +1,6 @@
 // How a statement reaches a database. A driver knows none of the store's SQL.
 import type { Provider, StoreOptions } from '../api/store.js';
+import type { Attempt } from './attempt.js';
 
 /** Passed on to Prisma's `$transaction`. */
 export interface TransactionOptions {
@@ -17,8 +18,8 @@ export interface DatabaseError {
 /** A pool of connections. */
 export interface Pool<Client = unknown> {
   readonly client: Client;
-  /** Runs `work`, and stops its statement on the server if the signal aborts. Absent if the driver cannot. */
-  readonly cancelOn?: <T>(signal: AbortSignal, work: () => Promise<T>) => Promise<T>;
+  /** Runs `work`, and stops its statement on the server if the attempt is abandoned. Absent if the driver cannot. */
+  readonly cancelOn?: <T>(attempt: Attempt, work: () => Promise<T>) => Promise<T>;
   end(): Promise<void>;
 }
 

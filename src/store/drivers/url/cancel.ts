@@ -1,6 +1,7 @@
 // Cancels a statement of the store's own PostgreSQL pool. A server does not notice that a client has hung up while its
 // statement waits for a lock. A setting cannot limit the wait either: a pooler would pass it on to other clients.
 import { FlowSlot } from '../../../core/internal.js';
+import type { Attempt } from '../attempt.js';
 import type { Sockets } from './sockets.js';
 
 /** pg does not document the last two. Without them nothing is cancelled. */
@@ -12,13 +13,13 @@ interface PgClient {
   readonly secretKey?: unknown;
 }
 
-type OnClient = (error: unknown, client?: PgClient, release?: PgClient['release']) => void;
+type OnClient = (error: Error | undefined, client?: PgClient, release?: PgClient['release']) => void;
 
 const CANCEL_REQUEST_CODE = 80877102;
 
-const signals = new FlowSlot<AbortSignal>('cancelsStatement');
+const attempts = new FlowSlot<Attempt>('storeAttempt');
 
-export const cancelOn = <T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> => signals.run(signal, work);
+export const cancelOn = <T>(attempt: Attempt, work: () => Promise<T>): Promise<T> => attempts.run(attempt, work);
 
 /** The protocol's CancelRequest, which needs no login and no free connection, and which poolers pass on. */
 function sendCancelRequest({ host, port, processID, secretKey }: PgClient, sockets: Sockets): void {
@@ -32,30 +33,35 @@ function sendCancelRequest({ host, port, processID, secretKey }: PgClient, socke
   socket.connect(target).resume().write(request);
 }
 
-function watch(client: PgClient, signal: AbortSignal | undefined, sockets: Sockets): PgClient {
-  if (signal === undefined) return client;
+function watch(client: PgClient, attempt: Attempt, sockets: Sockets): void {
   const { release } = client;
-  if (signal.aborted) release();
-  signal.throwIfAborted();
-  const cancel = (): void => sendCancelRequest(client, sockets);
-  signal.addEventListener('abort', cancel);
+  attempt.cancel = () => sendCancelRequest(client, sockets);
   client.release = (destroy) => {
-    signal.removeEventListener('abort', cancel);
+    attempt.cancel = undefined;
     // The request may arrive late, and would then cancel the connection's next statement.
-    release(signal.aborted || destroy);
+    release(attempt.isAbandoned || destroy);
   };
-  return client;
 }
 
-/** Ties each connection that the pool hands out to the signal of `cancelOn`. */
+/** Ties each connection that the pool hands out to the attempt of `cancelOn`. */
 export function makeCancellable(given: object, sockets: Sockets): void {
-  const pool = given as { connect(onClient?: OnClient): Promise<PgClient> | undefined };
-  const connect = pool.connect.bind(pool) as () => Promise<PgClient>;
+  const pool = given as { connect(onClient?: OnClient): unknown };
+  const connect = pool.connect.bind(pool);
   pool.connect = (onClient) => {
-    const signal = signals.get();
-    const connecting = connect().then((client) => watch(client, signal, sockets));
-    if (onClient === undefined) return connecting;
-    connecting.then((client) => onClient(undefined, client, client.release), onClient);
-    return undefined;
+    if (onClient === undefined) {
+      return new Promise((resolve, reject) =>
+        pool.connect((error, client) => (error ? reject(error) : resolve(client))),
+      );
+    }
+    const attempt = attempts.get();
+    return connect((error, client) => {
+      if (client !== undefined && attempt?.isAbandoned === true) {
+        client.release();
+        onClient(new Error('nobody waits for the statement any more'));
+        return;
+      }
+      if (client !== undefined && attempt !== undefined) watch(client, attempt, sockets);
+      onClient(error, client, client?.release);
+    });
   };
 }

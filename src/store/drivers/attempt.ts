@@ -1,0 +1,20 @@
+/** One try at a piece of work. An `AbortSignal` would cost a twentieth of a small statement (bench: store-query). */
+export class Attempt {
+  /** Set by a driver, for as long as it can stop the work on the server. */
+  cancel: (() => void) | undefined;
+  #reason: Error | undefined;
+
+  /** Whether the caller has stopped waiting. From then on the work must not start or commit. */
+  get isAbandoned(): boolean {
+    return this.#reason !== undefined;
+  }
+
+  abandon(reason: Error): void {
+    this.#reason = reason;
+    this.cancel?.();
+  }
+
+  throwIfAbandoned(): void {
+    if (this.#reason !== undefined) throw this.#reason;
+  }
+}
