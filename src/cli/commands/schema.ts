@@ -27,11 +27,6 @@ const DATASOURCE = /^\s*datasource\s+\w+\s*\{((?:"[^"\n]*"|[^"}])*)\}/m;
 const providerNamed = (name: string): Provider =>
   choice('provider', ALIASES.get(name.toLowerCase()) ?? name, PROVIDERS);
 
-function textOf(path: string): string {
-  const bytes = readFileSync(path);
-  return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'utf8');
-}
-
 /** The body of the datasource block in the application's Prisma schema, which may be a folder of files. */
 function appDatasource(): string {
   const paths = APP_FOLDERS.filter((folder) => existsSync(folder) && statSync(folder).isDirectory()).flatMap((folder) =>
@@ -40,7 +35,9 @@ function appDatasource(): string {
       .sort((a, b) => Number(b === 'schema.prisma') - Number(a === 'schema.prisma'))
       .map((name) => join(folder, name)),
   );
-  return paths.map((path) => DATASOURCE.exec(textOf(path).replace(COMMENT, '$1'))?.[1]).find(Boolean) ?? '';
+  return (
+    paths.map((path) => DATASOURCE.exec(readFileSync(path, 'utf8').replace(COMMENT, '$1'))?.[1]).find(Boolean) ?? ''
+  );
 }
 
 /** Once a datasource lists schemas, Prisma needs one on every model. */

@@ -105,9 +105,18 @@ export class Database {
 
   /** Whether the tables are there. Rejects if a later release made them. */
   async has(tables: TableSet): Promise<boolean> {
-    if (!(await hasTable(this.session, tables.firstTable))) return false;
-    await storedVersion(this.session, this.#settings.driver.label, tables);
-    return true;
+    return this.readTogether(async () => {
+      if (!(await hasTable(this.session, tables.firstTable))) return false;
+      await storedVersion(this.session, this.#settings.driver.label, tables);
+      return true;
+    });
+  }
+
+  /** Runs a few short reads. Where each would need a transaction for its limits, they share one (bench: models). */
+  async readTogether<T>(work: () => Promise<T>): Promise<T> {
+    if (this.inTransaction || !this.isBorrowed || this.dialect.limits.inStatement !== undefined) return work();
+    await this.ready();
+    return this.#transactions.orWithout(() => this.#transactions.own(work, {}, undefined), work);
   }
 
   /** Migrates the main tables, whose versions it gives, those that are in use, and `more`. */

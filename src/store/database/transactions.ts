@@ -54,14 +54,21 @@ export class Transactions {
       ({ client, cancelOn }, attempt) => {
         const isLimited = dialect.limits.inStatement !== undefined || cancelOn !== undefined;
         if (isLimited && !needsProof) return send(client, this.#limits);
-        return this.#begin(client, this.#limits, attempt, (tx) => send(tx, this.#limits)).catch((error: unknown) => {
-          if (!NO_TRANSACTIONS.test(driver.readError(error).message) || attempt.isAbandoned) throw error;
-          return send(client, this.#limits);
-        });
+        const inTransaction = (): ReturnType<typeof send> =>
+          this.#begin(client, this.#limits, attempt, (tx) => send(tx, this.#limits));
+        return this.orWithout(inTransaction, () => send(client, this.#limits));
       },
       { signal, forApplication: forApplication.get() === true },
     );
   };
+
+  /** For work that needs a transaction only for its limits, and must still run on a client that has none. */
+  orWithout<T>(inTransaction: () => Promise<T>, without: () => Promise<T>): Promise<T> {
+    return inTransaction().catch((error: unknown) => {
+      if (!NO_TRANSACTIONS.test(this.#settings.driver.readError(causeOf(error)).message)) throw error;
+      return without();
+    });
+  }
 
   /** Runs a statement in an open transaction. */
   inside<T>(transaction: OpenTransaction, send: (client: unknown, limits: TimeLimits) => Promise<T>): Promise<T> {

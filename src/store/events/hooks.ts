@@ -19,7 +19,7 @@ export interface EventHooks {
   readonly guardWrite?: WriteGuard;
   /** The step for the events that this process reports, if one is needed now. */
   insertStep?(): InsertStep | undefined;
-  /** The step for events that this process stores on behalf of all. It is called outside a transaction. */
+  /** The step for events that this process stores on behalf of all. It is called before their transaction. */
   sharedInsertStep?(): Promise<InsertStep | undefined>;
   /** Where to find every event that has one of these texts at a path such as `payload.status`, if it knows. */
   findIndexed?(path: string, texts: readonly string[]): Promise<SeqSources | undefined>;

@@ -40,7 +40,7 @@ export async function fill(store, url, size) {
   if (store.provider !== 'sqlite')
     await bare.query(`ANALYZE ${store.provider === 'mysql' ? 'TABLE' : ''} eventrail_events`);
   await bare.end();
-  return { oldest: seed[0], middle: seed[0].timestamp + BigInt(size / SEED_ROWS / 2) * TEN_MINUTES_NS };
+  return { oldest: seed[0], middle: seed[0].timestamp + BigInt(Math.floor(size / SEED_ROWS / 2)) * TEN_MINUTES_NS };
 }
 
 // EXPLAIN cannot come before these.

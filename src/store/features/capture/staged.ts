@@ -1,5 +1,5 @@
 // Turns the rows of eventrail_changes into events.
-import type { Subscriber } from '../../../core/index.js';
+import type { ReportedEvent, Subscriber } from '../../../core/index.js';
 import type { ReporterHandle } from '../../../core/internal.js';
 import type { EventTable } from '../../events/event-table.js';
 import type { Database } from '../../database/database.js';
@@ -49,7 +49,7 @@ function readable(definitions: Map<string, Definition>, plan: CapturePlan | unde
 async function readBatch(
   session: Session,
   condition: Sql,
-): Promise<(StagedChange & { seq: bigint; captureId: string })[]> {
+): Promise<{ changes: (StagedChange & { seq: bigint; captureId: string })[]; isLast: boolean }> {
   const { dialect } = session;
   const [table, pos] = [dialect.table(CHANGES), dialect.integer(raw('seq'))];
   const { stagedFields } = dialect.triggers;
@@ -61,7 +61,8 @@ async function readBatch(
   const seqs = sizes
     .filter(({ size }, at) => (bytes += Number(size)) <= BATCH_BYTES || at === 0)
     .map(({ pos }) => BigInt(pos));
-  if (seqs.length === 0) return [];
+  const isLast = seqs.length === sizes.length && sizes.length < BATCH_ROWS;
+  if (seqs.length === 0) return { changes: [], isLast };
   const rows = await session.query<
     Record<'pos' | 'us', Integer> & Omit<StagedChange, 'fields'> & { known: string; staged: string }
   >(
@@ -69,7 +70,7 @@ async function readBatch(
       ${raw(stagedFields.text)} AS staged, scope FROM ${table} WHERE ${oneOf('seq', seqs)} ORDER BY seq`,
   );
   if (rows.length < seqs.length) throw new TakenElsewhere();
-  return rows.map(({ pos, us, known, verb, staged, scope }) => ({
+  const changes = rows.map(({ pos, us, known, verb, staged, scope }) => ({
     seq: BigInt(pos),
     atUs: BigInt(us),
     captureId: known,
@@ -77,41 +78,64 @@ async function readBatch(
     fields: stagedFields.decode(staged),
     scope,
   }));
+  return { changes, isLast };
+}
+
+/** The changes that were staged when a pass began. */
+interface Backlog {
+  readonly definitions: Map<string, Definition>;
+  /** Selects those that this process can read. */
+  readonly condition: Sql;
+  /** Whether any has a definition that is gone. */
+  readonly hasUnknown: boolean;
+  readonly append: (events: readonly ReportedEvent[]) => Promise<number>;
+}
+
+async function readBacklog({ database: { session }, table, plan }: Reader): Promise<Backlog | undefined> {
+  const { dialect } = session;
+  const [newest] = await session.query<{ pos: Integer | null }>(
+    sql`SELECT ${dialect.integer(raw('MAX(seq)'))} AS pos FROM ${dialect.table(CHANGES)}`,
+  );
+  if ((newest?.pos ?? null) === null) return undefined;
+  const upToNewest = sql`seq <= ${BigInt(newest?.pos as Integer)}`;
+  const definitions = await storedDefinitions(session);
+  // A dump of the schema alone has the triggers without their definitions.
+  for (const definition of plan?.definitions() ?? []) definitions.set(idOf(definition), definition);
+  const unknown = await session.query(
+    sql`SELECT 1 AS found FROM ${dialect.table(CHANGES)}
+      WHERE ${upToNewest} AND NOT (${oneOf('capture_id', [...definitions.keys()])}) LIMIT 1`,
+  );
+  return {
+    definitions,
+    condition: sql`${upToNewest} AND ${oneOf('capture_id', readable(definitions, plan))}`,
+    hasUnknown: unknown.length > 0,
+    append: await table.sharedAppender(),
+  };
 }
 
 /**
  * One pass of a `Drain`. A batch is deleted in the commit that stores its events, so each change is stored once. Of two
  * processes that read the same change, one fails to delete it and starts again, so none gets ahead of the other.
  */
-export async function storeChanges(
-  { database, table, handle, plan, isWriter }: Reader,
-  stopped: AbortSignal,
-): Promise<boolean> {
-  const { session } = database;
-  const { dialect } = session;
-  const [newest] = await session.query<{ pos: Integer | null }>(
-    sql`SELECT ${dialect.integer(raw('MAX(seq)'))} AS pos FROM ${dialect.table(CHANGES)}`,
-  );
-  if ((newest?.pos ?? null) === null) return true;
-  const upToNewest = sql`seq <= ${BigInt(newest?.pos as Integer)}`;
-  const definitions = await storedDefinitions(session);
-  // A dump of the schema alone has the triggers without their definitions.
-  for (const definition of plan?.definitions() ?? []) definitions.set(idOf(definition), definition);
-  const append = await table.sharedAppender();
-  const condition = sql`${upToNewest} AND ${oneOf('capture_id', readable(definitions, plan))}`;
-  while (!stopped.aborted) {
+export async function storeChanges(reader: Reader, stopped: AbortSignal): Promise<boolean> {
+  const { database, handle, plan, isWriter } = reader;
+  const { session, dialect } = database;
+  const backlog = await database.readTogether(() => readBacklog(reader));
+  if (backlog === undefined) return true;
+  const { definitions, condition, append } = backlog;
+  for (let isLast = false; !isLast && !stopped.aborted;) {
     try {
-      const batch = await readBatch(session, condition);
-      if (batch.length === 0) break;
-      const drafts = batch.flatMap((change) =>
+      const batch = await database.readTogether(() => readBatch(session, condition));
+      isLast = batch.isLast;
+      if (batch.changes.length === 0) break;
+      const drafts = batch.changes.flatMap((change) =>
         draftEvents(handle, dialect, plan, definitions.get(change.captureId) as Definition, change),
       );
-      const events = drafts.map(({ event }) => event);
       await database.atomically(async () => {
-        const seqs = batch.map(({ seq }) => seq);
+        const seqs = batch.changes.map(({ seq }) => seq);
         const deleted = await session.execute(dialect.deleteBySeq(dialect.table(CHANGES), seqs));
-        if (deleted < batch.length) throw new TakenElsewhere();
-        await append(events);
+        if (deleted < seqs.length) throw new TakenElsewhere();
+        await append(drafts.map(({ event }) => event));
       });
       for (const draft of drafts) draft.deliver(isWriter);
     } catch (error) {
@@ -119,12 +143,7 @@ export async function storeChanges(
       throw error;
     }
   }
-  const unknown = sql`${upToNewest} AND NOT (${oneOf('capture_id', [...definitions.keys()])})`;
-  if (
-    (await session.query(sql`SELECT 1 AS found FROM ${dialect.table(CHANGES)} WHERE ${unknown} LIMIT 1`)).length === 0
-  ) {
-    return true;
-  }
+  if (!backlog.hasUnknown) return true;
   throw new StoreSchemaError(
     `Some changes in ${CHANGES} cannot be read, because their row in eventrail_captures is gone. Put it back from the migration that made the triggers.`,
   );
