@@ -16,8 +16,8 @@ import type { AnyReporter } from '../core/index.js';
 import { handleOf, reportError, runOwnWork } from '../core/internal.js';
 import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule, SWITCH } from '../core/internal-runtime.js';
 import { checkWholeNumber } from '../delivery/options.js';
-import { openStore } from '../store/index.js';
 import type { EventStore } from '../store/api/store.js';
+import { openStore } from '../store/index.js';
 
 export type { ConsumeStats };
 

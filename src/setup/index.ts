@@ -138,9 +138,11 @@ export async function getStoreSubscriber<Client extends RawClient = RawClient>(
   reporter: AnyReporter = shared,
 ): Promise<StoreSubscriber<Client>> {
   const outputs = applied.get(reporterKey(handleOf(reporter)))?.outputs;
-  const subscriber = await (outputs?.at(-1) as Partial<LazySubscriber> | undefined)?.loaded?.();
+  const subscriber = await (
+    outputs?.at(-1) as Partial<LazySubscriber<StoreSubscriber<Client>>> | undefined
+  )?.loaded?.();
   if (subscriber === undefined) throw new Error('There is no store. Call setup({ database }) first.');
-  return subscriber as StoreSubscriber<Client>;
+  return subscriber;
 }
 
 /**

@@ -7,18 +7,18 @@ import { printAtExit } from '../delivery/print-at-exit.js';
 const MAX_WAITING = 10_000;
 
 /** Stands in for a subscriber whose code is still loading, and buffers events until it is ready. */
-export class LazySubscriber implements AuditSubscriber, ExitTask {
+export class LazySubscriber<Loaded extends Subscriber = Subscriber> implements AuditSubscriber, ExitTask {
   readonly name: string;
-  readonly #load: () => Promise<Subscriber>;
+  readonly #load: () => Promise<Loaded>;
   readonly #lost = { dropped: 0, failed: 0 };
   readonly #exit = exitHook();
   #waiting: ReportedEvent[] = [];
   #loading: Promise<void> | undefined;
-  #loaded: AuditSubscriber | undefined;
+  #loaded: (Loaded & AuditSubscriber) | undefined;
   #failure: { error: unknown } | undefined;
   #host: SubscriberHost | undefined;
 
-  constructor(name: string, load: () => Promise<Subscriber>) {
+  constructor(name: string, load: () => Promise<Loaded>) {
     this.name = name;
     this.#load = load;
   }
@@ -36,7 +36,7 @@ export class LazySubscriber implements AuditSubscriber, ExitTask {
   }
 
   /** Resolves to the subscriber once it has loaded, or rejects with the reason why it could not. */
-  async loaded(): Promise<Subscriber | undefined> {
+  async loaded(): Promise<Loaded | undefined> {
     await this.#loading;
     if (this.#failure !== undefined) throw this.#failure.error;
     return this.#loaded;

@@ -4,9 +4,9 @@ import { describeError } from '../../src/core/internal-secrets.js';
 import { formatEventCount } from '../../src/delivery/delivery-counter.js';
 import { isDeliveryError } from '../../src/delivery/delivery-error.js';
 import { BatchingSubscriber } from '../../src/delivery/index.js';
-import type { Destination, Outbox } from '../../src/store/features/outbox/index.js';
 import { Drain } from '../../src/store/database/drain.js';
 import { ownTurn } from '../../src/store/drivers/own-turn.js';
+import type { Destination, Outbox } from '../../src/store/features/outbox/index.js';
 import { EVENTS_PER_TURN, type OutboxRows, type OwedEvent } from '../../src/store/features/outbox/rows.js';
 
 // Well under the default timeout of flush(), in which a new process must get the lease of one that died.

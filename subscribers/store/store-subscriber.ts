@@ -19,14 +19,14 @@ import {
 } from '../../src/delivery/index.js';
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
 import { withoutDeferring } from '../../src/integrations/prisma/models/after-commit.js';
-import type { TransactionOptions } from '../../src/store/drivers/driver.js';
+import type { EventsRefusedError } from '../../src/store/api/errors.js';
+import type { EventStore, RawClient, StoreOptions } from '../../src/store/api/store.js';
 import { dialectOf } from '../../src/store/dialects/index.js';
 import { raw } from '../../src/store/dialects/sql.js';
-import type { EventsRefusedError } from '../../src/store/api/errors.js';
+import type { TransactionOptions } from '../../src/store/drivers/driver.js';
 import type { Outbox } from '../../src/store/features/outbox/index.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
 import { FLUSH_QUEUE, internalsOf, newStore, type StoreInternals } from '../../src/store/store.js';
-import type { EventStore, RawClient, StoreOptions } from '../../src/store/api/store.js';
 import { OutboxDestination } from './outbox-destination.js';
 
 /** An open `store` or the options to open one, with the options of delivery and an optional `outbox`. */

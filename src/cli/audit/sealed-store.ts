@@ -1,9 +1,9 @@
 import type { KeyObject } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { readFailure } from '../../formats/read/read-failure.js';
-import type { EventStore, StoreOptions } from '../../store/index.js';
 import { CHECKPOINT_EVENT } from '../../store/features/seal/format.js';
 import { readKey } from '../../store/features/seal/keys.js';
+import type { EventStore, StoreOptions } from '../../store/index.js';
 import { commandReporter, hasTables, withStore } from '../database.js';
 import { EventPrinter } from '../event-printer.js';
 import { UsageError, withUsageErrors } from '../exit.js';

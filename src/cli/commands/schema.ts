@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   dialectOf,
@@ -27,17 +27,18 @@ const DATASOURCE = /^\s*datasource\s+\w+\s*\{((?:"[^"\n]*"|[^"}])*)\}/m;
 const providerNamed = (name: string): Provider =>
   choice('provider', ALIASES.get(name.toLowerCase()) ?? name, PROVIDERS);
 
+const statOf = (path: string): Stats | undefined => (existsSync(path) ? statSync(path) : undefined);
+
 /** The body of the datasource block in the application's Prisma schema, which may be a folder of files. */
 function appDatasource(): string {
-  const paths = APP_FOLDERS.filter((folder) => existsSync(folder) && statSync(folder).isDirectory()).flatMap((folder) =>
-    readdirSync(folder)
-      .filter((name) => name.endsWith('.prisma'))
-      .sort((a, b) => Number(b === 'schema.prisma') - Number(a === 'schema.prisma'))
-      .map((name) => join(folder, name)),
-  );
-  return (
-    paths.map((path) => DATASOURCE.exec(readFileSync(path, 'utf8').replace(COMMENT, '$1'))?.[1]).find(Boolean) ?? ''
-  );
+  for (const folder of APP_FOLDERS.filter((path) => statOf(path)?.isDirectory())) {
+    const names = new Set(['schema.prisma', ...readdirSync(folder).filter((name) => name.endsWith('.prisma'))]);
+    for (const path of [...names].map((name) => join(folder, name)).filter((path) => statOf(path)?.isFile())) {
+      const [, body] = DATASOURCE.exec(readFileSync(path, 'utf8').replace(COMMENT, '$1')) ?? [];
+      if (body !== undefined) return body;
+    }
+  }
+  return '';
 }
 
 /** Once a datasource lists schemas, Prisma needs one on every model. */

@@ -1,7 +1,7 @@
 import type { ReportedEvent } from '../../core/index.js';
 import { terminalLines } from '../../formats/text/terminal-text.js';
-import type { RetiredKey, SealKey, SealProblem, Verification } from '../../store/index.js';
 import { CHECKPOINT_EVENT } from '../../store/features/seal/format.js';
+import type { RetiredKey, SealKey, SealProblem, Verification } from '../../store/index.js';
 import { choice } from '../arguments.js';
 import { readKeyFile } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';

@@ -4,8 +4,8 @@ import { quote, writePath } from '../../filters/syntax.js';
 import { matchesAll, parseTerms, type Term } from '../../filters/terms.js';
 import { inUtc } from '../../formats/text/zone.js';
 import type { EventQuery } from '../../store/api/query.js';
-import { matchingTerms } from '../../store/events/query/query.js';
 import type { EventStore, EventTree } from '../../store/api/store.js';
+import { matchingTerms } from '../../store/events/query/query.js';
 
 function isUsable(value: unknown): value is string | number | bigint | boolean {
   // Every tenant's hidden id is the same marker.

@@ -3,8 +3,8 @@ import { LEVELS, timestampToMs } from '../../core/internal-event.js';
 import { parseDuration } from '../../core/internal-runtime.js';
 import type { TimeRange } from '../../filters/terms.js';
 import { DAY_MS } from '../../filters/time.js';
-import type { EventQuery } from '../../store/api/query.js';
 import type { Zone } from '../../formats/text/zone.js';
+import type { EventQuery } from '../../store/api/query.js';
 
 const MAX_COLUMNS = 100;
 const SHORTEST_SPAN_MS = 40;

@@ -2,15 +2,15 @@ import type { ReportedEvent } from '../../core/index.js';
 import { describeError } from '../../core/internal-secrets.js';
 import { eventFromJson } from '../../formats/json/event-json.js';
 import { eventFromRecord } from '../../formats/records/to-event.js';
+import { EventsRefusedError, type Refusal } from '../api/errors.js';
 import type { Database } from '../database/database.js';
-import { ownTurn } from '../drivers/own-turn.js';
 import type { Session, Statement } from '../database/session.js';
 import { oneOf, raw, sql } from '../dialects/sql.js';
-import { EventsRefusedError, type Refusal } from '../api/errors.js';
-import { insertStatement } from './insert.js';
+import { ownTurn } from '../drivers/own-turn.js';
 import type { InsertStep, WriteGuard } from './hooks.js';
-import { valuesOfLine } from './row-of-line.js';
+import { insertStatement } from './insert.js';
 import { type RowValues, valuesOf } from './row.js';
+import { valuesOfLine } from './row-of-line.js';
 
 /** A JSON line from a subscriber's queue. */
 export class QueuedLine {

@@ -1,11 +1,11 @@
 import type { ReportedEvent } from '../../core/index.js';
-import type { EventSession } from './query/filter.js';
+import type { EventTree } from '../api/store.js';
 import { sql } from '../dialects/sql.js';
+import type { EventSession } from './query/filter.js';
 import { keyIn, MAX_INDEX_RANGES } from './query/key-filters.js';
 import { Scan } from './query/scan.js';
 import { EVENT_COLUMNS, eventOf, type EventRow, selectList } from './row.js';
 import { keyOf } from './storable.js';
-import type { EventTree } from '../api/store.js';
 
 export async function findEvent(session: EventSession, id: string): Promise<ReportedEvent | undefined> {
   const [row] = await session.query<EventRow>(

@@ -2,10 +2,10 @@
 import type { AnyReporter } from '../../../core/index.js';
 import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
 import { describeError, FILTERED } from '../../../core/internal-secrets.js';
-import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
-import type { CapturedColumn, Column, Definition } from '../../../store/dialects/definition.js';
-import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { StoreError } from '../../../store/api/errors.js';
+import type { CapturedColumn, Column, Definition } from '../../../store/dialects/definition.js';
+import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
+import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import type { Internals } from './prisma-internals.js';
 import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';

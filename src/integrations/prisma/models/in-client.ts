@@ -2,9 +2,9 @@
 import type { AnyReporter, JsonObject, NotifyOptions, Ref } from '../../../core/index.js';
 import { draftChange, failuresOf, handleOf, reportMisuse, reportOnce } from '../../../core/internal.js';
 import { describeError } from '../../../core/internal-secrets.js';
+import type { Dialect } from '../../../store/dialects/dialect.js';
 import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
 import type { Row } from '../../../store/features/capture/plan.js';
-import type { Dialect } from '../../../store/dialects/dialect.js';
 import { LockedReader } from './locked-read.js';
 import { leftOut } from './locked-write.js';
 import { type Observer, WRITES } from './requests.js';

@@ -1,8 +1,8 @@
 import type { AnyReporter } from '../../../core/index.js';
 import { handleOf, reportError, runOwnWork } from '../../../core/internal.js';
 import { checkOptionNames } from '../../../core/internal-runtime.js';
-import { CAPTURE_PLAN } from '../../../store/features/capture/plan.js';
 import { dialectOf, PROVIDERS } from '../../../store/dialects/index.js';
+import { CAPTURE_PLAN } from '../../../store/features/capture/plan.js';
 import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
 import { capturePlan } from './capture-plan.js';
 import { clientFailures } from './failures.js';

@@ -3,9 +3,9 @@
 // Nothing of them may outlast the transaction, since a pool or a pooler gives its connection to someone else next.
 // PostgreSQL has settings that end with it. Elsewhere they are a row, which is deleted before the commit.
 import { failuresOf, isOwnWork, type ReporterHandle, reportOnce, scopeFields } from '../../../core/internal.js';
-import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import type { Dialect } from '../../../store/dialects/dialect.js';
 import { storableJson } from '../../../store/events/storable.js';
+import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { clientFailures } from './failures.js';
 import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
 import { type Observer, WRITES } from './requests.js';

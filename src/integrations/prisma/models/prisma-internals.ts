@@ -2,11 +2,11 @@
 // to see a request after the other extensions have changed it, or to add a statement to that request's transaction.
 import { FlowSlot } from '../../../core/internal.js';
 import { DAY_MS } from '../../../filters/time.js';
-import type { Row } from '../../../store/features/capture/plan.js';
-import { beginInPlace, type Driver } from '../../../store/drivers/prisma/libsql.js';
 import type { Dialect } from '../../../store/dialects/dialect.js';
 import { dialectOf, isProvider } from '../../../store/dialects/index.js';
 import type { Sql } from '../../../store/dialects/sql.js';
+import { beginInPlace, type Driver } from '../../../store/drivers/prisma/libsql.js';
+import type { Row } from '../../../store/features/capture/plan.js';
 
 export interface Arguments {
   where?: Row;

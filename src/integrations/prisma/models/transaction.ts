@@ -1,6 +1,6 @@
 import { Pending } from '../../../core/internal-runtime.js';
-import type { Row } from '../../../store/features/capture/plan.js';
 import { raw, type Sql } from '../../../store/dialects/sql.js';
+import type { Row } from '../../../store/features/capture/plan.js';
 import type { Interactive, Internals } from './prisma-internals.js';
 import { SerialQueue } from './serial-queue.js';
 

@@ -1,13 +1,13 @@
 import type { PoolConfig } from 'mariadb';
 import { loadMariadb, loadMariadbAdapter } from '../../../peers/load.js';
-import type { ServerAddress } from './address.js';
 import type { Pool } from '../driver.js';
-import type { PrismaClient } from '../prisma/index.js';
-import { Sockets } from './sockets.js';
 import { readPrismaError } from '../prisma/errors.js';
-import { withoutParentheses } from './tls-request.js';
+import type { PrismaClient } from '../prisma/index.js';
+import type { ServerAddress } from './address.js';
 import { ownClient } from './own-client.js';
+import { Sockets } from './sockets.js';
 import { connectWithTls } from './tls.js';
+import { withoutParentheses } from './tls-request.js';
 
 const ER_ACCESS_DENIED = 1045;
 const ER_CANNOT_RETRIEVE_RSA_KEY = 45044;

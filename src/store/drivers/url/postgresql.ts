@@ -1,13 +1,13 @@
 import { withTimeout } from '../../../core/internal-runtime.js';
 import { loadPgAdapter } from '../../../peers/load.js';
-import type { ServerAddress } from './address.js';
 import type { Pool } from '../driver.js';
 import type { PrismaClient } from '../prisma/index.js';
+import type { ServerAddress } from './address.js';
 import { cancelOn, makeCancellable } from './cancel.js';
-import { Sockets } from './sockets.js';
-import { isTlsParameter } from './tls-request.js';
 import { ownClient } from './own-client.js';
+import { Sockets } from './sockets.js';
 import { connectWithTls } from './tls.js';
+import { isTlsParameter } from './tls-request.js';
 
 /** In pg, the URL's TLS parameters would override the options. The others keep their spelling. */
 function withoutTls(url: URL): string {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import tls, { type ConnectionOptions, type SecureVersion } from 'node:tls';
-import type { ServerAddress } from './address.js';
 import { readPrismaError } from '../prisma/errors.js';
+import type { ServerAddress } from './address.js';
 import { type Parameter, TLS_SPELLINGS, type TlsRequest, type TlsSettings } from './tls-request.js';
 
 /** Logs in, or rejects. `ssl` is `undefined` where the URL says nothing of TLS. */

@@ -1,8 +1,8 @@
 import type { Level } from '../../../core/index.js';
 import { ERROR, LEVELS, rankOf } from '../../../core/internal-event.js';
+import type { Count, NameOverview, TimeBucket } from '../../api/query.js';
 import type { Dialect } from '../../dialects/dialect.js';
 import { raw, sql } from '../../dialects/sql.js';
-import type { Count, NameOverview, TimeBucket } from '../../api/query.js';
 import type { RowPosition } from '../row.js';
 import { Durations } from './durations.js';
 import type { Scan } from './scan.js';

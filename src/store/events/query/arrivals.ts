@@ -1,6 +1,6 @@
 import { timestampAt } from '../../../core/internal-runtime.js';
-import { joined, raw, sql } from '../../dialects/sql.js';
 import type { Arrivals } from '../../api/query.js';
+import { joined, raw, sql } from '../../dialects/sql.js';
 import { EVENT_COLUMNS, eventOf, type RowPosition, selectList } from '../row.js';
 import { readCursor, writeCursor } from './cursor.js';
 import type { Criteria, EventSession } from './filter.js';

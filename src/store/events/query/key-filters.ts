@@ -1,8 +1,8 @@
 import type { Level, NamePattern, Ref } from '../../../core/index.js';
 import { nameMatcher, rankOf, WARN } from '../../../core/internal-event.js';
 import { storableText } from '../../../formats/text/storable-text.js';
-import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../../dialects/sql.js';
 import { QueryError } from '../../api/errors.js';
+import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../../dialects/sql.js';
 import { withFullKeys, type Role } from '../row.js';
 import { keyOf, mayBeDigest } from '../storable.js';
 import { withQueryErrors } from './arguments.js';

@@ -2,8 +2,8 @@ import type { JsonObject } from '../../../core/index.js';
 import { escapeRegExp } from '../../../core/internal-event.js';
 import { freeText, MAX_SEARCH_LENGTH } from '../../../filters/compare.js';
 import { storableText } from '../../../formats/text/storable-text.js';
-import { raw, type Sql, sql } from '../../dialects/sql.js';
 import { QueryError } from '../../api/errors.js';
+import { raw, type Sql, sql } from '../../dialects/sql.js';
 import { withFullKeys } from '../row.js';
 import type { Filter } from './filter.js';
 

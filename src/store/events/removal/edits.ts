@@ -1,9 +1,9 @@
 // Every change to stored events goes through here, so that the features' steps run in the same commit.
-import { blockOf } from '../blocks.js';
+import { StoreError } from '../../api/errors.js';
 import type { Database } from '../../database/database.js';
 import type { Session } from '../../database/session.js';
 import { joined, oneOf, raw, sql } from '../../dialects/sql.js';
-import { StoreError } from '../../api/errors.js';
+import { blockOf } from '../blocks.js';
 import type { EventSession } from '../query/filter.js';
 import { type Column, type EventRow, selectList } from '../row.js';
 

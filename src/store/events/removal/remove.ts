@@ -1,12 +1,12 @@
 import type { Ref } from '../../../core/index.js';
 import { monotonicMs, sleep } from '../../../core/internal-runtime.js';
 import { matchesAll, type Term } from '../../../filters/terms.js';
+import { StoreError } from '../../api/errors.js';
 import type { Session } from '../../database/session.js';
 import { oneOf, slicesOf, type Sql, sql } from '../../dialects/sql.js';
-import { StoreError } from '../../api/errors.js';
+import { countAll } from '../query/aggregates.js';
 import type { EventSession } from '../query/filter.js';
 import { keyIn, MAX_INDEX_RANGES, namesPassing, refersTo, refsFilter } from '../query/key-filters.js';
-import { countAll } from '../query/aggregates.js';
 import type { ResumePoint } from '../query/plan.js';
 import { Scan } from '../query/scan.js';
 import { termFilter } from '../query/term-filter.js';

@@ -1,14 +1,14 @@
 import type { FlushOptions } from '../../../core/index.js';
 import { failuresOf, reportError, reportOnce, runOwnWork, timeoutOf } from '../../../core/internal.js';
 import { monotonicMs, withTimeout } from '../../../core/internal-runtime.js';
-import { scriptOf } from '../../database/migrations.js';
 import { describeError } from '../../../core/internal-secrets.js';
-import { raw, sql } from '../../dialects/sql.js';
-import { Drain, POLL_MS } from '../../database/drain.js';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
 import type { ChangeCapture } from '../../api/store.js';
+import { Drain, POLL_MS } from '../../database/drain.js';
+import { scriptOf } from '../../database/migrations.js';
 import { type Definition, idOf, sameTable } from '../../dialects/definition.js';
 import type { Dialect, Trigger } from '../../dialects/dialect.js';
+import { raw, sql } from '../../dialects/sql.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
 import {
   columnProblems,

@@ -1,9 +1,9 @@
 // Compares the triggers and columns in the database with those that the Prisma schema calls for.
-import type { Session } from '../../database/session.js';
-import { joined, raw, sql } from '../../dialects/sql.js';
 import type { Database } from '../../database/database.js';
+import type { Session } from '../../database/session.js';
 import { type Definition, idOf, sameTable, type TableName } from '../../dialects/definition.js';
 import type { Trigger } from '../../dialects/dialect.js';
+import { joined, raw, sql } from '../../dialects/sql.js';
 import type { CapturePlan } from './plan.js';
 
 export interface InstalledTrigger extends Trigger {

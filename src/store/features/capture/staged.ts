@@ -1,13 +1,13 @@
 // Turns the rows of eventrail_changes into events.
 import type { ReportedEvent, Subscriber } from '../../../core/index.js';
 import type { ReporterHandle } from '../../../core/internal.js';
-import type { EventTable } from '../../events/event-table.js';
+import { StoreSchemaError } from '../../api/errors.js';
 import type { Database } from '../../database/database.js';
 import type { Session } from '../../database/session.js';
-import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
-import { StoreSchemaError } from '../../api/errors.js';
-import { draftEvents, type StagedChange } from './change-event.js';
 import { type Definition, idOf, sameTable } from '../../dialects/definition.js';
+import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import type { EventTable } from '../../events/event-table.js';
+import { draftEvents, type StagedChange } from './change-event.js';
 import type { CapturePlan } from './plan.js';
 
 const CHANGES = 'eventrail_changes';

@@ -2,12 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, Ref, ReportedEvent } from '../../../core/index.js';
 import { formatTimestamp } from '../../../core/internal-event.js';
 import { FILTERED, isJsonObject, TRUNCATED } from '../../../core/internal-secrets.js';
+import type { EventQuery } from '../../api/query.js';
+import type { RowState } from '../../api/store.js';
 import type { Database } from '../../database/database.js';
 import { sql } from '../../dialects/sql.js';
-import type { EventQuery } from '../../api/query.js';
 import type { FeatureHost } from '../feature.js';
 import { tables } from './schema.js';
-import type { RowState } from '../../api/store.js';
 
 const VERBS = ['created', 'updated', 'upserted', 'deleted'];
 

@@ -1,9 +1,9 @@
 // The table that remembers what was erased. It holds salted hashes, and never an id.
 import { createHmac, hash, randomBytes } from 'node:crypto';
 import type { Ref } from '../../../core/index.js';
+import { StoreError } from '../../api/errors.js';
 import type { Session } from '../../database/session.js';
 import { joined, raw, type Sql, sql } from '../../dialects/sql.js';
-import { StoreError } from '../../api/errors.js';
 import { storableJson } from '../../events/storable.js';
 import { PSEUDONYM } from './people.js';
 import type { Keys } from './scrub.js';

@@ -1,6 +1,6 @@
-import { hasTable } from '../../database/migrations.js';
-import { Drain } from '../../database/drain.js';
 import type { StoreOptions } from '../../api/store.js';
+import { Drain } from '../../database/drain.js';
+import { hasTable } from '../../database/migrations.js';
 import type { FeatureDefinition } from '../feature.js';
 import type { Indexer } from './indexer.js';
 import { ENTRIES, findInIndex } from './lookup.js';

@@ -3,9 +3,9 @@ import { valueAt } from '../../../core/internal-event.js';
 import { parseStrictly } from '../../../core/internal-runtime.js';
 import { textOf } from '../../../filters/compare.js';
 import type { Section } from '../../../filters/fields.js';
-import { BLOCK_SIZE, blockOf, BlockSearch, inBlocks, numberOf } from '../../events/blocks.js';
 import type { Database } from '../../database/database.js';
 import { allOf, joined, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import { BLOCK_SIZE, blockOf, BlockSearch, inBlocks, numberOf } from '../../events/blocks.js';
 import { type EventRow, selectList } from '../../events/row.js';
 import { BLOCKS, ENTRIES, hashOf, indexedPaths, PATHS } from './lookup.js';
 

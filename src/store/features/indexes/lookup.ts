@@ -1,9 +1,9 @@
 // The index of field values, as a query reads it. An entry is a hash of a path and a value, with an event's time and seq.
 import { hash } from 'node:crypto';
-import { BlockSearch, inBlocks } from '../../events/blocks.js';
 import { hasTable, storedVersion } from '../../database/migrations.js';
 import type { Session } from '../../database/session.js';
 import { raw, sql } from '../../dialects/sql.js';
+import { BlockSearch, inBlocks } from '../../events/blocks.js';
 import type { SeqSources } from '../../events/query/filter.js';
 import { tables } from './schema.js';
 

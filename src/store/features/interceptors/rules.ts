@@ -1,9 +1,5 @@
 import { type BuiltInEventName, type Entry, nextId } from '../../../core/internal-event.js';
-import type { Database } from '../../database/database.js';
-import { raw, type Sql, sql } from '../../dialects/sql.js';
 import { QueryError } from '../../api/errors.js';
-import { checkQueryOptions, checkText } from '../../events/query/arguments.js';
-import { keyOf } from '../../events/storable.js';
 import type {
   InterceptorChanges,
   InterceptorRule,
@@ -12,6 +8,10 @@ import type {
   RecordOptions,
   RuleChangeOptions,
 } from '../../api/store.js';
+import type { Database } from '../../database/database.js';
+import { raw, type Sql, sql } from '../../dialects/sql.js';
+import { checkQueryOptions, checkText } from '../../events/query/arguments.js';
+import { keyOf } from '../../events/storable.js';
 
 type Definition = Omit<InterceptorRule, 'id' | 'createdAt' | 'updatedAt'>;
 

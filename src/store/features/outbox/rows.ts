@@ -1,11 +1,11 @@
 // The SQL of the outbox. The delivering is in subscribers/store/.
 import type { ReportedEvent } from '../../../core/index.js';
 import type { Database } from '../../database/database.js';
-import { ownTurn } from '../../drivers/own-turn.js';
 import type { Session } from '../../database/session.js';
 import { joined, oneOf, raw, slicesOf, sql } from '../../dialects/sql.js';
-import { tables } from './schema.js';
+import { ownTurn } from '../../drivers/own-turn.js';
 import { EVENT_COLUMNS, eventOf, type EventRow, selectList } from '../../events/row.js';
+import { tables } from './schema.js';
 
 const OUTBOX = 'eventrail_outbox';
 const DESTINATIONS = 'eventrail_destinations';

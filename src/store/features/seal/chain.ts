@@ -1,9 +1,9 @@
 import { createPublicKey, type KeyObject, sign } from 'node:crypto';
 import type { JsonObject } from '../../../core/index.js';
 import type { BuiltInEventName } from '../../../core/internal-event.js';
-import { BLOCK_SIZE, blockOf, inBlocks } from '../../events/blocks.js';
 import type { Database } from '../../database/database.js';
 import { oneOf, sql } from '../../dialects/sql.js';
+import { BLOCK_SIZE, blockOf, inBlocks } from '../../events/blocks.js';
 import { type EditAction, type Edits, type GuardedEdit, writeLocked } from '../../events/removal/edits.js';
 import {
   type Checkpoint,

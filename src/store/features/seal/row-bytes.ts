@@ -1,7 +1,7 @@
 // The bytes of an event's row that a seal covers: each column as `length:value`, or `:` alone for NULL.
 import { hash } from 'node:crypto';
-import type { RowText } from '../../dialects/dialect.js';
 import type { Session } from '../../database/session.js';
+import type { RowText } from '../../dialects/dialect.js';
 import { bufferOf, type Bytes, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import type { Assignments } from '../../events/removal/edits.js';
 

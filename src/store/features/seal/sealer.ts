@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { BlockSearch } from '../../events/blocks.js';
 import { slicesOf } from '../../dialects/sql.js';
+import { BlockSearch } from '../../events/blocks.js';
 import { Chain, type ChainHost } from './chain.js';
 import { BLOCKS } from './tables.js';
 

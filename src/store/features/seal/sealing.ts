@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { Drain } from '../../database/drain.js';
 import { QueryError } from '../../api/errors.js';
+import { Drain } from '../../database/drain.js';
 import type { ChainHost } from './chain.js';
 import { tables } from './schema.js';
 import type { Sealer } from './sealer.js';

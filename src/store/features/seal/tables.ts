@@ -1,9 +1,9 @@
 // The SQL of the seal's own tables. Whoever can write to the database may have put anything in them.
-import { BLOCK_SIZE, LAST_BLOCK, numberOf } from '../../events/blocks.js';
-import type { Dialect } from '../../dialects/dialect.js';
 import { hasTable } from '../../database/migrations.js';
 import type { Session } from '../../database/session.js';
+import type { Dialect } from '../../dialects/dialect.js';
 import { bufferOf, type Bytes, joined, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import { BLOCK_SIZE, LAST_BLOCK, numberOf } from '../../events/blocks.js';
 import type { Entries } from './format.js';
 
 export const CHECKPOINTS = 'eventrail_checkpoints';

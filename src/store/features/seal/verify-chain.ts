@@ -1,8 +1,8 @@
 // Checks the checkpoints themselves: their signatures, their order, and the copies that were kept elsewhere.
 import { type KeyObject, verify } from 'node:crypto';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
-import { withQueryErrors } from '../../events/query/arguments.js';
 import type { RetiredKey, SealProblem, VerifyOptions } from '../../api/seal.js';
+import { withQueryErrors } from '../../events/query/arguments.js';
 import { CHECKPOINT_EVENT, FORMAT, hashOf, parseCheckpoint } from './format.js';
 import { keyIdOf, readKey } from './keys.js';
 import type { CheckpointRow, SealTables } from './tables.js';

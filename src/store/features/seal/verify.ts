@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
-import { BLOCK_SIZE, blockInTable, blockWithEvents, inBlocks } from '../../events/blocks.js';
+import { QueryError } from '../../api/errors.js';
+import type { SealProblem, Verification, VerifyOptions } from '../../api/seal.js';
 import type { Database } from '../../database/database.js';
 import type { Session } from '../../database/session.js';
-import { QueryError } from '../../api/errors.js';
+import { BLOCK_SIZE, blockInTable, blockWithEvents, inBlocks } from '../../events/blocks.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
-import type { SealProblem, Verification, VerifyOptions } from '../../api/seal.js';
 import { hashOf, parseCheckpoint, readEntries } from './format.js';
 import { digestOf, eachRow } from './row-bytes.js';
 import { tables as tableSet } from './schema.js';
