@@ -6,7 +6,7 @@ const stepsIn = (html) => [...waterfallIn(html).matchAll(/href="\/event\/([^"]*)
 
 test('an empty store and a filter with no match each say what to do', async () => {
   const { read } = await openDashboard();
-  expect(textOf(await read('/'))).toMatch(/No events yet .*new PrismaSubscriber/);
+  expect(textOf(await read('/'))).toMatch(/No events yet .*new StoreSubscriber/);
   expect(textOf(await read('/overview?name=a&since=1h'))).toMatch(
     /No events match .* Look at all time Clear the filters/,
   );
