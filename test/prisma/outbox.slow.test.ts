@@ -165,7 +165,10 @@ describe('the outbox', () => {
     await vi.waitUntil(() => errors.some(({ message }) => message.startsWith('The outbox')), 20_000);
     rmSync(obstacle);
     await reporter.flush(PATIENT);
-    expect(JSON.parse(readFileSync(path, 'utf8')).name).toBe('a');
+    // The log reports its recovery while that flush runs, and is owed this event too.
+    await reporter.flush(PATIENT);
+    const lines = readFileSync(path, 'utf8').trim().split('\n');
+    expect(lines.map((line) => JSON.parse(line).name)).toEqual(['a', 'eventrail.dropped']);
   });
 
   it('goes on after an event that is refused for good, and does not repeat those before one that failed', async () => {
