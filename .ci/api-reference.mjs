@@ -173,17 +173,17 @@ const contents = entries.map(({ specifier, exports }) => {
 
 function describeEntry(entry) {
   const has = ({ exports }, name) => exports.some((each) => each.name === name);
-  // An entry point that passes on all of an earlier one says so once.
+  // An entry point that passes on all of an earlier one does not list its types again.
   const whole = entries.find(
     (other) =>
       other !== entry &&
       other.exports.length > 1 &&
       other.exports.every(({ name, declarations }) => has(entry, name) && shownIn.has(declarations[0])),
   );
-  const own = entry.exports.filter(({ name }) => !whole || !has(whole, name));
+  const own = entry.exports.filter(({ name, kind }) => kind === 'value' || !whole || !has(whole, name));
   return [
     `## \`${entry.specifier}\``,
-    ...(whole ? [`It also exports all of ${linkTo(whole.specifier)}.`] : []),
+    ...(whole ? [`It also exports every type of ${linkTo(whole.specifier)}.`] : []),
     ...inOrder(own).flatMap((each) => describeExport(each, entry.specifier)),
     ...describeAugmentations(entry),
   ];
