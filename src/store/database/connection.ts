@@ -86,7 +86,7 @@ export class Connection {
           if (--this.#waitingCalls === 0) this.#onQuiet?.();
         }
         const pauseMs = backoffMs(tries, isEmbedded ? EMBEDDED_DELAYS : SERVER_DELAYS);
-        await sleep(Math.min(pauseMs, Math.max(0, deadline - monotonicMs())), signal && { signal });
+        await sleep(Math.min(pauseMs, Math.max(0, deadline - monotonicMs())), { signal });
       }
     });
   }

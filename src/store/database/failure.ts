@@ -32,12 +32,14 @@ export class Failures {
 
   /** Tests a pattern of the dialect's. */
   matches(error: unknown, pattern: RegExp | undefined): boolean {
-    const { code, message } = this.#readError(causeOf(error));
-    return code !== undefined && pattern?.test(`${this.#codes.primaryCode(code)}: ${message}`) === true;
+    const text = this.#codeAndMessage(error);
+    return text !== undefined && pattern?.test(text) === true;
   }
 
   kindOf(error: unknown): FailureKind {
-    return this.#codes.kinds.find(([pattern]) => this.matches(error, pattern))?.[1] ?? 'unavailable';
+    const text = this.#codeAndMessage(error);
+    if (text === undefined) return 'unavailable';
+    return this.#codes.kinds.find(([pattern]) => pattern.test(text))?.[1] ?? 'unavailable';
   }
 
   /** Whether the work met another transaction, and may succeed if it is run again. */
@@ -58,6 +60,12 @@ export class Failures {
     }
     if (UNAVAILABLE.includes(kind)) return new StoreUnavailableError(`Cannot use ${label}: ${reason}.`, { cause });
     return new StoreError(`Refused by ${label}: ${reason}.`, { cause });
+  }
+
+  /** What the dialect's patterns are tested against. `undefined` if the database did not answer. */
+  #codeAndMessage(error: unknown): string | undefined {
+    const { code, message } = this.#readError(causeOf(error));
+    return code === undefined ? undefined : `${this.#codes.primaryCode(code)}: ${message}`;
   }
 
   /** What the database said, with the grant or option that it calls for. */

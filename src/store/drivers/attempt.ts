@@ -1,4 +1,4 @@
-/** One try at a piece of work. An `AbortSignal` would cost a twentieth of a small statement (bench: store-query). */
+/** One try at a piece of work. Every statement makes one, so it is kept cheaper than an `AbortSignal`. */
 export class Attempt {
   /** Set by a driver, for as long as it can stop the work on the server. */
   cancel: (() => void) | undefined;
