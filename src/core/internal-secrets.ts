@@ -1,7 +1,7 @@
 // For the rest of eventrail: copying values, and hiding the secrets in them. It loads no reporter.
 export { hasCutPassword } from './secrets/cut-password.js';
 export { DEFAULT_FILTER, FILTER_OPTION_NAMES, type FilterOptions, KeyFilter, NO_FILTER } from './secrets/key-filter.js';
-export { type KeyRule, wordsOf } from './secrets/key-rules.js';
+export { hidesValues, type KeyRule, wordsOf } from './secrets/key-rules.js';
 export { hideLabelledValues } from './secrets/labelled-text.js';
 export { betweenMarkers, FILTERED, isMarker, TextEdits } from './secrets/markers.js';
 export { type HiddenValues, hideRepeats, SHORT_WORD } from './secrets/repeats.js';
@@ -11,5 +11,6 @@ export { hiddenParameter, hideFormSecrets, hideUrlSecrets, isOAuthQuery } from '
 export { isError, isErrorCopy } from './snapshot/errors.js';
 export { mapText } from './snapshot/map-text.js';
 export { changeLeaves, deepFreeze, isJsonObject, numbered, setField } from './snapshot/objects.js';
+export { namingFields } from './snapshot/pairs.js';
 export { ShapeCache } from './snapshot/shape-cache.js';
 export { AS_CONTEXT, DEFAULT_LIMITS, payloadOf, Snapshot, TRUNCATED } from './snapshot/snapshot.js';

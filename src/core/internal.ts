@@ -49,7 +49,7 @@ export {
   withOwnLevel,
 } from './reporter-access.js';
 export { Reporter } from './reporter.js';
-export { EventHold, outsideHolds } from './route/hold.js';
+export { EventHold, holdRevocably, outsideHolds } from './route/hold.js';
 export {
   continueInFlow,
   currentFlow,

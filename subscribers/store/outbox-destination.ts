@@ -1,4 +1,5 @@
 import type { ReportedEvent, Subscriber } from '../../src/core/index.js';
+import { runOwnWork } from '../../src/core/internal.js';
 import { sleep, withTimeout } from '../../src/core/internal-runtime.js';
 import { describeError } from '../../src/core/internal-secrets.js';
 import { formatEventCount } from '../../src/delivery/delivery-counter.js';
@@ -104,7 +105,8 @@ export class OutboxDestination implements Destination {
     const timeoutMs = this.#timeoutMs;
     const inTime = (call: () => unknown): Promise<unknown> =>
       withTimeout(
-        (async () => await call())(),
+        // In a flow of its own, so that an actor that it sets does not reach the next event.
+        runOwnWork(async () => await call()),
         1.1 * timeoutMs,
         () => new Error(`No answer in ${timeoutMs} ms.`),
         stopped,

@@ -18,7 +18,7 @@ import {
   type DeliveryOptions,
 } from '../../src/delivery/index.js';
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
-import { withoutDeferring } from '../../src/integrations/prisma/models/after-commit.js';
+import { holdingWritesOf } from '../../src/integrations/prisma/models/pending-reports.js';
 import type { EventsRefusedError } from '../../src/store/api/errors.js';
 import type { EventStore, RawClient, StoreOptions } from '../../src/store/api/store.js';
 import { dialectOf } from '../../src/store/dialects/index.js';
@@ -202,7 +202,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
     const { rollbackCheck } = dialectOf(this.store.provider).transactions;
     const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
     // Awaited inside the hold: a Prisma query starts only then.
-    const held = (tx: unknown): Promise<T> => hold.run(() => withoutDeferring(async () => work(tx as Client)));
+    const held = (tx: unknown): Promise<T> => hold.run(() => holdingWritesOf(tx as Client, async () => work(tx as Client)));
     let result: T;
     try {
       result = await database.transaction(async (tx) => {

@@ -232,7 +232,7 @@ describe.each(PROVIDERS)(`capture: 'database' on %s`, (provider) => {
       expect.stringContaining('The triggers of Tag (table Tag) are missing'),
       'The table Sample has triggers, but is no longer tracked.',
     ]);
-    await store.capture.install();
+    await store.capture.install({ dropUntracked: true });
     await prisma.post.update({ where, data: { subtitle: 's' } });
     expect(await store.capture.check()).toEqual([]);
     expect((await trail()).slice(1)).toMatchObject([

@@ -1,5 +1,6 @@
 import type { Subscription } from '../dispatch/subscription.js';
 import type { Engine } from '../engine/engine.js';
+import type { ReporterHandle } from '../engine/handle.js';
 import type { ReportedEvent } from '../event/event.js';
 import { rankOf } from '../event/levels.js';
 import type { Subscriber } from '../event/subscriber.js';
@@ -18,7 +19,13 @@ export interface Delivery {
   readonly wasRolledBack?: boolean;
 }
 
+interface Revocable {
+  readonly held: Delivery[];
+  isRevoked: boolean;
+}
+
 const holds = new FlowSlot<EventHold>('hold');
+const revocable = new FlowSlot<Revocable>('revocable');
 
 function firstOpenHold(engine: Engine, innermost: EventHold | undefined): EventHold | undefined {
   let hold = innermost;
@@ -35,12 +42,39 @@ export function holdFor(engine: Engine, flow: Flow): EventHold | undefined {
 export function watchForRollback(engine: Engine, flow: Flow): () => boolean {
   const watched: EventHold[] = [];
   for (let hold = holdFor(engine, flow); hold; hold = firstOpenHold(engine, hold.outer)) watched.push(hold);
-  return () => watched.some(({ open, committed }) => !open && !committed);
+  return () => revocable.get(flow)?.isRevoked === true || watched.some(({ open, committed }) => !open && !committed);
 }
 
 /** Runs `fn` so that no open transaction holds back its events. */
 export function outsideHolds<T>(fn: (flow: Flow) => T, flow?: Flow): T {
   return holds.run(undefined, () => fn(currentFlow()), flow);
+}
+
+/**
+ * Runs `report` in `flow`, but gives its event to the transaction that is open in `holder`. Returns the function that
+ * takes the event back after a rollback. If that transaction does not hold this reporter's events, it does nothing.
+ */
+export function holdRevocably(
+  { engine }: ReporterHandle,
+  holder: Flow,
+  flow: Flow,
+  report: () => void,
+): (() => void) | undefined {
+  const hold = holdFor(engine, holder);
+  if (hold === undefined) return undefined;
+  const own: Revocable = { held: [], isRevoked: false };
+  revocable.run(own, () => holds.run(hold, report), flow);
+  return () => {
+    own.isRevoked = true;
+    if (own.held.length > 0) engine.counts.rolledBack++;
+    for (const delivery of own.held) Object.assign(delivery, { subscriptions: [], wasRolledBack: true });
+  };
+}
+
+/** The hold may come from another version, so this is not a method. */
+export function keepIn(hold: EventHold, delivery: Delivery): void {
+  hold.keep(delivery);
+  revocable.get(delivery.flow)?.held.push(delivery);
 }
 
 /** Calls the subscribers or, inside a transaction, holds the event. Returns whether it was held or passed a filter. */

@@ -13,7 +13,7 @@ import { withToJson } from '../event/to-json.js';
 import { type Flow, runInFlow } from '../scope/flow.js';
 import type { Scope } from '../scope/scope.js';
 import { UNREADABLE } from '../snapshot/errors.js';
-import { type Delivery, type EventHold, holdFor, outsideHolds, watchForRollback } from './hold.js';
+import { type Delivery, type EventHold, holdFor, keepIn, outsideHolds, watchForRollback } from './hold.js';
 import { originalPayloads } from './original-payloads.js';
 
 export type EventKind =
@@ -219,7 +219,7 @@ function send(
 
 function sendInTransaction(hold: EventHold, kind: EventKind, delivery: Delivery, raise: boolean): boolean {
   if (kind !== 'text') {
-    hold.keep({ ...delivery, afterRollback: afterRollback(kind, delivery) });
+    keepIn(hold, { ...delivery, afterRollback: afterRollback(kind, delivery) });
     return true;
   }
   const { engine, event, subscriptions, flow } = delivery;

@@ -164,18 +164,24 @@ export interface InterceptorRules {
   delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
 }
 
+/** The options of `store.capture.install`. */
+export interface CaptureInstallOptions {
+  /** Also drops the triggers for the models and columns that this client does not track. Another process may need them. */
+  dropUntracked?: boolean | undefined;
+}
+
 /**
  * The triggers of `trackModels({ capture: 'database' })`. All but `flush` need a store that is opened on the extended
  * client.
  */
 export interface ChangeCapture {
   /** Makes the tables and triggers that are missing or stale. It is safe at every start, in any number of processes. */
-  install(): Promise<void>;
+  install(options?: CaptureInstallOptions): Promise<void>;
   /** Drops the triggers, and stores the changes that they have written. */
   uninstall(): Promise<void>;
   /** What `install` does to a new database, as a script for the application's own migrations. */
   sql(): string;
-  /** A sentence for each way in which the triggers are stale. Empty if all is well. */
+  /** A sentence for each way in which the triggers are stale, or changes are left waiting. Empty if all is well. */
   check(): Promise<string[]>;
   /** Resolves once the changes that are committed by now are stored as events. */
   flush(options?: FlushOptions): Promise<void>;
@@ -201,7 +207,7 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
   /** An event with up to `limit` of its descendants (10,000 by default). */
   tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
   /**
-   * A tracked row as it was at a time, from the events of `trackModels`.
+   * A tracked row as it was at a time, from the events of `trackModels`. A row's own `updatedAt` gives the version that has it.
    *
    * @example const { complete, row } = await store.stateAt({ type: 'Order', id: 7 }, '2026-03-01T12:00:00Z')
    */

@@ -20,6 +20,9 @@ export interface OpenTransaction {
 
 const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
 
+/** The client of the innermost transaction that any store has begun in this flow. */
+export const transactionClientIn = (flow: Flow): unknown => transactions.get(flow)?.client;
+
 /** Finds the transaction that an async flow has open on one client. */
 export class OpenTransactions {
   readonly #owner: object;

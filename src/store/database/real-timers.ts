@@ -57,3 +57,6 @@ export function runStoreWork<T>(fn: () => T): T {
   bypassFakeTimers();
   return runOwnWork(() => storeWork.run(true, fn));
 }
+
+/** False in a listener or an outbox destination, though those may run as eventrail's own work too. */
+export const isStoreWork = (): boolean => storeWork.get() === true;

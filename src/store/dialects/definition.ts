@@ -25,7 +25,7 @@ export interface CapturedColumn extends Column {
   readonly isNeeded?: true;
   /** It stands as a marker in an id, as one that is pseudonymized does. */
   readonly hidesId?: true;
-  /** An ignored field of the id. */
+  /** An ignored field that is needed all the same: one of the id, or one that can name a secret. */
   readonly isIgnored?: true;
 }
 
@@ -41,6 +41,8 @@ export interface Definition {
   readonly idFields: readonly string[];
   /** For the table of a many-to-many relation, whose columns are `id` and `other`: the model's field, and its type. */
   readonly link?: { readonly field: string; readonly model: string };
+  /** The field that says when a row last changed, if its name does not show that. */
+  readonly timeField?: string;
   /** Whether its events need what only the application has: a `group` function, or filter rules of its own. */
   readonly needsApp: boolean;
 }

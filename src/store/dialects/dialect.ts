@@ -80,6 +80,8 @@ export interface Transactions {
    * succeed. This says what shows it: one more statement that fails, or a savepoint that cannot be released.
    */
   readonly rollbackCheck: 'statement' | 'savepoint' | undefined;
+  /** Matches the statements, in lower case, before which the database commits an open transaction. */
+  readonly commitsBefore: RegExp | undefined;
   /** The clause that locks the rows of a SELECT until the transaction ends. */
   readonly forUpdate: Sql;
   /** Like `forUpdate`, but no stronger than the lock of an UPDATE. */
@@ -179,17 +181,25 @@ export interface Trigger {
   readonly table: TableName;
 }
 
+/** The database's name for each column's type, by the column's name in lower case. */
+export type ColumnTypes = ReadonlyMap<string, string>;
+
 /** For recording the changes to the application's tables. */
 export interface Triggers {
+  /** Goes up when `install` writes better triggers for the same definition. A body without `eventrail_v<n>` has 1. */
+  readonly version: number;
   /**
-   * Selects our triggers as `owner` (the schema), `relation`, `name`, `body` (empty if disabled), `fault` (how it
-   * harms the application, or empty) and `runs_as` (the user that it runs as, if that is another and may lose its rights).
+   * Selects our triggers as `owner` (the schema), `relation`, `name`, `body`, `why_off` (why it misses writes, or empty),
+   * `fault` (any other harm that it does, or empty) and `runs_as` (the user that it runs as, if that is another and may
+   * lose its rights). Reasons are the end of a sentence.
    */
   readonly list: string;
-  /** Selects columns as `owner`, `relation` and `name`. It ends where the list of tables goes. */
+  /** Selects columns as `owner`, `relation`, `name` and `kind`, their type. It ends where the list of tables goes. */
   readonly listColumns: string;
-  /** Another reason than their absence for which `list` may not find triggers, as the end of a sentence. */
-  readonly whyUnlisted: string;
+  /** If `list` can miss triggers: why, as the end of a sentence, and a query that gives a row if it cannot for this user. */
+  readonly hiding: { readonly why: string; readonly seesAll: string } | undefined;
+  /** Whether a trigger with this body writes the times of these columns without regard to the writer's time zone. */
+  keepsZones(body: string, definition: Definition, types: ColumnTypes): boolean;
   /**
    * For a trigger with `runs_as`. `writes` fire it on one row, and are tried in turn and rolled back. `denied` matches the
    * errors that show lost rights.
@@ -197,8 +207,8 @@ export interface Triggers {
   readonly trial: { writes(definition: Definition): Sql[]; readonly denied: RegExp } | undefined;
   namesOf(definition: Definition): string[];
   /** The statements that store the definition, run `drops` and make the triggers, with no write slipping in between. */
-  install(definition: Definition, drops: readonly string[]): string[];
-  drop(trigger: Trigger): string;
+  install(definition: Definition, drops: readonly string[], types: ColumnTypes): string[];
+  drop(trigger: Trigger): string[];
   /** The first statements of a connection that runs those, if the database does not take them as prepared statements. */
   readonly beforeScript: ((limits: TimeLimits) => string[]) | undefined;
   /** How to read the column `fields` of eventrail_changes. */
@@ -209,6 +219,15 @@ export interface Triggers {
   readonly selectsCanWrite: boolean;
   /** Whether Prisma reads a time as UTC, whatever zone its text has. */
   readonly ignoresZones: boolean;
+  /** For a database that gives each session its times in that session's zone. */
+  readonly zones:
+    | {
+        /** The session's zone. */
+        readonly current: string;
+        /** What a clock in `zone` shows at a time. Both are seconds since 1970. */
+        clockAt(seconds: bigint, zone: string): Sql;
+      }
+    | undefined;
   /** Selects a column as the text that a trigger would write for it, or as bytes. `nativeType` is its `@db.` type. */
   selectValue(column: Column, nativeType: string | undefined): string;
 }

@@ -1,5 +1,9 @@
 // What the triggers of every database share. Each writes one row to eventrail_changes. Its `fields` are JSON arrays with
 // commas between them: [field, old text, new text], or [field] alone for a secret or for a value that is too large.
+// Two more kinds of array start with a text that is no field's name, so that a reader of 0.2 passes over them:
+// - ["?field"]: the column could not be read;
+// - ["~", token, ...fields]: the deletion and the creation with this token are one row that moved to another partition.
+//   The creation lists the secret fields that did not change.
 import { type CapturedColumn, type Definition, shortHash } from './definition.js';
 
 export interface Action {
@@ -13,6 +17,9 @@ export const ACTIONS: readonly Action[] = [
   { statement: 'UPDATE', verb: 'updated', rows: ['OLD', 'NEW'] },
   { statement: 'DELETE', verb: 'deleted', rows: ['OLD', undefined] },
 ];
+
+export const UNREAD = '?';
+export const MOVE = '~';
 
 export const INSERT = 'INSERT INTO eventrail_changes (at_us, capture_id, verb, fields, scope)';
 

@@ -27,6 +27,6 @@ export interface EventHooks {
   editSteps?(isRequested: boolean): Promise<EditSteps>;
   /** Why a removal must not go ahead, as a sentence or two. */
   refuseRemoval?(removal: 'erase' | 'purgeAfter'): Promise<string | undefined>;
-  /** Called when a removal has ended or been interrupted. */
-  afterRemoval?(result: { count: number; isRecorded: boolean }): Promise<void>;
+  /** Called when a removal has ended or been interrupted. `name` is that of the event that records it. */
+  afterRemoval?(result: { name: string; count: number; isRecorded: boolean }): Promise<void>;
 }

@@ -1,30 +1,22 @@
 // `capture: 'database'`: says which triggers the tracked models need.
 import type { AnyReporter } from '../../../core/index.js';
 import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
-import { describeError, FILTERED } from '../../../core/internal-secrets.js';
+import { describeError } from '../../../core/internal-secrets.js';
 import { StoreError } from '../../../store/api/errors.js';
 import type { CapturedColumn, Column, Definition } from '../../../store/dialects/definition.js';
-import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
 import type { CapturePlan } from '../../../store/features/capture/plan.js';
+import { RowFilter } from '../../../store/features/capture/row-filter.js';
 import type { Internals } from './prisma-internals.js';
 import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
 
-const SAMPLES: Readonly<Record<string, unknown>> = { Int: 123456, Float: 123456, Boolean: true, DateTime: new Date(0) };
-
-/** Whether the reporter hides a value of this column's type, by the field's name. */
-function isSecret(handle: ReporterHandle, { field, type }: Column): boolean {
-  const sample = SAMPLES[type] ?? (type === 'BigInt' || type === 'Decimal' ? '123456' : 'sample');
-  return JSON.stringify(filteredChanges(handle, { [field]: { to: sample } })).includes(FILTERED);
-}
-
 function captured(
-  handle: ReporterHandle,
+  filter: RowFilter,
   column: Column,
   role: { isNeeded: boolean; isIgnored: boolean },
 ): CapturedColumn {
   const { field, name, type, isList, mapped } = column;
-  const secret = isSecret(handle, column);
+  const secret = filter.isSecret(field);
   return {
     field,
     name,
@@ -33,18 +25,20 @@ function captured(
     ...(mapped && { mapped }),
     ...(secret && { isSecret: true }),
     ...(role.isNeeded && !secret && { isNeeded: true }),
-    ...(hidesId(handle, field) && { hidesId: true }),
+    ...(filter.hidesId(field) && { hidesId: true }),
     ...(role.isIgnored && { isIgnored: true }),
   };
 }
 
 function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedModel): Definition {
-  const { table, idFields, group } = model;
+  const { table, idFields, group, timeField } = model;
   const filter = filterOf(handle);
   const columns = table.columns.flatMap((column) => {
-    const isId = idFields.includes(column.field);
-    const isIgnored = model.ignored.includes(column.field) || !model.fields.includes(column.field);
-    return isIgnored && !isId ? [] : captured(handle, column, { isNeeded: isId || group !== undefined, isIgnored });
+    const { field } = column;
+    const isRead = model.fields.includes(field);
+    const isNeeded = idFields.includes(field) || (isRead && model.filter.namingFields.includes(field));
+    const isIgnored = model.ignored.includes(field) || !isRead;
+    return isIgnored && !isNeeded ? [] : captured(model.filter, column, { isNeeded: isNeeded || group !== undefined, isIgnored });
   });
   return {
     table: { schema: table.schema, name: table.name },
@@ -52,6 +46,7 @@ function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedM
     prefix,
     columns,
     idFields,
+    ...(timeField !== undefined && { timeField }),
     needsApp: group !== undefined || filter.hasListedKeys || filter.hasValuePatterns,
   };
 }
@@ -62,8 +57,8 @@ function linkDefinition(handle: ReporterHandle, tracked: ReadonlyMap<string, Tra
     tracked.get(table.model)?.model?.ignored.includes(field) === false;
   const [own, other] = isWanted(link.ends[0]) ? link.ends : ([link.ends[1], link.ends[0]] as const);
   if (!isWanted(own)) return [];
-  const columnOf = ({ column }: LinkEnd, field: string): CapturedColumn => ({
-    ...captured(handle, column, { isNeeded: true, isIgnored: false }),
+  const columnOf = ({ table, column }: LinkEnd, field: string): CapturedColumn => ({
+    ...captured(new RowFilter(handle, table.model, [column], [column.field]), column, { isNeeded: true, isIgnored: false }),
     field,
   });
   return [
@@ -95,7 +90,7 @@ export function capturePlan(
   return {
     reporter,
     onDisconnect: internals.beforeDisconnect,
-    tables: [...tables, ...links.map((link) => ({ ...link, columnNames: ['A', 'B'] }))],
+    tables: [...tables, ...links.map((link) => ({ ...link, columnTypes: new Map(link.ends.map(({ column }) => [column.name.toLowerCase(), ''])) }))],
     onWrite: new Set(),
     definitions: () => [
       ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(handle, prefix, model) : [])),

@@ -1,13 +1,12 @@
 import type { AnyReporter } from '../../../core/index.js';
 import { handleOf, reportError, runOwnWork } from '../../../core/internal.js';
 import { checkOptionNames } from '../../../core/internal-runtime.js';
-import { dialectOf, PROVIDERS } from '../../../store/dialects/index.js';
 import { CAPTURE_PLAN } from '../../../store/features/capture/plan.js';
-import { afterCommit, deferring, hasDeferred, markRolledBack, reportCommitted } from './after-commit.js';
 import { capturePlan } from './capture-plan.js';
-import { clientFailures } from './failures.js';
-import { clientObserver, draftEvent } from './in-client.js';
+import { showsRollback } from './failures.js';
+import { clientObserver, draftEvent } from './in-client/index.js';
 import { scopeObserver } from './pass-scope.js';
+import { type PendingReports, reportCommitted, reportInFlow, reportsInFlow, withReportsInFlow } from './pending-reports.js';
 import {
   dialectOfClient,
   type ExtensibleClient,
@@ -21,7 +20,7 @@ import {
 import { observe, RequestRunner, WRITES } from './requests.js';
 import { modelTablesOf } from './schema.js';
 import { type ModelOptions, trackedIn } from './tracked-model.js';
-import { counted } from './write.js';
+import { counted } from './in-client/write.js';
 
 /** The options of `trackModels`. */
 export interface TrackModelsOptions {
@@ -45,9 +44,8 @@ export type ModelsExtension = (client: unknown) => {
 
 type TransactionWork = (tx: ExtensibleClient) => Promise<unknown>;
 
-/** It asks every dialect, since the client may not say which database it is on. */
 function noteRollback(error: unknown): void {
-  if (PROVIDERS.some((provider) => clientFailures(dialectOf(provider)).showsRollback(error))) markRolledBack();
+  if (showsRollback(error)) reportsInFlow.get()?.apply({ verb: 'rollback' });
 }
 
 /**
@@ -89,10 +87,9 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     if (missing !== undefined) reportMissing(missing);
     const internals = missing === undefined ? Internals.of(client) : undefined;
     const tables = internals && modelTablesOf(internals);
-    const tracked = trackedIn(tables, (model, field) => internals?.omits(model, field) === true, models);
+    const tracked = trackedIn(handle, tables, (model, field) => internals?.omits(model, field) === true, models);
     const providerName = providerOf(client);
     const dialect = dialectOfClient(client);
-    // A savepoint is no use as a check here: Prisma would reject the transaction if it could not release that.
     const checksByStatement = providerName === undefined || dialect?.transactions.rollbackCheck === 'statement';
     if (providerName === undefined)
       reportMissing('_activeProvider', inDatabase ? usualEffect : 'model events lack the old values');
@@ -115,21 +112,26 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
       const found = WRITES.test(operation.operation) ? tracked.get(operation.model ?? '') : undefined;
       if (found === undefined || (request && observer)) return result;
       if (request === undefined) reportMissing('__internalParams');
-      const report = inTransaction(operation) ? afterCommit : reportCommitted;
+      const report = inTransaction(operation) ? reportInFlow : reportCommitted;
       if (!inDatabase) report(draftEvent(reporter, found, counted(result, operation.operation)));
       return result;
     }
 
     function wrapped(work: TransactionWork): TransactionWork {
       return async (tx) => {
-        const check = async (): Promise<void> => {
-          if (inDatabase || !checksByStatement || !hasDeferred()) return;
-          await runOwnWork(async () => tx.$queryRawUnsafe('SELECT 1 AS alive')).catch(noteRollback);
+        const inFlow = reportsInFlow.get();
+        const checked = async (reports?: PendingReports): Promise<unknown> => {
+          for (const each of [reports, inFlow]) each?.clients.push(tx);
+          try {
+            const result = await work(tx);
+            if (checksByStatement && inFlow?.hasWaiting === true)
+              await runOwnWork(async () => tx.$queryRawUnsafe('SELECT 1 AS alive')).catch(noteRollback);
+            return result;
+          } finally {
+            for (const each of [reports, inFlow]) each?.clients.pop();
+          }
         };
-        if (runner !== undefined) return runner.inside(tx, async () => work(tx), check);
-        const result = await work(tx);
-        await check();
-        return result;
+        return runner === undefined ? checked() : runner.inside(tx, checked);
       };
     }
 
@@ -148,7 +150,7 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
         ...(plan && { [CAPTURE_PLAN]: plan }),
         $transaction(this: ExtensibleClient, work: unknown, ...rest: unknown[]) {
           const checked = typeof work === 'function' ? wrapped(work as TransactionWork) : work;
-          return deferring(this.$connect === undefined, () => client.$transaction.call(this, checked, ...rest));
+          return withReportsInFlow(this.$connect === undefined, () => client.$transaction.call(this, checked, ...rest));
         },
       },
     }) as ReturnType<ModelsExtension>;

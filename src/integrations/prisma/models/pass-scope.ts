@@ -2,26 +2,23 @@
 //
 // Nothing of them may outlast the transaction, since a pool or a pooler gives its connection to someone else next.
 // PostgreSQL has settings that end with it. Elsewhere they are a row, which is deleted before the commit.
-import { failuresOf, isOwnWork, type ReporterHandle, reportOnce, scopeFields } from '../../../core/internal.js';
+import { failuresOf, type ReporterHandle, reportOnce, scopeFields } from '../../../core/internal.js';
+import { isStoreWork } from '../../../store/database/real-timers.js';
 import type { Dialect } from '../../../store/dialects/dialect.js';
 import { storableJson } from '../../../store/events/storable.js';
 import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { clientFailures } from './failures.js';
 import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
 import { type Observer, WRITES } from './requests.js';
+import { writesRows } from './sql-text.js';
 import type { Transaction } from './transaction.js';
 
-const LEADING_COMMENTS = /^(?:[\s(]|--.*|\/\*[^]*?\*\/)*/;
-const CHANGES_ROWS = /^(insert|update|delete|merge|replace)\b|^with\b[^]*\b(insert|update|delete|merge)\b/i;
-const MAY_CALL_FUNCTION = /^(select|with|call|do)\b/i;
-
 /** Other raw statements, such as VACUUM, may refuse to run in a transaction, and so never get one from us. */
-function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | 'rollback' | undefined {
+function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | undefined {
   if (request.model !== undefined) return WRITES.test(request.action) ? 'write' : undefined;
-  const text = statementOf(request).replace(LEADING_COMMENTS, '');
-  if (CHANGES_ROWS.test(text)) return 'write';
-  if (/^rollback\b/i.test(text)) return 'rollback';
-  return dialect.triggers.selectsCanWrite && MAY_CALL_FUNCTION.test(text) && request.transaction ? 'maybe' : undefined;
+  const writes = writesRows(statementOf(request));
+  if (writes === 'yes') return 'write';
+  return writes === 'maybe' && dialect.triggers.selectsCanWrite && request.transaction ? 'maybe' : undefined;
 }
 
 /** As JSON, or empty if there is nothing in it. */
@@ -60,18 +57,17 @@ export function scopeObserver(handle: ReporterHandle, dialect: Dialect, plan: Ca
   }
 
   return (request) => {
-    const kind = isOwnWork() ? undefined : kindOfRequest(request, dialect);
+    const kind = isStoreWork() ? undefined : kindOfRequest(request, dialect);
     if (kind === undefined) return undefined;
     const scope = currentScope(handle);
     const needsTransaction = kind === 'write' && scope !== '';
     return {
       needsTransaction,
       async run({ request, execute, transaction, reports }) {
-        if (transaction !== undefined && kind === 'rollback') transaction.scope = undefined;
-        else if (transaction !== undefined) await pass(scope, transaction);
+        if (transaction !== undefined) await pass(scope, transaction);
         const result = await execute(request);
         if (needsTransaction && transaction === undefined) reportLoss('The client could not begin a transaction.');
-        if (kind === 'write') reports.push(...plan.onWrite);
+        if (kind === 'write') for (const run of plan.onWrite) reports.push({ run });
         return result;
       },
     };

@@ -35,6 +35,13 @@ export interface Batch extends TransactionLimits {
   readonly lock: PromiseLike<unknown>;
 }
 
+/** A call that starts, commits or rolls back an interactive transaction. A nested one has the `id` of the outermost. */
+export interface TransactionStep {
+  readonly action: string;
+  /** Absent at the start of the outermost. */
+  readonly id: string | undefined;
+}
+
 export interface Request {
   readonly action: string;
   /** Absent for a raw statement. */
@@ -75,7 +82,7 @@ interface MysqlAdapter {
 /** The client that all extended ones inherit from. Its own methods run no extension. */
 interface OriginalClient {
   _executeRequest: (this: unknown, request: Request) => Promise<unknown>;
-  readonly _engine: { transaction(action: string, headers: object, argument: object): Promise<{ id: string }> };
+  readonly _engine: { transaction: (this: unknown, action: string, headers: object, argument: object) => Promise<Interactive> };
   readonly _requestHandler?: { handleRequestError?(about: { error: object; clientMethod: string }): never };
   $disconnect: (this: unknown) => Promise<void>;
   $queryRawUnsafe(text: string, ...values: unknown[]): Lazy<Row[]>;
@@ -253,6 +260,16 @@ export class Internals {
     keepLibsqlConnection(() => this.#client._engineConfig?.adapter?.createClient?.({ url: ':memory:' }));
   }
 
+  /** Puts `run` around each step of every interactive transaction, including those from `begin`. */
+  interceptTransactions(run: (step: TransactionStep, send: () => Promise<Interactive>) => Promise<Interactive>): void {
+    const { _engine: engine } = this.#original;
+    const { transaction } = engine;
+    engine.transaction = function (action, headers, argument) {
+      const { id, newTxId } = Object(argument) as Partial<Record<string, string>>;
+      return run({ action, id: id ?? newTxId }, () => transaction.call(this, action, headers, argument));
+    };
+  }
+
   /**
    * Without `limits` it behaves like a single statement: it has the database's own isolation level, and no time limit
    * to speak of, except with Accelerate, which refuses a long one.
@@ -263,7 +280,7 @@ export class Internals {
     // Before Prisma 7.8, a batch carries no limits of its own.
     const { maxWait = defaults.maxWait, timeout = defaults.timeout } = limits ?? unlimited;
     const options = { maxWait, timeout, isolationLevel: limits?.isolationLevel };
-    return { kind: 'itx', ...(await isOurs.run(true, () => this.#control('start', options))) };
+    return { ...(await isOurs.run(true, () => this.#control('start', options))), kind: 'itx' };
   }
 
   async end(action: 'commit' | 'rollback', transaction: Interactive): Promise<void> {
@@ -299,7 +316,7 @@ export class Internals {
   }
 
   /** A failure, such as that of a deferred constraint at the commit, becomes the error that the write would have had. */
-  #control(action: string, argument: object): Promise<{ id: string }> {
+  #control(action: string, argument: object): Promise<Interactive> {
     return this.#original._engine.transaction(action, {}, argument).catch((cause: unknown) => {
       const { name, message } = Object(cause) as Error;
       const error = { message, code: codeFor(cause), meta: { driverAdapterError: cause } };

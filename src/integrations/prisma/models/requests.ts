@@ -4,7 +4,8 @@
 import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../../core/internal.js';
 import { oncePerProcess, Pending } from '../../../core/internal-runtime.js';
 import { raw } from '../../../store/dialects/sql.js';
-import { afterCommit, reportCommitted } from './after-commit.js';
+import { OpenTransactions } from './open-transactions.js';
+import { type PendingReports, type Report, reportCommitted, reportInFlow } from './pending-reports.js';
 import {
   type Batch,
   type Execute,
@@ -27,7 +28,7 @@ export interface Call {
   /** Whether a handler may throw `RunAgain`, for a second run in a new transaction. */
   readonly canRunAgain: boolean;
   /** Each runs once the write has been committed. */
-  readonly reports: (() => void)[];
+  readonly reports: Report[];
 }
 
 interface Handler {
@@ -49,14 +50,12 @@ interface Job {
   readonly flow: Flow;
 }
 
-type Outcome = Pick<Call, 'reports'> & { readonly result: unknown };
-
 /** The requests of one batch. */
 interface Group {
   /** By their place in it. */
   readonly jobs: Job[];
   complete?: Promise<void>;
-  outcomes?: Promise<Map<Job, Outcome>>;
+  results?: Promise<Map<Job, unknown>>;
 }
 
 const OBSERVERS = Symbol('observers');
@@ -78,24 +77,30 @@ export function observe(request: Observed, observer: Observer): void {
   request[OBSERVERS] = [...others, observer];
 }
 
-function run(job: Job, transaction: Transaction | undefined, canRunAgain = false): Promise<Outcome> {
-  const reports: Call['reports'] = [];
+/** Runs the request through its handlers, and gives each of their reports to `report`. */
+function run(
+  job: Job,
+  transaction: Transaction | undefined,
+  report: (report: Report) => void,
+  canRunAgain = false,
+): Promise<unknown> {
+  const reports: Report[] = [];
   const execute = job.handlers.reduceRight<Execute>(
     (next, handler) => (request) => handler.run({ request, execute: next, transaction, canRunAgain, reports }),
     (request) => job.execute(transaction === undefined ? request : { ...request, transaction: transaction.handle }),
   );
-  return runInFlow(job.flow, async () => ({ result: await execute(job.request), reports }));
-}
-
-function committed({ result, reports }: Outcome): unknown {
-  reports.forEach(reportCommitted);
-  return result;
+  return runInFlow(job.flow, async () => {
+    const running = execute(job.request);
+    const result = await (transaction?.follow(job.request, running) ?? running);
+    for (const each of reports) report(each);
+    return result;
+  });
 }
 
 /** Runs the requests of one `new PrismaClient()` and of the clients extended from it. */
 export class RequestRunner {
   readonly #internals: Internals;
-  readonly #open = new Map<string, Transaction>();
+  readonly #open: OpenTransactions;
   readonly #batches = new WeakMap<object, Group>();
   /** `$disconnect` waits for a running statement, and so must wait for the transaction that we have made of it. */
   readonly #running = new Pending();
@@ -103,6 +108,7 @@ export class RequestRunner {
 
   private constructor(internals: Internals) {
     this.#internals = internals;
+    this.#open = new OpenTransactions(internals);
     internals.intercept((request, execute) => this.#route(request, execute));
     internals.beforeDisconnect.add(() => this.#running.settled());
   }
@@ -113,84 +119,65 @@ export class RequestRunner {
     return runner;
   }
 
-  /**
-   * Wraps the function of the application's `$transaction`, or of a savepoint in it. `afterFailure` runs last, unless it
-   * is known that no statement has failed.
-   */
-  async inside<T>(tx: ExtensibleClient, work: () => Promise<T>, afterFailure: () => Promise<void>): Promise<T> {
+  /** Wraps the function of the application's `$transaction`, or of a savepoint in it. */
+  async inside<T>(tx: ExtensibleClient, work: (reports: PendingReports | undefined) => Promise<T>): Promise<T> {
     const handle = await transactionOf(tx);
-    const outer = handle && this.#open.get(handle.id);
-    const transaction = outer ?? (handle && new Transaction(this.#internals, handle));
-    const checked = async (): Promise<T> => {
-      const result = await work();
-      // A statement that was not awaited may fail yet.
-      await transaction?.writes.idle;
-      await transaction?.reads.settled();
-      if (transaction?.hasFailed !== false) await afterFailure();
-      return result;
-    };
-    if (transaction === undefined) return checked();
-    if (outer !== undefined) {
-      return checked().catch((error: unknown) => {
-        outer.scope = undefined;
-        throw error;
-      });
-    }
-    const { id } = transaction.handle;
-    this.#open.set(id, transaction);
-    return transaction.around(() => enclosing.run(transaction.handle, checked)).finally(() => this.#open.delete(id));
+    return enclosing.run(handle, () => work(this.#open.get(handle)?.reports));
   }
 
   #route(request: Observed, execute: Execute): Promise<unknown> {
     const { transaction, [OBSERVERS]: observers } = request;
     // Any request may share a batch with a tracked write, as one that sets the tenant for row-level security does.
-    if (observers === undefined && transaction?.kind !== 'batch') return execute(request);
+    if (observers === undefined && transaction?.kind !== 'batch') {
+      const known = this.#open.get(transaction);
+      // It may be one of our own, for the write that is running, so it must not wait its turn.
+      return known === undefined ? execute(request) : known.follow(request, execute(request));
+    }
     const handlers = (observers ?? []).flatMap((observer) => observer(request) ?? []);
     const job = { request, execute, handlers, flow: currentFlow() };
     // D1 only pretends to have interactive transactions.
-    if (this.#internals.adapterName === '@prisma/adapter-d1') return run(job, undefined).then(committed);
+    if (this.#internals.adapterName === '@prisma/adapter-d1') return run(job, undefined, reportCommitted);
     if (transaction?.kind === 'batch') return this.#inBatch(job, transaction);
-    const handle = transaction ?? this.#joinedByDriver();
+    const handle = transaction ?? (this.#hasOneConnection ? this.#open.get(enclosing.get())?.handle : undefined);
     if (handle !== undefined) return this.#inTransaction(job, handle);
     const running = this.#alone(job);
     if (!READS.test(request.action)) this.#running.track(running.catch(() => undefined));
     return running;
   }
 
-  /** better-sqlite3 has one connection, so a write through the outer client is part of the open transaction. */
-  #joinedByDriver(): Interactive | undefined {
-    const handle = this.#internals.adapterName === '@prisma/adapter-better-sqlite3' ? enclosing.get() : undefined;
-    return handle && this.#open.get(handle.id)?.handle;
+  /** Then a write through the outer client is part of whichever transaction is open. */
+  get #hasOneConnection(): boolean {
+    return this.#internals.adapterName === '@prisma/adapter-better-sqlite3';
   }
 
-  async #inTransaction(job: Job, handle: Interactive): Promise<unknown> {
-    const known = this.#open.get(handle.id);
-    const noteFailure = (error: unknown): never => {
-      if (known !== undefined) known.hasFailed = true;
-      throw error;
-    };
-    if (READS.test(job.request.action)) {
-      await known?.writes.idle;
-      const reading = job.execute(job.request).catch(noteFailure);
-      known?.reads.track(reading.catch(() => undefined));
+  async #inTransaction(job: Job, handle: Interactive, canRunAgain = false): Promise<unknown> {
+    const { request } = job;
+    const known = this.#open.get(handle);
+    const transaction = known ?? new Transaction(this.#internals, handle);
+    if (READS.test(request.action)) {
+      await transaction.writes.idle;
+      const reading = transaction.follow(request, job.execute({ ...request, transaction: handle }));
+      transaction.reads.track(reading.catch(() => undefined));
       return reading;
     }
-    const transaction = known ?? new Transaction(this.#internals, handle);
-    const write = (): Promise<Outcome> => run(job, transaction).catch(noteFailure);
-    // The end of a transaction that another client began is out of our sight, so each write there cleans up itself.
-    const { result, reports } = await (known === undefined ? transaction.around(write) : known.writes.run(write));
-    reports.forEach(afterCommit);
-    return result;
+    // It began before the client was extended, or has ended. So each write there cleans up itself.
+    if (known === undefined) return run(job, transaction, reportInFlow).finally(() => transaction.runCleanUp());
+    return known.writes.run(() => run(job, known, (report) => known.reports.add(report), canRunAgain));
   }
 
   async #alone(job: Job): Promise<unknown> {
     const needsTransaction = job.handlers.some((handler) => handler.needsTransaction);
-    const write = (): Promise<Outcome> => (needsTransaction ? this.#inNewTransaction(job) : run(job, undefined));
+    const report = (each: Report): void => {
+      const joined = this.#hasOneConnection ? this.#open.only : undefined;
+      if (joined === undefined) reportCommitted(each);
+      else joined.reports.add(each);
+    };
+    const write = (): Promise<unknown> => (needsTransaction ? this.#inNewTransaction(job) : run(job, undefined, report));
     const { action } = job.request;
     const isRead = job.handlers.length === 0 && (READS.test(action) || action === 'queryRaw');
-    if (this.#internals.dialect?.isEmbedded !== true || isRead) return committed(await write());
+    if (this.#internals.dialect?.isEmbedded !== true || isRead) return write();
     // Every write is queued: with better-sqlite3, one that came during our transaction would be rolled back with it.
-    return committed(await (await (this.#sqliteWrites ??= this.#queueOfFile())).run(write));
+    return (await (this.#sqliteWrites ??= this.#queueOfFile())).run(write);
   }
 
   async #queueOfFile(): Promise<SerialQueue> {
@@ -201,25 +188,24 @@ export class RequestRunner {
     return queue;
   }
 
-  async #inNewTransaction(job: Job, canRunAgain = true): Promise<Outcome> {
+  async #inNewTransaction(job: Job, canRunAgain = true): Promise<unknown> {
     // Some adapters have no transactions. If the database is down, the write itself gives the right error.
     const handle = await this.#internals.begin().catch((error: unknown) => {
       // SQLite's lock has been waited for once already.
       if ((error as { code?: unknown }).code === 'P1008') throw error;
     });
-    if (handle === undefined) return run(job, undefined);
+    if (handle === undefined) return run(job, undefined, reportCommitted);
     try {
-      return await this.#commitAfter(handle, (transaction) => run(job, transaction, canRunAgain));
+      return await this.#commitAfter(handle, () => this.#inTransaction(job, handle, canRunAgain));
     } catch (error) {
       if (error instanceof RunAgain) return this.#inNewTransaction(job, false);
       throw error;
     }
   }
 
-  async #commitAfter<T>(handle: Interactive, body: (transaction: Transaction) => Promise<T>): Promise<T> {
-    const transaction = new Transaction(this.#internals, handle);
+  async #commitAfter<T>(handle: Interactive, body: () => Promise<T>): Promise<T> {
     try {
-      const result = await transaction.around(() => body(transaction));
+      const result = await body();
       await this.#internals.end('commit', handle);
       return result;
     } catch (error) {
@@ -250,15 +236,16 @@ export class RequestRunner {
     } catch (error) {
       if (!(error instanceof TakenFromBatch)) throw error;
     }
-    group.outcomes ??= this.#runTogether(group.jobs, batch);
-    return committed((await group.outcomes).get(job) as Outcome);
+    group.results ??= this.#runTogether(group.jobs, batch);
+    return (await group.results).get(job);
   }
 
-  async #runTogether(jobs: readonly (Job | undefined)[], limits: TransactionLimits): Promise<Map<Job, Outcome>> {
-    return this.#commitAfter(await this.#internals.begin(limits), async (transaction) => {
-      const outcomes = new Map<Job, Outcome>();
-      for (const job of jobs) if (job !== undefined) outcomes.set(job, await run(job, transaction));
-      return outcomes;
+  async #runTogether(jobs: readonly (Job | undefined)[], limits: TransactionLimits): Promise<Map<Job, unknown>> {
+    const handle = await this.#internals.begin(limits);
+    return this.#commitAfter(handle, async () => {
+      const results = new Map<Job, unknown>();
+      for (const job of jobs) if (job !== undefined) results.set(job, await this.#inTransaction(job, handle));
+      return results;
     });
   }
 }

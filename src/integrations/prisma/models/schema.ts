@@ -1,5 +1,6 @@
 // The tables of a Prisma schema. The client's data model has only names and types, so the rest comes from the text.
 import type { Column, TableName } from '../../../store/dialects/definition.js';
+import type { ColumnTypes } from '../../../store/dialects/dialect.js';
 import type { DataModelField, Internals } from './prisma-internals.js';
 
 export interface SchemaColumn extends Column {
@@ -12,8 +13,10 @@ export interface SchemaColumn extends Column {
 export interface ModelTable extends TableName {
   readonly model: string;
   readonly columns: readonly SchemaColumn[];
-  /** With those that the client does not have, such as one with `@ignore`. */
-  readonly columnNames: readonly string[];
+  /** With the columns that the client does not have, such as one with `@ignore`. */
+  readonly columnTypes: ColumnTypes;
+  /** The first field with `@updatedAt`. */
+  readonly updatedAt: string | undefined;
   /** The fields of each unique key, the primary key first. */
   readonly keys: readonly (readonly string[])[];
   readonly relations: readonly (DataModelField & { readonly isList: boolean })[];
@@ -77,6 +80,7 @@ function parse({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[
     const block = blocks.get(model) ?? '';
     const lines = linesOf(withoutStrings(block));
     const isList = ({ name }: DataModelField): boolean => /^\s*[^\s@]+\[\]/.test(lines.get(name) ?? '');
+    const nativeTypeOf = (field: string): string | undefined => /@\w+\.(\w+)/.exec(lines.get(field) ?? '')?.[1];
     const columnOf = (field: DataModelField): SchemaColumn => {
       const values = field.kind === 'enum' ? databaseNames(blocks.get(field.type) ?? '') : undefined;
       const mapped = [...(values ?? [])].flatMap(([name, value]) => (name === value ? [] : [[value, name] as const]));
@@ -86,7 +90,7 @@ function parse({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[
         type: values === undefined ? field.type : 'Enum',
         ...(isList(field) && { isList: true }),
         ...(mapped.length > 0 && { mapped: Object.fromEntries(mapped) }),
-        nativeType: /@\w+\.(\w+)/.exec(lines.get(field.name) ?? '')?.[1],
+        nativeType: nativeTypeOf(field.name),
         values,
       };
     };
@@ -95,7 +99,8 @@ function parse({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[
       schema: argumentOf('@@schema', block) ?? defaultSchema,
       name: dbName ?? model,
       columns: fields.filter(({ kind }) => kind === 'scalar' || kind === 'enum').map(columnOf),
-      columnNames: [...databaseNames(block).values()],
+      columnTypes: new Map([...databaseNames(block)].map(([field, name]) => [name.toLowerCase(), nativeTypeOf(field) ?? ''])),
+      updatedAt: [...lines].find(([, rest]) => /@updatedAt\b/.test(rest))?.[0],
       keys: keysOf(block),
       relations: fields.filter(({ kind }) => kind === 'object').map((field) => ({ ...field, isList: isList(field) })),
     };

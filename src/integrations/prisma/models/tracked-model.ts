@@ -1,8 +1,11 @@
 import type { Ref, RefSource } from '../../../core/index.js';
+import type { ReporterHandle } from '../../../core/internal.js';
 import { checkOptionNames } from '../../../core/internal-runtime.js';
 import { FILTERED } from '../../../core/internal-secrets.js';
-import type { Changes } from '../../../store/features/capture/change-event.js';
+import { joinId } from '../../../store/events/compound-id.js';
 import type { Row } from '../../../store/features/capture/plan.js';
+import { type Changes, RowFilter } from '../../../store/features/capture/row-filter.js';
+import { isChangeTime } from '../../../store/features/capture/state/row-time.js';
 import { idText, sameValue } from '../../../store/features/capture/values.js';
 import type { ModelTable } from './schema.js';
 
@@ -32,10 +35,13 @@ export class TrackedModel {
   /** The fields of the event's target, and those by which the row can be read again. */
   readonly keyFields: readonly string[];
   readonly ignored: readonly string[];
+  readonly filter: RowFilter;
+  /** Its `@updatedAt` field, if the name does not show that. */
+  readonly timeField: string | undefined;
   readonly #key: readonly string[];
   readonly #reported: readonly string[];
 
-  constructor(table: ModelTable, omits: (field: string) => boolean, options: ModelOptions) {
+  constructor(handle: ReporterHandle, table: ModelTable, omits: (field: string) => boolean, options: ModelOptions) {
     const type = table.model;
     checkOptionNames(options, ['name', 'id', 'ignore', 'group'], `the model ${type} of trackModels()`);
     const { name = '', id = 'id', ignore = [], group } = options;
@@ -58,15 +64,17 @@ export class TrackedModel {
     }
     this.table = table;
     this.group = group;
+    this.filter = new RowFilter(handle, type, table.columns, this.idFields);
+    this.timeField = isChangeTime(table.updatedAt ?? '') ? undefined : table.updatedAt;
     this.fields = columns.filter((field) => !omits(field));
     this.#key = table.keys.find((fields) => fields.every((field) => this.fields.includes(field))) ?? [];
     this.keyFields = [...new Set([...this.idFields, ...this.#key])];
     this.#reported = this.fields.filter((field) => !this.ignored.includes(field));
   }
 
-  targetOf(row: Row, isSecret: (field: string) => boolean): Ref {
-    const parts = this.idFields.map((field) => (isSecret(field) ? FILTERED : idText(row[field])));
-    return { type: this.table.model, id: parts.join(':') };
+  targetOf(row: Row): Ref {
+    const parts = this.idFields.map((field) => (this.filter.hidesId(field) ? FILTERED : idText(row[field])));
+    return { type: this.table.model, id: joinId(parts) };
   }
 
   /** Every known field of a row that was created (`to`) or deleted (`from`). */
@@ -107,6 +115,7 @@ export interface Tracked {
 
 /** The models to track, by the name that Prisma's operations carry. Without `tables` their names cannot be checked. */
 export function trackedIn(
+  handle: ReporterHandle,
   tables: readonly ModelTable[] | undefined,
   omits: (model: string, field: string) => boolean,
   models: readonly string[] | Readonly<Record<string, true | ModelOptions>>,
@@ -123,7 +132,7 @@ export function trackedIn(
       }
       return names.map((name) => {
         const table = known?.get(name);
-        const model = table && new TrackedModel(table, (field) => omits(name, field), options);
+        const model = table && new TrackedModel(handle, table, (field) => omits(name, field), options);
         return [name, { model, prefix: options.name ?? snakeCase(name) }] as const;
       });
     }),

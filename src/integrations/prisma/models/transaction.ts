@@ -1,8 +1,12 @@
+import { runOwnWork } from '../../../core/internal.js';
 import { Pending } from '../../../core/internal-runtime.js';
 import { raw, type Sql } from '../../../store/dialects/sql.js';
 import type { Row } from '../../../store/features/capture/plan.js';
-import type { Interactive, Internals } from './prisma-internals.js';
+import { showsRollback } from './failures.js';
+import { PendingReports } from './pending-reports.js';
+import { type Interactive, type Internals, type Request, statementOf } from './prisma-internals.js';
 import { SerialQueue } from './serial-queue.js';
+import { type Control, controlsIn } from './sql-text.js';
 
 /** An open transaction of the application's client, in which we run statements that no extension sees. */
 export class Transaction {
@@ -10,8 +14,7 @@ export class Transaction {
   /** Keeps the transaction's other writes from coming between a write and the statements that belong to it. */
   readonly writes = new SerialQueue();
   readonly reads = new Pending();
-  /** Whether one of the application's statements has failed. */
-  hasFailed = false;
+  readonly reports = new PendingReports();
   /** Whether it has taken SQLite's write lock. */
   isWriting = false;
   /** The scope that the triggers see. `undefined` after a rollback to a savepoint, which may have undone it. */
@@ -19,6 +22,7 @@ export class Transaction {
   /** Runs last, whether the transaction commits or not. */
   cleanUp: Sql | undefined;
   readonly #internals: Internals;
+  #hasFailed = false;
 
   constructor(internals: Internals, handle: Interactive) {
     this.#internals = internals;
@@ -49,17 +53,41 @@ export class Transaction {
     return result;
   }
 
-  /** Runs the transaction's body, and then cleans up. If only that fails it rejects too, so that nothing is committed. */
-  async around<T>(body: () => Promise<T>): Promise<T> {
-    const cleanUp = (): Promise<unknown> => this.writes.run(async () => this.cleanUp && this.execute(this.cleanUp));
-    let result: T;
-    try {
-      result = await body();
-    } catch (error) {
-      if (this.cleanUp !== undefined) await cleanUp().catch(() => undefined);
+  /** Waits for a request, and notes what its failure or its raw SQL has done to the transaction. */
+  async follow<T>(request: Request, running: Promise<T>): Promise<T> {
+    const { dialect } = this.#internals;
+    const result = await running.catch((error: unknown) => {
+      this.#hasFailed = true;
+      // From an aborted transaction the application can still recover, by rolling back to a savepoint.
+      if (dialect?.transactions.failureAborts !== true && showsRollback(error)) this.#apply({ verb: 'rollback' });
       throw error;
-    }
-    await cleanUp();
+    });
+    if (request.model === undefined) for (const control of controlsIn(statementOf(request), dialect)) this.#apply(control);
     return result;
+  }
+
+  /** Runs what comes just before the commit. If that fails it rejects, so that nothing is committed. */
+  async prepareCommit(): Promise<void> {
+    // A statement that was not awaited may fail yet.
+    await this.writes.idle;
+    await this.reads.settled();
+    // A savepoint is no use as a check here: Prisma would reject the transaction if it could not release that.
+    const isChecked = (this.#internals.dialect?.transactions.rollbackCheck ?? 'statement') === 'statement';
+    if (this.#hasFailed && isChecked && this.reports.hasWaiting) {
+      await runOwnWork(() => this.query(raw('SELECT 1 AS alive'))).catch((error: unknown) => {
+        if (showsRollback(error)) this.#apply({ verb: 'rollback' });
+      });
+    }
+    await this.runCleanUp();
+  }
+
+  async runCleanUp(): Promise<void> {
+    const { cleanUp } = this;
+    if (cleanUp !== undefined) await this.writes.run(() => runOwnWork(() => this.execute(cleanUp)));
+  }
+
+  #apply(control: Control): void {
+    if (control.verb === 'rollback' || control.name === undefined) this.scope = undefined;
+    this.reports.apply(control);
   }
 }

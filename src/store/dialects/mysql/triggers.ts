@@ -1,9 +1,11 @@
 import { quoteWith } from '../common.js';
-import { type Column, type Definition, idOf, tableSql } from '../definition.js';
-import type { Triggers } from '../dialect.js';
+import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
+import type { ColumnTypes, Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';
-import { type Action, ACTIONS, entry, INSERT, nameFor, namePerAction } from '../triggers.js';
+import { type Action, ACTIONS, entry, INSERT, nameFor, namePerAction, UNREAD } from '../triggers.js';
 import { seconds } from './limits.js';
+
+const VERSION = 2;
 
 export const quote = quoteWith('`');
 // Only SYSDATE() moves on while a statement waits for a lock, and only UTC_TIMESTAMP() has no time zone.
@@ -15,32 +17,46 @@ function textOf({ type }: Column, value: string): string {
   return type === 'Bytes' ? `HEX(CAST(${value} AS BINARY))` : `CONCAT(CONVERT(${value} USING utf8mb4), '')`;
 }
 
+const EPOCH = `CAST('1970-01-01' AS DATETIME(6))`;
+
+/** A TIMESTAMP, unlike a DATETIME, reads differently in each time zone. */
+const isZoned = ({ name, isSecret }: CapturedColumn, types: ColumnTypes): boolean =>
+  !isSecret && types.get(name.toLowerCase())?.toLowerCase() === 'timestamp';
+
+/** The zero date has no UNIX_TIMESTAMP. */
+const inUtc = (value: string): string =>
+  `IF(${value} + 0 = 0, CONCAT(${value}), CONCAT(${EPOCH} + INTERVAL UNIX_TIMESTAMP(${value}) SECOND, '+00:00'))`;
+
 /**
- * Each column has a statement of its own, whose errors are ignored, so that one that has been dropped costs only its
- * own value. The scope is read only when a variable says that it is there: a search for a missing row would lock a gap.
+ * Each column has statements of its own, whose errors are ignored, so that one that has been dropped costs only its own
+ * value. They set variables of their own too, since MariaDB makes a variable NULL when its SET fails. The scope is read
+ * only when a variable says that it is there: a search for a missing row would lock a gap.
  */
-function createTrigger(definition: Definition, action: Action): string {
+function createTrigger(definition: Definition, action: Action, types: ColumnTypes): string {
   const isUpdate = action.statement === 'UPDATE';
   const steps = definition.columns.map((column) => {
-    const [old, next] = action.rows.map((row) => row && `${row}.${quote(column.name)}`);
+    const valueIn = (row: string): string => `${row}.${quote(column.name)}`;
+    const [old, next] = action.rows.map((row) => row && (isZoned(column, types) ? inUtc(valueIn(row)) : valueIn(row)));
     const texts = [old, next].map((value) => (value ? textOf(column, value) : 'NULL'));
-    const size = [old, next].flatMap((value) => (value ? `IFNULL(LENGTH(${value}), 0)` : [])).join(' + ');
+    const size = action.rows.flatMap((row) => (row ? `IFNULL(LENGTH(${valueIn(row)}), 0)` : [])).join(' + ');
     // Escaping can make a text six times as long, and a longer result than a packet would be NULL.
     const fits = `8 * (${size}) < @@max_allowed_packet - IFNULL(LENGTH(staged), 0)`;
-    const array = `IF(${fits}, ${entry('JSON_ARRAY', column, texts)}, JSON_ARRAY('${column.field}'))`;
-    const add = `SET staged = CONCAT_WS(',', staged, ${array});`;
+    const add = `SET item = NULL; SET item = IF(${fits}, ${entry('JSON_ARRAY', column, texts)}, JSON_ARRAY('${column.field}'));
+      SET staged = CONCAT_WS(',', staged, IFNULL(item, '["${UNREAD}${column.field}"]'));`;
     if (!isUpdate || column.isIgnored) return add;
     // The collation may ignore case, and a float's text has too few digits.
-    const ifChanged = `IF NOT (${old} <=> ${next} AND CAST(${old} AS BINARY) <=> CAST(${next} AS BINARY)) THEN SET differs = TRUE;`;
+    const ifChanged = `SET same = NULL; SET same = ${old} <=> ${next} AND CAST(${old} AS BINARY) <=> CAST(${next} AS BINARY);
+      IF same IS NOT TRUE THEN SET differs = TRUE;`;
     return column.isNeeded ? `${ifChanged} END IF; ${add}` : `${ifChanged} ${add} END IF;`;
   });
   return `CREATE TRIGGER ${quote(nameFor(definition, action))} AFTER ${action.statement}
     ON ${quote(definition.table.name)} FOR EACH ROW BEGIN
-    DECLARE staged, who LONGTEXT CHARACTER SET utf8mb4;
+    DECLARE staged, item, who LONGTEXT CHARACTER SET utf8mb4;
+    DECLARE same BOOLEAN;
     DECLARE differs BOOLEAN DEFAULT ${isUpdate ? 'FALSE' : 'TRUE'};
     DECLARE token VARBINARY(255) DEFAULT @eventrail_scope;
     DECLARE CONTINUE HANDLER FOR SQLSTATE '42S02' BEGIN END;
-    BEGIN DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END; ${steps.join(' ')} END;
+    eventrail_v${VERSION}: BEGIN DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END; ${steps.join(' ')} END;
     IF differs THEN
       IF token IS NOT NULL THEN
         SELECT MAX(scope) INTO who FROM eventrail_scopes WHERE id = token;
@@ -57,14 +73,27 @@ const binary = (expression: string): string => `CAST(${expression} AS BINARY)`;
 const IS_OTHER_USER = `definer <> '' AND ${binary('definer')} <> ${binary('CURRENT_USER()')}`;
 
 export const triggers: Triggers = {
+  version: VERSION,
   list: `SELECT '' AS owner, ${utf8('event_object_table')} AS relation, ${utf8('trigger_name')} AS name,
     ${utf8('action_statement')} AS body,
-    '' AS fault,
+    '' AS why_off, '' AS fault,
     ${utf8(`IF(${IS_OTHER_USER}, definer, '')`)} AS runs_as
     FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'`,
-  listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name
+  listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name,
+    ${utf8('data_type')} AS kind
     FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name IN`,
-  whyUnlisted: ', or hidden from a user without the TRIGGER privilege',
+  hiding: {
+    why: ', or hidden from a user without the TRIGGER privilege',
+    seesAll: `SELECT 1 AS found FROM (SELECT grantee, privilege_type FROM information_schema.user_privileges UNION ALL
+      SELECT grantee, privilege_type FROM information_schema.schema_privileges
+      WHERE ${binary('DATABASE()')} LIKE ${binary('table_schema')}) granted
+      WHERE privilege_type = 'TRIGGER' AND ${binary(`REPLACE(grantee, CHAR(39 USING utf8mb4), '')`)} = ${binary('CURRENT_USER()')}`,
+  },
+  keepsZones: (body, { columns }, types) =>
+    columns.every(
+      (column) =>
+        isZoned(column, types) === ['OLD', 'NEW'].some((row) => body.includes(`UNIX_TIMESTAMP(${row}.${quote(column.name)})`)),
+    ),
   trial: {
     writes({ table, columns, idFields }) {
       const target = raw(tableSql(quote, table));
@@ -82,17 +111,17 @@ export const triggers: Triggers = {
     denied: /^(1449|1045|1698):|^1142: (TRIGGER|.*eventrail_changes)/,
   },
   namesOf: namePerAction,
-  install: (definition, drops) => [
+  install: (definition, drops, types) => [
     // What a backslash means in a string depends on the SQL mode.
     `INSERT INTO eventrail_captures (id, definition) VALUES ('${idOf(definition)}',
       ${utf8(`X'${Buffer.from(JSON.stringify(definition)).toString('hex')}'`)}) ON DUPLICATE KEY UPDATE id = id`,
     // DDL has no transactions here.
     `LOCK TABLES ${tableSql(quote, definition.table)} WRITE`,
     ...drops,
-    ...ACTIONS.map((action) => createTrigger(definition, action)),
+    ...ACTIONS.map((action) => createTrigger(definition, action, types)),
     'UNLOCK TABLES',
   ],
-  drop: ({ name }) => `DROP TRIGGER IF EXISTS ${quote(name)}`,
+  drop: ({ name }) => [`DROP TRIGGER IF EXISTS ${quote(name)}`],
   beforeScript: ({ lockMs, idleMs }) => [
     `SET SESSION lock_wait_timeout = ${seconds(lockMs)}, SESSION wait_timeout = ${seconds(idleMs)}`,
   ],
@@ -105,5 +134,10 @@ export const triggers: Triggers = {
   }),
   selectsCanWrite: true,
   ignoresZones: false,
+  zones: {
+    current: utf8(`IF(@@time_zone = 'SYSTEM' AND @@system_time_zone = 'UTC', 'UTC', @@time_zone)`),
+    clockAt: (seconds, zone) =>
+      sql`TIMESTAMPDIFF(SECOND, '1970-01-01', CONVERT_TZ(${raw(EPOCH)} + INTERVAL ${seconds} SECOND, '+00:00', ${zone}))`,
+  },
   selectValue: (column) => (column.type === 'Bytes' ? quote(column.name) : textOf(column, quote(column.name))),
 };

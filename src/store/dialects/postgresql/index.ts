@@ -85,6 +85,7 @@ export const postgresql = (schema: string | undefined): Dialect => ({
     failureAborts: true,
     // An aborted transaction answers COMMIT by rolling back.
     rollbackCheck: 'statement',
+    commitsBefore: undefined,
     forUpdate: raw('FOR UPDATE'),
     // FOR UPDATE would also keep other transactions from adding rows that refer to this one.
     forWrite: raw('FOR NO KEY UPDATE'),

@@ -14,6 +14,12 @@ const enterSchema = (name: string): Sql[] => [
     EXECUTE format(''CREATE SCHEMA %I'', current_setting(''eventrail.schema'')); END IF; END'`),
 ];
 
+// A new table goes into the first schema on the search path. If ours are in a later one, it would hide one of them, or
+// be out of sight of the other roles.
+const JOIN_TABLES = raw(`SELECT set_config('search_path', format('%I, %s', nspname, current_setting('search_path')), true)
+  FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+  WHERE pg_class.oid = COALESCE(to_regclass('eventrail_changes'), to_regclass('eventrail_events')) AND has_schema_privilege(n.oid, 'CREATE')`);
+
 // Row-level security shows that someone has chosen what those roles may do. So does connecting as one of them.
 const UNGUARDED = `rolname IN ${PUBLIC_ROLES} AND rolname <> current_user AND NOT relrowsecurity`;
 
@@ -39,7 +45,7 @@ export const migrationsIn = (schema: string | undefined): Migrations => ({
   prepareOwn: [],
   lock: [
     sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${LOCK})`,
-    ...(schema === undefined ? [] : enterSchema(schema)),
+    ...(schema === undefined ? [JOIN_TABLES] : enterSchema(schema)),
   ],
   unlock: [],
   afterEach: [],

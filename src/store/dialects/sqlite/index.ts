@@ -36,6 +36,7 @@ export const sqlite = (): Dialect => ({
     failureAborts: false,
     rollbackCheck: undefined,
     // A transaction locks the whole file.
+    commitsBefore: undefined,
     forUpdate: raw(''),
     forWrite: raw(''),
     readLatest: raw(''),

@@ -26,10 +26,13 @@ function createTrigger(definition: Definition, action: Action): string {
 }
 
 export const triggers: Triggers = {
-  list: `SELECT '' AS owner, tbl_name AS relation, name, sql AS body, '' AS fault, '' AS runs_as
+  version: 1,
+  list: `SELECT '' AS owner, tbl_name AS relation, name, sql AS body, '' AS why_off, '' AS fault, '' AS runs_as
     FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'eventrail%'`,
-  listColumns: `SELECT '' AS owner, t.name AS relation, c.name FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.name IN`,
-  whyUnlisted: '',
+  listColumns: `SELECT '' AS owner, t.name AS relation, c.name, c.type AS kind
+    FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.name IN`,
+  hiding: undefined,
+  keepsZones: () => true,
   trial: undefined,
   namesOf: namePerAction,
   install: (definition, drops) => [
@@ -37,7 +40,7 @@ export const triggers: Triggers = {
     ...drops,
     ...ACTIONS.map((action) => createTrigger(definition, action)),
   ],
-  drop: ({ name }) => `DROP TRIGGER IF EXISTS ${quote(name)}`,
+  drop: ({ name }) => [`DROP TRIGGER IF EXISTS ${quote(name)}`],
   beforeScript: undefined,
   // Other programs can store text that is not UTF-8, which the drivers cannot read as text.
   stagedFields: {
@@ -51,5 +54,6 @@ export const triggers: Triggers = {
   }),
   selectsCanWrite: false,
   ignoresZones: false,
+  zones: undefined,
   selectValue: ({ name }) => textOf(quote(name)),
 };

@@ -3,6 +3,7 @@ import { nameMatcher, rankOf, WARN } from '../../../core/internal-event.js';
 import { storableText } from '../../../formats/text/storable-text.js';
 import { QueryError } from '../../api/errors.js';
 import { anyOf, oneOf, raw, slicesOf, type Sql, sql } from '../../dialects/sql.js';
+import { formsOf } from '../compound-id.js';
 import { withFullKeys, type Role } from '../row.js';
 import { keyOf, mayBeDigest } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
@@ -32,7 +33,9 @@ export function refersTo(role: Role, type: string, id: string): Sql {
 
 /** Any of these references, or of these types, in any of the roles. */
 export function refsFilter(roles: readonly Role[], refs: readonly (Ref | string)[]): Filter {
-  const pairs = roles.flatMap((role) => refs.map((ref) => ({ role, ref })));
+  const formsIn = (role: Role, ref: Ref | string): (Ref | string)[] =>
+    role === 'target' && typeof ref !== 'string' ? formsOf(ref.id).map((id) => ({ type: ref.type, id })) : [ref];
+  const pairs = roles.flatMap((role) => refs.flatMap((given) => formsIn(role, given).map((ref) => ({ role, ref }))));
   const conditions = pairs.map(({ role, ref }) =>
     typeof ref === 'string' ? sql`${raw(role)}_type = ${keyOf(ref)}` : refersTo(role, ref.type, ref.id),
   );

@@ -7,9 +7,12 @@ import { storableText } from '../../../formats/text/storable-text.js';
 import { inUtc } from '../../../formats/text/zone.js';
 import { QueryError } from '../../api/errors.js';
 import type { PurgeOptions, RemovalOptions } from '../../api/store.js';
+import { sql } from '../../dialects/sql.js';
+import { formsOf } from '../compound-id.js';
 import type { EventTable } from '../event-table.js';
 import { countAll } from '../query/aggregates.js';
 import { checkQueryOptions, checkText, nanosecondsOf, withQueryErrors } from '../query/arguments.js';
+import { refersTo } from '../query/key-filters.js';
 import type { Editor } from './edits.js';
 import { countReferring, countTree, deleteTree, forget, purge, scanExpired } from './remove.js';
 import type { RetentionRule } from './retention.js';
@@ -47,7 +50,9 @@ export class Removals {
     const { actor, dryRun } = this.readOptions(options ?? {}, [], 'forget()');
     await this.#host.flushWriters();
     if (dryRun) return countReferring(this.#host.table.session, ref);
-    return this.run('eventrail.forgotten', { type: ref.type }, actor, (editor) => forget(editor, ref));
+    return this.run('eventrail.forgotten', { type: ref.type }, actor, async (editor) => {
+      for (const each of await this.inEveryForm([ref])) await forget(editor, each);
+    });
   }
 
   async purge(options: PurgeOptions): Promise<number> {
@@ -101,6 +106,19 @@ export class Removals {
     return withQueryErrors(() => resolveRef(this.#host.handle, given, what));
   }
 
+  /** The references, and each other form of a compound id among them that is some event's target. */
+  async inEveryForm(refs: readonly Ref[]): Promise<Ref[]> {
+    const { session } = this.#host.table;
+    const found = [...refs];
+    for (const { type, id: given } of refs) {
+      for (const id of formsOf(given).slice(1)) {
+        const isUsed = sql`SELECT 1 AS found FROM ${session.events} WHERE ${refersTo('target', type, id)} LIMIT 1`;
+        if ((await session.query(isUsed)).length > 0) found.push({ type, id });
+      }
+    }
+    return found;
+  }
+
   async refusalOf(removal: 'erase' | 'purgeAfter'): Promise<string | undefined> {
     for (const hooks of this.#host.table.hooks) {
       const refusal = await hooks.refuseRemoval?.(removal);
@@ -123,7 +141,7 @@ export class Removals {
     const record = async (more: JsonObject): Promise<void> => {
       const { count } = editor;
       if (isRecorded) await host.record(name, { count, ...payload, ...more }, actor);
-      for (const hooks of host.table.hooks) await hooks.afterRemoval?.({ count, isRecorded });
+      for (const hooks of host.table.hooks) await hooks.afterRemoval?.({ name, count, isRecorded });
     };
     try {
       await work(editor);

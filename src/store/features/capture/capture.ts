@@ -1,47 +1,33 @@
 import type { FlushOptions } from '../../../core/index.js';
-import { failuresOf, reportError, reportOnce, runOwnWork, timeoutOf } from '../../../core/internal.js';
-import { monotonicMs, withTimeout } from '../../../core/internal-runtime.js';
-import { describeError } from '../../../core/internal-secrets.js';
+import { failuresOf, reportError, reportOnce, runOwnWork, timeoutOf, warnOfUnknownOptions } from '../../../core/internal.js';
+import { monotonicMs, sleep, withTimeout } from '../../../core/internal-runtime.js';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
-import type { ChangeCapture } from '../../api/store.js';
+import type { CaptureInstallOptions, ChangeCapture } from '../../api/store.js';
 import { Drain, POLL_MS } from '../../database/drain.js';
-import { scriptOf } from '../../database/migrations.js';
-import { type Definition, idOf, sameTable } from '../../dialects/definition.js';
-import type { Dialect, Trigger } from '../../dialects/dialect.js';
-import { raw, sql } from '../../dialects/sql.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
-import {
-  columnProblems,
-  faultOf,
-  findProblems,
-  type InstalledTrigger,
-  installedTriggers,
-  stateOf,
-  titleOf,
-  triggersOn,
-} from './installed.js';
+import { zoneOf } from './client-zone.js';
+import { Installer, installScript } from './installer.js';
 import type { CapturePlan } from './plan.js';
 import { tables } from './schema.js';
-import { type Reader, storeChanges, storedDefinitions } from './staged.js';
+import { describeWaiting, findWaiting, type Reader, storeChanges, type Waiting } from './staged.js';
+import { type Doubt, Watch } from './watch.js';
 
 const CHECK_EVERY_MS = 60_000;
 // Leaves the application time to call install() after opening the store.
 const FIRST_CHECK_MS = 5000;
 const DETECT_TIMEOUT_MS = 1000;
+// In this time, a process that is running would have stored a change.
+const STORED_WITHIN_MS = 3 * POLL_MS;
 
-/**
- * The statements that put a table's triggers in the place of `old` ones. Each is on one line, so that a script of them
- * can be split where a line ends in a semicolon.
- */
-function installStatements({ triggers }: Dialect, definition: Definition, old: readonly Trigger[] = []): string[] {
-  const wanted = triggers.namesOf(definition).map((name) => ({ name, table: definition.table }));
-  const drops = new Set([...old, ...wanted].map((trigger) => triggers.drop(trigger)));
-  return triggers.install(definition, [...drops]).map((text) => text.replace(/\n\s*/g, ' '));
-}
+const FOR_WAITING = 'Start that process or, if the model is no longer tracked, call store.capture.install({ dropUntracked: true }).';
 
 /** `store.capture`: installs the triggers, watches over them, and keeps turning what they write into events. */
 export class Capture implements ChangeCapture {
   readonly #reader: Reader;
+  readonly #watch: Watch | undefined;
+  #waiting: readonly Waiting[] = [];
+  /** That of the application's client when it was first asked, since a `SET` can stay on a pooled connection. */
+  #zone: [string | undefined] | undefined;
   #drain: Drain | undefined;
   #hasTables = false;
   #isClosed = false;
@@ -51,58 +37,58 @@ export class Capture implements ChangeCapture {
 
   constructor(reader: Reader) {
     this.#reader = reader;
+    this.#watch = reader.plan && new Watch(reader, reader.plan);
   }
 
-  async install(): Promise<void> {
-    const plan = this.#planToChange('install');
-    const { database } = this.#reader;
-    const { session } = database;
-    const definitions = plan.definitions();
-    const { missing } = await columnProblems(session, plan, definitions);
-    if (missing.length > 0) throw new StoreSchemaError(`${missing.join(' ')} Migrate the database first.`);
+  /** As of the last `flush`: the changes that this process has left to another. */
+  get waiting(): readonly Waiting[] {
+    return this.#waiting;
+  }
+
+  /** As of the last `flush`. */
+  get doubts(): Doubt[] {
+    const waiting = this.#waiting
+      .filter(({ definition }) => definition.link === undefined)
+      .map((each) => ({ model: each.definition.model, sinceUs: each.atUs, text: describeWaiting(each) }));
+    return [...(this.#watch?.doubts ?? []), ...waiting];
+  }
+
+  async install(options: CaptureInstallOptions = {}): Promise<void> {
+    const { handle, adopted } = this.#reader;
+    const installer = this.#installer('install');
+    warnOfUnknownOptions(handle, options, ['dropUntracked'], 'capture.install()');
+    const adoptedBefore = adopted.length;
     this.#expectsTriggers = false;
     try {
-      await database.migrate([tables]);
-      const installed = await installedTriggers(session, plan);
-      const stored = await storedDefinitions(session);
-      for (const definition of definitions) {
-        const state = stateOf(session, installed, definition);
-        if (state === 'current' && stored.has(idOf(definition))) {
-          await this.#mend(installed, definition);
-          continue;
-        }
-        const wasTracked = [...stored.values()].some(({ table }) => sameTable(table, definition.table));
-        if (state === 'missing' && wasTracked && definition.link === undefined) await this.#noteGap(definition.model);
-        await this.#run(installStatements(session.dialect, definition, triggersOn(installed, definition.table)));
-      }
-      await this.#dropTriggers(plan, true);
+      await installer.install((Object(options) as CaptureInstallOptions).dropUntracked === true);
     } finally {
       this.#expectsTriggers = true;
     }
+    await this.#readZone();
+    // No other process, and no later one, would store those changes.
+    if (adopted.length > adoptedBefore) await this.flush().catch((error: unknown) => reportError(handle, error));
   }
 
   async uninstall(options: object = {}): Promise<void> {
     checkQueryOptions(options, [], 'capture.uninstall()');
-    const plan = this.#planToChange('uninstall');
+    const installer = this.#installer('uninstall');
     this.#expectsTriggers = false;
-    await this.#dropTriggers(plan, false);
+    await installer.uninstall();
     await this.flush();
   }
 
   sql(): string {
-    const { dialect } = this.#reader.database.session;
-    const triggers = this.#plan('sql')
-      .definitions()
-      .map((definition) =>
-        installStatements(dialect, definition)
-          .map((statement) => `${statement};\n`)
-          .join(''),
-      );
-    return [scriptOf(dialect, tables), ...triggers].join('\n');
+    return installScript(this.#reader.database.dialect, this.#plan('sql'));
   }
 
-  check(): Promise<string[]> {
-    return this.#findProblems(true);
+  async check(): Promise<string[]> {
+    this.#plan('check');
+    const { problems, untracked } = await (this.#watch as Watch).look(true);
+    const before = (await this.#reader.database.has(tables)) ? await findWaiting(this.#reader) : [];
+    if (before.some(({ ageMs }) => ageMs < STORED_WITHIN_MS)) await sleep(STORED_WITHIN_MS);
+    const waiting = before.length === 0 ? [] : await findWaiting(this.#reader);
+    const stuck = waiting.filter(({ seq }) => before.some((each) => each.seq === seq));
+    return [...problems, ...untracked, ...stuck.map((each) => `${describeWaiting(each)} ${FOR_WAITING}`)];
   }
 
   async flush(options: FlushOptions = {}): Promise<void> {
@@ -161,9 +147,9 @@ export class Capture implements ChangeCapture {
     await drain?.stop();
   };
 
-  #planToChange(method: string): CapturePlan {
+  #installer(method: string): Installer {
     if (this.#reader.database.inTransaction) throw new QueryError(`Call capture.${method}() outside a transaction.`);
-    return this.#plan(method);
+    return new Installer(this.#reader, this.#plan(method), this.#watch as Watch);
   }
 
   #plan(method: string): CapturePlan {
@@ -174,77 +160,39 @@ export class Capture implements ChangeCapture {
     );
   }
 
-  async #findProblems(mayTry: boolean): Promise<string[]> {
-    const { database } = this.#reader;
-    const problems = await findProblems(database, this.#plan('check'), mayTry);
-    return (await database.has(tables)) ? problems : ['The table eventrail_changes is missing.', ...problems];
-  }
-
-  /** Replaces triggers that are up to date but harmful. This user may lack the right to, which must not stop a start-up. */
-  async #mend(installed: readonly InstalledTrigger[], definition: Definition): Promise<void> {
-    const { database, handle } = this.#reader;
-    const fault = await faultOf(database, installed, definition, true);
-    if (fault === undefined) return;
-    try {
-      await this.#run(installStatements(database.dialect, definition, triggersOn(installed, definition.table)));
-    } catch (cause) {
-      const problem = `The triggers of ${titleOf(definition)} ${fault}, and install() could not mend that.`;
-      reportOnce(
-        failuresOf(handle),
-        problem,
-        () => new StoreSchemaError(`${problem} ${describeError(cause)}`, { cause }),
-      );
-    }
+  async #readZone(): Promise<string | undefined> {
+    const { database, plan } = this.#reader;
+    return plan && (this.#zone ??= [await zoneOf(database.session)])[0];
   }
 
   async #pass(stopped: AbortSignal): Promise<boolean> {
-    const { database, handle, plan } = this.#reader;
-    if (plan !== undefined && this.#expectsTriggers && monotonicMs() >= this.#checkAt) {
-      this.#checkAt = monotonicMs() + CHECK_EVERY_MS;
-      const problems = (await this.#findProblems(false)).join(' ');
+    const { database } = this.#reader;
+    const isCheckDue = monotonicMs() >= this.#checkAt;
+    if (isCheckDue) this.#checkAt = monotonicMs() + CHECK_EVERY_MS;
+    if (isCheckDue && this.#expectsTriggers && this.#watch !== undefined) {
+      const problems = (await this.#watch.look(false)).problems.join(' ');
       const advice = 'Bring the Prisma schema and the database into line, and call store.capture.install().';
-      if (problems !== '' && this.#expectsTriggers) {
-        reportOnce(failuresOf(handle), problems, () => new StoreSchemaError(`${problems} ${advice}`));
-      }
+      if (problems !== '' && this.#expectsTriggers) this.#warn(problems, `${problems} ${advice}`);
     }
     this.#hasTables ||= await database.has(tables);
+    if (!this.#hasTables) return true;
     try {
-      return !this.#hasTables || (await storeChanges(this.#reader, stopped));
+      if (isCheckDue) await this.#lookForWaiting();
+      return await storeChanges(this.#reader, await this.#readZone(), stopped);
     } catch (error) {
       this.#hasTables = false;
       throw error;
     }
   }
 
-  async #dropTriggers(plan: CapturePlan, keepTracked: boolean): Promise<void> {
-    const { database } = this.#reader;
-    const { session } = database;
-    const kept = keepTracked ? plan.definitions() : [];
-    const dropped = (await installedTriggers(session, plan)).filter(
-      ({ table }) => !kept.some((definition) => sameTable(definition.table, table)),
-    );
-    if (dropped.length === 0) return;
-    const stored = (await database.has(tables)) ? [...(await storedDefinitions(session)).values()] : [];
-    const ended = stored.filter(({ table, link }) => link === undefined && triggersOn(dropped, table).length > 0);
-    for (const model of new Set(ended.map(({ model }) => model))) await this.#noteGap(model);
-    for (const trigger of dropped) await this.#run([session.dialect.triggers.drop(trigger)]);
+  async #lookForWaiting(): Promise<void> {
+    this.#waiting = await findWaiting(this.#reader);
+    for (const each of this.#waiting) {
+      if (each.ageMs > CHECK_EVERY_MS) this.#warn(`waiting ${each.seq}`, `${describeWaiting(each)} ${FOR_WAITING}`);
+    }
   }
 
-  /** For `stateAt`, which must not call a history complete across a time without triggers. */
-  async #noteGap(model: string): Promise<void> {
-    const { session } = this.#reader.database;
-    const { dialect } = session;
-    await session.execute(
-      sql`INSERT INTO ${dialect.table('eventrail_capture_gaps')} (model, at_us) VALUES (${model}, ${raw(dialect.nowUs)})`,
-    );
-  }
-
-  async #run(statements: readonly string[]): Promise<void> {
-    const { database, plan } = this.#reader;
-    const { beforeScript } = database.dialect.triggers;
-    await database.changeSchema(async (tx, limits) => {
-      if (beforeScript !== undefined) await plan?.runScript([...beforeScript(limits), ...statements]);
-      else for (const statement of statements) await tx.execute(raw(statement));
-    });
+  #warn(key: string, message: string): void {
+    reportOnce(failuresOf(this.#reader.handle), key, () => new StoreSchemaError(message));
   }
 }

@@ -12,33 +12,13 @@ import { parseStrictly } from '../../../core/internal-runtime.js';
 import { AS_CONTEXT, deepFreeze, FILTERED, isJsonObject, TRUNCATED } from '../../../core/internal-secrets.js';
 import type { Definition } from '../../dialects/definition.js';
 import type { Dialect } from '../../dialects/dialect.js';
+import { joinId } from '../../events/compound-id.js';
 import type { CapturePlan, Row } from './plan.js';
+import { type Changes, RowFilter } from './row-filter.js';
+import { type StagedChange, unreadIn } from './staged-change.js';
 import { idText, sameValue, valueOf } from './values.js';
 
-/** By field: `{ from, to }`, or a marker in its place. */
-export type Changes = Record<string, { from?: unknown; to?: unknown } | string>;
-
-/** A row of eventrail_changes. */
-export interface StagedChange {
-  readonly atUs: bigint;
-  readonly verb: string;
-  readonly fields: string;
-  readonly scope: string | null;
-}
-
-/** Filters each field by itself, so that a large one does not use up the limits of the others. */
-export function filteredChanges(handle: ReporterHandle, changes: Changes): JsonObject {
-  const fields = Object.entries(changes).flatMap(([field, change]): [string, JsonValue][] => {
-    const copy = filteredCopy(handle, { changes: { [field]: change } }).changes;
-    return isJsonObject(copy) ? Object.entries(copy) : [[field, copy ?? TRUNCATED]];
-  });
-  return Object.fromEntries(fields);
-}
-
-/** Whether a field is hidden or pseudonymized, and so must not show in a target's id. */
-export function hidesId(handle: ReporterHandle, field: string): boolean {
-  return filteredChanges(handle, { [field]: '' })[field] !== '';
-}
+const filters = new WeakMap<Definition, RowFilter>();
 
 interface Sides {
   readonly before: Row;
@@ -46,10 +26,7 @@ interface Sides {
   readonly changes: Changes;
 }
 
-function sidesOf(dialect: Dialect, { columns }: Definition, { verb, fields }: StagedChange): Sides {
-  const listed = parseStrictly(`[${fields}]`);
-  const entries = (Array.isArray(listed) ? listed : []).filter(Array.isArray) as [string, ...(string | null)[]][];
-  const staged = new Map(entries.map(([field, ...texts]) => [field, texts]));
+function sidesOf(dialect: Dialect, { definition: { columns }, verb, texts: staged }: StagedChange): Sides {
   const sides: Sides = { before: {}, after: {}, changes: {} };
   for (const column of columns) {
     const { field } = column;
@@ -67,12 +44,14 @@ function sidesOf(dialect: Dialect, { columns }: Definition, { verb, fields }: St
   return sides;
 }
 
-function idIn(row: Row, { columns }: Definition, fields: readonly string[]): string | undefined {
+function idIn(row: Row, { columns, link }: Definition, filter: RowFilter, fields: readonly string[]): string | undefined {
   const parts = fields.map((field) => {
     if (columns.some((column) => column.field === field && (column.isSecret ?? column.hidesId))) return FILTERED;
+    // The triggers may be older than the rule.
+    if (link === undefined && filter.isSecret(field)) return FILTERED;
     return field in row ? idText(row[field]) : undefined;
   });
-  return parts.includes(undefined) ? undefined : parts.join(':');
+  return parts.includes(undefined) ? undefined : joinId(parts as string[]);
 }
 
 /** Any session can set a scope, so it is checked and filtered again. */
@@ -108,11 +87,13 @@ export function draftEvents(
   handle: ReporterHandle,
   dialect: Dialect,
   plan: CapturePlan | undefined,
-  definition: Definition,
   change: StagedChange,
 ): Draft[] {
-  const { model, prefix, idFields, link } = definition;
-  const { before, after, changes } = sidesOf(dialect, definition, change);
+  const { definition } = change;
+  const { model, prefix, columns, idFields, link, timeField } = definition;
+  const { before, after, changes } = sidesOf(dialect, change);
+  const filter = filters.get(definition) ?? new RowFilter(handle, model, columns, idFields);
+  filters.set(definition, filter);
   const eventFor = (verb: string, payload: JsonObject, id: string | undefined, group?: Ref): Draft => {
     return draftCapturedChange(handle, `${prefix}.${verb}`, payload, {
       timestamp: change.atUs * 1000n,
@@ -124,8 +105,8 @@ export function draftEvents(
   };
   if (link !== undefined) {
     const linkEvent = (verb: string, row: Row): Draft => {
-      const other = { type: link.model, id: idIn(row, definition, ['other']) ?? '' };
-      return eventFor(verb, { field: link.field, ...other }, idIn(row, definition, idFields), other);
+      const other = { type: link.model, id: idIn(row, definition, filter, ['other']) ?? '' };
+      return eventFor(verb, { field: link.field, ...other }, idIn(row, definition, filter, idFields), other);
     };
     return [
       ...(change.verb === 'created' ? [] : [linkEvent('unlinked', before)]),
@@ -133,14 +114,17 @@ export function draftEvents(
     ];
   }
   const row = change.verb === 'deleted' ? before : after;
-  const id = idIn(row, definition, idFields);
-  if (Object.keys(changes).length === 0 && change.verb === 'updated' && id !== undefined) return [];
-  const previousId = change.verb === 'updated' ? idIn(before, definition, idFields) : id;
+  const id = idIn(row, definition, filter, idFields);
+  const unrecorded = unreadIn(change);
+  if (Object.keys(changes).length + unrecorded.length === 0 && change.verb === 'updated' && id !== undefined) return [];
+  const previousId = change.verb === 'updated' ? idIn(before, definition, filter, idFields) : id;
   const payload = {
-    changes: filteredChanges(handle, changes),
+    changes: filter.changes(changes, before, after),
+    ...(unrecorded.length > 0 && { unrecorded }),
+    ...(timeField !== undefined && timeField in changes && { timeField }),
     // As for a bulk write, the count says that some row changed.
     ...(id === undefined && { count: 1 }),
-    ...(previousId !== id && { previousId: previousId as string }),
+    ...(previousId !== id && previousId !== undefined && { previousId }),
   };
   return [eventFor(change.verb, payload, id, groupOf(handle, plan, model, row))];
 }

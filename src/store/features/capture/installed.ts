@@ -1,155 +1,136 @@
 // Compares the triggers and columns in the database with those that the Prisma schema calls for.
-import type { Database } from '../../database/database.js';
+import { hasTable } from '../../database/migrations.js';
 import type { Session } from '../../database/session.js';
 import { type Definition, idOf, sameTable, type TableName } from '../../dialects/definition.js';
-import type { Trigger } from '../../dialects/dialect.js';
+import type { ColumnTypes, Trigger } from '../../dialects/dialect.js';
 import { joined, raw, sql } from '../../dialects/sql.js';
-import type { CapturePlan } from './plan.js';
+import { baseName } from '../../dialects/triggers.js';
+import type { CapturePlan, PlannedTable } from './plan.js';
 
 export interface InstalledTrigger extends Trigger {
-  /** Empty for one that is disabled. */
   readonly body: string;
-  /** How it harms the application, as the end of a sentence, or empty. */
+  /** Why it misses writes, and how else it does harm: each the end of a sentence, or empty. */
+  readonly whyOff: string;
   readonly fault: string;
   /** The other user that it runs as, if that one can lose the right to, or empty. */
   readonly runsAs: string;
+  readonly version: number;
+  /** Absent if it is not stored. */
+  readonly definition: Definition | undefined;
 }
 
-interface Found {
-  readonly owner: string;
-  readonly relation: string;
-  readonly name: string;
+/** A table that this process tracks, as the database has it. */
+export interface TrackedTable {
+  readonly definition: Definition;
+  /** Triggers that are `older` are for this definition, and an earlier release made them. */
+  readonly state: 'current' | 'older' | 'outdated' | 'missing';
+  readonly triggers: readonly InstalledTrigger[];
+  /** This model's triggers on another table, such as one that was renamed. */
+  readonly strays: readonly InstalledTrigger[];
+  /** Empty if the table is not there. */
+  readonly types: ColumnTypes;
+  /** The tracked columns that the table lacks, and those of the table that the Prisma schema lacks. */
+  readonly missing: readonly string[];
+  readonly unknown: readonly string[];
 }
+
+export interface Survey {
+  readonly stored: ReadonlyMap<string, Definition>;
+  readonly tracked: readonly TrackedTable[];
+  /** On other tables of the Prisma schema. Those on tables outside it may belong to another application. */
+  readonly untracked: readonly InstalledTrigger[];
+  readonly all: readonly InstalledTrigger[];
+}
+
+type Found<More extends string> = Record<'owner' | 'relation' | 'name' | More, string>;
 
 const OUR_NAME = /^!eventrail_capture$|^eventrail_.+_(created|updated|deleted)$/;
+// How each database's trigger gives the id of its definition.
+const DEFINITION_ID = /, '([\da-f]{16})', /;
 
-class TrialOver extends Error {}
-
-/** SQLite, and MySQL on some systems, ignore the case of a table's name. */
-function tableOf({ tables }: CapturePlan, { owner, relation }: Found): CapturePlan['tables'][number] | undefined {
-  const exact = tables.find((table) => sameTable(table, { schema: owner, name: relation }));
-  return exact ?? tables.find(({ name }) => owner === '' && name.toLowerCase() === relation.toLowerCase());
-}
-
-/** Our triggers on the tables of the Prisma schema. Those on other tables may belong to another application. */
-export async function installedTriggers(session: Session, plan: CapturePlan): Promise<InstalledTrigger[]> {
-  const rows = await session.query<Found & Record<'body' | 'fault' | 'runs_as', string>>(
-    raw(session.dialect.triggers.list),
+export async function storedDefinitions(session: Session): Promise<Map<string, Definition>> {
+  const { dialect } = session;
+  const rows = await session.query<{ known: string; definition: string }>(
+    sql`SELECT ${dialect.keyText('id')} AS known, definition FROM ${dialect.table('eventrail_captures')}`,
   );
-  return rows.flatMap((row) => {
-    const { name, body, fault, runs_as: runsAs } = row;
-    const table = tableOf(plan, row);
-    return table && OUR_NAME.test(name) ? { table, name, body, fault, runsAs } : [];
-  });
-}
-
-export const triggersOn = (installed: readonly InstalledTrigger[], table: TableName): InstalledTrigger[] =>
-  installed.filter((trigger) => sameTable(trigger.table, table));
-
-export function stateOf(
-  { dialect }: Session,
-  installed: readonly InstalledTrigger[],
-  definition: Definition,
-): 'current' | 'missing' | 'outdated' {
-  const found = triggersOn(installed, definition.table).filter(({ body }) => body !== '');
-  const wanted = dialect.triggers.namesOf(definition).length;
-  if (found.length < wanted) return 'missing';
-  return found.length === wanted && found.every(({ body }) => body.includes(idOf(definition))) ? 'current' : 'outdated';
+  return new Map(rows.map(({ known, definition }) => [known, JSON.parse(definition) as Definition]));
 }
 
 export const titleOf = ({ model, link, table }: Definition): string =>
   `${link === undefined ? model : `${model}.${link.field}`} (table ${table.name})`;
 
-/** A sentence for each table whose columns are not those of the Prisma schema. */
-export async function columnProblems(
-  session: Session,
-  plan: CapturePlan,
-  definitions: readonly Definition[],
-): Promise<{ missing: string[]; unknown: string[] }> {
-  const problems = { missing: [] as string[], unknown: [] as string[] };
-  if (definitions.length === 0) return problems;
-  const tables = joined(definitions.map(({ table }) => table.name));
-  const rows = await session.query<Found>(sql`${raw(session.dialect.triggers.listColumns)} (${tables})`);
-  const without = (names: readonly string[], others: readonly string[]): string =>
-    names.filter((name) => !others.some((other) => other.toLowerCase() === name.toLowerCase())).join(', ');
-  for (const definition of definitions) {
-    const table = plan.tables.find((each) => sameTable(each, definition.table));
-    const found = rows.filter((row) => tableOf(plan, row) === table).map(({ name }) => name);
-    const missing = without(
-      definition.columns.map(({ name }) => name),
-      found,
-    );
-    const unknown = without(found, table?.columnNames ?? []);
-    const title = titleOf(definition);
-    if (missing !== '')
-      problems.missing.push(`The triggers of ${title} need columns that the database lacks: ${missing}.`);
-    if (unknown !== '')
-      problems.unknown.push(`The triggers of ${title} leave out columns that the Prisma schema lacks: ${unknown}.`);
-  }
-  return problems;
+/** Whether both are about the same rows, though the table or the model may have been renamed in between. */
+export const sameRows = (a: Definition, b: Definition): boolean =>
+  baseName(a) === baseName(b) || sameTable(a.table, b.table);
+
+export const hasColumn = (definition: Definition | undefined, column: string): boolean =>
+  definition?.columns.some(({ name }) => name.toLowerCase() === column.toLowerCase()) === true;
+
+/** SQLite, and MySQL on some systems, ignore the case of a table's name. */
+function tableOf({ tables }: CapturePlan, { owner, relation }: Found<never>): TableName {
+  const found = { schema: owner || undefined, name: relation };
+  const exact = tables.find((table) => sameTable(table, found));
+  return exact ?? tables.find(({ name }) => owner === '' && name.toLowerCase() === relation.toLowerCase()) ?? found;
 }
 
-/** Fires a table's triggers on one row, and rolls back. */
-async function isDenied(database: Database, definition: Definition): Promise<boolean> {
-  const { session, failures } = database;
-  const { trial } = session.dialect.triggers;
-  if (trial === undefined || database.inTransaction) return false;
-  for (const write of trial.writes(definition)) {
-    let rows = 0;
-    const outcome: unknown = await database
-      .atomically(async () => {
-        rows = await session.execute(write);
-        throw new TrialOver();
-      })
-      .catch((error: unknown) => error);
-    if (failures.matches(outcome, trial.denied)) return true;
-    if (rows > 0) break;
-  }
-  return false;
+export const plannedTable = ({ tables }: CapturePlan, table: TableName): PlannedTable | undefined =>
+  tables.find((each) => sameTable(each, table));
+
+function stateOf({ dialect }: Session, triggers: InstalledTrigger[], definition: Definition): TrackedTable['state'] {
+  const wanted = dialect.triggers.namesOf(definition).length;
+  if (triggers.filter(({ whyOff }) => whyOff === '').length < wanted) return 'missing';
+  if (triggers.length > wanted || !triggers.every(({ body }) => body.includes(idOf(definition)))) return 'outdated';
+  return triggers.some(({ version }) => version < dialect.triggers.version) ? 'older' : 'current';
 }
 
-/**
- * How a table's triggers harm the application, if they do. The catalogue hides another user's rights, so with `mayTry`
- * triggers that run as one are tried.
- */
-export async function faultOf(
-  database: Database,
-  installed: readonly InstalledTrigger[],
-  definition: Definition,
-  mayTry: boolean,
-): Promise<string | undefined> {
-  const triggers = triggersOn(installed, definition.table);
-  const user = triggers.find(({ runsAs }) => runsAs !== '')?.runsAs;
-  if (mayTry && user !== undefined && (await isDenied(database, definition))) {
-    return `make every write fail, because they run as ${user}, who no longer exists or lacks a privilege`;
-  }
-  return triggers.find(({ fault }) => fault !== '')?.fault;
-}
-
-/** A sentence for each way in which the triggers are stale or harmful. */
-export async function findProblems(database: Database, plan: CapturePlan, mayTry: boolean): Promise<string[]> {
-  const { session } = database;
+/** With `takesLinks` unset, it leaves a many-to-many relation to the model at its other end, if that has its triggers. */
+export async function surveyOf(session: Session, plan: CapturePlan, takesLinks = false): Promise<Survey> {
+  const { list, listColumns } = session.dialect.triggers;
   const definitions = plan.definitions();
-  const installed = await installedTriggers(session, plan);
-  const states = {
-    missing: `are missing or disabled${session.dialect.triggers.whyUnlisted}`,
-    outdated: 'were made for another schema or other options',
-  };
-  const stale = definitions.flatMap((definition) => {
-    const state = stateOf(session, installed, definition);
-    return state === 'current' ? [] : `The triggers of ${titleOf(definition)} ${states[state]}.`;
+  const stored = (await hasTable(session, 'eventrail_captures')) ? await storedDefinitions(session) : new Map<string, Definition>();
+  const all = (await session.query<Found<'body' | 'why_off' | 'fault' | 'runs_as'>>(raw(list)))
+    .filter(({ name }) => OUR_NAME.test(name))
+    .map((row): InstalledTrigger => {
+      const { name, body, fault, why_off: whyOff, runs_as: runsAs } = row;
+      const version = Number(/eventrail_v(\d+)\W/.exec(body)?.[1] ?? 1);
+      const definition = stored.get(DEFINITION_ID.exec(body)?.[1] ?? '');
+      return { table: tableOf(plan, row), name, body, whyOff, fault, runsAs, version, definition };
+    });
+  const names = definitions.map(({ table }) => table.name);
+  const columns = names.length === 0 ? [] : await session.query<Found<'kind'>>(sql`${raw(listColumns)} (${joined(names)})`);
+  const isOfOtherModel = ({ definition: other }: InstalledTrigger): boolean =>
+    other?.link !== undefined &&
+    plan.tables.some(({ model }) => model === other.model) &&
+    !definitions.some(({ model }) => model === other.model);
+  const tracked = definitions.flatMap((definition): TrackedTable[] => {
+    const { table } = definition;
+    const triggers = all.filter((trigger) => sameTable(trigger.table, table));
+    if (!takesLinks && triggers.some(isOfOtherModel)) return [];
+    const isStray = ({ table: on, definition: other }: InstalledTrigger): boolean =>
+      on.schema === table.schema && on.name !== table.name && other !== undefined && baseName(other) === baseName(definition);
+    const found = columns.filter((row) => sameTable(tableOf(plan, row), table));
+    const types = new Map(found.map(({ name, kind }) => [name.toLowerCase(), kind]));
+    const known = plannedTable(plan, table)?.columnTypes;
+    return [
+      {
+        definition,
+        state: stateOf(session, triggers, definition),
+        triggers,
+        strays: all.filter(isStray),
+        types,
+        missing: definition.columns.map(({ name }) => name).filter((name) => !types.has(name.toLowerCase())),
+        unknown: found.map(({ name }) => name).filter((name) => known?.has(name.toLowerCase()) !== true),
+      },
+    ];
   });
-  const harmful: string[] = [];
-  for (const definition of definitions) {
-    const fault = await faultOf(database, installed, definition, mayTry);
-    if (fault) harmful.push(`The triggers of ${titleOf(definition)} ${fault}.`);
-  }
-  const untracked = installed.filter(
-    ({ table }) => !definitions.some((definition) => sameTable(definition.table, table)),
+  const untracked = all.filter(
+    (trigger) => plannedTable(plan, trigger.table) && !tracked.some(({ triggers }) => triggers.includes(trigger)),
   );
-  const extra = [
-    ...new Set(untracked.map(({ table }) => `The table ${table.name} has triggers, but is no longer tracked.`)),
-  ];
-  const { missing, unknown } = await columnProblems(session, plan, definitions);
-  return [...stale, ...harmful, ...extra, ...missing, ...unknown];
+  return { stored, tracked, untracked, all };
+}
+
+/** Whether triggers that the survey has not found are really not there. */
+export async function seesAllTriggers(session: Session, { all }: Survey): Promise<boolean> {
+  const { hiding } = session.dialect.triggers;
+  return hiding === undefined || all.length > 0 || (await session.query(raw(hiding.seesAll))).length > 0;
 }

@@ -1,13 +1,21 @@
 import type { AnyReporter, RefSource } from '../../../core/index.js';
 import type { Definition, TableName } from '../../dialects/definition.js';
+import type { ColumnTypes } from '../../dialects/dialect.js';
 
 export type Row = Record<string, unknown>;
+
+export interface PlannedTable extends TableName {
+  /** Absent for the table of a many-to-many relation. */
+  readonly model?: string;
+  /** All its columns, tracked or not. A type is empty if the schema does not give it. */
+  readonly columnTypes: ColumnTypes;
+}
 
 /** What a client that was extended with `capture: 'database'` tells a store that is opened on it. */
 export interface CapturePlan {
   readonly reporter: AnyReporter | undefined;
-  /** Every table of the Prisma schema, with the names of all its columns. */
-  readonly tables: readonly (TableName & { readonly columnNames: readonly string[] })[];
+  /** Every table of the Prisma schema. */
+  readonly tables: readonly PlannedTable[];
   /** Called after each write through the client. */
   readonly onWrite: Set<() => void>;
   /** Awaited by `$disconnect`. */

@@ -37,8 +37,9 @@ export class Erasures {
     if (refusal !== undefined) throw new StoreError(refusal);
     await flushWriters();
     const eraser = await this.#loadEraser();
-    if (dryRun) return eraser.count(refs, keys, signal);
-    const erasure = await eraser.remember(refs, keys, signal);
+    const people = await removals.inEveryForm(refs);
+    if (dryRun) return eraser.count(people, keys, signal);
+    const erasure = await eraser.remember(people, keys, signal);
     const payload = {
       pseudonyms: erasure.people.all.map(({ ref, pseudonym }) => ({ type: ref.type, id: pseudonym })),
       ...(keys && { keys: keys.map(String) }),

@@ -1,11 +1,11 @@
 // `capture: 'client'`: works out what a write changed.
-import type { Changes } from '../../../store/features/capture/change-event.js';
-import type { Row } from '../../../store/features/capture/plan.js';
-import { sameValue } from '../../../store/features/capture/values.js';
+import type { Row } from '../../../../store/features/capture/plan.js';
+import type { Changes } from '../../../../store/features/capture/row-filter.js';
+import { hasMoreThanPrisma, sameValue } from '../../../../store/features/capture/values.js';
 import type { LockedReader } from './locked-read.js';
 import { leftOut, type Locked, writeLocked, writeRow } from './locked-write.js';
-import type { Call } from './requests.js';
-import type { TrackedModel } from './tracked-model.js';
+import type { Call } from '../requests.js';
+import type { TrackedModel } from '../tracked-model.js';
 
 /** A write that has run: the caller's result, and what to report. */
 export interface Write {
@@ -70,7 +70,8 @@ export async function writeOne(call: Call, model: TrackedModel, reader: LockedRe
     reader?.dialect.transactions.readsStaleRows === true &&
     before !== null &&
     !showsChange(before ?? given, given, data);
-  const readsAgain = mayBeStale || leftOut(args, model.fields).length > 0;
+  const mayBeRounded = old && model.table.columns.some((column) => hasMoreThanPrisma(column, old[column.field]));
+  const readsAgain = mayBeStale || mayBeRounded === true || leftOut(args, model.fields).length > 0;
   const row = merged(
     given,
     readsAgain && transaction ? await reader?.read(transaction, given, { mayBeAbsent: false }) : undefined,

@@ -1,23 +1,23 @@
 // `capture: 'client'`: reports the writes that the extension sees.
-import type { AnyReporter, JsonObject, NotifyOptions, Ref } from '../../../core/index.js';
-import { draftChange, failuresOf, handleOf, reportMisuse, reportOnce } from '../../../core/internal.js';
-import { describeError } from '../../../core/internal-secrets.js';
-import type { Dialect } from '../../../store/dialects/dialect.js';
-import { filteredChanges, hidesId } from '../../../store/features/capture/change-event.js';
-import type { Row } from '../../../store/features/capture/plan.js';
+import type { AnyReporter, JsonObject, NotifyOptions, Ref } from '../../../../core/index.js';
+import { draftChange, failuresOf, handleOf, reportMisuse, reportOnce } from '../../../../core/internal.js';
+import { describeError } from '../../../../core/internal-secrets.js';
+import type { Dialect } from '../../../../store/dialects/dialect.js';
+import type { Row } from '../../../../store/features/capture/plan.js';
 import { LockedReader } from './locked-read.js';
 import { leftOut } from './locked-write.js';
-import { type Observer, WRITES } from './requests.js';
-import type { Tracked, TrackedModel } from './tracked-model.js';
+import type { Report } from '../pending-reports.js';
+import { type Observer, WRITES } from '../requests.js';
+import type { Tracked, TrackedModel } from '../tracked-model.js';
 import { counted, type Write, writeOne } from './write.js';
 
-/** Builds a write's event now, and returns the function that reports it. */
-export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): () => void {
+/** Builds a write's event now, to be reported later. */
+export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }: Tracked, write: Write): Report {
   const handle = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
-  if (verb === undefined) return () => undefined;
+  if (verb === undefined) return { run: () => undefined };
   const targetOf = (found: Row | undefined): Ref | undefined =>
-    found && model?.targetOf(found, (field) => hidesId(handle, field));
+    found && model?.targetOf(found);
   const groupOf = (found: Row): NotifyOptions['group'] => {
     try {
       return model?.group?.(found);
@@ -28,16 +28,20 @@ export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }:
   };
   try {
     const payload: JsonObject =
-      changes === undefined ? { count: count ?? 0 } : { changes: filteredChanges(handle, changes) };
+      model && changes && row ? { changes: model.filter.changes(changes, before ?? row, row) } : { count: count ?? 0 };
+    if (model?.timeField !== undefined && changes?.[model.timeField]) payload.timeField = model.timeField;
     const [previous, target] = [targetOf(before), targetOf(row)];
     if (previous !== undefined && previous.id !== target?.id) payload.previousId = previous.id;
     const options = { source: 'model', target, group: row && groupOf(row) };
     const draft = draftChange(handle, `${prefix}.${verb}`, payload, options);
-    return () => draft.deliver();
+    return { handle, run: () => draft.deliver() };
   } catch (error) {
     // Under `raiseOnError` the call rejects, but the write stands.
-    return () => {
-      throw error;
+    return {
+      handle,
+      run() {
+        throw error;
+      },
     };
   }
 }

@@ -1,15 +1,15 @@
 // Prisma has no locking read, so this one is SQL. It also sees the latest row where a snapshot would not.
 import { types } from 'node:util';
-import type { Failures } from '../../../store/database/failure.js';
-import { tableSql } from '../../../store/dialects/definition.js';
-import type { Dialect } from '../../../store/dialects/dialect.js';
-import { allOf, type Bindable, raw, type Sql, sql } from '../../../store/dialects/sql.js';
-import type { Row } from '../../../store/features/capture/plan.js';
-import { valueOf } from '../../../store/features/capture/values.js';
-import { clientFailures } from './failures.js';
-import { asErrorOfWrite } from './prisma-internals.js';
-import type { ModelTable, SchemaColumn } from './schema.js';
-import type { Transaction } from './transaction.js';
+import type { Failures } from '../../../../store/database/failure.js';
+import { tableSql } from '../../../../store/dialects/definition.js';
+import type { Dialect } from '../../../../store/dialects/dialect.js';
+import { allOf, type Bindable, raw, type Sql, sql } from '../../../../store/dialects/sql.js';
+import type { Row } from '../../../../store/features/capture/plan.js';
+import { valueOf } from '../../../../store/features/capture/values.js';
+import { clientFailures } from '../failures.js';
+import { asErrorOfWrite } from '../prisma-internals.js';
+import type { ModelTable, SchemaColumn } from '../schema.js';
+import type { Transaction } from '../transaction.js';
 
 const UUID = /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i;
 const INTEGER = /^-?\d{1,20}$/;

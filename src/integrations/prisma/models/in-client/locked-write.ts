@@ -1,10 +1,10 @@
 // `capture: 'client'`: runs a write of one row, with that row locked.
-import type { Row } from '../../../store/features/capture/plan.js';
+import type { Row } from '../../../../store/features/capture/plan.js';
 import type { LockedReader } from './locked-read.js';
-import type { Arguments, Request } from './prisma-internals.js';
-import { type Call, RunAgain } from './requests.js';
-import type { TrackedModel } from './tracked-model.js';
-import type { Transaction } from './transaction.js';
+import type { Arguments, Request } from '../prisma-internals.js';
+import { type Call, RunAgain } from '../requests.js';
+import type { TrackedModel } from '../tracked-model.js';
+import type { Transaction } from '../transaction.js';
 
 interface Written {
   readonly row: Row;
