@@ -8,7 +8,7 @@ import { openStore, PrismaSubscriber, trackModels } from 'eventrail/prisma';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { problemsOf, storeOn } from '../evidence/trail.js';
 import { appClient } from '../prisma/app-client.mjs';
-import { PROVIDERS } from '../support/databases.js';
+import { PROVIDERS, runSql } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { FIXTURE_KEY, frozenDatabase, frozenJson, frozenText, inIdOrder, schemaOfFrozenName } from './released.js';
 
@@ -45,7 +45,7 @@ describe.each(PROVIDERS)('what v2 wrote in %s', (provider) => {
     expect(errors).toEqual([]);
   });
 
-  test("capture: the triggers count as current, and record the application's next write with its actor", async () => {
+  test("capture: the triggers record the application's next write with its actor, and install() renews them without loss", async () => {
     // On PostgreSQL the id of a definition depends on the schema's name.
     const url = await frozenDatabase(
       'v2',
@@ -70,7 +70,15 @@ describe.each(PROVIDERS)('what v2 wrote in %s', (provider) => {
     expect(namesOf(heard)).toEqual([...namesOf(staged), 'order.updated']);
     expect(heard.at(-1).actor).toEqual({ type: 'Admin', id: '4' });
     expect(heard.at(-1).payload).toEqual({ changes: { total: { from: '129.95', to: '99.5' }, token: '[FILTERED]' } });
-    expect(errors).toEqual([]);
+
+    await store.capture.stop();
+    await prisma.order.updateMany({ data: { total: '1' } });
+    await store.capture.install();
+    await prisma.order.updateMany({ data: { total: '2' } });
+    expect(await store.stateAt({ type: 'Order', id: 2 }, new Date())).toMatchObject({ complete: true, row: { total: '2' } });
+    const bodies = { postgresql: 'prosrc AS body FROM pg_proc WHERE proname', mysql: 'action_statement AS body FROM information_schema.triggers WHERE trigger_schema = DATABASE() AND trigger_name' }[provider];
+    for (const { body } of bodies ? await runSql(url, `SELECT ${bodies} LIKE 'eventrail%'`) : []) expect(body).toContain('eventrail_v2');
+    expect([await store.capture.check(), errors]).toEqual([[], []]);
   });
 
   test('outbox: the waiting events are sent first, and then every new one', async () => {

@@ -1,4 +1,7 @@
-// The table eventrail_capture_gaps: when a model was without triggers, and when it got triggers for other fields.
+// The table eventrail_capture_gaps. Its column `model` says what happened at each time:
+// - a model's name: it had no triggers. 0.2 reads only these;
+// - `Model.field`: that field's column had been dropped;
+// - the id of a definition: its triggers were installed.
 import type { EventQuery } from '../../api/query.js';
 import type { Session } from '../../database/session.js';
 import { type Definition, idOf } from '../../dialects/definition.js';
@@ -10,11 +13,11 @@ const GAPS = 'eventrail_capture_gaps';
 
 type Integer = bigint | number | string;
 
-/** From `timestamp` on, a model's triggers recorded these fields. Without them: at that time it had no triggers. */
-export interface Turn {
-  readonly timestamp: bigint;
-  readonly fields: readonly string[] | undefined;
-}
+export type Turn = { readonly timestamp: bigint } & (
+  | { readonly kind: 'gap' }
+  | { readonly kind: 'dropped'; readonly field: string }
+  | { readonly kind: 'installed'; readonly fields: readonly string[] }
+);
 
 const insert = (dialect: Dialect, key: Sql | string, atUs: bigint | undefined): Sql =>
   sql`INSERT INTO ${dialect.table(GAPS)} (model, at_us) VALUES (${key}, ${atUs ?? raw(dialect.nowUs)})`;
@@ -23,9 +26,9 @@ const insert = (dialect: Dialect, key: Sql | string, atUs: bigint | undefined): 
 export const noteInstalled = (dialect: Dialect, definition: Definition): string =>
   insert(dialect, raw(`'${idOf(definition)}'`), undefined).render(String);
 
-/** Notes that the model is without triggers now, and may have been from `sinceUs` on. */
-export async function noteGap(session: Session, model: string, sinceUs?: bigint): Promise<void> {
-  for (const atUs of new Set([sinceUs, undefined])) await session.execute(insert(session.dialect, model, atUs));
+/** Notes what is so now, and may have been from `sinceUs` on. */
+export async function noteGap(session: Session, key: string, sinceUs?: bigint): Promise<void> {
+  for (const atUs of new Set([sinceUs, undefined])) await session.execute(insert(session.dialect, key, atUs));
 }
 
 const idsOf = (stored: Survey['stored'], model: string): string[] =>
@@ -34,6 +37,15 @@ const idsOf = (stored: Survey['stored'], model: string): string[] =>
 /** Whether writes to a table that was tracked may be going unrecorded. */
 export const hasGap = ({ stored }: Survey, { definition, state, types }: TrackedTable): boolean =>
   state === 'missing' && types.size > 0 && definition.link === undefined && idsOf(stored, definition.model).length > 0;
+
+/**
+ * The keys of the fields whose columns are gone. One that comes back has lost its values, though the triggers then look
+ * right again. Where as many columns have appeared, they have most likely been renamed.
+ */
+export function droppedFields({ definition, types, missing, unknown }: TrackedTable): string[] {
+  if (types.size === 0 || missing.length <= unknown.length) return [];
+  return definition.columns.flatMap(({ name, field }) => (missing.includes(name) ? `${definition.model}.${field}` : []));
+}
 
 /** The first moment after the last sign that a model's triggers worked, or after a gap that is noted already. */
 export async function startOfGap(
@@ -65,12 +77,18 @@ export async function startOfGap(
 export async function turnsOf(session: Session, model: string, end: bigint): Promise<Turn[]> {
   const { dialect } = session;
   const stored = await storedDefinitions(session);
+  const ids = idsOf(stored, model);
+  const fieldsOf = (id: string): string[] =>
+    stored.get(id)?.columns.flatMap(({ field, isIgnored }) => (isIgnored ? [] : field)) ?? [];
+  const keys = new Set([model, ...ids, ...ids.flatMap(fieldsOf).map((field) => `${model}.${field}`)]);
   const rows = await session.query<{ known: string; us: Integer }>(
     sql`SELECT ${dialect.keyText('model')} AS known, ${dialect.integer(raw('at_us'))} AS us FROM ${dialect.table(GAPS)}
-      WHERE ${oneOf('model', [model, ...idsOf(stored, model)])} AND at_us <= ${(end - 1n) / 1000n} ORDER BY at_us, seq`,
+      WHERE ${oneOf('model', [...keys])} AND at_us <= ${(end - 1n) / 1000n} ORDER BY at_us, seq`,
   );
-  return rows.map(({ known, us }) => ({
-    timestamp: BigInt(us) * 1000n,
-    fields: stored.get(known)?.columns.flatMap(({ field, isIgnored }) => (isIgnored ? [] : field)),
-  }));
+  return rows.map(({ known, us }) => {
+    const timestamp = BigInt(us) * 1000n;
+    if (known === model) return { timestamp, kind: 'gap' };
+    if (ids.includes(known)) return { timestamp, kind: 'installed', fields: fieldsOf(known) };
+    return { timestamp, kind: 'dropped', field: known.slice(model.length + 1) };
+  });
 }

@@ -23,7 +23,7 @@ export const tables = featureTables('capture', [
   {
     model: 'EventrailCaptureGap',
     name: 'eventrail_capture_gaps',
-    about: 'A time at which a model had no triggers or, under the id of a definition, got the triggers for that one.',
+    about: 'A time at which a model had no triggers, lost a column or got new triggers.',
     columns: { seq: 'serial', model: 'key', at_us: 'integer' },
   },
   {

@@ -1,6 +1,6 @@
 // Looks at the triggers, and remembers what that means for the trail.
 import type { Session } from '../../database/session.js';
-import { hasGap, noteGap, startOfGap } from './gaps.js';
+import { droppedFields, hasGap, noteGap, startOfGap } from './gaps.js';
 import { seesAllTriggers, type Survey, surveyOf, type TrackedTable } from './installed.js';
 import type { CapturePlan } from './plan.js';
 import { problemsOf } from './problems.js';
@@ -24,8 +24,8 @@ export class Watch {
   readonly #plan: CapturePlan;
   /** By model: when its triggers were last seen to record everything. */
   readonly #soundAt = new Map<string, bigint>();
-  /** The models whose present gap has been noted. */
-  readonly #noted = new Set<string>();
+  /** By model: what has been noted in the table of gaps since then. */
+  readonly #noted = new Map<string, Set<string>>();
 
   constructor(reader: Reader, plan: CapturePlan) {
     this.#reader = reader;
@@ -56,7 +56,8 @@ export class Watch {
       if (link !== undefined) continue;
       if (text === undefined) this.noteSound(model, startedAt);
       else doubts.push({ model, text, sinceUs: (this.#soundAt.get(model) ?? 0n) + 1n });
-      if (hasTables && seesAll) await this.#tryToNoteGap(survey, table);
+      // This user may not be allowed to write there.
+      if (hasTables && !database.inTransaction) await this.#note(survey, table, seesAll).catch(() => undefined);
     }
     this.doubts = doubts;
     const untracked = survey.untracked.map(({ table }) => `The table ${table.name} has triggers, but is no longer tracked.`);
@@ -79,13 +80,19 @@ export class Watch {
     };
   }
 
-  /** For other processes, and for when someone enables the triggers by hand. This user may not be allowed to write it. */
-  async #tryToNoteGap(survey: Survey, table: TrackedTable): Promise<void> {
+  /** For other processes, and for when the problem goes away without `install`. */
+  async #note(survey: Survey, table: TrackedTable, seesAll: boolean): Promise<void> {
     const { database } = this.#reader;
     const { model } = table.definition;
-    const note = this.#noted.has(model) || database.inTransaction ? undefined : await this.gapNoter(survey, table);
+    const noted = this.#noted.get(model) ?? new Set();
+    this.#noted.set(model, noted);
+    for (const key of droppedFields(table).filter((each) => !noted.has(each))) {
+      await noteGap(database.session, key);
+      noted.add(key);
+    }
+    const note = seesAll && !noted.has(model) ? await this.gapNoter(survey, table) : undefined;
     if (note === undefined) return;
-    this.#noted.add(model);
-    await database.changeSchema(note).catch(() => this.#noted.delete(model));
+    await database.changeSchema(note);
+    noted.add(model);
   }
 }

@@ -4,6 +4,7 @@ import type { JsonObject, JsonValue, ReportedEvent } from '../../../../core/inde
 import { formatTimestamp } from '../../../../core/internal-event.js';
 import { FILTERED, isJsonObject, TRUNCATED } from '../../../../core/internal-secrets.js';
 import { escapedPartsOf, hasSeparator, olderFormOf } from '../../../events/compound-id.js';
+import type { Turn } from '../gaps.js';
 import { rounded } from '../values.js';
 
 export const verbOf = ({ name }: ReportedEvent): string => name.slice(name.lastIndexOf('.') + 1);
@@ -80,11 +81,13 @@ export class Replay {
     this.row = verb === 'deleted' ? null : this.#changed({ ...(verb === 'created' ? {} : this.row) }, event);
   }
 
-  /** From now on the triggers record these fields, and no others. */
-  track(fields: readonly string[]): void {
-    if (this.row === null) return;
-    const row = (this.row = Object.fromEntries(Object.entries(this.row).filter(([field]) => fields.includes(field))));
-    this.#unknown = new Set(fields.filter((field) => !Object.hasOwn(row, field)));
+  /** Follows a change to the table's triggers or columns. */
+  pass(turn: Turn): void {
+    if (this.row === null || turn.kind === 'gap') return;
+    const isKept = (field: string): boolean => (turn.kind === 'dropped' ? field !== turn.field : turn.fields.includes(field));
+    const row = (this.row = Object.fromEntries(Object.entries(this.row).filter(([field]) => isKept(field))));
+    if (turn.kind === 'dropped') this.#unknown.add(turn.field);
+    else this.#unknown = new Set(turn.fields.filter((field) => !Object.hasOwn(row, field)));
   }
 
   #changed(row: JsonObject, event: ReportedEvent): JsonObject {

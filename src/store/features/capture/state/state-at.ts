@@ -4,7 +4,7 @@ import type { EventQuery } from '../../../api/query.js';
 import type { RowState } from '../../../api/store.js';
 import { olderFormOf } from '../../../events/compound-id.js';
 import type { FeatureHost } from '../../feature.js';
-import { turnsOf } from '../gaps.js';
+import { type Turn, turnsOf } from '../gaps.js';
 import { isCut, isErased, Replay, timeOf, verbOf } from './replay.js';
 import { stopFor } from './row-time.js';
 import { tables } from '../schema.js';
@@ -45,9 +45,9 @@ export async function stateAt(
   const { end, eventId } = asked.ownTime === undefined ? { ...asked, eventId: undefined } : await stopFor(history, asked.ownTime, asked.end);
   const turns = (await database.has(tables)) ? await turnsOf(database.session, ref.type, end) : [];
   const replay = new Replay(ref.id);
-  const ahead = turns.filter(({ fields }) => fields !== undefined);
+  const ahead = [...turns];
   const passTurns = (before: bigint): void => {
-    while ((ahead[0]?.timestamp ?? before) < before) replay.track(ahead.shift()?.fields ?? []);
+    while ((ahead[0]?.timestamp ?? before) < before) replay.pass(ahead.shift() as Turn);
   };
   let next: ReportedEvent | undefined;
   for await (const event of history) {
@@ -71,7 +71,7 @@ export async function stateAt(
     const writes = since(start, replay.row ? ['updated', 'upserted', 'deleted'] : ['created', 'upserted']);
     if (replay.row && (await wasRenamed(since(last, ['updated']), ref.id, last))) replay.row = null;
     reason = replay.reason ?? (await bulkWriteAmong(writes, await hasTables('erasure')));
-    if (turns.some(({ timestamp, fields }) => fields === undefined && timestamp / 1000n >= start.timestamp / 1000n))
+    if (turns.some(({ timestamp, kind }) => kind === 'gap' && timestamp / 1000n >= start.timestamp / 1000n))
       reason ??= 'Its table was without triggers for a time.';
     if (isCut(replay.row)) reason ??= 'One of its values was too large to record.';
     if (next !== undefined && !isErased(next)) reason ??= replay.conflictWith(next);
