@@ -202,7 +202,8 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
     const { rollbackCheck } = dialectOf(this.store.provider).transactions;
     const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
     // Awaited inside the hold: a Prisma query starts only then.
-    const held = (tx: unknown): Promise<T> => hold.run(() => holdingWritesOf(tx as Client, async () => work(tx as Client)));
+    const held = (tx: unknown): Promise<T> =>
+      hold.run(() => holdingWritesOf(tx as Client, async () => work(tx as Client)));
     let result: T;
     try {
       result = await database.transaction(async (tx) => {

@@ -23,7 +23,10 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     expect((await first.stateOf(1)).reason).toContain('the Prisma schema lacks: score');
     await first.stop();
     const { prisma, stateOf } = await open({ url, shape: { hasScore: true } });
-    expect([(await stateOf(1, before)).complete, (await stateOf(1)).reason]).toEqual([true, expect.stringContaining('lacks its score')]);
+    expect([(await stateOf(1, before)).complete, (await stateOf(1)).reason]).toEqual([
+      true,
+      expect.stringContaining('lacks its score'),
+    ]);
     await prisma.note.update({ where: { id: 1 }, data: { score: 6 } });
     expect(await stateOf(1)).toMatchObject({ complete: true, row: { score: 6 } });
   });
@@ -70,7 +73,11 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     const schema = noteModels(provider, { ...FIRST_SHAPE, table: 'memos' }).replace('Note', model);
     const { store, stateOf } = await open({ url, schema, models: [model, 'Label'], reporter: OWN_RULES });
     expect(await stateOf(1)).toMatchObject({ complete: true, row: { title: 'Ann' } });
-    expect([await store.erase({ type: 'Note', id: 1 }), await staged(url), await store.capture.check()]).toEqual([1, [], []]);
+    expect([await store.erase({ type: 'Note', id: 1 }), await staged(url), await store.capture.check()]).toEqual([
+      1,
+      [],
+      [],
+    ]);
   });
 
   it('a table that takes the place of a renamed one gets its triggers', async () => {
@@ -88,10 +95,14 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     await runSql(url, 'INSERT INTO notes (id) VALUES (1)');
     const { store, errors } = await storeOn(url);
     await store.erase({ type: 'Note', id: 1 });
-    expect(errors.map(({ message }) => message)).toEqual([expect.stringMatching(/^1 change to Note.*erase\(\) does not reach/)]);
+    expect(errors.map(({ message }) => message)).toEqual([
+      expect.stringMatching(/^1 change to Note.*erase\(\) does not reach/),
+    ]);
     await runSql(url, 'UPDATE eventrail_changes SET at_us = at_us - 120000000');
     for (let again = 0; again < 2; again++) await store.capture.flush();
-    expect(errors.slice(1).map(({ message }) => message)).toEqual([expect.stringMatching(/^1 change to Note.*Start that process/)]);
+    expect(errors.slice(1).map(({ message }) => message)).toEqual([
+      expect.stringMatching(/^1 change to Note.*Start that process/),
+    ]);
   });
 
   it('a gap begins when the triggers were last seen, and other processes know of it', async () => {
@@ -106,7 +117,9 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     const during = new Date();
     await nextMillisecond();
     expect([(await stateOf(1, before)).complete, (await stateOf(1, during)).complete]).toEqual([true, false]);
-    expect((await (await storeOn(url)).store.stateAt({ type: 'Note', id: 1 }, during)).reason).toContain('without triggers');
+    expect((await (await storeOn(url)).store.stateAt({ type: 'Note', id: 1 }, during)).reason).toContain(
+      'without triggers',
+    );
   });
 
   it('an unknown option of install is told of, and drops nothing', async () => {
@@ -126,9 +139,19 @@ describe.each(SERVERS)('on %s', (provider) => {
 
   it('a dropped column costs only its own value', async () => {
     const { url, trail } = await open();
-    await runSql(url, 'ALTER TABLE notes DROP COLUMN due_at', `INSERT INTO notes (id, title) VALUES (1, 't')`, 'DELETE FROM notes');
-    const payloadOf = (side) => ({ changes: { id: { [side]: 1 }, title: { [side]: 't' }, views: { [side]: 0 } }, unrecorded: ['dueAt'] });
-    expect((await trail()).map(({ target, payload }) => [target.id, payload])).toEqual(['to', 'from'].map((side) => ['1', payloadOf(side)]));
+    await runSql(
+      url,
+      'ALTER TABLE notes DROP COLUMN due_at',
+      `INSERT INTO notes (id, title) VALUES (1, 't')`,
+      'DELETE FROM notes',
+    );
+    const payloadOf = (side) => ({
+      changes: { id: { [side]: 1 }, title: { [side]: 't' }, views: { [side]: 0 } },
+      unrecorded: ['dueAt'],
+    });
+    expect((await trail()).map(({ target, payload }) => [target.id, payload])).toEqual(
+      ['to', 'from'].map((side) => ['1', payloadOf(side)]),
+    );
   });
 
   it('a renamed column makes only the rows that were written before the next install incomplete', async () => {
@@ -139,15 +162,22 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect((await first.trail()).at(-1).payload).toEqual({ changes: {}, unrecorded: ['title'] });
     await first.stop();
     const { stateOf } = await open({ url, shape: { title: 'heading' } });
-    expect([(await stateOf(1)).reason, (await stateOf(2)).complete]).toEqual([expect.stringContaining('lacks its title'), true]);
+    expect([(await stateOf(1)).reason, (await stateOf(2)).complete]).toEqual([
+      expect.stringContaining('lacks its title'),
+      true,
+    ]);
   });
 
   it('a time does not depend on the zone of the script or of the writer', async () => {
     const { url, store, trail } = await open({ install: false });
-    const zone = (offset) => (provider === 'mysql' ? `SET time_zone = '${offset}'` : `SET TIME ZONE INTERVAL '${offset}'`);
+    const zone = (offset) =>
+      provider === 'mysql' ? `SET time_zone = '${offset}'` : `SET TIME ZONE INTERVAL '${offset}'`;
     await runSql(url, zone('+09:00'), ...statementsOf(store.capture.sql()));
     await runSql(url, zone('-03:30'), `INSERT INTO notes (id, due_at) VALUES (1, '2026-01-01 08:30:00.000001')`);
-    expect([(await trail())[0].payload.changes.dueAt, await store.capture.check()]).toEqual([{ to: '2026-01-01T12:00:00.000001Z' }, []]);
+    expect([(await trail())[0].payload.changes.dueAt, await store.capture.check()]).toEqual([
+      { to: '2026-01-01T12:00:00.000001Z' },
+      [],
+    ]);
   });
 
   it('two that replace the triggers at once leave no gap', async () => {
@@ -170,8 +200,16 @@ describe.runIf(SERVERS.includes('mysql'))('on MySQL', () => {
     await runSql(url, ...statementsOf(store.capture.sql()));
     expect(await store.capture.check()).toEqual([expect.stringContaining('depend on the time zone')]);
     await store.capture.install();
-    await runSql(url, `SET time_zone = '+01:00', sql_mode = ''`, `INSERT INTO notes (id, due_at) VALUES (1, '2026-01-01 13:00'), (2, 0), (3, NULL)`);
-    expect((await trail()).map(({ payload }) => payload.changes.dueAt.to)).toEqual(['2026-01-01T12:00:00.000Z', '0000-00-00 00:00:00.000000', null]);
+    await runSql(
+      url,
+      `SET time_zone = '+01:00', sql_mode = ''`,
+      `INSERT INTO notes (id, due_at) VALUES (1, '2026-01-01 13:00'), (2, 0), (3, NULL)`,
+    );
+    expect((await trail()).map(({ payload }) => payload.changes.dueAt.to)).toEqual([
+      '2026-01-01T12:00:00.000Z',
+      '0000-00-00 00:00:00.000000',
+      null,
+    ]);
     expect(await store.capture.check()).toEqual([]);
   });
 

@@ -8,7 +8,11 @@ import { freshDatabase, runSql } from '../support/databases.js';
 
 export const FIRST_SHAPE = { table: 'notes', title: 'title', hasScore: false };
 
-const TIME = { sqlite: ['', 'DATETIME'], postgresql: ['@db.Timestamptz(6)', 'TIMESTAMPTZ(6)'], mysql: ['@db.Timestamp(6)', 'TIMESTAMP(6) NULL'] };
+const TIME = {
+  sqlite: ['', 'DATETIME'],
+  postgresql: ['@db.Timestamptz(6)', 'TIMESTAMPTZ(6)'],
+  mysql: ['@db.Timestamp(6)', 'TIMESTAMP(6) NULL'],
+};
 
 export const noteModels = (provider, { table, title, hasScore }) => `
 model Note {
@@ -61,7 +65,9 @@ export async function writerOf(url) {
   const name = `writer_${randomBytes(5).toString('hex')}`;
   const isMysql = protocol === 'mysql:';
   await runSql(url, `CREATE USER ${name}`);
-  onTestFinished(async () => void (await runSql(url, ...(isMysql ? [] : [`DROP OWNED BY ${name}`]), `DROP USER ${name}`)));
+  onTestFinished(
+    async () => void (await runSql(url, ...(isMysql ? [] : [`DROP OWNED BY ${name}`]), `DROP USER ${name}`)),
+  );
   return async (table) => {
     const usage = isMysql ? [] : [`GRANT USAGE ON SCHEMA ${searchParams.get('schema')} TO ${name}`];
     await runSql(url, ...usage, `GRANT SELECT, INSERT, UPDATE, DELETE ON ${table} TO ${name}`);
@@ -71,7 +77,8 @@ export async function writerOf(url) {
 
 /** Replaces the database with a copy that its own tools have made. */
 export async function dumpAndRestore(url) {
-  const run = (program, args, input = undefined) => execFileSync(program, args, { input, stdio: 'pipe', maxBuffer: 2 ** 28 });
+  const run = (program, args, input = undefined) =>
+    execFileSync(program, args, { input, stdio: 'pipe', maxBuffer: 2 ** 28 });
   const { protocol, hostname, port, username, password, pathname, searchParams } = new URL(url);
   if (protocol === 'file:') {
     const file = url.slice('file:'.length);

@@ -7,7 +7,9 @@ import { POSTGRES_URL } from '../support/services.js';
 import { noteDatabase, openNotes, statementsOf } from './notes.js';
 
 const hasServer = SERVERS.includes('postgresql');
-const [{ version = 0 } = {}] = hasServer ? await runSql(POSTGRES_URL, `SELECT current_setting('server_version_num')::int AS version`) : [];
+const [{ version = 0 } = {}] = hasServer
+  ? await runSql(POSTGRES_URL, `SELECT current_setting('server_version_num')::int AS version`)
+  : [];
 
 describe.runIf(hasServer)('on PostgreSQL, with another schema first on the search path', () => {
   /** The store is given no schema. Its main tables are in `public`. */
@@ -32,7 +34,9 @@ describe.runIf(hasServer)('on PostgreSQL, with another schema first on the searc
     await store.capture.install();
     await prisma.note.create({ data: { id: 1 } });
     await runSql(plainUrl, 'CREATE SCHEMA other', 'SET search_path = other', ...statementsOf(store.capture.sql()));
-    expect(await store.capture.check()).toEqual(times(2, () => expect.stringContaining('in another schema than public')));
+    expect(await store.capture.check()).toEqual(
+      times(2, () => expect.stringContaining('in another schema than public')),
+    );
     await store.capture.install();
     await prisma.note.create({ data: { id: 2 } });
     expect([titles(await trail()), await store.capture.check()]).toEqual([['note.created 1', 'note.created 2'], []]);
@@ -76,7 +80,10 @@ describe.runIf(hasServer)('on PostgreSQL, with partitions', () => {
     );
     const events = await trail();
     expect(titles(events).sort()).toEqual(['job.created 3:open', 'job.updated 1:done']);
-    expect(events.find(({ name }) => name === 'job.updated').payload).toEqual({ changes: { state }, previousId: '1:open' });
+    expect(events.find(({ name }) => name === 'job.updated').payload).toEqual({
+      changes: { state },
+      previousId: '1:open',
+    });
   });
 
   it('a true deletion and creation stay apart, even in one statement with an update', async () => {
@@ -100,7 +107,9 @@ describe.runIf(hasServer)('on PostgreSQL, with partitions', () => {
   it('a trigger that is disabled on one partition is named, leaves a gap, and is mended', async () => {
     const { url, trail, store } = await openJobs();
     await runSql(url, 'ALTER TABLE done_0 DISABLE TRIGGER USER');
-    expect(await store.capture.check()).toEqual(['The triggers of Job (table jobs) are disabled on the partition done_0.']);
+    expect(await store.capture.check()).toEqual([
+      'The triggers of Job (table jobs) are disabled on the partition done_0.',
+    ]);
     await store.capture.install();
     await runSql(url, `INSERT INTO jobs VALUES (3, 'done')`);
     expect([titles(await trail()), await store.capture.check()]).toEqual([['job.created 3'], []]);
@@ -111,10 +120,19 @@ describe.runIf(hasServer)('on PostgreSQL, with partitions', () => {
 it.each(SERVERS)('a generated column has its value on %s, and is virtual where it can be', async (provider) => {
   const url = await freshDatabase(provider);
   const kind = provider === 'postgresql' && version < 180000 ? 'STORED' : 'VIRTUAL';
-  await runSql(url, `CREATE TABLE items (id INTEGER PRIMARY KEY, net INTEGER, gross DECIMAL(9, 1) GENERATED ALWAYS AS (net * 1.19) ${kind})`);
+  await runSql(
+    url,
+    `CREATE TABLE items (id INTEGER PRIMARY KEY, net INTEGER, gross DECIMAL(9, 1) GENERATED ALWAYS AS (net * 1.19) ${kind})`,
+  );
   const schema = 'model Item {\n id Int @id\n net Int?\n gross Decimal?\n @@map("items")\n}';
   const { trail } = await openBlog(provider, { url, schema, capture: 'database', models: ['Item'] });
-  await runSql(url, 'INSERT INTO items (id) VALUES (1)', 'UPDATE items SET net = 10', 'UPDATE items SET net = 1', 'DELETE FROM items');
+  await runSql(
+    url,
+    'INSERT INTO items (id) VALUES (1)',
+    'UPDATE items SET net = 10',
+    'UPDATE items SET net = 1',
+    'DELETE FROM items',
+  );
   expect((await trail()).map(({ payload }) => payload.changes.gross)).toEqual([
     { to: null },
     { from: null, to: '11.9' },

@@ -3,15 +3,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { PROVIDERS, runSql } from '../support/databases.js';
-import {
-  dropTriggers,
-  dumpAndRestore,
-  FIRST_SHAPE,
-  noteDatabase,
-  openNotes,
-  statementsOf,
-  writerOf,
-} from './notes.js';
+import { dropTriggers, dumpAndRestore, FIRST_SHAPE, noteDatabase, openNotes, statementsOf, writerOf } from './notes.js';
 
 const IDS = [1, 2, 3, 4];
 const TIMES = ['2026-03-29T01:30:00.000Z', '2026-10-25T00:30:00.120Z', '2026-10-25T00:30:00.120450Z'];
@@ -64,7 +56,8 @@ class World {
   /** As another program: its own user, time zone and search path. */
   async writeRaw(at, statementFor) {
     const hours = this.provider === 'sqlite' ? 0 : HOURS_AHEAD[at];
-    const clock = new Date(Date.parse(TIMES[at]) + hours * 3_600_000).toISOString().slice(0, 19) + TIMES[at].slice(19, -1);
+    const clock =
+      new Date(Date.parse(TIMES[at]) + hours * 3_600_000).toISOString().slice(0, 19) + TIMES[at].slice(19, -1);
     const time = `'${this.provider === 'sqlite' ? TIMES[at] : clock}'`;
     await runSql(await this.asWriter(this.shape.table), ...this.elsewhere(hours), statementFor(time));
   }

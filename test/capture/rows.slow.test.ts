@@ -49,7 +49,11 @@ model Page {
 }`;
 
 function tablesFor(provider) {
-  const [time, json] = { sqlite: ['DATETIME', 'JSONB'], postgresql: ['TIMESTAMP(6)', 'JSONB'], mysql: ['DATETIME(6)', 'JSON'] }[provider];
+  const [time, json] = {
+    sqlite: ['DATETIME', 'JSONB'],
+    postgresql: ['TIMESTAMP(6)', 'JSONB'],
+    mysql: ['DATETIME(6)', 'JSON'],
+  }[provider];
   return [
     `"ApiKey" (id VARCHAR(99) PRIMARY KEY, "key" TEXT, status TEXT, "userId" TEXT, revoked BOOLEAN)`,
     `"Setting" (id INTEGER PRIMARY KEY, name TEXT, value TEXT)`,
@@ -67,7 +71,8 @@ const CASES = PROVIDERS.flatMap((provider) => ['client', 'database'].map((captur
 describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
   async function open(options = {}) {
     const url = await freshDatabase(provider);
-    const sql = (...all) => runSql(url, ...all.map((text) => (provider === 'mysql' ? text.replace(/"(\w+)"(?!:)/g, '`$1`') : text)));
+    const sql = (...all) =>
+      runSql(url, ...all.map((text) => (provider === 'mysql' ? text.replace(/"(\w+)"(?!:)/g, '`$1`') : text)));
     await sql(...tablesFor(provider));
     const app = await openBlog(provider, { url, schema: schemaFor(provider), capture, models: MODELS, ...options });
     const changes = async () => (await app.trail()).map(({ payload }) => payload.changes);
@@ -77,15 +82,31 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
   it('a column is hidden or kept as notify would do it', async () => {
     const { prisma, reporter, changes, errors } = await open({ reporter: { filterParameters: ['card.holder'] } });
     const rows = [
-      ['account', { id: 1, mustChangePassword: true, tokenStatus: 'revoked', tokenTtl: '30d', pin: '1234', orderId: '4000123456789017' }],
-      ['account', { id: 2, tokenStatus: 'aB3xK9mQ2vL7', tokenTtl: 'hunter2', pin: '0000', config: { host: 'h', password: 'p' } }],
+      [
+        'account',
+        {
+          id: 1,
+          mustChangePassword: true,
+          tokenStatus: 'revoked',
+          tokenTtl: '30d',
+          pin: '1234',
+          orderId: '4000123456789017',
+        },
+      ],
+      [
+        'account',
+        { id: 2, tokenStatus: 'aB3xK9mQ2vL7', tokenTtl: 'hunter2', pin: '0000', config: { host: 'h', password: 'p' } },
+      ],
       ['setting', { id: 1, name: 'smtp_password', value: 'hunter2' }],
       ['setting', { id: 2, name: 'smtp_host', value: 'mail' }],
       ['card', { id: 1, number: '1234', holder: 'Ann' }],
     ] as const;
     for (const [model, data] of rows) {
       const row = await prisma[model].create({ data });
-      const shown = Object.entries<any>((await changes()).at(-1)).map(([field, change]) => [field, change === FILTERED ? change : change.to]);
+      const shown = Object.entries<any>((await changes()).at(-1)).map(([field, change]) => [
+        field,
+        change === FILTERED ? change : change.to,
+      ]);
       expect(Object.fromEntries(shown)).toEqual(reporter.notify('row', { [model]: row }).payload[model]);
     }
     expect(errors).toEqual([]);
@@ -103,14 +124,21 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     const { prisma, trail, store, sql } = await open();
     await store.capture.stop();
     await prisma.apiKey.create({ data: { id: 'k1', key: 'hunter2', status: 'active', userId: 'u1', revoked: false } });
-    if (capture === 'database') expect(JSON.stringify(await sql('SELECT fields FROM eventrail_changes'))).not.toContain('hunter2');
+    if (capture === 'database')
+      expect(JSON.stringify(await sql('SELECT fields FROM eventrail_changes'))).not.toContain('hunter2');
     expect((await trail()).map(brief)).toEqual([
-      ['api_key.created', 'k1', { id: { to: 'k1' }, key: FILTERED, status: { to: 'active' }, userId: { to: 'u1' }, revoked: { to: false } }],
+      [
+        'api_key.created',
+        'k1',
+        { id: { to: 'k1' }, key: FILTERED, status: { to: 'active' }, userId: { to: 'u1' }, revoked: { to: false } },
+      ],
     ]);
   });
 
   it('a rule that names a place in the event still applies', async () => {
-    const { prisma, changes } = await open({ reporter: { filterParameters: ['changes.holder', 'changes.config.to.host'] } });
+    const { prisma, changes } = await open({
+      reporter: { filterParameters: ['changes.holder', 'changes.config.to.host'] },
+    });
     await prisma.card.create({ data: { id: 1, number: '1', holder: 'Ann' } });
     await prisma.account.create({ data: { id: 1, config: { host: 'h', port: 1 } } });
     expect(await changes()).toMatchObject([{ holder: FILTERED }, { config: { to: { host: FILTERED, port: 1 } } }]);
@@ -120,13 +148,17 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     const { prisma, changes, store } = await open();
     const config = (host, password) => ({ host, smtp: { password } });
     await prisma.account.create({ data: { id: 1, config: config('a', '1') } });
-    for (const next of [config('b', '1'), config('c', '2'), config('c', '3')]) await prisma.account.update({ where, data: { config: next } });
+    for (const next of [config('b', '1'), config('c', '2'), config('c', '3')])
+      await prisma.account.update({ where, data: { config: next } });
     expect((await changes()).slice(1).map((each) => each.config)).toEqual([
       { from: config('a', FILTERED), to: config('b', FILTERED) },
       { from: config('b', FILTERED), to: config('c', FILTERED), filtered: ['smtp.password'] },
       FILTERED,
     ]);
-    expect(await store.stateAt({ type: 'Account', id: 1 }, new Date())).toMatchObject({ complete: true, row: { config: config('c', FILTERED) } });
+    expect(await store.stateAt({ type: 'Account', id: 1 }, new Date())).toMatchObject({
+      complete: true,
+      row: { config: config('c', FILTERED) },
+    });
   });
 
   it('digits that JavaScript would round are kept, and make no change of their own', async () => {
@@ -147,10 +179,22 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
 
   it('compound ids that differ only in where a colon is have their own histories', async () => {
     const { prisma, trail, store } = await open();
-    const keys = [['org', 'admin:read'], ['org:admin', 'read'], ['a\\', 'b'], ['a\\', 'b:c'], ['a', '\\:b:c']];
+    const keys = [
+      ['org', 'admin:read'],
+      ['org:admin', 'read'],
+      ['a\\', 'b'],
+      ['a\\', 'b:c'],
+      ['a', '\\:b:c'],
+    ];
     for (const [level, [role, scope]] of keys.entries()) await prisma.grant.create({ data: { role, scope, level } });
     const targets = (await trail()).map(({ target }) => target);
-    expect(targets.map(({ id }) => id)).toEqual(['org:admin\\:read', 'org\\:admin:read', 'a\\:b', 'a\\\\:b\\:c', 'a:\\\\\\:b\\:c']);
+    expect(targets.map(({ id }) => id)).toEqual([
+      'org:admin\\:read',
+      'org\\:admin:read',
+      'a\\:b',
+      'a\\\\:b\\:c',
+      'a:\\\\\\:b\\:c',
+    ]);
     for (const [level, target] of targets.entries())
       expect(await store.stateAt(target, new Date())).toMatchObject({ complete: true, row: { level } });
     expect((await store.stateAt({ type: 'Grant', id: 'org:admin:read' }, new Date())).reason).toContain('Another row');
@@ -170,10 +214,16 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     await trail();
     for (const ref of ['org:admin:read', 'org:admin\\:read'].map((id) => ({ type: 'Grant', id }))) {
       expect(await store.events.target(ref).count()).toBe(2);
-      expect(await store.stateAt(ref, new Date())).toEqual({ complete: true, row: { role: 'org', scope: 'admin:read', level: 2 } });
+      expect(await store.stateAt(ref, new Date())).toEqual({
+        complete: true,
+        row: { role: 'org', scope: 'admin:read', level: 2 },
+      });
       expect([await store.erase(ref, { dryRun: true }), await store.forget(ref, { dryRun: true })]).toEqual([2, 2]);
     }
-    expect(await store.stateAt({ type: 'Grant', id: 'org\\:admin:read' }, new Date())).toMatchObject({ complete: false, row: null });
+    expect(await store.stateAt({ type: 'Grant', id: 'org\\:admin:read' }, new Date())).toMatchObject({
+      complete: false,
+      row: null,
+    });
     expect(await store.forget({ type: 'Grant', id: 'org:admin\\:read' })).toBe(2);
   });
 
@@ -184,7 +234,12 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     for (const [at, skewMs] of [0, 0, 20_000, 30_000].entries()) {
       await new Promise((resolve) => setTimeout(resolve, 5));
       const touched = skewMs ? new Date(Date.now() + skewMs) : undefined;
-      versions.push(await prisma.page.update({ where, data: { views: at + 1, touched, dueAt: new Date(+versions[0].touched - 9) } }));
+      versions.push(
+        await prisma.page.update({
+          where,
+          data: { views: at + 1, touched, dueAt: new Date(+versions[0].touched - 9) },
+        }),
+      );
     }
     for (const { touched, views } of versions) expect(await viewsAt(touched)).toBe(views);
     expect([await viewsAt(versions[0].createdAt), await viewsAt(versions[1].dueAt)]).toEqual([0, undefined]);

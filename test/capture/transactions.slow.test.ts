@@ -34,7 +34,9 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       await transact(blog, async (tx) => (await write(tx, 'gone'), Promise.reject(new Error('no')))).catch(ignore);
       await transact(blog, async (tx) => {
         await write(tx, 'kept');
-        await tx.$transaction(async (inner) => (await write(inner, 'undone'), Promise.reject(new Error('no')))).catch(ignore);
+        await tx
+          .$transaction(async (inner) => (await write(inner, 'undone'), Promise.reject(new Error('no'))))
+          .catch(ignore);
         expect(blog.events).toEqual([]);
       });
       await expectTrailOf(blog, ['kept']);
@@ -45,7 +47,16 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       const blog = await openBlog(provider);
       const quoted = provider === 'mysql' ? '`step two`' : '"step two"';
       const steps = [
-        ['a', 'SAVEPOINT one', 'x1', `/* retry */ savepoint ${quoted}`, 'x2', 'ROLLBACK TO One', 'x3', 'rollback to savepoint one;'],
+        [
+          'a',
+          'SAVEPOINT one',
+          'x1',
+          `/* retry */ savepoint ${quoted}`,
+          'x2',
+          'ROLLBACK TO One',
+          'x3',
+          'rollback to savepoint one;',
+        ],
         ['b', `SAVEPOINT ${quoted}`, 'c', `RELEASE SAVEPOINT ${quoted}`, 'SAVEPOINT one', 'x4', 'ROLLBACK TO one', 'd'],
       ].flat();
       await transact(blog, async (tx) => {
@@ -85,7 +96,9 @@ describe.each(SERVERS)('on %s', (provider) => {
   it(`a write in one transaction does not follow another that is open in its context`, async () => {
     const blog = await openBlog(provider);
     const failing = (work) => async (tx) => (await work(tx), Promise.reject(new Error('no')));
-    await blog.prisma.$transaction((outer) => blog.subscriber.transaction(failing(() => tag(outer, 'a'))).catch(ignore));
+    await blog.prisma.$transaction((outer) =>
+      blog.subscriber.transaction(failing(() => tag(outer, 'a'))).catch(ignore),
+    );
     await blog.prisma.$transaction(failing((outer) => blog.prisma.$transaction(() => tag(outer, 'x')))).catch(ignore);
     await expectTrailOf(blog, ['a']);
   });
@@ -94,7 +107,11 @@ describe.each(SERVERS)('on %s', (provider) => {
     const blog = await openBlog(provider);
     // MySQL commits before most DDL.
     const commit = provider === 'mysql' ? 'CREATE TABLE other (id INTEGER)' : 'SELECT 1; COMMIT';
-    for (const [before, statement, after] of [['a', commit, 'b'], ['x', 'ROLLBACK', 'c'], ['y', 'ROLLBACK AND CHAIN', 'z']]) {
+    for (const [before, statement, after] of [
+      ['a', commit, 'b'],
+      ['x', 'ROLLBACK', 'c'],
+      ['y', 'ROLLBACK AND CHAIN', 'z'],
+    ]) {
       const work = async (tx) => {
         await tag(tx, before);
         await tx.$executeRawUnsafe(statement);

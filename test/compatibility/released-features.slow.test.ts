@@ -75,9 +75,17 @@ describe.each(PROVIDERS)('what v2 wrote in %s', (provider) => {
     await prisma.order.updateMany({ data: { total: '1' } });
     await store.capture.install();
     await prisma.order.updateMany({ data: { total: '2' } });
-    expect(await store.stateAt({ type: 'Order', id: 2 }, new Date())).toMatchObject({ complete: true, row: { total: '2' } });
-    const bodies = { postgresql: 'prosrc AS body FROM pg_proc WHERE proname', mysql: 'action_statement AS body FROM information_schema.triggers WHERE trigger_schema = DATABASE() AND trigger_name' }[provider];
-    for (const { body } of bodies ? await runSql(url, `SELECT ${bodies} LIKE 'eventrail%'`) : []) expect(body).toContain('eventrail_v2');
+    expect(await store.stateAt({ type: 'Order', id: 2 }, new Date())).toMatchObject({
+      complete: true,
+      row: { total: '2' },
+    });
+    const bodies = {
+      postgresql: 'prosrc AS body FROM pg_proc WHERE proname',
+      mysql:
+        'action_statement AS body FROM information_schema.triggers WHERE trigger_schema = DATABASE() AND trigger_name',
+    }[provider];
+    for (const { body } of bodies ? await runSql(url, `SELECT ${bodies} LIKE 'eventrail%'`) : [])
+      expect(body).toContain('eventrail_v2');
     expect([await store.capture.check(), errors]).toEqual([[], []]);
   });
 

@@ -36,9 +36,12 @@ function* differences(row: Difference): Generator<Difference> {
 function rowsOf([field, change]: [string, JsonValue]): Difference[] {
   if (!isJsonObject(change)) return [{ keys: [field], from: change, to: change, isHidden: true }];
   const row: Difference = { keys: [field], from: change.from, to: change.to };
-  const hidden = (Array.isArray(change.filtered) ? change.filtered : []).map(
-    (path): Difference => ({ keys: [field, path as string], from: FILTERED, to: FILTERED, isHidden: true }),
-  );
+  const hidden = (Array.isArray(change.filtered) ? change.filtered : []).map((path): Difference => ({
+    keys: [field, path as string],
+    from: FILTERED,
+    to: FILTERED,
+    isHidden: true,
+  }));
   const rows = [...differences(row), ...hidden.filter(({ keys }) => typeof keys[1] === 'string')];
   // Two sides can look the same once their secrets are hidden.
   return rows.length > 0 ? rows : [row];

@@ -10,11 +10,7 @@ import type { Internals } from './prisma-internals.js';
 import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
 
-function captured(
-  filter: RowFilter,
-  column: Column,
-  role: { isNeeded: boolean; isIgnored: boolean },
-): CapturedColumn {
+function captured(filter: RowFilter, column: Column, role: { isNeeded: boolean; isIgnored: boolean }): CapturedColumn {
   const { field, name, type, isList, mapped } = column;
   const secret = filter.isSecret(field);
   return {
@@ -38,7 +34,9 @@ function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedM
     const isRead = model.fields.includes(field);
     const isNeeded = idFields.includes(field) || (isRead && model.filter.namingFields.includes(field));
     const isIgnored = model.ignored.includes(field) || !isRead;
-    return isIgnored && !isNeeded ? [] : captured(model.filter, column, { isNeeded: isNeeded || group !== undefined, isIgnored });
+    return isIgnored && !isNeeded
+      ? []
+      : captured(model.filter, column, { isNeeded: isNeeded || group !== undefined, isIgnored });
   });
   return {
     table: { schema: table.schema, name: table.name },
@@ -58,7 +56,10 @@ function linkDefinition(handle: ReporterHandle, tracked: ReadonlyMap<string, Tra
   const [own, other] = isWanted(link.ends[0]) ? link.ends : ([link.ends[1], link.ends[0]] as const);
   if (!isWanted(own)) return [];
   const columnOf = ({ table, column }: LinkEnd, field: string): CapturedColumn => ({
-    ...captured(new RowFilter(handle, table.model, [column], [column.field]), column, { isNeeded: true, isIgnored: false }),
+    ...captured(new RowFilter(handle, table.model, [column], [column.field]), column, {
+      isNeeded: true,
+      isIgnored: false,
+    }),
     field,
   });
   return [
@@ -90,7 +91,13 @@ export function capturePlan(
   return {
     reporter,
     onDisconnect: internals.beforeDisconnect,
-    tables: [...tables, ...links.map((link) => ({ ...link, columnTypes: new Map(link.ends.map(({ column }) => [column.name.toLowerCase(), ''])) }))],
+    tables: [
+      ...tables,
+      ...links.map((link) => ({
+        ...link,
+        columnTypes: new Map(link.ends.map(({ column }) => [column.name.toLowerCase(), ''])),
+      })),
+    ],
     onWrite: new Set(),
     definitions: () => [
       ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(handle, prefix, model) : [])),

@@ -6,7 +6,13 @@ import { capturePlan } from './capture-plan.js';
 import { showsRollback } from './failures.js';
 import { clientObserver, draftEvent } from './in-client/index.js';
 import { scopeObserver } from './pass-scope.js';
-import { type PendingReports, reportCommitted, reportInFlow, reportsInFlow, withReportsInFlow } from './pending-reports.js';
+import {
+  type PendingReports,
+  reportCommitted,
+  reportInFlow,
+  reportsInFlow,
+  withReportsInFlow,
+} from './pending-reports.js';
 import {
   dialectOfClient,
   type ExtensibleClient,

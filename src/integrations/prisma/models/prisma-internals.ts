@@ -82,7 +82,9 @@ interface MysqlAdapter {
 /** The client that all extended ones inherit from. Its own methods run no extension. */
 interface OriginalClient {
   _executeRequest: (this: unknown, request: Request) => Promise<unknown>;
-  readonly _engine: { transaction: (this: unknown, action: string, headers: object, argument: object) => Promise<Interactive> };
+  readonly _engine: {
+    transaction: (this: unknown, action: string, headers: object, argument: object) => Promise<Interactive>;
+  };
   readonly _requestHandler?: { handleRequestError?(about: { error: object; clientMethod: string }): never };
   $disconnect: (this: unknown) => Promise<void>;
   $queryRawUnsafe(text: string, ...values: unknown[]): Lazy<Row[]>;

@@ -172,7 +172,8 @@ export class RequestRunner {
       if (joined === undefined) reportCommitted(each);
       else joined.reports.add(each);
     };
-    const write = (): Promise<unknown> => (needsTransaction ? this.#inNewTransaction(job) : run(job, undefined, report));
+    const write = (): Promise<unknown> =>
+      needsTransaction ? this.#inNewTransaction(job) : run(job, undefined, report);
     const { action } = job.request;
     const isRead = job.handlers.length === 0 && (READS.test(action) || action === 'queryRaw');
     if (this.#internals.dialect?.isEmbedded !== true || isRead) return write();

@@ -99,7 +99,9 @@ function parse({ dataModel, schemaText, defaultSchema }: Internals): ModelTable[
       schema: argumentOf('@@schema', block) ?? defaultSchema,
       name: dbName ?? model,
       columns: fields.filter(({ kind }) => kind === 'scalar' || kind === 'enum').map(columnOf),
-      columnTypes: new Map([...databaseNames(block)].map(([field, name]) => [name.toLowerCase(), nativeTypeOf(field) ?? ''])),
+      columnTypes: new Map(
+        [...databaseNames(block)].map(([field, name]) => [name.toLowerCase(), nativeTypeOf(field) ?? '']),
+      ),
       updatedAt: [...lines].find(([, rest]) => /@updatedAt\b/.test(rest))?.[0],
       keys: keysOf(block),
       relations: fields.filter(({ kind }) => kind === 'object').map((field) => ({ ...field, isList: isList(field) })),

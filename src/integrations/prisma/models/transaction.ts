@@ -62,7 +62,8 @@ export class Transaction {
       if (dialect?.transactions.failureAborts !== true && showsRollback(error)) this.#apply({ verb: 'rollback' });
       throw error;
     });
-    if (request.model === undefined) for (const control of controlsIn(statementOf(request), dialect)) this.#apply(control);
+    if (request.model === undefined)
+      for (const control of controlsIn(statementOf(request), dialect)) this.#apply(control);
     return result;
   }
 

@@ -57,7 +57,8 @@ export const mysql = (): Dialect => ({
     failureAborts: false,
     // After a rollback, each later statement commits by itself.
     rollbackCheck: 'savepoint',
-    commitsBefore: /^(create|alter|drop|rename|truncate|lock|grant|revoke|analyze|optimize|begin|start)\b(?!\s+temporary)/,
+    commitsBefore:
+      /^(create|alter|drop|rename|truncate|lock|grant|revoke|analyze|optimize|begin|start)\b(?!\s+temporary)/,
     forUpdate: raw('FOR UPDATE'),
     forWrite: raw('FOR UPDATE'),
     readLatest: raw('LOCK IN SHARE MODE'),

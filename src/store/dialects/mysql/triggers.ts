@@ -92,7 +92,8 @@ export const triggers: Triggers = {
   keepsZones: (body, { columns }, types) =>
     columns.every(
       (column) =>
-        isZoned(column, types) === ['OLD', 'NEW'].some((row) => body.includes(`UNIX_TIMESTAMP(${row}.${quote(column.name)})`)),
+        isZoned(column, types) ===
+        ['OLD', 'NEW'].some((row) => body.includes(`UNIX_TIMESTAMP(${row}.${quote(column.name)})`)),
     ),
   trial: {
     writes({ table, columns, idFields }) {

@@ -16,7 +16,8 @@ const enterSchema = (name: string): Sql[] => [
 
 // A new table goes into the first schema on the search path. If ours are in a later one, it would hide one of them, or
 // be out of sight of the other roles.
-const JOIN_TABLES = raw(`SELECT set_config('search_path', format('%I, %s', nspname, current_setting('search_path')), true)
+const JOIN_TABLES =
+  raw(`SELECT set_config('search_path', format('%I, %s', nspname, current_setting('search_path')), true)
   FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
   WHERE pg_class.oid = COALESCE(to_regclass('eventrail_changes'), to_regclass('eventrail_events')) AND has_schema_privilege(n.oid, 'CREATE')`);
 

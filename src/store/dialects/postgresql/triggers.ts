@@ -133,7 +133,9 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
     ...createStatements(schema, definition),
   ],
   drop: ({ name, table }) =>
-    [name, ...Object.values(STATEMENT_TRIGGERS)].map((each) => `DROP TRIGGER IF EXISTS ${quote(each)} ON ${tableSql(quote, table)}`),
+    [name, ...Object.values(STATEMENT_TRIGGERS)].map(
+      (each) => `DROP TRIGGER IF EXISTS ${quote(each)} ON ${tableSql(quote, table)}`,
+    ),
   beforeScript: undefined,
   stagedFields: { text: 'fields', size: 'OCTET_LENGTH(fields)', decode: (text) => text },
   // The setting ends with the transaction.

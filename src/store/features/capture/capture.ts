@@ -1,5 +1,12 @@
 import type { FlushOptions } from '../../../core/index.js';
-import { failuresOf, reportError, reportOnce, runOwnWork, timeoutOf, warnOfUnknownOptions } from '../../../core/internal.js';
+import {
+  failuresOf,
+  reportError,
+  reportOnce,
+  runOwnWork,
+  timeoutOf,
+  warnOfUnknownOptions,
+} from '../../../core/internal.js';
 import { monotonicMs, sleep, withTimeout } from '../../../core/internal-runtime.js';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
 import type { CaptureInstallOptions, ChangeCapture } from '../../api/store.js';
@@ -19,7 +26,8 @@ const DETECT_TIMEOUT_MS = 1000;
 // In this time, a process that is running would have stored a change.
 const STORED_WITHIN_MS = 3 * POLL_MS;
 
-const FOR_WAITING = 'Start that process or, if the model is no longer tracked, call store.capture.install({ dropUntracked: true }).';
+const FOR_WAITING =
+  'Start that process or, if the model is no longer tracked, call store.capture.install({ dropUntracked: true }).';
 
 /** `store.capture`: installs the triggers, watches over them, and keeps turning what they write into events. */
 export class Capture implements ChangeCapture {

@@ -44,7 +44,12 @@ function sidesOf(dialect: Dialect, { definition: { columns }, verb, texts: stage
   return sides;
 }
 
-function idIn(row: Row, { columns, link }: Definition, filter: RowFilter, fields: readonly string[]): string | undefined {
+function idIn(
+  row: Row,
+  { columns, link }: Definition,
+  filter: RowFilter,
+  fields: readonly string[],
+): string | undefined {
   const parts = fields.map((field) => {
     if (columns.some((column) => column.field === field && (column.isSecret ?? column.hidesId))) return FILTERED;
     // The triggers may be older than the rule.

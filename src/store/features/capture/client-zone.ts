@@ -24,12 +24,20 @@ function rewritten(change: StagedChange, clockAt: (seconds: number) => number): 
   };
   for (const { field, type } of change.definition.columns) {
     const sides = type === 'DateTime' ? texts.get(field) : undefined;
-    if (sides !== undefined) texts.set(field, sides.map((text) => text && text.replace(ZONED_TIME, replace)));
+    if (sides !== undefined)
+      texts.set(
+        field,
+        sides.map((text) => text && text.replace(ZONED_TIME, replace)),
+      );
   }
   return { ...change, texts };
 }
 
-export async function inZone(session: Session, zone: string | undefined, changes: StagedChange[]): Promise<StagedChange[]> {
+export async function inZone(
+  session: Session,
+  zone: string | undefined,
+  changes: StagedChange[],
+): Promise<StagedChange[]> {
   const { zones } = session.dialect.triggers;
   if (zones === undefined) return changes;
   const clocks = new Map<number, number>();

@@ -44,7 +44,9 @@ export const hasGap = ({ stored }: Survey, { definition, state, types }: Tracked
  */
 export function droppedFields({ definition, types, missing, unknown }: TrackedTable): string[] {
   if (types.size === 0 || missing.length <= unknown.length) return [];
-  return definition.columns.flatMap(({ name, field }) => (missing.includes(name) ? `${definition.model}.${field}` : []));
+  return definition.columns.flatMap(({ name, field }) =>
+    missing.includes(name) ? `${definition.model}.${field}` : [],
+  );
 }
 
 /** The first moment after the last sign that a model's triggers worked, or after a gap that is noted already. */

@@ -87,7 +87,9 @@ function stateOf({ dialect }: Session, triggers: InstalledTrigger[], definition:
 export async function surveyOf(session: Session, plan: CapturePlan, takesLinks = false): Promise<Survey> {
   const { list, listColumns } = session.dialect.triggers;
   const definitions = plan.definitions();
-  const stored = (await hasTable(session, 'eventrail_captures')) ? await storedDefinitions(session) : new Map<string, Definition>();
+  const stored = (await hasTable(session, 'eventrail_captures'))
+    ? await storedDefinitions(session)
+    : new Map<string, Definition>();
   const all = (await session.query<Found<'body' | 'why_off' | 'fault' | 'runs_as'>>(raw(list)))
     .filter(({ name }) => OUR_NAME.test(name))
     .map((row): InstalledTrigger => {
@@ -97,7 +99,8 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
       return { table: tableOf(plan, row), name, body, whyOff, fault, runsAs, version, definition };
     });
   const names = definitions.map(({ table }) => table.name);
-  const columns = names.length === 0 ? [] : await session.query<Found<'kind'>>(sql`${raw(listColumns)} (${joined(names)})`);
+  const columns =
+    names.length === 0 ? [] : await session.query<Found<'kind'>>(sql`${raw(listColumns)} (${joined(names)})`);
   const isOfOtherModel = ({ definition: other }: InstalledTrigger): boolean =>
     other?.link !== undefined &&
     plan.tables.some(({ model }) => model === other.model) &&
@@ -107,7 +110,10 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
     const triggers = all.filter((trigger) => sameTable(trigger.table, table));
     if (!takesLinks && triggers.some(isOfOtherModel)) return [];
     const isStray = ({ table: on, definition: other }: InstalledTrigger): boolean =>
-      on.schema === table.schema && on.name !== table.name && other !== undefined && baseName(other) === baseName(definition);
+      on.schema === table.schema &&
+      on.name !== table.name &&
+      other !== undefined &&
+      baseName(other) === baseName(definition);
     const found = columns.filter((row) => sameTable(tableOf(plan, row), table));
     const types = new Map(found.map(({ name, kind }) => [name.toLowerCase(), kind]));
     const known = plannedTable(plan, table)?.columnTypes;

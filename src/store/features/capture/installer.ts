@@ -28,7 +28,12 @@ import type { Watch } from './watch.js';
  * The statements that put a table's triggers in the place of `old` ones. Each is on one line, so that a script of them
  * can be split where a line ends in a semicolon.
  */
-function installStatements(dialect: Dialect, definition: Definition, types: ColumnTypes, old: readonly Trigger[]): string[] {
+function installStatements(
+  dialect: Dialect,
+  definition: Definition,
+  types: ColumnTypes,
+  old: readonly Trigger[],
+): string[] {
   const { triggers } = dialect;
   const wanted = triggers.namesOf(definition).map((name) => ({ name, table: definition.table }));
   const drops = new Set([...old, ...wanted].flatMap((trigger) => triggers.drop(trigger)));
@@ -46,7 +51,9 @@ export function installScript(dialect: Dialect, plan: CapturePlan): string {
 
 /** Whether a later release of the application has replaced this one's triggers with ones for a column that it added. */
 const isSuperseded = ({ stored }: Survey, { definition, state, triggers, unknown }: TrackedTable): boolean =>
-  state === 'outdated' && stored.has(idOf(definition)) && unknown.some((name) => hasColumn(triggers[0]?.definition, name));
+  state === 'outdated' &&
+  stored.has(idOf(definition)) &&
+  unknown.some((name) => hasColumn(triggers[0]?.definition, name));
 
 export class Installer {
   readonly #reader: Reader;
@@ -72,8 +79,10 @@ export class Installer {
       for (const { definition: old } of triggers) if (old && !sameRows(old, definition)) adopted.push(old);
       const isSame = (state === 'current' || state === 'older') && survey.stored.has(idOf(definition));
       const fault = isSame ? (await faultOf(database, table, true))?.text : undefined;
-      const isOlder = state !== 'missing' && triggers.some(({ version }) => version < database.dialect.triggers.version);
-      if (fault !== undefined || isOlder) await this.#mend(survey, table, fault ?? 'were made by an earlier version of eventrail');
+      const isOlder =
+        state !== 'missing' && triggers.some(({ version }) => version < database.dialect.triggers.version);
+      if (fault !== undefined || isOlder)
+        await this.#mend(survey, table, fault ?? 'were made by an earlier version of eventrail');
       else if (!isSame) await this.#replace(survey, table);
       this.#watch.noteSound(definition.model);
     }

@@ -94,7 +94,8 @@ export class RowFilter {
   /** `before` and `after` are what is known of the whole row. */
   changes(changes: Changes, before: Row, after: Row): JsonObject {
     const entries = Object.entries(changes).map(([field, change]): [string, JsonValue] => {
-      if (typeof change === 'string' || this.isSecret(field)) return [field, this.isSecret(field) ? FILTERED : (change as string)];
+      if (typeof change === 'string' || this.isSecret(field))
+        return [field, this.isSecret(field) ? FILTERED : (change as string)];
       return [field, this.#change(field, change, { from: before, to: after })];
     });
     return Object.fromEntries(entries);
@@ -135,7 +136,10 @@ export class RowFilter {
     if (!filter.hasListedKeys) return shown;
     // A rule may also name the place in the event, as `changes.email` does.
     const hasSide = filter.usesPaths && filter.ruleFor(field) === undefined && filter.ruleFor(side) === undefined;
-    const copy = valueIn(filteredCopy(handle, { changes: { [field]: hasSide ? { [side]: shown } : shown } }).changes, field);
+    const copy = valueIn(
+      filteredCopy(handle, { changes: { [field]: hasSide ? { [side]: shown } : shown } }).changes,
+      field,
+    );
     return hasSide ? valueIn(copy, side) : copy;
   }
 

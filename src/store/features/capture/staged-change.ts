@@ -23,7 +23,9 @@ export function parseFields(fields: string): Map<string, Texts> {
 
 /** The fields whose columns the trigger could not read. */
 export const unreadIn = ({ definition, texts }: StagedChange): string[] =>
-  definition.columns.filter(({ field, isIgnored }) => !isIgnored && texts.has(UNREAD + field)).map(({ field }) => field);
+  definition.columns
+    .filter(({ field, isIgnored }) => !isIgnored && texts.has(UNREAD + field))
+    .map(({ field }) => field);
 
 /** What pairs the two halves of a row's move to another partition. */
 export const moveOf = ({ texts }: StagedChange): string | undefined => texts.get(MOVE)?.[0] ?? undefined;
@@ -38,7 +40,8 @@ export function withMovesJoined(changes: readonly StagedChange[]): StagedChange[
     if (arrival?.definition !== change.definition || joined.has(arrival)) return joined.has(change) ? [] : change;
     joined.add(arrival);
     const texts = new Map(arrival.texts);
-    for (const [field, [from]] of change.texts) if (from !== undefined) texts.set(field, [from, texts.get(field)?.[1] ?? null]);
+    for (const [field, [from]] of change.texts)
+      if (from !== undefined) texts.set(field, [from, texts.get(field)?.[1] ?? null]);
     for (const unchanged of arrival.texts.get(MOVE)?.slice(1) ?? []) texts.delete(unchanged ?? '');
     return { ...change, verb: 'updated', texts };
   });

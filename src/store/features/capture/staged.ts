@@ -51,14 +51,18 @@ export function describeWaiting({ definition, count }: Waiting): string {
 
 /** Leaves a table's changes to the application if any of them needs it, so that each row's changes stay in order. */
 function leftToOthers(definitions: Map<string, Definition>, own: readonly Definition[]): string[] {
-  const needy = [...definitions.values()].filter((each) => each.needsApp && !own.some((known) => sameRows(known, each)));
+  const needy = [...definitions.values()].filter(
+    (each) => each.needsApp && !own.some((known) => sameRows(known, each)),
+  );
   return [...definitions].flatMap(([id, definition]) => (needy.some((each) => sameRows(each, definition)) ? id : []));
 }
 
 async function readWaiting(session: Session, definitions: Map<string, Definition>, ids: string[]): Promise<Waiting[]> {
   if (ids.length === 0) return [];
   const { dialect } = session;
-  const [first, us, age] = ['MIN(seq)', 'MIN(at_us)', `${dialect.nowUs} - MIN(at_us)`].map((text) => dialect.integer(raw(text)));
+  const [first, us, age] = ['MIN(seq)', 'MIN(at_us)', `${dialect.nowUs} - MIN(at_us)`].map((text) =>
+    dialect.integer(raw(text)),
+  );
   const rows = await session.query<Record<'total' | 'pos' | 'us' | 'age', Integer> & { known: string }>(
     sql`SELECT ${dialect.keyText('capture_id')} AS known, COUNT(*) AS total, ${first as Sql} AS pos, ${us as Sql} AS us, ${age as Sql} AS age
       FROM ${dialect.table(CHANGES)} WHERE ${oneOf('capture_id', ids)} GROUP BY capture_id`,
@@ -75,7 +79,9 @@ async function readWaiting(session: Session, definitions: Map<string, Definition
 async function readChanges(session: Session, { definitions }: Backlog, selection: Sql): Promise<StagedChange[]> {
   const { dialect } = session;
   const { stagedFields } = dialect.triggers;
-  const rows = await session.query<Record<'pos' | 'us', Integer> & Record<'known' | 'verb' | 'staged' | 'scope', string>>(
+  const rows = await session.query<
+    Record<'pos' | 'us', Integer> & Record<'known' | 'verb' | 'staged' | 'scope', string>
+  >(
     sql`SELECT ${dialect.integer(raw('seq'))} AS pos, ${dialect.integer(raw('at_us'))} AS us, verb, scope,
       ${dialect.keyText('capture_id')} AS known, ${raw(stagedFields.text)} AS staged FROM ${dialect.table(CHANGES)} ${selection}`,
   );
@@ -109,7 +115,9 @@ async function readBatch(session: Session, backlog: Backlog): Promise<{ changes:
     if (move === undefined) continue;
     const isOtherHalf = sql`capture_id = ${idOf(change.definition)} AND ${dialect.contains(raw('fields'), sql`${move}`)}`;
     const after = seqs.at(-1) as bigint;
-    changes.push(...(await readChanges(session, backlog, sql`WHERE seq > ${after} AND ${isOtherHalf} ORDER BY seq LIMIT 1`)));
+    changes.push(
+      ...(await readChanges(session, backlog, sql`WHERE seq > ${after} AND ${isOtherHalf} ORDER BY seq LIMIT 1`)),
+    );
   }
   return { changes, isLast };
 }
@@ -144,7 +152,10 @@ async function readBacklog({ database: { session }, table, plan, adopted }: Read
   );
   return {
     definitions,
-    condition: sql`${upToNewest} AND ${oneOf('capture_id', [...definitions.keys()].filter((id) => !left.includes(id)))}`,
+    condition: sql`${upToNewest} AND ${oneOf(
+      'capture_id',
+      [...definitions.keys()].filter((id) => !left.includes(id)),
+    )}`,
     left,
     hasUnknown: unknown.length > 0,
     append: await table.sharedAppender(),

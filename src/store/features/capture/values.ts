@@ -29,7 +29,9 @@ class FineDate extends Date {
 /** A time that a `Date` cannot hold, such as `infinity`, stays text. */
 function dateOf(dialect: Dialect, text: string): Date | string {
   const [, day = '1970-01-01', time = '00:00', zone = 'Z'] = DATE_TIME.exec(text) ?? ['', 'none'];
-  const date = new Date(/^-?\d+$/.test(text) ? Number(text) : `${day}T${time}${dialect.triggers.ignoresZones ? 'Z' : zone}`);
+  const date = new Date(
+    /^-?\d+$/.test(text) ? Number(text) : `${day}T${time}${dialect.triggers.ignoresZones ? 'Z' : zone}`,
+  );
   if (Number.isNaN(date.getTime())) return text;
   const digits = time.slice('00:00:00.000'.length);
   return /[1-9]/.test(digits) ? new FineDate(date, digits.padEnd(3, '0')) : date;

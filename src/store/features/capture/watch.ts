@@ -60,7 +60,9 @@ export class Watch {
       if (hasTables && !database.inTransaction) await this.#note(survey, table, seesAll).catch(() => undefined);
     }
     this.doubts = doubts;
-    const untracked = survey.untracked.map(({ table }) => `The table ${table.name} has triggers, but is no longer tracked.`);
+    const untracked = survey.untracked.map(
+      ({ table }) => `The table ${table.name} has triggers, but is no longer tracked.`,
+    );
     return { problems, untracked: [...new Set(untracked)] };
   }
 
@@ -76,7 +78,8 @@ export class Watch {
     const sinceUs = await startOfGap(database.session, events, survey, definition, this.#soundAt.get(model) ?? 0n);
     return async (tx) => {
       const again = await surveyOf(tx, this.#plan);
-      if (again.tracked.some((each) => each.definition.model === model && hasGap(again, each))) await noteGap(tx, model, sinceUs);
+      if (again.tracked.some((each) => each.definition.model === model && hasGap(again, each)))
+        await noteGap(tx, model, sinceUs);
     };
   }
 

@@ -16,8 +16,7 @@ export function draftEvent(reporter: AnyReporter | undefined, { prefix, model }:
   const handle = handleOf(reporter);
   const { verb, count, changes, row, before } = write;
   if (verb === undefined) return { run: () => undefined };
-  const targetOf = (found: Row | undefined): Ref | undefined =>
-    found && model?.targetOf(found);
+  const targetOf = (found: Row | undefined): Ref | undefined => found && model?.targetOf(found);
   const groupOf = (found: Row): NotifyOptions['group'] => {
     try {
       return model?.group?.(found);

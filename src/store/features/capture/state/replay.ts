@@ -76,7 +76,8 @@ export class Replay {
     if (!this.isOwn(event)) return;
     if (isAmbiguous) this.#reason = 'Another row has events under the same id, as eventrail 0.2 wrote it.';
     else this.#reason = verb === 'deleted' ? undefined : (this.#reason ?? this.conflictWith(event));
-    if (verb === 'created' || verb === 'deleted' || this.start === undefined) [this.start, this.#unknown] = [event, new Set()];
+    if (verb === 'created' || verb === 'deleted' || this.start === undefined)
+      [this.start, this.#unknown] = [event, new Set()];
     this.last = event;
     this.row = verb === 'deleted' ? null : this.#changed({ ...(verb === 'created' ? {} : this.row) }, event);
   }
@@ -84,7 +85,8 @@ export class Replay {
   /** Follows a change to the table's triggers or columns. */
   pass(turn: Turn): void {
     if (this.row === null || turn.kind === 'gap') return;
-    const isKept = (field: string): boolean => (turn.kind === 'dropped' ? field !== turn.field : turn.fields.includes(field));
+    const isKept = (field: string): boolean =>
+      turn.kind === 'dropped' ? field !== turn.field : turn.fields.includes(field);
     const row = (this.row = Object.fromEntries(Object.entries(this.row).filter(([field]) => isKept(field))));
     if (turn.kind === 'dropped') this.#unknown.add(turn.field);
     else this.#unknown = new Set(turn.fields.filter((field) => !Object.hasOwn(row, field)));
@@ -110,7 +112,8 @@ export class Replay {
     const isPartWithColon = (value: unknown): boolean =>
       typeof value === 'string' && value !== id && hasSeparator(value) && id.includes(value);
     if (!isOlder) this.#isShared ||= (this.#ownId ??= id) !== id;
-    else if (isCreation) this.#isShared ||= !this.isOwn(event) || (this.row !== null && newValuesOf(event).some(isPartWithColon));
+    else if (isCreation)
+      this.#isShared ||= !this.isOwn(event) || (this.row !== null && newValuesOf(event).some(isPartWithColon));
     return this.#isShared && (id === this.#id ? isOlder : !(isOlder && isCreation));
   }
 }

@@ -17,7 +17,8 @@ export const isChangeTime = (field: string): boolean => CHANGE_TIME.test(field);
 /** The times, in milliseconds, that an event gives as its own. */
 function ownTimesOf({ name, payload: { changes, timeField } }: ReportedEvent): number[] {
   return Object.entries(isJsonObject(changes) ? changes : {}).flatMap(([field, change]) => {
-    const isOwn = field === timeField || isChangeTime(field) || (name.endsWith('.created') && CREATION_TIME.test(field));
+    const isOwn =
+      field === timeField || isChangeTime(field) || (name.endsWith('.created') && CREATION_TIME.test(field));
     const to = isOwn && isJsonObject(change) ? change.to : undefined;
     return typeof to === 'string' && ISO_TIME.test(to) ? Date.parse(to) : [];
   });

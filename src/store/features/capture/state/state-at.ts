@@ -42,7 +42,8 @@ export async function stateAt(
 ): Promise<RowState> {
   const ofModels = events.source('model');
   const history = ofModels.target(ref);
-  const { end, eventId } = asked.ownTime === undefined ? { ...asked, eventId: undefined } : await stopFor(history, asked.ownTime, asked.end);
+  const { end, eventId } =
+    asked.ownTime === undefined ? { ...asked, eventId: undefined } : await stopFor(history, asked.ownTime, asked.end);
   const turns = (await database.has(tables)) ? await turnsOf(database.session, ref.type, end) : [];
   const replay = new Replay(ref.id);
   const ahead = [...turns];
