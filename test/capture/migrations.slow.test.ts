@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { openBlog, titles } from '../prisma/blog.js';
 import { PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 import { storeOn } from '../evidence/trail.js';
-import { dropTriggers, FIRST_SHAPE, noteModels, openNotes, statementsOf } from './notes.js';
+import { dropTriggers, FIRST_SHAPE, noteModels, openNotes, statementsOf, writerOf } from './notes.js';
 
 const OWN_RULES = { filterParameters: ['phone'] };
 const staged = (url) => runSql(url, 'SELECT * FROM eventrail_changes');
@@ -168,6 +168,15 @@ describe.each(SERVERS)('on %s', (provider) => {
     ]);
   });
 
+  it('a column that is dropped after the next release stopped tracking it leaves rows complete', async () => {
+    const old = await open();
+    await old.prisma.note.create({ data: { id: 1 } });
+    const { stateOf } = await open({ url: old.url, models: { Note: { ignore: ['dueAt'] } } });
+    await runSql(old.url, 'ALTER TABLE notes DROP COLUMN due_at');
+    expect(await old.store.capture.check()).toContainEqual(expect.stringContaining('lacks: due_at'));
+    expect(await stateOf(1)).toEqual({ complete: true, row: { id: 1, title: null, views: 0 } });
+  });
+
   it('a time does not depend on the zone of the script or of the writer', async () => {
     const { url, store, trail } = await open({ install: false });
     const zone = (offset) =>
@@ -211,6 +220,19 @@ describe.runIf(SERVERS.includes('mysql'))('on MySQL', () => {
       null,
     ]);
     expect(await store.capture.check()).toEqual([]);
+  });
+
+  it('an installer who cannot make triggers that work drops none', async () => {
+    const { url, trail } = await openNotes('mysql');
+    const limited = await (await writerOf(url))('notes');
+    const { username } = new URL(limited);
+    const grants = ['SELECT, TRIGGER, LOCK TABLES ON *', 'INSERT, UPDATE ON eventrail_captures'];
+    await runSql(url, ...grants.map((grant) => `GRANT ${grant} TO ${username}`));
+    await expect(openNotes('mysql', { url: limited, models: { Note: { ignore: ['views'] } } })).rejects.toThrow(
+      'eventrail_changes',
+    );
+    await runSql(url, 'INSERT INTO notes (id) VALUES (1)');
+    expect(titles(await trail())).toEqual(['note.created 1']);
   });
 
   it('a time is the one that Prisma reads in its own zone', async () => {

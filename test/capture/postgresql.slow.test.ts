@@ -29,6 +29,15 @@ describe.runIf(hasServer)('on PostgreSQL, with another schema first on the searc
     expect(await runSql(url, `SELECT tablename FROM pg_tables WHERE schemaname = 'first'`)).toEqual([]);
   });
 
+  it('so does the script, which puts the search path back', async () => {
+    const { store, url, plainUrl } = await openBehindOtherSchema();
+    const script = statementsOf(store.capture.sql());
+    expect(await runSql(url, ...script, ...script, 'SHOW search_path')).toEqual([{ search_path: 'first,public' }]);
+    const { prisma, trail } = await openNotes('postgresql', { url: plainUrl, install: false });
+    await prisma.note.create({ data: { id: 1 } });
+    expect([titles(await trail()), await store.capture.check()]).toEqual([['note.created 1'], []]);
+  });
+
   it('triggers that write to another schema are named and mended, and leave a gap', async () => {
     const { prisma, store, trail, plainUrl, stateOf } = await openBehindOtherSchema();
     await store.capture.install();

@@ -5,6 +5,8 @@ import { PROVIDERS, SERVERS } from '../support/databases.js';
 
 const tag = (client, id) => client.tag.create({ data: { id } });
 const ignore = () => {};
+// MySQL takes no savepoint as a prepared statement.
+const open = (provider) => openBlog(provider, { client: { useTextProtocol: true } });
 
 /** Runs jobs in the async context in which it was made, as a queue or a connection's callback does. */
 function foreignContext() {
@@ -28,7 +30,7 @@ const WAYS = {
 describe.each(PROVIDERS)('on %s', (provider) => {
   describe.each(Object.entries(WAYS))('in %s', (_, transact) => {
     it('a write from another async context is recorded only if it commits, with the actor who made it', async () => {
-      const blog = await openBlog(provider);
+      const blog = await open(provider);
       const elsewhere = foreignContext();
       const write = (tx, id) => elsewhere(() => blog.as(id, async () => tag(tx, id)));
       await transact(blog, async (tx) => (await write(tx, 'gone'), Promise.reject(new Error('no')))).catch(ignore);
@@ -44,7 +46,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     });
 
     it('a raw savepoint undoes the events of the writes that it undoes', async () => {
-      const blog = await openBlog(provider);
+      const blog = await open(provider);
       const quoted = provider === 'mysql' ? '`step two`' : '"step two"';
       const steps = [
         [
@@ -68,7 +70,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
   });
 
   it('subscriber.transaction stores a write from another context in its own commit, in order', async () => {
-    const { subscriber, store, reporter, names } = await openBlog(provider);
+    const { subscriber, store, reporter, names } = await open(provider);
     const elsewhere = foreignContext();
     await subscriber.transaction(async (tx) => {
       reporter.notify('first');
@@ -84,7 +86,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
   });
 
   it('an array follows its raw savepoints too', async () => {
-    const blog = await openBlog(provider);
+    const blog = await open(provider);
     const { prisma } = blog;
     const raw = (text) => prisma.$executeRawUnsafe(text);
     await prisma.$transaction([tag(prisma, 'a'), raw('SAVEPOINT s'), tag(prisma, 'x'), raw('ROLLBACK TO s')]);
@@ -94,7 +96,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
 
 describe.each(SERVERS)('on %s', (provider) => {
   it(`a write in one transaction does not follow another that is open in its context`, async () => {
-    const blog = await openBlog(provider);
+    const blog = await open(provider);
     const failing = (work) => async (tx) => (await work(tx), Promise.reject(new Error('no')));
     await blog.prisma.$transaction((outer) =>
       blog.subscriber.transaction(failing(() => tag(outer, 'a'))).catch(ignore),
@@ -104,7 +106,7 @@ describe.each(SERVERS)('on %s', (provider) => {
   });
 
   it('a raw COMMIT or ROLLBACK decides the writes before it, and later ones commit by themselves', async () => {
-    const blog = await openBlog(provider);
+    const blog = await open(provider);
     // MySQL commits before most DDL.
     const commit = provider === 'mysql' ? 'CREATE TABLE other (id INTEGER)' : 'SELECT 1; COMMIT';
     for (const [before, statement, after] of [

@@ -43,18 +43,24 @@ const ADAPTERS = {
   sqlite: async (url, { intMode }) => new (await import('@prisma/adapter-libsql')).PrismaLibSql({ url, intMode }),
   postgresql: async (url, { schema, connections: max }) =>
     new (await import('@prisma/adapter-pg')).PrismaPg({ connectionString: url, max }, { schema }),
-  mysql: async (url, { connections = 4 }) =>
+  mysql: async (url, { connections = 4, useTextProtocol }) =>
     new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(
       `${url}?connectionLimit=${connections}&allowPublicKeyRetrieval=true`,
+      { useTextProtocol },
     ),
 };
 
 /** `where` is what a store needs besides the client. */
-export async function appClient(provider, url, models, { intMode, connections, ...clientOptions } = {}) {
+export async function appClient(
+  provider,
+  url,
+  models,
+  { intMode, connections, useTextProtocol, ...clientOptions } = {},
+) {
   const schema = provider === 'postgresql' ? (new URL(url).searchParams.get('schema') ?? undefined) : undefined;
   const { PrismaClient } = await import(/* @vite-ignore */ clientFile(provider, models));
   const prisma = new PrismaClient({
-    adapter: await ADAPTERS[provider](url, { schema, intMode, connections }),
+    adapter: await ADAPTERS[provider](url, { schema, intMode, connections, useTextProtocol }),
     transactionOptions: { maxWait: 30_000, timeout: 30_000 },
     ...clientOptions,
   });

@@ -165,6 +165,8 @@ export interface Migrations {
   readonly unlock: readonly Sql[];
   /** Run after each migration has been noted. */
   readonly afterEach: readonly Sql[];
+  /** The first and last statements of a script that adds tables, if they could land apart from the main ones. */
+  readonly aroundScript: readonly [string, string] | undefined;
   /** For roles that a host opens to the public, and gives rights on every new table. */
   readonly publicRoles:
     | {

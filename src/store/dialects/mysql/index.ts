@@ -84,6 +84,7 @@ export const mysql = (): Dialect => ({
     unlock: [sql`SELECT RELEASE_LOCK(${LOCK}) AS released`],
     // Before the lock is released, or the next process would not see the row.
     afterEach: [raw('COMMIT')],
+    aroundScript: undefined,
     publicRoles: undefined,
   },
   triggers,

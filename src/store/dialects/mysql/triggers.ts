@@ -2,7 +2,7 @@ import { quoteWith } from '../common.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { ColumnTypes, Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';
-import { type Action, ACTIONS, entry, INSERT, nameFor, namePerAction, UNREAD } from '../triggers.js';
+import { type Action, ACTIONS, baseName, entry, INSERT, nameFor, namePerAction, UNREAD } from '../triggers.js';
 import { seconds } from './limits.js';
 
 const VERSION = 2;
@@ -116,8 +116,12 @@ export const triggers: Triggers = {
     // What a backslash means in a string depends on the SQL mode.
     `INSERT INTO eventrail_captures (id, definition) VALUES ('${idOf(definition)}',
       ${utf8(`X'${Buffer.from(JSON.stringify(definition)).toString('hex')}'`)}) ON DUPLICATE KEY UPDATE id = id`,
-    // DDL has no transactions here.
+    // DDL has no transactions here. So before it drops anything, it shows that this user can make triggers that work.
+    `${INSERT} SELECT 0, id, '', '', scope FROM eventrail_scopes WHERE FALSE`,
     `LOCK TABLES ${tableSql(quote, definition.table)} WRITE`,
+    `DROP TRIGGER IF EXISTS ${quote(`${baseName(definition)}_trial`)}`,
+    `CREATE TRIGGER ${quote(`${baseName(definition)}_trial`)} AFTER DELETE ON ${quote(definition.table.name)} FOR EACH ROW DO 0`,
+    `DROP TRIGGER ${quote(`${baseName(definition)}_trial`)}`,
     ...drops,
     ...ACTIONS.map((action) => createTrigger(definition, action, types)),
     'UNLOCK TABLES',

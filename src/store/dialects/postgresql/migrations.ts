@@ -16,10 +16,17 @@ const enterSchema = (name: string): Sql[] => [
 
 // A new table goes into the first schema on the search path. If ours are in a later one, it would hide one of them, or
 // be out of sight of the other roles.
-const JOIN_TABLES =
-  raw(`SELECT set_config('search_path', format('%I, %s', nspname, current_setting('search_path')), true)
+const joinTables = (isLocal: boolean): string =>
+  `set_config('search_path', format('%I, %s', nspname, current_setting('search_path')), ${isLocal})
   FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
-  WHERE pg_class.oid = COALESCE(to_regclass('eventrail_changes'), to_regclass('eventrail_events')) AND has_schema_privilege(n.oid, 'CREATE')`);
+  WHERE pg_class.oid = COALESCE(to_regclass('eventrail_changes'), to_regclass('eventrail_events'))
+  AND nspname <> current_schema() AND has_schema_privilege(n.oid, 'CREATE')`.replace(/\n\s*/g, ' ');
+
+// A script may have no transaction, so it puts the search path back itself.
+const AROUND_SCRIPT = [
+  `DO $eventrail$ BEGIN PERFORM set_config('eventrail.path', current_setting('search_path'), false), ${joinTables(false)}; END $eventrail$`,
+  `DO $eventrail$ BEGIN PERFORM set_config('search_path', current_setting('eventrail.path'), false), set_config('eventrail.path', '', false) WHERE current_setting('eventrail.path', true) <> ''; END $eventrail$`,
+] as const;
 
 // Row-level security shows that someone has chosen what those roles may do. So does connecting as one of them.
 const UNGUARDED = `rolname IN ${PUBLIC_ROLES} AND rolname <> current_user AND NOT relrowsecurity`;
@@ -46,10 +53,11 @@ export const migrationsIn = (schema: string | undefined): Migrations => ({
   prepareOwn: [],
   lock: [
     sql`SELECT 1 AS locked FROM pg_advisory_xact_lock(${LOCK})`,
-    ...(schema === undefined ? [JOIN_TABLES] : enterSchema(schema)),
+    ...(schema === undefined ? [raw(`SELECT ${joinTables(true)}`)] : enterSchema(schema)),
   ],
   unlock: [],
   afterEach: [],
+  aroundScript: schema === undefined ? AROUND_SCRIPT : undefined,
   publicRoles: {
     revoke: (tables) => revoke(schema, tables),
     findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role, relkind <> 'S' AS is_table

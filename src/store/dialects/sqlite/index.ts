@@ -71,6 +71,7 @@ export const sqlite = (): Dialect => ({
     lock: [],
     unlock: [],
     afterEach: [],
+    aroundScript: undefined,
     publicRoles: undefined,
   },
   triggers,

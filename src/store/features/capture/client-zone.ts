@@ -19,7 +19,7 @@ function rewritten(change: StagedChange, clockAt: (seconds: number) => number): 
   const texts = new Map(change.texts);
   const replace = (whole: string, day: string, time: string, fraction = '', sign = '', offset = ''): string => {
     const ahead = offset.split(':').reduce((sum, part, at) => sum + Number(part) * 60 ** (2 - at), 0);
-    const seconds = Date.parse(`${day}T${time}Z`) / 1000 - Number(sign + ahead);
+    const seconds = Date.parse(`${day}T${time}Z`) / 1000 - (sign === '-' ? -ahead : ahead);
     return Number.isNaN(seconds) ? whole : new Date(clockAt(seconds) * 1000).toISOString().slice(0, -5) + fraction;
   };
   for (const { field, type } of change.definition.columns) {

@@ -46,7 +46,8 @@ export function installScript(dialect: Dialect, plan: CapturePlan): string {
     const types = plannedTable(plan, definition.table)?.columnTypes ?? new Map<string, string>();
     return installStatements(dialect, definition, types, []).map((statement) => `${statement};\n`);
   });
-  return [scriptOf(dialect, tables), ...triggers.map((statements) => statements.join(''))].join('\n');
+  const [first = [], last = []] = dialect.migrations.aroundScript?.map((statement) => `${statement};\n`) ?? [];
+  return [first, scriptOf(dialect, tables), triggers.map((statements) => statements.join('')), last].flat().join('\n');
 }
 
 /** Whether a later release of the application has replaced this one's triggers with ones for a column that it added. */

@@ -85,6 +85,7 @@ export class Replay {
   /** Follows a change to the table's triggers or columns. */
   pass(turn: Turn): void {
     if (this.row === null || turn.kind === 'gap') return;
+    if (turn.kind === 'dropped' && !Object.hasOwn(this.row, turn.field)) return;
     const isKept = (field: string): boolean =>
       turn.kind === 'dropped' ? field !== turn.field : turn.fields.includes(field);
     const row = (this.row = Object.fromEntries(Object.entries(this.row).filter(([field]) => isKept(field))));
