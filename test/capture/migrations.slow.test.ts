@@ -177,6 +177,42 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect(await stateOf(1)).toEqual({ complete: true, row: { id: 1, title: null, views: 0 } });
   });
 
+  it.each([
+    ['dropped and added again', ['DROP COLUMN title', 'ADD COLUMN title VARCHAR(99)']],
+    [
+      'swapped with another',
+      ['RENAME COLUMN title TO x', 'RENAME COLUMN due_at TO title', 'RENAME COLUMN x TO due_at'],
+    ],
+  ])('a column that is %s while no process looks leaves the older rows incomplete', async (_, changes) => {
+    const { url, stop } = await open();
+    await stop();
+    await runSql(
+      url,
+      `INSERT INTO notes (id, title) VALUES (1, 't')`,
+      ...changes.map((each) => `ALTER TABLE notes ${each}`),
+    );
+    const { stateOf } = await open({ url });
+    await runSql(url, 'INSERT INTO notes (id) VALUES (2)');
+    expect([(await stateOf(1)).reason, (await stateOf(2)).complete]).toEqual([
+      expect.stringContaining('replaced'),
+      true,
+    ]);
+  });
+
+  it('a field that gets another type has no known value until it changes', async () => {
+    const { url, stop } = await open();
+    await stop();
+    const retype = provider === 'mysql' ? 'MODIFY views BIGINT' : 'ALTER views TYPE BIGINT';
+    await runSql(url, 'INSERT INTO notes (id) VALUES (1)', `ALTER TABLE notes ${retype}`);
+    const { stateOf } = await open({
+      url,
+      schema: noteModels(provider, FIRST_SHAPE).replace('views Int', 'views BigInt'),
+    });
+    expect((await stateOf(1)).reason).toContain('lacks its views');
+    await runSql(url, 'UPDATE notes SET views = 1');
+    expect(await stateOf(1)).toMatchObject({ complete: true, row: { views: '1' } });
+  });
+
   it('a time does not depend on the zone of the script or of the writer', async () => {
     const { url, store, trail } = await open({ install: false });
     const zone = (offset) =>

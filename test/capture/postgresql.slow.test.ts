@@ -4,7 +4,7 @@ import { schemaOfFrozenName } from '../compatibility/released.js';
 import { brief, openBlog, times, titles } from '../prisma/blog.js';
 import { freshDatabase, runSql, SERVERS } from '../support/databases.js';
 import { POSTGRES_URL } from '../support/services.js';
-import { noteDatabase, openNotes, statementsOf } from './notes.js';
+import { noteDatabase, openNotes, statementsOf, writerOf } from './notes.js';
 
 const hasServer = SERVERS.includes('postgresql');
 const [{ version = 0 } = {}] = hasServer
@@ -52,6 +52,22 @@ describe.runIf(hasServer)('on PostgreSQL, with another schema first on the searc
     expect([(await stateOf(1)).complete, (await stateOf(2)).complete]).toEqual([false, true]);
   });
 });
+
+it.runIf(hasServer)(
+  'on PostgreSQL, triggers whose owner may no longer write changes are named and mended',
+  async () => {
+    const { url, store, prisma, trail } = await openNotes('postgresql');
+    const { username } = new URL(await (await writerOf(url))('notes'));
+    await runSql(url, `ALTER FUNCTION "eventrail_Note" OWNER TO ${username}`);
+    await expect(prisma.note.create({ data: { id: 1 } })).rejects.toThrow('permission denied');
+    expect(await store.capture.check()).toEqual([
+      expect.stringContaining(`they run as ${username}, who may not write`),
+    ]);
+    await store.capture.install();
+    await prisma.note.create({ data: { id: 1 } });
+    expect([titles(await trail()), await store.capture.check()]).toEqual([['note.created 1'], []]);
+  },
+);
 
 describe.runIf(hasServer)('on PostgreSQL, with partitions', () => {
   async function openJobs(id: any = 'id') {

@@ -120,6 +120,17 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     expect((await changes()).map(({ value }) => value)).toEqual([FILTERED, FILTERED, { from: FILTERED, to: 'mail' }]);
   });
 
+  it('a value is hidden if the client omits its name, and in an id if it is hidden in the changes', async () => {
+    const { prisma, trail } = await open({ client: { omit: { setting: { name: true } } } });
+    await prisma.setting.create({ data: { id: 1, name: 'smtp_password', value: 'hunter2' } });
+    await prisma.grant.create({ data: { role: 'db', scope: 'postgresql://shop:hunter2@db/shop', level: 1 } });
+    const events = await trail();
+    expect([events.map(({ target }) => target.id), JSON.stringify(events).includes('hunter2')]).toEqual([
+      ['1', `db:${FILTERED}`],
+      false,
+    ]);
+  });
+
   it('a model that is named as a secret keeps its ids, flags and labels', async () => {
     const { prisma, trail, store, sql } = await open();
     await store.capture.stop();

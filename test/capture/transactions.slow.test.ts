@@ -1,7 +1,7 @@
 // With capture: 'client', an event shares the fate of its write's transaction, whatever async context made the write.
 import { describe, expect, it } from 'vitest';
 import { openBlog, titles } from '../prisma/blog.js';
-import { PROVIDERS, SERVERS } from '../support/databases.js';
+import { PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 
 const tag = (client, id) => client.tag.create({ data: { id } });
 const ignore = () => {};
@@ -105,7 +105,7 @@ describe.each(SERVERS)('on %s', (provider) => {
     await expectTrailOf(blog, ['a']);
   });
 
-  it('a raw COMMIT or ROLLBACK decides the writes before it, and later ones commit by themselves', async () => {
+  it.each(Object.entries(WAYS))('in %s, a raw COMMIT or ROLLBACK decides the writes before it', async (_, transact) => {
     const blog = await open(provider);
     // MySQL commits before most DDL.
     const commit = provider === 'mysql' ? 'CREATE TABLE other (id INTEGER)' : 'SELECT 1; COMMIT';
@@ -120,8 +120,21 @@ describe.each(SERVERS)('on %s', (provider) => {
         await tag(tx, after);
         throw new Error('no');
       };
-      await expect(blog.prisma.$transaction(work)).rejects.toThrow('no');
+      await expect(transact(blog, work)).rejects.toThrow('no');
     }
     await expectTrailOf(blog, ['a', 'b', 'c']);
   });
+});
+
+it.each(PROVIDERS)(`with capture: 'database' on %s, a raw COMMIT leaves no actor behind`, async (provider) => {
+  const { prisma, url, trail, as } = await openBlog(provider, {
+    capture: 'database',
+    client: { useTextProtocol: true },
+  });
+  const commit = provider === 'sqlite' ? 'COMMIT' : 'COMMIT AND CHAIN';
+  const work = async (tx) => (await tag(tx, 'a'), await tx.$executeRawUnsafe(commit), Promise.reject(new Error('no')));
+  await as(7, () => prisma.$transaction(work)).catch(ignore);
+  await runSql(url, 'INSERT INTO posts (id) VALUES (1)');
+  expect((await trail()).map(({ actor }) => actor?.id)).toEqual(['7', undefined]);
+  expect(await runSql(url, 'SELECT * FROM eventrail_scopes')).toEqual([]);
 });

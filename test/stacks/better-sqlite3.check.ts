@@ -30,6 +30,6 @@ describe.runIf(NODE)('trackModels with better-sqlite3', () => {
     const url = place === 'memory' ? ':memory:' : `file:${join(scratchFolder(), 'app.db')}`;
     const output = await runWith(ENV, folder, NODE, 'main.js', capture, url);
     const changes = Array.from({ length: 7 }, (_, from) => ({ views: { from, to: from + 1 } }));
-    expect(JSON.parse(output)).toEqual({ tags: 3, changes });
+    expect(JSON.parse(output)).toEqual({ tags: 3, posts: 1, created: 1, changes });
   });
 });

@@ -196,7 +196,10 @@ export interface Triggers {
    * lose its rights). Reasons are the end of a sentence.
    */
   readonly list: string;
-  /** Selects columns as `owner`, `relation`, `name` and `kind`, their type. It ends where the list of tables goes. */
+  /**
+   * Selects columns as `owner`, `relation`, `name`, `kind` (their type) and `place` (their number). `table_id` is empty,
+   * unless a column keeps its number for as long as the table keeps that id. It ends where the list of tables goes.
+   */
   readonly listColumns: string;
   /** If `list` can miss triggers: why, as the end of a sentence, and a query that gives a row if it cannot for this user. */
   readonly hiding: { readonly why: string; readonly seesAll: string } | undefined;

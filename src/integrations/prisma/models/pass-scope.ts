@@ -10,14 +10,17 @@ import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { clientFailures } from './failures.js';
 import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
 import { type Observer, WRITES } from './requests.js';
-import { writesRows } from './sql-text.js';
+import { controlsIn, writesRows } from './sql-text.js';
 import type { Transaction } from './transaction.js';
 
 /** Other raw statements, such as VACUUM, may refuse to run in a transaction, and so never get one from us. */
-function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | undefined {
+function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | 'commit' | undefined {
   if (request.model !== undefined) return WRITES.test(request.action) ? 'write' : undefined;
-  const writes = writesRows(statementOf(request));
+  const text = statementOf(request);
+  const writes = writesRows(text);
   if (writes === 'yes') return 'write';
+  const controls = writes === 'no' ? controlsIn(text, dialect) : [];
+  if (controls.some(({ verb, name }) => verb === 'commit' && name === undefined)) return 'commit';
   return writes === 'maybe' && dialect.triggers.selectsCanWrite && request.transaction ? 'maybe' : undefined;
 }
 
@@ -64,7 +67,9 @@ export function scopeObserver(handle: ReporterHandle, dialect: Dialect, plan: Ca
     return {
       needsTransaction,
       async run({ request, execute, transaction, reports }) {
-        if (transaction !== undefined) await pass(scope, transaction);
+        // The application's own COMMIT would commit the scope's row too.
+        if (kind === 'commit') await transaction?.clearScope();
+        else if (transaction !== undefined) await pass(scope, transaction);
         const result = await execute(request);
         if (needsTransaction && transaction === undefined) reportLoss('The client could not begin a transaction.');
         if (kind === 'write') for (const run of plan.onWrite) reports.push({ run });

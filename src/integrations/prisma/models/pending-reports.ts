@@ -39,8 +39,8 @@ export function reportCommitted({ run }: Report, flow?: Flow): void {
 export class PendingReports {
   /** The clients that the application has for this transaction, the innermost last. */
   readonly clients: object[] = [];
-  /** One for each report, in the order of the writes. */
-  readonly #entries: { readonly commit?: () => void; readonly undo?: () => void }[] = [];
+  /** In the order of the writes. One with `undo` has been given to `subscriber.transaction`. */
+  readonly #entries: { readonly report: () => void; readonly undo: (() => void) | undefined }[] = [];
   /** `at` is the number of entries before it. That of a nested `$transaction` has no name. */
   #savepoints: { readonly name?: string; at: number }[] = [];
   /** It has `ended` if the database commits each statement by itself, though the application may still use `tx`. */
@@ -59,7 +59,7 @@ export class PendingReports {
     if (this.#state !== 'open') return;
     const holder = this.#holdingFlow(flow);
     const undo = holder && report.handle && holdRevocably(report.handle, holder, flow, report.run);
-    this.#entries.push(undo ? { undo } : { commit: () => reportCommitted(report, flow) });
+    this.#entries.push({ report: () => reportCommitted(report, flow), undo });
   }
 
   beginNested(): void {
@@ -72,7 +72,7 @@ export class PendingReports {
     const [savepoint] = this.#savepoints.splice(Math.max(nested, 0));
     if (!hasCommitted) this.#undoFrom(nested < 0 ? 0 : (savepoint?.at ?? 0));
     if (nested >= 0) return;
-    if (hasCommitted) this.apply({ verb: 'commit' });
+    if (hasCommitted) this.#finish(this.#entries.splice(0).filter(({ undo }) => undo === undefined));
     else this.#state = 'abandoned';
   }
 
@@ -81,7 +81,7 @@ export class PendingReports {
     const savepoints = this.#savepoints;
     if (verb === 'begin') this.#state = 'open';
     else if (verb === 'savepoint') savepoints.push({ name: name ?? '', at: this.#entries.length });
-    else if (name === undefined) this.#finish(verb === 'commit');
+    else if (name === undefined) this.#finish(verb === 'commit' ? [...this.#entries] : []);
     else {
       const found = savepoints.findLastIndex((each) => each.name === name);
       if (found < 0) return;
@@ -91,15 +91,17 @@ export class PendingReports {
     }
   }
 
-  /** Under `raiseOnError` a report can throw, which must not cost the other writes their events. */
-  #finish(hasCommitted: boolean): void {
-    const committed = hasCommitted ? this.#entries.splice(0) : [];
+  /**
+   * Takes back what is still held, since `subscriber.transaction` may yet fail, and reports what was committed. Under
+   * `raiseOnError` a report can throw, which must not cost the other writes their events.
+   */
+  #finish(committed: readonly { readonly report: () => void }[]): void {
     const errors: unknown[] = [];
     this.#undoFrom(0);
     this.#state = 'ended';
-    for (const { commit } of committed) {
+    for (const { report } of committed) {
       try {
-        commit?.();
+        report();
       } catch (error) {
         errors.push(error);
       }

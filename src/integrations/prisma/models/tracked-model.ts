@@ -6,7 +6,7 @@ import { joinId } from '../../../store/events/compound-id.js';
 import type { Row } from '../../../store/features/capture/plan.js';
 import { type Changes, RowFilter } from '../../../store/features/capture/row-filter.js';
 import { isChangeTime } from '../../../store/features/capture/state/row-time.js';
-import { idText, sameValue } from '../../../store/features/capture/values.js';
+import { sameValue } from '../../../store/features/capture/values.js';
 import type { ModelTable } from './schema.js';
 
 /** How `trackModels` reports the changes to one model. */
@@ -64,7 +64,7 @@ export class TrackedModel {
     }
     this.table = table;
     this.group = group;
-    this.filter = new RowFilter(handle, type, table.columns, this.idFields);
+    this.filter = new RowFilter(handle, type, table.columns, this.idFields, columns.filter(omits));
     this.timeField = isChangeTime(table.updatedAt ?? '') ? undefined : table.updatedAt;
     this.fields = columns.filter((field) => !omits(field));
     this.#key = table.keys.find((fields) => fields.every((field) => this.fields.includes(field))) ?? [];
@@ -73,7 +73,9 @@ export class TrackedModel {
   }
 
   targetOf(row: Row): Ref {
-    const parts = this.idFields.map((field) => (this.filter.hidesId(field) ? FILTERED : idText(row[field])));
+    const parts = this.idFields.map((field) =>
+      this.filter.hidesId(field) ? FILTERED : this.filter.idPart(field, row),
+    );
     return { type: this.table.model, id: joinId(parts) };
   }
 

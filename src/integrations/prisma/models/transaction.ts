@@ -82,9 +82,16 @@ export class Transaction {
     await this.runCleanUp();
   }
 
+  /** Waits for the writes before it. */
   async runCleanUp(): Promise<void> {
+    if (this.cleanUp !== undefined) await this.writes.run(() => this.clearScope());
+  }
+
+  async clearScope(): Promise<void> {
     const { cleanUp } = this;
-    if (cleanUp !== undefined) await this.writes.run(() => runOwnWork(() => this.execute(cleanUp)));
+    if (cleanUp === undefined) return;
+    await runOwnWork(() => this.execute(cleanUp));
+    [this.cleanUp, this.scope] = [undefined, ''];
   }
 
   #apply(control: Control): void {

@@ -80,7 +80,7 @@ export const triggers: Triggers = {
     ${utf8(`IF(${IS_OTHER_USER}, definer, '')`)} AS runs_as
     FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'`,
   listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name,
-    ${utf8('data_type')} AS kind
+    ${utf8('data_type')} AS kind, ${utf8('ordinal_position')} AS place, '' AS table_id
     FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name IN`,
   hiding: {
     why: ', or hidden from a user without the TRIGGER privilege',

@@ -42,10 +42,14 @@ const ADD_VIRTUAL_COLUMNS = `IF current_setting('server_version_num')::int >= 18
     EXCEPTION WHEN OTHERS THEN was := was - virtual.name; is_now := is_now - virtual.name;
   END; END LOOP; END IF;`;
 
-/** Selects, as `nspname`, the schema in which this session finds the table of changes. */
+/** Selects the table of changes that this session finds, as `nspname` and `changes`. */
 const schemaOfChanges = (schema: string | undefined): string =>
-  `SELECT nspname FROM pg_class e JOIN pg_namespace s ON s.oid = e.relnamespace
+  `SELECT nspname, e.oid AS changes FROM pg_class e JOIN pg_namespace s ON s.oid = e.relnamespace
     WHERE e.oid = to_regclass(${literal(inSchema(schema, 'eventrail_changes'))})`;
+
+/** Whether the owner of a function can add rows to the table that `schemaOfChanges` has selected as `own`. */
+const OWNER_MAY_WRITE = `(has_table_privilege(proowner, own.changes, 'INSERT')
+  AND has_sequence_privilege(proowner, pg_get_serial_sequence(own.changes::regclass::text, 'seq'), 'USAGE, UPDATE'))`;
 
 /**
  * The function reads the rows as JSON, so it outlives any change to the columns. It runs as its owner, so that every
@@ -83,7 +87,11 @@ function createStatements(schema: string | undefined, definition: Definition): s
       ${INSERT} VALUES (${NOW_US}, '${idOf(definition)}', CASE TG_OP ${verbs} END,
         pg_catalog.array_to_string(ARRAY[moved, ${entries.join(', ')}], ','), NULLIF(current_setting('eventrail.scope', true), ''));
       RETURN NULL; END $eventrail$`,
-    `DO $eventrail$ BEGIN EXECUTE format(${literal(searchPath)}, (${schemaOfChanges(schema)})); END $eventrail$`,
+    // A function that is replaced keeps its owner, who may have lost the right to write changes.
+    `DO $eventrail$ DECLARE own record; BEGIN ${schemaOfChanges(schema)} INTO own;
+      EXECUTE format(${literal(searchPath)}, own.nspname);
+      IF NOT (SELECT ${OWNER_MAY_WRITE} AND has_schema_privilege(proowner, own.nspname, 'USAGE') FROM pg_proc WHERE oid = ${literal(name)}::regprocedure)
+        THEN ALTER FUNCTION ${name} OWNER TO CURRENT_USER; END IF; END $eventrail$`,
     ...limitUse(name, tableSql(quote, definition.table)),
     `CREATE TRIGGER ${quote(NAME)} AFTER INSERT OR UPDATE OR DELETE ON ${tableSql(quote, definition.table)}
       FOR EACH ROW EXECUTE FUNCTION ${name}`,
@@ -106,7 +114,9 @@ const WHY_OFF = `CASE WHEN tgenabled NOT IN ('O', 'A') THEN 'are disabled'
     FROM copies JOIN pg_class part ON part.oid = copies.tgrelid WHERE copies.tgenabled NOT IN ('O', 'A'))
   ELSE '' END`;
 
-const FAULT = `CASE WHEN relkind = 'p' AND NOT has_function_privilege(relowner, tgfoid, 'EXECUTE')
+const FAULT = `CASE WHEN NOT ${OWNER_MAY_WRITE}
+    THEN format('make every write fail, because they run as %I, who may not write to eventrail_changes', pg_get_userbyid(proowner))
+  WHEN relkind = 'p' AND NOT has_function_privilege(relowner, tgfoid, 'EXECUTE')
     THEN format('keep its owner, %I, from adding a partition', pg_get_userbyid(relowner))
   WHEN relkind = 'p' AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgname = '${STATEMENT_TRIGGERS.BEFORE}' AND prosrc LIKE '%eventrail_v%')
     THEN 'record a row that moves between partitions as deleted and created'
@@ -120,8 +130,8 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
     ${WHY_OFF} AS why_off, ${FAULT} AS fault, '' AS runs_as
     FROM pg_trigger t ${joinTable('tgrelid')} JOIN pg_proc p ON p.oid = tgfoid
     LEFT JOIN (${schemaOfChanges(schema)}) own ON TRUE WHERE tgname = '${NAME}' AND tgparentid = 0`,
-  listColumns: `SELECT nspname::text AS owner, relname::text AS relation, attname::text AS name, atttypid::regtype::text AS kind
-    FROM pg_attribute ${joinTable('attrelid')} WHERE attnum > 0 AND NOT attisdropped AND relname IN`,
+  listColumns: `SELECT nspname::text AS owner, relname::text AS relation, attname::text AS name, atttypid::regtype::text AS kind,
+    attnum::text AS place, attrelid::text AS table_id     FROM pg_attribute ${joinTable('attrelid')} WHERE attnum > 0 AND NOT attisdropped AND relname IN`,
   hiding: undefined,
   keepsZones: () => true,
   trial: undefined,
@@ -129,6 +139,8 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
   install: (definition, drops) => [
     `INSERT INTO ${inSchema(schema, 'eventrail_captures')} (id, definition)
       VALUES ('${idOf(definition)}', ${literal(JSON.stringify(definition))}) ON CONFLICT DO NOTHING`,
+    // It fails for a role whose triggers would make every write fail.
+    `INSERT INTO ${inSchema(schema, 'eventrail_changes')} (verb) SELECT '' WHERE FALSE`,
     ...drops,
     ...createStatements(schema, definition),
   ],

@@ -29,7 +29,7 @@ export const triggers: Triggers = {
   version: 1,
   list: `SELECT '' AS owner, tbl_name AS relation, name, sql AS body, '' AS why_off, '' AS fault, '' AS runs_as
     FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'eventrail%'`,
-  listColumns: `SELECT '' AS owner, t.name AS relation, c.name, c.type AS kind
+  listColumns: `SELECT '' AS owner, t.name AS relation, c.name, c.type AS kind, CAST(c.cid AS TEXT) AS place, '' AS table_id
     FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.name IN`,
   hiding: undefined,
   keepsZones: () => true,

@@ -52,9 +52,8 @@ function idIn(
 ): string | undefined {
   const parts = fields.map((field) => {
     if (columns.some((column) => column.field === field && (column.isSecret ?? column.hidesId))) return FILTERED;
-    // The triggers may be older than the rule.
-    if (link === undefined && filter.isSecret(field)) return FILTERED;
-    return field in row ? idText(row[field]) : undefined;
+    if (!(field in row)) return undefined;
+    return link === undefined ? filter.idPart(field, row) : idText(row[field]);
   });
   return parts.includes(undefined) ? undefined : joinId(parts as string[]);
 }

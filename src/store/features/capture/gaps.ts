@@ -1,10 +1,12 @@
 // The table eventrail_capture_gaps. Its column `model` says what happened at each time:
 // - a model's name: it had no triggers. 0.2 reads only these;
 // - `Model.field`: that field's column had been dropped;
-// - the id of a definition: its triggers were installed.
+// - `Model.*`: some of its columns had been replaced by others with the same names;
+// - the id of a definition: its triggers were installed;
+// - that id, and more after `@`: its columns were seen in this order.
 import type { EventQuery } from '../../api/query.js';
 import type { Session } from '../../database/session.js';
-import { type Definition, idOf } from '../../dialects/definition.js';
+import { type Definition, idOf, shortHash } from '../../dialects/definition.js';
 import type { Dialect } from '../../dialects/dialect.js';
 import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import { storedDefinitions, type Survey, type TrackedTable } from './installed.js';
@@ -14,9 +16,9 @@ const GAPS = 'eventrail_capture_gaps';
 type Integer = bigint | number | string;
 
 export type Turn = { readonly timestamp: bigint } & (
-  | { readonly kind: 'gap' }
+  | { readonly kind: 'gap' | 'replaced' }
   | { readonly kind: 'dropped'; readonly field: string }
-  | { readonly kind: 'installed'; readonly fields: readonly string[] }
+  | { readonly kind: 'installed'; readonly types: ReadonlyMap<string, string> }
 );
 
 const insert = (dialect: Dialect, key: Sql | string, atUs: bigint | undefined): Sql =>
@@ -47,6 +49,29 @@ export function droppedFields({ definition, types, missing, unknown }: TrackedTa
   return definition.columns.flatMap(({ name, field }) =>
     missing.includes(name) ? `${definition.model}.${field}` : [],
   );
+}
+
+/** `undefined` if the table lacks one of the definition's columns. */
+export function layoutOf({ places, tableId }: TrackedTable, definition: Definition): string | undefined {
+  const numbers = definition.columns.map(({ name }) => places.get(name.toLowerCase()) ?? NaN);
+  const order = numbers.map((number) => numbers.filter((other) => other < number).length);
+  const parts = [idOf(definition), shortHash(order.join()), tableId, tableId && shortHash(numbers.join())];
+  return numbers.includes(NaN) ? undefined : parts.join('@');
+}
+
+/** The last that was noted for each definition, by its id. */
+export async function notedLayouts(session: Session): Promise<Map<string, string>> {
+  const { dialect } = session;
+  const rows = await session.query<{ known: string }>(
+    sql`SELECT ${dialect.keyText('model')} AS known FROM ${dialect.table(GAPS)} WHERE model LIKE '%@%@%' ORDER BY seq`,
+  );
+  return new Map(rows.map(({ known }) => [known.slice(0, known.indexOf('@')), known]));
+}
+
+/** A restore keeps the columns' order, but gives them new numbers and the table a new id. */
+export function showsReplacedColumns(before: string, after: string): boolean {
+  const [was, is] = [before.split('@'), after.split('@')];
+  return was[1] !== is[1] || (was[2] === is[2] && was[3] !== is[3]);
 }
 
 /** The first moment after the last sign that a model's triggers worked, or after a gap that is noted already. */
@@ -80,9 +105,12 @@ export async function turnsOf(session: Session, model: string, end: bigint): Pro
   const { dialect } = session;
   const stored = await storedDefinitions(session);
   const ids = idsOf(stored, model);
-  const fieldsOf = (id: string): string[] =>
-    stored.get(id)?.columns.flatMap(({ field, isIgnored }) => (isIgnored ? [] : field)) ?? [];
-  const keys = new Set([model, ...ids, ...ids.flatMap(fieldsOf).map((field) => `${model}.${field}`)]);
+  const typesOf = (id: string): Map<string, string> =>
+    new Map(
+      stored.get(id)?.columns.flatMap(({ field, type, isIgnored }) => (isIgnored ? [] : [[field, type] as const])),
+    );
+  const fields = ['*', ...ids.flatMap((id) => [...typesOf(id).keys()])];
+  const keys = new Set([model, ...ids, ...fields.map((field) => `${model}.${field}`)]);
   const rows = await session.query<{ known: string; us: Integer }>(
     sql`SELECT ${dialect.keyText('model')} AS known, ${dialect.integer(raw('at_us'))} AS us FROM ${dialect.table(GAPS)}
       WHERE ${oneOf('model', [...keys])} AND at_us <= ${(end - 1n) / 1000n} ORDER BY at_us, seq`,
@@ -90,7 +118,8 @@ export async function turnsOf(session: Session, model: string, end: bigint): Pro
   return rows.map(({ known, us }) => {
     const timestamp = BigInt(us) * 1000n;
     if (known === model) return { timestamp, kind: 'gap' };
-    if (ids.includes(known)) return { timestamp, kind: 'installed', fields: fieldsOf(known) };
+    if (ids.includes(known)) return { timestamp, kind: 'installed', types: typesOf(known) };
+    if (known === `${model}.*`) return { timestamp, kind: 'replaced' };
     return { timestamp, kind: 'dropped', field: known.slice(model.length + 1) };
   });
 }

@@ -29,6 +29,9 @@ export interface TrackedTable {
   readonly strays: readonly InstalledTrigger[];
   /** Empty if the table is not there. */
   readonly types: ColumnTypes;
+  /** As `listColumns` gives them, by the column's name in lower case. */
+  readonly places: ReadonlyMap<string, number>;
+  readonly tableId: string;
   /** The tracked columns that the table lacks, and those of the table that the Prisma schema lacks. */
   readonly missing: readonly string[];
   readonly unknown: readonly string[];
@@ -100,7 +103,9 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
     });
   const names = definitions.map(({ table }) => table.name);
   const columns =
-    names.length === 0 ? [] : await session.query<Found<'kind'>>(sql`${raw(listColumns)} (${joined(names)})`);
+    names.length === 0
+      ? []
+      : await session.query<Found<'kind' | 'place' | 'table_id'>>(sql`${raw(listColumns)} (${joined(names)})`);
   const isOfOtherModel = ({ definition: other }: InstalledTrigger): boolean =>
     other?.link !== undefined &&
     plan.tables.some(({ model }) => model === other.model) &&
@@ -124,6 +129,8 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
         triggers,
         strays: all.filter(isStray),
         types,
+        places: new Map(found.map(({ name, place }) => [name.toLowerCase(), Number(place)])),
+        tableId: found[0]?.table_id ?? '',
         missing: definition.columns.map(({ name }) => name).filter((name) => !types.has(name.toLowerCase())),
         unknown: found.map(({ name }) => name).filter((name) => known?.has(name.toLowerCase()) !== true),
       },

@@ -73,6 +73,7 @@ export class Installer {
     const lacking = survey.tracked.filter(({ missing }) => missing.length > 0).map(lackingColumns);
     if (lacking.length > 0) throw new StoreSchemaError(`${lacking.join(' ')} Migrate the database first.`);
     await database.migrate([tables]);
+    await this.#watch.noteLayouts(survey.tracked);
     for (const table of survey.tracked) {
       const { definition, state, triggers } = table;
       if (!dropUntracked && isSuperseded(survey, table)) continue;
@@ -115,6 +116,7 @@ export class Installer {
       ...installStatements(dialect, definition, types, triggers),
     ];
     await this.#run(statements, await this.#watch.gapNoter(survey, table));
+    await this.#watch.noteLayouts([table], definition);
   }
 
   /** It also takes on the changes that no trigger is left for, since no other process will come for them. */

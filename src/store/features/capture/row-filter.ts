@@ -15,7 +15,7 @@ import {
 } from '../../../core/internal-secrets.js';
 import type { Column } from '../../dialects/definition.js';
 import type { Row } from './plan.js';
-import { sameValue, withDigits } from './values.js';
+import { idText, sameValue, withDigits } from './values.js';
 
 /** By field: `{ from, to }`, or a marker in its place. */
 export type Changes = Record<string, { from?: unknown; to?: unknown } | string>;
@@ -64,9 +64,17 @@ export class RowFilter {
   readonly #key: string;
   readonly #columns: readonly Column[];
   readonly #idFields: readonly string[];
+  /** The fields that the client omits. One of them that could name a secret is taken to. */
+  readonly #unread: readonly string[];
   readonly #secrets = new WeakMap<KeyFilter, Set<string>>();
 
-  constructor(handle: ReporterHandle, model: string, columns: readonly Column[], idFields: readonly string[]) {
+  constructor(
+    handle: ReporterHandle,
+    model: string,
+    columns: readonly Column[],
+    idFields: readonly string[],
+    unread: readonly string[] = [],
+  ) {
     const canName = (field: string): boolean =>
       columns.some((column) => column.field === field && (column.type === 'String' || column.type === 'Enum'));
     this.namingFields = namingFields(columns.map(({ field }) => field))?.filter(canName) ?? [];
@@ -74,6 +82,7 @@ export class RowFilter {
     this.#key = model.replace(/^./, (first) => first.toLowerCase());
     this.#columns = columns;
     this.#idFields = idFields;
+    this.#unread = unread;
   }
 
   /** Whether a column is hidden whatever it holds, so that a trigger need never copy it. */
@@ -89,6 +98,15 @@ export class RowFilter {
   /** Whether a field is hidden or pseudonymized, and so must not show in a target's id. */
   hidesId(field: string): boolean {
     return this.#shown(field, '', 'to', {}) !== '';
+  }
+
+  /** A field as it stands in a target's id. Digits that pass for a card's, and matches of `filterValues`, stay. */
+  idPart(field: string, row: Row): string {
+    const text = idText(row[field]);
+    if (this.isSecret(field)) return FILTERED;
+    if (typeof row[field] !== 'string' || /^\d*$/.test(text) || filterOf(this.#handle).hideMatches(text) !== text)
+      return text;
+    return JSON.stringify(this.#shown(field, text, 'to', row)).includes(FILTERED) ? FILTERED : text;
   }
 
   /** `before` and `after` are what is known of the whole row. */
@@ -130,7 +148,7 @@ export class RowFilter {
     const filter = filterOf(handle);
     const names = this.namingFields.filter((name) => name !== field && String(row[name]).length <= LONGEST_NAME);
     const shown = this.#underModel(filter, field, {
-      ...Object.fromEntries(names.map((name) => [name, row[name]])),
+      ...Object.fromEntries(names.map((name) => [name, this.#unread.includes(name) ? 'secret' : row[name]])),
       [field]: value,
     });
     if (!filter.hasListedKeys) return shown;

@@ -1,6 +1,7 @@
 // Looks at the triggers, and remembers what that means for the trail.
 import type { Session } from '../../database/session.js';
-import { droppedFields, hasGap, noteGap, startOfGap } from './gaps.js';
+import { type Definition, idOf } from '../../dialects/definition.js';
+import { droppedFields, hasGap, layoutOf, notedLayouts, noteGap, showsReplacedColumns, startOfGap } from './gaps.js';
 import { seesAllTriggers, type Survey, surveyOf, type TrackedTable } from './installed.js';
 import type { CapturePlan } from './plan.js';
 import { problemsOf } from './problems.js';
@@ -48,6 +49,7 @@ export class Watch {
     const seesAll = await seesAllTriggers(database.session, survey);
     const problems = hasTables ? [] : ['The table eventrail_changes is missing.'];
     const doubts: Doubt[] = [];
+    if (hasTables && !database.inTransaction) await this.noteLayouts(survey.tracked);
     for (const table of survey.tracked) {
       const { model, link } = table.definition;
       const found = await problemsOf(database, table, { mayTry, seesAll });
@@ -64,6 +66,28 @@ export class Watch {
       ({ table }) => `The table ${table.name} has triggers, but is no longer tracked.`,
     );
     return { problems, untracked: [...new Set(untracked)] };
+  }
+
+  /**
+   * Notes the order of each table's columns, and whether a change in it shows that one was replaced under its name. With
+   * `installed`, it notes only the order for that new definition. This user may not be allowed to write it.
+   */
+  async noteLayouts(tracked: readonly TrackedTable[], installed?: Definition): Promise<void> {
+    const { session } = this.#reader.database;
+    const noteAll = async (): Promise<void> => {
+      const noted = await notedLayouts(session);
+      for (const table of tracked) {
+        const definition = installed ?? table.triggers[0]?.definition;
+        if (definition === undefined || definition.link !== undefined) continue;
+        const [before, layout] = [noted.get(idOf(definition)), layoutOf(table, definition)];
+        if (layout === undefined || layout === before) continue;
+        const soundAt = this.#soundAt.get(definition.model);
+        if (installed === undefined && before !== undefined && showsReplacedColumns(before, layout))
+          await noteGap(session, `${definition.model}.*`, soundAt && soundAt + 1n);
+        await noteGap(session, layout);
+      }
+    };
+    await noteAll().catch(() => undefined);
   }
 
   /**

@@ -1,4 +1,4 @@
-// node main.js CAPTURE URL: prints the number of tags, and the old value in each event of the post.
+// node main.js CAPTURE URL: prints the numbers of tags, posts and their creations, and the old value in each event of the post.
 import { PrismaBetterSqlite3 } from '@prisma/adapter-better-sqlite3';
 import { reporter } from 'eventrail';
 import { openStore, PrismaSubscriber, trackModels } from 'eventrail/prisma';
@@ -23,6 +23,21 @@ await reporter.withContext({ requestId: 'r' }, async () => {
   await prisma.$transaction(async (tx) => [await view(tx), await view(prisma)]);
   await prisma.$transaction([view(prisma), view(prisma)]);
 });
+// A write from outside its async context is part of the open transaction too, and so is rolled back with it.
+const [begun, written] = [Promise.withResolvers(), Promise.withResolvers()];
+const failing = prisma.$transaction(() => (begun.resolve(), written.promise)).catch(() => {});
+await begun.promise;
+if (capture === 'client') await prisma.post.create({ data: { id: 2, views: 0 } });
+written.reject(new Error('no'));
+await failing;
 await reporter.close();
+const created = await store.events.named('post.created').count();
 const events = await store.events.requestId('r').named('post.updated').all();
-console.log(JSON.stringify({ tags: await base.tag.count(), changes: events.map(({ payload }) => payload.changes) }));
+console.log(
+  JSON.stringify({
+    tags: await base.tag.count(),
+    posts: await base.post.count(),
+    created,
+    changes: events.map(({ payload }) => payload.changes),
+  }),
+);

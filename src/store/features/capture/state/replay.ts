@@ -18,6 +18,9 @@ const changesOf = ({ payload: { changes } }: ReportedEvent): JsonObject => (isJs
 const newValuesOf = (event: ReportedEvent): unknown[] =>
   Object.values(changesOf(event)).map((change) => (isJsonObject(change) ? change.to : change));
 
+const without = (row: JsonObject, isLeftOut: (field: string) => boolean): JsonObject =>
+  Object.fromEntries(Object.entries(row).filter(([field]) => !isLeftOut(field)));
+
 /** The known value may have been recorded through Prisma or by 0.2, which round it, or under other filter rules. */
 const canFollow = (known: JsonValue, from: JsonValue): boolean =>
   isDeepStrictEqual(known, from) ||
@@ -33,6 +36,8 @@ export class Replay {
   #reason: string | undefined;
   /** The tracked fields whose values the trail does not have. */
   #unknown = new Set<string>();
+  /** Of the tracked fields, if an installation has told of them. */
+  #types: ReadonlyMap<string, string> = new Map();
   readonly #id: string;
   /** The id in the form of this release, once an event has shown it. */
   #ownId: string | undefined;
@@ -46,7 +51,7 @@ export class Replay {
 
   get reason(): string | undefined {
     if (this.#reason !== undefined || this.row === null || this.#unknown.size === 0) return this.#reason;
-    return `The trail lacks its ${[...this.#unknown].join(', ')}, since a column was added, renamed or dropped.`;
+    return `The trail lacks its ${[...this.#unknown].join(', ')}, since a migration changed the table.`;
   }
 
   /** False for an event of another row. */
@@ -74,7 +79,7 @@ export class Replay {
     const verb = verbOf(event);
     const isAmbiguous = this.#isAmbiguous(event);
     if (!this.isOwn(event)) return;
-    if (isAmbiguous) this.#reason = 'Another row has events under the same id, as eventrail 0.2 wrote it.';
+    if (isAmbiguous) this.#reason = 'Another row has the same id, if the colons in their parts are not escaped.';
     else this.#reason = verb === 'deleted' ? undefined : (this.#reason ?? this.conflictWith(event));
     if (verb === 'created' || verb === 'deleted' || this.start === undefined)
       [this.start, this.#unknown] = [event, new Set()];
@@ -82,15 +87,23 @@ export class Replay {
     this.row = verb === 'deleted' ? null : this.#changed({ ...(verb === 'created' ? {} : this.row) }, event);
   }
 
-  /** Follows a change to the table's triggers or columns. */
+  /** Follows a change to the table's triggers or columns. A field that gets another type has lost its value. */
   pass(turn: Turn): void {
-    if (this.row === null || turn.kind === 'gap') return;
-    if (turn.kind === 'dropped' && !Object.hasOwn(this.row, turn.field)) return;
-    const isKept = (field: string): boolean =>
-      turn.kind === 'dropped' ? field !== turn.field : turn.fields.includes(field);
-    const row = (this.row = Object.fromEntries(Object.entries(this.row).filter(([field]) => isKept(field))));
-    if (turn.kind === 'dropped') this.#unknown.add(turn.field);
-    else this.#unknown = new Set(turn.fields.filter((field) => !Object.hasOwn(row, field)));
+    const before = this.#types;
+    if (turn.kind === 'installed') this.#types = turn.types;
+    if (this.row === null) return;
+    if (turn.kind === 'replaced') this.#reason ??= 'Columns of its table were replaced or reordered.';
+    if (turn.kind === 'dropped' && Object.hasOwn(this.row, turn.field)) {
+      this.row = without(this.row, (field) => field === turn.field);
+      this.#unknown.add(turn.field);
+    }
+    if (turn.kind !== 'installed') return;
+    const { types } = turn;
+    const row = (this.row = without(
+      this.row,
+      (field) => !types.has(field) || (before.has(field) && before.get(field) !== types.get(field)),
+    ));
+    this.#unknown = new Set([...types.keys()].filter((field) => !Object.hasOwn(row, field)));
   }
 
   #changed(row: JsonObject, event: ReportedEvent): JsonObject {
@@ -102,7 +115,7 @@ export class Replay {
     }
     const unrecorded = [event.payload.unrecorded ?? []].flat().filter((field) => row[field as string] !== FILTERED);
     for (const field of unrecorded) this.#unknown.add(field as string);
-    return Object.fromEntries(Object.entries(row).filter(([field]) => !unrecorded.includes(field)));
+    return without(row, (field) => unrecorded.includes(field));
   }
 
   /** Whether the event may be that of another row, whose id has the same older form. */
