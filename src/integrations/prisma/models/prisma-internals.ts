@@ -264,9 +264,8 @@ export class Internals {
 
   /** Puts `run` around each step of every interactive transaction, including those from `begin`. */
   interceptTransactions(run: (step: TransactionStep, send: () => Promise<Interactive>) => Promise<Interactive>): void {
-    const { _engine: engine } = this.#original;
-    const { transaction } = engine;
-    engine.transaction = function (action, headers, argument) {
+    const { transaction } = this.#original._engine;
+    this.#original._engine.transaction = function (action, headers, argument) {
       const { id, newTxId } = Object(argument) as Partial<Record<string, string>>;
       return run({ action, id: id ?? newTxId }, () => transaction.call(this, action, headers, argument));
     };
