@@ -36,13 +36,14 @@ function* differences(row: Difference): Generator<Difference> {
 function rowsOf([field, change]: [string, JsonValue]): Difference[] {
   if (!isJsonObject(change)) return [{ keys: [field], from: change, to: change, isHidden: true }];
   const row: Difference = { keys: [field], from: change.from, to: change.to };
-  const hidden = (Array.isArray(change.filtered) ? change.filtered : []).map((path): Difference => ({
-    keys: [field, path as string],
+  const paths = Array.isArray(change.filtered) ? change.filtered.filter((path) => typeof path === 'string') : [];
+  const hidden = paths.map((path): Difference => ({
+    keys: [field, path],
     from: FILTERED,
     to: FILTERED,
     isHidden: true,
   }));
-  const rows = [...differences(row), ...hidden.filter(({ keys }) => typeof keys[1] === 'string')];
+  const rows = [...differences(row), ...hidden];
   // Two sides can look the same once their secrets are hidden.
   return rows.length > 0 ? rows : [row];
 }

@@ -1,5 +1,8 @@
 export type Bindable = string | number | null;
 
+/** A 64-bit integer, as one client or another returns it. */
+export type Integer = bigint | number | string;
+
 /** SQL text and the values to bind in it, kept apart. */
 export class Sql {
   /** One more than there are values. */

@@ -21,6 +21,9 @@ export const ACTIONS: readonly Action[] = [
 export const UNREAD = '?';
 export const MOVE = '~';
 
+/** The one `fault` from a dialect's `list` that leaves wrong values in the trail. */
+export const NULL_FOR_VIRTUAL = 'record virtual generated columns as null';
+
 export const INSERT = 'INSERT INTO eventrail_changes (at_us, capture_id, verb, fields, scope)';
 
 /** It comes from the model, so that it stays the same when the table is renamed. Names have at most 63 bytes. */

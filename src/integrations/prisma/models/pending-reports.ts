@@ -54,7 +54,8 @@ export class PendingReports {
     return this.#savepoints.some(({ name }) => name === undefined);
   }
 
-  add(report: Report, flow = currentFlow()): void {
+  add(report: Report): void {
+    const flow = currentFlow();
     if (this.#state === 'ended') reportCommitted(report, flow);
     if (this.#state !== 'open') return;
     const holder = this.#holdingFlow(flow);

@@ -66,6 +66,15 @@ function createTrigger(definition: Definition, action: Action, types: ColumnType
     END IF; END`;
 }
 
+function createAndDropTrigger(definition: Definition): string[] {
+  const name = quote(`${baseName(definition)}_trial`);
+  return [
+    `DROP TRIGGER IF EXISTS ${name}`,
+    `CREATE TRIGGER ${name} AFTER DELETE ON ${quote(definition.table.name)} FOR EACH ROW DO 0`,
+    `DROP TRIGGER ${name}`,
+  ];
+}
+
 const utf8 = (expression: string): string => `CONVERT(${expression} USING utf8mb4)`;
 const binary = (expression: string): string => `CAST(${expression} AS BINARY)`;
 
@@ -119,9 +128,7 @@ export const triggers: Triggers = {
     // DDL has no transactions here. So before it drops anything, it shows that this user can make triggers that work.
     `${INSERT} SELECT 0, id, '', '', scope FROM eventrail_scopes WHERE FALSE`,
     `LOCK TABLES ${tableSql(quote, definition.table)} WRITE`,
-    `DROP TRIGGER IF EXISTS ${quote(`${baseName(definition)}_trial`)}`,
-    `CREATE TRIGGER ${quote(`${baseName(definition)}_trial`)} AFTER DELETE ON ${quote(definition.table.name)} FOR EACH ROW DO 0`,
-    `DROP TRIGGER ${quote(`${baseName(definition)}_trial`)}`,
+    ...createAndDropTrigger(definition),
     ...drops,
     ...ACTIONS.map((action) => createTrigger(definition, action, types)),
     'UNLOCK TABLES',

@@ -2,7 +2,7 @@ import { literal } from '../common.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { Triggers } from '../dialect.js';
 import { sql } from '../sql.js';
-import { ACTIONS, baseName, compared, entry, INSERT, UNREAD } from '../triggers.js';
+import { ACTIONS, baseName, compared, entry, INSERT, NULL_FOR_VIRTUAL, UNREAD } from '../triggers.js';
 import { inSchema, NOW_US, PUBLIC_ROLES, quote } from './names.js';
 import { noteMove, STATEMENT_TRIGGERS, watchStatements } from './partitions.js';
 
@@ -121,7 +121,7 @@ const FAULT = `CASE WHEN NOT ${OWNER_MAY_WRITE}
   WHEN relkind = 'p' AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgname = '${STATEMENT_TRIGGERS.BEFORE}' AND prosrc LIKE '%eventrail_v%')
     THEN 'record a row that moves between partitions as deleted and created'
   WHEN prosrc NOT LIKE '%eventrail_v%' AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attgenerated = 'v')
-    THEN 'record virtual generated columns as null'
+    THEN '${NULL_FOR_VIRTUAL}'
   ELSE '' END`;
 
 export const triggersIn = (schema: string | undefined): Triggers => ({
@@ -131,7 +131,8 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
     FROM pg_trigger t ${joinTable('tgrelid')} JOIN pg_proc p ON p.oid = tgfoid
     LEFT JOIN (${schemaOfChanges(schema)}) own ON TRUE WHERE tgname = '${NAME}' AND tgparentid = 0`,
   listColumns: `SELECT nspname::text AS owner, relname::text AS relation, attname::text AS name, atttypid::regtype::text AS kind,
-    attnum::text AS place, attrelid::text AS table_id     FROM pg_attribute ${joinTable('attrelid')} WHERE attnum > 0 AND NOT attisdropped AND relname IN`,
+    attnum::text AS place, attrelid::text AS table_id
+    FROM pg_attribute ${joinTable('attrelid')} WHERE attnum > 0 AND NOT attisdropped AND relname IN`,
   hiding: undefined,
   keepsZones: () => true,
   trial: undefined,

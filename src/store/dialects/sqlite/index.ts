@@ -35,8 +35,8 @@ export const sqlite = (): Dialect => ({
     takeWriteLock: (table) => sql`DELETE FROM ${table} WHERE 0`,
     failureAborts: false,
     rollbackCheck: undefined,
-    // A transaction locks the whole file.
     commitsBefore: undefined,
+    // A transaction locks the whole file.
     forUpdate: raw(''),
     forWrite: raw(''),
     readLatest: raw(''),

@@ -16,7 +16,7 @@ import { zoneOf } from './client-zone.js';
 import { Installer, installScript } from './installer.js';
 import type { CapturePlan } from './plan.js';
 import { tables } from './schema.js';
-import { describeWaiting, findWaiting, type Reader, storeChanges, type Waiting } from './staged.js';
+import { backlogOf, describeWaiting, type Reader, storeChanges, type Waiting, waitingIn } from './staged.js';
 import { type Doubt, Watch } from './watch.js';
 
 const CHECK_EVERY_MS = 60_000;
@@ -92,9 +92,11 @@ export class Capture implements ChangeCapture {
   async check(): Promise<string[]> {
     this.#plan('check');
     const { problems, untracked } = await (this.#watch as Watch).look(true);
-    const before = (await this.#reader.database.has(tables)) ? await findWaiting(this.#reader) : [];
+    const { database } = this.#reader;
+    const findWaiting = async (): Promise<Waiting[]> => waitingIn(database.session, await backlogOf(this.#reader));
+    const before = (await database.has(tables)) ? await findWaiting() : [];
     if (before.some(({ ageMs }) => ageMs < STORED_WITHIN_MS)) await sleep(STORED_WITHIN_MS);
-    const waiting = before.length === 0 ? [] : await findWaiting(this.#reader);
+    const waiting = before.length === 0 ? [] : await findWaiting();
     const stuck = waiting.filter(({ seq }) => before.some((each) => each.seq === seq));
     return [...problems, ...untracked, ...stuck.map((each) => `${describeWaiting(each)} ${FOR_WAITING}`)];
   }
@@ -185,17 +187,19 @@ export class Capture implements ChangeCapture {
     this.#hasTables ||= await database.has(tables);
     if (!this.#hasTables) return true;
     try {
-      if (isCheckDue) await this.#lookForWaiting();
-      return await storeChanges(this.#reader, await this.#readZone(), stopped);
+      const zone = await this.#readZone();
+      const backlog = await backlogOf(this.#reader);
+      if (isCheckDue) this.#noteWaiting(await waitingIn(database.session, backlog));
+      return backlog === undefined || (await storeChanges(this.#reader, backlog, zone, stopped));
     } catch (error) {
       this.#hasTables = false;
       throw error;
     }
   }
 
-  async #lookForWaiting(): Promise<void> {
-    this.#waiting = await findWaiting(this.#reader);
-    for (const each of this.#waiting) {
+  #noteWaiting(waiting: readonly Waiting[]): void {
+    this.#waiting = waiting;
+    for (const each of waiting) {
       if (each.ageMs > CHECK_EVERY_MS) this.#warn(`waiting ${each.seq}`, `${describeWaiting(each)} ${FOR_WAITING}`);
     }
   }

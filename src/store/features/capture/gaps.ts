@@ -8,12 +8,10 @@ import type { EventQuery } from '../../api/query.js';
 import type { Session } from '../../database/session.js';
 import { type Definition, idOf, shortHash } from '../../dialects/definition.js';
 import type { Dialect } from '../../dialects/dialect.js';
-import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import { type Integer, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import { storedDefinitions, type Survey, type TrackedTable } from './installed.js';
 
 const GAPS = 'eventrail_capture_gaps';
-
-type Integer = bigint | number | string;
 
 export type Turn = { readonly timestamp: bigint } & (
   | { readonly kind: 'gap' | 'replaced' }

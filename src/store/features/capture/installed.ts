@@ -22,8 +22,8 @@ export interface InstalledTrigger extends Trigger {
 /** A table that this process tracks, as the database has it. */
 export interface TrackedTable {
   readonly definition: Definition;
-  /** Triggers that are `older` are for this definition, and an earlier release made them. */
-  readonly state: 'current' | 'older' | 'outdated' | 'missing';
+  /** Triggers for this definition are `current` even if an earlier release made them. */
+  readonly state: 'current' | 'outdated' | 'missing';
   readonly triggers: readonly InstalledTrigger[];
   /** This model's triggers on another table, such as one that was renamed. */
   readonly strays: readonly InstalledTrigger[];
@@ -82,8 +82,9 @@ export const plannedTable = ({ tables }: CapturePlan, table: TableName): Planned
 function stateOf({ dialect }: Session, triggers: InstalledTrigger[], definition: Definition): TrackedTable['state'] {
   const wanted = dialect.triggers.namesOf(definition).length;
   if (triggers.filter(({ whyOff }) => whyOff === '').length < wanted) return 'missing';
-  if (triggers.length > wanted || !triggers.every(({ body }) => body.includes(idOf(definition)))) return 'outdated';
-  return triggers.some(({ version }) => version < dialect.triggers.version) ? 'older' : 'current';
+  return triggers.length === wanted && triggers.every(({ body }) => body.includes(idOf(definition)))
+    ? 'current'
+    : 'outdated';
 }
 
 /** With `takesLinks` unset, it leaves a many-to-many relation to the model at its other end, if that has its triggers. */

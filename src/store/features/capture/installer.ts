@@ -79,7 +79,7 @@ export class Installer {
       if (!dropUntracked && isSuperseded(survey, table)) continue;
       // The table and the model may both have been renamed.
       for (const { definition: old } of triggers) if (old && !sameRows(old, definition)) adopted.push(old);
-      const isSame = (state === 'current' || state === 'older') && survey.stored.has(idOf(definition));
+      const isSame = state === 'current' && survey.stored.has(idOf(definition));
       const fault = isSame ? (await faultOf(database, table, true))?.text : undefined;
       const isOlder =
         state !== 'missing' && triggers.some(({ version }) => version < database.dialect.triggers.version);

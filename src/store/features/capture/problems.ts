@@ -1,6 +1,7 @@
 // Says in sentences what is wrong with a table's triggers.
 import type { Database } from '../../database/database.js';
 import type { Definition } from '../../dialects/definition.js';
+import { NULL_FOR_VIRTUAL } from '../../dialects/triggers.js';
 import { hasColumn, titleOf, type TrackedTable } from './installed.js';
 
 export interface Problem {
@@ -41,12 +42,12 @@ export async function faultOf(database: Database, table: TrackedTable, mayTry: b
     const text = `make every write fail, because they run as ${user}, who no longer exists or lacks a privilege`;
     return { text, harmsTrail: false };
   }
-  const isComparable = (state === 'current' || state === 'older') && missing.length === 0;
+  const isComparable = state === 'current' && missing.length === 0;
   if (isComparable && !triggers.every(({ body }) => database.dialect.triggers.keepsZones(body, definition, types))) {
     return { text: 'record times that depend on the time zone of each writer', harmsTrail: true };
   }
   const found = triggers.find(({ fault }) => fault !== '');
-  return found && { text: found.fault, harmsTrail: found.fault.includes(' as null') };
+  return found && { text: found.fault, harmsTrail: found.fault === NULL_FOR_VIRTUAL };
 }
 
 export const lackingColumns = ({ definition, missing }: TrackedTable): string =>

@@ -112,9 +112,8 @@ export class RowFilter {
   /** `before` and `after` are what is known of the whole row. */
   changes(changes: Changes, before: Row, after: Row): JsonObject {
     const entries = Object.entries(changes).map(([field, change]): [string, JsonValue] => {
-      if (typeof change === 'string' || this.isSecret(field))
-        return [field, this.isSecret(field) ? FILTERED : (change as string)];
-      return [field, this.#change(field, change, { from: before, to: after })];
+      if (this.isSecret(field)) return [field, FILTERED];
+      return [field, typeof change === 'string' ? change : this.#change(field, change, { from: before, to: after })];
     });
     return Object.fromEntries(entries);
   }

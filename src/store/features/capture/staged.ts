@@ -6,7 +6,7 @@ import type { EventQuery } from '../../api/query.js';
 import type { Database } from '../../database/database.js';
 import type { Session } from '../../database/session.js';
 import { type Definition, idOf } from '../../dialects/definition.js';
-import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import { type Integer, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import type { EventTable } from '../../events/event-table.js';
 import { draftEvents } from './change-event.js';
 import { inZone } from './client-zone.js';
@@ -17,8 +17,6 @@ import { moveOf, parseFields, type StagedChange, withMovesJoined } from './stage
 const CHANGES = 'eventrail_changes';
 const BATCH_ROWS = 500n;
 const BATCH_BYTES = 4 * 1024 * 1024;
-
-type Integer = bigint | number | string;
 
 export interface Reader {
   readonly database: Database;
@@ -57,18 +55,17 @@ function leftToOthers(definitions: Map<string, Definition>, own: readonly Defini
   return [...definitions].flatMap(([id, definition]) => (needy.some((each) => sameRows(each, definition)) ? id : []));
 }
 
-async function readWaiting(session: Session, definitions: Map<string, Definition>, ids: string[]): Promise<Waiting[]> {
-  if (ids.length === 0) return [];
+export async function waitingIn(session: Session, backlog: Backlog | undefined): Promise<Waiting[]> {
+  if (backlog === undefined || backlog.left.length === 0) return [];
   const { dialect } = session;
-  const [first, us, age] = ['MIN(seq)', 'MIN(at_us)', `${dialect.nowUs} - MIN(at_us)`].map((text) =>
-    dialect.integer(raw(text)),
-  );
+  const integer = (text: string): Sql => dialect.integer(raw(text));
   const rows = await session.query<Record<'total' | 'pos' | 'us' | 'age', Integer> & { known: string }>(
-    sql`SELECT ${dialect.keyText('capture_id')} AS known, COUNT(*) AS total, ${first as Sql} AS pos, ${us as Sql} AS us, ${age as Sql} AS age
-      FROM ${dialect.table(CHANGES)} WHERE ${oneOf('capture_id', ids)} GROUP BY capture_id`,
+    sql`SELECT ${dialect.keyText('capture_id')} AS known, COUNT(*) AS total, ${integer('MIN(seq)')} AS pos,
+      ${integer('MIN(at_us)')} AS us, ${integer(`${dialect.nowUs} - MIN(at_us)`)} AS age
+      FROM ${dialect.table(CHANGES)} WHERE ${oneOf('capture_id', backlog.left)} GROUP BY capture_id`,
   );
   return rows.map(({ known, total, pos, us, age }) => ({
-    definition: definitions.get(known) as Definition,
+    definition: backlog.definitions.get(known) as Definition,
     count: Number(total),
     seq: BigInt(pos),
     atUs: BigInt(us),
@@ -123,7 +120,7 @@ async function readBatch(session: Session, backlog: Backlog): Promise<{ changes:
 }
 
 /** The changes that were staged when a pass began. */
-interface Backlog {
+export interface Backlog {
   readonly definitions: Map<string, Definition>;
   /** Selects those that this process can read. */
   readonly condition: Sql;
@@ -146,40 +143,36 @@ async function readBacklog({ database: { session }, table, plan, adopted }: Read
   const own = plan?.definitions() ?? [];
   for (const definition of own) definitions.set(idOf(definition), definition);
   const left = leftToOthers(definitions, [...own, ...adopted]);
+  const readable = [...definitions.keys()].filter((id) => !left.includes(id));
   const unknown = await session.query(
     sql`SELECT 1 AS found FROM ${dialect.table(CHANGES)}
       WHERE ${upToNewest} AND NOT (${oneOf('capture_id', [...definitions.keys()])}) LIMIT 1`,
   );
   return {
     definitions,
-    condition: sql`${upToNewest} AND ${oneOf(
-      'capture_id',
-      [...definitions.keys()].filter((id) => !left.includes(id)),
-    )}`,
+    condition: sql`${upToNewest} AND ${oneOf('capture_id', readable)}`,
     left,
     hasUnknown: unknown.length > 0,
     append: await table.sharedAppender(),
   };
 }
 
-export async function findWaiting(reader: Reader): Promise<Waiting[]> {
-  const { database } = reader;
-  return database.readTogether(async () => {
-    const backlog = await readBacklog(reader);
-    return backlog === undefined ? [] : readWaiting(database.session, backlog.definitions, backlog.left);
-  });
-}
+/** `undefined` if nothing is staged. */
+export const backlogOf = (reader: Reader): Promise<Backlog | undefined> =>
+  reader.database.readTogether(() => readBacklog(reader));
 
 /**
  * One pass of a `Drain`. A batch is deleted in the commit that stores its events, so each change is stored once. Of two
  * processes that read the same change, one fails to delete it and starts again, so none gets ahead of the other.
  */
-export async function storeChanges(reader: Reader, zone: string | undefined, stopped: AbortSignal): Promise<boolean> {
+export async function storeChanges(
+  reader: Reader,
+  backlog: Backlog,
+  zone: string | undefined,
+  stopped: AbortSignal,
+): Promise<boolean> {
   const { database, handle, plan, isWriter } = reader;
   const { session, dialect } = database;
-  const backlog = await database.readTogether(() => readBacklog(reader));
-  if (backlog === undefined) return true;
-  const { append } = backlog;
   for (let isLast = false; !isLast && !stopped.aborted;) {
     try {
       const batch = await database.readTogether(() => readBatch(session, backlog));
@@ -191,7 +184,7 @@ export async function storeChanges(reader: Reader, zone: string | undefined, sto
         const seqs = batch.changes.map(({ seq }) => seq);
         const deleted = await session.execute(dialect.deleteBySeq(dialect.table(CHANGES), seqs));
         if (deleted < seqs.length) throw new TakenElsewhere();
-        await append(drafts.map(({ event }) => event));
+        await backlog.append(drafts.map(({ event }) => event));
       });
       // What a listener then does is the application's work, and not eventrail's own.
       for (const draft of drafts) runInFlow(NO_FLOW, () => draft.deliver(isWriter));

@@ -58,8 +58,9 @@ export const rounded = (value: JsonValue): JsonValue =>
 
 /** Whether Prisma would give less than this value of `valueOf`. */
 export function hasMoreThanPrisma({ type }: Column, value: unknown): boolean {
-  if (type === 'DateTime') return [value].flat().some((item) => item instanceof FineDate || typeof item === 'string');
-  return (type === 'Json' || type === 'Int') && !isDeepStrictEqual(value, rounded(value as JsonValue));
+  if (type === 'Json') return !isDeepStrictEqual(value, rounded(value as JsonValue));
+  const isExact = (item: unknown): boolean => item instanceof FineDate || typeof item === 'string';
+  return (type === 'DateTime' || type === 'Int') && [value].flat().some(isExact);
 }
 
 /** The text that a `Decimal` has in JSON. The digits may come with the signs of PostgreSQL's `money`. */
