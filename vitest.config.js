@@ -45,6 +45,28 @@ const PACKAGE = {
 };
 
 const STACKS = { ...PACKAGE, include: ['test/stacks/*.check.ts'], globalSetup: 'test/stacks/pack.ts' };
-const MODES = { package: PACKAGE, stacks: STACKS };
 
-export default defineConfig(({ mode }) => ({ resolve: { alias }, test: MODES[mode] ?? SUITE }));
+// The store's shared tests again, through each library.
+async function driversMode() {
+  const { LIBRARIES } = await import('./test/drivers/libraries.mjs');
+  const replacement = fileURLToPath(new URL('test/drivers/on-library.ts', import.meta.url));
+  const projects = Object.entries(LIBRARIES).map(([name, { provider }]) => ({
+    resolve: { alias: [{ find: /^eventrail\/(store|prisma)$/, replacement }, ...alias] },
+    test: {
+      name,
+      include: [
+        'test/store/{aggregates,filters,following,indexes,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
+        'test/evidence/{erase,format,random-use,retention,seal}.*',
+      ],
+      env: { EVENTRAIL_TEST_LIBRARY: name, EVENTRAIL_TEST_PROVIDER: provider },
+      isolate: false,
+      testTimeout: SUITE.testTimeout,
+      hookTimeout: SUITE.hookTimeout,
+    },
+  }));
+  return { ...SUITE, projects, testNamePattern: /\b(sqlite|postgresql|mysql)\b/ };
+}
+
+const MODES = { package: () => PACKAGE, stacks: () => STACKS, drivers: driversMode };
+
+export default defineConfig(async ({ mode }) => ({ resolve: { alias }, test: (await MODES[mode]?.()) ?? SUITE }));

@@ -141,6 +141,27 @@ export const commands = {
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
   },
+  capture: {
+    summary: 'Install, check or print the triggers that record changed rows',
+    operands: '<action> [tables...]',
+    details:
+      'The action is install, check, sql or uninstall. check prints each problem, and exits with 1 if there is any. ' +
+      'Give the same tables and options as your application does. It leaves the changes for that to store.',
+    flags: {
+      ...DB_FLAG,
+      config: text(
+        'FILE',
+        'The tables and their options, in place of a list: YAML, JSON, or a module that exports "tables"',
+      ),
+      hide: texts('KEY', "One of your reporter's filterParameters. Repeat it for each"),
+      'drop-untracked': toggle('With install, also drop the triggers of other tables that were captured by name'),
+    },
+    examples: [
+      'eventrail capture install orders users --db postgresql://localhost/shop',
+      'eventrail capture check --config capture.yml --db postgresql://localhost/shop',
+      'eventrail capture sql orders users --db file:shop.db > migrations/0007_capture.sql',
+    ],
+  },
   purge: {
     summary: 'Delete old events from a database',
     flags: {

@@ -18,6 +18,7 @@ const RUNNERS: { [Name in CommandName]: () => Promise<{ run: Runner<FlagsOf<Name
   consume: () => import('./commands/consume.js'),
   migrate: () => import('./commands/migrate.js'),
   schema: () => import('./commands/schema.js'),
+  capture: () => import('./commands/capture.js'),
   purge: () => import('./commands/purge.js'),
   erase: () => import('./commands/erase.js'),
   keygen: () => import('./commands/keygen.js'),

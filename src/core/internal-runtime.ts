@@ -18,5 +18,6 @@ export { Pending } from './runtime/pending.js';
 export { HOST_CONSOLE, PLATFORM } from './runtime/platform.js';
 export { oncePerProcess } from './runtime/process-state.js';
 export { Reminders } from './runtime/reminders.js';
+export { SerialQueue } from './runtime/serial-queue.js';
 export { shortLived } from './runtime/short-lived.js';
 export { setImmediate, sleep, startTimer, type Timer, withTimeout } from './runtime/timers.js';

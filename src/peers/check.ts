@@ -10,6 +10,7 @@ export const OLDEST = {
   '@nats-io/transport-node': '3.0.0',
   '@prisma/adapter-mariadb': '7.10.0',
   '@prisma/adapter-pg': '7.0.0',
+  'drizzle-orm': '0.36.0',
   ioredis: '5.0.0',
   // An older pool never opens a connection if `minimumIdle` is 0.
   mariadb: '3.5.1',

@@ -56,3 +56,12 @@ export async function loadMariadb(failure: string): Promise<typeof import('maria
     throw peerError('mariadb', failure, cause);
   }
 }
+
+export async function loadDrizzle(failure: string): Promise<Pick<typeof import('drizzle-orm'), 'sql'>> {
+  checkPeer('drizzle-orm', failure);
+  try {
+    return await import('drizzle-orm');
+  } catch (cause) {
+    throw peerError('drizzle-orm', failure, cause);
+  }
+}

@@ -134,12 +134,12 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
  * Resolves to the subscriber that `setup({ database })` has made, for its `transaction`. It does not wait for the
  * database, and rejects if there is no such subscriber.
  */
-export async function getStoreSubscriber<Client extends RawClient = RawClient>(
+export async function getStoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>(
   reporter: AnyReporter = shared,
-): Promise<StoreSubscriber<Client>> {
+): Promise<StoreSubscriber<Client, Tx>> {
   const outputs = applied.get(reporterKey(handleOf(reporter)))?.outputs;
   const subscriber = await (
-    outputs?.at(-1) as Partial<LazySubscriber<StoreSubscriber<Client>>> | undefined
+    outputs?.at(-1) as Partial<LazySubscriber<StoreSubscriber<Client, Tx>>> | undefined
   )?.loaded?.();
   if (subscriber === undefined) throw new Error('There is no store. Call setup({ database }) first.');
   return subscriber;

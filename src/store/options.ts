@@ -1,6 +1,8 @@
 import { checkOptionNames } from '../core/internal-runtime.js';
 import type { StoreOptions } from './api/store.js';
 import type { DatabaseSettings } from './database/database.js';
+import { OpenTransactions } from './database/open-transactions.js';
+import { isStoreWork } from './database/real-timers.js';
 import { dialectOf } from './dialects/index.js';
 import { DRIVERS } from './drivers/index.js';
 import { FEATURE_LIST } from './features/index.js';
@@ -14,6 +16,8 @@ export const STORE_OPTION_NAMES: readonly (keyof StoreOptions)[] = [
   ...(['timeoutMs', 'maxConnections', 'reporter'] as const),
 ];
 
+const mayUse = (borrowed: object): boolean => isStoreWork() || new OpenTransactions(borrowed).innermost !== undefined;
+
 /** Validates the options without connecting. `place` names the calling function in error messages. */
 export function databaseSettingsOf(
   options: StoreOptions,
@@ -24,7 +28,9 @@ export function databaseSettingsOf(
   const { url, provider, migrate = url !== undefined, timeoutMs = 15_000, maxConnections = 2 } = options;
   const [chosen, second] = DRIVER_NAMES.filter((name) => options[name] !== undefined);
   if (chosen === undefined || second !== undefined) {
-    throw new TypeError(`${place} needs either a url, such as file:events.db, or prisma and its provider.`);
+    throw new TypeError(
+      `${place} needs either a url, such as file:events.db, or your own client as one of: ${DRIVER_NAMES.slice(1).join(', ')}.`,
+    );
   }
   if (typeof migrate !== 'boolean') throw new TypeError(`The migrate of ${place} must be true or false.`);
   if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs >= 2 ** 31) {
@@ -33,9 +39,11 @@ export function databaseSettingsOf(
   if (!Number.isSafeInteger(maxConnections) || maxConnections < 1) {
     throw new TypeError(`The maxConnections of ${place} must be a whole number, from 1 up.`);
   }
-  const driver = DRIVERS[chosen](options, { migrate, timeoutMs, warn });
+  const driver = DRIVERS[chosen](options, { migrate, timeoutMs, warn, mayUse });
   if (provider !== undefined && dialectOf(provider).provider !== driver.provider) {
-    throw new TypeError(`The provider is "${provider}", but the URL is for ${driver.provider}.`);
+    throw new TypeError(
+      `The provider is "${provider}", but the ${chosen === 'url' ? 'URL' : chosen} is for ${driver.provider}.`,
+    );
   }
   if (options.maxConnections !== undefined && driver.borrowed === undefined) {
     throw new TypeError(

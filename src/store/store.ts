@@ -280,7 +280,9 @@ export function newStore(options: StoreOptions, place: string): Store & FeatureA
  * Creates a store that connects on first use, and reconnects after any failure. Use it in a program that must start
  * even while the database is down.
  */
-export function createStore<Client extends RawClient = RawClient>(options: StoreOptions<Client>): EventStore<Client> {
+export function createStore<Client extends RawClient = RawClient, Tx = unknown>(
+  options: StoreOptions<Client, Tx>,
+): EventStore<Client, Tx> {
   const store = newStore(options, 'createStore()');
   store[STORE_INTERNALS].start?.();
   return store;
@@ -291,9 +293,9 @@ export function createStore<Client extends RawClient = RawClient>(options: Store
  *
  * @example const store = await openStore({ url: 'file:events.db' });
  */
-export async function openStore<Client extends RawClient = RawClient>(
-  options: StoreOptions<Client>,
-): Promise<EventStore<Client>> {
+export async function openStore<Client extends RawClient = RawClient, Tx = unknown>(
+  options: StoreOptions<Client, Tx>,
+): Promise<EventStore<Client, Tx>> {
   const store = newStore(options, 'openStore()');
   await Store.open(store);
   return store;

@@ -30,10 +30,10 @@ import { FLUSH_QUEUE, internalsOf, newStore, type StoreInternals } from '../../s
 import { OutboxDestination } from './outbox-destination.js';
 
 /** An open `store` or the options to open one, with the options of delivery and an optional `outbox`. */
-export type StoreSubscriberOptions<Client extends RawClient = RawClient> = DeliveryOptions &
-  StoreOptions<Client> & {
+export type StoreSubscriberOptions<Client extends RawClient = RawClient, Tx = unknown> = DeliveryOptions &
+  StoreOptions<Client, Tx> & {
     /** An open store, in place of the store's options. The subscriber leaves it open. */
-    store?: EventStore<Client> | undefined;
+    store?: EventStore<Client, Tx> | undefined;
     /**
      * Subscribers, by a lasting name, that get each stored event at least once, even if this process dies. Do not also
      * subscribe them to the reporter. They are closed with this subscriber.
@@ -65,7 +65,10 @@ async function allOrFirstFailure(jobs: readonly Promise<unknown>[]): Promise<voi
   for (const result of await Promise.allSettled(jobs)) if (result.status === 'rejected') throw result.reason;
 }
 
-function storeOf<Client extends RawClient>(options: StoreSubscriberOptions<Client>, place: string): EventStore<Client> {
+function storeOf<Client extends RawClient, Tx>(
+  options: StoreSubscriberOptions<Client, Tx>,
+  place: string,
+): EventStore<Client, Tx> {
   checkOptionNames(options, [...new Set(['store', 'outbox', ...STORE_OPTION_NAMES, ...DELIVERY_OPTION_NAMES])], place);
   checkOutbox(place, options.outbox);
   const { store } = options;
@@ -98,9 +101,9 @@ async function send(store: EventStore, lines: readonly Buffer[], signal: AbortSi
  *
  * @example reporter.subscribe(new StoreSubscriber({ url: 'file:events.db' }));
  */
-export class StoreSubscriber<Client extends RawClient = RawClient> extends BatchingSubscriber {
+export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown> extends BatchingSubscriber {
   /** Where the events go, for queries. */
-  readonly store: EventStore<Client>;
+  readonly store: EventStore<Client, Tx>;
   readonly #internals: StoreInternals;
   readonly #ownsStore: boolean;
   readonly #outbox: readonly OutboxDestination[];
@@ -108,7 +111,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
   #closing: Promise<void> | undefined;
   #closeTimeoutMs = DEFAULT_FLUSH_TIMEOUT_MS;
 
-  constructor(options: StoreSubscriberOptions<Client>) {
+  constructor(options: StoreSubscriberOptions<Client, Tx>) {
     const store = storeOf(options, new.target.name || 'StoreSubscriber');
     const spooled = options.spool !== undefined;
     const internals = internalsOf(store) as StoreInternals;
@@ -118,7 +121,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
       if (!hasLooked) void internals.capture?.detect();
       hasLooked = internals.database.wasReady;
     };
-    // Through Prisma, a batch takes many more round trips, and must still fit the timeout.
+    // On the application's client, a batch takes many more round trips, and must still fit the timeout.
     const batchEvents = internals.database.isBorrowed || options.outbox !== undefined ? undefined : BATCH_EVENTS;
     super(
       sendingLines((lines, { signal }) => send(store, lines, signal, spooled).then(lookForChanges)),
@@ -187,29 +190,31 @@ export class StoreSubscriber<Client extends RawClient = RawClient> extends Batch
   }
 
   /**
-   * Runs `work` in a Prisma transaction, and writes the events that it reports in the same one. Other subscribers get
+   * Runs `work` in a transaction of your library, and writes the events that it reports in the same one. Other subscribers get
    * them after the commit, and never after a rollback.
    *
    * @example await subscriber.transaction(async (tx) => reporter.notify('order.placed', await tx.order.create({ data })))
    */
   async transaction<T>(
-    work: (tx: TransactionClient<Client>) => T | PromiseLike<T>,
+    work: (tx: unknown extends Tx ? TransactionClient<Client> : Tx) => T | PromiseLike<T>,
     options: TransactionOptions = {},
   ): Promise<T> {
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
-    const { database } = this.#internals;
+    const { database, capture } = this.#internals;
+    const isNested = database.inTransaction;
     const { rollbackCheck } = dialectOf(this.store.provider).transactions;
     const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
     // Awaited inside the hold: a Prisma query starts only then.
     const held = (tx: unknown): Promise<T> =>
-      hold.run(() => holdingWritesOf(tx as Client, async () => work(tx as Client)));
+      hold.run(() => holdingWritesOf(Object(tx) as object, async () => work(tx as Parameters<typeof work>[0])));
     let result: T;
     try {
       result = await database.transaction(async (tx) => {
-        const value = await (rollbackCheck === 'savepoint' ? database.transaction(held) : held(tx));
+        const body = (): Promise<T> => (rollbackCheck === 'savepoint' ? database.transaction(held) : held(tx));
+        // A store from an earlier release lacks these methods.
+        const value = await ((capture as Partial<typeof capture>)?.withScope?.(body, isNested) ?? body());
         let events = hold.take();
-        // A store from an earlier release lacks this method.
         if (events.length > 0) await (database as Partial<typeof database>).limitUntilCommit?.();
         // Storing an event serves as the check too.
         if (events.length === 0 && rollbackCheck === 'statement')

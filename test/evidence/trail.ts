@@ -49,7 +49,8 @@ const LIST_TABLES = {
   mysql: 'SELECT table_name AS name FROM information_schema.tables WHERE table_schema = DATABASE()',
 };
 
-export const tablesIn = async (url) => (await runSql(url, LIST_TABLES[url.split(':')[0]])).map(({ name }) => name);
+export const tablesIn = async (url) =>
+  (await runSql(url, LIST_TABLES[url.split(':')[0]] ?? LIST_TABLES.postgresql)).map(({ name }) => name);
 
 /** Every value in every table, as one text. */
 export async function dumpOf(url) {

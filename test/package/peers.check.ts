@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { OLDEST } from '../../src/peers/check.js';
 import { FRESH_STREAM, HAS } from '../brokers/brokers.js';
+import { librariesLike } from '../drivers/shop.js';
 import { freshDatabase, SERVERS } from '../support/databases.js';
 import { ROOT } from '../support/programs.js';
 import { install, pack, run } from './npm.js';
@@ -23,6 +24,7 @@ function besides(name, packages) {
     await install(app, '--ignore-scripts', '--save-exact', ...packages);
     await run(app, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', tarball);
     cpSync(join(ROOT, 'test/package/consumer'), app, { recursive: true });
+    cpSync(join(ROOT, 'test/drivers/libraries.mjs'), join(app, 'libraries.mjs'));
   });
   return async (...args) => (await run(app, process.execPath, 'peers.mjs', ...args)).trim();
 }
@@ -62,5 +64,16 @@ describe('beside the oldest version of each peer that it accepts', () => {
 
   test('the plugin writes call sites', async () => {
     expect(await use('plugin')).toContain('"filepath": "peers.mjs"');
+  });
+});
+
+describe('beside the oldest version of each library that the manual names', () => {
+  const drivers = ['pg@8.11.0', 'mysql2@3.9.0', 'postgres@3.4.0', '@libsql/client@0.14.0'];
+  const use = besides('libraries', [...drivers, `drizzle-orm@${OLDEST['drizzle-orm']}`, 'kysely@0.27.0']);
+
+  test.each(librariesLike(/pg$|mysql2|postgres|libsql/))('%s, on %s, commits and captures', async (name, provider) => {
+    expect(await use('library', await freshDatabase(provider), name)).toBe(
+      'order.cancelled,orders.created,orders.deleted',
+    );
   });
 });

@@ -46,7 +46,8 @@ describe.each(SERVERS)('on %s', (provider) => {
         written(await store.append([eventWith({ id: 'slow' })]));
         await new Promise((resolve) => (commit = resolve));
       },
-      { timeout: 50_000 },
+      // Only Prisma's transactions have a timeout.
+      process.env.EVENTRAIL_TEST_LIBRARY ? {} : { timeout: 50_000 },
     );
     await wrote;
     await store.append([eventWith({ id: 'quick' })]);

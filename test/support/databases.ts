@@ -5,13 +5,17 @@ import { available } from './requirements.js';
 import { scratchFolder } from './scratch.js';
 import { answers, MYSQL_URL, POSTGRES_URL } from './services.js';
 
-/** The servers that can be reached: `describe.each(SERVERS)('on %s', (provider) => …)`. */
-export const SERVERS = [
+/** Set under `vitest --mode drivers`, which runs the shared tests through one library on one database. */
+const { EVENTRAIL_TEST_PROVIDER: ONLY, EVENTRAIL_TEST_LIBRARY: LIBRARY } = process.env;
+
+export const PROVIDERS = [
+  'sqlite',
   ...(available('PostgreSQL', await answers(POSTGRES_URL)) ? ['postgresql'] : []),
   ...(available('MySQL', await answers(MYSQL_URL)) ? ['mysql'] : []),
-];
+].filter((provider) => provider === (ONLY ?? provider));
 
-export const PROVIDERS = ['sqlite', ...SERVERS];
+/** The servers that can be reached: `describe.each(SERVERS)('on %s', (provider) => …)`. */
+export const SERVERS = PROVIDERS.filter((provider) => provider !== 'sqlite' && !LIBRARY?.includes('PGlite'));
 
 /** Runs statements through the bare driver, on a connection of their own, and gives the rows of the last. */
 export async function runSql(url, ...statements) {
@@ -38,18 +42,23 @@ export async function connectBare(url) {
     const connection = await createConnection(url.replace('mysql:', 'mariadb:'));
     return { query: (sql) => connection.query(sql), end: () => connection.end() };
   }
-  const { default: pg } = await import('pg');
   const schema = new URL(url).searchParams.get('schema');
+  if (url.startsWith('pglite:')) {
+    const db = await (await import('../drivers/libraries.mjs')).pgliteAt(url);
+    const inSchema = schema ? `SET LOCAL search_path = ${schema};` : '';
+    return { query: async (sql) => (await db.exec(inSchema + sql)).at(-1).rows, end: async () => db.close() };
+  }
+  const { default: pg } = await import('pg');
   const client = new pg.Client({ connectionString: url, ...(schema && { options: `-c search_path=${schema}` }) });
   await client.connect();
   return { query: async (sql) => (await client.query(sql)).rows, end: () => client.end() };
 }
 
 /** An empty database, as `{ url, drop }`. On PostgreSQL it is a schema, which is far quicker to make. */
-export async function createDatabase(provider, folder = undefined) {
+export async function createDatabase(provider, folder = undefined, library = LIBRARY) {
   const name = `eventrail_${randomBytes(6).toString('hex')}`;
   if (provider === 'sqlite') return { url: `file:${join(folder ?? scratchFolder(), `${name}.db`)}`, drop() {} };
-  const server = provider === 'mysql' ? MYSQL_URL : POSTGRES_URL;
+  const server = provider === 'mysql' ? MYSQL_URL : library?.includes('PGlite') ? 'pglite://memory/' : POSTGRES_URL;
   const url = new URL(server);
   if (provider === 'mysql') url.pathname = name;
   else url.searchParams.set('schema', name);
@@ -59,8 +68,8 @@ export async function createDatabase(provider, folder = undefined) {
 }
 
 /** The URL of an empty database that goes when the test ends. */
-export async function freshDatabase(provider = 'sqlite') {
-  const { url, drop } = await createDatabase(provider);
+export async function freshDatabase(provider = 'sqlite', library = LIBRARY) {
+  const { url, drop } = await createDatabase(provider, undefined, library);
   onTestFinished(drop);
   return url;
 }

@@ -29,6 +29,10 @@ describe.each([
   });
 });
 
+test(`a store's transaction has the types of its library`, { timeout: 180_000 }, () => {
+  expect(compile([at('libraries.ts')], {})).toEqual([]);
+});
+
 test('the augmentation works from CommonJS too', { timeout: 180_000 }, () => {
   const asCommonJs = (name) => [
     at(`${name}.cts`),

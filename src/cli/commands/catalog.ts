@@ -1,31 +1,18 @@
 import { existsSync } from 'node:fs';
-import { pathToFileURL } from 'node:url';
 import { type Catalog, loadCatalog } from '../../catalog/index.js';
-import { describeError } from '../../core/internal-secrets.js';
 import { terminalLines } from '../../formats/text/terminal-text.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { type ExitCode, OK, UsageError } from '../exit.js';
+import { importModule, MODULE } from '../files/user-module.js';
 import { pluralize, print, printMessage } from '../terminal.js';
 
 const DEFAULT_FILES = ['events.yml', 'events.yaml', 'config/events.yml', 'config/events.yaml'];
-const MODULE = /\.[cm]?[jt]s$/i;
 
 const isCatalog = (value: unknown): value is Catalog => typeof (Object(value) as Catalog).toJsonSchema === 'function';
 
-async function importModule(file: string): Promise<Record<string, unknown>> {
-  if (!existsSync(file)) throw new Error(`Cannot read the catalogue ${file}: there is no such file.`);
-  try {
-    return (await import(pathToFileURL(file).href)) as Record<string, unknown>;
-  } catch (cause) {
-    const needsLoader = (cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_UNKNOWN_FILE_EXTENSION';
-    const advice = `this Node needs a loader for TypeScript, as in: NODE_OPTIONS='--import tsx' eventrail catalog ${file}`;
-    throw new Error(`Cannot load ${file}: ${needsLoader ? advice : describeError(cause)}`, { cause });
-  }
-}
-
 async function exportedCatalog(file: string): Promise<Catalog> {
-  const exported = await importModule(file);
+  const exported = await importModule(file, 'the catalogue', `catalog ${file}`);
   // What a CommonJS module exports is under `default`.
   const values = [...Object.values(exported), ...Object.values(Object(exported.default) as Record<string, unknown>)];
   const [found, another] = new Set(isCatalog(exported.default) ? [exported.default] : values.filter(isCatalog));

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { type ExitCode, OK } from '../exit.js';
-import { CATALOG_FILE, type ProjectKind, SAMPLE_CATALOG, setupSource } from '../starter-files.js';
+import { CATALOG_FILE, type ProjectKind, SAMPLE_CATALOG, setupSource } from '../files/starter-files.js';
 import { printMessage } from '../terminal.js';
 
 const SETUP_STEM = 'eventrail.setup';

@@ -7,13 +7,12 @@ import type {
   RefSource,
   ReportedEvent,
 } from '../../core/index.js';
+import type { DrizzleDatabase, KyselyDatabase, Mysql2Pool, PgPool, Provider, StoreDriver } from './drivers.js';
 import type { AbortOptions, EventQuery, Moment } from './query.js';
 import type { SealOptions, Verification, VerifyOptions } from './seal.js';
 
+export type * from './drivers.js';
 export type * from './seal.js';
-
-/** A kind of database, where `'mysql'` also stands for MariaDB. */
-export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 
 /** An optional part of the store, which has tables of its own. */
 export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal' | 'indexes';
@@ -27,16 +26,26 @@ export interface RawClient {
 }
 
 /** The options of `openStore` and `createStore`. */
-export interface StoreOptions<Client extends RawClient = RawClient> {
+export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown> {
   /** `file:events.db`, `postgresql://…` or `mysql://…`. */
   url?: string | URL | undefined;
   /** The application's own client, in place of `url`. The store never disconnects it. */
   prisma?: Client | undefined;
+  /** The application's pool of the pg package, in place of `url`. The store never ends it. */
+  pg?: PgPool<Tx> | undefined;
+  /** The application's pool of mysql2, likewise. */
+  mysql2?: Mysql2Pool<Tx> | undefined;
+  /** The application's Drizzle database, likewise. */
+  drizzle?: DrizzleDatabase<Tx> | undefined;
+  /** The application's Kysely instance, likewise. */
+  kysely?: KyselyDatabase<Tx> | undefined;
+  /** For any other library. */
+  driver?: StoreDriver<Tx> | undefined;
   /** The database behind `prisma`. */
   provider?: Provider | undefined;
   /** The PostgreSQL schema of the tables. By default the URL's `?schema=`, or else the search path. */
   schema?: string | undefined;
-  /** Whether to create and upgrade the tables: by default yes with `url`, and no with `prisma`. */
+  /** Whether to create and upgrade the tables: by default yes with `url`, and no with your own client. */
   migrate?: boolean | undefined;
   /**
    * Deletes events past this age in the background: `'90d'`, or by name `{ 'http.*': '14d', '*': '2555d' }`. The most
@@ -164,15 +173,37 @@ export interface InterceptorRules {
   delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
 }
 
+/** How to report the changes to one table. */
+export interface TableOptions {
+  /** The start of its events' names. By default the table's name. */
+  name?: string | undefined;
+  /** The type of its events' target. By default the table's name. */
+  type?: string | undefined;
+  /** The column, or columns, that identify a row. By default the primary key. */
+  id?: string | readonly string[] | undefined;
+  /** Columns to leave out of the changes. */
+  ignore?: readonly string[] | undefined;
+  /** The business object that a row belongs to: `(item) => ({ type: 'orders', id: item.order_id })`. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the row's type exists only in the database
+  group?: ((row: any) => RefSource | null | undefined) | undefined;
+  /** Columns to copy into each event's context, by their keys there: `{ tenantId: 'tenant_id' }`. */
+  context?: Readonly<Record<string, string>> | undefined;
+}
+
+/** Tables by their names in the database: `['orders']`, or `{ orders: true, 'crm.users': { ignore: ['bio'] } }`. */
+export type CapturedTables = readonly string[] | Readonly<Record<string, true | TableOptions>>;
+
 /** The options of `store.capture.install`. */
 export interface CaptureInstallOptions {
+  /** The tables to capture, for a store that is not opened on a client with `trackModels`. The store remembers them. */
+  tables?: CapturedTables | undefined;
   /** Also drops the triggers for the models and columns that this client does not track. Another process may need them. */
   dropUntracked?: boolean | undefined;
 }
 
 /**
- * The triggers of `trackModels({ capture: 'database' })`. All but `flush` need a store that is opened on the extended
- * client.
+ * The triggers that record changed rows. All but `flush` need `tables`, in this call or an earlier one, or a store that
+ * is opened on a client with `trackModels({ capture: 'database' })`.
  */
 export interface ChangeCapture {
   /** Makes the tables and triggers that are missing or stale. It is safe at every start, in any number of processes. */
@@ -181,8 +212,10 @@ export interface ChangeCapture {
   uninstall(): Promise<void>;
   /** What `install` does to a new database, as a script for the application's own migrations. */
   sql(): string;
+  /** The same for tables, whose columns it reads from the database. */
+  sql(options: { tables: CapturedTables }): Promise<string>;
   /** A sentence for each way in which the triggers are stale, or changes are left waiting. Empty if all is well. */
-  check(): Promise<string[]>;
+  check(options?: Pick<CaptureInstallOptions, 'tables'>): Promise<string[]>;
   /** Resolves once the changes that are committed by now are stored as events. */
   flush(options?: FlushOptions): Promise<void>;
 }
@@ -193,9 +226,11 @@ export type RowState =
   | { readonly complete: false; readonly row: JsonObject | null; readonly reason: string };
 
 /** Events in a database. A database failure is a `StoreError`; an invalid argument is a `QueryError`. */
-export interface EventStore<Client extends RawClient = RawClient> extends AsyncDisposable {
+export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> extends AsyncDisposable {
   /** Exists only in the types, to pass the type of the application's client to `StoreSubscriber.transaction`. */
   readonly '~client'?: Client;
+  /** Likewise, for the transaction of a library other than Prisma. */
+  readonly '~tx'?: Tx;
   readonly provider: Provider;
   /** The query for all events. Chain filters onto it to build other queries. */
   readonly events: EventQuery;
@@ -207,7 +242,7 @@ export interface EventStore<Client extends RawClient = RawClient> extends AsyncD
   /** An event with up to `limit` of its descendants (10,000 by default). */
   tree(id: string, options?: AbortOptions & { limit?: number | undefined }): Promise<EventTree | undefined>;
   /**
-   * A tracked row as it was at a time, from the events of `trackModels`. A row's own `updatedAt` gives the version that has it.
+   * A tracked row as it was at a time, from its captured changes. A row's own `updatedAt` gives the version that has it.
    *
    * @example const { complete, row } = await store.stateAt({ type: 'Order', id: 7 }, '2026-03-01T12:00:00Z')
    */

@@ -1,5 +1,7 @@
+import { StoreError } from '../api/errors.js';
 import type { Dialect, TimeLimits } from '../dialects/dialect.js';
-import type { TransactionOptions } from '../drivers/driver.js';
+import { sql } from '../dialects/sql.js';
+import type { Driver, Pool, TransactionOptions } from '../drivers/driver.js';
 import type { ConnectionSettings } from './connection.js';
 import { Failures } from './failure.js';
 import {
@@ -10,6 +12,7 @@ import {
   openTablesWarning,
   storedVersion,
 } from './migrations.js';
+import type { OpenTransaction } from './open-transactions.js';
 import { type Session, sessionOn } from './session.js';
 import { MAIN_TABLES, type TableSet } from './tables.js';
 import { Transactions } from './transactions.js';
@@ -25,12 +28,16 @@ export interface DatabaseHooks {
   beforeTransaction?(): Promise<object>;
 }
 
+const SAMPLE_TEXT = ' {"é": "😀"} ';
+
 /**
  * The store's tables. Inside a transaction, every statement of the same async flow joins it. The subscribers of other
  * versions use `session`, `transaction`, `isBorrowed` and `wasReady`.
  */
 export class Database {
   readonly session: Session;
+  /** For a statement that waits for no lock, in the open transaction. It saves the round trips that set the limits. */
+  readonly sessionWithoutLimits: Session;
   readonly failures: Failures;
   readonly #settings: DatabaseSettings;
   readonly #hooks: readonly DatabaseHooks[];
@@ -48,6 +55,9 @@ export class Database {
     this.failures = new Failures(driver.readError, dialect, driver.label);
     const transactions = (this.#transactions = new Transactions(settings, this.failures));
     this.#unchecked = sessionOn(driver, dialect, transactions.alone);
+    this.sessionWithoutLimits = sessionOn(driver, dialect, (send) =>
+      transactions.inside({ ...(transactions.open.innermost as OpenTransaction), isLimited: true }, send),
+    );
     this.session = sessionOn(driver, dialect, async (send, call) => {
       const { innermost } = transactions.open;
       if (innermost !== undefined) return transactions.inside(innermost, send);
@@ -58,6 +68,10 @@ export class Database {
 
   get dialect(): Dialect {
     return this.#settings.dialect;
+  }
+
+  get driver(): Driver {
+    return this.#settings.driver;
   }
 
   get inTransaction(): boolean {
@@ -119,6 +133,11 @@ export class Database {
     return this.#transactions.orWithout(() => this.#transactions.own(work, {}, undefined), work);
   }
 
+  /** Like `readTogether`, for reads that need none of the store's tables. */
+  readCatalogue<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    return this.#wasReady ? this.readTogether(() => work(this.session)) : work(this.#unchecked);
+  }
+
   /** Migrates the main tables, whose versions it gives, those that are in use, and `more`. */
   async migrate(more: readonly TableSet[] = []): Promise<{ from: number; to: number }> {
     const from = await this.#migrate(MAIN_TABLES);
@@ -128,8 +147,8 @@ export class Database {
   }
 
   /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
-  changeSchema<T>(work: (tx: Session, limits: TimeLimits) => Promise<T>): Promise<T> {
-    return this.#transactions.changeSchema((tx) => work(tx, this.#transactions.schemaLimits));
+  changeSchema<T>(work: (tx: Session, limits: TimeLimits, pool: Pool) => Promise<T>): Promise<T> {
+    return this.#transactions.changeSchema((tx, pool) => work(tx, this.#transactions.schemaLimits, pool));
   }
 
   /** Runs the store's own statements in the open transaction, or else in a new one, which a lock starts again. */
@@ -164,8 +183,18 @@ export class Database {
   }
 
   async #prepareAll(): Promise<void> {
+    if (!this.driver.isPrisma && !this.#wasReady) await this.#checkRows();
     for (const tables of this.#needed) await this.#prepare(tables);
     await this.#warnOfOpenTables();
+  }
+
+  /** Not every library lets a statement override how the application has set it up. */
+  async #checkRows(): Promise<void> {
+    const [row] = await this.#unchecked.query<{ sample_text: unknown }>(sql`SELECT ${SAMPLE_TEXT} AS sample_text`);
+    if (row?.sample_text === SAMPLE_TEXT) return;
+    throw new StoreError(
+      `The client of ${this.driver.label} changes the rows that it reads. The store needs each row as an object, and its text unchanged, in UTF-8 (on MySQL, the charset utf8mb4).`,
+    );
   }
 
   #prepare(tables: TableSet): Promise<unknown> {

@@ -5,7 +5,7 @@ import type { DatabaseError } from '../drivers/driver.js';
 const ENDED_EARLY = 'it has rolled the transaction back, as after a deadlock, or committed it early, as after DDL';
 
 export const HOW_TO_ADD_TABLES =
-  'Run "eventrail migrate", or add the models that "eventrail schema" prints to your Prisma schema and migrate.';
+  'Open the store with migrate: true, run "eventrail migrate", or add what "eventrail schema" prints to your own migrations.';
 
 const UNAVAILABLE: readonly FailureKind[] = ['locked', 'conflict', 'cancelled', 'readOnly', 'unavailable'];
 

@@ -90,9 +90,9 @@ export async function applyMigrations(tx: Session, label: string, tables: TableS
 export async function openTablesWarning(session: Session, label: string): Promise<string | undefined> {
   const { publicRoles } = session.dialect.migrations;
   const open = publicRoles
-    ? await session.query<Record<'relation' | 'role' | 'is_table', unknown>>(publicRoles.findOpen)
+    ? await session.query<Record<'relation' | 'role' | 'kind', unknown>>(publicRoles.findOpen)
     : [];
-  if (!open.some((row) => row.is_table === true)) return undefined;
+  if (!open.some((row) => row.kind !== 'S')) return undefined;
   const [tables, roles] = (['relation', 'role'] as const).map((key) =>
     [...new Set(open.map((row) => row[key]))].join(', '),
   );

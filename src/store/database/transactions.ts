@@ -2,7 +2,7 @@ import { currentFlow, FlowSlot } from '../../core/internal.js';
 import type { TimeLimits } from '../dialects/dialect.js';
 import { raw, type Sql } from '../dialects/sql.js';
 import type { Attempt } from '../drivers/attempt.js';
-import type { TransactionOptions } from '../drivers/driver.js';
+import type { Pool, TransactionOptions } from '../drivers/driver.js';
 import { Connection, type ConnectionSettings, LOCK_WAIT_MS, type RunOptions } from './connection.js';
 import { causeOf, type Failures } from './failure.js';
 import { type OpenTransaction, OpenTransactions } from './open-transactions.js';
@@ -118,15 +118,15 @@ export class Transactions {
   }
 
   /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
-  changeSchema<T>(work: (tx: Session) => Promise<T>): Promise<T> {
+  changeSchema<T>(work: (tx: Session, pool: Pool) => Promise<T>): Promise<T> {
     const { driver, dialect } = this.#settings;
     const { isEmbedded, migrations } = dialect;
     const patience = { timeoutMs: LONGEST_MIGRATION_MS, ...(!isEmbedded && { retryMs: LONGEST_MIGRATION_MS }) };
-    return this.#runOwn(this.schemaLimits, patience, async (client) => {
+    return this.#runOwn(this.schemaLimits, patience, async (client, _, pool) => {
       const tx = sessionOn(driver, dialect, (send) => this.#withStoreErrors(() => send(client, this.schemaLimits)));
       for (const statement of migrations.lock) await tx.query(statement);
       try {
-        return await work(tx);
+        return await work(tx, pool);
       } finally {
         for (const statement of migrations.unlock) await tx.query(statement);
       }
@@ -143,6 +143,7 @@ export class Transactions {
     prepare: () => Promise<object>,
   ): Promise<T> {
     const { driver, timeoutMs } = this.#settings;
+    driver.checkTransaction?.(given);
     // The application's client keeps its own default timeouts.
     const options = driver.borrowed ? given : { maxWait: timeoutMs, timeout: timeoutMs, ...given };
     const [flow, enclosing] = [currentFlow(), this.open.innermost];
@@ -200,17 +201,17 @@ export class Transactions {
   async #runOwn<T>(
     limits: TimeLimits,
     options: RunOptions,
-    work: (client: unknown, attempt: Attempt) => Promise<T>,
+    work: (client: unknown, attempt: Attempt, pool: Pool) => Promise<T>,
   ): Promise<T> {
-    const outcome = await this.#connection.run(async ({ client }, attempt): Promise<Outcome<T>> => {
+    const outcome = await this.#connection.run(async (pool, attempt): Promise<Outcome<T>> => {
       let thrown: unknown;
       const body = (tx: unknown): Promise<T> =>
-        work(tx, attempt).catch((error: unknown) => {
+        work(tx, attempt, pool).catch((error: unknown) => {
           thrown = error;
           throw error;
         });
       try {
-        const result = await this.#begin(client, limits, attempt, body);
+        const result = await this.#begin(pool.client, limits, attempt, body);
         return () => result;
       } catch (error) {
         if (error !== thrown || causeOf(error) !== error || this.#failures.hasCode(error)) throw error;

@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 
 export interface Column {
-  /** Its name in the Prisma schema. */
+  /** Its name in events: that in the Prisma schema, if there is one. */
   readonly field: string;
   readonly name: string;
-  /** A scalar type of Prisma's, or `Enum`. */
+  /** A scalar type of Prisma's, `Enum`, or `Flag`: a boolean that can also hold other numbers. */
   readonly type: string;
   readonly isList?: true;
   /** For an enum: Prisma's name for each value that has an `@map`. */
@@ -43,6 +43,10 @@ export interface Definition {
   readonly link?: { readonly field: string; readonly model: string };
   /** The field that says when a row last changed, if its name does not show that. */
   readonly timeField?: string;
+  /** Set if it was read from the database's catalogue, and not from a Prisma schema. */
+  readonly byTable?: true;
+  /** The fields to copy into the context, by their keys there. */
+  readonly context?: Readonly<Record<string, string>>;
   /** Whether its events need what only the application has: a `group` function, or filter rules of its own. */
   readonly needsApp: boolean;
 }

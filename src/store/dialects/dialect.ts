@@ -31,7 +31,7 @@ export interface Dialect {
   readonly ordersByLeading: boolean;
   /** The SQL from after FROM to a first condition, which finds by primary key the events that `seqs` selects as `hit`. */
   rowsAmong(events: Sql, seqs: Sql): Sql;
-  /** A 64-bit integer in a form that every client returns without rounding. */
+  /** A 64-bit integer as text, which no client or type parser rounds. */
   integer(expression: Sql): Sql;
   /** A key column as text. */
   keyText(column: string): Sql;
@@ -172,7 +172,7 @@ export interface Migrations {
     | {
         /** One line of SQL that takes their rights on these tables away. */
         revoke(tables: readonly string[]): string;
-        /** Selects, as `relation`, `role` and `is_table`, the store's tables and sequences that such a role can use. */
+        /** Selects, as `relation`, `role` and `kind` (`S` for a sequence), the store's tables and sequences that such a role can use. */
         readonly findOpen: Sql;
       }
     | undefined;
@@ -201,6 +201,13 @@ export interface Triggers {
    * unless a column keeps its number for as long as the table keeps that id. It ends where the list of tables goes.
    */
   readonly listColumns: string;
+  /**
+   * Selects in order the columns of the tables with this name, as `owner`, `relation`, `name`, `kind` (their type),
+   * `key_place` (in the primary key, or 0) and `path_place` (of their schema on the search path, or 0).
+   */
+  describe(table: string): Sql;
+  /** The type of a `Column`, by the first pattern that matches a `kind` of `describe`. Any other is `String`. */
+  readonly columnTypes: readonly (readonly [RegExp, string])[];
   /** If `list` can miss triggers: why, as the end of a sentence, and a query that gives a row if it cannot for this user. */
   readonly hiding: { readonly why: string; readonly seesAll: string } | undefined;
   /** Whether a trigger with this body writes the times of these columns without regard to the writer's time zone. */
@@ -214,8 +221,8 @@ export interface Triggers {
   /** The statements that store the definition, run `drops` and make the triggers, with no write slipping in between. */
   install(definition: Definition, drops: readonly string[], types: ColumnTypes): string[];
   drop(trigger: Trigger): string[];
-  /** The first statements of a connection that runs those, if the database does not take them as prepared statements. */
-  readonly beforeScript: ((limits: TimeLimits) => string[]) | undefined;
+  /** If the database does not take those as prepared statements: what to run before them, and after them in any case. */
+  readonly script: { before(limits: TimeLimits): string[]; readonly after: readonly string[] } | undefined;
   /** How to read the column `fields` of eventrail_changes. */
   readonly stagedFields: { readonly text: string; readonly size: string; decode(text: string): string };
   /** Gives the triggers a transaction's scope. `clear` must run before the commit. */

@@ -74,10 +74,9 @@ export function* slicesOf<T>(items: readonly T[], size: number): Generator<T[]> 
   for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size);
 }
 
-export type Bytes = Uint8Array | string | null;
+export type Bytes = Uint8Array | ArrayBuffer | string | null;
 
 export function bufferOf(value: Bytes): Buffer {
-  return value === null || typeof value === 'string'
-    ? Buffer.from(value ?? '')
-    : Buffer.from(value.buffer, value.byteOffset, value.length);
+  if (value === null || typeof value === 'string') return Buffer.from(value ?? '');
+  return ArrayBuffer.isView(value) ? Buffer.from(value.buffer, value.byteOffset, value.length) : Buffer.from(value);
 }

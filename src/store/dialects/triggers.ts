@@ -4,6 +4,7 @@
 // - ["?field"]: the column could not be read;
 // - ["~", token, ...fields]: the deletion and the creation with this token are one row that moved to another partition.
 //   The creation lists the secret fields that did not change.
+import { literal } from './common.js';
 import { type CapturedColumn, type Definition, shortHash } from './definition.js';
 
 export interface Action {
@@ -29,15 +30,18 @@ export const INSERT = 'INSERT INTO eventrail_changes (at_us, capture_id, verb, f
 /** It comes from the model, so that it stays the same when the table is renamed. Names have at most 63 bytes. */
 export function baseName({ model, link }: Definition): string {
   const name = link === undefined ? model : `${model}__${link.field}`;
-  return `eventrail_${name.length > 40 ? name.slice(0, 24) + shortHash(name) : name}`;
+  return `eventrail_${Buffer.byteLength(name) > 40 ? name.replace(/\W/g, '').slice(0, 24) + shortHash(name) : name}`;
 }
 
 export const nameFor = (definition: Definition, { verb }: Action): string => `${baseName(definition)}_${verb}`;
 
 export const compared = ({ columns }: Definition): CapturedColumn[] => columns.filter(({ isIgnored }) => !isIgnored);
 
+/** The SQL for the array that says that a column could not be read. */
+export const unread = (makeArray: string, field: string): string => `${makeArray}(${literal(UNREAD + field)})`;
+
 export function entry(makeArray: string, { field, isSecret }: CapturedColumn, texts: readonly string[]): string {
-  return `${makeArray}(${[`'${field}'`, ...(isSecret ? [] : texts)].join(', ')})`;
+  return `${makeArray}(${[literal(field), ...(isSecret ? [] : texts)].join(', ')})`;
 }
 
 /** For a database with a trigger for each kind of statement. */

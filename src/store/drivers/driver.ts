@@ -2,9 +2,11 @@
 import type { Provider, StoreOptions } from '../api/store.js';
 import type { Attempt } from './attempt.js';
 
-/** Passed on to Prisma's `$transaction`. */
+/** The options of `transaction`. */
 export interface TransactionOptions {
+  /** Only for Prisma. */
   maxWait?: number;
+  /** Only for Prisma. */
   timeout?: number;
   isolationLevel?: 'ReadUncommitted' | 'ReadCommitted' | 'RepeatableRead' | 'Serializable';
 }
@@ -20,6 +22,8 @@ export interface Pool<Client = unknown> {
   readonly client: Client;
   /** Runs `work`, and stops its statement on the server if the attempt is abandoned. Absent if the driver cannot. */
   readonly cancelOn?: <T>(attempt: Attempt, work: () => Promise<T>) => Promise<T>;
+  /** Runs statements unprepared, on a connection that is closed afterwards. For a driver that prepares all others. */
+  readonly runScript?: (statements: readonly string[]) => Promise<void>;
   end(): Promise<void>;
 }
 
@@ -32,6 +36,9 @@ export interface Driver<Client = unknown> {
   readonly schema?: string | undefined;
   /** The application's own client, if the driver uses that. */
   readonly borrowed: object | undefined;
+  readonly isPrisma: boolean;
+  /** Whether it sends values in the statement's text, where they take up to twice their bytes. */
+  readonly inlinesValues?: boolean;
   connect(): Promise<Pool<Client>>;
   query(client: Client, text: string, values: readonly unknown[]): Promise<unknown[]>;
   /** Resolves to the number of rows that changed. */
@@ -41,6 +48,8 @@ export interface Driver<Client = unknown> {
    * waits for a connection.
    */
   transaction<T>(client: Client, work: (tx: Client) => Promise<T>, options: TransactionOptions): Promise<T>;
+  /** Throws if the application gives its transaction an option that the driver cannot honour. */
+  checkTransaction?(options: TransactionOptions): void;
   readonly readError: (error: unknown) => DatabaseError;
   /** A serialization failure or a deadlock, as the error that an application's retry loop looks for. */
   asConflict(error: unknown): unknown;
@@ -51,6 +60,8 @@ export interface DriverSettings {
   readonly timeoutMs: number;
   /** Tells `onError`, once for each message. */
   readonly warn: (message: string) => void;
+  /** Whether this async flow is a store's own, or has a store's transaction open on the application's client. */
+  readonly mayUse: (borrowed: object) => boolean;
 }
 
 /** Checks the store's options, and connects to nothing yet. */

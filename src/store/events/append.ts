@@ -48,10 +48,10 @@ export interface AppendOptions {
   readonly signal: AbortSignal | undefined;
 }
 
-// At up to three bytes per character, a statement stays well inside the 4 MiB packet limit of an old MySQL.
+// At up to six bytes per character, in hex, a statement stays inside the 4 MiB packet limit of an old MySQL.
 const CHARACTERS_PER_WRITE = 500_000;
 const FEW_ROWS = 200;
-const ROWS_THROUGH_PRISMA = 500;
+const ROWS_THROUGH_CLIENT = 500;
 const READ_AHEAD = 1000;
 
 /** Gives the event loop a turn after about two milliseconds of work on rows. */
@@ -83,11 +83,15 @@ async function withoutKnownIds(session: Session, rows: readonly EncodedRow[]): P
  * Returns the reason if the row is past the size of statement at which the server closes the connection. That
  * would look like an outage and be retried forever.
  */
-async function whyTooLarge(session: Session, { values, characters }: EncodedRow): Promise<string | undefined> {
+async function whyTooLarge(
+  { session, driver }: Database,
+  { values, characters }: EncodedRow,
+): Promise<string | undefined> {
   const { maxBytes } = session.dialect.inserts;
   if (maxBytes === undefined || characters < CHARACTERS_PER_WRITE) return undefined;
   const [row] = await session.query<{ room: unknown }>(maxBytes);
-  const bytes = values.reduce<number>((sum, value) => sum + Buffer.byteLength(String(value)) + 16, 0);
+  const factor = driver.inlinesValues === true ? 2 : 1;
+  const bytes = values.reduce<number>((sum, value) => sum + factor * (Buffer.byteLength(String(value)) + 16), 0);
   return bytes > Number(row?.room) ? `Its ${bytes} bytes are past the server's max_allowed_packet.` : undefined;
 }
 
@@ -132,7 +136,7 @@ class AppendOperation {
     const { session, failures, inTransaction } = this.#database;
     const [first] = rows;
     if (first === undefined) return;
-    const tooLarge = await whyTooLarge(session, first);
+    const tooLarge = await whyTooLarge(this.#database, first);
     if (tooLarge !== undefined) {
       this.#refuse(first, tooLarge);
       return;
@@ -164,8 +168,8 @@ class AppendOperation {
     const { dialect, isBorrowed, inTransaction } = this.#database;
     const { maxRows } = dialect.inserts;
     if (dialect.isEmbedded && !isBorrowed) return [maxRows, maxRows];
-    // Prisma handles all of a statement's values in one turn.
-    if (isBorrowed || inTransaction || this.#steps.length > 0) return [ROWS_THROUGH_PRISMA, ROWS_THROUGH_PRISMA];
+    // A client handles all of a statement's values in one turn.
+    if (isBorrowed || inTransaction || this.#steps.length > 0) return [ROWS_THROUGH_CLIENT, ROWS_THROUGH_CLIENT];
     // The database is idle until it gets the first chunk.
     return [FEW_ROWS, maxRows];
   }

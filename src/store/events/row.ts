@@ -115,7 +115,7 @@ export function eventOf(stored: EventRow): ReportedEvent {
   };
   if (row.source_location !== null) event.sourceLocation = JSON.parse(row.source_location) as SourceLocation;
   if (row.message !== null) event.message = row.message;
-  if (row.duration_ms !== null) event.durationMs = row.duration_ms;
+  if (row.duration_ms !== null) event.durationMs = Number(row.duration_ms);
   if (row.source !== null) event.source = row.source;
   if (row.actor_type !== null && row.actor_id !== null) event.actor = { type: row.actor_type, id: row.actor_id };
   if (row.target_type !== null && row.target_id !== null) event.target = { type: row.target_type, id: row.target_id };

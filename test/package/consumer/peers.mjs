@@ -14,6 +14,32 @@ const USES = {
     await store.close();
     return name;
   },
+  async library() {
+    const [{ trackPool }, { openStore, StoreSubscriber }] = [
+      await import('eventrail/sql'),
+      await import('eventrail/store'),
+    ];
+    const { openLibrary } = await import('./libraries.mjs');
+    const { options, run, end } = await openLibrary(stream, url, { track: trackPool });
+    await run('CREATE TABLE orders (id INTEGER PRIMARY KEY)');
+    const store = await openStore({ ...options, migrate: true });
+    const trail = new StoreSubscriber({ store });
+    reporter.subscribe(trail, { name: 'order*' });
+    await store.capture.install({ tables: ['orders'] });
+    await reporter.withContext({}, async () => {
+      reporter.setActor({ type: 'User', id: 7 });
+      await run('INSERT INTO orders VALUES (1)');
+      await trail.transaction(async (tx) => (await run('DELETE FROM orders', tx), reporter.notify('order.cancelled')));
+    });
+    await reporter.close();
+    const events = await store.events.actor({ type: 'User', id: 7 }).all();
+    await store.close();
+    await end();
+    return events
+      .map(({ name }) => name)
+      .sort()
+      .join();
+  },
   async broker() {
     const { consume } = await import('eventrail/consume');
     const { RedisStreamSubscriber } = await import('eventrail/redis');

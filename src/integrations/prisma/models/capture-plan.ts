@@ -1,30 +1,12 @@
 // `capture: 'database'`: says which triggers the tracked models need.
 import type { AnyReporter } from '../../../core/index.js';
 import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
-import { describeError } from '../../../core/internal-secrets.js';
-import { StoreError } from '../../../store/api/errors.js';
-import type { CapturedColumn, Column, Definition } from '../../../store/dialects/definition.js';
+import type { CapturedColumn, Definition } from '../../../store/dialects/definition.js';
 import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { RowFilter } from '../../../store/features/capture/row-filter.js';
 import type { Internals } from './prisma-internals.js';
 import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
-
-function captured(filter: RowFilter, column: Column, role: { isNeeded: boolean; isIgnored: boolean }): CapturedColumn {
-  const { field, name, type, isList, mapped } = column;
-  const secret = filter.isSecret(field);
-  return {
-    field,
-    name,
-    type,
-    ...(isList && { isList }),
-    ...(mapped && { mapped }),
-    ...(secret && { isSecret: true }),
-    ...(role.isNeeded && !secret && { isNeeded: true }),
-    ...(filter.hidesId(field) && { hidesId: true }),
-    ...(role.isIgnored && { isIgnored: true }),
-  };
-}
 
 function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedModel): Definition {
   const { table, idFields, group, timeField } = model;
@@ -36,7 +18,7 @@ function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedM
     const isIgnored = model.ignored.includes(field) || !isRead;
     return isIgnored && !isNeeded
       ? []
-      : captured(model.filter, column, { isNeeded: isNeeded || group !== undefined, isIgnored });
+      : model.filter.captured(column, { isNeeded: isNeeded || group !== undefined, isIgnored });
   });
   return {
     table: { schema: table.schema, name: table.name },
@@ -56,7 +38,7 @@ function linkDefinition(handle: ReporterHandle, tracked: ReadonlyMap<string, Tra
   const [own, other] = isWanted(link.ends[0]) ? link.ends : ([link.ends[1], link.ends[0]] as const);
   if (!isWanted(own)) return [];
   const columnOf = ({ table, column }: LinkEnd, field: string): CapturedColumn => ({
-    ...captured(new RowFilter(handle, table.model, [column], [column.field]), column, {
+    ...new RowFilter(handle, table.model, [column], [column.field]).captured(column, {
       isNeeded: true,
       isIgnored: false,
     }),
@@ -104,12 +86,6 @@ export function capturePlan(
       ...links.flatMap((link) => linkDefinition(handle, tracked, link)),
     ],
     groupOf: (model, row) => tracked.get(model)?.model?.group?.(row),
-    runScript: (statements) =>
-      internals.runScript(statements).catch((cause: unknown) => {
-        const reason = describeError((cause as { sqlMessage?: string }).sqlMessage ?? cause);
-        throw new StoreError(`Cannot change the triggers: ${reason}. Put store.capture.sql() in a migration instead.`, {
-          cause,
-        });
-      }),
+    runScript: (statements) => internals.runScript(statements),
   };
 }

@@ -2,15 +2,15 @@
 //
 // Nothing of them may outlast the transaction, since a pool or a pooler gives its connection to someone else next.
 // PostgreSQL has settings that end with it. Elsewhere they are a row, which is deleted before the commit.
-import { failuresOf, type ReporterHandle, reportOnce, scopeFields } from '../../../core/internal.js';
+import { failuresOf, type ReporterHandle, reportOnce } from '../../../core/internal.js';
 import { isStoreWork } from '../../../store/database/real-timers.js';
 import type { Dialect } from '../../../store/dialects/dialect.js';
-import { storableJson } from '../../../store/events/storable.js';
 import type { CapturePlan } from '../../../store/features/capture/plan.js';
+import { currentScope } from '../../../store/features/capture/scope.js';
 import { clientFailures } from './failures.js';
 import { asErrorOfWrite, type Request, statementOf } from './prisma-internals.js';
 import { type Observer, WRITES } from './requests.js';
-import { controlsIn, writesRows } from './sql-text.js';
+import { controlsIn, writesRows } from '../../sql/sql-text.js';
 import type { Transaction } from './transaction.js';
 
 /** Other raw statements, such as VACUUM, may refuse to run in a transaction, and so never get one from us. */
@@ -22,13 +22,6 @@ function kindOfRequest(request: Request, dialect: Dialect): 'write' | 'maybe' | 
   const controls = writes === 'no' ? controlsIn(text, dialect) : [];
   if (controls.some(({ verb, name }) => verb === 'commit' && name === undefined)) return 'commit';
   return writes === 'maybe' && dialect.triggers.selectsCanWrite && request.transaction ? 'maybe' : undefined;
-}
-
-/** As JSON, or empty if there is nothing in it. */
-function currentScope(handle: ReporterHandle): string {
-  const { tags, context, actor, parentId } = scopeFields(handle, 'trackModels');
-  const json = storableJson({ tags, context, actor, parentId });
-  return json === '{"tags":{},"context":{}}' ? '' : json;
 }
 
 export function scopeObserver(handle: ReporterHandle, dialect: Dialect, plan: CapturePlan): Observer {

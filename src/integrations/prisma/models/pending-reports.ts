@@ -9,7 +9,7 @@ import {
 } from '../../../core/internal.js';
 import { oncePerProcess } from '../../../core/internal-runtime.js';
 import { transactionClientIn } from '../../../store/database/open-transactions.js';
-import type { Control } from './sql-text.js';
+import type { Control } from '../../sql/sql-text.js';
 
 /** What is to happen once a write has been committed. */
 export interface Report {

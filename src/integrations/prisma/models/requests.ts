@@ -2,7 +2,7 @@
 // query hook: a later extension may still change the write, or move it to another connection, which a lock that we
 // already held would then block for ever.
 import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../../core/internal.js';
-import { oncePerProcess, Pending } from '../../../core/internal-runtime.js';
+import { oncePerProcess, Pending, SerialQueue } from '../../../core/internal-runtime.js';
 import { raw } from '../../../store/dialects/sql.js';
 import { OpenTransactions } from './open-transactions.js';
 import { type PendingReports, type Report, reportCommitted, reportInFlow } from './pending-reports.js';
@@ -16,7 +16,6 @@ import {
   type TransactionLimits,
   transactionOf,
 } from './prisma-internals.js';
-import { SerialQueue } from './serial-queue.js';
 import { Transaction } from './transaction.js';
 
 /** One run of a request. */

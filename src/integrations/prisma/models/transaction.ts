@@ -1,12 +1,11 @@
 import { runOwnWork } from '../../../core/internal.js';
-import { Pending } from '../../../core/internal-runtime.js';
+import { Pending, SerialQueue } from '../../../core/internal-runtime.js';
 import { raw, type Sql } from '../../../store/dialects/sql.js';
 import type { Row } from '../../../store/features/capture/plan.js';
 import { showsRollback } from './failures.js';
 import { PendingReports } from './pending-reports.js';
 import { type Interactive, type Internals, type Request, statementOf } from './prisma-internals.js';
-import { SerialQueue } from './serial-queue.js';
-import { type Control, controlsIn } from './sql-text.js';
+import { type Control, controlsIn } from '../../sql/sql-text.js';
 
 /** An open transaction of the application's client, in which we run statements that no extension sees. */
 export class Transaction {

@@ -1,8 +1,6 @@
 import type { AnyReporter } from '../../../core/index.js';
-import { handleOf, type ReporterHandle } from '../../../core/internal.js';
-import { checkOptionNames } from '../../../core/internal-runtime.js';
-import { Call } from '../../calls/call.js';
-import { shouldTrack } from '../../calls/tracking.js';
+import type { ReporterHandle } from '../../../core/internal.js';
+import { Queries } from '../../calls/queries.js';
 import { readPrivate, requireMember } from '../../private-access.js';
 
 /** The options of `trackQueries`. */
@@ -37,12 +35,6 @@ function sqlOf(handle: ReporterHandle, { operation, args }: Operation): string |
   });
 }
 
-/** Prisma's error messages, stacks and `meta` quote the arguments and the conflicting rows. */
-function withoutValues(error: unknown): object {
-  const { name, code } = Object(error) as { name?: unknown; code?: unknown };
-  return { name, code };
-}
-
 /**
  * A Prisma extension that reports each query as `db.query`, with no bound value, and sums `queries` and `dbMs` into
  * the request or job.
@@ -50,34 +42,18 @@ function withoutValues(error: unknown): object {
  * @example const prisma = new PrismaClient({ adapter }).$extends(trackQueries({ slowMs: 250 }))
  */
 export function trackQueries(options: TrackQueriesOptions = {}): QueryExtension {
-  checkOptionNames(options, ['reporter', 'slowMs'], 'trackQueries()');
-  const { slowMs = 100 } = options;
-  if (typeof slowMs !== 'number' || !(slowMs >= 0)) {
-    throw new TypeError('The option "slowMs" must be a number of milliseconds, 0 or more.');
-  }
-  const handle = handleOf(options.reporter);
+  const queries = new Queries(options, 'trackQueries()');
 
   async function $allOperations(given: Operation): Promise<unknown> {
     const { model, operation, args, query } = given;
-    if (!shouldTrack()) return query(args as never);
-    const call = new Call(handle);
-    let error: object | undefined;
+    const end = queries.begin(() => ({ model, operation, sql: sqlOf(queries.handle, given) }));
     try {
-      return await query(args as never);
-    } catch (thrown) {
-      error = withoutValues(thrown);
-      throw thrown;
-    } finally {
-      call.end((durationMs) => {
-        const slow = durationMs >= slowMs;
-        return {
-          name: 'db.query',
-          level: slow || error !== undefined ? 'warn' : 'debug',
-          source: 'db',
-          payload: () => ({ model, operation, sql: sqlOf(handle, given), slow: slow || undefined, error }),
-          sums: { queries: 1, dbMs: durationMs },
-        };
-      });
+      const result = await query(args as never);
+      end();
+      return result;
+    } catch (error) {
+      end(error ?? {});
+      throw error;
     }
   }
   return { name: 'eventrail-queries', query: { $allOperations } };

@@ -27,7 +27,7 @@ export const mysql = (): Dialect => ({
   leading: equals,
   ordersByLeading: false,
   rowsAmong: (events, seqs) => sql`(${seqs}) hits STRAIGHT_JOIN ${events} FORCE INDEX (PRIMARY) WHERE seq = hit`,
-  integer: (expression) => expression,
+  integer: (expression) => sql`CONVERT(${expression} USING utf8mb4)`,
   keyText: (column) => raw(`CONVERT(${column} USING utf8mb4)`),
   bytes: (text) => sql`CAST(${text} AS BINARY)`,
   lower: (text) => sql`LOWER(CONVERT(${text} USING utf8mb4))`,

@@ -1,8 +1,8 @@
-import { quoteWith } from '../common.js';
+import { literal, quoteWith } from '../common.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { ColumnTypes, Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';
-import { type Action, ACTIONS, baseName, entry, INSERT, nameFor, namePerAction, UNREAD } from '../triggers.js';
+import { type Action, ACTIONS, baseName, entry, INSERT, nameFor, namePerAction, unread } from '../triggers.js';
 import { seconds } from './limits.js';
 
 const VERSION = 2;
@@ -29,7 +29,7 @@ const inUtc = (value: string): string =>
 
 /**
  * Each column has statements of its own, whose errors are ignored, so that one that has been dropped costs only its own
- * value. They set variables of their own too, since MariaDB makes a variable NULL when its SET fails. The scope is read
+ * value. They set variables of their own too, since MariaDB makes a variable NULL when its SET fails. The scope's row is read
  * only when a variable says that it is there: a search for a missing row would lock a gap.
  */
 function createTrigger(definition: Definition, action: Action, types: ColumnTypes): string {
@@ -41,8 +41,8 @@ function createTrigger(definition: Definition, action: Action, types: ColumnType
     const size = action.rows.flatMap((row) => (row ? `IFNULL(LENGTH(${valueIn(row)}), 0)` : [])).join(' + ');
     // Escaping can make a text six times as long, and a longer result than a packet would be NULL.
     const fits = `8 * (${size}) < @@max_allowed_packet - IFNULL(LENGTH(staged), 0)`;
-    const add = `SET item = NULL; SET item = IF(${fits}, ${entry('JSON_ARRAY', column, texts)}, JSON_ARRAY('${column.field}'));
-      SET staged = CONCAT_WS(',', staged, IFNULL(item, '["${UNREAD}${column.field}"]'));`;
+    const add = `SET item = NULL; SET item = IF(${fits}, ${entry('JSON_ARRAY', column, texts)}, JSON_ARRAY(${literal(column.field)}));
+      SET staged = CONCAT_WS(',', staged, IFNULL(item, ${unread('JSON_ARRAY', column.field)}));`;
     if (!isUpdate || column.isIgnored) return add;
     // The collation may ignore case, and a float's text has too few digits.
     const ifChanged = `SET same = NULL; SET same = ${old} <=> ${next} AND CAST(${old} AS BINARY) <=> CAST(${next} AS BINARY);
@@ -58,7 +58,8 @@ function createTrigger(definition: Definition, action: Action, types: ColumnType
     DECLARE CONTINUE HANDLER FOR SQLSTATE '42S02' BEGIN END;
     eventrail_v${VERSION}: BEGIN DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END; ${steps.join(' ')} END;
     IF differs THEN
-      IF token IS NOT NULL THEN
+      SET who = @eventrail_session_scope;
+      IF who IS NULL AND token IS NOT NULL THEN
         SELECT MAX(scope) INTO who FROM eventrail_scopes WHERE id = token;
         IF who IS NULL THEN SET @eventrail_scope = NULL; END IF;
       END IF;
@@ -81,6 +82,13 @@ const binary = (expression: string): string => `CAST(${expression} AS BINARY)`;
 // A trigger runs as the user who made it. MariaDB hides that one from a user without the TRIGGER privilege.
 const IS_OTHER_USER = `definer <> '' AND ${binary('definer')} <> ${binary('CURRENT_USER()')}`;
 
+/**
+ * Gives the triggers a scope until the next call, for a caller that sees every statement of the connection. Unlike
+ * `passScope`, it needs no transaction.
+ */
+export const setSessionScope = (scope: string): string =>
+  `SET @eventrail_session_scope = ${scope === '' ? 'NULL' : `_utf8mb4 X'${Buffer.from(scope).toString('hex')}'`}`;
+
 export const triggers: Triggers = {
   version: VERSION,
   list: `SELECT '' AS owner, ${utf8('event_object_table')} AS relation, ${utf8('trigger_name')} AS name,
@@ -91,6 +99,27 @@ export const triggers: Triggers = {
   listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name,
     ${utf8('data_type')} AS kind, ${utf8('ordinal_position')} AS place, '' AS table_id
     FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name IN`,
+  // To MariaDB, JSON is a text with a constraint.
+  describe: (table) =>
+    sql`SELECT '' AS owner, ${raw(utf8('table_name'))} AS relation, ${raw(utf8('column_name'))} AS name, 1 AS path_place,
+      CONVERT(COALESCE(/*M! (SELECT MAX('json') FROM information_schema.check_constraints WHERE constraint_schema = DATABASE()
+        AND table_name = ${table} AND check_clause = CONCAT('json_valid(\`', column_name, '\`)')), */ column_type) USING utf8mb4) AS kind,
+      IFNULL((SELECT MAX(k.ordinal_position) FROM information_schema.key_column_usage k WHERE k.table_schema = DATABASE()
+        AND k.table_name = ${table} AND k.constraint_name = 'PRIMARY' AND k.column_name = c.column_name), 0) AS key_place
+      FROM information_schema.columns c WHERE table_schema = DATABASE() AND table_name = ${table} AND NOT EXISTS
+      (SELECT 1 FROM information_schema.views v WHERE v.table_schema = DATABASE() AND v.table_name = ${table})
+      ORDER BY ordinal_position`,
+  columnTypes: [
+    [/^tinyint\(1\)/, 'Flag'],
+    [/^bit\(1\)/, 'Boolean'],
+    [/^bigint/, 'BigInt'],
+    [/^(tiny|small|medium)?int|^year/, 'Int'],
+    [/^(float|double)/, 'Float'],
+    [/^decimal/, 'Decimal'],
+    [/^(datetime|timestamp)/, 'DateTime'],
+    [/^json/, 'Json'],
+    [/^\w*(blob|binary|bit|geom|point|linestring|polygon|vector)/, 'Bytes'],
+  ],
   hiding: {
     why: ', or hidden from a user without the TRIGGER privilege',
     seesAll: `SELECT 1 AS found FROM (SELECT grantee, privilege_type FROM information_schema.user_privileges UNION ALL
@@ -134,9 +163,13 @@ export const triggers: Triggers = {
     'UNLOCK TABLES',
   ],
   drop: ({ name }) => [`DROP TRIGGER IF EXISTS ${quote(name)}`],
-  beforeScript: ({ lockMs, idleMs }) => [
-    `SET SESSION lock_wait_timeout = ${seconds(lockMs)}, SESSION wait_timeout = ${seconds(idleMs)}`,
-  ],
+  script: {
+    before: ({ lockMs, idleMs }) => [
+      `SET @eventrail_table_wait = @@SESSION.lock_wait_timeout, SESSION lock_wait_timeout = ${seconds(lockMs)},
+        SESSION wait_timeout = ${seconds(idleMs)}`,
+    ],
+    after: ['UNLOCK TABLES', 'SET SESSION lock_wait_timeout = @eventrail_table_wait'],
+  },
   stagedFields: { text: 'fields', size: 'OCTET_LENGTH(fields)', decode: (text) => text },
   // The variable may outlast a transaction that times out, but the row that it points to is then rolled back.
   passScope: (scope, id) => ({

@@ -55,7 +55,7 @@ export const postgresql = (schema: string | undefined): Dialect => ({
   // OFFSET 0 keeps the planner from reading the table by some other index and joining afterwards.
   rowsAmong: (events, seqs) =>
     sql`(${seqs}) hits, LATERAL (SELECT * FROM ${events} WHERE seq = hit OFFSET 0) found_events WHERE TRUE`,
-  integer: (expression) => expression,
+  integer: (expression) => sql`(${expression})::text`,
   keyText: raw,
   bytes: (text) => text,
   lower: (text) => sql`LOWER(CAST(${text} AS TEXT) COLLATE "C")`,

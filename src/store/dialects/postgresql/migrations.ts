@@ -60,7 +60,7 @@ export const migrationsIn = (schema: string | undefined): Migrations => ({
   aroundScript: schema === undefined ? AROUND_SCRIPT : undefined,
   publicRoles: {
     revoke: (tables) => revoke(schema, tables),
-    findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role, relkind <> 'S' AS is_table
+    findOpen: sql`SELECT format('%I.%I', nspname, relname) AS relation, rolname::text AS role, relkind::text AS kind
       FROM pg_roles r, pg_class c JOIN pg_namespace n ON n.oid = relnamespace
       WHERE ${raw(UNGUARDED)} AND relkind IN ('r', 'p', 'S') AND LEFT(relname, 10) = 'eventrail_' AND nspname ${schemaIs(schema)}
       AND has_schema_privilege(r.oid, n.oid, 'USAGE')

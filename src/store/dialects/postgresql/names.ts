@@ -5,6 +5,9 @@ export const quote = quoteWith('"');
 
 export const NOW_US = '(EXTRACT(EPOCH FROM clock_timestamp()) * 1000000)::bigint';
 
+/** Where the triggers read the actor and context. */
+export const SCOPE_SETTING = 'eventrail.scope';
+
 /** Supabase gives these roles every right on new tables and functions, and lets anyone on the internet use them. */
 export const PUBLIC_ROLES = `('anon', 'authenticated')`;
 

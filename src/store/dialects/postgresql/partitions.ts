@@ -36,7 +36,7 @@ export function noteMove(definition: Definition): string {
   const hashOf = (row: string, name: string): string =>
     `hashtextextended(concat(passed[1], ${row} -> ${literal(name)}), 0)::text`;
   const unchanged = secrets.map(
-    ({ name, field }, at) => `, CASE WHEN passed[${at + 2}] = ${hashOf('is_now', name)} THEN '${field}' END`,
+    ({ name, field }, at) => `, CASE WHEN passed[${at + 2}] = ${hashOf('is_now', name)} THEN ${literal(field)} END`,
   );
   return `IF TG_OP <> 'UPDATE' AND ${setting('update')} = 'BEFORE' AND ${setting('delete')} IS DISTINCT FROM 'BEFORE' THEN
     IF TG_OP = 'DELETE' THEN

@@ -1,9 +1,9 @@
 import { literal } from '../common.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { Triggers } from '../dialect.js';
-import { sql } from '../sql.js';
-import { ACTIONS, baseName, compared, entry, INSERT, NULL_FOR_VIRTUAL, UNREAD } from '../triggers.js';
-import { inSchema, NOW_US, PUBLIC_ROLES, quote } from './names.js';
+import { raw, sql } from '../sql.js';
+import { ACTIONS, baseName, compared, entry, INSERT, NULL_FOR_VIRTUAL, unread } from '../triggers.js';
+import { inSchema, NOW_US, PUBLIC_ROLES, quote, SCOPE_SETTING } from './names.js';
 import { noteMove, STATEMENT_TRIGGERS, watchStatements } from './partitions.js';
 
 const VERSION = 2;
@@ -62,7 +62,7 @@ function createStatements(schema: string | undefined, definition: Definition): s
   const known = `ARRAY[${definition.columns.map(({ name }) => literal(name)).join(', ')}]::text[]`;
   const entries = definition.columns.map((column) => {
     const texts = sides(column).map((value) => textOf(column, value));
-    return `CASE WHEN COALESCE(${sides(column).join(', ')}) IS NULL THEN CASE WHEN may_miss THEN '["${UNREAD}${column.field}"]' END
+    return `CASE WHEN COALESCE(${sides(column).join(', ')}) IS NULL THEN CASE WHEN may_miss THEN ${unread('pg_catalog.json_build_array', column.field)}::text END
       WHEN ${column.isNeeded ? 'TRUE' : differs(column)} THEN ${entry('pg_catalog.json_build_array', column, texts)}::text END`;
   });
   const read = (convert: (row: string) => string): string => `was := ${convert('OLD')}; is_now := ${convert('NEW')};`;
@@ -85,7 +85,7 @@ function createStatements(schema: string | undefined, definition: Definition): s
         IF NOT (${['may_miss', ...compared(definition).map(differs)].join(' OR ')}) THEN RETURN NULL; END IF;
       END IF;
       ${INSERT} VALUES (${NOW_US}, '${idOf(definition)}', CASE TG_OP ${verbs} END,
-        pg_catalog.array_to_string(ARRAY[moved, ${entries.join(', ')}], ','), NULLIF(current_setting('eventrail.scope', true), ''));
+        pg_catalog.array_to_string(ARRAY[moved, ${entries.join(', ')}], ','), NULLIF(current_setting('${SCOPE_SETTING}', true), ''));
       RETURN NULL; END $eventrail$`,
     // A function that is replaced keeps its owner, who may have lost the right to write changes.
     `DO $eventrail$ DECLARE own record; BEGIN ${schemaOfChanges(schema)} INTO own;
@@ -133,6 +133,23 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
   listColumns: `SELECT nspname::text AS owner, relname::text AS relation, attname::text AS name, atttypid::regtype::text AS kind,
     attnum::text AS place, attrelid::text AS table_id
     FROM pg_attribute ${joinTable('attrelid')} WHERE attnum > 0 AND NOT attisdropped AND relname IN`,
+  // A domain has the functions of its base type, so the name of the one for output stands for the type.
+  describe: (table) =>
+    sql`SELECT nspname::text AS owner, relname::text AS relation, attname::text AS name, typoutput::text AS kind,
+      COALESCE((SELECT array_position(conkey, attnum) FROM pg_constraint WHERE conrelid = c.oid AND contype = 'p'), 0) AS key_place,
+      COALESCE(array_position(current_schemas(false), nspname), 0) AS path_place
+      FROM pg_attribute ${raw(joinTable('attrelid'))} JOIN pg_type ON pg_type.oid = atttypid
+      WHERE attnum > 0 AND NOT attisdropped AND relkind IN ('r', 'p') AND relname = ${table} ORDER BY attnum`,
+  columnTypes: [
+    [/^int[24]out/, 'Int'],
+    [/^int8out/, 'BigInt'],
+    [/^float/, 'Float'],
+    [/^(numeric|cash)_/, 'Decimal'],
+    [/^bool/, 'Boolean'],
+    [/^timestamp/, 'DateTime'],
+    [/^(jsonb?|array|record)_/, 'Json'],
+    [/^bytea/, 'Bytes'],
+  ],
   hiding: undefined,
   keepsZones: () => true,
   trial: undefined,
@@ -149,10 +166,10 @@ export const triggersIn = (schema: string | undefined): Triggers => ({
     [name, ...Object.values(STATEMENT_TRIGGERS)].map(
       (each) => `DROP TRIGGER IF EXISTS ${quote(each)} ON ${tableSql(quote, table)}`,
     ),
-  beforeScript: undefined,
+  script: undefined,
   stagedFields: { text: 'fields', size: 'OCTET_LENGTH(fields)', decode: (text) => text },
   // The setting ends with the transaction.
-  passScope: (scope) => ({ set: sql`SELECT set_config('eventrail.scope', ${scope}, true)` }),
+  passScope: (scope) => ({ set: sql`SELECT set_config('${raw(SCOPE_SETTING)}', ${scope}, true)` }),
   selectsCanWrite: true,
   ignoresZones: true,
   zones: {

@@ -31,6 +31,17 @@ export const triggers: Triggers = {
     FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'eventrail%'`,
   listColumns: `SELECT '' AS owner, t.name AS relation, c.name, c.type AS kind, CAST(c.cid AS TEXT) AS place, '' AS table_id
     FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.name IN`,
+  describe: (table) =>
+    sql`SELECT '' AS owner, t.name AS relation, c.name, lower(c.type) AS kind, c.pk AS key_place, 1 AS path_place
+      FROM sqlite_master t, pragma_table_xinfo(t.name) c WHERE t.type = 'table' AND t.name = ${table} ORDER BY c.cid`,
+  // A type's name is only a hint here. A time stays as it was written.
+  columnTypes: [
+    [/^bool/, 'Flag'],
+    [/int|^(numeric|decimal)/, 'Int'],
+    [/real|floa|doub/, 'Float'],
+    [/^json$/, 'Json'],
+    [/blob/, 'Bytes'],
+  ],
   hiding: undefined,
   keepsZones: () => true,
   trial: undefined,
@@ -41,7 +52,7 @@ export const triggers: Triggers = {
     ...ACTIONS.map((action) => createTrigger(definition, action)),
   ],
   drop: ({ name }) => [`DROP TRIGGER IF EXISTS ${quote(name)}`],
-  beforeScript: undefined,
+  script: undefined,
   // Other programs can store text that is not UTF-8, which the drivers cannot read as text.
   stagedFields: {
     text: 'hex(fields)',
@@ -49,7 +60,8 @@ export const triggers: Triggers = {
     decode: (text) => Buffer.from(text, 'hex').toString(),
   },
   passScope: (scope) => ({
-    set: sql`INSERT OR REPLACE INTO eventrail_scopes (id, scope) VALUES ('', ${scope})`,
+    // With any other rowid, the application's last_insert_rowid() would change.
+    set: sql`INSERT OR REPLACE INTO eventrail_scopes (rowid, id, scope) VALUES (last_insert_rowid(), '', ${scope})`,
     clear: raw('DELETE FROM eventrail_scopes'),
   }),
   selectsCanWrite: false,

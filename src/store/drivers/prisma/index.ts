@@ -1,6 +1,7 @@
 import { DAY_MS } from '../../../filters/time.js';
 import type { Provider, RawClient, StoreOptions } from '../../api/store.js';
 import type { Driver, TransactionOptions } from '../driver.js';
+import { inSavepoint } from '../savepoint.js';
 import { readPrismaError } from './errors.js';
 
 export interface PrismaClient extends RawClient {
@@ -11,25 +12,17 @@ export interface PrismaClient extends RawClient {
 // Prisma Accelerate refuses a longer transaction by default.
 const ACCELERATE_LIMIT_MS = 15_000;
 
-let savepoints = 0;
-
-async function inSavepoint<T>(tx: PrismaClient, work: (tx: PrismaClient) => Promise<T>): Promise<T> {
-  const savepoint = `SAVEPOINT eventrail_${++savepoints}`;
-  await tx.$executeRawUnsafe(savepoint);
-  const result = await work(tx).catch(async (error: unknown) => {
-    await tx.$executeRawUnsafe(`ROLLBACK TO ${savepoint}`).then(undefined, () => undefined);
-    throw error;
-  });
-  await tx.$executeRawUnsafe(`RELEASE ${savepoint}`);
-  return result;
-}
-
 /** The part of a driver that is the same for the application's Prisma client and for the store's own. */
 export const THROUGH_PRISMA: Omit<Driver<PrismaClient>, 'provider' | 'label' | 'borrowed' | 'connect'> = {
+  isPrisma: true,
   query: async (client, text, values) => client.$queryRawUnsafe<unknown[]>(text, ...values),
   execute: async (client, text, values) => client.$executeRawUnsafe(text, ...values),
   transaction(client, work, options) {
-    if (client.$transaction === undefined) return inSavepoint(client, work);
+    if (client.$transaction === undefined)
+      return inSavepoint(
+        (text) => client.$executeRawUnsafe(text),
+        () => work(client),
+      );
     const longestMs = '$accelerate' in client ? ACCELERATE_LIMIT_MS : DAY_MS;
     const limits = options.timeout === Infinity && { maxWait: longestMs, timeout: longestMs };
     return client.$transaction(work, { ...options, ...limits });

@@ -77,5 +77,13 @@ export async function connectMysql(
   });
   const pool = mariadb.createPool(accepted) as unknown as ConstructorParameters<typeof PrismaMariaDb>[0];
   const client = await ownClient(PrismaClient, new PrismaMariaDb(pool, { disposeExternalPool: true }));
-  return { client, end: () => sockets.endWithin(client.$disconnect()) };
+  const runScript = async (statements: readonly string[]): Promise<void> => {
+    const connection = await mariadb.createConnection(accepted);
+    try {
+      for (const statement of statements) await connection.query(statement);
+    } finally {
+      await connection.end().catch(() => undefined);
+    }
+  };
+  return { client, runScript, end: () => sockets.endWithin(client.$disconnect()) };
 }

@@ -68,7 +68,7 @@ const DURATION_GROUP = raw(
 
 export async function overview(scan: Scan, dialect: Dialect, limit: number): Promise<NameOverview[]> {
   const names = new Map<string, { count: number; errors: number; durations: Durations }>();
-  const parts = scan.aggregate<Counted & { found: string; level: Level; band: unknown; longest: number | null }>(
+  const parts = scan.aggregate<Counted & { found: string; level: Level; band: unknown; longest: unknown }>(
     (source) => sql`SELECT ${dialect.keyText('name')} AS found, level, ${DURATION_GROUP} AS band,
       MAX(duration_ms) AS longest, COUNT(*) AS n FROM ${source} GROUP BY name, 2, 3`,
   );
@@ -77,7 +77,7 @@ export async function overview(scan: Scan, dialect: Dialect, limit: number): Pro
       const totals = names.get(found) ?? { count: 0, errors: 0, durations: new Durations() };
       totals.count += Number(n);
       if (rankOf(level) >= ERROR) totals.errors += Number(n);
-      if (longest !== null) totals.durations.addGroup(Number(band), longest, Number(n));
+      if (longest !== null) totals.durations.addGroup(Number(band), Number(longest), Number(n));
       names.set(found, totals);
     }
   }

@@ -1,4 +1,4 @@
-import type { FlushOptions } from '../../../core/index.js';
+import type { AnyReporter, FlushOptions } from '../../../core/index.js';
 import {
   failuresOf,
   reportError,
@@ -9,15 +9,17 @@ import {
 } from '../../../core/internal.js';
 import { monotonicMs, sleep, withTimeout } from '../../../core/internal-runtime.js';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
-import type { CaptureInstallOptions, ChangeCapture } from '../../api/store.js';
+import type { CapturedTables, CaptureInstallOptions, ChangeCapture } from '../../api/store.js';
 import { Drain, POLL_MS } from '../../database/drain.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
 import { zoneOf } from './client-zone.js';
-import { Installer, installScript } from './installer.js';
+import { Installer, installScript } from './triggers/installer.js';
 import type { CapturePlan } from './plan.js';
 import { tables } from './schema.js';
+import { currentScope, withScope } from './scope.js';
 import { backlogOf, describeWaiting, type Reader, storeChanges, type Waiting, waitingIn } from './staged.js';
-import { type Doubt, Watch } from './watch.js';
+import { tablePlan } from './table-plan.js';
+import { type Doubt, Watch } from './triggers/watch.js';
 
 const CHECK_EVERY_MS = 60_000;
 // Leaves the application time to call install() after opening the store.
@@ -32,19 +34,22 @@ const FOR_WAITING =
 /** `store.capture`: installs the triggers, watches over them, and keeps turning what they write into events. */
 export class Capture implements ChangeCapture {
   readonly #reader: Reader;
-  readonly #watch: Watch | undefined;
+  readonly #reporter: AnyReporter | undefined;
+  #watch: Watch | undefined;
   #waiting: readonly Waiting[] = [];
   /** That of the application's client when it was first asked, since a `SET` can stay on a pooled connection. */
   #zone: [string | undefined] | undefined;
   #drain: Drain | undefined;
   #hasTables = false;
+  #lookAt = 0;
   #isClosed = false;
   #checkAt = monotonicMs() + FIRST_CHECK_MS;
   /** False after `uninstall`, and during `install`. */
   #expectsTriggers = true;
 
-  constructor(reader: Reader) {
+  constructor(reader: Reader, reporter: AnyReporter | undefined) {
     this.#reader = reader;
+    this.#reporter = reporter;
     this.#watch = reader.plan && new Watch(reader, reader.plan);
   }
 
@@ -63,15 +68,18 @@ export class Capture implements ChangeCapture {
 
   async install(options: CaptureInstallOptions = {}): Promise<void> {
     const { handle, adopted } = this.#reader;
-    const installer = this.#installer('install');
-    warnOfUnknownOptions(handle, options, ['dropUntracked'], 'capture.install()');
+    warnOfUnknownOptions(handle, options, ['tables', 'dropUntracked'], 'capture.install()');
+    const { tables: given, dropUntracked } = Object(options) as CaptureInstallOptions;
     const adoptedBefore = adopted.length;
     this.#expectsTriggers = false;
     try {
-      await installer.install((Object(options) as CaptureInstallOptions).dropUntracked === true);
+      await this.#useTables(given);
+      await this.#installer('install').install(dropUntracked === true);
     } finally {
       this.#expectsTriggers = true;
     }
+    this.#hasTables = true;
+    if (given !== undefined) this.start();
     await this.#readZone();
     // No other process, and no later one, would store those changes.
     if (adopted.length > adoptedBefore) await this.flush().catch((error: unknown) => reportError(handle, error));
@@ -85,11 +93,16 @@ export class Capture implements ChangeCapture {
     await this.flush();
   }
 
-  sql(): string {
-    return installScript(this.#reader.database.dialect, this.#plan('sql'));
+  sql(): string;
+  sql(options: { tables: CapturedTables }): Promise<string>;
+  sql(options?: { tables: CapturedTables }): string | Promise<string> {
+    const { database } = this.#reader;
+    if (options?.tables === undefined) return installScript(database.dialect, this.#plan('sql'));
+    return tablePlan(database, this.#reporter, options.tables).then((plan) => installScript(database.dialect, plan));
   }
 
-  async check(): Promise<string[]> {
+  async check(options?: Pick<CaptureInstallOptions, 'tables'>): Promise<string[]> {
+    await this.#useTables(options?.tables);
     this.#plan('check');
     const { problems, untracked } = await (this.#watch as Watch).look(true);
     const { database } = this.#reader;
@@ -122,11 +135,29 @@ export class Capture implements ChangeCapture {
     return this.#drain !== undefined;
   }
 
+  /** Triggers may have been installed from elsewhere. It looks now and then, where `withScope` needs to know. */
+  async beforeTransaction(): Promise<object> {
+    const { database } = this.#reader;
+    if (this.#passesScope && !this.#hasTables && monotonicMs() >= this.#lookAt && !database.inTransaction) {
+      this.#hasTables = await database.has(tables);
+      this.#lookAt = monotonicMs() + CHECK_EVERY_MS;
+    }
+    return {};
+  }
+
+  /** Runs the body of the application's transaction, so that the triggers record its actor and context. */
+  async withScope<T>(work: () => Promise<T>, isNested: boolean): Promise<T> {
+    const { database, handle } = this.#reader;
+    if (!this.#passesScope || !this.#hasTables) return work();
+    await database.afterCommit(this.#wake);
+    return withScope(database.sessionWithoutLimits, currentScope(handle), isNested, work);
+  }
+
   start(): void {
     if (this.#isClosed || this.#drain !== undefined) return;
     const { handle, plan, database } = this.#reader;
-    // Polling would keep an application's pool open, and so its process alive, though it never asked for the capture.
-    const polls = plan !== undefined || !database.isBorrowed;
+    // Polling would keep a Prisma client's pool open, and so its process alive, though it never asked for the capture.
+    const polls = plan !== undefined || !database.isBorrowed || !database.driver.isPrisma;
     const onError = (error: unknown): void => reportError(handle, error);
     this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls ? POLL_MS : 0);
     plan?.onWrite.add(this.#wake);
@@ -145,6 +176,11 @@ export class Capture implements ChangeCapture {
     return this.stop();
   }
 
+  /** With Prisma, `trackModels` passes the scope of each write. */
+  get #passesScope(): boolean {
+    return !this.#reader.database.driver.isPrisma || this.#reader.plan?.refresh !== undefined;
+  }
+
   readonly #wake = (): void => {
     this.start();
     this.#drain?.wake();
@@ -157,6 +193,16 @@ export class Capture implements ChangeCapture {
     await drain?.stop();
   };
 
+  async #useTables(given: CapturedTables | undefined): Promise<void> {
+    const reader = this.#reader;
+    if (given === undefined) return reader.plan?.refresh?.();
+    if (reader.plan !== undefined && reader.plan.refresh === undefined) {
+      throw new QueryError(`This store captures the models of its client's trackModels(), and so takes no "tables".`);
+    }
+    reader.plan = await tablePlan(reader.database, this.#reporter, given);
+    this.#watch = new Watch(reader, reader.plan);
+  }
+
   #installer(method: string): Installer {
     if (this.#reader.database.inTransaction) throw new QueryError(`Call capture.${method}() outside a transaction.`);
     return new Installer(this.#reader, this.#plan(method), this.#watch as Watch);
@@ -166,13 +212,14 @@ export class Capture implements ChangeCapture {
     const { plan } = this.#reader;
     if (plan !== undefined) return plan;
     throw new QueryError(
-      `capture.${method}() needs a store that is opened on a client with trackModels({ capture: 'database' }).`,
+      `capture.${method}() needs the option "tables" in this call or an earlier one, or a store that is opened on a client with trackModels({ capture: 'database' }).`,
     );
   }
 
   async #readZone(): Promise<string | undefined> {
     const { database, plan } = this.#reader;
-    return plan && (this.#zone ??= [await zoneOf(database.session)])[0];
+    if (plan === undefined || plan.refresh !== undefined) return undefined;
+    return (this.#zone ??= [await zoneOf(database.session)])[0];
   }
 
   async #pass(stopped: AbortSignal): Promise<boolean> {
@@ -181,7 +228,9 @@ export class Capture implements ChangeCapture {
     if (isCheckDue) this.#checkAt = monotonicMs() + CHECK_EVERY_MS;
     if (isCheckDue && this.#expectsTriggers && this.#watch !== undefined) {
       const problems = (await this.#watch.look(false)).problems.join(' ');
-      const advice = 'Bring the Prisma schema and the database into line, and call store.capture.install().';
+      const advice = this.#reader.plan?.refresh
+        ? 'Call store.capture.install().'
+        : 'Bring the Prisma schema and the database into line, and call store.capture.install().';
       if (problems !== '' && this.#expectsTriggers) this.#warn(problems, `${problems} ${advice}`);
     }
     this.#hasTables ||= await database.has(tables);
@@ -192,7 +241,7 @@ export class Capture implements ChangeCapture {
       if (isCheckDue) this.#noteWaiting(await waitingIn(database.session, backlog));
       return backlog === undefined || (await storeChanges(this.#reader, backlog, zone, stopped));
     } catch (error) {
-      this.#hasTables = false;
+      if (error instanceof StoreSchemaError) this.#hasTables = false;
       throw error;
     }
   }

@@ -62,6 +62,7 @@ function idIn(
 function stagedScope(
   handle: ReporterHandle,
   text: string | null,
+  fromRow: Row,
 ): Pick<DraftEvent, 'tags' | 'context' | 'actor' | 'parentId'> {
   const { tags, context, actor, parentId } = Object(parseStrictly(text ?? 'null')) as Record<
     string,
@@ -70,10 +71,17 @@ function stagedScope(
   const { type, id } = isJsonObject(actor) ? actor : ({} as JsonObject);
   return {
     tags: deepFreeze(filteredCopy(handle, isJsonObject(tags) ? tags : {})),
-    context: deepFreeze(filteredCopy(handle, isJsonObject(context) ? context : {}, AS_CONTEXT)),
+    context: deepFreeze(filteredCopy(handle, { ...(isJsonObject(context) && context), ...fromRow }, AS_CONTEXT)),
     ...(typeof type === 'string' && type !== '' && typeof id === 'string' && { actor: { type, id } }),
     ...(typeof parentId === 'string' && { parentId }),
   };
+}
+
+/** A row's own columns count for more than the writer's context: its tenant may not be the writer's. */
+function contextIn(row: Row, { context = {} }: Definition): Row {
+  return Object.fromEntries(
+    Object.entries(context).flatMap(([key, field]) => ((row[field] ?? null) === null ? [] : [[key, row[field]]])),
+  );
 }
 
 function groupOf(handle: ReporterHandle, plan: CapturePlan | undefined, model: string, row: Row): Ref | undefined {
@@ -96,12 +104,13 @@ export function draftEvents(
   const { definition } = change;
   const { model, prefix, columns, idFields, link, timeField } = definition;
   const { before, after, changes } = sidesOf(dialect, change);
+  const row = change.verb === 'deleted' ? before : after;
   const filter = filters.get(definition) ?? new RowFilter(handle, model, columns, idFields);
   filters.set(definition, filter);
   const eventFor = (verb: string, payload: JsonObject, id: string | undefined, group?: Ref): Draft => {
     return draftCapturedChange(handle, `${prefix}.${verb}`, payload, {
       timestamp: change.atUs * 1000n,
-      ...stagedScope(handle, change.scope),
+      ...stagedScope(handle, change.scope, contextIn(row, definition)),
       source: 'model',
       ...(id !== undefined && { target: { type: model, id } }),
       ...(group && { group }),
@@ -117,7 +126,6 @@ export function draftEvents(
       ...(change.verb === 'deleted' ? [] : [linkEvent('linked', after)]),
     ];
   }
-  const row = change.verb === 'deleted' ? before : after;
   const id = idIn(row, definition, filter, idFields);
   const unrecorded = unreadIn(change);
   if (Object.keys(changes).length + unrecorded.length === 0 && change.verb === 'updated' && id !== undefined) return [];

@@ -48,5 +48,7 @@ export async function inZone(
     const [row] = await session.query<Record<string, unknown>>(sql`SELECT ${joined(list)}`);
     times.forEach((seconds, at) => clocks.set(seconds, Number(row?.[`t${at}`] ?? seconds)));
   }
-  return changes.map((change) => rewritten(change, (seconds) => clocks.get(seconds) ?? seconds));
+  return changes.map((change) =>
+    rewritten(change, (seconds) => (change.definition.byTable ? seconds : (clocks.get(seconds) ?? seconds))),
+  );
 }

@@ -17,7 +17,7 @@ export const capture: FeatureDefinition<Pick<EventStore, 'capture' | 'stateAt'>,
     const { options, database, table, events, isWriter } = host;
     const plan = (options.prisma as { [CAPTURE_PLAN]?: CapturePlan } | undefined)?.[CAPTURE_PLAN];
     const handle = plan === undefined ? host.handle : handleOf(plan.reporter);
-    const changes = new Capture({ database, table, events, handle, plan, isWriter, adopted: [] });
+    const changes = new Capture({ database, table, events, handle, plan, isWriter, adopted: [] }, options.reporter);
     return {
       api: {
         capture: changes,
@@ -32,6 +32,7 @@ export const capture: FeatureDefinition<Pick<EventStore, 'capture' | 'stateAt'>,
         },
       },
       internals: { capture: changes },
+      beforeTransaction: () => changes.beforeTransaction(),
       start() {
         if (plan !== undefined) changes.start();
       },

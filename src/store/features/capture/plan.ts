@@ -11,10 +11,10 @@ export interface PlannedTable extends TableName {
   readonly columnTypes: ColumnTypes;
 }
 
-/** What a client that was extended with `capture: 'database'` tells a store that is opened on it. */
+/** What to capture. It comes from a client that was extended with `capture: 'database'`, or from `install({ tables })`. */
 export interface CapturePlan {
   readonly reporter: AnyReporter | undefined;
-  /** Every table of the Prisma schema. */
+  /** Every table of the Prisma schema, or else those that are tracked. */
   readonly tables: readonly PlannedTable[];
   /** Called after each write through the client. */
   readonly onWrite: Set<() => void>;
@@ -24,7 +24,9 @@ export interface CapturePlan {
   definitions(): Definition[];
   groupOf(model: string, row: Row): RefSource | null | undefined;
   /** Runs statements unprepared, on a connection that is closed afterwards. */
-  runScript(statements: readonly string[]): Promise<void>;
+  readonly runScript?: (statements: readonly string[]) => Promise<void>;
+  /** Present if the columns come from the database's catalogue, which it reads again. */
+  readonly refresh?: () => Promise<void>;
 }
 
 /** The client's property for its plan. Prisma's extensions take no symbols. */

@@ -13,7 +13,7 @@ import {
   Snapshot,
   TRUNCATED,
 } from '../../../core/internal-secrets.js';
-import type { Column } from '../../dialects/definition.js';
+import type { CapturedColumn, Column } from '../../dialects/definition.js';
 import type { Row } from './plan.js';
 import { idText, sameValue, withDigits } from './values.js';
 
@@ -30,6 +30,7 @@ const SAMPLES: Readonly<Record<string, unknown>> = {
   BigInt: '123456',
   Decimal: '123456',
   Boolean: true,
+  Flag: true,
   DateTime: new Date(0),
 };
 
@@ -98,6 +99,23 @@ export class RowFilter {
   /** Whether a field is hidden or pseudonymized, and so must not show in a target's id. */
   hidesId(field: string): boolean {
     return this.#shown(field, '', 'to', {}) !== '';
+  }
+
+  /** A column as the triggers are to treat it. */
+  captured(column: Column, role: { isNeeded: boolean; isIgnored: boolean }): CapturedColumn {
+    const { field, name, type, isList, mapped } = column;
+    const secret = this.isSecret(field);
+    return {
+      field,
+      name,
+      type,
+      ...(isList && { isList }),
+      ...(mapped && { mapped }),
+      ...(secret && { isSecret: true }),
+      ...(role.isNeeded && !secret && { isNeeded: true }),
+      ...(this.hidesId(field) && { hidesId: true }),
+      ...(role.isIgnored && { isIgnored: true }),
+    };
   }
 
   /** A field as it stands in a target's id. Digits that pass for a card's, and matches of `filterValues`, stay. */

@@ -10,7 +10,7 @@ import { type Integer, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import type { EventTable } from '../../events/event-table.js';
 import { draftEvents } from './change-event.js';
 import { inZone } from './client-zone.js';
-import { sameRows, storedDefinitions, titleOf } from './installed.js';
+import { sameRows, storedDefinitions, titleOf } from './triggers/installed.js';
 import type { CapturePlan } from './plan.js';
 import { moveOf, parseFields, type StagedChange, withMovesJoined } from './staged-change.js';
 
@@ -23,7 +23,7 @@ export interface Reader {
   readonly table: EventTable;
   readonly events: EventQuery;
   readonly handle: ReporterHandle;
-  readonly plan: CapturePlan | undefined;
+  plan: CapturePlan | undefined;
   /** Those whose changes this process stores, though it does not track them. */
   readonly adopted: Definition[];
   /** Whether a subscriber writes to this store, and so has its events already. */

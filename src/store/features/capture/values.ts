@@ -79,10 +79,12 @@ function decimalText(text: string): string {
 
 function scalarOf(dialect: Dialect, { type, mapped = {} }: Column, text: string): unknown {
   switch (type) {
+    case 'Flag':
     case 'Int':
-      return wouldRound(text) ? text : Number(text);
+      if (type === 'Flag' && /^[01]$/.test(text)) return text === '1';
+      return NUMBER.test(text) && !wouldRound(text) ? Number(text) : text;
     case 'Float':
-      return Number(text);
+      return NUMBER.test(text) || /^(NaN|-?Infinity)$/.test(text) ? Number(text) : text;
     case 'BigInt':
       return BigInt(text);
     case 'Decimal':
@@ -94,7 +96,7 @@ function scalarOf(dialect: Dialect, { type, mapped = {} }: Column, text: string)
     case 'Json':
       return parseJson(text);
     case 'Bytes':
-      return new Uint8Array(Buffer.from(text.replace('\\x', ''), 'hex'));
+      return /^(\\x)?[\da-f]*$/i.test(text) ? new Uint8Array(Buffer.from(text.replace('\\x', ''), 'hex')) : text;
     default:
       return Object.hasOwn(mapped, text) ? mapped[text] : text;
   }

@@ -4,7 +4,7 @@ import type { JsonObject, JsonValue, ReportedEvent } from '../../../../core/inde
 import { formatTimestamp } from '../../../../core/internal-event.js';
 import { FILTERED, isJsonObject, TRUNCATED } from '../../../../core/internal-secrets.js';
 import { escapedPartsOf, hasSeparator, olderFormOf } from '../../../events/compound-id.js';
-import type { Turn } from '../gaps.js';
+import type { Turn } from '../triggers/gaps.js';
 import { rounded } from '../values.js';
 
 export const verbOf = ({ name }: ReportedEvent): string => name.slice(name.lastIndexOf('.') + 1);

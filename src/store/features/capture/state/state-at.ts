@@ -4,11 +4,11 @@ import type { EventQuery } from '../../../api/query.js';
 import type { RowState } from '../../../api/store.js';
 import { olderFormOf } from '../../../events/compound-id.js';
 import type { FeatureHost } from '../../feature.js';
-import { type Turn, turnsOf } from '../gaps.js';
+import { type Turn, turnsOf } from '../triggers/gaps.js';
 import { isCut, isErased, Replay, timeOf, verbOf } from './replay.js';
 import { stopFor } from './row-time.js';
 import { tables } from '../schema.js';
-import type { Doubt } from '../watch.js';
+import type { Doubt } from '../triggers/watch.js';
 
 const VERBS = ['created', 'updated', 'upserted', 'deleted'];
 

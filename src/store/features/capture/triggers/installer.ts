@@ -1,12 +1,13 @@
 // Makes, replaces and drops the triggers.
-import { failuresOf, reportOnce } from '../../../core/internal.js';
-import { describeError } from '../../../core/internal-secrets.js';
-import { StoreSchemaError } from '../../api/errors.js';
-import { scriptOf } from '../../database/migrations.js';
-import type { Session } from '../../database/session.js';
-import { type Definition, idOf } from '../../dialects/definition.js';
-import type { ColumnTypes, Dialect, Trigger } from '../../dialects/dialect.js';
-import { raw } from '../../dialects/sql.js';
+import { failuresOf, reportOnce } from '../../../../core/internal.js';
+import { describeError } from '../../../../core/internal-secrets.js';
+import { StoreError, StoreSchemaError } from '../../../api/errors.js';
+import { causeOf } from '../../../database/failure.js';
+import { scriptOf } from '../../../database/migrations.js';
+import type { Session } from '../../../database/session.js';
+import { type Definition, idOf } from '../../../dialects/definition.js';
+import type { ColumnTypes, Dialect, Trigger } from '../../../dialects/dialect.js';
+import { raw } from '../../../dialects/sql.js';
 import { noteGap, noteInstalled } from './gaps.js';
 import {
   hasColumn,
@@ -18,10 +19,10 @@ import {
   titleOf,
   type TrackedTable,
 } from './installed.js';
-import type { CapturePlan } from './plan.js';
+import type { CapturePlan } from '../plan.js';
 import { faultOf, lackingColumns } from './problems.js';
-import { tables } from './schema.js';
-import type { Reader } from './staged.js';
+import { tables } from '../schema.js';
+import type { Reader } from '../staged.js';
 import type { Watch } from './watch.js';
 
 /**
@@ -56,6 +57,8 @@ const isSuperseded = ({ stored }: Survey, { definition, state, triggers, unknown
   stored.has(idOf(definition)) &&
   unknown.some((name) => hasColumn(triggers[0]?.definition, name));
 
+const refuseScript = (): Promise<void> => Promise.reject(new Error('this needs trackModels(), or a store with a URL'));
+
 export class Installer {
   readonly #reader: Reader;
   readonly #plan: CapturePlan;
@@ -70,9 +73,12 @@ export class Installer {
   async install(dropUntracked: boolean): Promise<void> {
     const { database, adopted } = this.#reader;
     const survey = await surveyOf(database.session, this.#plan, dropUntracked);
-    const lacking = survey.tracked.filter(({ missing }) => missing.length > 0).map(lackingColumns);
+    const lacking = survey.tracked
+      .filter(({ definition, missing }) => !definition.byTable && missing.length > 0)
+      .map(lackingColumns);
     if (lacking.length > 0) throw new StoreSchemaError(`${lacking.join(' ')} Migrate the database first.`);
-    await database.migrate([tables]);
+    // Where a migration has run the script, this user may have no right to make tables.
+    if (this.#plan.refresh === undefined || !(await database.has(tables))) await database.migrate([tables]);
     await this.#watch.noteLayouts(survey.tracked);
     for (const table of survey.tracked) {
       const { definition, state, triggers } = table;
@@ -132,11 +138,23 @@ export class Installer {
   /** `first` runs under the same lock, and what it writes is rolled back if a statement fails. */
   async #run(statements: readonly string[], first?: (tx: Session) => Promise<void>): Promise<void> {
     const { database } = this.#reader;
-    const { beforeScript } = database.dialect.triggers;
-    await database.changeSchema(async (tx, limits) => {
+    const { script } = database.dialect.triggers;
+    await database.changeSchema(async (tx, limits, pool) => {
+      const runHere = async (texts: readonly string[]): Promise<void> => {
+        for (const text of texts) await tx.execute(raw(text));
+      };
       await first?.(tx);
-      if (beforeScript !== undefined) await this.#plan.runScript([...beforeScript(limits), ...statements]);
-      else for (const statement of statements) await tx.execute(raw(statement));
+      if (script === undefined) return runHere(statements);
+      const all = [...script.before(limits), ...statements];
+      const runApart = this.#plan.runScript ?? pool.runScript ?? refuseScript;
+      const running = database.driver.isPrisma ? runApart(all) : runHere(all).finally(() => runHere(script.after));
+      await running.catch((error: unknown) => {
+        const cause = causeOf(error);
+        const reason = describeError((cause as { sqlMessage?: string }).sqlMessage ?? cause);
+        throw new StoreError(`Cannot change the triggers: ${reason}. Put store.capture.sql() in a migration instead.`, {
+          cause,
+        });
+      });
     });
   }
 }

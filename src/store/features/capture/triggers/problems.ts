@@ -1,7 +1,7 @@
 // Says in sentences what is wrong with a table's triggers.
-import type { Database } from '../../database/database.js';
-import type { Definition } from '../../dialects/definition.js';
-import { NULL_FOR_VIRTUAL } from '../../dialects/triggers.js';
+import type { Database } from '../../../database/database.js';
+import type { Column, Definition } from '../../../dialects/definition.js';
+import { NULL_FOR_VIRTUAL } from '../../../dialects/triggers.js';
 import { hasColumn, titleOf, type TrackedTable } from './installed.js';
 
 export interface Problem {
@@ -69,13 +69,18 @@ export async function problemsOf(
     add(triggers.find(({ whyOff }) => whyOff !== '')?.whyOff ?? `are missing${hidden}`, seesAll);
   }
   if (state === 'outdated') {
-    add('were made for another schema or other options', definition.columns.map(({ name }) => name).some(isLeftOut));
+    const isRetyped = ({ name, type }: Column): boolean =>
+      triggers[0]?.definition?.columns.some((old) => old.name === name && old.type !== type) === true;
+    const isWrong = (column: Column): boolean =>
+      isLeftOut(column.name) || (definition.byTable === true && isRetyped(column));
+    add('were made for another schema or other options', definition.columns.some(isWrong));
   }
   const fault = await faultOf(database, table, mayTry);
   if (fault !== undefined) add(fault.text, fault.harmsTrail);
   if (missing.length > 0) problems.push({ text: lackingColumns(table), harmsTrail: true });
   if (unknown.some(isLeftOut)) {
-    add(`leave out columns that the Prisma schema lacks: ${unknown.filter(isLeftOut).join(', ')}`, true);
+    const which = definition.byTable ? 'new columns' : 'columns that the Prisma schema lacks';
+    add(`leave out ${which}: ${unknown.filter(isLeftOut).join(', ')}`, true);
   }
   return problems;
 }

@@ -1,12 +1,12 @@
 // Looks at the triggers, and remembers what that means for the trail.
-import type { Session } from '../../database/session.js';
-import { type Definition, idOf } from '../../dialects/definition.js';
+import type { Session } from '../../../database/session.js';
+import { type Definition, idOf } from '../../../dialects/definition.js';
 import { droppedFields, hasGap, layoutOf, notedLayouts, noteGap, showsReplacedColumns, startOfGap } from './gaps.js';
 import { seesAllTriggers, type Survey, surveyOf, type TrackedTable } from './installed.js';
-import type { CapturePlan } from './plan.js';
+import type { CapturePlan } from '../plan.js';
 import { problemsOf } from './problems.js';
-import { tables } from './schema.js';
-import type { Reader } from './staged.js';
+import { tables } from '../schema.js';
+import type { Reader } from '../staged.js';
 
 /** A reason why a model's events from `sinceUs` on may not give its rows. */
 export interface Doubt {
@@ -43,6 +43,7 @@ export class Watch {
   async look(mayTry: boolean): Promise<Record<'problems' | 'untracked', string[]>> {
     const { database } = this.#reader;
     const startedAt = nowUs();
+    await this.#plan.refresh?.();
     const [survey, hasTables] = await database.readTogether(
       async () => [await surveyOf(database.session, this.#plan), await database.has(tables)] as const,
     );

@@ -1,11 +1,11 @@
-// Compares the triggers and columns in the database with those that the Prisma schema calls for.
-import { hasTable } from '../../database/migrations.js';
-import type { Session } from '../../database/session.js';
-import { type Definition, idOf, sameTable, type TableName } from '../../dialects/definition.js';
-import type { ColumnTypes, Trigger } from '../../dialects/dialect.js';
-import { joined, raw, sql } from '../../dialects/sql.js';
-import { baseName } from '../../dialects/triggers.js';
-import type { CapturePlan, PlannedTable } from './plan.js';
+// Compares the triggers and columns in the database with those that the plan calls for.
+import { hasTable } from '../../../database/migrations.js';
+import type { Session } from '../../../database/session.js';
+import { type Definition, idOf, sameTable, type TableName } from '../../../dialects/definition.js';
+import type { ColumnTypes, Trigger } from '../../../dialects/dialect.js';
+import { joined, raw, sql } from '../../../dialects/sql.js';
+import { baseName } from '../../../dialects/triggers.js';
+import type { CapturePlan, PlannedTable } from '../plan.js';
 
 export interface InstalledTrigger extends Trigger {
   readonly body: string;
@@ -32,7 +32,7 @@ export interface TrackedTable {
   /** As `listColumns` gives them, by the column's name in lower case. */
   readonly places: ReadonlyMap<string, number>;
   readonly tableId: string;
-  /** The tracked columns that the table lacks, and those of the table that the Prisma schema lacks. */
+  /** The tracked columns that the table lacks, and those of the table that the Prisma schema, or else the triggers, lack. */
   readonly missing: readonly string[];
   readonly unknown: readonly string[];
 }
@@ -40,7 +40,7 @@ export interface TrackedTable {
 export interface Survey {
   readonly stored: ReadonlyMap<string, Definition>;
   readonly tracked: readonly TrackedTable[];
-  /** On other tables of the Prisma schema. Those on tables outside it may belong to another application. */
+  /** On other tables of the Prisma schema, or installed by table as ours are. Others may belong to another application. */
   readonly untracked: readonly InstalledTrigger[];
   readonly all: readonly InstalledTrigger[];
 }
@@ -123,6 +123,12 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
     const found = columns.filter((row) => sameTable(tableOf(plan, row), table));
     const types = new Map(found.map(({ name, kind }) => [name.toLowerCase(), kind]));
     const known = plannedTable(plan, table)?.columnTypes;
+    // A definition that was just read from the table fits it. What can differ is the one that was installed.
+    const expected = (definition.byTable && triggers[0]?.definition) ?? definition;
+    const isUnknown = (name: string): boolean =>
+      definition.byTable
+        ? hasColumn(definition, name) && !hasColumn(expected, name)
+        : known?.has(name.toLowerCase()) !== true;
     return [
       {
         definition,
@@ -132,13 +138,15 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
         types,
         places: new Map(found.map(({ name, place }) => [name.toLowerCase(), Number(place)])),
         tableId: found[0]?.table_id ?? '',
-        missing: definition.columns.map(({ name }) => name).filter((name) => !types.has(name.toLowerCase())),
-        unknown: found.map(({ name }) => name).filter((name) => known?.has(name.toLowerCase()) !== true),
+        missing: expected.columns.map(({ name }) => name).filter((name) => !types.has(name.toLowerCase())),
+        unknown: found.map(({ name }) => name).filter(isUnknown),
       },
     ];
   });
+  const isOurs = ({ table, definition }: InstalledTrigger): boolean =>
+    plan.refresh === undefined ? plannedTable(plan, table) !== undefined : definition?.byTable === true;
   const untracked = all.filter(
-    (trigger) => plannedTable(plan, trigger.table) && !tracked.some(({ triggers }) => triggers.includes(trigger)),
+    (trigger) => isOurs(trigger) && !tracked.some(({ triggers }) => triggers.includes(trigger)),
   );
   return { stored, tracked, untracked, all };
 }

@@ -4,11 +4,11 @@
 // - `Model.*`: some of its columns had been replaced by others with the same names;
 // - the id of a definition: its triggers were installed;
 // - that id, and more after `@`: its columns were seen in this order.
-import type { EventQuery } from '../../api/query.js';
-import type { Session } from '../../database/session.js';
-import { type Definition, idOf, shortHash } from '../../dialects/definition.js';
-import type { Dialect } from '../../dialects/dialect.js';
-import { type Integer, oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
+import type { EventQuery } from '../../../api/query.js';
+import type { Session } from '../../../database/session.js';
+import { type Definition, idOf, shortHash } from '../../../dialects/definition.js';
+import type { Dialect } from '../../../dialects/dialect.js';
+import { type Integer, oneOf, raw, type Sql, sql } from '../../../dialects/sql.js';
 import { storedDefinitions, type Survey, type TrackedTable } from './installed.js';
 
 const GAPS = 'eventrail_capture_gaps';
@@ -42,11 +42,10 @@ export const hasGap = ({ stored }: Survey, { definition, state, types }: Tracked
  * The keys of the fields whose columns are gone. One that comes back has lost its values, though the triggers then look
  * right again. Where as many columns have appeared, they have most likely been renamed.
  */
-export function droppedFields({ definition, types, missing, unknown }: TrackedTable): string[] {
+export function droppedFields({ definition, triggers, types, missing, unknown }: TrackedTable): string[] {
   if (types.size === 0 || missing.length <= unknown.length) return [];
-  return definition.columns.flatMap(({ name, field }) =>
-    missing.includes(name) ? `${definition.model}.${field}` : [],
-  );
+  const { columns } = (definition.byTable && triggers[0]?.definition) ?? definition;
+  return columns.flatMap(({ name, field }) => (missing.includes(name) ? `${definition.model}.${field}` : []));
 }
 
 /** `undefined` if the table lacks one of the definition's columns. */

@@ -1,0 +1,46 @@
+// What the store needs of each library. They are spelt out, so that an application needs only its own library's types.
+
+/** A kind of database, where `'mysql'` also stands for MariaDB. */
+export type Provider = 'sqlite' | 'postgresql' | 'mysql';
+
+/** A `Pool` of the pg package. */
+export interface PgPool<Tx> {
+  readonly totalCount: number;
+  connect(callback: (error: never, client: Tx | undefined, done: never) => void): void;
+}
+
+/** A pool of mysql2, with promises or with callbacks. */
+export type Mysql2Pool<Tx> = { promise(): { getConnection(): Promise<Tx> } } | { getConnection(): Promise<Tx> };
+
+/** What `drizzle()` returns. */
+export interface DrizzleDatabase<Tx> {
+  transaction(work: (tx: Tx) => never): unknown;
+}
+
+/** A `Kysely` instance. */
+export interface KyselyDatabase<Tx> {
+  transaction(): { execute(work: (tx: Tx) => never): unknown };
+}
+
+/** As SQL spells it. */
+export type IsolationLevel = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
+
+/** What a statement gave. */
+export interface StatementResult {
+  /** For a statement that returns rows: an object for each. */
+  readonly rows?: readonly unknown[] | undefined;
+  /** For an INSERT, UPDATE or DELETE: the number of rows that it matched. */
+  readonly rowCount?: number | bigint | null | undefined;
+}
+
+/**
+ * Connects the store to any other library. Both methods reject with the error of the database's Node driver, or with one
+ * that has it as `cause` or `driverError`.
+ */
+export interface StoreDriver<Tx = unknown> {
+  readonly provider: Provider;
+  /** Runs one statement, in `tx` if that is given. Its placeholders are `$1` on PostgreSQL, and `?` on SQLite. */
+  query(text: string, values: (string | number | null)[], tx: Tx | undefined): PromiseLike<StatementResult>;
+  /** Runs `work` on a connection that nothing else uses meanwhile. Commits if it resolves, and rolls back if not. */
+  transaction(work: (tx: Tx) => Promise<unknown>, isolationLevel: IsolationLevel | undefined): PromiseLike<unknown>;
+}
