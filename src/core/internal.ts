@@ -40,6 +40,7 @@ export {
   reportError,
   reportMisuse,
   resolveRef,
+  isLineWanted,
   runAsParent,
   scopeFields,
   scopeOf,

@@ -100,6 +100,15 @@ export function runAsParent<T>(handle: ReporterHandle, name: string, parentId: s
   return decision?.passes === true ? runInScope(engine, { ...scope, parentId }, fn) : fn();
 }
 
+/** False if reporting this log line in `flow` would do nothing at all. */
+export function isLineWanted(handle: ReporterHandle, name: string, level: Level, flow: Flow): boolean {
+  const { engine } = handle;
+  return (
+    engine.subscriptions.closed.length > 0 ||
+    decide(handle, 'line', name, level, engine.scope(flow), flow) !== undefined
+  );
+}
+
 /** Records the current scope as the one in which the error was thrown, for `errorContext`. */
 export function noteErrorHere({ engine }: ReporterHandle, error: unknown): void {
   const scope = engine.scope();

@@ -51,7 +51,11 @@ async function sideOn({ name, mark, open, checkOut }, url, isTracked) {
         for (let at = 0; at < STATEMENTS; at += count)
           await reporter.withContext({ requestId: crypto.randomUUID() }, request);
       });
-      return { done, stored: done + (await timeOf(() => reporter.flush({ timeoutMs: 60_000 }))) };
+      // A flush would leave the caches cold for the next round of reads, and has nothing to store.
+      return {
+        done,
+        stored: work === reads ? done : done + (await timeOf(() => reporter.flush({ timeoutMs: 60_000 }))),
+      };
     },
     async end() {
       assert.equal(await store.events.actor({ type: 'User', id: 7 }).count(), isTracked ? written : 0);

@@ -17,7 +17,7 @@ export const CLIENTS = {
     const own = { 20: parseInt, 701: String, 16: (text) => (text === 't' ? 1 : 0) };
     const getTypeParser = (id, format) => own[id] ?? types.getTypeParser(id, format);
     const options = schemaOf(url) && `-c search_path=${schemaOf(url)}`;
-    return new Pool({ connectionString: url, max, options, types: { getTypeParser } }).on('error', () => {});
+    return new Pool({ connectionString: url, max, options, types: { getTypeParser } });
   },
   async mysql2(url, { max = 4, ...more } = {}) {
     const typeCast = (field, next) => (field.type === 'DOUBLE' ? field.string() : next());
@@ -107,7 +107,7 @@ const withReader = (db) => ({
 });
 
 /** As the manual says to for Kysely. */
-const withListeners = (pool) => pool.on('connect', (client) => client.on('error', () => {}));
+const withListeners = (pool) => pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
 
 export const LIBRARIES = {
   pg: { provider: 'postgresql', connect: CLIENTS.pg, use: (pg) => onPool({ pg }, pg, () => pg.connect()) },

@@ -13,11 +13,11 @@ const FEATURES = ['outbox', 'erasure', 'seal', 'indexes'];
 const DRIZZLE = {
   sqlite: ['Drizzle with libsql', 'sqlite', 'integer'],
   postgresql: ['Drizzle with pg', 'pg', 'integer'],
-  mysql: ['Drizzle with mysql2', 'mysql', 'int'],
+  mysql: ['Drizzle with mysql2', 'mysql', 'double'],
 };
 
 describe.each(PROVIDERS)('drizzle-kit on %s', (provider) => {
-  const [name, core, int] = DRIZZLE[provider];
+  const [name, core, type] = DRIZZLE[provider];
 
   async function project(config) {
     const url = provider === 'postgresql' ? await wholeDatabase() : await freshDatabase(provider);
@@ -26,11 +26,11 @@ describe.each(PROVIDERS)('drizzle-kit on %s', (provider) => {
     const settings = { dialect: provider, schema: './schema.ts', dbCredentials: { url }, ...config };
     writeFileSync(join(cwd, 'drizzle.config.json'), JSON.stringify(settings));
     const kit = async (columns, ...args) => {
-      // It has no primary key, since on MariaDB drizzle-kit adds one again at every push.
-      const table = `${core}Table('orders', { ${columns.map((column) => `${column}: ${int}()`)} })`;
+      // On MariaDB, drizzle-kit would find a primary key or an integer changed at every push.
+      const table = `${core}Table('orders', { ${columns.map((column) => `${column}: ${type}()`)} })`;
       writeFileSync(
         join(cwd, 'schema.ts'),
-        `import { ${core}Table, ${int} } from 'drizzle-orm/${core}-core'; export const orders = ${table};`,
+        `import { ${core}Table, ${type} } from 'drizzle-orm/${core}-core'; export const orders = ${table};`,
       );
       const { code, stdout, stderr } = await startNode([join(ROOT, 'node_modules/drizzle-kit/bin.cjs'), ...args], {
         cwd,

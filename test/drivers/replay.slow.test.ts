@@ -69,10 +69,11 @@ describe.each(EVERY_LIBRARY)('%s, on %s', (name, provider) => {
     const events = await changes();
     expect(events.filter(({ actor, context }) => context.requestId !== `r${actor?.id}`)).toEqual([]);
     expect([new Set(events.map(({ name }) => name)).size, errors]).toEqual([3, []]);
-    for (const row of Object.values<any>(await dump(url)))
-      expect(await store.stateAt({ type: 'orders', id: row.id }, new Date(Date.now() + 60_000))).toMatchObject({
-        row: row.id > 10 ? row : {},
-      });
+    // A row that has changed its id has no creation under the new one.
+    const rows = Object.values<any>(await dump(url)).filter(({ id }) => id > 10);
+    const later = new Date(Date.now() + 60_000);
+    const states = await Promise.all(rows.map(({ id }) => store.stateAt({ type: 'orders', id }, later)));
+    expect(states).toEqual(rows.map((row) => ({ complete: true, row })));
   });
 
   it('kill -9 loses no captured change and no owed event', { timeout: 240_000 }, async () => {

@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { drizzle as onPg } from 'drizzle-orm/node-postgres';
 import { EventsRefusedError, openStore, StoreUnavailableError } from 'eventrail/store';
-import { Kysely, MssqlDialect } from 'kysely';
+import { DummyDriver, Kysely, MssqlDialect } from 'kysely';
 import pg from 'pg';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ANN, privateKey } from '../evidence/trail.js';
@@ -193,6 +193,7 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql', () => {
 it('a wrong object gets an error that says what to give', async () => {
   const sqlite = await openLibrary('Drizzle with libsql', await freshDatabase());
   const mysql2 = await CLIENTS.mysql2('mysql://127.0.0.1:1/none');
+  const mssql = Object.assign(new MssqlDialect({} as any), { createDriver: () => new DummyDriver() });
   for (const [options, message] of [
     [{ pg: new pg.Client() }, 'A single Client will not do'],
     [{ pg: mysql2 }, 'must be a Pool of the pg package'],
@@ -200,14 +201,7 @@ it('a wrong object gets an error that says what to give', async () => {
     [{ drizzle: new pg.Pool() }, 'what drizzle() returns'],
     [{ drizzle: onPg(new pg.Client()) }, 'must be on a pool'],
     [{ kysely: sqlite.options.drizzle }, 'what new Kysely() returns'],
-    [
-      {
-        kysely: new Kysely({
-          dialect: new MssqlDialect({ tarn: { Pool: class {}, options: {} }, tedious: {} } as any),
-        }),
-      },
-      'PostgreSQL, MySQL or SQLite',
-    ],
+    [{ kysely: new Kysely({ dialect: mssql }) }, 'PostgreSQL, MySQL or SQLite'],
     [{ driver: { query() {} } }, 'query and transaction'],
     [{ driver: { provider: 'oracle', query() {}, transaction() {} } }, 'The provider must be'],
     [{ driver: { provider: 'sqlite', query: () => [], transaction() {} } }, '{ rows, rowCount }'],

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { trackPool } from 'eventrail/sql';
 import mysql2 from 'mysql2/promise';
 import pg from 'pg';
@@ -238,6 +239,19 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql', () => {
       [ORDERS, 'CREATE PROCEDURE place(n INT) INSERT INTO orders (id) VALUES (n)'],
     );
     expect(changed).toEqual([1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
+  });
+
+  it('an idle connection holds no actor', async () => {
+    const { as, run, client } = await openShop('mysql2', { pool: { max: 1 } });
+    let connection;
+    client.once('acquire', (acquired) => (connection = acquired));
+    await as('ann', () => run(insert(1)));
+    await sleep(5);
+    const { query } = Object.getPrototypeOf(connection);
+    const held = await new Promise((resolve) =>
+      query.call(connection, 'SELECT @eventrail_session_scope', (_, rows) => resolve(rows)),
+    );
+    expect(held).toEqual([[null]]);
   });
 
   it('a connection that requests share runs no statement under an earlier actor', async () => {

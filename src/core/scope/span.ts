@@ -1,7 +1,14 @@
-import type { JsonObject } from '../event/event.js';
+import type { JsonObject, JsonValue } from '../event/event.js';
 import { nextId } from '../event/id.js';
 import { elapsedMs, monotonicMs } from '../runtime/clock.js';
 import { setField } from '../snapshot/objects.js';
+
+/** To 15 digits, which hides the floating-point error of a sum such as 0.1 + 0.2. */
+function rounded(sum: number): number {
+  // For counts and milliseconds this gives the same, far sooner (bench: pools).
+  const short = Math.round(sum * 1000) / 1000;
+  return Math.abs(sum) < 1e11 && Math.abs(short - sum) <= Math.abs(sum) * Number.EPSILON ? short : +sum.toPrecision(15);
+}
 
 /** The event id, start time and annotations of a running `measure` block, request or job. */
 export class Span {
@@ -19,11 +26,9 @@ export class Span {
   }
 
   add(amounts: JsonObject): void {
-    for (const [key, amount] of Object.entries(amounts)) {
-      const before = this.annotations[key];
-      // Rounding to 15 digits hides the floating-point error of a sum such as 0.1 + 0.2.
-      const sum =
-        typeof before === 'number' && typeof amount === 'number' ? +(before + amount).toPrecision(15) : amount;
+    for (const key of Object.keys(amounts)) {
+      const [before, amount] = [this.annotations[key], amounts[key] as JsonValue];
+      const sum = typeof before === 'number' && typeof amount === 'number' ? rounded(before + amount) : amount;
       setField(this.annotations, key, sum === Infinity || sum === -Infinity ? String(sum) : sum);
     }
   }

@@ -1,7 +1,10 @@
-import type { Level } from '../../core/index.js';
+import type { JsonObject, Level } from '../../core/index.js';
 import {
   currentFlow,
   filteredCopy,
+  filterOf,
+  type Flow,
+  isLineWanted,
   reportBuiltIn,
   type ReporterHandle,
   reportError,
@@ -12,10 +15,11 @@ import { elapsedMs, monotonicMs } from '../../core/internal-runtime.js';
 import { withoutTracking } from './tracking.js';
 
 /** Adds amounts to the payload of the current request or job, and of the measured block inside it. */
-export function addSums(handle: ReporterHandle, amounts: object): void {
-  const { span, work } = scopeOf(handle);
+export function addSums(handle: ReporterHandle, amounts: object, flow?: Flow, isOwn = false): void {
+  const { span, work } = scopeOf(handle, flow);
   if (span === undefined) return;
-  const copy = filteredCopy(handle, amounts);
+  // Only a rule of the application's could hide one of eventrail's own totals (bench: pools).
+  const copy = isOwn && !filterOf(handle).hasListedKeys ? (amounts as JsonObject) : filteredCopy(handle, amounts);
   span.add(copy);
   if (work !== span) work?.add(copy);
 }
@@ -42,16 +46,16 @@ export class Call {
 
   /** Never throws, even under `raiseOnError`, so that the caller always gets the call's own result. */
   end(describe: (durationMs: number) => CallEvent): void {
-    const handle = this.#handle;
+    const [handle, flow] = [this.#handle, this.#flow];
     const durationMs = elapsedMs(this.#start);
-    withoutTracking(() => {
-      try {
-        const { name, level, source, payload, sums } = describe(durationMs);
-        if (sums !== undefined) addSums(handle, sums);
-        reportBuiltIn(handle, name, payload, { level, source, durationMs });
-      } catch (error) {
-        reportError(handle, error);
-      }
-    }, this.#flow);
+    try {
+      const { name, level, source, payload, sums } = describe(durationMs);
+      if (sums !== undefined) addSums(handle, sums, flow, true);
+      // Most queries are below the level (bench: pools).
+      if (!isLineWanted(handle, name, level, flow)) return;
+      withoutTracking(() => reportBuiltIn(handle, name, payload, { level, source, durationMs }), flow);
+    } catch (error) {
+      withoutTracking(() => reportError(handle, error), flow);
+    }
   }
 }

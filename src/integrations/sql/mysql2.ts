@@ -1,5 +1,6 @@
 // The scope is a variable of the session. Wrapping a write in a transaction, as for Prisma, is not safe on a connection
 // that the application may have put in any state.
+import { setImmediate } from '../../core/internal-runtime.js';
 import { setSessionScope } from '../../store/dialects/mysql/triggers.js';
 import { howItWrites } from './sql-text.js';
 import { inThisFlow, isNew, type Method, tieCallback, tieEvents, type Tracker, wrap } from './tracker.js';
@@ -22,6 +23,7 @@ export function trackMysql2Connection(given: Connection, tracker: Tracker): void
   const send = connection.query.bind(connection);
   /** What the variable holds once the queued statements have run. `undefined` if that is not known. */
   let current: string | undefined = '';
+  let statements = 0;
 
   /** A connection runs its statements in order, so nothing need wait for this one. */
   function pass(scope: string | undefined): void {
@@ -31,6 +33,7 @@ export function trackMysql2Connection(given: Connection, tracker: Tracker): void
   }
 
   function run(text: string, original: Method, args: unknown[]): unknown {
+    statements++;
     // Any statement can fire a trigger, so none may run under someone else's scope.
     if (current !== '' || howItWrites(text) !== undefined) pass(tracker.scope());
     const onEnd = tracker.begin(text, 'backslashes');
@@ -63,7 +66,12 @@ export function trackMysql2Connection(given: Connection, tracker: Tracker): void
       return original(...args);
     });
   }
-  wrap(connection, 'release', (release) => (pass(''), release()));
+  wrap(connection, 'release', (release) => {
+    // In a busy pool the next statement comes first, and replaces the scope (bench: pools).
+    const seen = statements;
+    if (current !== '') setImmediate(() => statements === seen && pass(''));
+    return release();
+  });
 }
 
 export function trackMysql2Pool(given: { pool?: object }, tracker: Tracker): void {

@@ -13,6 +13,8 @@ const MAY_CALL_FUNCTION = /^(select|with|call|do)\b/i;
 const TEXT_OR_COMMENT = /("[^"]*"|`[^`]*`)|'[^']*'|(\$\w*\$)[^]*?\2|--.*|\/\*[^]*?\*\//g;
 const WITH_NAME = /^(savepoint|release|rollback(?:\s+\w+)?\s+to)\b\s*(?:savepoint\b\s*)?["`[]?([^"`\]]+)/;
 
+/** A quick test for most reads (bench: pools). */
+const PLAIN_READ = /^select (?:\* from )?[\w."`]+(?:,| \w|$)/i;
 const CALLS_PROCEDURE = /^(call|do|execute)\b/i;
 const SELECTS_FUNCTION =
   /^select\s+(?:\*\s+from\s+)?(?!(?:count|sum|min|max|avg|exists|coalesce|distinct)\b)[\w."`]+\s*\(/i;
@@ -39,6 +41,7 @@ export function describeStatement(text: string, quoting: Quoting): { operation?:
 
 /** How a statement may change rows: itself, through a function or a procedure, or in a later statement of its text. */
 export function howItWrites(text: string): 'itself' | 'function' | 'procedure' | 'script' | undefined {
+  if (PLAIN_READ.test(text) && !text.includes(';')) return undefined;
   const start = text.replace(LEADING_COMMENTS, '');
   if (CHANGES_ROWS.test(start)) return 'itself';
   if (SELECTS_FUNCTION.test(start)) return 'function';

@@ -36,7 +36,7 @@ export function inThisFlow(callback: Method, first?: Method): Method {
   const flow = currentFlow();
   return function (this: unknown, ...args) {
     first?.(...args);
-    return runInFlow(flow, () => callback.apply(this, args));
+    return currentFlow() === flow ? callback.apply(this, args) : runInFlow(flow, () => callback.apply(this, args));
   };
 }
 

@@ -22,14 +22,14 @@ export const isPgPool = (pool: unknown): pool is Pool =>
 
 const ignore = (): void => undefined;
 
-/** A client that is checked out has no listener of the pool's, so losing its connection would end the process. */
+/** The store keeps connections open and in use. Without a listener, losing one of them would end the process. */
 export function surviveLostConnections(pool: NodeJS.EventEmitter): void {
-  if (!pool.listeners('acquire').includes(ignoreErrorEvents)) pool.on('acquire', ignoreErrorEvents);
+  if (pool.listenerCount('error', ignore) === 0) pool.on('error', ignore).on('acquire', ignoreErrorEvents);
 }
 
-/** Its queries get the error too. */
+/** A client that is checked out has no listener of the pool's. Its queries get the error too. */
 function ignoreErrorEvents(client: NodeJS.EventEmitter): void {
-  if (!client.listeners('error').includes(ignore)) client.on('error', ignore);
+  if (client.listenerCount('error', ignore) === 0) client.on('error', ignore);
 }
 
 export function pgLibrary(pool: Pool): Library<Client> {
