@@ -203,7 +203,10 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
     const { database, capture } = this.#internals;
     const isNested = database.inTransaction;
-    const { rollbackCheck } = dialectOf(this.store.provider).transactions;
+    const { transactions, isEmbedded } = dialectOf(this.store.provider);
+    // Prisma's adapters notice by themselves when SQLite has rolled a transaction back.
+    const needsCheck = isEmbedded && (database as Partial<typeof database>).driver?.isPrisma === false;
+    const rollbackCheck = needsCheck ? 'savepoint' : transactions.rollbackCheck;
     const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
     // Awaited inside the hold: a Prisma query starts only then.
     const held = (tx: unknown): Promise<T> =>

@@ -28,11 +28,11 @@ export const CLIENTS = {
     const connection = schemaOf(url) ? { search_path: schemaOf(url) } : {};
     return postgres(url.replace(/\?.*/, ''), { max, connection, transform: postgres.camel, onnotice() {} });
   },
-  async libsql(url) {
-    return (await import('@libsql/client')).createClient({ url });
+  async libsql(url, { timeout } = {}) {
+    return (await import('@libsql/client')).createClient({ url, timeout });
   },
-  async sync(url) {
-    return new (await loadSyncSqlite())(pathOf(url), { timeout: 5000 });
+  async sync(url, { timeout = 5000 } = {}) {
+    return new (await loadSyncSqlite())(pathOf(url), { timeout });
   },
 };
 
@@ -100,6 +100,9 @@ function onPool(options, pool, checkOut) {
 /** Kysely asks a statement whether it gives rows, which libsql's imitation does not say. */
 const withReader = (db) => ({
   close: () => db.close(),
+  get inTransaction() {
+    return db.inTransaction;
+  },
   prepare(text) {
     const statement = db.prepare(text);
     return 'reader' in statement ? statement : Object.assign(statement, { reader: statement.columns().length > 0 });

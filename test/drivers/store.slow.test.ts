@@ -11,7 +11,7 @@ import { connectBare, freshDatabase, runSql, SERVERS } from '../support/database
 import { runScript } from '../support/programs.js';
 import { tcpProxy } from '../support/tcp-proxy.js';
 import { CLIENTS, openLibrary } from './libraries.mjs';
-import { EVERY_LIBRARY, insert, librariesLike, openShop, shopDatabase, times } from './shop.js';
+import { EVERY_LIBRARY, insert, librariesLike, openShop, ORDERS, shopDatabase, times } from './shop.js';
 
 const namesIn = async (store) =>
   (await store.events.all()).map(({ name }) => name).filter((name) => name !== 'db.query');
@@ -145,6 +145,41 @@ describe.each(librariesLike(/sqlite3|libsql/))('%s, on %s', (name) => {
     expect([written > 20, (await shop.store.verify()).ok, shop.errors]).toEqual([true, true, []]);
   });
 
+  it('an error that ends the transaction, and is caught, leaves no event or later write', async () => {
+    const { subscriber, reporter, store, run, ids } = await openShop(name);
+    const placing = subscriber.transaction(async (tx) => {
+      await run(insert(1), tx);
+      reporter.notify('placed');
+      await run('INSERT OR ROLLBACK INTO orders (id) VALUES (1)', tx).catch(() => {});
+      await Promise.allSettled([run(insert(2), tx), store.record('recorded')]);
+    });
+    await expect(placing).rejects.toThrow();
+    expect([await ids(), await namesIn(store)]).toEqual([[], []]);
+  });
+
+  it.each([
+    ['a reader', ['PRAGMA journal_mode = DELETE', 'BEGIN', 'SELECT COUNT(*) FROM orders']],
+    ['a writer', ['BEGIN IMMEDIATE']],
+  ])('the store waits for %s on another connection, which this thread can go on to end', async (_, statements) => {
+    const url = await freshDatabase('sqlite', name);
+    await runSql(url, ORDERS);
+    const { store, run, ids } = await openShop(name, {
+      url,
+      tables: null,
+      pool: { timeout: 120_000 },
+      store: { timeoutMs: 20_000 },
+    });
+    const other = await connectBare(url);
+    for (const statement of statements) await other.query(statement);
+    const recording = store.record('noted');
+    await sleep(100);
+    await other.query('COMMIT');
+    await recording;
+    await run(insert(1));
+    await runSql(url, insert(2));
+    expect([await ids(), await namesIn(store)]).toEqual([[1, 2], ['noted']]);
+  });
+
   it('a write from elsewhere is never rolled back with an open transaction', async () => {
     const { subscriber, run, ids } = await openShop(name);
     let opened;
@@ -165,6 +200,29 @@ it(`on libsql, the store waits for the application's own transaction, and no lat
   await recording;
   await Promise.all(times(5, (at) => run(insert(2 + at))));
   expect([await ids(), await store.events.named('noted').count()]).toEqual([[1, 2, 3, 4, 5, 6], 1]);
+});
+
+it(`on libsql, the store leaves the application's reading transaction open`, async () => {
+  const url = await freshDatabase();
+  await runSql(url, ORDERS);
+  const { store, client, ids } = await openShop('Drizzle with libsql', { url, tables: null });
+  const tx = await client.transaction('deferred');
+  await tx.execute('SELECT * FROM orders');
+  const recording = store.record('noted');
+  await sleep(100);
+  await tx.execute(insert(1));
+  await Promise.all([tx.commit(), recording]);
+  expect([await ids(), await namesIn(store)]).toEqual([[1], ['noted']]);
+});
+
+it('a driver that does not count the rows of a write is told so', async () => {
+  const { client } = await openShop('Drizzle with better-sqlite3', { tables: null });
+  const query = (text, values) => ({
+    rows: client.prepare(text)[/^(SELECT|PRAGMA)/.test(text) ? 'all' : 'run'](values),
+  });
+  const transaction = (work) => work(client.exec('BEGIN')).finally(() => client.exec('ROLLBACK'));
+  await using store = await openStore({ driver: { provider: 'sqlite', query, transaction } as any });
+  await expect(store.record('noted')).rejects.toThrow('the count of a write');
 });
 
 describe.runIf(SERVERS.includes('mysql'))('on mysql', () => {

@@ -1,7 +1,8 @@
 import { openStore } from 'eventrail/store';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { statementsOf } from '../capture/notes.js';
+import { statementsOf, writerOf } from '../capture/notes.js';
 import { eventrail, folderWith } from '../cli/command.js';
+import { tablesIn } from '../evidence/trail.js';
 import { openBlog } from '../prisma/blog.js';
 import { freshDatabase, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 import { insert, openShop, ORDERS, shopDatabase } from './shop.js';
@@ -254,6 +255,39 @@ it.runIf(SERVERS.includes('postgresql'))('on postgresql, tables of one name in t
   await runSql(url, insert(1));
   await runSql(other, insert(2));
   expect((await changes()).map(({ name }) => name)).toEqual(['orders.created', `${schema}.orders.created`]);
+});
+
+it.each(SERVERS)('on %s, install() needs no right to change the schema if nothing has changed', async (provider) => {
+  const { url } = await openShop(LIBRARY[provider]);
+  const grant = await writerOf(url);
+  for (const table of await tablesIn(url)) await grant(table);
+  const writer = await grant('orders');
+  if (provider === 'postgresql') {
+    const { username, searchParams } = new URL(writer);
+    await runSql(url, `GRANT USAGE ON ALL SEQUENCES IN SCHEMA ${searchParams.get('schema')} TO ${username}`);
+  }
+  const { as, run, actors, store } = await openShop(LIBRARY[provider], { url: writer, store: { migrate: false } });
+  await as('ann', () => run(insert(1)));
+  expect(await actors()).toEqual(['1:ann']);
+  expect(await store.capture.check()).toEqual(
+    provider === 'mysql' ? [expect.stringContaining('TRIGGER privilege')] : [],
+  );
+});
+
+it.each([
+  ['milliseconds', (date) => date.getTime()],
+  ['seconds', (date) => date.getTime() / 1000],
+  ['text', (date) => `'${date.toISOString().slice(0, 19).replace('T', ' ')}'`],
+])(`on sqlite, a row's own time in %s gives that version of it`, async (kind, write) => {
+  const statements = [
+    `CREATE TABLE orders (id INTEGER PRIMARY KEY, total INTEGER, updated_at ${kind === 'text' ? 'TEXT' : 'INTEGER'})`,
+  ];
+  const { store, run } = await openShop(LIBRARY.sqlite, { statements });
+  const times = [20, 10].map((ago) => new Date((Math.floor(Date.now() / 1000) - ago) * 1000));
+  await run(`INSERT INTO orders VALUES (1, 0, ${write(times[0])})`);
+  await run(`UPDATE orders SET total = 1, updated_at = ${write(times[1])}`);
+  const states = await Promise.all(times.map((time) => store.stateAt({ type: 'orders', id: 1 }, time)));
+  expect(states).toMatchObject([0, 1].map((total) => ({ complete: true, row: { total } })));
 });
 
 it('a store with a URL captures tables, and one on a client with trackModels refuses to', async () => {

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { trackPool } from 'eventrail/sql';
 import mysql2 from 'mysql2/promise';
@@ -44,7 +45,7 @@ describe.each(TRACKED)('%s, on %s', (name, provider) => {
 
   it(`reports the application's queries with no value, and none of the store's`, async () => {
     const { as, run, events, store, reporter } = await openShop(name, { reporter: { level: 'debug' } });
-    const quoted = provider === 'mysql' ? String.raw`'a\'s "s3cret"', "s3cret"` : `'a''s "s3cret"', 'b'`;
+    const quoted = provider === 'mysql' ? String.raw`'a''s \\ "s3cret"', "s3cret"` : `'a''s "s3cret"', 'b'`;
     await as('ann', async () => {
       await run(`UPDATE orders SET total = 4711, note = COALESCE(${quoted}) -- s3cret\n WHERE id = 1.5e3`);
       await run(insert(4711));
@@ -130,11 +131,15 @@ describe.runIf(SERVERS.includes('postgresql'))('on postgresql', () => {
         (pool) => pool.query({ text: `${insert(3)} RETURNING id`, rowMode: 'array' }),
         (pool) => pool.query(`BEGIN; ${insert(4)}; SELECT 7 AS n; COMMIT`),
         (pool) => pool.query(`BEGIN ISOLATION LEVEL SERIALIZABLE; DELETE FROM orders WHERE FALSE; COMMIT`),
+        (pool) => pool.query('SELECT current_query()'),
+        (pool) => pool.query('DELETE FROM orders WHERE FALSE; SELECT nope'),
+        (pool) => pool.query('VACUUM orders; -- then; update the statistics'),
+        withClient(['BEGIN', 'SELECT 1 / 0', 'ROLLBACK; DELETE FROM orders WHERE FALSE']),
         (pool) => pool.query('INSERT INTO orders (nope) VALUES (1)'),
         (pool) => pool.query(`INSERT INTO orders (id, note) VALUES ($1, 'a')`, [99]),
         (pool) => pool.query('INSERT INTO orders (id) VALUES ($1)', 'no list'),
         (pool) => pool.query('INSERT INTO orders (id) VALUES ($1)', [{ toPostgres: () => JSON.parse('{') }]),
-        withClient([named(5), named(5), named(6), misspelt, misspelt]),
+        withClient([named(5), named(5), { name: 'place', values: [6] }, misspelt, misspelt]),
         withClient([
           'BEGIN',
           'SELECT 1 / 0',
@@ -171,6 +176,15 @@ describe.runIf(SERVERS.includes('postgresql'))('on postgresql', () => {
       (sql) => sql`INSERT INTO orders (nope) VALUES (1)`,
       (sql) => sql.begin((tx) => [tx`INSERT INTO orders (id) VALUES (4)`, tx`SELECT id FROM orders ORDER BY id`]),
       (sql) => sql.begin('isolation level serializable', (tx) => tx.savepoint((inner) => inner.unsafe(insert(5)))),
+      async (sql) => [await sql`BEGIN`, await sql.unsafe(insert(0)), await sql`ROLLBACK`],
+      (sql) => sql`${sql`INSERT INTO orders`} (id) VALUES (6)`.execute(),
+      (sql) => sql.reserve().then((reserved) => reserved.unsafe(insert(7)).finally(() => reserved.release())),
+      (sql) => sql.begin(async (tx) => finished((await tx`COPY orders (id) FROM STDIN`.writable()).end('8\n'))),
+      (sql) => {
+        const slow = sql`INSERT INTO orders (id) SELECT 0 FROM pg_sleep(50)`.execute();
+        setTimeout(() => slow.cancel(), 200);
+        return slow;
+      },
       (sql) => sql`SELECT id FROM orders ORDER BY id`.execute(),
       async (sql) => {
         const pages = [];
@@ -178,7 +192,7 @@ describe.runIf(SERVERS.includes('postgresql'))('on postgresql', () => {
         return pages;
       },
     ]);
-    expect(changed).toEqual([1, 2, 3, 4, 5]);
+    expect(changed).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
   });
 
   it('a query object in a transaction, and a single client, get their actor', async () => {
@@ -225,8 +239,16 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql', () => {
         (pool) => once(pool.query(insert(3)), 'result'),
         withConnection([`INSERT IGNORE INTO orders (id) VALUES (1), (4)`, 'SHOW WARNINGS']),
         withConnection([insert(5), 'SELECT ROW_COUNT() AS n']),
+        withConnection(['SELECT SQL_CALC_FOUND_ROWS id FROM orders LIMIT 1', 'SELECT FOUND_ROWS() AS n']),
         withConnection(['SET autocommit = 0', insert(0), 'ROLLBACK', 'SET autocommit = 1']),
-        withConnection(['LOCK TABLES orders WRITE', insert(6), 'UNLOCK TABLES', 'CALL place(7)']),
+        withConnection([
+          'LOCK TABLES labels WRITE',
+          'INSERT INTO labels VALUES (1)',
+          insert(0),
+          'UNLOCK TABLES',
+          insert(6),
+          'CALL place(7)',
+        ]),
         withConnection(async (connection) =>
           (await connection.prepare('INSERT INTO orders (id) VALUES (?)')).execute([8]),
         ),
@@ -236,7 +258,7 @@ describe.runIf(SERVERS.includes('mysql'))('on mysql', () => {
           await connection.query(insert(10)),
         ]),
       ],
-      [ORDERS, 'CREATE PROCEDURE place(n INT) INSERT INTO orders (id) VALUES (n)'],
+      [ORDERS, 'CREATE TABLE labels (id INT)', 'CREATE PROCEDURE place(n INT) INSERT INTO orders (id) VALUES (n)'],
     );
     expect(changed).toEqual([1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
   });
@@ -285,6 +307,8 @@ it('libsql gives the same results, and a failed write leaves no actor behind', a
     (client) => client.execute('INSERT INTO orders (id) VALUES (?)', [1]),
     (client) => client.execute({ sql: 'INSERT INTO orders (id) VALUES (:id) RETURNING id', args: { id: 2 } }),
     (client) => client.batch([insert(3), 'SELECT COUNT(*) AS n FROM orders'], 'write'),
+    (client) => client.execute(insert(1)),
+    (client) => client.execute(insert(1)).catch((error) => [error.constructor.name, Object.keys(error).sort()]),
     (client) => codeOf(client.batch([insert(0), insert(1)])),
     async (client) => {
       const tx = await client.transaction('write');
@@ -326,6 +350,29 @@ it.each(librariesLike(/^(pg|mysql2)$/))(`%s, on %s: each callback runs in its ca
   expect(answered.map(({ actor }) => Number(actor?.id))).toEqual(answered.map(({ payload }) => payload.id));
   expect(answered).toHaveLength(12);
 });
+
+it(`on sqlite, a name in brackets hides no value, and a statement that cannot be prepared is reported`, async () => {
+  const { run, events } = await openShop('Drizzle with better-sqlite3');
+  await expect(run(`SELECT [it's], 's3cret' FROM orders`)).rejects.toThrow();
+  expect(events.map(({ payload }) => payload.sql)).toEqual([`SELECT [it's], ? FROM orders`]);
+});
+
+it.each(librariesLike(/^(pg|mysql2)$/))(
+  '%s, on %s: SQL that could be read in two ways reveals nothing',
+  async (name) => {
+    const { run, events } = await openShop(name, { tables: null, reporter: { level: 'debug' } });
+    const texts = [
+      String.raw`SELECT 'C:\', 's3cret'`,
+      String.raw`SELECT 'it\'s s3cret'`,
+      `SELECT 1 /* /* a */ s3cret */`,
+      `SELECT /*! 'a*/s3cret' */ 1`,
+      `SELECT '${'s3cret '.repeat(1000)}'`,
+      name === 'pg' ? `SELECT $a$ it's $$ s3cret $a$, ARRAY['s3cret']` : `SELECT 1 # s3cret`,
+    ];
+    for (const text of texts) await run(text).catch(() => {});
+    expect(events.map(({ payload }) => /^SELECT\b(?!.*s3cret)/.test(payload.sql))).toEqual(texts.map(() => true));
+  },
+);
 
 it('a request gets the totals of its queries', async () => {
   const { reporter, run, events } = await openShop('Drizzle with libsql');

@@ -68,7 +68,7 @@ describe('beside the oldest version of each peer that it accepts', () => {
 });
 
 describe('beside the oldest version of each library that the manual names', () => {
-  const drivers = ['pg@8.11.0', 'mysql2@3.9.0', 'postgres@3.4.0', '@libsql/client@0.14.0'];
+  const drivers = ['pg@8.11.0', 'mysql2@3.9.0', 'postgres@4.0.0', '@libsql/client@0.14.0'];
   const use = besides('libraries', [...drivers, `drizzle-orm@${OLDEST['drizzle-orm']}`, 'kysely@0.27.0']);
 
   test.each(librariesLike(/pg$|mysql2|postgres|libsql/))('%s, on %s, commits and captures', async (name, provider) => {

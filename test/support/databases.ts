@@ -32,7 +32,10 @@ export async function runSql(url, ...statements) {
 /** One connection of the bare driver, as `{ query, end }`. */
 export async function connectBare(url) {
   if (url.startsWith('file:')) {
-    const { default: Database } = await import('libsql');
+    // Two copies of SQLite in one process would break each other's locks on a file.
+    const Database = url.endsWith('.sync.db')
+      ? await (await import('../drivers/libraries.mjs')).loadSyncSqlite()
+      : (await import('libsql')).default;
     const db = new Database(url.slice('file:'.length), { timeout: 10_000 });
     const query = async (sql) => (/^(SELECT|PRAGMA|EXPLAIN)/i.test(sql) ? db.prepare(sql).all() : void db.exec(sql));
     return { query, end: async () => void db.close() };
@@ -57,7 +60,11 @@ export async function connectBare(url) {
 /** An empty database, as `{ url, drop }`. On PostgreSQL it is a schema, which is far quicker to make. */
 export async function createDatabase(provider, folder = undefined, library = LIBRARY) {
   const name = `eventrail_${randomBytes(6).toString('hex')}`;
-  if (provider === 'sqlite') return { url: `file:${join(folder ?? scratchFolder(), `${name}.db`)}`, drop() {} };
+  if (provider === 'sqlite')
+    return {
+      url: `file:${join(folder ?? scratchFolder(), `${name}${library?.includes('better-sqlite3') ? '.sync' : ''}.db`)}`,
+      drop() {},
+    };
   const server = provider === 'mysql' ? MYSQL_URL : library?.includes('PGlite') ? 'pglite://memory/' : POSTGRES_URL;
   const url = new URL(server);
   if (provider === 'mysql') url.pathname = name;

@@ -29,14 +29,16 @@ export function trackMysql2Connection(given: Connection, tracker: Tracker): void
   function pass(scope: string | undefined): void {
     if (scope === undefined || scope === current) return;
     current = scope;
-    send(setSessionScope(scope), (error: unknown) => void (error && (current = undefined)));
+    send(setSessionScope(scope), (error: unknown) => {
+      if (error) current = undefined;
+    });
   }
 
   function run(text: string, original: Method, args: unknown[]): unknown {
     statements++;
     // Any statement can fire a trigger, so none may run under someone else's scope.
     if (current !== '' || howItWrites(text) !== undefined) pass(tracker.scope());
-    const onEnd = tracker.begin(text, 'backslashes');
+    const onEnd = tracker.begin(text, 'backticks');
     const command = Object(args[0]) as Command;
     if (tieCallback(args, onEnd)) return original(...args);
     if (command.onResult !== undefined) {

@@ -7,12 +7,14 @@ type Connection = Record<'parse' | 'bind' | 'execute' | 'query', Method>;
 
 interface Query {
   readonly name?: string;
-  callback?: Method;
+  readonly binary?: boolean;
+  callback?: (error: Error | null, result: unknown) => void;
   requiresPreparation(): boolean;
 }
 
 interface Client {
   readonly connection?: Partial<Connection> | object;
+  readonly binary?: boolean;
   escapeLiteral(text: string): string;
 }
 
@@ -20,12 +22,15 @@ interface Client {
 interface Prefix {
   readonly text: (value: string) => string;
   readonly value: string;
+  /** Whether a query without values may be sent as one with them. That keeps the value out of the server's logs of SQL. */
+  readonly mayBind: boolean;
 }
 
 const RESPONSES = ['handleRowDescription', 'handleDataRow', 'handleCommandComplete'];
 
 /** Has the query send the prefix just before its own first message that runs anything, and skip the answer to it. */
-function addPrefix(query: Query, client: Client, { text, value }: Prefix): void {
+function addPrefix(query: Query, client: Client, { text, value, mayBind }: Prefix): void {
+  if (mayBind && !client.binary && !query.binary) query.requiresPreparation = () => true;
   const simple = query.requiresPreparation() ? undefined : `${text(client.escapeLiteral(value))};`;
   // pg takes any parsed statement for the query's named one, so a named one must be parsed first.
   const first = simple !== undefined ? 'query' : query.name ? 'bind' : 'parse';
@@ -48,7 +53,8 @@ function addPrefix(query: Query, client: Client, { text, value }: Prefix): void 
   }
   wrap(query, 'handleError', (handle, args) => {
     const error = Object(args[0]) as { position?: string };
-    if (simple !== undefined && error.position) error.position = String(Number(error.position) - [...simple].length);
+    if (simple !== undefined && error.position)
+      error.position = String(Number(error.position) - Array.from(simple).length);
     return handle(...args);
   });
 }
@@ -66,11 +72,11 @@ export function queryAfter(client: Client, send: Method, prefix: Prefix): Method
     addPrefix(query, client, prefix);
     if (query.callback !== undefined) return void send(query);
     return new Promise((resolve, reject) => {
-      query.callback = (error, result) => (error ? reject(error as Error) : resolve(result));
+      query.callback = (error, result) => (error ? reject(error) : resolve(result));
       send(query);
-    }).catch((error: Error) => {
+    }).catch((error: unknown) => {
       // As pg does, so that the stack leads to the application and not to the socket.
-      Error.captureStackTrace(error);
+      Error.captureStackTrace(error as Error);
       throw error;
     });
   };

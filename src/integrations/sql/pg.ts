@@ -12,6 +12,7 @@ interface Client extends NodeJS.EventEmitter {
 
 interface Config {
   readonly text?: unknown;
+  readonly name?: unknown;
   readonly submit?: unknown;
   readonly emit?: Method;
   callback?: Method;
@@ -22,17 +23,22 @@ export const setScope = (value: string): string => `SELECT set_config('${SCOPE_S
 
 /**
  * Whether to send the scope before a statement. Outside a transaction that would keep a procedure from committing, and it
- * must not come before an isolation level is set.
+ * must not come before a script sets a transaction's mode, or recovers from an error.
  */
 export function takesScope(text: string, isInTransaction: boolean): boolean {
   const how = howItWrites(text);
-  if (how === 'script') return !/\b(isolation|deferrable)\b/i.test(text);
+  if (how === 'script') return !/\b(isolation|deferrable|read\s+write|rollback|abort)\b/i.test(text);
   return how !== undefined && (how !== 'procedure' || isInTransaction);
 }
+
+/** False for some single statements too. */
+export const isOneStatement = (text: string): boolean => !/;\s*\S/.test(text);
 
 export function trackPgClient(client: Client, tracker: Tracker): void {
   if (!isNew(client)) return;
   let isInTransaction = false;
+  /** A prepared statement can be run again by its name alone. */
+  const named = new Map<unknown, string>();
   client.connection?.prependListener(
     'readyForQuery',
     ({ status }: { status: string }) => (isInTransaction = status === 'T'),
@@ -40,7 +46,8 @@ export function trackPgClient(client: Client, tracker: Tracker): void {
   wrap(client, 'connect', (connect, args) => (tieCallback(args), connect(...args)));
   wrap(client, 'query', (query, args) => {
     const config = (typeof args[0] === 'string' ? { text: args[0] } : Object(args[0])) as Config;
-    const text = typeof config.text === 'string' ? config.text : '';
+    const text = typeof config.text === 'string' ? config.text : (named.get(config.name) ?? '');
+    if (config.name !== undefined) named.set(config.name, text);
     const onEnd = tracker.begin(text);
     const isSubmittable = typeof config.submit === 'function';
     let hasCallback = tieCallback(args, onEnd);
@@ -62,7 +69,7 @@ export function trackPgClient(client: Client, tracker: Tracker): void {
       scope === undefined
         ? undefined
         : readPrivate(tracker.queries.handle, 'pg', 'Writes have an actor only in StoreSubscriber.transaction().', () =>
-            queryAfter(client, query, { text: setScope, value: scope }),
+            queryAfter(client, query, { text: setScope, value: scope, mayBind: isOneStatement(text) }),
           );
     const result = (send ?? query)(...args);
     return hasCallback ? result : endWith(result as Promise<unknown>, onEnd);

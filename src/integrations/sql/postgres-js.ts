@@ -1,78 +1,97 @@
-// A query of postgres.js starts only when it is awaited, and may instead become a part of another. So each is replaced, as
-// it is awaited, by the same query after the scope in a transaction.
-import { setScope, takesScope } from './pg.js';
-import { endWith, type Method, tracked, type Tracker } from './tracker.js';
+// A query of postgres.js starts only when it is awaited, and may instead become a part of another. So the scope is sent
+// as it starts: in one batch with it, which is also one transaction, or else just before it on the same connection.
+import { isOneStatement, setScope, takesScope } from './pg.js';
+import { type Method, tracked, type Tracker, wrap } from './tracker.js';
 
-type Query = Promise<unknown> & Record<string, Method>;
-
-interface Sql extends Method {
-  unsafe(...args: unknown[]): Query;
-  begin(work: (tx: Sql) => unknown): Promise<unknown>;
+interface Query extends Promise<unknown> {
+  /** From version 4. */
+  readonly text?: string;
 }
 
-const AWAITS = ['then', 'catch', 'finally'];
-const ONLY_SHAPES_RESULT = ['values', 'raw', 'simple'];
+interface Sql extends Method {
+  readonly options?: { readonly max?: number };
+  unsafe(...args: unknown[]): Query;
+  /** From version 4. It throws for a query that cannot be in one, such as a cursor. */
+  batch?(queries: Query[]): Query;
+}
 
-function follow(sql: Sql, isTransaction: boolean, tracker: Tracker, text: string, make: (on: Sql) => Query): Query {
-  const query = make(sql);
-  const calls: [string, unknown[]][] = [];
-  let running: PromiseLike<unknown> | undefined;
+const ignore = (): void => undefined;
 
-  async function afterScope(tx: Sql, scope: string): Promise<{ result: unknown }> {
-    const again = calls.reduce((made, [name, args]) => made[name]?.(...args) as Query, make(tx));
-    // With no bound value, it needs neither a round trip of its own nor a prepared statement, which a pooler may lose.
-    const text = setScope(`convert_from(decode('${Buffer.from(scope).toString('hex')}', 'hex'), 'UTF8')`);
-    // Both start now, ahead of any later query. If the first fails, so does the second.
-    tx.unsafe(text).catch(() => undefined);
-    const result = await again.execute?.();
-    return { result };
+/** The text with its fragments in place. A query that cannot be built fails by itself. */
+function textOf(query: Query, given: string): string {
+  try {
+    return query.text ?? given;
+  } catch {
+    return given;
   }
+}
 
-  function start(): PromiseLike<unknown> {
-    const onEnd = tracker.begin(text);
-    // Any other method, such as `cursor` or `execute`, may have started the query.
-    const canRepeat = calls.every(([name]) => ONLY_SHAPES_RESULT.includes(name));
-    const scope = canRepeat && takesScope(text, isTransaction) ? tracker.scope() : undefined;
-    if (scope === undefined || (scope === '' && !isTransaction)) return endWith(query, onEnd);
-    const done = isTransaction ? afterScope(sql, scope) : sql.begin((tx) => afterScope(tx, scope));
-    return endWith(
-      (done as ReturnType<typeof afterScope>).then(({ result }) => result),
-      onEnd,
+/** Returns whether it could. */
+function sendInBatch(sql: Sql, first: Query, query: Query): boolean {
+  try {
+    // Each query of a batch still gets its own result.
+    return sql.batch?.([first, query]).catch(ignore) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/** `isHeld` is true if all queries go to one connection, which may then be in a transaction. */
+function follow(sql: Sql, isHeld: boolean, tracker: Tracker, query: Query, given: string): Query {
+  let hasStarted = false;
+
+  function start(method: string): void {
+    hasStarted = true;
+    const text = textOf(query, given);
+    // A handler would keep the failure of a query that nobody awaits from being noticed.
+    if (method !== 'execute' && method !== 'forEach') {
+      const onEnd = tracker.begin(text);
+      void Promise.prototype.then.call(query, () => onEnd(), onEnd);
+    }
+    const scope = takesScope(text, isHeld) ? tracker.scope() : undefined;
+    if (scope === undefined || (scope === '' && !isHeld)) return;
+    // For a bound value postgres.js would wait in the middle of the batch, which hangs behind PgBouncer 1.18.
+    const setting = sql.unsafe(
+      setScope(`convert_from(decode('${Buffer.from(scope).toString('hex')}', 'hex'), 'UTF8')`),
     );
+    const canBatch = method !== 'forEach' && isOneStatement(text) && takesScope(text, false);
+    if (!(canBatch && sendInBatch(sql, setting, query)) && isHeld) setting.catch(ignore);
   }
 
-  const proxy: Query = new Proxy(query, {
-    get(_, name: string) {
-      const member = query[name];
-      if (typeof member !== 'function' || name === 'constructor') return member;
-      if (AWAITS.includes(name)) return (...args: unknown[]) => ((running ??= start()) as Query)[name]?.(...args);
-      return (...args: unknown[]) => {
-        calls.push([name, args]);
-        const result = member.apply(query, args);
-        return result === query ? proxy : result;
-      };
-    },
-  });
-  return proxy;
+  for (const method of ['then', 'catch', 'finally', 'execute', 'forEach']) {
+    wrap(query, method, (original, args) => {
+      if (!hasStarted) start(method);
+      return original(...args);
+    });
+  }
+  return query;
 }
 
 /** A client is a function, which cannot be changed in place. So this returns another. */
-export function trackPostgresJs(sql: Sql, tracker: Tracker, isTransaction = false): Sql {
+export function trackPostgresJs(sql: Sql, tracker: Tracker, isHeld = sql.options?.max === 1): Sql {
   if (tracked.has(sql)) return sql;
-  const inside = (arg: unknown): unknown =>
-    typeof arg === 'function' ? (tx: Sql) => (arg as Method)(trackPostgresJs(tx, tracker, true)) : arg;
+  const held = (connection: unknown): Sql => trackPostgresJs(connection as Sql, tracker, true);
+  const inside = (arg: unknown): unknown => (typeof arg === 'function' ? (tx: Sql) => (arg as Method)(held(tx)) : arg);
   const proxy = new Proxy(sql, {
     apply(_, __, args: unknown[]) {
-      const strings = args[0] as Partial<TemplateStringsArray> | undefined;
-      if (strings?.raw === undefined || !Array.isArray(strings)) return sql(...args);
-      return follow(sql, isTransaction, tracker, strings.join('?'), (on) => on(...args) as Query);
+      const [strings, result] = [args[0], sql(...args)];
+      return Array.isArray(strings) && 'raw' in strings
+        ? follow(sql, isHeld, tracker, result as Query, strings.join('?'))
+        : result;
     },
     get(_, name) {
       const member = Reflect.get(sql, name) as Method | undefined;
+      if (member === undefined) return undefined;
       if (name === 'unsafe')
-        return (...args: unknown[]) => follow(sql, isTransaction, tracker, String(args[0]), (on) => on.unsafe(...args));
-      if (member === undefined || (name !== 'begin' && name !== 'savepoint')) return member;
-      return (...args: unknown[]) => member(...args.map(inside));
+        return (...args: unknown[]) => follow(sql, isHeld, tracker, sql.unsafe(...args), String(args[0]));
+      if (name === 'begin' || name === 'savepoint') return (...args: unknown[]) => member(...args.map(inside));
+      if (name !== 'reserve') return member;
+      return () => {
+        const reserving = member() as Promise<unknown> & { cancel?: Method; signal?: Method };
+        const result = reserving.then(held);
+        const signal = (given: unknown): unknown => (reserving.signal?.(given), result);
+        return Object.assign(result, { cancel: reserving.cancel, signal });
+      };
     },
   });
   tracked.add(proxy);

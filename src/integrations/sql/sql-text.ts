@@ -15,26 +15,39 @@ const WITH_NAME = /^(savepoint|release|rollback(?:\s+\w+)?\s+to)\b\s*(?:savepoin
 
 /** A quick test for most reads (bench: pools). */
 const PLAIN_READ = /^select (?:\* from )?[\w."`]+(?:,| \w|$)/i;
-const CALLS_PROCEDURE = /^(call|do|execute)\b/i;
-const SELECTS_FUNCTION =
-  /^select\s+(?:\*\s+from\s+)?(?!(?:count|sum|min|max|avg|exists|coalesce|distinct)\b)[\w."`]+\s*\(/i;
-const SCRIPT_THAT_WRITES = /^(?!create\b)[^;]*;[^]*\b(insert|update|delete|merge|replace)\b/i;
+const CALLS_PROCEDURE = /^(call|do|execute|explain|copy|load|set\s+statement)\b/i;
+const SELECTS_FUNCTION = /^select\s+(?:\*\s+from\s+)?([\w."`]+)\s*\(/i;
+/** The common ones. To MySQL, a statement of ours before the last three would change their result. */
+const FUNCTIONS_THAT_READ =
+  /^(count|sum|min|max|avg|exists|coalesce|distinct|cast|now|version|(jsonb?|array|to|pg)_\w+|found_rows|row_count|last_insert_id)$/i;
+const LATER_WRITE = /;\s*(insert|update|delete|merge|replace)\b/i;
 const LONGEST_SHOWN = 2000;
-// The last part of each matches a quote that is never closed, so that cutting the text reveals nothing.
+
+/**
+ * Where the end of a text or a comment depends on the server's settings, or has been cut off, each of these takes all the
+ * rest: at a backslash before a quote, and at a comment that is nested or that MySQL runs.
+ */
+const quoted = (mark: string): string =>
+  String.raw`${mark}(?:[^${mark}\\]|${mark}${mark}|\\[^${mark}])*(?:${mark}|[^]*)`;
+const COMMENT = String.raw`\/\*(?:(?!M?!)(?:(?!\/\*|\*\/)[^])*\*\/|[^]*)`;
+const NUMBER = String.raw`(?<![\w$?])\.?\d[\w.]*`;
+
+const valuesPattern = (names: RegExp, lineComments: RegExp, texts: string): RegExp =>
+  new RegExp(`(${names.source})|(${lineComments.source}|${COMMENT})|${quoted("'")}|${texts}|${NUMBER}`, 'g');
+
 const VALUES = {
-  standard:
-    /("[^"]*"|`[^`]*`|\$\d+)|\be'(?:[^'\\]|\\[^]?|'')*'?|'(?:[^']|'')*'?|(?<![\w$])(\$\w*\$)[^]*?(?:\2|$)|(--.*|\/\*[^]*?(?:\*\/|$))|(?<![\w$])\.?\d[\w.]*/gi,
-  backslashes:
-    /(`[^`]*`)|(['"])(?:\\[^]?|\2\2|(?!\2)[^\\])*\2?|(--\s.*|#.*|\/\*[^]*?(?:\*\/|$))|(?<![\w$])\.?\d[\w.]*/g,
+  standard: valuesPattern(/"[^"]*"/, /--.*/, String.raw`(?<![\w$])(\$\w*\$)[^]*?(?:\3|$)`),
+  brackets: valuesPattern(/"[^"]*"|`[^`]*`|\[[^\]]*\]/, /--.*/, quoted("'")),
+  backticks: valuesPattern(/`[^`]*`/, /--\s.*|#.*/, quoted('"')),
 };
 
-/** How a database quotes text. MySQL has backslashes, and takes double quotes for text too. */
+/** How a database quotes names. SQLite has names in brackets. MySQL has them only in backticks. */
 export type Quoting = keyof typeof VALUES;
 
 /** A statement's first word, and its text with a `?` for each value and without its comments. */
 export function describeStatement(text: string, quoting: Quoting): { operation?: string; sql?: string } {
   const start = text.replace(LEADING_COMMENTS, '');
-  const hide = (_: string, kept?: string, __?: string, comment?: string): string => kept ?? (comment ? ' ' : '?');
+  const hide = (_: string, kept?: string, comment?: string): string => kept ?? (comment ? ' ' : '?');
   const sql = text.slice(0, LONGEST_SHOWN).replace(VALUES[quoting], hide).replace(/\s+/g, ' ').trim();
   return sql === '' ? {} : { operation: /^[a-z]*/i.exec(start)?.[0].toLowerCase() ?? '', sql };
 }
@@ -43,10 +56,12 @@ export function describeStatement(text: string, quoting: Quoting): { operation?:
 export function howItWrites(text: string): 'itself' | 'function' | 'procedure' | 'script' | undefined {
   if (PLAIN_READ.test(text) && !text.includes(';')) return undefined;
   const start = text.replace(LEADING_COMMENTS, '');
-  if (CHANGES_ROWS.test(start)) return 'itself';
-  if (SELECTS_FUNCTION.test(start)) return 'function';
+  const withoutTexts = (): string => start.replace(TEXT_OR_COMMENT, ' ');
+  if (CHANGES_ROWS.test(/^with/i.test(start) ? withoutTexts() : start)) return 'itself';
+  const called = SELECTS_FUNCTION.exec(start)?.[1];
+  if (called !== undefined && !FUNCTIONS_THAT_READ.test(called)) return 'function';
   if (CALLS_PROCEDURE.test(start)) return 'procedure';
-  return start.includes(';') && SCRIPT_THAT_WRITES.test(start) ? 'script' : undefined;
+  return start.includes(';') && LATER_WRITE.test(withoutTexts()) ? 'script' : undefined;
 }
 
 export function writesRows(text: string): 'yes' | 'maybe' | 'no' {

@@ -63,22 +63,28 @@ export function trackSyncSqlite(db: SyncDatabase, tracker: Tracker): void {
   }
 
   wrap(db, 'prepare', (original, args) => {
-    const [statement, text] = [original(...args) as object, String(args[0])];
+    const text = String(args[0]);
     const writes = howItWrites(text) === 'itself';
+    const reported = <T>(work: () => T, onlyFailure = false): T => {
+      const onEnd = tracker.begin(text, 'brackets');
+      try {
+        const result = work();
+        if (!onlyFailure) onEnd();
+        return result;
+      } catch (error) {
+        onEnd(error);
+        throw error;
+      }
+    };
+    const statement = reported(() => original(...args) as { all(...values: unknown[]): unknown[] }, true);
     for (const name of ['run', 'get', 'all']) {
       wrap(statement, name, (run, values) => {
-        const onEnd = tracker.begin(text);
         const scope = writes ? tracker.scope() : undefined;
-        try {
-          const result = scope ? withScope(scope, () => run(...values)) : run(...values);
-          onEnd();
-          return result;
-        } catch (error) {
-          onEnd(error);
-          throw error;
-        }
+        return reported(() => (scope ? withScope(scope, () => run(...values)) : run(...values)));
       });
     }
+    // SQLite makes all the changes of a write before it returns the first row.
+    if (writes && 'reader' in statement) wrap(statement, 'iterate', (_, values) => statement.all(...values).values());
     return statement;
   });
 }
@@ -94,6 +100,16 @@ function commit(db: SyncDatabase): void {
 
 const textOf = (statement: Statement): string =>
   typeof statement === 'string' ? statement : Array.isArray(statement) ? statement[0] : statement.sql;
+
+/** Makes a `LibsqlBatchError` the `LibsqlError` that the statement would have had by itself. */
+function throwAsSingle(error: unknown): never {
+  if (error instanceof Error && 'statementIndex' in error) {
+    delete error.statementIndex;
+    Object.setPrototypeOf(error, Object.getPrototypeOf(Object.getPrototypeOf(error)) as object);
+    Object.assign(error, { name: 'LibsqlError', message: error.message.replace(/^(\w+: )\1/, '$1') });
+  }
+  throw error;
+}
 
 /** For a client of @libsql/client, or a transaction of one. A batch runs with nothing else in between. */
 export function trackLibsqlClient(client: Libsql, tracker: Tracker, isTransaction = false): void {
@@ -118,15 +134,15 @@ export function trackLibsqlClient(client: Libsql, tracker: Tracker, isTransactio
   wrap(client, 'execute', (original, args) => {
     const [first, values = []] = args as [Statement, unknown?];
     const statement = typeof first === 'string' ? { sql: first, args: values } : first;
-    const onEnd = tracker.begin(textOf(statement));
+    const onEnd = tracker.begin(textOf(statement), 'brackets');
     return endWith(
-      run([statement], 'write', async () => [await original(...args)]).then(([result]) => result),
+      run([statement], 'write', async () => [await original(...args)]).then(([result]) => result, throwAsSingle),
       onEnd,
     );
   });
   wrap(client, 'batch', (_, args) => {
     const [statements, mode] = args as [Statement[], unknown];
-    const onEnd = tracker.begin(statements.map(textOf).join('; '));
+    const onEnd = tracker.begin(statements.map(textOf).join('; '), 'brackets');
     return endWith(
       run(statements, mode, () => batch(statements, mode)),
       onEnd,

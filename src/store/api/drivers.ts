@@ -6,6 +6,7 @@ export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 /** A `Pool` of the pg package. */
 export interface PgPool<Tx> {
   readonly totalCount: number;
+  /** Checks out a client, which gives `tx` its type. */
   connect(callback: (error: never, client: Tx | undefined, done: never) => void): void;
 }
 
@@ -14,11 +15,13 @@ export type Mysql2Pool<Tx> = { promise(): { getConnection(): Promise<Tx> } } | {
 
 /** What `drizzle()` returns. */
 export interface DrizzleDatabase<Tx> {
+  /** Drizzle's own, which gives `tx` its type. */
   transaction(work: (tx: Tx) => never): unknown;
 }
 
 /** A `Kysely` instance. */
 export interface KyselyDatabase<Tx> {
+  /** Kysely's own, which gives `tx` its type. */
   transaction(): { execute(work: (tx: Tx) => never): unknown };
 }
 

@@ -71,7 +71,7 @@ export class Failures {
   /** What the database said, with the grant or option that it calls for. */
   #reasonOf(error: unknown): string {
     const { code, message } = this.#readError(error);
-    if (/^SAVEPOINT \S+ does not exist$/.test(message)) return ENDED_EARLY;
+    if (/^SAVEPOINT \S+ does not exist$|no such savepoint/.test(message)) return ENDED_EARLY;
     const said = message.replace(/\.$/, '');
     for (const [pattern, advice] of this.#codes.advice) {
       const found = pattern.exec(`${code}: ${said}`);

@@ -30,7 +30,8 @@ export type EventRow = RowPosition &
   Record<'id' | 'name' | 'payload' | 'tags' | 'context', string> &
   Record<OptionalKey | 'message' | 'source_location' | 'extra', string | null> & {
     level: Level;
-    duration_ms: number | null;
+    /** Some type parsers make it text. */
+    duration_ms: number | string | null;
   };
 
 export type Column = Exclude<keyof EventRow, keyof RowPosition>;

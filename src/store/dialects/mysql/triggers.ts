@@ -79,7 +79,7 @@ function createAndDropTrigger(definition: Definition): string[] {
 const utf8 = (expression: string): string => `CONVERT(${expression} USING utf8mb4)`;
 const binary = (expression: string): string => `CAST(${expression} AS BINARY)`;
 
-// A trigger runs as the user who made it. MariaDB hides that one from a user without the TRIGGER privilege.
+// A trigger runs as the user who made it. MariaDB hides that one, or the whole body, from a user without the TRIGGER privilege.
 const IS_OTHER_USER = `definer <> '' AND ${binary('definer')} <> ${binary('CURRENT_USER()')}`;
 
 /**
@@ -95,7 +95,8 @@ export const triggers: Triggers = {
     ${utf8('action_statement')} AS body,
     '' AS why_off, '' AS fault,
     ${utf8(`IF(${IS_OTHER_USER}, definer, '')`)} AS runs_as
-    FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'`,
+    FROM information_schema.triggers WHERE event_object_schema = DATABASE() AND trigger_name LIKE 'eventrail%'
+    AND action_statement IS NOT NULL`,
   listColumns: `SELECT '' AS owner, ${utf8('table_name')} AS relation, ${utf8('column_name')} AS name,
     ${utf8('data_type')} AS kind, ${utf8('ordinal_position')} AS place, '' AS table_id
     FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name IN`,

@@ -24,7 +24,10 @@ export const failures: FailureCodes = {
     ],
     [/^42501: .* for table (\S+)/, `The role needs GRANT ${ROW_RIGHTS} ON $1`],
     [/^42501: .* for sequence (\S+)/, 'The role needs GRANT USAGE ON SEQUENCE $1'],
-    [/^42501: must be owner/, `Only a table's owner can change it. ${OR_MIGRATE}`],
+    [
+      /^42501: must be owner/,
+      `Only a table's owner can change it or its triggers, so run capture.install() as that role. ${OR_MIGRATE}`,
+    ],
     [/^3F000: no schema/, `The role needs GRANT USAGE, CREATE on a schema in its search path. ${OR_MIGRATE}`],
     // The server speaks another language.
     [/^42501:/, `The role needs CREATE on the schema to migrate, and ${ROW_RIGHTS} on the tables. ${OR_MIGRATE}`],

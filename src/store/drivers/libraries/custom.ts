@@ -1,6 +1,8 @@
-import type { StoreDriver, StoreOptions } from '../../api/store.js';
+import type { StatementResult, StoreDriver, StoreOptions } from '../../api/store.js';
 import type { Driver } from '../driver.js';
 import { driverFor, hasMethods } from './library.js';
+
+const COUNTS_ROWS = /^(\/\*.*?\*\/ )?(INSERT(?!.* RETURNING )|UPDATE|DELETE)\b/s;
 
 export function customDriver(options: StoreOptions): Driver {
   const driver = options.driver as StoreDriver;
@@ -11,8 +13,14 @@ export function customDriver(options: StoreOptions): Driver {
   }
   const query: StoreDriver['query'] = async (text, values, tx) => {
     const result = await driver.query(text, values, tx);
-    if (typeof result === 'object' && result !== null && !Array.isArray(result)) return result;
-    throw new TypeError(`The driver's query() must resolve to { rows, rowCount }.`);
+    const { rows, rowCount } = Object(result) as StatementResult;
+    const isComplete = COUNTS_ROWS.test(text)
+      ? (rowCount ?? null) !== null
+      : Array.isArray(rows) || !/^SELECT/.test(text);
+    if (isComplete) return { rows, rowCount };
+    throw new TypeError(
+      `The driver's query() must resolve to { rows, rowCount }: the rows of a SELECT, and the count of a write.`,
+    );
   };
   return driverFor(
     { provider: driver.provider, query, transaction: (work, level) => driver.transaction(work, level) },

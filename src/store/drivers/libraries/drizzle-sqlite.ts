@@ -3,18 +3,24 @@
 import { oncePerProcess, SerialQueue } from '../../../core/internal-runtime.js';
 import { ownTurn } from '../own-turn.js';
 import { readLibraryError } from './errors.js';
-import { hasMethods, type Library, transact } from './library.js';
+import { hasMethods, type Library, transact, type Values, type Work } from './library.js';
 
 /** better-sqlite3, or a driver that imitates it. */
 interface SyncClient {
   readonly inTransaction: boolean;
   exec(text: string): unknown;
-  prepare: (text: string, ...rest: unknown[]) => unknown;
+  prepare: (text: string, ...rest: unknown[]) => { reader?: boolean; readonly?: boolean };
 }
 
-interface LibsqlClient {
-  readonly protocol: string;
+interface LibsqlTransaction {
+  execute(statement: { sql: string; args: Values }): Promise<{ rows: unknown[]; rowsAffected: number }>;
   executeMultiple(text: string): Promise<void>;
+  close(): void;
+}
+
+interface LibsqlClient extends LibsqlTransaction {
+  readonly protocol: string;
+  transaction(mode: 'deferred'): Promise<LibsqlTransaction>;
   reconnect(): unknown;
 }
 
@@ -27,26 +33,35 @@ function onOneConnection<Tx>(library: Library<Tx>, client: SyncClient, isInside:
   const refuseIfOpen = (): void => {
     if (client.inTransaction) throw busy('the application has a transaction open');
   };
+  // Some errors end the transaction, and what followed would commit by itself.
+  const refuseIfEnded = (): void => {
+    if (!client.inTransaction)
+      throw Object.assign(new Error('SQLite has rolled the transaction back'), { code: 'SQLITE_ERROR' });
+  };
   return {
     provider: 'sqlite',
+    takeLock: () => Promise.resolve(client.exec('COMMIT; BEGIN EXCLUSIVE')),
     async query(text, values, tx) {
       if (tx === undefined) refuseIfOpen();
+      else refuseIfEnded();
       return library.query(text, values, tx);
     },
-    async transaction(work) {
+    async transaction(work, _, isOwn) {
       refuseIfOpen();
       // Drizzle's `tx` is only another name for the connection, and so outlasts this empty transaction.
       const tx = library.transaction((given) => given as never, undefined, false) as Tx;
       const { prepare } = client;
       client.prepare = (text, ...rest) => {
-        if (isInside() || /^\s*select\b/i.test(text)) return prepare.call(client, text, ...rest);
+        const statement = prepare.call(client, text, ...rest);
+        if (/^\s*select\b/i.test(text) || (statement.reader && statement.readonly)) return statement;
+        if (isInside()) return (refuseIfEnded(), statement);
         throw busy(
           'database is locked: a transaction() of eventrail is waiting for something. Make this write in a transaction() too, which waits its turn.',
         );
       };
       await transact(
         (text) => client.exec(text),
-        ['BEGIN IMMEDIATE'],
+        [isOwn ? 'BEGIN' : 'BEGIN IMMEDIATE'],
         () => work(tx),
         () => (client.prepare = prepare),
       );
@@ -54,31 +69,56 @@ function onOneConnection<Tx>(library: Library<Tx>, client: SyncClient, isInside:
   };
 }
 
-/** After a prepared statement has met a lock, libsql acknowledges writes on that connection and never commits them. */
-function onLibsql<Tx>(library: Library<Tx>, client: LibsqlClient): Library<Tx> {
-  const guarded = async <T>(writes: boolean, work: () => PromiseLike<T>): Promise<T> => {
+/**
+ * A prepared statement of libsql's that meets a lock is never reset. Its connection then keeps its own locks, and
+ * acknowledges writes that it never commits. A script is not prepared, so here only scripts take locks.
+ */
+function onLibsql(drizzle: Library<unknown>, client: LibsqlClient): Library<unknown> {
+  const asLock = (error: unknown): never => {
+    // A database in memory has one connection.
+    throw (error as { code?: unknown }).code === 'TRANSACTION_ACTIVE'
+      ? busy('the application has a transaction open')
+      : error;
+  };
+
+  async function ownTransaction<T>(work: (tx: LibsqlTransaction) => PromiseLike<T>): Promise<T> {
+    const tx = await client.transaction('deferred').catch(asLock);
     try {
-      // A script is not prepared, so it can test for a lock without harm.
-      if (writes) await client.executeMultiple('BEGIN IMMEDIATE; ROLLBACK');
-      else await client.executeMultiple('SELECT 1 FROM sqlite_master LIMIT 1');
-    } catch (error) {
-      // A database in memory has one connection.
-      throw (error as { code?: unknown }).code === 'TRANSACTION_ACTIVE'
-        ? busy('the application has a transaction open')
-        : error;
+      const result = await work(tx);
+      await tx.executeMultiple('COMMIT');
+      return result;
+    } finally {
+      tx.close();
     }
+  }
+
+  async function applicationTransaction(work: Work<unknown>): Promise<unknown> {
+    await client.executeMultiple('BEGIN IMMEDIATE; ROLLBACK').catch(asLock);
+    let hasBegun = false;
     try {
-      return await work();
+      return await drizzle.transaction((tx) => ((hasBegun = true), work(tx)), undefined, false);
     } catch (error) {
-      if ((Number(readLibraryError('sqlite', error).code) & 0xff) === 5) await client.reconnect();
+      // Another process has taken the lock since, and the store is about to try again on the same connection.
+      if (!hasBegun && (Number(readLibraryError('sqlite', error).code) & 0xff) === 5) await client.reconnect();
       throw error;
     }
+  }
+
+  const query: Library<unknown>['query'] = async (sql, args, tx) => {
+    if (tx === undefined) {
+      return ownTransaction((own) =>
+        own.executeMultiple('SELECT 1 FROM sqlite_master LIMIT 1').then(() => query(sql, args, own)),
+      );
+    }
+    if (!hasMethods(tx, 'executeMultiple')) return drizzle.query(sql, args, tx);
+    const { rows, rowsAffected } = await (tx as LibsqlTransaction).execute({ sql, args });
+    return { rows, rowCount: rowsAffected };
   };
   return {
-    ...library,
-    query: (text, values, tx) =>
-      tx ? library.query(text, values, tx) : guarded(false, () => library.query(text, values, tx)),
-    transaction: (...args) => guarded(true, () => library.transaction(...args)),
+    ...drizzle,
+    query,
+    transaction: (work, _, isOwn) => (isOwn ? ownTransaction(work) : applicationTransaction(work)),
+    takeLock: (tx) => (tx as LibsqlTransaction).executeMultiple('COMMIT; BEGIN EXCLUSIVE'),
   };
 }
 
@@ -86,7 +126,7 @@ function onLibsql<Tx>(library: Library<Tx>, client: LibsqlClient): Library<Tx> {
  * Runs one transaction or statement at a time, each in a turn of the event loop of its own. `isInside` says
  * whether the present async flow is that of the open transaction.
  */
-export function onSqlite<Tx>(given: Library<Tx>, client: unknown, isInside: () => boolean): Library<Tx> {
+export function onSqlite(given: Library<unknown>, client: unknown, isInside: () => boolean): Library<unknown> {
   let library = given;
   if (hasMethods(client, 'prepare', 'exec') && 'inTransaction' in (client as object))
     library = onOneConnection(given, client as SyncClient, isInside);

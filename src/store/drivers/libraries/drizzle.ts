@@ -48,7 +48,7 @@ async function send(db: Drizzle, provider: Provider, text: string, values: Value
   };
 }
 
-function throughDrizzle(db: Drizzle, provider: Provider): Required<Library<Drizzle>> {
+function throughDrizzle(db: Drizzle, provider: Provider): Library<Drizzle> {
   return {
     provider,
     query: (text, values, tx = db) =>
@@ -68,7 +68,7 @@ function throughDrizzle(db: Drizzle, provider: Provider): Required<Library<Drizz
  * The store's own work goes straight to the pool. When a connection breaks, Drizzle's transaction does not always give
  * it back.
  */
-function besidePool(drizzle: Required<Library<Drizzle>>, pool: Library<unknown>): Library<unknown> {
+function besidePool(drizzle: Library<Drizzle>, pool: Library<unknown>): Library<unknown> {
   const isDrizzle = (tx: unknown): tx is Drizzle => hasMethods(tx, 'select');
   return {
     ...drizzle,

@@ -13,6 +13,8 @@ export interface Library<Tx> extends Pick<StoreDriver<Tx>, 'provider' | 'query'>
   transaction(work: Work<Tx>, isolationLevel: IsolationLevel | undefined, isOwn: boolean): PromiseLike<unknown>;
   /** For a library that must know of each savepoint. */
   savepoint?(tx: Tx, work: Work<Tx>): PromiseLike<unknown>;
+  /** Takes SQLite's exclusive lock for a transaction of the store's own, if plain statements cannot. */
+  takeLock?(tx: Tx): PromiseLike<unknown>;
   readonly asConflict?: Driver['asConflict'];
 }
 
@@ -42,7 +44,7 @@ function withOwnNames(rows: readonly unknown[]): unknown[] {
   const names = keys.map((key) => key.replace(/(?<=[a-z\d])(?=[A-Z])|-/g, '_').toLowerCase());
   if (names.every((name, at) => name === keys[at])) return rows as unknown[];
   return (rows as Record<string, unknown>[]).map((row) =>
-    Object.fromEntries(keys.map((key, at) => [names[at], row[key]])),
+    Object.fromEntries(keys.map((key, at) => [names[at] as string, row[key]])),
   );
 }
 
@@ -71,6 +73,31 @@ export function driverFor<Tx>(library: Library<Tx>, borrowed: object): Driver<Tx
     );
   }
 
+  /** Without a write-ahead log, a weaker lock would leave the commit to wait for readers. */
+  async function lockExclusively(tx: Tx): Promise<void> {
+    await run(tx, 'COMMIT', []);
+    await run(tx, 'BEGIN EXCLUSIVE', []).catch(async (error: unknown) => {
+      // For the library to roll back.
+      await run(tx, 'BEGIN', []);
+      throw error;
+    });
+  }
+
+  /** SQLite's drivers wait for a lock by stopping the event loop. The store waits between its tries instead. */
+  async function withoutWaiting<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
+    // A server that speaks SQLite may refuse the setting.
+    const pragma = (text: string): Promise<StatementResult> =>
+      run(tx, `PRAGMA busy_timeout${text}`, []).catch(() => ({}));
+    const waitMs = Number(((await pragma('')).rows?.[0] as { timeout?: unknown } | undefined)?.timeout ?? 0);
+    if (waitMs > 0) await pragma(' = 0');
+    try {
+      await (library.takeLock?.(tx) ?? (waitMs > 0 && lockExclusively(tx)));
+      return await work(tx);
+    } finally {
+      if (waitMs > 0) await pragma(` = ${waitMs}`);
+    }
+  }
+
   return {
     provider,
     label: `the application's database`,
@@ -86,7 +113,7 @@ export function driverFor<Tx>(library: Library<Tx>, borrowed: object): Driver<Tx
       let result: T | undefined;
       // Some libraries look into what `work` returns, or fail to pass it on.
       const body = async (tx: Tx): Promise<void> => {
-        result = await (isOwn && provider === 'sqlite' ? withoutTurns(() => work(tx)) : work(tx));
+        result = await (isOwn && provider === 'sqlite' ? withoutTurns(() => withoutWaiting(tx, work)) : work(tx));
       };
       const level = provider === 'sqlite' ? undefined : ISOLATION_LEVELS.get(options.isolationLevel);
       if (client === POOL) await library.transaction(body, level, isOwn);

@@ -6,7 +6,7 @@ import type { EventQuery } from '../../../api/query.js';
 
 const CHANGE_TIME = /^(last_?)?(updated?|modified)_?(at|on|time|date)?$/i;
 const CREATION_TIME = /^(created?|inserted)_?(at|on|time|date)?$/i;
-const ISO_TIME = /^\d{4}-\d\d-\d\dT/;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d[T ][\d:.]+)(Z|[+-]\d\d:\d\d)?$/;
 
 /** How far a row's clock and the trail's can be apart. */
 const MARGIN_NS = 60_000_000_000n;
@@ -14,13 +14,20 @@ const MARGIN_NS = 60_000_000_000n;
 /** Whether a field's name shows that it says when its row last changed. */
 export const isChangeTime = (field: string): boolean => CHANGE_TIME.test(field);
 
+/** In SQLite a time is often a number since 1970, or a text in UTC with no zone. */
+function millisecondsOf(time: unknown): number | undefined {
+  if (typeof time !== 'string' && typeof time !== 'number') return undefined;
+  if (/^(\d{10}|\d{13})$/.test(String(time))) return Number(String(time).padEnd(13, '0'));
+  const [, clock, zone = 'Z'] = ISO_TIME.exec(String(time)) ?? [];
+  return clock === undefined ? undefined : Date.parse(clock.replace(' ', 'T') + zone);
+}
+
 /** The times, in milliseconds, that an event gives as its own. */
 function ownTimesOf({ name, payload: { changes, timeField } }: ReportedEvent): number[] {
   return Object.entries(isJsonObject(changes) ? changes : {}).flatMap(([field, change]) => {
     const isOwn =
       field === timeField || isChangeTime(field) || (name.endsWith('.created') && CREATION_TIME.test(field));
-    const to = isOwn && isJsonObject(change) ? change.to : undefined;
-    return typeof to === 'string' && ISO_TIME.test(to) ? Date.parse(to) : [];
+    return (isOwn && isJsonObject(change) ? millisecondsOf(change.to) : undefined) ?? [];
   });
 }
 

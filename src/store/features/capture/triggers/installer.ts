@@ -14,6 +14,7 @@ import {
   type InstalledTrigger,
   plannedTable,
   sameRows,
+  seesAllTriggers,
   type Survey,
   surveyOf,
   titleOf,
@@ -80,8 +81,11 @@ export class Installer {
     // Where a migration has run the script, this user may have no right to make tables.
     if (this.#plan.refresh === undefined || !(await database.has(tables))) await database.migrate([tables]);
     await this.#watch.noteLayouts(survey.tracked);
+    const isBlind = this.#plan.refresh !== undefined && !(await seesAllTriggers(database.session, survey));
     for (const table of survey.tracked) {
       const { definition, state, triggers } = table;
+      // Another user has installed these, and this one can neither see them nor replace them.
+      if (isBlind && survey.stored.has(idOf(definition))) continue;
       if (!dropUntracked && isSuperseded(survey, table)) continue;
       // The table and the model may both have been renamed.
       for (const { definition: old } of triggers) if (old && !sameRows(old, definition)) adopted.push(old);
