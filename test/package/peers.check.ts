@@ -68,12 +68,21 @@ describe('beside the oldest version of each peer that it accepts', () => {
 });
 
 describe('beside the oldest version of each library that the manual names', () => {
-  const drivers = ['pg@8.11.0', 'mysql2@3.9.0', 'postgres@4.0.0', '@libsql/client@0.14.0'];
+  const drivers = ['pg@8.11.0', 'mysql2@3.9.0', 'postgres@4.1.0', '@libsql/client@0.14.0'];
   const use = besides('libraries', [...drivers, `drizzle-orm@${OLDEST['drizzle-orm']}`, 'kysely@0.27.0']);
 
   test.each(librariesLike(/pg$|mysql2|postgres|libsql/))('%s, on %s, commits and captures', async (name, provider) => {
     expect(await use('library', await freshDatabase(provider), name)).toBe(
       'order.cancelled,orders.created,orders.deleted',
     );
+  });
+});
+
+describe.runIf(SERVERS.includes('postgresql'))('beside postgres.js 3', () => {
+  const use = besides('postgres3', ['postgres@3.4.0', 'drizzle-orm', 'kysely@0.28']);
+
+  test('only a write in a transaction has its actor', async () => {
+    const url = await freshDatabase('postgresql');
+    expect(await use('library', url, 'Drizzle with postgres.js')).toBe('order.cancelled,orders.deleted');
   });
 });

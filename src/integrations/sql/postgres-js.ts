@@ -11,7 +11,7 @@ interface Query extends Promise<unknown> {
 interface Sql extends Method {
   readonly options?: { readonly max?: number };
   unsafe(...args: unknown[]): Query;
-  /** From version 4. It throws for a query that cannot be in one, such as a cursor. */
+  /** From version 4.1. It throws for a query that cannot be in one, such as a cursor. */
   batch?(queries: Query[]): Query;
 }
 
