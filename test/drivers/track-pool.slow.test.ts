@@ -296,9 +296,10 @@ it('better-sqlite3 gives the same results and errors', async () => {
     (db) => db.prepare('INSERT OR FAIL INTO orders (id) VALUES (9), (7)').run(),
     (db) => db.prepare('INSERT OR ROLLBACK INTO orders (id) VALUES (0), (7)').run(),
     (db) => db.transaction(() => db.prepare(insert(10)).run().changes)(),
+    (db) => [...db.prepare(`${insert(11)} RETURNING id`).iterate()],
     (db) => [db.inTransaction, db.prepare('SELECT id FROM orders').raw().all()],
   ]);
-  expect(changed).toEqual([7, 8, 8, 9, 10]);
+  expect(changed).toEqual([7, 8, 8, 9, 10, 11]);
 });
 
 it('libsql gives the same results, and a failed write leaves no actor behind', async () => {

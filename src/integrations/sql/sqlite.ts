@@ -76,15 +76,24 @@ export function trackSyncSqlite(db: SyncDatabase, tracker: Tracker): void {
         throw error;
       }
     };
-    const statement = reported(() => original(...args) as { all(...values: unknown[]): unknown[] }, true);
-    for (const name of ['run', 'get', 'all']) {
-      wrap(statement, name, (run, values) => {
+    const statement = reported(() => original(...args) as object, true);
+    // libsql's `all` calls `iterate`.
+    let isRunning = false;
+    for (const name of ['run', 'get', 'all', ...(writes ? ['iterate'] : [])]) {
+      wrap(statement, name, (method, values) => {
+        if (isRunning) return method(...values);
+        // SQLite makes all the changes of a write before it returns the first row, so nothing is gained by waiting.
+        const run = (): unknown =>
+          name === 'iterate' ? [...(method(...values) as Iterable<unknown>)].values() : method(...values);
         const scope = writes ? tracker.scope() : undefined;
-        return reported(() => (scope ? withScope(scope, () => run(...values)) : run(...values)));
+        isRunning = true;
+        try {
+          return reported(() => (scope ? withScope(scope, run) : run()));
+        } finally {
+          isRunning = false;
+        }
       });
     }
-    // SQLite makes all the changes of a write before it returns the first row.
-    if (writes && 'reader' in statement) wrap(statement, 'iterate', (_, values) => statement.all(...values).values());
     return statement;
   });
 }
