@@ -37,11 +37,13 @@ export async function countOverTime(scan: Scan, dialect: Dialect, bucketMs: numb
   const width = BigInt(bucketMs) * 1_000_000n;
   // Rounding towards 1970 cannot overflow. For a time before 1970 it gives the end of the bucket, not the start. The
   // remainder is then negative, and `back` is 1 to step back one bucket.
-  const truncated = dialect.integer(sql`timestamp_ns - timestamp_ns % ${width}`);
+  const truncated = sql`timestamp_ns - timestamp_ns % ${width}`;
   const back = sql`CASE WHEN timestamp_ns % ${width} < 0 THEN 1 ELSE 0 END`;
   const buckets = new Map<number, Record<Level, number>>();
   const parts = scan.aggregate<Counted & Pick<RowPosition, 'ns'> & { back: bigint | number; level: Level }>(
-    (source) => sql`SELECT ${truncated} AS ns, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3`,
+    // Grouping by the number is quicker than by its text.
+    (source) => sql`SELECT ${dialect.integer(raw('edge'))} AS ns, back, level, n FROM
+      (SELECT ${truncated} AS edge, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3) buckets`,
   );
   for await (const rows of parts) {
     for (const { ns, back, level, n } of rows) {
