@@ -262,6 +262,15 @@ describe.each(SERVERS)('on %s', (provider) => {
     expect(await store.events.count()).toBe(1);
   });
 
+  it('a call is not failed for the time that an earlier statement takes to stop', async () => {
+    const proxy = await tcpProxy((await freshStore(provider)).url);
+    await using store = await openStore({ url: proxy.url, timeoutMs: 1000 });
+    const holding = proxy.holdRequest('eventrail_interceptors');
+    await expect(store.interceptors.list()).rejects.toThrow('no answer');
+    const [count] = await Promise.all([store.events.count(), sleep(1050).then(await holding)]);
+    expect(count).toBe(0);
+  });
+
   it('a store with a URL leaves nothing on the server when it gives up, and retries only after that', async () => {
     await expectNoPileUp((await freshStore(provider)).url, (url) => url);
   });

@@ -103,6 +103,11 @@ export class Connection {
     const { driver, dialect, maxConnections } = this.#settings;
     const { signal, forApplication = false, timeoutMs = this.#settings.timeoutMs } = options;
     if (this.#closed) throw new StoreClosedError(`The store on ${driver.label} is closed.`);
+    // This wait is no part of the timeout: MySQL can take a second longer than its limit to stop a statement.
+    if (!forApplication && this.#stopping.size > 0) {
+      const stopped = Promise.all(this.#stopping);
+      await withTimeout(stopped, STOP_TIMEOUT_MS, () => new StoreError('late'), signal).catch(() => undefined);
+    }
     const slots = forApplication ? undefined : this.#slots;
     if (slots && !(await slots.take(maxConnections, this.#settings.timeoutMs, signal))) {
       const reason = `its earlier statements are still running (maxConnections is ${maxConnections})`;
