@@ -163,6 +163,12 @@ describe('ids and timestamps', () => {
     expect(new Set(times).size).toBeGreaterThan(2500);
   });
 
+  test('an event sorts after a change that SQLite dated to the same millisecond, even as the clock is corrected', () => {
+    const { reporter } = recordingReporter();
+    vi.useFakeTimers({ now: Date.UTC(2021, 0, 1) });
+    expect(reporter.notify('e').timestamp).toBeGreaterThan(BigInt(Date.now()) * 1_000_000n);
+  });
+
   test('timestamps follow a jump of the wall clock, and durations do not', () => {
     const { reporter, events } = recordingReporter();
     const start = Date.UTC(2020, 0, 1);

@@ -13,7 +13,8 @@ const LAST_NS = 999_999;
 let currentMs = 0;
 let currentMsAsNs = 0n;
 let currentMsBeganAt = 0;
-let lastNs = -1;
+/** No timestamp is on a whole millisecond, so it sorts after an earlier change that SQLite has dated to that one. */
+let lastNs = 0;
 
 /**
  * Returns nanoseconds since the epoch, given `Date.now()`. The millisecond comes from the wall clock, so timestamps
@@ -25,7 +26,7 @@ export function timestampAt(wallMs: number): bigint {
     currentMsBeganAt += wallMs - currentMs;
     currentMs = wallMs;
     currentMsAsNs = BigInt(Math.floor(wallMs)) * 1_000_000n;
-    lastNs = -1;
+    lastNs = 0;
   }
   const now = monotonicMs();
   let fraction = now - currentMsBeganAt;
