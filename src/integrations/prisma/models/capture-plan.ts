@@ -1,6 +1,6 @@
 // `capture: 'database'`: says which triggers the tracked models need.
 import type { AnyReporter } from '../../../core/index.js';
-import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
+import { handleOf, type ReporterHandle } from '../../../core/internal.js';
 import type { CapturedColumn, Definition } from '../../../store/dialects/definition.js';
 import type { CapturePlan } from '../../../store/features/capture/plan.js';
 import { RowFilter } from '../../../store/features/capture/row-filter.js';
@@ -8,18 +8,15 @@ import type { Internals } from './prisma-internals.js';
 import { type LinkEnd, type LinkTable, linkTablesOf, type ModelTable } from './schema.js';
 import type { Tracked, TrackedModel } from './tracked-model.js';
 
-function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedModel): Definition {
+function modelDefinition(prefix: string, model: TrackedModel): Definition {
   const { table, idFields, group, timeField } = model;
-  const filter = filterOf(handle);
-  const columns = table.columns.flatMap((column) => {
-    const { field } = column;
+  const { columns, needsApp } = model.filter.capturing((field) => {
     const isRead = model.fields.includes(field);
-    const isNeeded = idFields.includes(field) || (isRead && model.filter.namingFields.includes(field));
-    const isIgnored = model.ignored.includes(field) || !isRead;
-    return isIgnored && !isNeeded
-      ? []
-      : model.filter.captured(column, { isNeeded: isNeeded || group !== undefined, isIgnored });
-  });
+    return {
+      isNeeded: idFields.includes(field) || (isRead && model.filter.namingFields.includes(field)),
+      isIgnored: model.ignored.includes(field) || !isRead,
+    };
+  }, group !== undefined);
   return {
     table: { schema: table.schema, name: table.name },
     model: table.model,
@@ -27,7 +24,7 @@ function modelDefinition(handle: ReporterHandle, prefix: string, model: TrackedM
     columns,
     idFields,
     ...(timeField !== undefined && { timeField }),
-    needsApp: group !== undefined || filter.hasListedKeys || filter.hasValuePatterns,
+    needsApp,
   };
 }
 
@@ -82,7 +79,7 @@ export function capturePlan(
     ],
     onWrite: new Set(),
     definitions: () => [
-      ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(handle, prefix, model) : [])),
+      ...[...tracked.values()].flatMap(({ prefix, model }) => (model ? modelDefinition(prefix, model) : [])),
       ...links.flatMap((link) => linkDefinition(handle, tracked, link)),
     ],
     groupOf: (model, row) => tracked.get(model)?.model?.group?.(row),

@@ -73,7 +73,7 @@ export class Capture implements ChangeCapture {
     const adoptedBefore = adopted.length;
     this.#expectsTriggers = false;
     try {
-      await this.#useTables(given);
+      await (given === undefined ? this.#reader.plan?.refresh?.() : this.#useTables(given));
       await this.#installer('install').install(dropUntracked === true);
     } finally {
       this.#expectsTriggers = true;
@@ -102,7 +102,7 @@ export class Capture implements ChangeCapture {
   }
 
   async check(options?: Pick<CaptureInstallOptions, 'tables'>): Promise<string[]> {
-    await this.#useTables(options?.tables);
+    if (options?.tables !== undefined) await this.#useTables(options.tables);
     this.#plan('check');
     const { problems, untracked } = await (this.#watch as Watch).look(true);
     const { database } = this.#reader;
@@ -193,9 +193,8 @@ export class Capture implements ChangeCapture {
     await drain?.stop();
   };
 
-  async #useTables(given: CapturedTables | undefined): Promise<void> {
+  async #useTables(given: CapturedTables): Promise<void> {
     const reader = this.#reader;
-    if (given === undefined) return reader.plan?.refresh?.();
     if (reader.plan !== undefined && reader.plan.refresh === undefined) {
       throw new QueryError(`This store captures the models of its client's trackModels(), and so takes no "tables".`);
     }

@@ -13,7 +13,7 @@ import {
   Snapshot,
   TRUNCATED,
 } from '../../../core/internal-secrets.js';
-import type { CapturedColumn, Column } from '../../dialects/definition.js';
+import type { CapturedColumn, Column, Definition } from '../../dialects/definition.js';
 import type { Row } from './plan.js';
 import { idText, sameValue, withDigits } from './values.js';
 
@@ -116,6 +116,19 @@ export class RowFilter {
       ...(this.hidesId(field) && { hidesId: true }),
       ...(role.isIgnored && { isIgnored: true }),
     };
+  }
+
+  /** What the triggers copy, and whether only the application can make events of that. */
+  capturing(
+    roleOf: (field: string) => { isNeeded: boolean; isIgnored: boolean },
+    hasGroup: boolean,
+  ): Pick<Definition, 'columns' | 'needsApp'> {
+    const rules = filterOf(this.#handle);
+    const columns = this.#columns.flatMap((column) => {
+      const { isNeeded, isIgnored } = roleOf(column.field);
+      return isIgnored && !isNeeded ? [] : this.captured(column, { isNeeded: isNeeded || hasGroup, isIgnored });
+    });
+    return { columns, needsApp: hasGroup || rules.hasListedKeys || rules.hasValuePatterns };
   }
 
   /** A field as it stands in a target's id. Digits that pass for a card's, and matches of `filterValues`, stay. */

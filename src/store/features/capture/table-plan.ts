@@ -1,6 +1,7 @@
 // `install({ tables })`: says which triggers the tables need, from what the database's catalogue says of them.
 import type { AnyReporter } from '../../../core/index.js';
-import { filterOf, handleOf, type ReporterHandle } from '../../../core/internal.js';
+import { handleOf, type ReporterHandle } from '../../../core/internal.js';
+import { isRecord } from '../../../formats/records/fields.js';
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
 import type { CapturedTables, TableOptions } from '../../api/store.js';
 import type { Database } from '../../database/database.js';
@@ -28,8 +29,6 @@ type Described = Record<'owner' | 'relation' | 'name' | 'kind', string> & Record
 const UNUSABLE_NAME = /[\\\p{Cc}]|\$\w*\$|^\?|^(~|__proto__)$/u;
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
-const isRecord = (value: unknown): value is object =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 function wantedIn(tables: CapturedTables): Wanted[] {
   if (Array.isArray(tables) ? !tables.every(isText) : !isRecord(tables)) {
@@ -37,8 +36,9 @@ function wantedIn(tables: CapturedTables): Wanted[] {
   }
   const entries = Array.isArray(tables) ? tables.map((name: string) => [name, true] as const) : Object.entries(tables);
   return entries.map(([given, setting]) => {
+    if (setting !== true && !isRecord(setting))
+      throw new QueryError(`Give the table ${given} either true or an object of options.`);
     const options = (setting === true ? {} : setting) as TableOptions;
-    if (!isRecord(options)) throw new QueryError(`Give the table ${given} either true or an object of options.`);
     checkQueryOptions(options, ['name', 'type', 'id', 'ignore', 'group', 'context'], `the table ${given}`);
     const { name = given, type = given, group, context = {} } = options;
     if (!isText(name) || !isText(type) || !isRecord(context) || (group !== undefined && typeof group !== 'function')) {
@@ -82,22 +82,20 @@ function definitionOf(handle: ReporterHandle, { given, model, options }: Wanted,
   const { name = given, id = table.key, ignore = [], group, context = {} } = options;
   const [idFields, ignored, copied] = [[id].flat(), [ignore].flat(), Object.values(context)];
   const filter = new RowFilter(handle, model, table.columns, idFields);
-  const rules = filterOf(handle);
+  const needed = [...idFields, ...copied, ...filter.namingFields];
+  const { columns, needsApp } = filter.capturing(
+    (field) => ({ isNeeded: needed.includes(field), isIgnored: ignored.includes(field) }),
+    group !== undefined,
+  );
   return {
     table: { schema: table.schema, name: table.name },
     model,
     prefix: name,
-    columns: table.columns.flatMap((column) => {
-      const isNeeded = [idFields, copied, filter.namingFields].some((fields) => fields.includes(column.field));
-      const isIgnored = ignored.includes(column.field);
-      return isIgnored && !isNeeded
-        ? []
-        : filter.captured(column, { isNeeded: isNeeded || group !== undefined, isIgnored });
-    }),
+    columns,
     idFields,
     byTable: true,
     ...(copied.length > 0 && { context }),
-    needsApp: group !== undefined || rules.hasListedKeys || rules.hasValuePatterns,
+    needsApp,
   };
 }
 

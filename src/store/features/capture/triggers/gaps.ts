@@ -42,10 +42,9 @@ export const hasGap = ({ stored }: Survey, { definition, state, types }: Tracked
  * The keys of the fields whose columns are gone. One that comes back has lost its values, though the triggers then look
  * right again. Where as many columns have appeared, they have most likely been renamed.
  */
-export function droppedFields({ definition, triggers, types, missing, unknown }: TrackedTable): string[] {
+export function droppedFields({ definition, expected, types, missing, unknown }: TrackedTable): string[] {
   if (types.size === 0 || missing.length <= unknown.length) return [];
-  const { columns } = (definition.byTable && triggers[0]?.definition) ?? definition;
-  return columns.flatMap(({ name, field }) => (missing.includes(name) ? `${definition.model}.${field}` : []));
+  return expected.columns.flatMap(({ name, field }) => (missing.includes(name) ? `${definition.model}.${field}` : []));
 }
 
 /** `undefined` if the table lacks one of the definition's columns. */

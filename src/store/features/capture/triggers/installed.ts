@@ -32,6 +32,8 @@ export interface TrackedTable {
   /** As `listColumns` gives them, by the column's name in lower case. */
   readonly places: ReadonlyMap<string, number>;
   readonly tableId: string;
+  /** The definition whose columns the table should have. */
+  readonly expected: Definition;
   /** The tracked columns that the table lacks, and those of the table that the Prisma schema, or else the triggers, lack. */
   readonly missing: readonly string[];
   readonly unknown: readonly string[];
@@ -138,6 +140,7 @@ export async function surveyOf(session: Session, plan: CapturePlan, takesLinks =
         types,
         places: new Map(found.map(({ name, place }) => [name.toLowerCase(), Number(place)])),
         tableId: found[0]?.table_id ?? '',
+        expected,
         missing: expected.columns.map(({ name }) => name).filter((name) => !types.has(name.toLowerCase())),
         unknown: found.map(({ name }) => name).filter(isUnknown),
       },
