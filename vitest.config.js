@@ -56,6 +56,7 @@ async function driversMode() {
       name,
       include: [
         'test/store/{aggregates,filters,following,indexes,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
+        'test/outbox/{handlers,destinations}.*',
         'test/evidence/{erase,format,random-use,retention,seal}.*',
       ],
       env: { EVENTRAIL_TEST_LIBRARY: name, EVENTRAIL_TEST_PROVIDER: provider },

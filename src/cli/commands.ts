@@ -93,7 +93,7 @@ export const commands = {
     flags: {
       ...DB_FLAG,
       port: text('N', 'The port. By default, any free one'),
-      'read-only': toggle('Refuse changes to interceptors'),
+      'read-only': toggle('Refuse changes to interceptors, and leave out the outbox'),
       'record-actions': toggle('Record each export as an event'),
       ...BY_FLAG,
     },
@@ -119,7 +119,7 @@ export const commands = {
       ...DB_FLAG,
       feature: texts(
         'NAME',
-        "Also this feature's tables: capture, outbox, erasure, seal or indexes. Repeat it for several",
+        "Also this feature's tables: capture, outbox, bus, erasure, seal or indexes. Repeat it for several",
       ),
     },
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
@@ -131,7 +131,7 @@ export const commands = {
       ...DB_FLAG,
       feature: text(
         'NAME',
-        "This feature's models, in place of the store's own: capture, outbox, erasure, seal or indexes",
+        "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal or indexes",
       ),
       format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
       schema: text(
@@ -160,6 +160,27 @@ export const commands = {
       'eventrail capture install orders users --db postgresql://localhost/shop',
       'eventrail capture check --config capture.yml --db postgresql://localhost/shop',
       'eventrail capture sql orders users --db file:shop.db > migrations/0007_capture.sql',
+    ],
+  },
+  outbox: {
+    summary: 'Show what handlers and destinations are owed, and settle dead letters',
+    operands: '[action] [name] [ids...]',
+    details:
+      'The action is status (the default), failed, retry, discard, replay or remove. retry without ids takes all ' +
+      'dead letters. The processes of your application do the delivering.',
+    flags: {
+      ...DB_FLAG,
+      filter: text('TERMS', "For replay: which stored events, as in 'since=1d'. 'name=*' is all of them"),
+      limit: text('N', 'For failed: show only the first N'),
+      format: text('NAME', 'For status and failed: table (the default) or json'),
+      'record-actions': toggle('Record a change as an event'),
+      ...BY_FLAG,
+    },
+    examples: [
+      'eventrail outbox --db file:events.db',
+      'eventrail outbox failed welcome-mail --db file:events.db',
+      'eventrail outbox retry welcome-mail --db file:events.db',
+      "eventrail outbox replay customer:7 --filter 'since=2h' --db file:events.db",
     ],
   },
   purge: {

@@ -5,8 +5,10 @@ export type {
   EventMap,
   EventName,
   EventsOf,
+  Heard,
   HeardEvent,
   HeardName,
+  ListenName,
   PayloadIssue,
   RegisteredCatalog,
 } from './event/catalog-types.js';

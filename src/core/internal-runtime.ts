@@ -14,7 +14,7 @@ export {
   SWITCH,
 } from './runtime/known-options.js';
 export { parseStrictly } from './runtime/parse-json.js';
-export { Pending } from './runtime/pending.js';
+export { allOrFirstFailure, Pending } from './runtime/pending.js';
 export { HOST_CONSOLE, PLATFORM } from './runtime/platform.js';
 export { oncePerProcess } from './runtime/process-state.js';
 export { Reminders } from './runtime/reminders.js';

@@ -2,6 +2,14 @@
 // Other folders import only index.ts and the four internal*.ts files, which `.ci/floors.mjs` checks.
 export { FailureReporter, isThenable, reportOnce, subscriberName } from './dispatch/failures.js';
 export {
+  DELIVERY_ERROR,
+  handover,
+  retryAdviceOf,
+  type SendOnce,
+  type SendResult,
+  type TakeBack,
+} from './dispatch/handover.js';
+export {
   type AuditSubscriber,
   BEFORE_CLOSE,
   KEEPS_AUDIT_TRAIL,
@@ -29,6 +37,7 @@ export {
   filteredCopy,
   filteredText,
   filterOf,
+  flushReporter,
   hasSubscribers,
   isDelivering,
   isSubscribedIn,

@@ -158,3 +158,8 @@ export function optionsOf({ engine }: ReporterHandle): ReporterOptions {
 export function setIdentityKeys({ engine }: ReporterHandle, keys: readonly string[]): void {
   engine.identityKeys = keys;
 }
+
+/** As `reporter.flush`. */
+export function flushReporter({ engine }: ReporterHandle, timeoutMs: number): Promise<void> {
+  return engine.subscriptions.flush({ timeoutMs });
+}

@@ -1,4 +1,4 @@
-import type { EventCatalog, EventName, EventsOf, GivenPayload, HeardEvent, HeardName } from './event/catalog-types.js';
+import type { EventCatalog, EventName, EventsOf, GivenPayload, Heard, ListenName } from './event/catalog-types.js';
 import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from './event/event.js';
 import type { Level } from './event/levels.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
@@ -18,13 +18,6 @@ type IsOptional<Payload> = undefined extends Payload ? true : Record<string, nev
 type NamesWithoutPayload<Catalog> = {
   [Name in EventName<Catalog>]: IsOptional<EventsOf<Catalog>[Name]> extends true ? Name : never;
 }[EventName<Catalog>];
-
-/** The name argument of `on`, `once` and `events`: a known event name, a glob, a RegExp or a list of those. */
-export type ListenName<Catalog> = SingleName<Catalog> | readonly SingleName<Catalog>[];
-type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
-
-/** The type of the event that a listener receives for a name or a list of names. */
-type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
 
 /** The type of the payload that the caller passed for a name or a list of names. */
 type Given<Catalog, Name> = GivenPayload<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;

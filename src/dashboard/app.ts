@@ -8,6 +8,7 @@ import type { DashboardOptions } from './options.js';
 import { addEventRoutes } from './routes/events.js';
 import { errorResponse } from './routes/failures.js';
 import { addInterceptorRoutes } from './routes/interceptors.js';
+import { addOutboxRoutes } from './routes/outbox.js';
 import { addSummaryRoutes } from './routes/summaries.js';
 
 export type Respond = (request: Request, routeInfo: RouteInfo) => Promise<Response>;
@@ -26,8 +27,11 @@ export function createApp(options: DashboardOptions<never>): Respond {
   }
   addEventRoutes(app, options, onFailure);
   addSummaryRoutes(app);
-  // A rule applies to every tenant.
-  if (scope === undefined) addInterceptorRoutes(app, store);
+  // These are about every tenant.
+  if (scope === undefined) {
+    addInterceptorRoutes(app, store);
+    addOutboxRoutes(app, options);
+  }
   app.notFound((c) => errorResponse(c, new HttpError(404, 'The dashboard has no such page.'), onFailure));
   app.onError((error, c) => errorResponse(c, error, onFailure));
 

@@ -34,9 +34,11 @@ export interface DashboardOptions<NodeRequest = IncomingMessage> {
   authorize: Authorize<NodeRequest>;
   /** Which authorized users may also change interceptors. Nobody by default. */
   authorizeInterceptors?: Authorize<NodeRequest> | undefined;
-  /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes the interceptors. */
+  /** Which authorized users may also see the outbox, and retry or discard its dead letters. Nobody by default. */
+  authorizeOutbox?: Authorize<NodeRequest> | undefined;
+  /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes the interceptors and the outbox. */
   scope?: FindScope<NodeRequest>;
-  /** Who is exporting, for a store with `recordActions`. By default, the actor of the current unit of work. */
+  /** Who is exporting or changing the outbox, for a store with `recordActions`. By default, the actor of the current unit of work. */
   actor?: FindActor<NodeRequest> | undefined;
   /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
   basePath?: string | undefined;
@@ -54,6 +56,7 @@ const RULES: Record<keyof DashboardOptions, Rule> = {
   store: CHECKED_ELSEWHERE,
   authorize: CHECKED_ELSEWHERE,
   authorizeInterceptors: FUNCTION,
+  authorizeOutbox: FUNCTION,
   scope: CHECKED_ELSEWHERE,
   actor: FUNCTION,
   basePath: CHECKED_ELSEWHERE,

@@ -16,9 +16,9 @@ export interface ServeOptions {
   store: EventStore;
   /** Any free port by default. */
   port?: number | undefined;
-  /** Whether to refuse changes to interceptors. */
+  /** Whether to refuse changes to interceptors, and to leave out the outbox. */
   readOnly?: boolean | undefined;
-  /** Who is exporting, for a store with `recordActions`. */
+  /** Who is exporting or changing the outbox, for a store with `recordActions`. */
   actor?: FindActor | undefined;
   /** The dashboard's errors go to this reporter's `onError`. */
   reporter?: AnyReporter | undefined;
@@ -59,7 +59,15 @@ export async function serveDashboard(options: ServeOptions): Promise<ServedDashb
   // The token is in the path, not in a cookie, which a browser would send to every other port of this host too.
   const base = `/${randomBytes(16).toString('hex')}`;
   const authorize = (request: Request): true | Response => checkHostAndToken(request, base);
-  const respond = createApp({ store, authorize, authorizeInterceptors: () => !readOnly, actor, reporter });
+  const mayChange = readOnly ? undefined : () => true;
+  const respond = createApp({
+    store,
+    authorize,
+    authorizeInterceptors: mayChange,
+    authorizeOutbox: mayChange,
+    actor,
+    reporter,
+  });
   const server = createServer(nodeHandler(respond, base));
   try {
     await once(server.listen(port, '127.0.0.1'), 'listening');

@@ -9,11 +9,15 @@ export interface Site {
   readonly theme: 'light' | 'dark' | undefined;
   /** Whether `scope` confines the reader, who is then not shown how the application is set up. */
   readonly isScoped: boolean;
+  /** Whether anyone can have the permission for the outbox. */
+  readonly hasOutbox: boolean;
   /** The reader's filter, which links to other pages carry along. */
   readonly filter: Filter;
 }
 
-export type LinkParams = Filter & { readonly [Name in 'after' | 'sort' | 'field' | 'newIn']?: string | undefined };
+export type LinkParams = Filter & {
+  readonly [Name in 'after' | 'sort' | 'field' | 'newIn' | 'of']?: string | undefined;
+};
 
 export function linkTo({ base }: Site, path: string, params: LinkParams = {}): string {
   const pairs = Object.entries(params).filter((pair): pair is [string, string] => Boolean(pair[1]));

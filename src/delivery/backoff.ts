@@ -1,7 +1,6 @@
 import { backoffMs, type Delays, monotonicMs, startTimer, type Timer } from '../core/internal-runtime.js';
 
 const SHORTENED_DELAY_MS = 500;
-const MAX_RETRY_AFTER_MS = 60 * 60 * 1000;
 
 /** The pauses between attempts. Their timers never keep the process alive. */
 export class Backoff {
@@ -17,8 +16,8 @@ export class Backoff {
     this.#failures = 0;
   }
 
-  wait(retryAfterMs = 0): Promise<void> {
-    const requested = retryAfterMs > 0 ? Math.min(retryAfterMs, MAX_RETRY_AFTER_MS) : 0;
+  /** `requested` is the time that the destination has asked for. */
+  wait(requested = 0): Promise<void> {
     const delay = backoffMs(++this.#failures, this.#delays);
     const shortened = Math.min(delay, Math.max(SHORTENED_DELAY_MS, this.#delays.retryDelayMs));
     return new Promise((resolve) => {

@@ -1,4 +1,4 @@
-import { runOwnWork } from '../core/internal.js';
+import { retryAdviceOf, runOwnWork } from '../core/internal.js';
 import { startTimer } from '../core/internal-runtime.js';
 import { describeError } from '../core/internal-secrets.js';
 import { Backoff } from './backoff.js';
@@ -45,6 +45,15 @@ export class BatchSender {
   /** Resolves to `true` once every event is delivered or refused, or to `false` after `stop()`. Never rejects. */
   async deliver(batch: readonly Buffer[]): Promise<boolean> {
     const parts = [batch];
+    for (let failure = await this.attempt(parts); failure !== undefined; failure = await this.attempt(parts)) {
+      this.#listener.willRetry(failure.error);
+      await this.pause(retryAdviceOf(failure.error).afterMs);
+    }
+    return !this.#stopped;
+  }
+
+  /** Sends the parts of a batch, the last first, until one must be retried. What is unsettled stays in `parts`. */
+  async attempt(parts: (readonly Buffer[])[]): Promise<{ error: unknown } | undefined> {
     for (let lines = parts.pop(); lines !== undefined && !this.#stopped; lines = parts.pop()) {
       try {
         await this.#sendOnce(lines);
@@ -54,11 +63,10 @@ export class BatchSender {
         const toRetry = this.#handleFailure(lines, error, parts);
         if (toRetry.length === 0) continue;
         parts.push(toRetry);
-        this.#listener.willRetry(error);
-        await this.pause(isDeliveryError(error) ? error.retryAfterMs : undefined);
+        return { error };
       }
     }
-    return !this.#stopped;
+    return undefined;
   }
 
   get isStopped(): boolean {

@@ -1,10 +1,11 @@
 import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
-import { FailureReporter, runOwnWork, subscriberName, timeoutOf } from '../core/internal.js';
+import { FailureReporter, handover, runOwnWork, type SendOnce, subscriberName, timeoutOf } from '../core/internal.js';
 import { PLATFORM } from '../core/internal-runtime.js';
 import { DeliveryCounter } from './delivery-counter.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
 import { Pipeline } from './pipeline.js';
 import { lineSenderOf, type Send } from './send.js';
+import { sendOnceWith } from './send-once.js';
 import { WaitUntilPipeline } from './wait-until-pipeline.js';
 
 /**
@@ -16,6 +17,7 @@ import { WaitUntilPipeline } from './wait-until-pipeline.js';
 export class BatchingSubscriber implements Subscriber {
   readonly #counter: DeliveryCounter;
   readonly #pipeline: Pipeline | WaitUntilPipeline;
+  readonly #sendOnce: SendOnce;
   #closing: Promise<void> | undefined;
 
   constructor(send: Send, options: DeliveryOptions = {}) {
@@ -30,6 +32,7 @@ export class BatchingSubscriber implements Subscriber {
     const identity = { kind, name: () => subscriberName(this) };
     const Queue = PLATFORM === 'workers' ? WaitUntilPipeline : Pipeline;
     this.#pipeline = runOwnWork(() => new Queue(lineSenderOf(send), settings, this.#counter, identity));
+    this.#sendOnce = sendOnceWith(lineSenderOf(send), settings, this.#counter);
   }
 
   attach(host: SubscriberHost): void {
@@ -37,6 +40,7 @@ export class BatchingSubscriber implements Subscriber {
   }
 
   emit(event: ReportedEvent): void {
+    if (this.#closing === undefined && handover.get()?.(event, this.#sendOnce, this) === true) return;
     this.#pipeline.add(event);
   }
 

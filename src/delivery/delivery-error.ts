@@ -1,4 +1,4 @@
-import { handleOf, warnOfUnknownOptions } from '../core/internal.js';
+import { DELIVERY_ERROR, handleOf, warnOfUnknownOptions } from '../core/internal.js';
 
 /** One event of a batch that the destination did not accept. */
 export interface EventFailure {
@@ -22,9 +22,7 @@ export interface DeliveryErrorOptions {
   cause?: unknown;
 }
 
-// `instanceof` would miss an error from the package's other build, or from another copy of it.
 const OPTION_NAMES = ['retry', 'retryAfterMs', 'failures', 'refusedCount', 'cause'];
-const BRAND = Symbol.for('eventrail.DeliveryError');
 
 /**
  * Throw this from `send` to control how a batch is retried. After any other error, the whole batch is retried.
@@ -46,10 +44,10 @@ export class DeliveryError extends Error {
     this.retryAfterMs = retryAfterMs;
     this.failures = failures;
     this.refusedCount = refusedCount;
-    Object.defineProperty(this, BRAND, { value: true });
+    Object.defineProperty(this, DELIVERY_ERROR, { value: true });
   }
 }
 
 export function isDeliveryError(error: unknown): error is DeliveryError {
-  return typeof error === 'object' && error !== null && BRAND in error;
+  return typeof error === 'object' && error !== null && DELIVERY_ERROR in error;
 }

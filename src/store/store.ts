@@ -7,11 +7,14 @@ import {
   draftRecord,
   failuresOf,
   handleOf,
+  isSubscribedIn,
   type ReporterHandle,
   reportError,
   reportOnce,
   resolveRef,
+  scopeOf,
   STANDS_FOR,
+  SUBSCRIBED_AS,
   warnOfUnknownOptions,
 } from '../core/internal.js';
 import { NOTIFY_OPTION_NAMES, ROLES } from '../core/internal-event.js';
@@ -41,6 +44,7 @@ import { findEvent, readTree } from './events/tree.js';
 import type { FeatureHooks, FeatureHost } from './features/feature.js';
 import { type FeatureApi, type FeatureInternals, FEATURE_LIST, FEATURE_TABLES } from './features/index.js';
 import { databaseSettingsOf } from './options.js';
+import { transactionWithEvents } from './transaction.js';
 
 /** The parts of a store that its subscriber needs. A store from an earlier release lacks the optional ones. */
 export interface StoreInternals extends Partial<FeatureInternals> {
@@ -92,11 +96,13 @@ class Store {
     setMaxListeners(0, this.#closed.signal);
     this.provider = database.dialect.provider;
     this.events = new Query(table.session, this.#closed.signal, handle);
+    // The store's own events are owed to every destination, whether or not this process has it yet.
+    const commit = async (draft: Draft): Promise<() => void> => this.#commit(draft, await table.sharedAppender());
     const shared = { table, handle, warn, flushWriters: () => this.#flushWriters() };
     this.#removals = new Removals({
       ...shared,
       recordActions,
-      record: async (...event) => (await this.#commit(draftOwnRecord(handle, ...event)))(),
+      record: async (name, payload, actor) => (await commit(draftOwnRecord(handle, name, payload, { actor })))(),
     });
     this.#internals = {
       database,
@@ -114,7 +120,13 @@ class Store {
       removals: this.#removals,
       hasTables: (feature) => database.has(FEATURE_TABLES.get(feature) as TableSet),
       isWriter: this.#isWriter,
-      commit: (draft) => this.#commit(draft),
+      commit,
+      transaction: (holder, ...call) => {
+        const isSubscribed = (writer: AuditSubscriber): boolean =>
+          isSubscribedIn(scopeOf(handle), writer[SUBSCRIBED_AS] ?? writer);
+        const subscriber = [...this.#internals.writers].find(isSubscribed) ?? holder;
+        return transactionWithEvents(this, this.#internals, subscriber, ...call);
+      },
       onError: (error) => reportError(handle, error),
     };
     for (const definition of FEATURE_LIST) {
@@ -166,7 +178,7 @@ class Store {
         withQueryErrors(() => resolveRef(handle, options[role], role));
     }
     const draft = draftRecord(handle, subject, isObject ? subject : second, last, this.record);
-    const storing = this.#commit(draft);
+    const storing = this.#commit(draft, (events) => this.#table.append(events));
     this.#pendingRecords.add(storing);
     const publish = await storing.finally(() => this.#pendingRecords.delete(storing));
     publish();
@@ -234,6 +246,7 @@ class Store {
   async #close(): Promise<void> {
     this.#closed.abort();
     try {
+      for (const feature of this.#features) await feature.stop?.();
       await Promise.all([this.#flushQueues(), Promise.allSettled(this.#pendingRecords), this.#purging]);
     } finally {
       for (const feature of this.#features) await feature.close?.();
@@ -253,16 +266,16 @@ class Store {
   }
 
   /** Resolves to the function that delivers the event to the subscribers that do not write to this store. */
-  async #commit({ event, deliver }: Draft): Promise<() => void> {
+  async #commit({ event, deliver }: Draft, append: (events: ReportedEvent[]) => Promise<number>): Promise<() => void> {
     const { dialect, failures } = this.#database;
     try {
-      await this.#table.append([event]);
+      await append([event]);
     } catch (error) {
       // A pooled connection may have died while idle, or the reply to the commit may have been lost. One retry handles
       // both, because an id that is already stored is skipped.
       const canRetry = error instanceof StoreUnavailableError && !dialect.isEmbedded && !failures.isContention(error);
       if (!canRetry || this.#database.inTransaction) throw error;
-      await this.#table.append([event]);
+      await append([event]);
     }
     return () => deliver(this.#isWriter);
   }

@@ -1,7 +1,9 @@
 // Uses node:http because `fetch` takes no certificates, refuses some ports, and is often mocked in application tests.
 import * as http from 'node:http';
 import * as https from 'node:https';
+import { isIP } from 'node:net';
 import type { TlsOptions } from './address.js';
+import { isPublicAddress, NotPublicError, publicLookup } from './public-address.js';
 
 export interface HttpResponse {
   readonly status: number;
@@ -35,15 +37,25 @@ export class HttpClient {
   readonly #module: typeof http | typeof https;
   readonly #ownAgent: http.Agent;
   readonly #agent: http.Agent;
+  readonly #isRefused: boolean;
 
-  constructor(url: URL, tls: TlsOptions, agent: http.Agent | undefined) {
+  constructor(url: URL, tls: TlsOptions, agent: http.Agent | undefined, publicOnly: boolean) {
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    // Node looks up no host that is an address already.
+    this.#isRefused = publicOnly && isIP(host) !== 0 && !isPublicAddress(host);
     this.#url = url.origin + url.pathname + url.search;
     this.#module = url.protocol === 'https:' ? https : http;
-    this.#ownAgent = new this.#module.Agent({ ...tls, keepAlive: true, timeout: IDLE_TIMEOUT_MS });
+    this.#ownAgent = new this.#module.Agent({
+      ...tls,
+      ...(publicOnly && { lookup: publicLookup }),
+      keepAlive: true,
+      timeout: IDLE_TIMEOUT_MS,
+    });
     this.#agent = agent ?? this.#ownAgent;
   }
 
   post(headers: http.OutgoingHttpHeaders, body: Buffer, signal: AbortSignal): Promise<HttpResponse> {
+    if (this.#isRefused) return Promise.reject(new NotPublicError());
     return new Promise((resolve, reject) => {
       let responded = false;
       const options = {

@@ -3,6 +3,7 @@ import { gzip } from 'node:zlib';
 import { describeError } from '../../src/core/internal-secrets.js';
 import { DeliveryError, type DeliveryErrorOptions, type EventFailure } from '../../src/delivery/index.js';
 import { type HttpResponse, type HttpClient, retryAfterMs } from './http-client.js';
+import { NotPublicError } from './public-address.js';
 import type { Signer } from './signature.js';
 
 export interface Endpoint {
@@ -53,7 +54,8 @@ export class Attempt {
     };
     return client.post(headers, body, this.#signal).catch((error: unknown) => {
       // No `cause`: a parser's error holds the raw response, and an agent's may hold the request.
-      throw new DeliveryError(`Cannot reach ${origin}: ${sanitize(describeError(error))}`);
+      const outcome = error instanceof NotPublicError ? { refusedCount: this.#lines.length } : {};
+      throw new DeliveryError(`Cannot reach ${origin}: ${sanitize(describeError(error))}`, outcome);
     });
   }
 

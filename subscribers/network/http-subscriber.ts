@@ -41,6 +41,8 @@ export interface HttpOptions extends DeliveryOptions {
   tls?: TlsOptions | undefined;
   /** A custom agent, as for a proxy. It cannot be combined with `tls`, and is not closed with the subscriber. */
   agent?: Agent | undefined;
+  /** For a URL that a customer has chosen: refuses to connect to a loopback, private or link-local address. */
+  publicOnly?: boolean | undefined;
 }
 
 const PLACE = 'HttpSubscriber';
@@ -57,6 +59,7 @@ const OWN_OPTIONS: readonly (keyof HttpOptions)[] = [
   'index',
   'tls',
   'agent',
+  'publicOnly',
 ];
 
 function encodingOf(url: URL, options: HttpOptions): Encoding {
@@ -77,16 +80,20 @@ function encodingOf(url: URL, options: HttpOptions): Encoding {
 }
 
 function endpointOf(url: URL, encoding: Encoding, options: HttpOptions): Omit<Endpoint, 'warn'> {
-  const { gzip = false, tls, agent, signingSecret } = options;
+  const { gzip = false, tls, agent, signingSecret, publicOnly = false } = options;
   if (typeof gzip !== 'boolean') throw new TypeError(`The gzip of ${PLACE} must be true or false.`);
   if (agent !== undefined && (typeof agent !== 'object' || agent === null || !('addRequest' in agent))) {
     throw new TypeError(`The agent of ${PLACE} must be an Agent of node:http or node:https.`);
   }
   if (agent !== undefined && tls !== undefined) throw new TypeError(`${PLACE} takes tls or an agent, not both.`);
+  if (typeof publicOnly !== 'boolean') throw new TypeError(`The publicOnly of ${PLACE} must be true or false.`);
+  if (publicOnly && agent !== undefined) {
+    throw new TypeError(`${PLACE} takes publicOnly or an agent, not both: it cannot see where an agent connects.`);
+  }
   const headers = headersOf(options.headers ?? {}, url);
   return {
     sign: signingSecret === undefined ? undefined : createSigner(signingSecret),
-    client: new HttpClient(encoding.url, checkTls(tls, url, PLACE), agent),
+    client: new HttpClient(encoding.url, checkTls(tls, url, PLACE), agent, publicOnly),
     origin: url.origin,
     headers: { 'content-type': encoding.contentType, ...headers },
     compress: gzip,

@@ -1,4 +1,3 @@
-export type { TransactionOptions } from '../../src/store/drivers/driver.js';
 export {
   EventsRefusedError,
   QueryError,
@@ -11,4 +10,4 @@ export {
 export type * from '../../src/store/api/query.js';
 export { createStore, openStore } from '../../src/store/store.js';
 export type * from '../../src/store/api/store.js';
-export { StoreSubscriber, type StoreSubscriberOptions, type TransactionClient } from './store-subscriber.js';
+export { StoreSubscriber, type StoreSubscriberOptions } from './store-subscriber.js';

@@ -1,16 +1,13 @@
 import type { DeliveryStats, FlushOptions, Subscriber, SubscriberHost } from '../../src/core/index.js';
 import {
-  type AuditSubscriber,
   BEFORE_CLOSE,
   DEFAULT_FLUSH_TIMEOUT_MS,
-  EventHold,
   FailureReporter,
   KEEPS_AUDIT_TRAIL,
-  SUBSCRIBED_AS,
   timeoutOf,
 } from '../../src/core/internal.js';
 import type { OutboxStats } from '../../src/core/internal-event.js';
-import { checkOptionNames, monotonicMs } from '../../src/core/internal-runtime.js';
+import { allOrFirstFailure, checkOptionNames, monotonicMs } from '../../src/core/internal-runtime.js';
 import {
   BatchingSubscriber,
   DELIVERY_OPTION_NAMES,
@@ -18,16 +15,15 @@ import {
   type DeliveryOptions,
 } from '../../src/delivery/index.js';
 import { eventOfLine, sendingLines } from '../../src/delivery/send.js';
-import { holdingWritesOf } from '../../src/integrations/prisma/models/pending-reports.js';
 import type { EventsRefusedError } from '../../src/store/api/errors.js';
-import type { EventStore, RawClient, StoreOptions } from '../../src/store/api/store.js';
-import { dialectOf } from '../../src/store/dialects/index.js';
-import { raw } from '../../src/store/dialects/sql.js';
+import type { EventStore, RawClient, StoreOptions, TransactionClient } from '../../src/store/api/store.js';
 import type { TransactionOptions } from '../../src/store/drivers/driver.js';
-import type { Outbox } from '../../src/store/features/outbox/index.js';
+import { hostOfDestination, OutboxDestination } from '../../src/store/features/outbox/destinations/destination.js';
+import type { Outbox } from '../../src/store/features/outbox/outbox.js';
+import { NAME, NAME_RULE } from '../../src/store/features/outbox/routes.js';
 import { STORE_OPTION_NAMES } from '../../src/store/options.js';
 import { FLUSH_QUEUE, internalsOf, newStore, type StoreInternals } from '../../src/store/store.js';
-import { OutboxDestination } from './outbox-destination.js';
+import { transactionWithEvents } from '../../src/store/transaction.js';
 
 /** An open `store` or the options to open one, with the options of delivery and an optional `outbox`. */
 export type StoreSubscriberOptions<Client extends RawClient = RawClient, Tx = unknown> = DeliveryOptions &
@@ -41,9 +37,6 @@ export type StoreSubscriberOptions<Client extends RawClient = RawClient, Tx = un
     outbox?: Readonly<Record<string, Subscriber>> | undefined;
   };
 
-/** The client as Prisma gives it to a transaction. */
-export type TransactionClient<Client> = Omit<Client, '$connect' | '$disconnect' | '$on' | '$use' | '$extends'>;
-
 // The database is idle between batches, and busy all through one (bench: store-write).
 const BATCH_EVENTS = 4000;
 
@@ -54,15 +47,11 @@ function pick(options: object, names: readonly string[]): object {
 function checkOutbox(place: string, outbox: unknown = {}): void {
   const isTable = typeof outbox === 'object' && outbox !== null && !Array.isArray(outbox);
   const fits = ([name, subscriber]: [string, Partial<Subscriber> | null]): boolean =>
-    /^[\w.:-]{1,100}$/.test(name) && typeof subscriber?.emit === 'function';
+    NAME.test(name) && typeof subscriber?.emit === 'function';
   if (isTable && !('emit' in outbox) && Object.entries(outbox).every(fits)) return;
   throw new TypeError(
-    `The outbox of ${place} must be subscribers by name, as in { billing: subscriber }. A name has up to 100 letters, digits and "_.:-".`,
+    `The outbox of ${place} must be subscribers by name, as in { billing: subscriber }. ${NAME_RULE}`,
   );
-}
-
-async function allOrFirstFailure(jobs: readonly Promise<unknown>[]): Promise<void> {
-  for (const result of await Promise.allSettled(jobs)) if (result.status === 'rejected') throw result.reason;
 }
 
 function storeOf<Client extends RawClient, Tx>(
@@ -139,9 +128,12 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     );
     const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, outbox = {} } = options;
     const onError: SubscriberHost['onError'] = (error, event) => this.#onError(error, event);
-    this.#outbox = Object.entries(outbox).map(
-      ([name, subscriber]) => new OutboxDestination(name, subscriber, internals.outbox as Outbox, timeoutMs, onError),
-    );
+    const owed = internals.outbox as Outbox;
+    this.#outbox = Object.entries(outbox).map(([name, subscriber]) => {
+      // The outbox of 0.2 does not poll for its destinations.
+      const settings = { name, subscriber, timeoutMs, onError, pollsItself: !('flush' in owed) };
+      return new OutboxDestination(settings, (destination) => owed.add(destination));
+    });
     if (this.#ownsStore) internals.start?.();
     lookForChanges();
   }
@@ -149,7 +141,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   override attach(host: SubscriberHost): void {
     super.attach(host);
     this.#onError = (error, event) => host.onError(error, event);
-    for (const { subscriber } of this.#outbox) subscriber.attach?.(host);
+    for (const { subscriber } of this.#outbox) subscriber.attach?.(hostOfDestination(host));
   }
 
   override stats(): DeliveryStats & OutboxStats {
@@ -165,10 +157,11 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     const deadline = monotonicMs() + timeoutOf(options, 'flush()');
     await super.flush(options);
     const timeLeft = (): number => Math.max(0, deadline - monotonicMs());
-    const { capture, writers } = this.#internals;
+    const { capture, writers, outbox } = this.#internals;
     if (!writers.has(this)) return;
     if (await capture?.detect()) await capture?.flush({ timeoutMs: timeLeft() });
-    await allOrFirstFailure(this.#outbox.map((destination) => destination.flush(timeLeft())));
+    const flushEach = (): Promise<void> => allOrFirstFailure(this.#outbox.map((each) => each.flush(timeLeft())));
+    await ((outbox as Partial<Outbox> | undefined)?.flush?.(timeLeft()) ?? flushEach());
   }
 
   /**
@@ -201,41 +194,13 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   ): Promise<T> {
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
-    const { database, capture } = this.#internals;
-    const isNested = database.inTransaction;
-    const { transactions, isEmbedded } = dialectOf(this.store.provider);
-    // Prisma's adapters notice by themselves when SQLite has rolled a transaction back.
-    const needsCheck = isEmbedded && (database as Partial<typeof database>).driver?.isPrisma === false;
-    const rollbackCheck = needsCheck ? 'savepoint' : transactions.rollbackCheck;
-    const hold = new EventHold((this as AuditSubscriber)[SUBSCRIBED_AS] ?? this);
-    // Awaited inside the hold: a Prisma query starts only then.
-    const held = (tx: unknown): Promise<T> =>
-      hold.run(() => holdingWritesOf(Object(tx) as object, async () => work(tx as Parameters<typeof work>[0])));
-    let result: T;
-    try {
-      result = await database.transaction(async (tx) => {
-        const body = (): Promise<T> => (rollbackCheck === 'savepoint' ? database.transaction(held) : held(tx));
-        // A store from an earlier release lacks these methods.
-        const value = await ((capture as Partial<typeof capture>)?.withScope?.(body, isNested) ?? body());
-        let events = hold.take();
-        if (events.length > 0) await (database as Partial<typeof database>).limitUntilCommit?.();
-        // Storing an event serves as the check too.
-        if (events.length === 0 && rollbackCheck === 'statement')
-          await database.session.query(raw('SELECT 1 AS alive'));
-        for (; events.length > 0; events = hold.take()) await this.store.append(events);
-        return value;
-      }, options);
-    } catch (error) {
-      hold.discard();
-      throw error;
-    }
-    hold.release();
-    return result;
+    return transactionWithEvents(this.store, this.#internals, this, work as (tx: unknown) => T, options);
   }
 
   protected override async release(): Promise<void> {
-    const { writers, capture } = this.#internals;
+    const { writers, capture, outbox } = this.#internals;
     writers.delete(this);
+    for (const destination of this.#outbox) outbox?.remove(destination);
     try {
       if (writers.size === 0) await capture?.stop();
       await allOrFirstFailure(this.#outbox.map((destination) => destination.close(this.#closeTimeoutMs)));

@@ -33,6 +33,10 @@ describe.each(RELEASES)('beside %s', (commit) => {
     cpSync(join(ROOT, 'test/package/two-versions'), app, { recursive: true });
   });
 
+  test.runIf(commit !== RELEASES[0]).each(PROVIDERS)('both share an outbox on %s', async (provider) => {
+    expect(await node('one-outbox.mjs', 'released', 'current', await freshDatabase(provider))).toBe('done\n');
+  });
+
   describe.each(ORDERS)('with %s first and %s second', (first, second) => {
     test.each(['import', 'require'])('both share a process, loaded by %s', async (loader) => {
       expect(await node('one-process.mjs', first, second, loader)).toBe('done\n');

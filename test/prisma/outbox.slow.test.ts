@@ -109,7 +109,7 @@ describe.each(PROVIDERS)('the outbox on %s', (provider) => {
   it(`the features' tables are those of their Prisma models, and are made only on request`, async () => {
     const { store, url } = await freshStore(provider);
     await expect(runSql(url, 'SELECT * FROM eventrail_outbox')).rejects.toThrow();
-    const features = ['capture', 'outbox', 'erasure', 'seal', 'indexes'];
+    const features = ['capture', 'outbox', 'bus', 'erasure', 'seal', 'indexes'];
     expect(await store.migrate({ features })).toEqual({ from: 1, to: 1 });
     const models = features.map((feature: any) => prismaModels(provider as any, feature)).join('\n');
     const { prisma } = await appClient(provider, url, models);
@@ -156,7 +156,7 @@ describe('the outbox', () => {
     expect(times(600, (at) => at).filter((at) => !sent.has(at))).toEqual([]);
   });
 
-  it('gives a log the events again that it could not write', async () => {
+  it('gives a log the events again that it could not write, and does not report them as dropped', async () => {
     const obstacle = join(scratchFolder(), 'logs');
     writeFileSync(obstacle, '');
     const path = join(obstacle, 'billing.log');
@@ -165,10 +165,9 @@ describe('the outbox', () => {
     await vi.waitUntil(() => errors.some(({ message }) => message.startsWith('The outbox')), 20_000);
     rmSync(obstacle);
     await reporter.flush(PATIENT);
-    // The log reports its recovery while that flush runs, and is owed this event too.
     await reporter.flush(PATIENT);
     const lines = readFileSync(path, 'utf8').trim().split('\n');
-    expect(lines.map((line) => JSON.parse(line).name)).toEqual(['a', 'eventrail.dropped']);
+    expect(lines.map((line) => JSON.parse(line).name)).toEqual(['a']);
   });
 
   it('goes on after an event that is refused for good, and does not repeat those before one that failed', async () => {

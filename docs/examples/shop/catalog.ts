@@ -12,6 +12,7 @@ export const catalog = defineEvents({
     payload: z.object({ sku: z.string(), reason: z.string() }),
   },
   'order.viewed': { description: 'A customer looked at an order.' },
+  'points.earned': { description: 'An order added loyalty points.', payload: z.object({ points: z.int() }) },
   'receipt.sent': { description: 'The receipt of an order went out.', payload: z.object({ cents: z.int() }) },
 });
 

@@ -5,6 +5,7 @@ import { setup } from 'eventrail/setup';
 import { createApp } from './app.js';
 import { catalog } from './catalog.js';
 import { openDatabase } from './database.js';
+import { startLoyalty } from './loyalty.js';
 import { Receipts } from './receipts.js';
 
 const reporter = setup({ service: 'shop', catalog });
@@ -12,6 +13,7 @@ const reporter = setup({ service: 'shop', catalog });
 mkdirSync('tmp', { recursive: true });
 const database = await openDatabase('file:tmp/shop.db');
 reporter.subscribe(database.audit);
+await startLoyalty(database);
 
 const password = randomUUID();
 const receipts = new Receipts();

@@ -8,6 +8,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { createApp } from './app.js';
 import { catalog } from './catalog.js';
 import { openDatabase } from './database.js';
+import { startLoyalty } from './loyalty.js';
 import { Receipts } from './receipts.js';
 
 reporter.configure({ catalog, raiseOnError: true });
@@ -85,6 +86,17 @@ test('billing gets each order that stands, and none that was declined', async ()
   await Promise.all([order(), order({ cardNumber: '4000000000000002' })]);
   await reporter.flush();
   expect([...database.billing.invoices.values()]).toEqual([9800]);
+});
+
+test('each order that stands earns its points once, as a part of its story', async () => {
+  await startLoyalty(database);
+  await Promise.all([order(), order({ sku: 'book' }), order({ cardNumber: '4000000000000002' })]);
+  await reporter.flush();
+  expect(await database.prisma.account.findMany()).toEqual([{ customer: '7', points: 98 + 25 }]);
+  const placed = await database.store.events.named('order.placed').first();
+  expect(await database.store.events.childrenOf(placed).all()).toMatchObject([
+    { name: 'points.earned', actor: { id: '7' } },
+  ]);
 });
 
 test('a price change in raw SQL is in the trail of each product', async () => {

@@ -1,26 +1,12 @@
 import { formatTimestamp, msToTimestamp } from '../../core/internal-event.js';
 import { namesIn } from '../../filters/shorthand.js';
-import { splitTerms } from '../../filters/syntax.js';
-import { parseFilter } from '../../filters/terms.js';
-import { inLocalZone } from '../../formats/text/zone.js';
 import { actorOf, recordActionsOf } from '../audit/actor.js';
 import { privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
 import type { FlagsOf } from '../commands.js';
 import { withStore } from '../database.js';
 import { type ExitCode, OK, UsageError, withUsageErrors } from '../exit.js';
-import { momentOf } from '../filters/moment.js';
+import { momentOf, withExactTimes } from '../filters/moment.js';
 import { pluralize, printMessage } from '../terminal.js';
-
-/** The store would read the filter's times in UTC, and so delete other events than `query` shows for it. */
-function withExactTimes(filter: string): string {
-  const terms = parseFilter(filter, inLocalZone);
-  const texts = [...splitTerms(filter)].map(({ text }, at) => {
-    const { since, before } = terms[at]?.range ?? {};
-    if (since !== undefined) return `time>=${formatTimestamp(since)}`;
-    return before === undefined ? text : `time<${formatTimestamp(before)}`;
-  });
-  return texts.join(' ');
-}
 
 export async function run(flags: FlagsOf<'purge'>): Promise<ExitCode> {
   const { 'older-than': age, name, filter, 'dry-run': dryRun } = flags;

@@ -36,6 +36,8 @@ export const BUILT_IN_EVENTS = {
   'eventrail.exported': '',
   'eventrail.forgotten': '',
   'eventrail.purged': '',
+  'eventrail.handler.failed': 'handler event eventId attempts error',
+  'eventrail.outbox.changed': '',
   'eventrail.interceptor.added': '',
   'eventrail.interceptor.updated': '',
   'eventrail.interceptor.deleted': '',

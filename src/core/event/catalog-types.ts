@@ -110,3 +110,10 @@ export type HeardEvent<Catalog, Name> =
 
 /** The type of the payload that the caller passed for a name. It is unknown without a catalogue, and for a pattern. */
 export type GivenPayload<Catalog, Name> = Name extends EventName<Catalog> ? EventsOf<Catalog>[Name] : unknown;
+
+/** The name argument of `on`, `once` and `events`: a known event name, a glob, a RegExp or a list of those. */
+export type ListenName<Catalog> = SingleName<Catalog> | readonly SingleName<Catalog>[];
+type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
+
+/** The type of the event that a listener receives for a name or a list of names. */
+export type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;

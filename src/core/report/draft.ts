@@ -1,7 +1,7 @@
 // Business events that are built first, and delivered once a write has committed.
 import { asBuiltIn, ownHandle, type ReporterHandle } from '../engine/handle.js';
 import type { BuiltInEventName } from '../event/built-in-events.js';
-import type { JsonObject, NotifyOptions, Ref, ReportedEvent } from '../event/event.js';
+import type { JsonObject, NotifyOptions, ReportedEvent } from '../event/event.js';
 import { checkLevel } from '../event/levels.js';
 import type { Subscriber } from '../event/subscriber.js';
 import { countMissed, decide, deliver, type EventHeader } from '../route/route.js';
@@ -82,9 +82,10 @@ export function draftOwnRecord(
   handle: ReporterHandle,
   name: BuiltInEventName,
   payload: JsonObject,
-  actor: Ref | null | undefined,
+  options: NotifyOptions,
 ): Draft {
-  const record = draft('record', headerFor(asBuiltIn(handle), name), { copy: {}, options: { actor, source: 'store' } });
+  const header = headerFor(asBuiltIn(handle), name, options.level);
+  const record = draft('record', header, { copy: {}, options: { ...options, source: 'store' } });
   Object.assign(record.event, { payload });
   return neverThrowing(handle, record);
 }

@@ -30,3 +30,8 @@ export class Pending {
     return this.#earlier;
   }
 }
+
+/** Waits for every job, and then throws the first one's failure, if any failed. */
+export async function allOrFirstFailure(jobs: readonly Promise<unknown>[]): Promise<void> {
+  for (const result of await Promise.allSettled(jobs)) if (result.status === 'rejected') throw result.reason;
+}

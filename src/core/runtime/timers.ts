@@ -49,13 +49,14 @@ export function sleep(
 
 /**
  * Settles as `work` does, or rejects with `timeoutError()` after `ms` or when the signal aborts. The process stays
- * alive meanwhile.
+ * alive meanwhile, unless `keepAlive` is false.
  */
 export function withTimeout<T>(
   work: Promise<T>,
   ms: number,
   timeoutError: () => Error,
   signal?: AbortSignal,
+  { keepAlive = true } = {},
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const stopWatching = (): void => {
@@ -66,7 +67,7 @@ export function withTimeout<T>(
       stopWatching();
       reject(timeoutError());
     };
-    const timer = startTimer(ms, giveUp, { keepAlive: true });
+    const timer = startTimer(ms, giveUp, { keepAlive });
     signal?.addEventListener('abort', giveUp);
     Promise.resolve(work).finally(stopWatching).then(resolve, reject);
   });

@@ -37,7 +37,7 @@ const isResponse = (value: unknown): value is Response => Object.prototype.toStr
 
 /** Middleware that authorizes every request, even to unknown routes, and adds the security headers. */
 export function authorization(
-  { store, authorize, authorizeInterceptors, scope }: DashboardOptions<never>,
+  { store, authorize, authorizeInterceptors, authorizeOutbox, scope }: DashboardOptions<never>,
   onFailure: (error: unknown) => void,
 ): MiddlewareHandler<RequestEnv> {
   return async (c, next) => {
@@ -62,11 +62,13 @@ export function authorization(
       zone: Zone.named(zone) ?? Zone.UTC,
       theme: chosen,
       isScoped: scope !== undefined,
+      hasOutbox: authorizeOutbox !== undefined,
       filter: {},
     });
     c.set('events', new VisibleEvents(store, scopeFilter));
     c.set('isAllowed', async () => (await ask(authorize)) === true && (await askScope()) === scopeFilter);
     c.set('mayChangeRules', async () => (await ask(authorizeInterceptors)) === true);
+    c.set('mayUseOutbox', async () => (await ask(authorizeOutbox)) === true);
     await next();
     for (const [name, value] of Object.entries(SECURITY_HEADERS)) c.res.headers.set(name, value);
     if (!c.res.headers.has('cache-control')) c.res.headers.set('cache-control', 'no-store');
@@ -83,5 +85,5 @@ export function checkSameOrigin(c: RequestContext): void {
   const origin = c.req.header('origin') ?? '';
   // Browsers send Sec-Fetch-Site only over HTTPS and to loopback.
   if (site ? site === 'same-origin' : URL.canParse(origin) && new URL(origin).host === new URL(c.req.url).host) return;
-  throw new HttpError(403, 'Interceptors can be changed only from the dashboard’s own pages.');
+  throw new HttpError(403, 'Changes can be made only from the dashboard’s own pages.');
 }

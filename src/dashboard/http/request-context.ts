@@ -19,6 +19,7 @@ export interface RequestEnv {
     /** Asks `authorize` again, and whether the scope is still the same. */
     isAllowed: () => Promise<boolean>;
     mayChangeRules: () => Promise<boolean>;
+    mayUseOutbox: () => Promise<boolean>;
   };
 }
 

@@ -4,7 +4,7 @@ import { type Content, type Html, html } from '../text/markup.js';
 import { FILTERED_PAGES } from './filter-bar.js';
 import { icon, LOGO } from './icons.js';
 
-const SECTIONS = { ...FILTERED_PAGES, '/interceptors': 'Interceptors' } as const;
+const SECTIONS = { ...FILTERED_PAGES, '/interceptors': 'Interceptors', '/outbox': 'Outbox' } as const;
 
 export interface PageHead {
   readonly title: string;
@@ -12,10 +12,13 @@ export interface PageHead {
 }
 
 export function layout(site: Site, { title, section }: PageHead, main: Content): Html {
-  const tabs = Object.entries(site.isScoped ? FILTERED_PAGES : SECTIONS).map(([path, label]) => {
-    const link = linkTo(site, path, path === '/interceptors' ? {} : site.filter);
-    return html`<a href="${link}" ${label === section && html`aria-current="page"`}>${label}</a>`;
-  });
+  const sections = Object.entries(site.isScoped ? FILTERED_PAGES : SECTIONS);
+  const tabs = sections
+    .filter(([path]) => path !== '/outbox' || site.hasOutbox)
+    .map(([path, label]) => {
+      const link = linkTo(site, path, path in FILTERED_PAGES ? site.filter : {});
+      return html`<a href="${link}" ${label === section && html`aria-current="page"`}>${label}</a>`;
+    });
   return html`<!doctype html>
     <html lang="en" data-theme="${site.theme}">
       <head>

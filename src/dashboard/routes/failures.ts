@@ -20,6 +20,9 @@ function refuse(c: RequestContext, error: HttpError): Response {
 /** Renders the error page. An unexpected error goes to `onFailure`, and its message is not shown. */
 export function errorResponse(c: RequestContext, error: unknown, onFailure: (error: unknown) => void): Response {
   if (error instanceof HttpError) return refuse(c, error);
+  // On these pages it is about a name, and not about a filter.
+  if (error instanceof QueryError && c.req.path.startsWith('/outbox'))
+    return refuse(c, new HttpError(404, error.message));
   if (error instanceof QueryError) return refuse(c, new HttpError(400, error.message));
   const { site } = c.var;
   const retry = c.req.method === 'GET' ? `${site.base}${c.env.path}${new URL(c.req.url).search}` : undefined;

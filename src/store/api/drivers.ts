@@ -47,3 +47,23 @@ export interface StoreDriver<Tx = unknown> {
   /** Runs `work` on a connection that nothing else uses meanwhile. Commits if it resolves, and rolls back if not. */
   transaction(work: (tx: Tx) => Promise<unknown>, isolationLevel: IsolationLevel | undefined): PromiseLike<unknown>;
 }
+
+/** What the store needs of a Prisma client, or of the client of a transaction. */
+export interface RawClient {
+  /** Runs a statement with bound values, and resolves to its rows. */
+  $queryRawUnsafe<Rows = unknown>(sql: string, ...values: unknown[]): PromiseLike<Rows>;
+  /** Runs a statement with bound values, and resolves to the number of rows changed. */
+  $executeRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<number>;
+}
+
+/** The client as Prisma gives it to a transaction. */
+export type TransactionClient<Client> = Omit<Client, '$connect' | '$disconnect' | '$on' | '$use' | '$extends'>;
+
+/** The options of `transaction`. */
+export interface TransactionOptions {
+  /** Only for Prisma. */
+  maxWait?: number;
+  /** Only for Prisma. */
+  timeout?: number;
+  isolationLevel?: 'ReadUncommitted' | 'ReadCommitted' | 'RepeatableRead' | 'Serializable';
+}

@@ -7,23 +7,25 @@ import type {
   RefSource,
   ReportedEvent,
 } from '../../core/index.js';
-import type { DrizzleDatabase, KyselyDatabase, Mysql2Pool, PgPool, Provider, StoreDriver } from './drivers.js';
+import type {
+  DrizzleDatabase,
+  KyselyDatabase,
+  Mysql2Pool,
+  PgPool,
+  Provider,
+  RawClient,
+  StoreDriver,
+} from './drivers.js';
+import type { Handle, Outbox } from './outbox.js';
 import type { AbortOptions, EventQuery, Moment } from './query.js';
 import type { SealOptions, Verification, VerifyOptions } from './seal.js';
 
 export type * from './drivers.js';
+export type * from './outbox.js';
 export type * from './seal.js';
 
 /** An optional part of the store, which has tables of its own. */
-export type Feature = 'capture' | 'outbox' | 'erasure' | 'seal' | 'indexes';
-
-/** What the store needs of a Prisma client, or of the client of a transaction. */
-export interface RawClient {
-  /** Runs a statement with bound values, and resolves to its rows. */
-  $queryRawUnsafe<Rows = unknown>(sql: string, ...values: unknown[]): PromiseLike<Rows>;
-  /** Runs a statement with bound values, and resolves to the number of rows changed. */
-  $executeRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<number>;
-}
+export type Feature = 'capture' | 'outbox' | 'bus' | 'erasure' | 'seal' | 'indexes';
 
 /** The options of `openStore` and `createStore`. */
 export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown> {
@@ -59,7 +61,7 @@ export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown
   indexes?: readonly string[] | undefined;
   /** Signs the stored events in the background, so that `verify` can show whether any was changed or removed. */
   seal?: SealOptions | undefined;
-  /** Records each `purge`, `delete`, `forget` and dashboard export as an event, with its actor. Off by default. */
+  /** Records each `purge`, `delete`, `forget`, dashboard export and change to the outbox as an event, with its actor. Off by default. */
   recordActions?: boolean | undefined;
   /**
    * Mixed into the hashes by which `erase` remembers references, so that the database alone cannot confirm a guess of
@@ -236,6 +238,13 @@ export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> 
   readonly events: EventQuery;
   readonly interceptors: InterceptorRules;
   readonly capture: ChangeCapture;
+  readonly outbox: Outbox;
+  /**
+   * Runs a function at least once for each matching event that is stored from now on, after its commit.
+   *
+   * @example await store.handle('welcome-mail', 'user.signed_up', (event) => sendWelcome(event.payload.userId))
+   */
+  readonly handle: Handle;
 
   /** Resolves to the event with this id, or `undefined`. */
   find(id: string): Promise<ReportedEvent | undefined>;

@@ -45,6 +45,7 @@ export class Database {
   /** Runs statements before the tables are known to be there. */
   readonly #unchecked: Session;
   readonly #needed = new Set([MAIN_TABLES]);
+  readonly #wanted = new Set<TableSet>();
   #ready: Promise<unknown> | undefined;
   #wasReady = false;
 
@@ -99,9 +100,15 @@ export class Database {
     this.#needed.add(tables);
   }
 
+  /** From now on `migrate` makes these tables too. */
+  want(tables: TableSet): void {
+    this.#wanted.add(tables);
+  }
+
   /** Makes the tables, or checks that they are there if the store must not migrate. */
   async prepare(tables: TableSet): Promise<void> {
     await this.ready();
+    if (tables.needs !== undefined) await this.#prepare(tables.needs);
     await this.#prepare(tables);
   }
 
@@ -141,7 +148,10 @@ export class Database {
   /** Migrates the main tables, whose versions it gives, those that are in use, and `more`. */
   async migrate(more: readonly TableSet[] = []): Promise<{ from: number; to: number }> {
     const from = await this.#migrate(MAIN_TABLES);
-    for (const tables of new Set([...this.#needed, ...more])) if (tables !== MAIN_TABLES) await this.#migrate(tables);
+    const all = new Set(
+      [...this.#needed, ...this.#wanted, ...more].flatMap((tables) => [tables.needs ?? tables, tables]),
+    );
+    for (const tables of all) if (tables !== MAIN_TABLES) await this.#migrate(tables);
     await this.#warnOfOpenTables();
     return { from, to: latestVersion(this.dialect, MAIN_TABLES) };
   }

@@ -1,5 +1,13 @@
 import { runOwnWork } from '../../core/internal.js';
-import { backoffMs, Reminders, sleep, startTimer, type Timer, withTimeout } from '../../core/internal-runtime.js';
+import {
+  backoffMs,
+  monotonicMs,
+  Reminders,
+  sleep,
+  startTimer,
+  type Timer,
+  withTimeout,
+} from '../../core/internal-runtime.js';
 import { describeError } from '../../core/internal-secrets.js';
 
 /**
@@ -12,8 +20,17 @@ export const POLL_MS = 1000;
 const WAKE_MS = 100;
 const DELAYS = { retryDelayMs: 200, maxRetryDelayMs: 10_000 };
 
+export interface FlushUntil {
+  /** Asked after each pass that succeeds, for work that goes on between passes. */
+  readonly isDone?: () => Promise<boolean>;
+  /** Ends the wait, with no error. */
+  readonly signal?: AbortSignal;
+}
+
 /** Keeps emptying a table that serves as a queue, one pass at a time. Its timers never keep the process alive. */
 export class Drain {
+  /** The pause after this many failed passes in a row. */
+  pauseAfter = (failures: number): number => backoffMs(failures, DELAYS);
   readonly #what: string;
   readonly #pass: Pass;
   readonly #onError: (error: unknown) => void;
@@ -23,10 +40,13 @@ export class Drain {
   #running: Promise<unknown> = Promise.resolve();
   #next: Promise<boolean> | undefined;
   #timer: Timer | undefined;
-  #isWoken = false;
+  /** When the next pass is wanted, by `monotonicMs`. */
+  #wakeAt = Infinity;
+  /** Aborts at the next urgent `wake`, which ends the pause of a flush. */
+  #woken: AbortController | undefined;
   #outage: { error: unknown; failures: number } | undefined;
 
-  /** `what` names the rows in an error. With a `pollMs` of 0, it runs only for `flush`. */
+  /** `what` names the rows in an error. With a `pollMs` of 0, it runs only for `flush`; with `Infinity`, also when woken. */
   constructor(what: string, pass: Pass, onError: (error: unknown) => void, pollMs = POLL_MS) {
     this.#pollMs = pollMs;
     this.#what = what;
@@ -36,26 +56,36 @@ export class Drain {
   }
 
   /** Brings the next pass forward, because this process has added rows. It does not shorten the pause after a failure. */
-  wake(): void {
-    if (this.#isWoken || this.#outage !== undefined) return;
-    this.#isWoken = true;
-    this.#schedule(WAKE_MS);
+  wake(ms = WAKE_MS): void {
+    const at = monotonicMs() + ms;
+    if (at >= this.#wakeAt || this.#outage !== undefined) return;
+    this.#wakeAt = at;
+    if (ms > 0) {
+      this.#schedule(ms);
+      return;
+    }
+    this.#woken?.abort();
+    this.#woken = undefined;
+    void this.#runNext();
   }
 
   /** Resolves once every row that is there now is gone. */
-  async flush(timeoutMs: number): Promise<void> {
-    const ended = new AbortController();
+  async flush(timeoutMs: number, { isDone, signal }: FlushUntil = {}): Promise<void> {
+    let hasEnded = false;
     const keepTrying = async (): Promise<void> => {
-      while (!ended.signal.aborted && !this.#stopped.signal.aborted && !(await this.#runNext())) {
-        await sleep(Math.min(this.#pauseMs(), POLL_MS), { signal: ended.signal });
+      while (!hasEnded && !this.#stopped.signal.aborted) {
+        const woken = (this.#woken ??= new AbortController());
+        if ((await this.#runNext()) && ((await isDone?.()) ?? true)) return;
+        await sleep(Math.min(this.#pauseMs(), POLL_MS), { signal: woken.signal, keepAlive: false });
       }
     };
+    const givenUp = new Promise<void>((resolve) => signal?.addEventListener('abort', () => resolve()));
     const timeoutError = (): Error => {
       const reason = this.#outage === undefined ? '' : ` The last error: ${describeError(this.#outage.error)}`;
       const message = `${this.#what} are still in the database after ${Math.round(timeoutMs)} ms.${reason}`;
       return new Error(message, { cause: this.#outage?.error });
     };
-    await withTimeout(keepTrying(), timeoutMs, timeoutError).finally(() => ended.abort());
+    await withTimeout(Promise.race([keepTrying(), givenUp]), timeoutMs, timeoutError).finally(() => (hasEnded = true));
   }
 
   /** Resolves when the pass that is running has ended. */
@@ -67,12 +97,12 @@ export class Drain {
 
   #schedule(ms: number): void {
     this.#timer?.cancel();
-    if (this.#pollMs > 0 && !this.#stopped.signal.aborted)
+    if (this.#pollMs > 0 && ms < Infinity && !this.#stopped.signal.aborted)
       this.#timer = runOwnWork(() => startTimer(ms, () => void this.#runNext()));
   }
 
   #pauseMs(): number {
-    return this.#outage === undefined ? WAKE_MS : backoffMs(this.#outage.failures, DELAYS);
+    return this.#outage === undefined ? WAKE_MS : this.pauseAfter(this.#outage.failures);
   }
 
   /** A pass that begins after this call. Callers that come before it has begun share it. */
@@ -84,13 +114,13 @@ export class Drain {
   async #run(): Promise<boolean> {
     const { signal } = this.#stopped;
     this.#next = undefined;
-    this.#isWoken = false;
+    this.#wakeAt = Infinity;
     this.#timer?.cancel();
     try {
       const isEmpty = signal.aborted || (await this.#pass(signal));
       this.#outage = undefined;
       this.#reminders.reset();
-      this.#schedule(this.#isWoken ? WAKE_MS : this.#pollMs);
+      this.#schedule(this.#wakeAt === Infinity ? this.#pollMs : Math.max(0, this.#wakeAt - monotonicMs()));
       return isEmpty;
     } catch (error) {
       this.#outage = { error, failures: (this.#outage?.failures ?? 0) + 1 };

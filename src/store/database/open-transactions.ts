@@ -1,4 +1,5 @@
-import { type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import { currentFlow, type Flow, FlowSlot, runInFlow } from '../../core/internal.js';
+import { oncePerProcess } from '../../core/internal-runtime.js';
 import type { Attempt } from '../drivers/attempt.js';
 
 /** Other versions of eventrail read and make these too. A feature's notes are further properties. */
@@ -22,6 +23,18 @@ const transactions = new FlowSlot<OpenTransaction>('storeTransaction');
 
 /** The client of the innermost transaction that any store has begun in this flow. */
 export const transactionClientIn = (flow: Flow): unknown => transactions.get(flow)?.client;
+
+/** By the `tx` of each `subscriber.transaction`: the flow in which it holds events. */
+export const holdingFlows = oncePerProcess('holdingFlows.v1', () => new WeakMap<object, Flow>());
+
+/** Where `trackModels` of 0.1 and 0.2 keeps its reports. */
+const olderReports = new FlowSlot('afterCommit');
+
+/** Runs the function of `subscriber.transaction`, which stores the events of `tx`'s writes before it commits. */
+export function holdingWritesOf<T>(tx: object, work: () => T): T {
+  holdingFlows.set(tx, currentFlow());
+  return olderReports.run(undefined, work);
+}
 
 /** Finds the transaction that an async flow has open on one client. */
 export class OpenTransactions {

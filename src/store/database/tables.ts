@@ -7,6 +7,8 @@ export interface TableSet {
   /** The table whose presence shows that the set is there. */
   readonly firstTable: string;
   readonly versionsTable: string;
+  /** The tables that these add to. */
+  readonly needs?: TableSet;
   /** The Prisma models, and the SQL of each migration. */
   schemaFor(dialect: Dialect): Dialect['migrations']['main'];
 }

@@ -8,7 +8,7 @@ export const quoteWith =
 
 export const literal = quoteWith("'");
 
-export const equals = (column: string, key: string): Sql => sql`${raw(column)} = ${key}`;
+export const equals = (column: string, key: string | Sql): Sql => sql`${raw(column)} = ${key}`;
 
 export function onConflict(key: string, columns: readonly string[] = []): Sql {
   const assignments = columns.map((column) => `${column} = excluded.${column}`).join(', ');
@@ -24,6 +24,9 @@ export function skipScanNames(events: Sql, limit: bigint): Sql {
 
 export const deleteBySeq = (table: Sql, seqs: readonly bigint[]): Sql =>
   sql`DELETE FROM ${table} WHERE ${oneOf('seq', seqs)}`;
+
+export const updateBySeq = (table: Sql, seqs: readonly bigint[], assignments: Sql): Sql =>
+  sql`UPDATE ${table} SET ${assignments} WHERE ${oneOf('seq', seqs)}`;
 
 export function createTable(name: string, lines: readonly string[], index?: string): string[] {
   const create = `CREATE TABLE IF NOT EXISTS ${name} (\n  ${lines.join(',\n  ')}\n)`;

@@ -26,7 +26,7 @@ export interface Dialect {
   /** A hint to put after the table's name, which forces this index, or the primary key for `undefined`. */
   through(index: string | undefined): Sql;
   /** `column = key`, in a form that leads the planner to the index that starts with `column`. */
-  leading(column: string, key: string): Sql;
+  leading(column: string, key: string | Sql): Sql;
   /** Whether ORDER BY must start with the column of `leading`. With it, MariaDB would sort the whole range. */
   readonly ordersByLeading: boolean;
   /** The SQL from after FROM to a first condition, which finds by primary key the events that `seqs` selects as `hit`. */
@@ -47,6 +47,8 @@ export interface Dialect {
   onConflict(key: string, columns?: readonly string[]): Sql;
   /** Deletes rows of a queue table, and locks no others. */
   deleteBySeq(table: Sql, seqs: readonly bigint[]): Sql;
+  /** Likewise for an update. Further conditions may follow it, each after `AND`. */
+  updateBySeq(table: Sql, seqs: readonly bigint[], assignments: Sql): Sql;
   readonly inserts: Inserts;
   readonly transactions: Transactions;
   readonly limits: Limits;

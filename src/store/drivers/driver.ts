@@ -1,15 +1,8 @@
 // How a statement reaches a database. A driver knows none of the store's SQL.
-import type { Provider, StoreOptions } from '../api/store.js';
+import type { Provider, StoreOptions, TransactionOptions } from '../api/store.js';
 import type { Attempt } from './attempt.js';
 
-/** The options of `transaction`. */
-export interface TransactionOptions {
-  /** Only for Prisma. */
-  maxWait?: number;
-  /** Only for Prisma. */
-  timeout?: number;
-  isolationLevel?: 'ReadUncommitted' | 'ReadCommitted' | 'RepeatableRead' | 'Serializable';
-}
+export type { TransactionOptions };
 
 /** What the database or the library said. `code` is the database's own, and is absent if it did not answer. */
 export interface DatabaseError {

@@ -187,17 +187,20 @@ class AppendOperation {
     );
   }
 
-  #insert(rows: readonly EncodedRow[], statement = this.#statementOf(rows)): Promise<number> {
+  async #insert(rows: readonly EncodedRow[], statement = this.#statementOf(rows)): Promise<number> {
     const { session } = this.#database;
     if (this.#steps.length === 0) return session.execute(statement, this.#signal);
+    // Before the transaction, since parsing takes turns of the event loop.
+    if (this.#steps.some(({ readsEvents }) => readsEvents)) await eventsOf(rows);
     return this.#database.atomically(async () => {
-      let ids = rows.map(({ values: [id] }) => id);
+      let added = rows;
       if (this.#returnsIds) {
-        const added = new Set((await session.query<{ added: string }>(statement)).map((row) => row.added));
-        ids = ids.filter((id) => added.delete(id));
+        const newIds = new Set((await session.query<{ added: string }>(statement)).map((row) => row.added));
+        added = rows.filter(({ values: [id] }) => newIds.delete(id));
       } else await session.execute(statement);
-      if (ids.length > 0) for (const step of this.#steps) await step(ids);
-      return ids.length;
+      const [ids, events] = [added.map(({ values: [id] }) => id), added.flatMap(({ checked }) => checked ?? [])];
+      if (added.length > 0) for (const step of this.#steps) await step.run(ids, events);
+      return added.length;
     }, this.#signal);
   }
 
@@ -255,7 +258,7 @@ export async function append(database: Database, events: Iterable<Given>, option
   const store = (chunk: Chunk): Promise<void> => {
     const rowFor = (copy: ReportedEvent, at: number): EncodedRow => {
       const row = chunk.rows[at] as EncodedRow;
-      return copy === row.checked ? row : { ...row, values: valuesOf(copy) };
+      return copy === row.checked ? row : { ...row, checked: copy, values: valuesOf(copy) };
     };
     return options.guard(
       () => eventsOf(chunk.rows),

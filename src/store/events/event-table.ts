@@ -40,9 +40,8 @@ export class EventTable {
     };
   }
 
-  append(events: Iterable<ReportedEvent | QueuedLine>, signal?: AbortSignal): Promise<number> {
-    const steps = this.hooks.flatMap((each) => each.insertStep?.() ?? []);
-    return append(this.database, events, this.#appendOptions(steps, signal));
+  async append(events: Iterable<ReportedEvent | QueuedLine>, signal?: AbortSignal): Promise<number> {
+    return append(this.database, events, await this.#appendOptions(false, signal));
   }
 
   /** Like `append`, for the lines of a subscriber's queue. A refusal then has only its index and reason. */
@@ -55,9 +54,8 @@ export class EventTable {
 
   /** Gives an `append` for events that no one process has reported. Call it before the transaction. */
   async sharedAppender(): Promise<(events: readonly ReportedEvent[]) => Promise<number>> {
-    const steps: InsertStep[] = [];
-    for (const each of this.hooks) steps.push(...[(await each.sharedInsertStep?.()) ?? []].flat());
-    return (events) => append(this.database, events, this.#appendOptions(steps, undefined));
+    const options = await this.#appendOptions(true, undefined);
+    return (events) => append(this.database, events, options);
   }
 
   async editor({ isRequested }: { isRequested: boolean }): Promise<Editor> {
@@ -66,7 +64,9 @@ export class EventTable {
     return new Editor(this.database, this.session, steps);
   }
 
-  #appendOptions(steps: readonly InsertStep[], signal: AbortSignal | undefined): AppendOptions {
+  async #appendOptions(isShared: boolean, signal: AbortSignal | undefined): Promise<AppendOptions> {
+    const steps: InsertStep[] = [];
+    for (const each of this.hooks) if (each.insertStep) steps.push(...[(await each.insertStep(isShared)) ?? []].flat());
     const guard = this.hooks.flatMap(({ guardWrite }) => guardWrite ?? []).reduce(bothGuards, unguarded);
     return { guard, steps, signal };
   }

@@ -12,15 +12,20 @@ export type WriteGuard = (
   write: (copies: readonly ReportedEvent[] | undefined) => Promise<void>,
 ) => Promise<void>;
 
-/** Runs in the commit of an INSERT, with the ids that were new. That may be the application's, so it must not read. */
-export type InsertStep = (ids: readonly string[]) => Promise<void>;
+export interface InsertStep {
+  /** Whether `run` needs the events. A queued line is otherwise never parsed. */
+  readonly readsEvents: boolean;
+  /**
+   * Runs in the commit of an INSERT, with the ids that were new. That may be the application's, so it must not read what
+   * other writers write.
+   */
+  run(ids: readonly string[], events: readonly ReportedEvent[]): Promise<void>;
+}
 
 export interface EventHooks {
   readonly guardWrite?: WriteGuard;
-  /** The step for the events that this process reports, if one is needed now. */
-  insertStep?(): InsertStep | undefined;
-  /** The step for events that this process stores on behalf of all. It is called before their transaction. */
-  sharedInsertStep?(): Promise<InsertStep | undefined>;
+  /** The step that is needed now, if any. `isShared` is for events that this process stores on behalf of all. */
+  insertStep?(isShared: boolean): Promise<InsertStep | undefined>;
   /** Where to find every event that has one of these texts at a path such as `payload.status`, if it knows. */
   findIndexed?(path: string, texts: readonly string[]): Promise<SeqSources | undefined>;
   /** What goes with a change to stored events. `isRequested` is false if no caller asked for that change. */

@@ -4,6 +4,7 @@ import type { EventQuery } from '../api/query.js';
 import type { StoreOptions } from '../api/store.js';
 import type { Database, DatabaseHooks } from '../database/database.js';
 import type { TableSet } from '../database/tables.js';
+import type { TransactionOptions } from '../drivers/driver.js';
 import type { EventTable } from '../events/event-table.js';
 import type { EventHooks } from '../events/hooks.js';
 import type { Removals } from '../events/removal/removals.js';
@@ -26,6 +27,12 @@ export interface FeatureHost {
   readonly flushWriters: () => Promise<void>;
   /** Stores an event, and resolves to the function that delivers it to the other subscribers. */
   readonly commit: (draft: Draft) => Promise<() => void>;
+  /** As `subscriber.transaction`. `holder` stands in for a store that has no subscriber on its reporter. */
+  readonly transaction: (
+    holder: Subscriber,
+    work: (tx: unknown) => Promise<void>,
+    options: TransactionOptions,
+  ) => Promise<void>;
   readonly onError: (error: unknown) => void;
   /** Tells `onError`, once for each message. */
   readonly warn: (message: string) => void;
@@ -38,12 +45,14 @@ export interface FeatureHooks extends DatabaseHooks, EventHooks {
   catchUp?(): Promise<void>;
   /** Stores what the feature has waiting, for a call that must see every event. It is called outside a transaction. */
   flush?(): Promise<void>;
+  /** Ends the work that reports events. The store is closing, and has yet to write what is queued. */
+  stop?(): Promise<void>;
   close?(): Promise<void>;
 }
 
 export interface FeatureDefinition<Api extends object = object, Internals extends object = object> {
   /** Absent if it needs only the main tables. */
-  readonly tables?: TableSet;
+  readonly tables?: TableSet | readonly TableSet[];
   /** The store's options that it reads. */
   readonly optionNames: readonly (keyof StoreOptions)[];
   /**

@@ -19,5 +19,5 @@ export type FeatureInternals = AllOf<NonNullable<Created['internals']>>;
 
 /** By the name of the feature. */
 export const FEATURE_TABLES: ReadonlyMap<string, TableSet> = new Map(
-  FEATURE_LIST.flatMap(({ tables }) => (tables === undefined ? [] : [[tables.feature as string, tables]])),
+  FEATURE_LIST.flatMap(({ tables = [] }) => tables).map((tables) => [tables.feature as string, tables]),
 );

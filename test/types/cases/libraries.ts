@@ -37,6 +37,13 @@ await new StoreSubscriber({ mysql2: mysql.createPool('') }).transaction((tx) => 
 await new StoreSubscriber({ mysql2: createPool('') }).transaction((tx) => is<mysql.PoolConnection>()(tx, true));
 await new StoreSubscriber({ drizzle: onSqlite('') }).transaction((tx) => tx.run('SELECT 1'));
 await new StoreSubscriber({ drizzle: onMysql('') }).transaction((tx) => tx.rollback());
+await store.handle('points', 'a', (_, { tx }) => tx.query.orders.findFirst(), { transaction: true });
+await (
+  await openStore({ pg: pool })
+).handle('points', 'a', (_, { tx }) => is<PoolClient>()(tx, true), { transaction: {} });
+await anyStore.handle('points', 'a', (_, { tx }) => tx.$queryRawUnsafe('SELECT 1'), { transaction: true });
+// @ts-expect-error Only a transactional handler has tx.
+await store.handle('points', 'a', (_, { tx }) => tx);
 // @ts-expect-error A pool is no Drizzle database.
 await openStore({ drizzle: pool });
 

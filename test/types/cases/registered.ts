@@ -7,6 +7,7 @@ import {
   captureEvents,
   TestSubscriber,
 } from 'eventrail/testing';
+import type { EventStore } from 'eventrail/store';
 import 'eventrail/vitest';
 import { catalog } from './shop.js';
 
@@ -36,6 +37,15 @@ reporter.notify('order.placed', { orderId: 7 }, { actor: { teamId: 1 } });
 reporter.notify('nope');
 // @ts-expect-error a wrong payload
 reporter.measure('order.placed', { orderId: '7' }, run);
+
+declare const store: EventStore;
+store.handle('mail', 'order.placed', ({ payload }) => expectTypeOf(payload.at).toEqualTypeOf<string | undefined>());
+store.handle('mail', ['order.failed'], ({ payload }) => payload.reason satisfies 'card' | 'stock', {
+  transaction: true,
+});
+store.handle('mail', 'order.*', run, { attempts: 3 });
+// @ts-expect-error an unknown name
+store.handle('mail', 'order.plaecd', run);
 
 expectTypeOf(assertEventReported('order.placed', run).payload.orderId).toEqualTypeOf<number>();
 expectTypeOf(captureEvents('order.failed', run)[0]!.payload.reason).toEqualTypeOf<'card' | 'stock'>();

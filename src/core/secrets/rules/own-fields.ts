@@ -5,7 +5,7 @@ import { words } from './keys.js';
 export const OWN_ERROR_FIELDS = words('name message stack code status statusCode cause');
 
 export const OWN_CONTEXT_FIELDS = words(
-  'service environment release host pid requestId traceId spanId queue jobName jobId attempt',
+  'service environment release host pid requestId traceId spanId queue jobName jobId attempt handlerName handlerDepth handlerOrigin',
 );
 
 /** By the name of the event. */

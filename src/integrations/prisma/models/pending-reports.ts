@@ -7,8 +7,7 @@ import {
   outsideHolds,
   type ReporterHandle,
 } from '../../../core/internal.js';
-import { oncePerProcess } from '../../../core/internal-runtime.js';
-import { transactionClientIn } from '../../../store/database/open-transactions.js';
+import { holdingFlows, transactionClientIn } from '../../../store/database/open-transactions.js';
 import type { Control } from '../../sql/sql-text.js';
 
 /** What is to happen once a write has been committed. */
@@ -16,18 +15,6 @@ export interface Report {
   readonly run: () => void;
   /** The reporter, if it delivers an event. */
   readonly handle?: ReporterHandle;
-}
-
-/** By the `tx` of each `subscriber.transaction`: the flow in which it holds events. */
-const holdingFlows = oncePerProcess('holdingFlows.v1', () => new WeakMap<object, Flow>());
-
-/** Where `trackModels` of 0.1 and 0.2 keeps its reports. */
-const olderReports = new FlowSlot('afterCommit');
-
-/** Runs the function of `subscriber.transaction`, which stores the events of `tx`'s writes before it commits. */
-export function holdingWritesOf<T>(tx: object, work: () => T): T {
-  holdingFlows.set(tx, currentFlow());
-  return olderReports.run(undefined, work);
 }
 
 /** Reports a write that has committed by itself, so that no transaction that is open in this flow holds its event. */

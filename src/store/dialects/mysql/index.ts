@@ -1,13 +1,19 @@
 import { SCHEMAS } from '../../generated/schemas.js';
 import { createTable, equals } from '../common.js';
 import type { Dialect } from '../dialect.js';
-import { joined, raw, sql } from '../sql.js';
+import { joined, raw, type Sql, sql } from '../sql.js';
 import { failures } from './failures.js';
 import { limits } from './limits.js';
 import { NOW_US, quote, triggers } from './triggers.js';
 
 const LOCK = raw(`LEFT(CONCAT('eventrail.', DATABASE()), 64)`);
 const LONGER_RESULT = 'group_concat_max_len=20000000';
+
+/** Given `IN (…)`, MySQL also locks the rows next to those in the list, and so waits for the transactions that added them. */
+function listedRows(table: Sql, seqs: readonly bigint[]): Sql {
+  const listed = seqs.map((seq) => sql`SELECT ${seq} AS listed`);
+  return sql`(${joined(listed, ' UNION ALL ')}) AS list STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON seq = listed`;
+}
 
 /** For MySQL and MariaDB. */
 export const mysql = (): Dialect => ({
@@ -37,12 +43,8 @@ export const mysql = (): Dialect => ({
       WHERE name >= '' GROUP BY name LIMIT ${limit}`,
   onConflict: (key, columns = [key]) =>
     raw(`ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`),
-  // Given a list, MySQL also locks the rows next to those in it, and so waits for the transactions that added them.
-  deleteBySeq(table, seqs) {
-    const listed = seqs.map((seq) => sql`SELECT ${seq} AS listed`);
-    return sql`DELETE ${table} FROM (${joined(listed, ' UNION ALL ')}) AS list
-      STRAIGHT_JOIN ${table} FORCE INDEX (PRIMARY) ON seq = listed`;
-  },
+  deleteBySeq: (table, seqs) => sql`DELETE ${table} FROM ${listedRows(table, seqs)}`,
+  updateBySeq: (table, seqs, assignments) => sql`UPDATE ${listedRows(table, seqs)} SET ${assignments} WHERE TRUE`,
   inserts: {
     // The driver encodes a statement's values in one turn of the event loop.
     maxRows: 250,

@@ -1,4 +1,4 @@
-import { deleteBySeq, onConflict, skipScanNames } from '../common.js';
+import { deleteBySeq, onConflict, skipScanNames, updateBySeq } from '../common.js';
 import type { Dialect, Limits } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { failures } from './failures.js';
@@ -63,6 +63,7 @@ export const postgresql = (schema: string | undefined): Dialect => ({
   distinctNames: skipScanNames,
   onConflict,
   deleteBySeq,
+  updateBySeq,
   inserts: {
     maxRows: 1000,
     skipKnownIds: onConflict('id'),

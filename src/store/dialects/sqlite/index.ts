@@ -1,5 +1,5 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, deleteBySeq, equals, onConflict, skipScanNames } from '../common.js';
+import { createTable, deleteBySeq, equals, onConflict, skipScanNames, updateBySeq } from '../common.js';
 import type { Dialect } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { NOW_US, quote, triggers } from './triggers.js';
@@ -29,6 +29,7 @@ export const sqlite = (): Dialect => ({
   distinctNames: skipScanNames,
   onConflict,
   deleteBySeq,
+  updateBySeq,
   inserts: { maxRows: 200, skipKnownIds: onConflict('id'), fromJson: undefined, maxBytes: undefined },
   transactions: {
     ownIsolation: undefined,

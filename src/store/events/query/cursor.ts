@@ -1,9 +1,9 @@
 import { QueryError } from '../../api/errors.js';
 
-/** The format version, then the cursor's use: `o` for oldest-first pages, `n` for newest-first, `a` for arrivals. */
-export type CursorKind = '1o' | '1n' | '1a';
+/** The format version, then the cursor's use: `o` for oldest-first pages, `n` for newest-first, `a` for arrivals, `d` for dead letters. */
+export type CursorKind = '1o' | '1n' | '1a' | '1d';
 
-const CURSOR = /^(1[ona])((?:_-?\d{1,19}){1,400})$/;
+const CURSOR = /^(1[onad])((?:_-?\d{1,19}){1,400})$/;
 
 /** Encodes a few integers as URL-safe text. */
 export function writeCursor(kind: CursorKind, numbers: readonly (bigint | number | string)[]): string {

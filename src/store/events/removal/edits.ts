@@ -34,6 +34,8 @@ export interface EditSteps {
   readonly guard?: GuardedEdit | undefined;
   /** Runs after the edits, in their commit. */
   readonly after?: ((seqs: readonly bigint[]) => Promise<void>) | undefined;
+  /** Like `after`, for an erasure alone. */
+  readonly afterErase?: EditSteps['after'];
 }
 
 // Kept small, because changing a row touches a page in every index, and writers wait until the batch is done.
@@ -81,13 +83,13 @@ export class Editor {
   readonly session: EventSession;
   readonly #database: Database;
   readonly #guarded: GuardedEdit | undefined;
-  readonly #after: readonly NonNullable<EditSteps['after']>[];
+  readonly #steps: readonly EditSteps[];
 
   constructor(database: Database, session: EventSession, steps: readonly EditSteps[]) {
     this.session = session;
     this.#database = database;
     this.#guarded = steps.find(({ guard }) => guard !== undefined)?.guard;
-    this.#after = steps.flatMap(({ after }) => after ?? []);
+    this.#steps = steps;
   }
 
   get isGuarded(): boolean {
@@ -98,7 +100,7 @@ export class Editor {
   async apply(rows: readonly EventRow[], change: Change): Promise<void> {
     const wanted = editsOf(rows, change);
     // Without a lock, one erasure could write back what another has just removed from the same event.
-    if (this.#guarded === undefined && this.#after.length === 0 && change.action !== 'erase') {
+    if (this.#guarded === undefined && !this.#steps.some(({ after }) => after) && change.action !== 'erase') {
       const changed = await writeEdits(this.session, wanted);
       this.count += changed;
       return;
@@ -126,7 +128,10 @@ export class Editor {
     };
     const changed = await (this.#guarded?.(change.action, seqs[0] as bigint, lockAndDecide) ??
       writeLocked(session, await lockAndDecide()));
-    for (const step of this.#after) await step(seqs);
+    for (const { after, afterErase } of this.#steps) {
+      await after?.(seqs);
+      if (change.action === 'erase') await afterErase?.(seqs);
+    }
     return changed;
   }
 }

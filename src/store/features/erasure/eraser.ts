@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, Ref, ReportedEvent } from '../../../core/index.js';
 import { sleep } from '../../../core/internal-runtime.js';
 import type { Database } from '../../database/database.js';
+import { TABLES_NOTICED_MS } from '../../database/late-tables.js';
 import { oneOf, slicesOf, sql } from '../../dialects/sql.js';
 import type { EventTable } from '../../events/event-table.js';
 import type { EventSession, Filter } from '../../events/query/filter.js';
@@ -30,7 +31,7 @@ import {
 } from './erasure-table.js';
 import { newPseudonym, People } from './people.js';
 import { possibleIds } from './possible-ids.js';
-import { ERASURES_NOTICED_MS, tables } from './schema.js';
+import { tables } from './schema.js';
 import { type Erasure, type Keys, scrub } from './scrub.js';
 
 const SUBJECTS_PER_READ = 2000;
@@ -84,7 +85,7 @@ export class Eraser {
     const rules = await this.#table.add(
       new Map(refs.map((ref) => [refSubject(ref), { keys, pseudonym: newPseudonym() }])),
     );
-    if (ageMs < ERASURES_NOTICED_MS) await sleep(ERASURES_NOTICED_MS);
+    if (ageMs < TABLES_NOTICED_MS) await sleep(TABLES_NOTICED_MS);
     return erasureOf(refs, keys, rules);
   }
 

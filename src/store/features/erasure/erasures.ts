@@ -1,12 +1,12 @@
 import type { RefSource, ReportedEvent } from '../../../core/index.js';
 import { isRegExp } from '../../../core/internal-event.js';
-import { monotonicMs } from '../../../core/internal-runtime.js';
 import { QueryError, StoreError, StoreSchemaError } from '../../api/errors.js';
 import type { EraseOptions } from '../../api/store.js';
+import { LateTables } from '../../database/late-tables.js';
 import type { WriteGuard } from '../../events/hooks.js';
 import type { FeatureHost } from '../feature.js';
 import type { Eraser } from './eraser.js';
-import { ERASURES_NOTICED_MS, tables } from './schema.js';
+import { tables } from './schema.js';
 
 const MAX_REFS = 1000;
 
@@ -14,13 +14,13 @@ const isKeyPattern = (key: unknown): boolean => (typeof key === 'string' && key 
 
 /** `store.erase`, and the look-out for events that arrive after it. The rest of the code loads on first use. */
 export class Erasures {
+  readonly table: LateTables;
   readonly #host: FeatureHost;
   #eraser: Promise<Eraser> | undefined;
-  #hasTable = false;
-  #noTableAt = -Infinity;
 
   constructor(host: FeatureHost) {
     this.#host = host;
+    this.table = new LateTables(host.database, tables, 'hasErasures');
   }
 
   async erase(given: RefSource | readonly RefSource[], options: EraseOptions): Promise<number> {
@@ -49,19 +49,6 @@ export class Erasures {
     });
   }
 
-  /** Whether the table of erasures is there. Any process may make it at any time, so every writer keeps looking. */
-  async hasTable(): Promise<boolean> {
-    const { database } = this.#host;
-    // As it was known before the transaction: MySQL cannot read a table that is younger than that.
-    const notes = database.notes as { hasErasures?: boolean } | undefined;
-    if (notes !== undefined) return notes.hasErasures === true;
-    const now = monotonicMs();
-    if (this.#hasTable || now - this.#noTableAt < ERASURES_NOTICED_MS) return this.#hasTable;
-    if (await database.has(tables)) this.#hasTable = true;
-    else this.#noTableAt = now;
-    return this.#hasTable;
-  }
-
   /** Erases the events of a person who was erased before they arrived. */
   readonly guardWrite: WriteGuard = async (read, write) => {
     const { database, onError } = this.#host;
@@ -70,7 +57,7 @@ export class Erasures {
     // An erasure that began since the look above may have passed these rows before they were committed.
     await database.afterCommit(async () => {
       try {
-        if (!(await this.hasTable())) return;
+        if (!(await this.table.exist())) return;
         const events = await read();
         await this.#catchUp(events, copies ?? events);
       } catch (cause) {
@@ -84,12 +71,12 @@ export class Erasures {
   async #erasedCopies(read: Parameters<WriteGuard>[0]): Promise<readonly ReportedEvent[] | undefined> {
     const { database } = this.#host;
     try {
-      return (await this.hasTable()) ? await (await this.#loadEraser()).erasedCopies(await read()) : undefined;
+      return (await this.table.exist()) ? await (await this.#loadEraser()).erasedCopies(await read()) : undefined;
     } catch (error) {
       if (!(error instanceof StoreSchemaError)) throw error;
       // The table may have been dropped.
-      this.#hasTable = false;
-      if (database.inTransaction || (await this.hasTable())) throw error;
+      this.table.doubt();
+      if (database.inTransaction || (await this.table.exist())) throw error;
       return undefined;
     }
   }

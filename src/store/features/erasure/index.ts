@@ -15,7 +15,7 @@ export const erasure: FeatureDefinition<Pick<EventStore, 'erase'>> = {
     const erasures = new Erasures(host);
     return {
       api: { erase: (refs, options = {}) => erasures.erase(refs, options) },
-      beforeTransaction: async () => ({ hasErasures: await erasures.hasTable() }),
+      beforeTransaction: erasures.table.beforeTransaction,
       guardWrite: erasures.guardWrite,
     };
   },

@@ -1,8 +1,5 @@
 import { featureTables } from '../../database/tables.js';
 
-/** How long a writer goes on believing that there is no table of erasures. The first `erase` waits this long. */
-export const ERASURES_NOTICED_MS = 500;
-
 export const tables = featureTables('erasure', [
   {
     model: 'EventrailErasure',

@@ -125,6 +125,8 @@ export function scrub(event: ReportedEvent, { keys, people }: Erasure): Reported
   }
   // It holds nothing personal, and people often ask for their own erasure.
   if (event.name === 'eventrail.erased') copy.payload = event.payload;
+  // A handler's error may quote anything about the person, under no key.
+  if (event.name === 'eventrail.handler.failed' && 'error' in copy.payload) copy.payload.error = FILTERED;
   for (const role of ROLES) {
     const ref = event[role];
     if (ref !== undefined) copy[role] = { type: ref.type, id: idAfterErasure(role, ref, people, values) };

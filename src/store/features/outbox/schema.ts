@@ -1,4 +1,4 @@
-import { featureTables } from '../../database/tables.js';
+import { featureTables, type TableSet } from '../../database/tables.js';
 
 export const tables = featureTables('outbox', [
   {
@@ -15,3 +15,47 @@ export const tables = featureTables('outbox', [
     columns: { name: 'key', holder: 'text', until_us: 'integer' },
   },
 ]);
+
+/** The released tables have no room for a filter, or for what has become of one event, and keep their version. */
+export const busTables: TableSet = {
+  ...featureTables('bus', [
+    {
+      model: 'EventrailRoute',
+      name: 'eventrail_routes',
+      about: 'A handler or a destination, the events that it wants (JSON text), and the processes that are serving it.',
+      columns: {
+        name: 'key',
+        kind: 'text',
+        wanted: 'text',
+        added_us: 'integer',
+        holder: 'text',
+        until_us: 'integer',
+        last_error: 'optionalText',
+      },
+    },
+    {
+      model: 'EventrailDelivery',
+      name: 'eventrail_deliveries',
+      about: 'An event that a handler has yet to finish, or a dead letter. state is new, running, retry or dead.',
+      columns: {
+        seq: 'serial',
+        destination: 'key',
+        state: 'key',
+        due_us: 'integer',
+        event_id: 'key',
+        lane: 'integer',
+        attempts: 'integer',
+        crashes: 'integer',
+        holder: 'optionalText',
+        last_error: 'optionalText',
+      },
+      index: ['destination', 'state', 'due_us', 'seq'],
+    },
+  ]),
+  needs: tables,
+};
+
+export const OUTBOX = 'eventrail_outbox';
+export const DESTINATIONS = 'eventrail_destinations';
+export const ROUTES = 'eventrail_routes';
+export const DELIVERIES = 'eventrail_deliveries';

@@ -35,7 +35,7 @@ export const seal: FeatureDefinition<Pick<EventStore, 'seal' | 'verify'>, SealIn
   optionNames: ['seal'],
   create({ options, place, database, events, handle, isWriter, flushWriters, onError, warn }) {
     const publish: ChainHost['publish'] = (name, payload) =>
-      draftOwnRecord(handle, name, payload, null).deliver(isWriter);
+      draftOwnRecord(handle, name, payload, { actor: null }).deliver(isWriter);
     const sealing = new Sealing({ database, warn, publish }, sealSettingsOf(options, place), onError);
     const { privateKey } = sealing;
     return {

@@ -1,15 +1,15 @@
-import type { ReportedEvent } from '../../core/index.js';
-import { terminalLines } from '../../formats/text/terminal-text.js';
-import { CHECKPOINT_EVENT } from '../../store/features/seal/format.js';
-import type { RetiredKey, SealKey, SealProblem, Verification } from '../../store/index.js';
-import { choice } from '../arguments.js';
-import { readKeyFile } from '../audit/sealed-store.js';
-import type { FlagsOf } from '../commands.js';
-import { withStore } from '../database.js';
-import { type ExitCode, FAILED, OK, OutputClosed, UsageError } from '../exit.js';
-import { Inputs } from '../inputs.js';
-import { type Progress, showProgress } from '../progress.js';
-import { numberText, pluralize, print, printMessage, showStatus } from '../terminal.js';
+import type { ReportedEvent } from '../../../core/index.js';
+import { terminalLines } from '../../../formats/text/terminal-text.js';
+import { CHECKPOINT_EVENT } from '../../../store/features/seal/format.js';
+import type { RetiredKey, SealKey, SealProblem, Verification } from '../../../store/index.js';
+import { choice } from '../../arguments.js';
+import { readKeyFile } from '../../audit/sealed-store.js';
+import type { FlagsOf } from '../../commands.js';
+import { withStore } from '../../database.js';
+import { type ExitCode, FAILED, OK, OutputClosed, UsageError } from '../../exit.js';
+import { Inputs } from '../../inputs.js';
+import { type Progress, showProgress } from '../../progress.js';
+import { numberText, pluralize, print, printMessage, showStatus } from '../../terminal.js';
 
 function keyOf(given: string): SealKey | RetiredKey {
   const [, path = given, until] = /^(.+)@(\d{1,15})$/.exec(given) ?? [];

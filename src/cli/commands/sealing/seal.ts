@@ -1,8 +1,8 @@
-import { GIVE_KEY, privateKeyOf, withSealedStore } from '../audit/sealed-store.js';
-import type { FlagsOf } from '../commands.js';
-import { addTables, withStore } from '../database.js';
-import { type ExitCode, OK, UsageError } from '../exit.js';
-import { pluralize, printMessage } from '../terminal.js';
+import { GIVE_KEY, privateKeyOf, withSealedStore } from '../../audit/sealed-store.js';
+import type { FlagsOf } from '../../commands.js';
+import { addTables, withStore } from '../../database.js';
+import { type ExitCode, OK, UsageError } from '../../exit.js';
+import { pluralize, printMessage } from '../../terminal.js';
 
 export async function run(flags: FlagsOf<'seal'>): Promise<ExitCode> {
   const privateKey = privateKeyOf(flags);

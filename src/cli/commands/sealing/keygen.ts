@@ -1,9 +1,9 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { keyIdOf } from '../../store/features/seal/keys.js';
-import { type ExitCode, OK } from '../exit.js';
-import { printMessage } from '../terminal.js';
+import { keyIdOf } from '../../../store/features/seal/keys.js';
+import { type ExitCode, OK } from '../../exit.js';
+import { printMessage } from '../../terminal.js';
 
 const DEFAULT_NAME = 'eventrail-seal';
 
