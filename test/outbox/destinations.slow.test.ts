@@ -9,7 +9,7 @@ import { recordingReporter } from '../support/recording.js';
 import { destination, freshBus, joinBus, PATIENT, range, receiver, until } from './bus.js';
 
 const USER = { type: 'User', id: '7' };
-const refusing = (isRefused = (_) => true) => ({
+const refusing = (isRefused: any = () => true) => ({
   emit(event) {
     if (isRefused(event)) throw new DeliveryError(`not ${event.name}`, { retry: false });
   },

@@ -11,7 +11,7 @@ import { freshBus, range, receiver } from './bus.js';
 
 const WORKER = fileURLToPath(new URL('worker.mjs', import.meta.url));
 
-function start(args, { nodeOptions = [], onLine = (_line, _child) => {} } = {}) {
+function start(args, { nodeOptions = [], onLine = () => {} }: any = {}) {
   const child = spawn(process.execPath, [...nodeOptions, WORKER, ...args]);
   const output = { lines: [], stderr: '' };
   onTestFinished(() => void child.kill('SIGKILL'));

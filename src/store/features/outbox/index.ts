@@ -9,6 +9,7 @@ import { Outbox } from './outbox.js';
 import { FRESH_MS } from './owed.js';
 import { busTables, tables } from './schema.js';
 import type { Serving } from './serving.js';
+import { findWaiting } from './waiting.js';
 
 /** Owes stored events to destinations and handlers. The code that serves or changes them loads on first use. */
 export const outbox: FeatureDefinition<Pick<EventStore, 'outbox' | 'handle'>, { readonly outbox: Outbox }> = {
@@ -52,7 +53,7 @@ export const outbox: FeatureDefinition<Pick<EventStore, 'outbox' | 'handle'>, { 
         const hasRoutes = await database.has(busTables);
         if (name !== 'eventrail.erased') return hasRoutes ? eraseErrorsOfDeleted(database.session) : undefined;
         // By then no process hands out a copy that it had read before.
-        if ((await database.has(tables)) && (await owed.waiting()).size > 0) await sleep(2 * FRESH_MS);
+        if ((await database.has(tables)) && (await findWaiting(host, hasRoutes)).length > 0) await sleep(2 * FRESH_MS);
         for (const each of owed.fixed) each.lastError = undefined;
         if (hasRoutes) await clearLastErrors(database.session);
       },

@@ -17,6 +17,8 @@ import { findWaiting } from './waiting.js';
 /** So that a thousand busy destinations do not all queue for a connection ahead of the store's writes. */
 const STATEMENTS_AT_ONCE = 4;
 const WATCH_EVERY_MS = 600_000;
+/** A process may store captured changes before it has made the subscriber with its fixed destinations. */
+const START_UP_MS = 60_000;
 
 function takingTurns(session: Session): Session {
   const slots = new Slots();
@@ -46,6 +48,7 @@ export class Outbox {
   readonly #rounds = new Set<{ deepest: number }>();
   #poll: Drain | undefined;
   #watchAt = 0;
+  readonly #startedAt = monotonicMs();
 
   constructor(host: FeatureHost) {
     this.#host = host;
@@ -112,7 +115,9 @@ export class Outbox {
     await database.afterCommit(async () => {
       for (const [name, count] of counts) for (const each of this.#named(name)) each.owe(count);
       // A process that serves nothing does not poll, and may be the only one left to notice.
-      if (this.#poll !== undefined || monotonicMs() < this.#watchAt) return;
+      const isStarting =
+        monotonicMs() < this.#startedAt + START_UP_MS && !(await this.routes.tables.exist().catch(() => false));
+      if (this.#poll !== undefined || isStarting || monotonicMs() < this.#watchAt) return;
       this.#watchAt = monotonicMs() + WATCH_EVERY_MS;
       await this.waiting().catch(() => undefined);
     });
