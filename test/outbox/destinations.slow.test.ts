@@ -326,7 +326,9 @@ describe('a destination', () => {
     ]).toEqual([[], 1, 0]);
     await store.record('b');
     await flush();
+    await flush();
     expect(await store.outbox.failed('crm')).toMatchObject([{ event: { name: 'b' }, error: 'not b' }]);
+    expect((await strict.statusOf('crm')).lastError).toBe('not b');
   });
 
   it('moves from the option outbox to add() with its backlog, and is replaced by a second add()', async () => {
@@ -362,6 +364,14 @@ describe('a destination', () => {
     await until(() => starting.events.length > 0);
     await (await joinBus(first.url, { outbox: { crm } })).flush();
     expect(crm.names()).toEqual(['old', 'eventrail.purged']);
+  });
+
+  it('that has begun to hang does not make a flush fail', async () => {
+    const { store, reporter, statusOf } = await freshBus();
+    await store.outbox.add('hanging', { emit: () => new Promise(() => {}) });
+    await store.record('a');
+    await reporter.flush({ timeoutMs: 4000 });
+    expect((await statusOf('hanging')).backlog).toBe(1);
   });
 
   it('can remove itself', async () => {

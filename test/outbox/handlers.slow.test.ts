@@ -6,7 +6,7 @@ import { openStore } from 'eventrail/store';
 import { assertEventReported } from 'eventrail/testing';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
-import { freshDatabase, PROVIDERS, runSql } from '../support/databases.js';
+import { freshDatabase, PROVIDERS, runSql, SERVERS } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { freshBus, joinBus, PATIENT, range, until } from './bus.js';
 
@@ -221,7 +221,39 @@ describe.each(PROVIDERS)('handlers on %s', (provider) => {
   });
 });
 
+describe.each(SERVERS)('a transaction on %s', (provider) => {
+  it.each(['RepeatableRead', 'Serializable'])(
+    'at %s owes its events, once, to a handler that is younger than its snapshot',
+    async (isolationLevel) => {
+      const { reporter, subscriber, store, url, errors } = await freshBus(provider);
+      const [worker, got] = [await joinBus(url), []];
+      for (const name of ['first', 'second']) {
+        const work = async () => {
+          await store.find('none');
+          await worker.reporter.detached(() =>
+            worker.store.handle(name, 'a', ({ payload }) => got.push(`${name} ${payload.during}`)),
+          );
+          reporter.notify('a', { during: name });
+        };
+        await subscriber.transaction(work, { isolationLevel });
+      }
+      await worker.flush();
+      expect([got.sort(), errors]).toEqual([['first first', 'first second', 'second second'], []]);
+    },
+  );
+});
+
 describe('a handler', () => {
+  it('leaves the cause of its error in the dead letter', async () => {
+    const { store, flush } = await freshBus();
+    await store.handle('mail', 'a', () => Promise.reject(new Error('fetch failed', { cause: new Error('refused') })), {
+      attempts: 1,
+    });
+    await store.record('a');
+    await flush();
+    expect(await store.outbox.failed('mail')).toMatchObject([{ error: 'fetch failed (caused by: refused)' }]);
+  });
+
   it(`runs with its event's context, actor and tags, as its child, and leaves nothing to the next run`, async () => {
     const web = await freshBus('sqlite', { reporter: { context: { service: 'web', region: 'eu' } } });
     const { store, reporter, flush, events } = await joinBus(web.url, { reporter: { context: { service: 'worker' } } });
@@ -371,6 +403,8 @@ describe('a handler', () => {
       token: z.uuid(),
       credentials: z.object({ pin: z.number() }),
       pseudonymous: z.number(),
+      absent: z.unknown(),
+      gaps: z.array(z.number().optional()),
       link: z.union([z.instanceof(URL), z.number()]),
     });
     const catalog = defineEvents({ signup: { payload }, count: { payload: z.number() }, bare: { payload: z.void() } });
@@ -388,6 +422,8 @@ describe('a handler', () => {
       token: crypto.randomUUID(),
       credentials: { pin: 1 },
       pseudonymous: 4,
+      absent: undefined,
+      gaps: [1, undefined],
       link: new URL('https://example.com'),
     };
     const got = [];
@@ -423,7 +459,7 @@ describe('a handler', () => {
   it('names its missing tables, and the store goes on without them', async () => {
     const { url } = await freshBus();
     const { store } = await joinBus(url, { migrate: false });
-    await expect(store.handle('mail', 'a', () => {})).rejects.toThrow('--feature outbox');
+    await expect(store.handle('mail', 'a', () => {})).rejects.toThrow('--feature bus');
     await store.migrate({ features: ['bus'] });
     await runSql(url, 'DROP TABLE eventrail_routes');
     await expect(store.handle('mail', 'a', () => {})).rejects.toThrow(/eventrail_routes is missing.*--feature bus/);
@@ -433,6 +469,8 @@ describe('a handler', () => {
   it.each([
     [['a b', 'a', () => {}], 'up to 100 letters'],
     [['mail', () => {}], 'takes its own name'],
+    [['mail', [], () => {}], 'needs the names of events'],
+    [['mail', 'a', () => {}, { transaction: { isolationLevel: 'serializable' } }], 'one of ReadUncommitted'],
     [['mail', 7, () => {}], 'name pattern'],
     [['mail', 'a', () => {}, { attempts: 0 }], '"attempts" of handle() must be a whole number from 1'],
     [['mail', 'a', () => {}, { retries: 3 }], 'Unknown option "retries"'],

@@ -21,6 +21,9 @@ const ACTIONS: Readonly<Record<string, readonly string[]>> = {
   remove: [],
 };
 
+const unknownName = (name: string): Error =>
+  new Error(`The outbox has no destination or handler named ${JSON.stringify(name)}.`);
+
 function table(rows: readonly (readonly string[])[]): string {
   const cells = rows.map((row) => row.map((cell) => terminalText(cell)));
   const widths = cells[0]?.map((_, at) => cells.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0)) ?? [];
@@ -37,8 +40,8 @@ function table(rows: readonly (readonly string[])[]): string {
 
 async function printStatus(outbox: Outbox, name: string | undefined, asJson: boolean): Promise<void> {
   const all = (await outbox.status()).filter((each) => name === undefined || each.name === name);
-  if (all.length === 0)
-    printMessage(`The outbox has no destination or handler${name === undefined ? '' : ' of that name'}.`);
+  if (all.length === 0 && name !== undefined) throw unknownName(name);
+  if (all.length === 0) printMessage('The outbox has no destination or handler.');
   const rows = all.map(({ name, kind, backlog, oldestAgeMs, deadLetters, lastError = '' }) => {
     const oldest = backlog === 0 ? '-' : durationText(oldestAgeMs);
     return [name, kind, numberText(backlog), oldest, numberText(deadLetters), lastError];
@@ -87,8 +90,7 @@ export async function run(flags: FlagsOf<'outbox'>, [action = 'status', name, ..
     else if (action === 'replay')
       printMessage(`Replaying ${pluralize(await outbox.replay(name, filter, by), 'event')}.`);
     else if (action === 'remove') {
-      if (!(await outbox.remove(name, by)))
-        throw new Error(`The outbox has no destination or handler named ${JSON.stringify(name)}.`);
+      if (!(await outbox.remove(name, by))) throw unknownName(name);
       printMessage(`Removed ${name}, with its backlog and dead letters.`);
     } else {
       const count = await (action === 'retry'

@@ -79,6 +79,11 @@ export class Database {
     return this.#transactions.open.innermost !== undefined;
   }
 
+  /** Whether the open transaction is the application's, and so may have begun long ago. */
+  get inApplicationTransaction(): boolean {
+    return this.inTransaction && this.#transactions.open.innermost?.attempt === undefined;
+  }
+
   /** What the hooks noted before the open transaction began, if there is one. */
   get notes(): object | undefined {
     return this.#transactions.open.innermost;
@@ -108,8 +113,8 @@ export class Database {
   /** Makes the tables, or checks that they are there if the store must not migrate. */
   async prepare(tables: TableSet): Promise<void> {
     await this.ready();
-    if (tables.needs !== undefined) await this.#prepare(tables.needs);
     await this.#prepare(tables);
+    if (tables.needs !== undefined) await this.#prepare(tables.needs);
   }
 
   /** Connects, and migrates or checks the tables, once. After a failure the next call tries again. */

@@ -13,12 +13,20 @@ import { BATCH_EVENTS, readEvents } from './owed.js';
 import { DELIVERIES, ROUTES } from './schema.js';
 
 const MAX_LENGTH = 2000;
+const MAX_CAUSES = 3;
 const ERASED = 'The error was removed, because its event was erased or deleted.';
 
 export interface Failure {
   readonly error: unknown;
   /** As it was handed out. */
   readonly event: ReportedEvent | undefined;
+}
+
+/** `fetch failed` says nothing without its cause. */
+function withCauses(error: unknown, depth = 0): string {
+  const [text, { cause }] = [describeError(error), Object(error) as { cause?: unknown }];
+  const reason = cause === undefined || depth === MAX_CAUSES ? '' : withCauses(cause, depth + 1);
+  return text.includes(reason) ? text : `${text} (caused by: ${reason})`;
 }
 
 /** The text to store for each failure. It reads the events again, since an erasure may have passed meanwhile. */
@@ -31,7 +39,7 @@ export async function errorTexts({ database, handle }: FeatureHost, failures: re
     if (event !== undefined && !isDeepStrictEqual({ ...stored.get(keyOf(event.id)) }, { ...event })) return ERASED;
     // Only the copy of another library's error is free of the values that it was given.
     const copy = isError(error) ? filteredCopy(handle, error).error : error;
-    return storableText(cutText(filteredText(handle, describeError(copy) || describeError(error)), MAX_LENGTH));
+    return storableText(cutText(filteredText(handle, withCauses(copy) || describeError(error)), MAX_LENGTH));
   });
 }
 

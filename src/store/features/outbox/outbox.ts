@@ -1,7 +1,6 @@
-import type { ReportedEvent } from '../../../core/index.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS, flushReporter, runOwnWork } from '../../../core/internal.js';
 import { allOrFirstFailure, monotonicMs, withTimeout } from '../../../core/internal-runtime.js';
-import { StoreSchemaError } from '../../api/errors.js';
+import { StoreError, StoreSchemaError } from '../../api/errors.js';
 import { Drain } from '../../database/drain.js';
 import type { Session } from '../../database/session.js';
 import { Slots } from '../../database/slots.js';
@@ -90,18 +89,30 @@ export class Outbox {
 
   async insertStep(isShared: boolean): Promise<InsertStep | undefined> {
     const own = [...this.fixed].map(({ name }) => name);
-    const others = isShared ? await fixedDestinations(this.#host.database) : [];
+    const { database } = this.#host;
+    const others = isShared ? await fixedDestinations(database) : [];
     const hasRoutes = await this.routes.tables.exist();
-    if (!hasRoutes && own.length + others.length === 0) return undefined;
+    // Its snapshot may be older than a route, or than their table.
+    const looksAgain = database.inApplicationTransaction && !(hasRoutes && database.dialect.isEmbedded);
+    if (!hasRoutes && !looksAgain && own.length + others.length === 0) return undefined;
     return {
-      readsEvents: hasRoutes,
+      readsEvents: hasRoutes || looksAgain,
       run: async (ids, events) => {
         const routes = hasRoutes ? await this.#currentRoutes() : new RouteList();
         const names = new Set([...own, ...others.filter((name) => !routes.byName.has(name))]);
+        const debtsBy = (list: RouteList, counted?: RouteList): Debt[] =>
+          events.flatMap((event, at) =>
+            list
+              .matching(event)
+              .filter(({ name }) => !names.has(name) && counted?.byName.get(name)?.matches(event) !== true)
+              .map(({ name, kind }) => ({ name, kind, id: ids[at] as string, target: event.target })),
+          );
         const toAll = [...names].flatMap((name) => ids.map((id): Debt => ({ name, kind: 'destination', id })));
-        const routed = (event: ReportedEvent, at: number): Debt[] =>
-          routes.matching(event).map(({ name, kind }) => ({ name, kind, id: ids[at] as string, target: event.target }));
-        await this.owe([...toAll, ...(hasRoutes ? events.flatMap(routed) : []).filter(({ name }) => !names.has(name))]);
+        await this.owe([...toAll, ...debtsBy(routes)]);
+        if (looksAgain)
+          await database.afterCommit(() =>
+            this.#oweToLaterRoutes((later) => (later === routes ? [] : debtsBy(later, routes))),
+          );
       },
     };
   }
@@ -175,6 +186,16 @@ export class Outbox {
 
   #named(name: string): Served[] {
     return [...this.fixed, ...[this.added.get(name) ?? []].flat()].filter((each) => each.name === name);
+  }
+
+  async #oweToLaterRoutes(debtsBy: (routes: RouteList) => Debt[]): Promise<void> {
+    try {
+      if (await this.routes.tables.exist()) await this.owe(debtsBy(await this.#currentRoutes()));
+    } catch (cause) {
+      const message =
+        'Events were stored, but could not be checked against the latest handlers and destinations. If one was added just now, replay them.';
+      this.#host.onError(new StoreError(message, { cause }));
+    }
   }
 
   async #currentRoutes(): Promise<RouteList> {

@@ -50,6 +50,8 @@ export function wantedOf(pattern: NamePattern | undefined, filter = ''): Wanted 
     throw new QueryError('The filter of a handler or a destination takes no time. For earlier events, use replay().');
   }
   const names = pattern === undefined ? undefined : [pattern].flat();
+  if (names?.length === 0 || names?.includes(''))
+    throw new QueryError(`handle() needs the names of events. For all of them, give '*'.`);
   return { names: names?.map((name) => (typeof name === 'string' ? name : [name.source, name.flags])), filter };
 }
 

@@ -1,13 +1,7 @@
 // `store.handle` and `outbox.add`: checks their arguments, and starts and stops what this process serves.
 import type { FlushOptions, NamePattern, Subscriber, SubscriberHost, Unsubscribe } from '../../../core/index.js';
 import { BEFORE_CLOSE, DEFAULT_FLUSH_TIMEOUT_MS, failuresOf, reporter, timeoutOf } from '../../../core/internal.js';
-import {
-  allOrFirstFailure,
-  CHECKED_ELSEWHERE,
-  checkOptions,
-  type Rule,
-  SWITCH,
-} from '../../../core/internal-runtime.js';
+import { allOrFirstFailure, checkOptions, type Rule, SWITCH } from '../../../core/internal-runtime.js';
 import { QueryError, StoreClosedError } from '../../api/errors.js';
 import type { DestinationOptions, HandlerOptions, RunningHandler } from '../../api/store.js';
 import { withQueryErrors } from '../../events/query/arguments.js';
@@ -45,7 +39,12 @@ const HANDLER_RULES: Record<keyof HandlerOptions, Rule> = {
   ],
   keepAlive: SWITCH,
 };
-const TRANSACTION_RULES = { maxWait: wholeNumber(0), timeout: wholeNumber(1), isolationLevel: CHECKED_ELSEWHERE };
+const LEVELS: unknown[] = ['ReadUncommitted', 'ReadCommitted', 'RepeatableRead', 'Serializable'];
+const TRANSACTION_RULES: Record<string, Rule> = {
+  maxWait: wholeNumber(0),
+  timeout: wholeNumber(1),
+  isolationLevel: [(value) => LEVELS.includes(value), `one of ${LEVELS.join(', ')}`],
+};
 const HANDLER_DEFAULTS = {
   filter: '',
   attempts: 15,

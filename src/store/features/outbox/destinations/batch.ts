@@ -51,7 +51,7 @@ export class BatchGiver {
     this.#given = new Map();
     if (lost <= 0) return { settled, failure };
     const error = new Error(
-      `Its subscriber lost ${lost} ${lost === 1 ? 'event' : 'events'}, so it will get them again.`,
+      `Its subscriber lost ${lost} ${lost === 1 ? 'event' : 'events'}, so it will get them again. It may be closed, or have a full queue.`,
     );
     return { settled: new Map(), failure: { error }, hasLost: true };
   }

@@ -50,6 +50,8 @@ export class OutboxDestination implements Served {
   /** How often the event at the head has failed. */
   #strikes = { seq: 0n, count: 0 };
   #failing: { error: unknown; notBefore: number } | undefined;
+  /** When the subscriber was given the batch that it has not answered yet, if any. */
+  #askedAt = Infinity;
   #isRegistered = false;
 
   constructor(settings: DestinationSettings, rowsFor: (destination: Served) => Rows) {
@@ -75,9 +77,11 @@ export class OutboxDestination implements Served {
   async flush(timeoutMs: number, retries = false): Promise<void> {
     const ended = new AbortController();
     const { signal } = ended;
+    const startedAt = monotonicMs();
+    const isSilent = (): boolean => monotonicMs() - Math.max(startedAt, this.#askedAt) >= timeoutMs / 2;
     const giveUp = async (): Promise<void> => {
-      do await sleep(Math.min(PATIENCE_MS, timeoutMs / 2), { signal, keepAlive: false });
-      while (!signal.aborted && this.#failing === undefined);
+      do await sleep(Math.min(PATIENCE_MS, timeoutMs / 4), { signal, keepAlive: false });
+      while (!signal.aborted && this.#failing === undefined && !isSilent());
       ended.abort();
     };
     if (this.#settings.isAdded === true && !retries) void giveUp();
@@ -102,7 +106,8 @@ export class OutboxDestination implements Served {
     this.#isRegistered = true;
     const { count, last } = await this.#rows.summary();
     this.undelivered = count;
-    if (count === 0) return this.#recovered().then(() => true);
+    if (count === 0 && this.#failing !== undefined) await this.#recovered();
+    if (count === 0) return true;
     if (this.#failing !== undefined && monotonicMs() < this.#failing.notBefore) throw this.#failing.error;
     // The row may have been deleted by hand.
     if (!(this.#isRegistered = await this.#rows.lease(LEASE_MS))) return false;
@@ -112,7 +117,8 @@ export class OutboxDestination implements Served {
       for (let reached = 0n; reached < last && !stopped.aborted;) {
         const batch = await this.#rows.oldest(last, Math.min(this.#batchEvents, this.#maxEvents));
         if (batch.length === 0) break;
-        const result = await this.#giver.give(batch, stopped);
+        this.#askedAt = monotonicMs();
+        const result = await this.#giver.give(batch, stopped).finally(() => (this.#askedAt = Infinity));
         if (await this.#settle(batch, result, stopped)) reached = (batch.at(-1) as OwedEvent).seq;
       }
       this.#batchEvents = this.#maxEvents = BATCH_EVENTS;
