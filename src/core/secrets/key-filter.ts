@@ -1,12 +1,13 @@
 import { BoundedCache } from '../runtime/bounded-cache.js';
 import { escapeRegExp, statelessRegExp } from '../event/name-pattern.js';
-import { hidesValues, type KeyRule, MAY_HAVE_RULE, ruleOfKey, ruleOfName, wordsOf } from './key-rules.js';
+import { withoutEscapes } from './colors.js';
+import { hidesValues, type KeyRule, MAY_HAVE_RULE, ruleOfKey, ruleOfName, ruleOfPhrase, wordsOf } from './key-rules.js';
 import { betweenMarkers, FILTERED, isMarker } from './markers.js';
 
 export interface FilterOptions {
   /**
    * Hides passwords, tokens and keys: by the name of their key, inside text, and in the errors of common libraries.
-   * `except` lists keys to leave visible. On by default.
+   * `except` lists keys to leave visible, with everything under them. On by default.
    */
   filterSecrets?: boolean | { readonly except?: readonly string[] } | undefined;
   /**
@@ -67,6 +68,8 @@ export class KeyFilter {
   /** Whether the application has listed keys of its own. */
   readonly hasListedKeys: boolean;
   readonly hasValuePatterns: boolean;
+  /** The rules that apply under a key of `except`, if there is one. */
+  readonly underExceptions: KeyFilter | undefined;
   readonly #exceptions: Set<string>;
   readonly #keyPatterns: RegExp[];
   readonly #pathPatterns: RegExp[];
@@ -77,10 +80,12 @@ export class KeyFilter {
   readonly #keyRules = cached((key) => this.#findRule(key));
   readonly #nameRules = cached((name) => this.#findNameRule(name));
 
-  constructor({ filterSecrets = true, filterParameters = [], filterValues = [], pseudonymize }: FilterOptions = {}) {
+  constructor(options: FilterOptions = {}) {
+    const { filterSecrets = true, filterParameters = [], filterValues = [], pseudonymize } = options;
     const { keys = [], secret = '' } = pseudonymize ?? {};
     this.hidesSecrets = filterSecrets !== false;
     this.#exceptions = new Set((typeof filterSecrets === 'object' ? (filterSecrets.except ?? []) : []).map(spaced));
+    if (this.#exceptions.size > 0) this.underExceptions = new KeyFilter({ ...options, filterSecrets: false });
     this.#pathPatterns = filterParameters.filter(isPath).map(toRegExp);
     this.#keyPatterns = filterParameters.filter((filter) => !isPath(filter)).map(toRegExp);
     this.#pseudonymPaths = keys.filter(isPath).map(toRegExp);
@@ -97,7 +102,9 @@ export class KeyFilter {
   /** The rule for a key of an object. */
   ruleFor(key: string): KeyRule | undefined {
     // The quick check keeps most keys out of the cache, which a wide object would fill (bench: reporter).
-    return this.hasListedKeys || MAY_HAVE_RULE.test(key) ? this.#keyRules(key) : undefined;
+    return this.hasListedKeys || this.underExceptions !== undefined || MAY_HAVE_RULE.test(key)
+      ? this.#keyRules(key)
+      : undefined;
   }
 
   /** The rule for text that may or may not be a key. See `ruleOfName`. */
@@ -146,15 +153,18 @@ export class KeyFilter {
     const rule = this.#mayHaveRule(name) ? ruleOfName(name) : undefined;
     const endsWithKey = (matches: (key: string) => boolean): boolean =>
       matches(name) && !matches(wordsOf(name).slice(0, -1).join(' '));
-    return rule ?? (this.#pseudonymKeys.some(endsWithKey) ? 'pseudonym' : undefined);
+    if (rule !== undefined) return ruleOfPhrase(name, rule);
+    return this.#pseudonymKeys.some(endsWithKey) ? 'pseudonym' : undefined;
   }
 
-  #findRule(key: string): KeyRule | undefined {
+  #findRule(given: string): KeyRule | undefined {
+    const key = withoutEscapes(given);
     if (this.#keyPatterns.some((pattern) => pattern.test(key))) return 'listed';
     const rule = this.#mayHaveRule(key) ? ruleOfKey(key) : undefined;
     // A secret is never hashed, since a short one could be guessed by whoever has the key.
     if (rule === 'secret' || rule === 'container' || rule === 'weak') return rule;
-    return this.#pseudonymKeys.some((matches) => matches(key)) ? 'pseudonym' : rule;
+    if (this.#pseudonymKeys.some((matches) => matches(key))) return 'pseudonym';
+    return this.#exceptions.size > 0 && this.#exceptions.has(spaced(key)) ? 'excepted' : rule;
   }
 }
 

@@ -15,6 +15,7 @@ import * as table from './rules/keys.js';
  * - `card`: the field `number` is hidden.
  * - `pairs` (`rawHeaders`): a list holds names and values in turn.
  * - `id`: digits are kept even if they could be a card number.
+ * - `excepted`: it is in `filterSecrets.except`, so only the application's own rules apply inside.
  */
 export type KeyRule =
   | 'listed'
@@ -27,16 +28,20 @@ export type KeyRule =
   | 'directory'
   | 'card'
   | 'pairs'
-  | 'id';
+  | 'id'
+  | 'excepted';
 
 const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?\p{Ll}+|\d+/gu;
 const ENVIRONMENT_NAME = /^[A-Z\d]+_[A-Z\d_]+$/;
 const LONGEST_SPLIT_WORD = 40;
+const ID_NUMBER = new RegExp(
+  `(?:^| )(?:iban|tracking|(?:${table.NUMBERED}) (?:number|num|no|nr|ref|reference|code))s?$`,
+);
 const NOUNS = Object.keys(table.SECRET_AFTER);
 
 /** A quick check that saves splitting most keys into words. Every key that has a rule matches it. */
 export const MAY_HAVE_RULE =
-  /pass|pw|pswd|secret|token|auth|cookie|cred|cv[vc]|ssn|otp|key|card|code|jwt|bearer|[cx]srf|pin|salt|mnemonic|phrase|security|kennwort|senha|contrase|header|trailer|arg[suv]|pair|entry|tuple|cc(?:n|\b|_)|ids?$/i;
+  /pass|pw|pswd|secret|token|auth|cookie|cred|cv[vc]|ssn|otp|key|card|code|jwt|bearer|[cx]srf|pin|salt|mnemonic|phrase|security|kennwort|senha|contrase|header|trailer|arg[suv]|pair|entry|tuple|cc(?:n|\b|_)|ids?$|iban|tracking|(?:num(?:ber)?|no|nr|ref(?:erence)?)s?$/i;
 
 export function wordsOf(key: string): string[] {
   return (key.match(WORD) ?? []).map((word) => word.toLowerCase());
@@ -107,6 +112,19 @@ export function ruleOfName(name: string): KeyRule | undefined {
   return ruleOfEnding(name, significantWords(name));
 }
 
+/**
+ * The rule for a name that is a phrase. A cookie or a token may be a thing with a price, as in "Chocolate cookie", unless
+ * another word is about signing in. Text stays hidden either way.
+ */
+export function ruleOfPhrase(name: string, rule: KeyRule): KeyRule {
+  const words = wordsOf(name);
+  const last = singular(words.pop() ?? '');
+  const isAboutSecrets = (word: string): boolean =>
+    MAY_HAVE_RULE.test(word) || ['key', 'code'].some((noun) => qualifiersOf(noun)?.has(word));
+  if (!name.includes(' ') || words.some(isAboutSecrets)) return rule;
+  return last === 'cookie' ? 'measure' : last === 'token' || last === 'authorization' ? 'weak' : rule;
+}
+
 /** The default rule for a key of an object. */
 export function ruleOfKey(key: string): KeyRule | undefined {
   const words = significantWords(key);
@@ -121,6 +139,7 @@ export function ruleOfKey(key: string): KeyRule | undefined {
   }
   // `APIkey` splits wrongly, as AP and Ikey.
   if (/[A-Z]{2}[a-z]/.test(key) && ruleOfName(key.toLowerCase()) === 'secret') return 'secret';
+  if (ID_NUMBER.test(words.join(' '))) return 'id';
   return table.CARDS.has(last) ? 'card' : table.PAIR_LISTS.has(last) ? 'pairs' : undefined;
 }
 
@@ -163,7 +182,7 @@ export function keepsValue(rule: KeyRule, value: string | number): boolean {
 
 /** False for the rules that only change how a value is searched. */
 export function hidesValues(rule: KeyRule | undefined): rule is KeyRule {
-  return rule !== undefined && rule !== 'id' && rule !== 'card' && rule !== 'pairs';
+  return rule !== undefined && rule !== 'id' && rule !== 'card' && rule !== 'pairs' && rule !== 'excepted';
 }
 
 /** Like `keepsValue`, for a value that stands unquoted in text, where booleans and numbers are text too. */

@@ -1,9 +1,9 @@
 // Finds `key=value`, `key: value`, `--key value` and `<key>value` anywhere in a text. It goes from one separator to the
 // next, looks back a bounded distance for the key, and skips each value that it hides, so it takes linear time.
 import type { KeyFilter } from './key-filter.js';
-import { hidesValues, keepsUnquoted, keepsValue, type KeyRule } from './key-rules.js';
+import { hidesValues, keepsUnquoted, keepsValue, type KeyRule, wordsOf } from './key-rules.js';
 import { FILTERED, isMarker, TextEdits } from './markers.js';
-import { AUTH_SCHEMES, FAILURE, REMARKS, SECRET_AFTER } from './rules/keys.js';
+import { ACTION_SCOPES, ACTIONS, AUTH_SCHEMES, FAILURE, REMARKS, SECRET_AFTER } from './rules/keys.js';
 
 const LONGEST_KEY = 100;
 // A longer value is hidden whatever it holds. Otherwise the same text could be read again for each key inside it.
@@ -14,6 +14,8 @@ const SEPARATOR = /:=|=>|={1,3}|:(?![:/])(?<!::)(?!(?<=[^a-z]\d:)\d)|>|--[a-z][\
 const OPENING_QUOTE = /\\{0,7}["'`]/y;
 // A space, or punctuation that starts the next field or closes the text around this one.
 const WORD_END = /\s|[&;,](?=[\w.%[\]-]{1,60}[=:]|["'\s]|$)|(?<!\[FILTERED)\\{0,7}["'`)\]}]{1,8}(?=\.?(?:\s|$)|[,;])/g;
+// Up to the next permission of a list, or the end of a quoted one.
+const WORD = /^\S*?(?=[,;|+][\w.-]+:|["')\]},;.]*(?:\s|$)|",)/;
 const LINE_END = /[\r\n]/g;
 const SETTING_END = /[;\r\n]|["'](?=\.?(?:\s|$)|[,;)}])/g;
 // A word, the name of an error, or a code such as ENOENT.
@@ -134,6 +136,13 @@ function isNoValue(value: string, separator: string, filter: KeyFilter): boolean
   return isSentence && REMARKS.has(/^([A-Za-z]{1,10})(?:[.!]?$|[ ,])/.exec(value)?.[1]?.toLowerCase() ?? '');
 }
 
+/** Whether what follows `secret:` is an action, as in `read`, `readAll` and `write:own`. */
+function isPermission(value: string): boolean {
+  const [action = '', ...rest] = wordsOf(value);
+  const isKnown = (word: string): boolean => ACTIONS.has(word) || ACTION_SCOPES.has(word);
+  return value === '*' || (/^[A-Za-z][A-Za-z:_.*,|+-]*$/.test(value) && ACTIONS.has(action) && rest.every(isKnown));
+}
+
 class Scan {
   readonly edits: TextEdits;
   readonly #text: string;
@@ -168,8 +177,11 @@ class Scan {
     if (!isKey && text[label.start - 1] === '/') return;
     const rule = isKey && !isFlag ? this.#filter.ruleFor(label.key) : this.#filter.ruleForName(label.key);
     if (!hidesValues(rule)) return;
+    const isJoined =
+      separator === ':' && start === at + 1 && label.quote === '' && rule !== 'listed' && rule !== 'pseudonym';
     if (quote !== undefined) this.#quoted(rule, start + quote.length, quote);
-    else this.#unquoted(rule, label, separator, start);
+    else if (!(isJoined && isPermission(WORD.exec(text.slice(start, start + LONGEST_KEY))?.[0] ?? '')))
+      this.#unquoted(rule, label, separator, start);
   }
 
   #quoted(rule: KeyRule, start: number, quote: string): void {

@@ -4,12 +4,13 @@ import type { JsonObject, JsonValue } from '../event/event.js';
 import { cutText } from '../runtime/cut-text.js';
 import { hideInJson } from '../secrets/json-text.js';
 import { type KeyFilter, NO_FILTER } from '../secrets/key-filter.js';
-import { isCardNumber } from '../secrets/known-values.js';
+import { isCardNumber } from '../secrets/card-numbers.js';
+import { hideLabelledValues } from '../secrets/labelled-text.js';
 import { FILTERED } from '../secrets/markers.js';
 import type { HiddenValues } from '../secrets/repeats.js';
 import { OWN_CONTEXT_FIELDS, OWN_ERROR_FIELDS } from '../secrets/rules/own-fields.js';
-import { hideSecretsInKey, isHarmless, searchText } from '../secrets/secret-text.js';
-import { hideUrlSecrets } from '../secrets/url-text.js';
+import { hideSecretsInKey, isHarmless, pastEscapes, searchText } from '../secrets/secret-text.js';
+import { hideFormSecrets, hideUrlSecrets } from '../secrets/url-text.js';
 import { type Copier, copiersFor, withoutGaps } from './copier.js';
 import {
   errorFields,
@@ -23,7 +24,16 @@ import {
   UNREADABLE,
 } from './errors.js';
 import { isClientResponse, isHttpObject, summariseHttp } from './http-summary.js';
-import { getterNames, isInstance, isJsonObject, isLeftOut, isPlain, numbered, setField } from './objects.js';
+import {
+  changeLeaves,
+  getterNames,
+  isInstance,
+  isJsonObject,
+  isLeftOut,
+  isPlain,
+  numbered,
+  setField,
+} from './objects.js';
 import { namingFields } from './pairs.js';
 import type { ShapeCache } from './shape-cache.js';
 import { ValueHider } from './value-hider.js';
@@ -75,12 +85,17 @@ function detached(text: string): string {
 
 const copiersByFilter = new WeakMap<KeyFilter, ShapeCache<Copier | null>>();
 
+function copiersOf(filter: KeyFilter): ShapeCache<Copier | null> {
+  if (!copiersByFilter.has(filter)) copiersByFilter.set(filter, copiersFor(filter));
+  return copiersByFilter.get(filter) as ShapeCache<Copier | null>;
+}
+
 /** Copies a value in one walk that also makes it JSON-safe, filters it and applies the limits. Never throws. */
 export class Snapshot {
   truncated = false;
-  readonly #filter: KeyFilter;
+  #filter: KeyFilter;
   readonly #limits: Limits;
-  readonly #copiers: ShapeCache<Copier | null>;
+  #copiers: ShapeCache<Copier | null>;
   readonly #hider: ValueHider;
   /** Recent texts in which a full search found nothing. Messages and user agents repeat (bench: webhooks). */
   readonly #cleanTexts = new BoundedCache<string, true>(MAX_CLEAN_TEXTS);
@@ -96,8 +111,7 @@ export class Snapshot {
     this.#filter = filter;
     this.#limits = limits;
     this.#hider = new ValueHider(filter, this, (value) => new Snapshot(NO_FILTER, limits).of(value));
-    this.#copiers = copiersByFilter.get(filter) ?? copiersFor(filter);
-    copiersByFilter.set(filter, this.#copiers);
+    this.#copiers = copiersOf(filter);
     this.restart();
   }
 
@@ -126,6 +140,23 @@ export class Snapshot {
     return typeof value === 'bigint' ? this.text(value.toString()) : undefined;
   }
 
+  /** Copies the value of a key in `filterSecrets.except`. */
+  excepted(value: unknown): JsonValue | undefined {
+    const [outer, copiers] = [this.#filter, this.#copiers];
+    const inner = (this.#filter = this.#hider.filter = outer.underExceptions ?? outer);
+    this.#copiers = copiersOf(inner);
+    try {
+      const copy = this.of(value);
+      if (copy === undefined || !inner.hasListedKeys) return copy;
+      return changeLeaves(copy, (leaf) =>
+        typeof leaf === 'string' ? hideLabelledValues(hideFormSecrets(leaf, inner), inner) : leaf,
+      );
+    } finally {
+      this.#filter = this.#hider.filter = outer;
+      this.#copiers = copiers;
+    }
+  }
+
   #largeNumber(value: number): JsonValue {
     if (!Number.isFinite(value)) return String(value);
     return this.#filter.hidesSecrets && !this.#hider.keepsText && isCardNumber(String(value)) ? FILTERED : value;
@@ -150,15 +181,18 @@ export class Snapshot {
   #search(text: string): string {
     const isShort = text.length <= LONGEST_REMEMBERED;
     if (isShort && this.#cleanTexts.has(text)) return text;
-    const hidden = hideInJson(text, searchText(text, this.#filter), this.#filter, (data) => {
+    const hidden = pastEscapes(text, this.#searchPlain);
+    if (isShort && hidden === text) this.#cleanTexts.set(detached(text), true);
+    return hidden;
+  }
+
+  readonly #searchPlain = (text: string): string =>
+    hideInJson(text, searchText(text, this.#filter), this.#filter, (data) => {
       const inner = new Snapshot(this.#filter, this.#limits);
       inner.restart({ hidden: this.#hider.hidden });
       const copy = inner.of(data);
       return inner.truncated ? undefined : copy;
     });
-    if (isShort && hidden === text) this.#cleanTexts.set(detached(text), true);
-    return hidden;
-  }
 
   #cut(text: string): string {
     const kept = cutText(text, this.#textLeft);

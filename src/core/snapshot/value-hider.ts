@@ -26,6 +26,8 @@ function hideInMessage(text: string, hidden: HiddenValues): string {
 
 interface Walker {
   of(value: unknown): JsonValue | undefined;
+  /** Copies with only the application's own rules. */
+  excepted(value: unknown): JsonValue | undefined;
 }
 
 /** Applies the rules of keys to the values that a `Snapshot` copies. */
@@ -34,12 +36,12 @@ export class ValueHider {
   hidden: HiddenValues | undefined;
   /** Set while copying a value that will be hashed, which must not be changed first. */
   keepsText = false;
-  readonly #filter: KeyFilter;
+  filter: KeyFilter;
   readonly #walker: Walker;
   readonly #copyUnfiltered: Walker['of'];
 
   constructor(filter: KeyFilter, walker: Walker, copyUnfiltered: Walker['of']) {
-    this.#filter = filter;
+    this.filter = filter;
     this.#walker = walker;
     this.#copyUnfiltered = copyUnfiltered;
   }
@@ -47,6 +49,7 @@ export class ValueHider {
   /** Copies the value of a key that has a rule. */
   under(rule: KeyRule, value: unknown): JsonValue | undefined {
     if (rule === 'id') return this.#id(value);
+    if (rule === 'excepted') return this.#walker.excepted(value);
     if (isLeftOut(value)) return undefined;
     if (rule === 'listed') return this.#hideWhole(value, rule);
     if (rule !== 'pseudonym' && this.#isIssue(value)) return this.#walker.of(value);
@@ -62,7 +65,7 @@ export class ValueHider {
   #isIssue(value: unknown): boolean {
     if (typeof value !== 'object' || !types.isNativeError(value)) return false;
     const path = readField(value, 'path');
-    return typeof path === 'string' && this.#filter.ruleForName(path) !== undefined;
+    return typeof path === 'string' && this.filter.ruleForName(path) !== undefined;
   }
 
   /** An id of 16 digits passes for a card number now and then. */
@@ -73,7 +76,7 @@ export class ValueHider {
       return copy.map((item, at) => (item === FILTERED ? (this.#id(value[at]) ?? item) : item));
     }
     const text = copy === FILTERED && (typeof value === 'string' || typeof value === 'bigint') ? String(value) : '';
-    return /^[\d -]{14,19}$/.test(text) ? this.#filter.hideMatches(text) : copy;
+    return /^[\d -]{14,19}$/.test(text) ? this.filter.hideMatches(text) : copy;
   }
 
   #hideWhole(value: unknown, rule: KeyRule): string {
@@ -90,7 +93,7 @@ export class ValueHider {
 
   #replace(rule: KeyRule, leaf: string | number): string {
     const text = String(leaf);
-    const replacement = this.#filter.replacement(rule, text);
+    const replacement = this.filter.replacement(rule, text);
     // A message may also have the value as part of an object, in JSON.
     if (text !== replacement) this.hidden?.set(text, replacement).set(JSON.stringify(text).slice(1, -1), replacement);
     return replacement;
@@ -124,7 +127,7 @@ export class ValueHider {
   /** Hides what follows a secret's name in a list. See `pairedRule`. */
   hidePairs(list: JsonValue[], isPairs: boolean): JsonValue[] {
     for (let at = 1; at < list.length; at++) {
-      const rule = pairedRule(list, at, this.#filter, isPairs);
+      const rule = pairedRule(list, at, this.filter, isPairs);
       if (rule !== undefined) list[at] = this.#hideLeaves(rule, list[at] as JsonValue);
     }
     return list;
@@ -132,7 +135,7 @@ export class ValueHider {
 
   /** Hides the value in an object such as `{ name: 'password', value }`, and in the object's message. */
   hideNamedValue(copy: JsonObject, namingFields: readonly string[] | undefined): JsonObject {
-    const rule = namingFields && namedRule(copy, namingFields, this.#filter);
+    const rule = namingFields && namedRule(copy, namingFields, this.filter);
     if (rule === undefined) return copy;
     const { context, message } = copy;
     // Joi's message may name the field by a label, and its `context` has already lost the value.

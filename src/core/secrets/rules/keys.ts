@@ -53,10 +53,10 @@ export const FILLERS = words(
 /** Found inside a word too, as in `PGPASSWORD` and `accesstoken`. */
 export const RUN_TOGETHER = /password|passwd|passphrase|secret|token|authorization|credential|cookie|pwd/;
 
-/** A key that ends in one of these holds a count, length, duration or date about a secret. */
+/** A key that ends in one of these holds a count, amount, length, duration or date about a secret. */
 export const MEASURES = words(`
   count counts length len size bytes bits total limit budget usage remaining attempts retries failures left index version
-  score cost price rate ttl age lifetime duration timeout latency interval ms millis sec secs second seconds
+  score cost price rate balance balances amount amounts fee fees supply quantity decimals ttl age lifetime duration timeout latency interval ms millis sec secs second seconds
   minutes hours days in at on date time timestamp until expiry expires expiration exp changed created updated`);
 
 /** So does a key that starts with one of these, as `timeToFirstToken` does. */
@@ -67,7 +67,7 @@ export const MEASURE_STARTS = words(
 /** A key that ends in one of these holds a secret's type, status or name. */
 export const LABELS = words(`
   type types kind status state strength result outcome reason error method scheme algorithm alg provider channel issuer audience scope
-  scopes source name label policy consent required enabled valid endpoint domain`);
+  scopes source name label policy consent required enabled valid endpoint domain symbol currency`);
 
 /** Unlike other ids, these are themselves credentials. */
 export const SECRET_IDS = words('secret access+key');
@@ -101,6 +101,15 @@ export const SETTINGS = words('read write none all enabled disabled accepted rej
 export const REMARKS = words(`
   required invalid missing expired revoked incorrect wrong denied failed ok valid unknown empty none undefined yes no
   refreshed rotated changed updated set to must should is was has too not cannot expected path cast validator string number int boolean object`);
+
+/** Straight after a colon, these make a permission, such as `secret:read`. `admin` is too common a password. */
+export const ACTIONS = words(`
+  read write create update delete list get set view edit manage use rotate revoke reset issue generate refresh verify validate
+  change reveal share export import copy request renew decrypt encrypt`);
+export const ACTION_SCOPES = words('all any own self only value values metadata');
+
+/** A number under one of these, or after it in text, is an id even if it passes for a card's: `orderNumber`, `invoice #…`. */
+export const NUMBERED = 'order|invoice|tracking|shipment|parcel|receipt|ticket|booking|serial|transaction';
 
 /** After these words, `token: connection refused` gives a reason and not a value. */
 export const FAILURE = /(?:(?:failed|unable) to|error|cannot|could not) \w{1,20} (?:(?!with|using)\w{1,20} ){0,2}$/i;

@@ -30,3 +30,27 @@ export const CARD_ISSUERS = [
   /^35[2-8]\d{13}$/, // JCB
   /^3(?:0[0-5]|[689]\d)\d{11}$/, // Diners Club
 ];
+
+/** The countries whose IBANs are long enough to hold a card's digits after their first group, by that length. */
+export const IBAN_LENGTHS: Readonly<Partial<Record<number, readonly string[]>>> = Object.fromEntries(
+  Object.entries({
+    20: 'AT BA EE KZ LT LU MN XK',
+    21: 'CH HR LI LV',
+    22: 'BG BH CR DE GB GE IE ME RS VA',
+    23: 'AE GI IL IQ OM SO TL',
+    24: 'AD CZ ES MD PK RO SA SE SK TN VG',
+    25: 'LY PT ST',
+    26: 'IS TR',
+    27: 'BI DJ FR GR IT MC MR SM',
+    28: 'AL AZ BY CY DO GT HN HU LB NI PL SV',
+    29: 'BR EG PS QA UA',
+    30: 'JO KW MU YE',
+    31: 'MT SC',
+    32: 'LC',
+    33: 'RU',
+  }).map(([length, countries]) => [length, countries.split(' ')]),
+);
+
+/** The long numbers of USPS and FedEx, also after a ZIP code, and GS1's shipping codes, which DHL uses. */
+export const TRACKING_NUMBER =
+  /^(?:9[1-6]\d{18}(?:\d\d|\d{6})?|(?:7[0-3]|0[03])\d{18}|420\d{5}(?:\d{4})?9[1-5]\d{20}(?:\d{4})?)$/;
