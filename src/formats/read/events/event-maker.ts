@@ -15,12 +15,13 @@ import { type Found, MAX_DEPTH } from '../split/frame.js';
 import { overwrittenFields } from '../split/json-text.js';
 import { DerivedIds } from './derived-ids.js';
 import { LEVEL_KEYS, levelNamed } from './foreign-levels.js';
-import { eventFromForeign, usualTimeOf } from './foreign-records.js';
+import { eventFromForeign, type Mapping, usualTimeOf } from './foreign-records.js';
 import { isText } from './foreign-values.js';
 import { LogZone } from './log-zone.js';
 import { isOwnLogLine } from './own-log-lines.js';
 import type { Reading } from './reading.js';
 import { NO_ID } from './record-fields.js';
+import { specialMappingFor } from './special-records.js';
 
 // A record's size and depth are already checked, so nothing may be truncated here.
 const NO_LIMITS: Limits = { depth: MAX_DEPTH + 1, values: Infinity, text: Infinity };
@@ -124,18 +125,20 @@ export class EventMaker {
     // Our own formats write a `bigint` as a string, so their long integers are doubles.
     const record = isOwnLogLine(parsed) ? parsed : ((found.exact?.() ?? parsed) as JsonObject);
     const isCounted = found.wrapping?.secondSeries !== true;
-    let raw: ReportedEvent;
+    const special = specialMappingFor(record);
+    let read: ReportedEvent;
     try {
-      raw = this.#map(record, parsed, found);
+      read = this.#map(record, parsed, found, special);
     } catch (error) {
       if (isCounted) this.count(record);
       throw error;
     }
-    const payload = withRealError(raw.payload);
-    const event = filtered(raw, filter ?? DEFAULT_FILTER, payload);
-    if (event.id !== NO_ID) return event;
+    const event = filtered(read, filter ?? DEFAULT_FILTER, withRealError(read.payload));
+    const raw = special === undefined ? read : (this.#mapAsReleased(record, parsed, found) ?? read);
+    if (raw.id !== NO_ID) return Object.assign(event, { id: raw.id });
     // The id comes from the default filter's result, so that it is the same whatever the reader's options are.
-    const hashed = filter === undefined ? event : filtered(raw, DEFAULT_FILTER, payload);
+    const hashed =
+      filter === undefined && raw === read ? event : filtered(raw, DEFAULT_FILTER, withRealError(raw.payload));
     if (isCounted && usualTimeOf(record) === raw.timestamp) {
       event.id = this.#firstIds.next(asHashed(hashed, record));
     } else {
@@ -145,17 +148,26 @@ export class EventMaker {
     return event;
   }
 
-  #map(record: JsonObject, parsed: JsonObject, found: Found): ReportedEvent {
+  /** What 0.2 made of a record that has a mapping of its own now, if it read it at all. */
+  #mapAsReleased(record: JsonObject, parsed: JsonObject, found: Found): ReportedEvent | undefined {
+    try {
+      return this.#map(record, parsed, found, undefined);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #map(record: JsonObject, parsed: JsonObject, found: Found, mapping: Mapping | undefined): ReportedEvent {
     const reading: Reading = {
       wrapping: found.wrapping ?? {},
       zone: this.#zone,
       warn: (reason) => this.#warn(found, reason),
     };
     const first = found.json === undefined ? undefined : overwrittenFields(found.json, parsed);
-    if (first === undefined) return eventFromForeign(record, reading);
+    if (first === undefined) return eventFromForeign(record, reading, mapping);
     const restored = { ...record, ...first };
     const repeated = Object.fromEntries(Object.keys(first).map((key) => [key, record[key] as JsonValue]));
-    const event = eventFromForeign(restored, { ...reading, repeated });
+    const event = eventFromForeign(restored, { ...reading, repeated }, mapping);
     // A mixin that repeats the level by its name adds no data.
     if ('level' in repeated && levelNamed(repeated.level) === event.level) delete event.payload.level;
     return event;

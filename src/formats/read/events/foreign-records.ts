@@ -10,7 +10,7 @@ import type { Reading } from './reading.js';
 import { errorOf, NO_ID, RecordFields } from './record-fields.js';
 import { fromRequestLine, isRequestLine } from './request-lines.js';
 
-type Mapping = (record: JsonObject, reading: Reading) => object;
+export type Mapping = (record: JsonObject, reading: Reading) => object;
 
 /** The name of a line that has a message and no event name. */
 const UNNAMED = 'log';
@@ -82,7 +82,7 @@ function fromOwnEcs(record: JsonObject, reading: Reading): object {
 }
 
 /** Maps a logger's JSON line, such as pino's, where the data is at the top level beside the logger's own fields. */
-function fromLogLine(record: JsonObject, reading: Reading): object {
+export function fromLogLine(record: JsonObject, reading: Reading): object {
   const fields = new RecordFields(record, reading);
   const name = fields.take(['event'], (value) => isText(value) && value !== '') ?? UNNAMED;
   let message = fields.take(['msg', 'message'], isText) as string | undefined;
@@ -166,6 +166,10 @@ export function usualTimeOf(record: JsonObject): bigint | undefined {
 }
 
 /** Converts another logger's record to an unfiltered event, or throws an error with the reason why it cannot. */
-export function eventFromForeign(record: JsonObject, reading: Reading): ReportedEvent {
-  return eventFromRecord(mappingFor(record, reading)(record, reading));
+export function eventFromForeign(
+  record: JsonObject,
+  reading: Reading,
+  mapping = mappingFor(record, reading),
+): ReportedEvent {
+  return eventFromRecord(mapping(record, reading));
 }

@@ -6,7 +6,12 @@ import { isText } from './foreign-values.js';
 import type { Reading } from './reading.js';
 import { errorOf, isUuid, RecordFields } from './record-fields.js';
 
-const NOTE_KEYS: readonly string[] = ['errorKey', 'errorType', 'hasMessage'] satisfies (keyof RecordNotes)[];
+const NOTE_KEYS: readonly string[] = [
+  'errorKey',
+  'errorType',
+  'hasMessage',
+  'nameFrom',
+] satisfies (keyof RecordNotes)[];
 
 /** Whether eventrail's `pino` or `bunyan` format wrote this record. */
 export const isOwnLogLine = (record: JsonObject): boolean =>
@@ -28,7 +33,8 @@ export function fromOwnLogLine(record: JsonObject, reading: Reading): object {
   const fields = new RecordFields(record, reading);
   const notes = (fields.take(['eventrail'], (value) => isJsonObject(value) && NOTE_KEYS.some((key) => key in value)) ??
     {}) as RecordNotes;
-  const name = fields.take(['name']);
+  const written = notes.nameFrom === 'payload' ? undefined : fields.take(['name']);
+  const name = notes.nameFrom === undefined ? written : 'log';
   const message = fields.take(['msg'], isText);
   const error = fields.take(['err'], isJsonObject) as JsonObject | undefined;
   const bunyan = fields.take(['v'], (version) => version === 0) !== undefined;

@@ -105,6 +105,38 @@ const carrier: Opener = ({ message, timestamp, level, ...rest }) => {
   return { body: message, time: timestampOf(stamp), level: levelNamed(level), context, isEntry: true };
 };
 
+/** GELF from Docker's driver or a collector, with a logger's record as its message. */
+const gelfCarrier: Opener = ({ short_message: message, timestamp, level, host, _container_name: container }) => {
+  const inner = (isText(message) && opensObject(message) ? parseJson(message) : undefined) as JsonValue | undefined;
+  if (!isJsonObject(inner) || !(isLogged(inner) || '@t' in inner) || isTooDeep(inner)) return undefined;
+  const context = present({ host, container });
+  return {
+    body: message as string,
+    time: timestampOf(timestamp),
+    level: syslogLevel(numberOf(level)),
+    context,
+    isEntry: true,
+  };
+};
+
+/** The answer of `get-query-results`, whose rows are lists of fields and values. */
+const queryResults: Opener = (record) => {
+  const { results, status } = record;
+  if (
+    !isText(status) ||
+    isLogged(record) ||
+    'name' in record ||
+    !Array.isArray(results) ||
+    !results.every((row) => Array.isArray(row))
+  )
+    return undefined;
+  const rowOf = (cells: JsonValue[]): JsonObject =>
+    Object.fromEntries(
+      cells.filter(isJsonObject).flatMap(({ field, value = null }) => (isText(field) ? [[field, value]] : [])),
+    );
+  return { body: results.map(rowOf) };
+};
+
 /** A `LogEntry` of Google Cloud. It has moved the record's severity, time and some other fields out of the payload. */
 const googleEntry: Opener = (record) => {
   const { jsonPayload, textPayload, httpRequest, trace } = record;
@@ -149,7 +181,18 @@ const packedBatch: Opener = ({ awslogs }) => {
   }
 };
 
-const OPENERS = [docker, journal, cloudWatchEvent, insightsRow, carrier, googleEntry, batch, packedBatch];
+const OPENERS = [
+  docker,
+  journal,
+  cloudWatchEvent,
+  insightsRow,
+  carrier,
+  gelfCarrier,
+  googleEntry,
+  batch,
+  queryResults,
+  packedBatch,
+];
 
 /** No envelope has these fields, so the records of eventrail and pino are passed on at once, whatever data they hold. */
 export const mayBeEnvelope = (record: JsonObject): boolean => !('payload' in record || 'msg' in record);

@@ -1,5 +1,5 @@
-import { parseTimestamp } from '../../../core/internal-event.js';
 import { levelNamed } from '../events/foreign-levels.js';
+import { timestampOf } from '../events/foreign-times.js';
 import { type Contents, present } from './wrapping.js';
 
 const TIME = String.raw`(?<time>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:\d\d))`;
@@ -16,6 +16,12 @@ const PREFIXES = [
   String.raw`\[${LEVEL}\]\t${TIME}\t${REQUEST}\t`,
   // `aws logs tail`.
   String.raw`(?=.{19}(?:\.\d{6})?\+00:00 )${TIME} (?<logStream>[\w/$.[\]-]{1,512}) (?=\{|\d{4}-\d\d-\d\dT|\[[A-Z]{4,8}\]\t)`,
+  // The same before plain text, where only its look tells the stream's name from a first word. Then `--format short`.
+  String.raw`(?=.{19}(?:\.\d{6})?\+00:00 )${TIME} (?<entry>)(?<logStream>(?=\S{0,500}(?:\w/[\w[]|[\da-f]{8}))[\w/$.[\]-]{1,512}) `,
+  String.raw`(?<utc>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d) (?=\{|\d{4}-\d\d-\d\dT|\[[A-Z]{4,8}\]\t)`,
+  // The file outputs of Fluentd and Fluent Bit, with their tags.
+  String.raw`${TIME}\t[\w.@/-]{1,512}\t(?=\{)`,
+  String.raw`[\w.@/-]{1,512}: \[(?<seconds>\d{9,10}(?:\.\d{1,9})?), (?=\{)`,
   // `--timestamps` of Docker, Compose and kubectl, and CloudWatch's exports to S3.
   `${TIME}(?: |$)`,
   // `kubectl logs --prefix`.
@@ -32,16 +38,17 @@ export function openPrefix(line: string): (Contents & { body: string }) | undefi
   for (const pattern of PREFIXES) {
     const match = pattern.exec(line);
     if (match === null) continue;
-    const { time, level, stream, tag, pod, container, requestId, logStream } = match.groups ?? {};
-    const body = line.slice(match[0].length);
+    const { time, level, stream, tag, pod, container, requestId, logStream, entry, utc, seconds } = match.groups ?? {};
+    const rest = line.slice(match[0].length);
+    const body = seconds === undefined ? rest : rest.trimEnd().replace(/\]$/, '');
     // `docker logs --timestamps` repeats the time in front of each 16 KiB of a long line.
     const repeatsTime = body.length > MIN_SPLIT_LENGTH && time?.length === 30 && match[0] === `${time} `;
     return {
       body: repeatsTime ? body.replaceAll(match[0], '') : body,
       context: present({ pod, container, requestId, logStream }),
-      time: time === undefined ? undefined : parseTimestamp(time),
+      time: timestampOf(time ?? seconds ?? (utc && `${utc}Z`)),
       level: levelNamed(level),
-      isEntry: level === undefined ? undefined : true,
+      isEntry: (level ?? entry) === undefined ? undefined : true,
       piece: stream === undefined ? undefined : { stream, isLast: tag === 'F' },
     };
   }
