@@ -11,6 +11,7 @@ export type {
   ListenName,
   PayloadIssue,
   RegisteredCatalog,
+  StoredEvent,
 } from './event/catalog-types.js';
 export { isControlFlow } from './event/control-flow.js';
 export { type DraftEvent, NOTIFY_OPTION_NAMES } from './event/event.js';

@@ -70,7 +70,7 @@ export {
   runInFlow,
   runOwnWork,
 } from './scope/flow.js';
-export { aroundServerEvents, flowOfRequest, openRequestFlow } from './scope/request-flows.js';
+export { aroundServerEvents, CAPTURE_SLOT, flowOfRequest, openRequestFlow } from './scope/request-flows.js';
 export { type Scope, Unit } from './scope/scope.js';
 export { Span } from './scope/span.js';
 export { errorContext, handleOf, reporter } from './shared-reporter.js';

@@ -1,5 +1,6 @@
 import type { EventCatalog, EventName, EventsOf, GivenPayload, Heard, ListenName } from './event/catalog-types.js';
-import type { JsonObject, NotifyOptions, RefSource, ReportedEvent } from './event/event.js';
+import type { ContextFields, EventContext, NotifyOptions, RefSource, ReportedEvent } from './event/event.js';
+import type { Suggested } from './event/name-types.js';
 import type { Level } from './event/levels.js';
 import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
 import type { ChildOptions } from './engine/bindings.js';
@@ -24,17 +25,40 @@ type Given<Catalog, Name> = GivenPayload<Catalog, Name extends readonly (infer E
 
 export type Tag = string | number | object | false | null | undefined;
 
+type NeedsPayload<Name, Catalog> =
+  Name extends Exclude<EventName<Catalog>, NamesWithoutPayload<Catalog>> ? `${Name} needs a payload` : never;
+
+/** More arguments than any call has. */
+type NoCall = [never, never, never];
+
+/**
+ * When several overloads fit a call's number of arguments, an editor offers the fields of the wrong one, and an error lists
+ * them all. So the last two take `NoCall` after a name that is not for them.
+ */
 export interface Notify<Catalog> {
-  (object: object, options?: NotifyOptions | Error): ReportedEvent | undefined;
-  <Name extends EventName<Catalog>>(
-    name: Name,
-    payload: Lazy<EventsOf<Catalog>[Name]>,
+  <Name extends EventName<Catalog> | (string & {})>(
+    name: (Name & EventName<Catalog>) | Suggested<Name, EventName<Catalog>>,
+    payload: Lazy<EventsOf<Catalog>[Name & EventName<Catalog>]>,
     options?: NotifyOptions | Error,
   ): ReportedEvent | undefined;
-  <Name extends NamesWithoutPayload<Catalog>>(
-    name: Name,
-    payload?: Lazy<EventsOf<Catalog>[Name]>,
-    options?: NotifyOptions | Error,
+  <Name extends EventName<Catalog> | (string & {})>(
+    name:
+      | object
+      | (Name & NamesWithoutPayload<Catalog>)
+      | NeedsPayload<Name, Catalog>
+      | Suggested<Name, EventName<Catalog>>,
+  ): ReportedEvent | undefined;
+  <Name extends string>(
+    object: object | (Name & NoCall),
+    ...rest: string extends Name ? [options: NotifyOptions | Error | undefined] : NoCall
+  ): ReportedEvent | undefined;
+  <Name extends string>(
+    name: Name & NamesWithoutPayload<Catalog>,
+    ...rest: string extends Name
+      ? [payload?: unknown, options?: NotifyOptions | Error]
+      : [Name] extends [NamesWithoutPayload<Catalog>]
+        ? [payload?: Lazy<EventsOf<Catalog>[Name & EventName<Catalog>]>, options?: NotifyOptions | Error]
+        : NoCall
   ): ReportedEvent | undefined;
 }
 
@@ -113,13 +137,13 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
   setLevel(level: Level | undefined, pattern?: string): void;
 
   /** The context that an event reported at this point would have. */
-  readonly context: JsonObject;
+  readonly context: EventContext;
   /**
    * Merges fields into the context of the current unit of work: the request, job or `withContext` block. Set a field to
    * `undefined` to remove it. Outside a unit, the change applies to the rest of the current callback and to whatever it
    * starts.
    */
-  setContext(fields: object): void;
+  setContext(fields: ContextFields): void;
   /** Sets the `actor` of later events in the current unit of work. `null` or `undefined` removes it. */
   setActor(actor: RefSource | null | undefined): void;
   /** Removes the context fields and the actor of the current unit of work. Fields from the `context` option stay. */
@@ -128,7 +152,7 @@ export interface Reporter<Catalog extends EventCatalog | undefined = undefined> 
    * Runs `fn` in a new unit of work, whose context is a copy of the current one plus `fields`. Context changes made
    * inside `fn` do not affect the code outside it.
    */
-  withContext<T>(fields: object, fn: () => T): T;
+  withContext<T>(fields: ContextFields, fn: () => T): T;
   /**
    * Returns a function that always runs `fn` with the current tags and context. Use it for callbacks given to a
    * connection pool or a shared emitter, which lose the async context.

@@ -6,7 +6,9 @@ import type { FieldOptions } from './records/fields.js';
 
 /** Returns a function that encodes an event in one of the log formats, without colour. */
 export function formatter(format: Format, fields?: FieldOptions): (event: ReportedEvent) => Buffer {
-  const encode = createEncoder(format, { fields, color: false });
+  // Each of these records is read by itself.
+  const pretty = format === 'pretty' ? ({ context: 'always' } as const) : undefined;
+  const encode = createEncoder(format, { fields, pretty, color: false });
   const out = new ByteBuffer();
   return (event) => {
     out.clear();

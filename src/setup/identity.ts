@@ -7,9 +7,14 @@ export interface IdentityOptions {
   service?: string | undefined;
   /** By default `APP_ENV`, `NODE_ENV`, or `'development'`. */
   environment?: string | undefined;
-  /** By default `RELEASE`, `GIT_SHA`, or the version in the nearest package.json. */
+  /** By default `RELEASE`, `GIT_SHA`, `RELEASE_VERSION`, `RELEASE_COMMIT`, Heroku's variables, or the version in the nearest package.json. */
   release?: string | undefined;
 }
+
+const RELEASE_VARIABLES =
+  'RELEASE GIT_SHA RELEASE_VERSION RELEASE_COMMIT HEROKU_RELEASE_VERSION HEROKU_BUILD_COMMIT HEROKU_SLUG_COMMIT'.split(
+    ' ',
+  );
 
 function nearestPackage(folder: string): { name?: unknown; version?: unknown } {
   try {
@@ -37,7 +42,7 @@ export function identityOf(
   return {
     service: firstText(service, known.service, env.SERVICE_NAME, env.OTEL_SERVICE_NAME, name),
     environment: firstText(environment, known.environment, env.APP_ENV, env.NODE_ENV, 'development'),
-    release: firstText(release, known.release, env.RELEASE, env.GIT_SHA, version),
+    release: firstText(release, known.release, ...RELEASE_VARIABLES.map((variable) => env[variable]), version),
     host: known.host ?? hostname(),
     pid: process.pid,
   };

@@ -1,5 +1,6 @@
 import type { AnyReporter, ReportedEvent } from '../../src/core/index.js';
 import {
+  CAPTURE_SLOT,
   FlowSlot,
   handleOf,
   isThenable,
@@ -9,6 +10,7 @@ import {
   started,
 } from '../../src/core/internal.js';
 import { oncePerProcess } from '../../src/core/internal-runtime.js';
+import { followOwnRequests } from './own-requests.js';
 
 /**
  * What a flow stores about a capture. It holds no events, since a timer or a pool may keep the flow alive for ever.
@@ -23,7 +25,7 @@ interface CaptureWindow {
 /** Returns the events captured from a reporter. */
 export type Captured = (reporter: AnyReporter | undefined) => ReportedEvent[];
 
-const windows = new FlowSlot<CaptureWindow>('capture.v1');
+const windows = new FlowSlot<CaptureWindow>(CAPTURE_SLOT);
 const clock = oncePerProcess('captureClock.v1', () => ({ ticks: 0 }));
 
 /**
@@ -47,6 +49,7 @@ export function capture<T>(
   fn: () => unknown,
   evaluate: (captured: Captured) => T,
 ): T | Promise<T> {
+  followOwnRequests();
   // A child reporter shares its parent's subscribers, so subscribe only once for both.
   const sources = new Map(reporters.map((reporter = shared) => [reporterKey(handleOf(reporter)), reporter]));
   const window: CaptureWindow = { outer: windows.get(), openedAt: ++clock.ticks, closedAt: Infinity };

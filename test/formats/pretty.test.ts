@@ -1,8 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
+import { encodeEvent } from 'eventrail/log';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { ROOT } from '../support/programs.js';
+import { ROOT, runScript } from '../support/programs.js';
 import { available } from '../support/requirements.js';
 import { bytesOf, ERROR, FAILED, FULL, PLAIN, textOf } from './written.js';
 
@@ -17,7 +18,7 @@ describe('pretty', () => {
       [
         '09:30:05.123 INFO  order.placed         orderId=7',
         '09:30:05.123 DEBUG a',
-        '09:30:05.123 INFO  order.placed         [checkout flow.step=2] Order 7 placed 12.3ms src/shop.ts:12',
+        '09:30:05.123 INFO  order.placed         #r1 [checkout flow.step=2] Order 7 placed 12.3ms src/shop.ts:12',
         '    orderId=7 actor=User#5 service=shop host=web-1 pid=41 requestId=r1\n',
       ].join('\n'),
     );
@@ -33,7 +34,7 @@ describe('pretty', () => {
   });
 
   test('shows an error with its fields, its frames and its cause', () => {
-    expect(pretty({}, FAILED)).toBe(
+    expect(pretty({ stack: 'full' }, FAILED)).toBe(
       [
         'ERROR payment.failed       orderId=7',
         '    TypeError: Card declined',
@@ -44,6 +45,43 @@ describe('pretty', () => {
         '      at call (/shop/bank.js:8:1)\n',
       ].join('\n'),
     );
+  });
+
+  test(`shows a request's context once, then what has changed, and its short id on every line`, () => {
+    const [first, second] = ['aaaaaa', 'bbbbbb'].map((end) => ({ requestId: `01a2abd5-${end}`, ip: '10.0.0.1' }));
+    const events = [first, second, { ...first }, { ...first, user: { id: 7 } }, { ...first, user: { id: 7 } }].map(
+      (context) => ({ ...PLAIN, name: 'a', payload: {}, context }),
+    );
+    expect(
+      pretty({}, ...events)
+        .replace(/ +/g, ' ')
+        .split('\n'),
+    ).toEqual([
+      'INFO a #aaaaaa requestId=01a2abd5-aaaaaa ip=10.0.0.1',
+      'INFO a #bbbbbb requestId=01a2abd5-bbbbbb ip=10.0.0.1',
+      'INFO a #aaaaaa',
+      'INFO a #aaaaaa user={ id: 7 }',
+      'INFO a #aaaaaa',
+      '',
+    ]);
+    const alone = events.map((event) => encodeEvent(event, 'pretty')).join();
+    expect([alone, pretty({ context: 'always' }, ...events)].map((text) => text.match(/ip=/g).length)).toEqual([5, 5]);
+  });
+
+  test('folds the frames of Node and of eventrail out of a real stack, unless it has no others', async () => {
+    const { stdout } = await runScript(`
+      import { setup } from 'eventrail/setup';
+      const reporter = setup({ format: 'pretty' });
+      function pay() { throw new Error('Declined'); }
+      setTimeout(() => { try { reporter.tagged('a', () => reporter.measure('paid', pay)); } catch {} });`);
+    const frames = stdout.split('\n').filter((line) => /^ +(at|…) /.test(line));
+    expect([frames[0], frames.at(-1)]).toEqual([
+      expect.stringContaining('at pay'),
+      expect.stringMatching(/… \d more in Node and eventrail$/),
+    ]);
+    expect(frames.join()).not.toMatch(/node:|dist\//);
+    const error = { ...ERROR, cause: undefined, stack: 'TypeError: Card declined\n    at connect (node:net:1:1)' };
+    expect(pretty({}, { ...PLAIN, payload: { error } })).toContain('at connect (node:net:1:1)');
   });
 
   test('shows gathered errors, a cause that is no error, and frames relative to the working directory', () => {

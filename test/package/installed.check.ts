@@ -117,7 +117,7 @@ describe.each([
       '--moduleResolution',
       resolution,
     ];
-    await run(app, ownTool('tsc'), ...flags, `typed-copy.${extension}`);
+    await run(app, join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags, `typed-copy.${extension}`);
     expect(await node(`typed-copy.${extension.replace('ts', 'js')}`)).toMatch(/"name":"order.placed".*\nstored 1\n$/);
   });
 

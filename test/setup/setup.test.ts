@@ -12,7 +12,11 @@ import { runScript } from '../support/programs.js';
 import { recordingReporter } from '../support/recording.js';
 import { scratchFolder } from '../support/scratch.js';
 
-const VARIABLES = 'LOG_LEVEL SERVICE_NAME OTEL_SERVICE_NAME APP_ENV NODE_ENV RELEASE GIT_SHA'.split(' ');
+const RELEASES =
+  'RELEASE GIT_SHA RELEASE_VERSION RELEASE_COMMIT HEROKU_RELEASE_VERSION HEROKU_BUILD_COMMIT HEROKU_SLUG_COMMIT'.split(
+    ' ',
+  );
+const VARIABLES = ['LOG_LEVEL', 'SERVICE_NAME', 'OTEL_SERVICE_NAME', 'APP_ENV', 'NODE_ENV', ...RELEASES];
 const CLEAN = Object.fromEntries(VARIABLES.map((name) => [name, '']));
 
 const run = (source, env = {}) =>
@@ -53,6 +57,11 @@ test('options come before the context already set, and that before the environme
     zone: 'eu',
     team: 'a',
   });
+});
+
+test.each(RELEASES)('the release is %s, before the variables that follow it', (name) => {
+  for (const [at, each] of RELEASES.entries()) vi.stubEnv(each, at < RELEASES.indexOf(name) ? '' : each);
+  expect(quiet().apply({}).context.release).toBe(name);
 });
 
 describe('LOG_LEVEL', () => {

@@ -76,3 +76,26 @@ describe.runIf(NODE).each([
     await expectRouteAndError(await start({ PLATFORM: 'testing' }));
   });
 });
+
+test.runIf(NODE)('nestjs-pino compiles and runs on asLogger()', async () => {
+  const extra = [...PACKAGES.map((name) => `@nestjs/${name}@11`), 'nestjs-pino@4', 'pino-http@11', 'pino@10'];
+  const folder = await installApp('nestjs', { as: 'nestjs-pino', extra });
+  const config = join(folder, 'tsconfig.json');
+  writeFileSync(config, readFileSync(config, 'utf8').replace('main.ts', 'pino.ts'));
+  await runWith(ENV, folder, 'node_modules/.bin/tsc');
+  const output = await runWith(ENV, folder, NODE, 'out/pino.js');
+  const events = output
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect(events.slice(-4)).toMatchObject([
+    { message: 'Nest application successfully started', payload: { context: 'NestApplication' } },
+    {
+      message: 'listed 2 orders',
+      payload: { context: 'Orders', userId: 7, app: 'shop', email: '[Redacted]', req: { url: '/orders' } },
+    },
+    { level: 'error', message: 'no stock', payload: { err: { stack: expect.stringContaining('Orders.list') } } },
+    { message: 'request completed', payload: { userId: 7, res: { statusCode: 200 } } },
+  ]);
+  expect(output).not.toContain('CANARY');
+});

@@ -5,6 +5,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Reporter, reporter } from 'eventrail';
 import { assertEventReported, assertNoEventReported, captureEvents } from 'eventrail/testing';
+import { runScript } from '../support/programs.js';
 
 const names = (events) => events.map(({ name }) => name);
 
@@ -64,14 +65,14 @@ test('an outer capture also sees the events of those inside it', async () => {
   ]);
 });
 
-test('every open capture sees the events of a server, even one that was started inside a capture', async () => {
+test('every open capture sees a request from elsewhere, even to a server that was started inside a capture', async () => {
   const server = createServer((_, response) => response.end(reporter.notify('served')?.name));
   onTestFinished(() => void server.close().closeAllConnections());
   const done = gate();
   const bystander = captureEvents(() => done.opened);
   const caller = await captureEvents(async () => {
     await once(server.listen(0, '127.0.0.1'), 'listening');
-    await (await fetch(`http://127.0.0.1:${(server.address() as any).port}`)).text();
+    await runScript(`await fetch('http://127.0.0.1:${(server.address() as any).port}');`);
   });
   done.open();
   expect([names(caller), names(await bystander)]).toEqual([['served'], ['served']]);

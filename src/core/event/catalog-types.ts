@@ -117,3 +117,6 @@ type SingleName<Catalog> = HeardName<Catalog> | `${string}*${string}` | RegExp;
 
 /** The type of the event that a listener receives for a name or a list of names. */
 export type Heard<Catalog, Name> = HeardEvent<Catalog, Name extends readonly (infer Each)[] ? Each : Name>;
+
+/** The type of a stored event with one of these names. Its payload may have more than the catalogue lists today. */
+export type StoredEvent<Name> = ReportedEvent & Heard<RegisteredCatalog, Name>;

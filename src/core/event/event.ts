@@ -27,6 +27,18 @@ export interface RefInput {
 /** What can be given as a reference: a `RefInput`, or one of the types registered as `ref` for the option `refOf`. */
 export type RefSource = Register extends { ref: infer Row } ? RefInput | Row : RefInput;
 
+/** What `setContext` takes: the registered keys, or any if none are registered. */
+export type ContextFields = Register extends { context: infer Context }
+  ? { [Key in keyof Context]?: Context[Key] | undefined }
+  : object;
+
+/** An event's context. A registered key has its type if that is JSON, and may be missing. */
+export type EventContext = Register extends { context: infer Context }
+  ? JsonObject & {
+      readonly [Key in keyof Context as Context[Key] extends JsonValue | undefined ? Key : never]?: Context[Key];
+    }
+  : JsonObject;
+
 /** The place in the code that reported an event. */
 export interface SourceLocation {
   /** Relative to the working directory if the file is inside it. */
@@ -49,7 +61,7 @@ export interface ReportedEvent<Payload = JsonObject> {
   readonly name: string;
   readonly payload: Payload;
   readonly tags: JsonObject;
-  readonly context: JsonObject;
+  readonly context: EventContext;
   readonly sourceLocation?: SourceLocation;
   readonly message?: string;
   readonly durationMs?: number;

@@ -12,6 +12,12 @@ const LATE_AFTER_MS = 60_000;
 // Cap the warnings: a payload passed as options can have unlimited keys.
 const MAX_UNKNOWN_OPTIONS = 1000;
 
+function subjectOf(name: string, siteSource: CallSiteSource): [subject: string, place: string | undefined] {
+  const site: SourceLocation | undefined = typeof siteSource === 'function' ? callSite(siteSource, 1) : siteSource;
+  const place = site && `${site.filepath}:${String(site.lineno)}`;
+  return [`The event ${JSON.stringify(name.slice(0, 100))}${place === undefined ? '' : ` at ${place}`}`, place];
+}
+
 function reportMistake(
   engine: Engine,
   name: string,
@@ -19,9 +25,7 @@ function reportMistake(
   problem: string,
   limit = 2 * MAX_UNKNOWN_OPTIONS,
 ): void {
-  const site: SourceLocation | undefined = typeof siteSource === 'function' ? callSite(siteSource, 1) : siteSource;
-  const place = site && `${site.filepath}:${String(site.lineno)}`;
-  const subject = `The event ${JSON.stringify(name.slice(0, 100))}${place === undefined ? '' : ` at ${place}`}`;
+  const [subject, place] = subjectOf(name, siteSource);
   reportOnce(engine.failures, `${place ?? name} ${problem}`, () => new TypeError(`${subject} ${problem}`), limit);
 }
 
@@ -29,6 +33,12 @@ export function reportExtraArgument(engine: Engine, name: string, siteSource: Ca
   const problem =
     'has an argument that was ignored. Put data in the payload or the event object, and the options after it.';
   reportMistake(engine, name, siteSource, problem);
+}
+
+/** `info({ orderId }, 'placed')` is how pino is called. One message is enough, wherever the habit shows next. */
+export function reportPinoHabit(engine: Engine, name: string, siteSource: CallSiteSource): void {
+  const problem = `has its fields where its name belongs, as for pino. Write info('order.placed', { orderId }), or keep pino's order with asLogger() from eventrail/logger.`;
+  reportOnce(engine.failures, problem, () => new TypeError(`${subjectOf(name, siteSource)[0]} ${problem}`));
 }
 
 /** Reports each key of `options` that is not in `known`. */

@@ -2,7 +2,8 @@ import { HANDLE, type ReporterHandle } from '../engine/handle.js';
 import { NOTIFY_OPTION_NAMES, type NotifyOptions, type ReportedEvent, type SourceLocation } from '../event/event.js';
 import type { Level } from '../event/levels.js';
 import { beginCapture, endCapture, type Entry, restoreStackLimit } from '../event/call-site.js';
-import { checkEventOptions, checkLateContext, reportExtraArgument } from './mistakes.js';
+import { isPlain } from '../snapshot/objects.js';
+import { checkEventOptions, checkLateContext, reportExtraArgument, reportPinoHabit } from './mistakes.js';
 import { acceptCall, type AcceptedCall, finishCall, type Method } from './report.js';
 
 type NotifyMethod = (
@@ -25,14 +26,27 @@ export function canUsePluginSite(
 }
 
 /** Tells `onError` about mistakes that do not stop the event. It can name the call even if the event has no call site. */
-function checkCall(call: AcceptedCall, third: unknown, fourth: SourceLocation | undefined, notify: Entry): void {
+function checkCall(
+  call: AcceptedCall,
+  third: unknown,
+  fourth: SourceLocation | undefined,
+  notify: Entry,
+  isLevelMethod: boolean,
+): void {
   const { decision, object, options } = call;
   const { handle, name, scope } = decision;
   const { engine } = handle;
   const pluginSite = canUsePluginSite(fourth, undefined) ? fourth : undefined;
   const site = pluginSite ?? notify;
-  if (options !== undefined) checkEventOptions(engine, name, options, NOTIFY_OPTION_NAMES, site);
-  if (fourth !== pluginSite || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
+  if (
+    object !== undefined &&
+    (typeof options === 'string' || (options === undefined && isLevelMethod && isPlain(object)))
+  ) {
+    reportPinoHabit(engine, name, site);
+  } else {
+    if (options !== undefined) checkEventOptions(engine, name, options, NOTIFY_OPTION_NAMES, site);
+    if (fourth !== pluginSite || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
+  }
   if (!engine.settings.sourceLocation) checkLateContext(engine, name, scope.unit, site);
 }
 
@@ -46,7 +60,7 @@ export function notifyMethod(methodName: 'notify' | Level): NotifyMethod {
     try {
       const call = acceptCall(handle, method, name, payload, options);
       if (call === undefined) return undefined;
-      checkCall(call, options, pluginSite, notify);
+      checkCall(call, options, pluginSite, notify, method.level !== undefined);
       if (!handle.engine.settings.sourceLocation) return finishCall(call, undefined);
       if (canUsePluginSite(pluginSite, call.options)) return finishCall(call, pluginSite);
       const depth = call.options?.callerDepth ?? 1;

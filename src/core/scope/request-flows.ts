@@ -20,10 +20,21 @@ function bindEmitter(emitter: EventEmitter, flow: Flow): void {
   });
 }
 
-/** Creates a flow for a request. Listeners on the request and on its response also run in that flow. */
-export function openRequestFlow(request: EventEmitter, response: EventEmitter): Flow {
+/** The slot that says which test assertion started a flow. It is the only one that a request can inherit. */
+export const CAPTURE_SLOT = 'capture.v1';
+
+/**
+ * Creates a flow for a request. Listeners on the request and on its response also run in that flow. `caller` is the flow
+ * that has injected it, with no socket.
+ */
+export function openRequestFlow(request: EventEmitter, response: EventEmitter, caller?: Flow): Flow {
+  const capture = caller?.slots[CAPTURE_SLOT];
   const scopes: RequestScopes = [];
-  const flow: Flow = { scopes: NO_FLOW.scopes, request: scopes, slots: NO_FLOW.slots };
+  const flow: Flow = {
+    scopes: NO_FLOW.scopes,
+    request: scopes,
+    slots: capture === undefined ? NO_FLOW.slots : { [CAPTURE_SLOT]: capture },
+  };
   response.on('close', () => (scopes.endedAt ??= Date.now()));
   (request as { [FLOW]?: Flow })[FLOW] = flow;
   bindEmitter(request, flow);

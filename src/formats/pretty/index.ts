@@ -8,6 +8,7 @@ import { errorLines, folderPrefixes } from './error-lines.js';
 import { locationText, mainLineWriter } from './main-line.js';
 import { checkPrettyOptions, type PrettyOptions } from './options.js';
 import { INDENT, type Pair, pairOf, widthOf, wrapPairs } from './pairs.js';
+import { contextShortener } from './request-context.js';
 import { stylesOf, type Theme, themeOf } from './theme.js';
 
 const DEFAULT_WIDTH = 120;
@@ -61,9 +62,16 @@ export function prettyWriter(
   const ownLine = replacementOf(options.line, { color, hasOwnFields, levelStyles: styles });
   const ownData = replacementOf(options.data, { color, hasOwnFields, levelStyles: styles });
   const prefixes = folderPrefixes(process.cwd());
+  // A main line of the application's own has no place for the short id.
+  const shorten = options.context === 'always' || typeof options.line === 'string' ? undefined : contextShortener();
 
   const errorBlock = (key: string, error: ErrorFields, width: number): string[] => {
-    const usual = errorLines(error, key === 'error' || key === 'err' ? '' : `${key}: `, { theme, width, prefixes });
+    const usual = errorLines(error, key === 'error' || key === 'err' ? '' : `${key}: `, {
+      theme,
+      width,
+      prefixes,
+      folds: options.stack !== 'full',
+    });
     if (options.error === undefined) return usual;
     const safe = mapText(error, { key: terminalText, text: (text) => terminalLines(text).join('\n') });
     return linesOf(options.error(safe, usual.join('\n')));
@@ -76,9 +84,11 @@ export function prettyWriter(
     const inner = width - INDENT.length;
     const site = event.sourceLocation ?? {};
     const location = theme.location(locationText(site, color ? options.link : undefined));
-    const lineWith = (data: string): string => [mainLine(event), data, location].filter(Boolean).join(' ').trimEnd();
+    const [shortId, context] = shorten?.(event.context ?? {}) ?? [undefined, event.context ?? {}];
+    const lineWith = (data: string): string =>
+      [mainLine(event, shortId), data, location].filter(Boolean).join(' ').trimEnd();
 
-    const usualData = wrapPairs(dataPairs(event, theme, inner), inner);
+    const usualData = wrapPairs(dataPairs({ ...event, context }, theme, inner), inner);
     const data = ownData ? linesOf(ownData(event, usualData.join('\n'))) : usualData;
     const errors = errorsOf(event.payload ?? {}).flatMap(([key, error]) => errorBlock(key, error, inner));
     const together = ownLine === undefined && data.length === 1 ? lineWith(data[0] ?? '') : undefined;

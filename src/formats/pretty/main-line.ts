@@ -24,15 +24,19 @@ function tagsText(tags: JsonObject): string {
   return words.length === 0 ? '' : `[${words.join(' ')}]`;
 }
 
-/** Writes the time, the level and the name in columns, then the tags, the message and the duration. */
-export function mainLineWriter(theme: Theme, time: PrettyOptions['time']): (event: EditedEvent) => string {
+/** Writes the time, the level and the name in columns, then the request's short id, the tags, the message and the duration. */
+export function mainLineWriter(
+  theme: Theme,
+  time: PrettyOptions['time'],
+): (event: EditedEvent, requestId?: string) => string {
   const clock = clockOf(time);
-  return ({ timestamp, level, name, tags = {}, message = '', durationMs }) => {
+  return ({ timestamp, level, name, tags = {}, message = '', durationMs }, requestId) => {
     const safeName = terminalText(name ?? '');
     return [
       clock && typeof timestamp === 'bigint' ? theme.time(clock(timestamp)) : '',
       isLevel(level) ? theme[level](level.toUpperCase()) + ' '.repeat(LEVEL_WIDTH - level.length) : '',
       name === undefined ? '' : theme.name(safeName) + ' '.repeat(Math.max(NAME_WIDTH - safeName.length, 0)),
+      requestId === undefined ? '' : theme.context(`#${terminalText(requestId)}`),
       theme.tags(tagsText(tags)),
       theme.message(terminalText(message)),
       durationMs === undefined ? '' : theme.duration(durationText(durationMs)),

@@ -12,6 +12,10 @@ export interface PrettyOptions {
   hide?: readonly string[] | undefined;
   /** The columns to fill before data moves to lines of its own. By default the terminal's, or else 120. */
   width?: number | undefined;
+  /** With `'always'`, each event of a request shows its whole context. By default only the first does, and later ones what has changed. */
+  context?: 'once' | 'always' | undefined;
+  /** With `'full'`, stacks keep the frames of Node and of eventrail. */
+  stack?: 'short' | 'full' | undefined;
   /** Makes `file:line` a hyperlink: `'vscode://file/{path}:{line}'`. */
   link?: string | undefined;
   /** Replaces the main line: a template or a function. */
@@ -29,6 +33,8 @@ const isPart = (value: unknown): boolean => isText(value) || isFunction(value);
 const RULES: Record<string, [fits: (value: unknown) => boolean, expected: string]> = {
   time: [(value) => value === false || isPart(value), "a pattern such as 'HH:mm:ss', 'iso', a function or false"],
   width: [(value) => typeof value === 'number' && value >= 20, 'a number of columns, 20 or more'],
+  context: [(value) => value === 'once' || value === 'always', "'once' or 'always'"],
+  stack: [(value) => value === 'short' || value === 'full', "'short' or 'full'"],
   link: [
     (value) => isText(value) && (value as string).includes('{path}'),
     "a URL such as 'vscode://file/{path}:{line}'",

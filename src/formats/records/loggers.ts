@@ -16,6 +16,8 @@ export interface RecordNotes {
   errorType?: JsonValue | undefined;
   /** The event has a message, although `msg` equals its name. */
   hasMessage?: true | undefined;
+  /** The event is named `log`, and `name` is its logger's: `payload.name`, or `context.logger`. */
+  nameFrom?: 'payload' | 'context' | undefined;
 }
 
 let ownHost: string | undefined;
@@ -23,11 +25,18 @@ let ownHost: string | undefined;
 const unlessEmpty = (fields: JsonObject): JsonObject | undefined =>
   Object.keys(fields).length > 0 ? fields : undefined;
 
+function nameFromOf({ name, payload, context }: ReportedEvent, errorKey: string | undefined): RecordNotes['nameFrom'] {
+  if (name !== 'log') return undefined;
+  if (typeof payload.name === 'string' && errorKey !== '') return 'payload';
+  return typeof context.logger === 'string' ? 'context' : undefined;
+}
+
 function notesOn(event: ReportedEvent, errorKey: string | undefined, errorType?: JsonValue): RecordNotes | undefined {
   const notes: RecordNotes = {
     errorKey: errorKey === 'error' ? undefined : errorKey,
     errorType,
     hasMessage: event.message === event.name || undefined,
+    nameFrom: nameFromOf(event, errorKey),
   };
   return Object.values(notes).some((note) => note !== undefined) ? notes : undefined;
 }
@@ -35,13 +44,14 @@ function notesOn(event: ReportedEvent, errorKey: string | undefined, errorType?:
 /** What pino and bunyan have in common. `own` holds the fields in which they differ. */
 function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord): LogRecord {
   const { context } = event;
+  const nameFrom = (own.eventrail as RecordNotes | undefined)?.nameFrom;
   const record: LogRecord = {
     level: (rankOf(event.level) + 1) * 10,
     time: undefined,
     // An event read from a file belongs to the process that reported it.
     pid: Number.isInteger(context.pid) ? context.pid : process.pid,
     hostname: typeof context.host === 'string' ? context.host : (ownHost ??= hostname()),
-    name: event.name,
+    name: nameFrom === 'payload' ? payload.name : nameFrom === 'context' ? context.logger : event.name,
     msg: event.message ?? event.name,
     ...own,
     eventId: event.id,
@@ -57,6 +67,7 @@ function loggerRecord(event: ReportedEvent, payload: JsonObject, own: LogRecord)
   // Both loggers put data at the top level. A key that clashes with the fields above stays under `payload`.
   const clashing: JsonObject = {};
   for (const [key, value] of Object.entries(payload)) {
+    if (key === 'name' && nameFrom === 'payload') continue;
     setField<unknown>(RESERVED.has(key) || Object.hasOwn(record, key) ? clashing : record, key, value);
   }
   record.payload = unlessEmpty(clashing);

@@ -1,135 +1,194 @@
-import type { AnyReporter, Level } from '../../core/index.js';
+import { EventEmitter } from 'node:events';
+import type { JsonObject, Level } from '../../core/index.js';
 import {
+  DEFAULT_FLUSH_TIMEOUT_MS,
+  failuresOf,
   filteredCopy,
-  filterOf,
+  flushReporter,
   handleOf,
   minimumLevelOf,
   nameOf,
   type ReporterHandle,
-  warnOfUnknownOptions,
+  reportError,
+  reportOnce,
   withOwnLevel,
 } from '../../core/internal.js';
 import { checkLevel, isLevel, LEVELS, rankOf } from '../../core/internal-event.js';
 import { checkOptionNames } from '../../core/internal-runtime.js';
-import { FILTERED, type HiddenValues, isError } from '../../core/internal-secrets.js';
-import { routeSecrets, safePath, splitTarget } from '../requests/safe-url.js';
+import { FILTERED, type HiddenValues } from '../../core/internal-secrets.js';
+import { splitTarget } from '../requests/safe-url.js';
+import type { Fields } from './arguments.js';
+import { contentOf, type Style } from './content.js';
 import { type Line, reportLine, wantsLine } from './line.js';
+import type { ChildLoggerOptions, Logger, LoggerOptions, PinoLogger } from './logger-api.js';
+import { redacted, redactRulesOf } from './redact.js';
+import { ownSerializers, serialized } from './serializers.js';
 
-/** The options of `asLogger`. */
-export interface LoggerOptions {
-  reporter?: AnyReporter | undefined;
-  /** The name of its events: `'log'` by default. */
-  name?: string | undefined;
-}
+const OPTION_NAMES = ['level', 'redact', 'serializers', 'msgPrefix'];
+/** Fastify and pino-http pass their own options on to `child`, and act on them themselves. */
+const CALLERS_OPTION = /^(?:logger|genReqId|useLevel|quietRe[qs]Logger|customProps|custom\w+(?:Message|Object))$/;
+const MAX_WARNINGS = 2000;
 
-/** The shape of pino and bunyan: `info(fields, message, ...values)` or `info(message, ...values)`. */
-export interface Logger extends Record<Level | 'silent', (...args: unknown[]) => void> {
-  /** This logger's own level, or else the reporter's for its name. Setting it affects no other, and `'silent'` turns it off. */
-  level: string;
-  /** Whether a call at this level would be reported. */
-  isLevelEnabled(level: string): boolean;
-  /** Returns a logger that adds these fields to each of its events. */
-  child(fields: object, options?: { level?: string | undefined }): Logger;
-}
+const WINSTON_LEVELS = { http: 'debug', verbose: 'debug', silly: 'trace' } as const;
+const numberOf = (level: string): number => (isLevel(level) ? 10 * (rankOf(level) + 1) : Infinity);
+const NUMBERS = {
+  values: Object.fromEntries(LEVELS.map((level) => [level, numberOf(level)])),
+  labels: Object.fromEntries(LEVELS.map((level) => [numberOf(level), level])),
+};
 
-// Fastify passes all but the first. `summarised` does the work of its serializers.
-const CHILD_OPTION_NAMES = ['level', 'serializers', 'logger', 'genReqId'];
+/**
+ * pino-http's `customProps` reads two of pino's fields, to see whether the logger has those props already. Their symbols
+ * are not registered, so they are known by their descriptions. These answers make it add the props again, which is harmless.
+ */
+const PINO_FIELDS: Readonly<Fields> = { 'pino.stringify': () => 'props', 'pino.chindings': '' };
+const PROTOTYPE = new Proxy(Object.create(EventEmitter.prototype) as object, {
+  get: (target, key, logger): unknown =>
+    (typeof key === 'symbol' ? PINO_FIELDS[key.description ?? ''] : undefined) ?? Reflect.get(target, key, logger),
+});
 
-type Loose = Record<string, unknown>;
+type Floor = Level | 'silent' | undefined;
 
-/** Fastify logs its request and reply objects, which reference the headers, the body and the whole server. */
-function summarised(handle: ReporterHandle, fields: object): object {
-  const { req, res } = fields as { req?: Loose; res?: Loose };
-  const summary: Loose = {};
-  if (req?.raw !== undefined && typeof req.url === 'string') {
-    const filter = filterOf(handle);
-    const secrets = routeSecrets([Object(req.params) as object], filter);
-    // The path of a request that found no route may hold another route's secret.
-    const path = req.is404 === true ? undefined : safePath(splitTarget(req.url).path, filter, secrets);
-    summary.req = { method: req.method, path };
-  }
-  if (res?.raw !== undefined) summary.res = { status: res.statusCode };
-  return Object.keys(summary).length === 0 ? fields : { ...fields, ...summary };
-}
+const checked = (level: string): Floor => (level === 'silent' ? level : checkLevel(level, 'the logger'));
 
 /** The path of a Fastify request that found no route, if these fields hold one. */
 function unroutedPathIn(fields: unknown): string | undefined {
-  const { req } = Object(fields) as { req?: Loose };
+  const { req } = Object(fields) as { req?: Fields };
   const path = req?.is404 === true && typeof req.url === 'string' ? splitTarget(req.url).path : undefined;
   return path === '/' ? undefined : path;
 }
 
-const isFields = (value: unknown): value is object =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
+function styleWith(style: Style, { redact, serializers = {}, msgPrefix }: ChildLoggerOptions): Style {
+  const added: Fields = {};
+  // Fastify puts a plugin's serializers on the prototype of a route's.
+  for (const key in serializers) added[key] = serializers[key];
+  if (!Object.values(added).every((each) => typeof each === 'function') || typeof (msgPrefix ?? '') !== 'string') {
+    throw new TypeError(`A logger's "serializers" must be functions by the names of fields, and its "msgPrefix" text.`);
+  }
+  return {
+    redact: redact ? [...style.redact, ...redactRulesOf(redact)] : style.redact,
+    serializers: { ...style.serializers, ...(added as Style['serializers']) },
+    prefix: msgPrefix ? (style.prefix ?? '') + msgPrefix : style.prefix,
+  };
+}
 
-function lineOf(handle: ReporterHandle, args: unknown[]): Line {
-  const [first, ...rest] = args;
-  if (isError(first)) return { fields: { error: first }, parts: rest.length > 0 ? rest : [first] };
-  if (isFields(first)) return { fields: summarised(handle, first), parts: rest };
-  if (first === undefined || first === null) return { fields: {}, parts: rest };
-  // Fastify's "not found" line quotes the URL, and there is no way to know here which part of it is secret.
-  const unrouted = typeof first === 'string' ? /^Route ([A-Z-]+):\S* not found$/.exec(first) : null;
-  if (unrouted !== null) return { fields: { method: unrouted[1] }, parts: ['Route not found'] };
-  // winston's argument order, `info(message, fields)`, unless a placeholder uses the object.
-  const last = rest.at(-1);
-  const placeholders = typeof first === 'string' ? (first.replaceAll('%%', '').match(/%[sdifjoOc]/g)?.length ?? 0) : 0;
-  if (!isFields(last) || rest.length <= placeholders) return { fields: {}, parts: args };
-  return { fields: isError(last) ? { error: last } : last, parts: args.slice(0, -1) };
+/** `child` took any options in 0.2, so it must not throw. Each is applied by itself, so that a bad one costs no other. */
+function childStyle(handle: ReporterHandle, parent: Style, options: ChildLoggerOptions): Style {
+  const warn = (key: string, error: unknown): void =>
+    reportOnce(failuresOf(handle), `logger option ${key}`, () => error, MAX_WARNINGS);
+  let style = parent;
+  for (const [key, value] of Object.entries(options) as [string, unknown][]) {
+    if (value === undefined || key === 'level' || CALLERS_OPTION.test(key)) continue;
+    try {
+      checkOptionNames({ [key]: value }, OPTION_NAMES, "a logger's child()");
+      style = styleWith(style, { [key]: value });
+    } catch (error) {
+      warn(key, error);
+    }
+  }
+  return style;
 }
 
 function makeLogger(
   parent: ReporterHandle,
   name: string,
-  bound: object,
-  initial: Level | 'silent' | undefined,
-): Logger {
-  let floor = initial;
-  const handleAt = (level: typeof floor): ReporterHandle => (isLevel(level) ? withOwnLevel(parent, level) : parent);
+  style: Style,
+  inherited: JsonObject,
+  initial: Floor,
+): PinoLogger {
+  let [floor, bound] = [initial, inherited];
+  const handleAt = (level: Floor): ReporterHandle => (isLevel(level) ? withOwnLevel(parent, level) : parent);
   let handle = handleAt(floor);
   // Fastify makes a child logger for each request, and logs the request first. Hiding its path in later lines keeps a
-  // secret out of the "not found" line even if Fastify changes the wording that `lineOf` looks for.
+  // secret out of the "not found" line even if Fastify changes the wording that `contentOf` looks for.
   let unroutedPath: string | undefined;
   const hidePath = (part: unknown): unknown =>
     unroutedPath !== undefined && typeof part === 'string' ? part.replaceAll(unroutedPath, FILTERED) : part;
   const passes = (level: Level): boolean => floor !== 'silent' && rankOf(level) >= rankOf(floor);
-  const checked = (level: string): Level | 'silent' => (level === 'silent' ? level : checkLevel(level, 'the logger'));
+  const boundWith = (fields: object, { serializers }: Style): JsonObject => ({
+    ...bound,
+    ...filteredCopy(handle, serialized(handle, Object(fields) as object, serializers)),
+  });
+  const report = (level: Level, args: unknown[], entry: Logger[Level]): void => {
+    const read = (hidden: HiddenValues): Line => {
+      if (Object.keys(bound).length > 0) unroutedPath ??= unroutedPathIn(args[0]);
+      return contentOf(handle, style, bound, args.map(hidePath), hidden);
+    };
+    if (passes(level)) reportLine(handle, name, level, read, entry);
+  };
   const methodFor = (level: Level): Logger[Level] =>
     function log(...args) {
-      const read = (hidden: HiddenValues): Line => {
-        const { fields, parts } = lineOf(handle, args);
-        if (Object.keys(bound).length === 0) return { fields, parts };
-        unroutedPath ??= unroutedPathIn(args[0]);
-        return { fields: { ...bound, ...filteredCopy(handle, fields, { hidden }) }, parts: parts.map(hidePath) };
-      };
-      if (passes(level)) reportLine(handle, name, level, read, log);
+      report(level, args, log);
     };
-  return {
-    ...(Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>),
+  const methods = Object.fromEntries(LEVELS.map((level) => [level, methodFor(level)])) as Pick<Logger, Level>;
+  const logger = {
+    ...methods,
     silent: () => undefined,
+    http: methods[WINSTON_LEVELS.http],
+    verbose: methods[WINSTON_LEVELS.verbose],
+    silly: methods[WINSTON_LEVELS.silly],
+    log: function log(first: unknown, ...args: unknown[]): void {
+      const { level, ...fields } = typeof first === 'object' && first !== null ? (first as Fields) : { level: first };
+      const known = isLevel(level) ? level : (WINSTON_LEVELS as Fields)[String(level)];
+      report(isLevel(known) ? known : 'info', typeof first === 'string' ? args : [fields], log);
+    },
     get level(): string {
       return floor ?? minimumLevelOf(handle, nameOf(handle, name));
     },
     set level(level) {
+      const before = logger.level;
       floor = checked(level);
       handle = handleAt(floor);
+      logger.emit('level-change', level, numberOf(level), before, numberOf(before), logger);
     },
-    isLevelEnabled: (level) => isLevel(level) && passes(level) && wantsLine(handle, name, level),
-    child: (fields, options) => {
-      warnOfUnknownOptions(handle, options, CHILD_OPTION_NAMES, "a logger's child()");
-      const added = filteredCopy(handle, summarised(handle, fields));
-      return makeLogger(parent, name, { ...bound, ...added }, options?.level ? checked(options.level) : floor);
+    get levelVal(): number {
+      return numberOf(logger.level);
     },
-  };
+    set levelVal(number) {
+      logger.level = number === Infinity ? 'silent' : (NUMBERS.labels[number] ?? String(number));
+    },
+    levels: NUMBERS,
+    msgPrefix: style.prefix,
+    version: '10.0.0',
+    customLevels: {},
+    useOnlyCustomLevels: false,
+    useLevelLabels: false,
+    // Fastify lets these win over its own, which would log a URL with its secrets.
+    [Symbol.for('pino.serializers')]: style.serializers,
+    isLevelEnabled: (level: string) => isLevel(level) && passes(level) && wantsLine(handle, name, level),
+    onChild: () => undefined,
+    child(fields: object, options?: ChildLoggerOptions) {
+      const own = childStyle(handle, style, Object(options) as ChildLoggerOptions);
+      const child = makeLogger(
+        parent,
+        name,
+        own,
+        boundWith(fields, own),
+        options?.level ? checked(options.level) : floor,
+      );
+      // eslint-disable-next-line @typescript-eslint/unbound-method -- pino passes it on unbound too
+      (child.onChild = logger.onChild)(child);
+      return child;
+    },
+    bindings: () => structuredClone(redacted(bound, style.redact)),
+    setBindings: (fields: object) => void (bound = boundWith(fields, style)),
+    flush(done?: (error?: Error) => void) {
+      const failed = done ?? ((error: unknown) => reportError(handle, error));
+      flushReporter(handle, DEFAULT_FLUSH_TIMEOUT_MS).then(() => done?.(), failed);
+    },
+  } as unknown as PinoLogger;
+  return Object.setPrototypeOf(Object.assign(logger, new EventEmitter()), PROTOTYPE) as PinoLogger;
 }
 
 /**
- * A logger for libraries that take one of pino's shape. Each line becomes an event, with its fields as the payload.
+ * A logger for code and libraries that take pino's. Each line becomes an event, with its fields as the payload.
  *
  * @example Fastify({ loggerInstance: asLogger() })
  */
-export function asLogger(options: LoggerOptions = {}): Logger {
-  checkOptionNames(options, ['reporter', 'name'], 'asLogger()');
-  const { name = 'log' } = options;
+export function asLogger(options: LoggerOptions = {}): PinoLogger {
+  checkOptionNames(options, ['reporter', 'name', ...OPTION_NAMES], 'asLogger()');
+  const { name = 'log', level } = options;
   if (typeof name !== 'string' || name === '') throw new TypeError('The option "name" must be the name of an event.');
-  return makeLogger(handleOf(options.reporter), name, {}, undefined);
+  const handle = handleOf(options.reporter);
+  const style = styleWith({ redact: [], serializers: ownSerializers(handle), prefix: undefined }, options);
+  return makeLogger(handle, name, style, {}, level === undefined ? undefined : checked(level));
 }

@@ -33,9 +33,10 @@ export function printable(handle: ReporterHandle, part: unknown): unknown {
   return `${String(name)}: ${String(message)}`;
 }
 
+export const formatted = (parts: readonly unknown[]): string => formatWithOptions(ONE_LINE, ...parts);
+
 function messageOf(handle: ReporterHandle, parts: readonly unknown[], hidden: HiddenValues): string {
-  const text = formatWithOptions(ONE_LINE, ...parts.map((part) => printable(handle, part)));
-  return filteredText(handle, text, hidden);
+  return filteredText(handle, formatted(parts.map((part) => printable(handle, part))), hidden);
 }
 
 /** Reports a log line. Unlike in `notify`, the text is not a template, so `{id}` is left as it is. */

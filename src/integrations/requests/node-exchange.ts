@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
-import { continueInFlow, flowOfRequest, openRequestFlow } from '../../core/internal.js';
+import { continueInFlow, currentFlow, flowOfRequest, openRequestFlow } from '../../core/internal.js';
 import { setImmediate, shortLived } from '../../core/internal-runtime.js';
 import type { Incoming } from './context.js';
 import { Exchange, exchangeOf } from './exchange.js';
@@ -117,7 +117,7 @@ export function openNodeExchange(
   const isHttp2 = request.httpVersionMajor === 2;
   // The core opens a flow only for HTTP/1 requests on a socket, not for HTTP/2 streams or injected requests.
   if (flowOfRequest(request) === undefined) {
-    const flow = openRequestFlow(request, response);
+    const flow = openRequestFlow(request, response, isHttp2 ? undefined : currentFlow());
     // The framework writes the body and handles errors outside the middleware, and needs the flow there too.
     if (isHttp2) continueInFlow(flow);
   }

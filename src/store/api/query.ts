@@ -1,4 +1,5 @@
 import type { JsonValue, Level, NamePattern, RefSource, ReportedEvent } from '../../core/index.js';
+import type { EventName, RegisteredCatalog, StoredEvent } from '../../core/internal-event.js';
 
 /**
  * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`);
@@ -11,6 +12,9 @@ export type Moment = Date | bigint | number | string;
  * which is called only for events that have the path.
  */
 export type Expected = string | number | boolean | bigint | null | ((value: JsonValue) => boolean) | object;
+
+/** A name in the registered catalogue. Without one, there is none. */
+export type CatalogName = string extends EventName<RegisteredCatalog> ? never : EventName<RegisteredCatalog>;
 
 /** What is expected at each dotted path. */
 export type ExpectedFields = Readonly<Record<string, Expected>>;
@@ -30,15 +34,15 @@ export interface PageOptions extends AbortOptions {
 }
 
 /** One page of events, with the cursor for the next. */
-export interface Page {
-  readonly events: ReportedEvent[];
+export interface Page<Event = ReportedEvent> {
+  readonly events: Event[];
   /** `undefined` on the last page. */
   readonly next: string | undefined;
 }
 
 /** The newly stored events that one call of `arrivals` found. */
-export interface Arrivals {
-  readonly events: ReportedEvent[];
+export interface Arrivals<Event = ReportedEvent> {
+  readonly events: Event[];
   /** The cursor to pass as `after` in the next call. */
   readonly next: string;
   /** Whether more events are already stored, so that the next call can be made right away. */
@@ -83,69 +87,71 @@ export interface NameOverview {
  *
  * @example await store.events.named('order.*').actor({ type: 'User', id: 7 }).newestFirst().page({ limit: 50 })
  */
-export interface EventQuery extends AsyncIterable<ReportedEvent> {
+export interface EventQuery<Event = ReportedEvent> extends AsyncIterable<Event> {
   /**
    * Keeps the events that match a text in the filter language, as in the command and the dashboard. A time with no
    * offset is in UTC.
    *
    * @example store.events.matching('level>=warn name=order.* payload.status>=500 -payload.path=/health declined')
    */
-  matching(filter: string): EventQuery;
+  matching(filter: string): EventQuery<Event>;
+  /** Keeps the events that have any of these names, and gives them the types of the registered catalogue. */
+  named<Name extends CatalogName>(...names: (Name | readonly Name[])[]): EventQuery<StoredEvent<Name>>;
   /** Keeps the events that have any of these names, globs or RegExps. */
-  named(...patterns: NamePattern[]): EventQuery;
+  named(...patterns: NamePattern[]): EventQuery<Event>;
   /** Keeps the events at this level and above. */
-  level(level: Level): EventQuery;
+  level(level: Level): EventQuery<Event>;
   /** Keeps the events from this source, such as `'http'`. */
-  source(source: string): EventQuery;
+  source(source: string): EventQuery<Event>;
   /** Keeps the events of one actor, or of every actor of a type. */
-  actor(refOrType: RefSource | string): EventQuery;
+  actor(refOrType: RefSource | string): EventQuery<Event>;
   /** Keeps the events of one target, or of every target of a type. */
-  target(refOrType: RefSource | string): EventQuery;
+  target(refOrType: RefSource | string): EventQuery<Event>;
   /** Keeps the events of one group, or of every group of a type. */
-  group(refOrType: RefSource | string): EventQuery;
+  group(refOrType: RefSource | string): EventQuery<Event>;
   /** Keeps the events that have this reference or type as their actor, target or group. */
-  about(refOrType: RefSource | string): EventQuery;
+  about(refOrType: RefSource | string): EventQuery<Event>;
   /**
    * Keeps the events that have these tags. A string matches events that have that tag with any value except `false` or
    * `null`. An object matches tag values.
    */
-  tagged(...tags: (string | ExpectedFields)[]): EventQuery;
+  tagged(...tags: (string | ExpectedFields)[]): EventQuery<Event>;
   /** Keeps the events that have these values in their context, as `where` does for the payload. */
-  inContext(fields: ExpectedFields): EventQuery;
-  inContext(path: string, expected: Expected): EventQuery;
+  inContext(fields: ExpectedFields): EventQuery<Event>;
+  inContext(path: string, expected: Expected): EventQuery<Event>;
   /**
    * Keeps the events with these payload values: `where({ 'order.id': 7 })`,
    * `where('total', (total) => Number(total) > 100)`.
    */
-  where(fields: ExpectedFields): EventQuery;
-  where(path: string, expected: Expected): EventQuery;
+  where(fields: ExpectedFields): EventQuery<Event>;
+  where(path: string, expected: Expected): EventQuery<Event>;
   /** Keeps the events with this `context.requestId`. */
-  requestId(id: string | number): EventQuery;
+  requestId(id: string | number): EventQuery<Event>;
   /** Keeps the events that have no parent. */
-  roots(): EventQuery;
+  roots(): EventQuery<Event>;
   /** Keeps the direct children of an event. `store.tree` gives all descendants. */
-  childrenOf(parent: { readonly id: string } | string): EventQuery;
+  childrenOf(parent: { readonly id: string } | string): EventQuery<Event>;
   /** Keeps the events at or after this time. */
-  since(moment: Moment): EventQuery;
+  since(moment: Moment): EventQuery<Event>;
   /** Keeps the events strictly before this time. */
-  before(moment: Moment): EventQuery;
+  before(moment: Moment): EventQuery<Event>;
   /** Keeps the events at or after `from`, and before `to`. */
-  between(from: Moment, to: Moment): EventQuery;
+  between(from: Moment, to: Moment): EventQuery<Event>;
   /** Keeps the events whose name, message or a payload value contains this text, in any letter case. */
-  search(text: string): EventQuery;
+  search(text: string): EventQuery<Event>;
   /** Puts the oldest event first, which is the default. */
-  oldestFirst(): EventQuery;
+  oldestFirst(): EventQuery<Event>;
   /** Puts the newest event first. */
-  newestFirst(): EventQuery;
+  newestFirst(): EventQuery<Event>;
 
   /** Resolves to every matching event. */
-  all(options?: AbortOptions): Promise<ReportedEvent[]>;
+  all(options?: AbortOptions): Promise<Event[]>;
   /** Resolves to the first matching event, or `undefined`. */
-  first(options?: AbortOptions): Promise<ReportedEvent | undefined>;
+  first(options?: AbortOptions): Promise<Event | undefined>;
   /** Resolves to the number of matching events. */
   count(options?: AbortOptions): Promise<number>;
   /** Resolves to one page of matching events, with the cursor for the next. */
-  page(options?: PageOptions): Promise<Page>;
+  page(options?: PageOptions): Promise<Page<Event>>;
 
   /**
    * Counts the events by name, level or source, the largest count first. Events with no source are counted under
@@ -163,7 +169,7 @@ export interface EventQuery extends AsyncIterable<ReportedEvent> {
    * Matching events in the order they were stored, regardless of their timestamps. Without `after`, it returns no
    * events and a `next` cursor for the current position. A `next` cursor works with any query on the same database.
    */
-  arrivals(options?: AbortOptions & { after?: string | undefined }): Promise<Arrivals>;
+  arrivals(options?: AbortOptions & { after?: string | undefined }): Promise<Arrivals<Event>>;
   /** Polls `arrivals` indefinitely. Ends without an error when the signal aborts or the store closes. */
-  follow(options?: FollowOptions): AsyncIterableIterator<ReportedEvent>;
+  follow(options?: FollowOptions): AsyncIterableIterator<Event>;
 }

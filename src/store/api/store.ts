@@ -5,8 +5,10 @@ import type {
   NamePattern,
   NotifyOptions,
   RefSource,
+  Register,
   ReportedEvent,
 } from '../../core/index.js';
+import type { EventsOf, RegisteredCatalog, StoredEvent } from '../../core/internal-event.js';
 import type {
   DrizzleDatabase,
   KyselyDatabase,
@@ -17,7 +19,7 @@ import type {
   StoreDriver,
 } from './drivers.js';
 import type { Handle, Outbox } from './outbox.js';
-import type { AbortOptions, EventQuery, Moment } from './query.js';
+import type { AbortOptions, CatalogName, EventQuery, Moment } from './query.js';
 import type { SealOptions, Verification, VerifyOptions } from './seal.js';
 
 export type * from './drivers.js';
@@ -81,6 +83,17 @@ export interface RecordOptions extends NotifyOptions {
   /** Overrides the store's reporter. */
   reporter?: AnyReporter | undefined;
 }
+
+type RecordArguments<Payload> = undefined extends Payload
+  ? [payload?: Payload | (() => Payload), options?: RecordOptions | Error]
+  : Record<string, never> extends Payload
+    ? [payload?: Payload | (() => Payload), options?: RecordOptions | Error]
+    : [payload: Payload | (() => Payload), options?: RecordOptions | Error];
+
+/** Any value. The catalogue's payload is named only so that an editor offers its fields. */
+type AnyPayload<Name> =
+  // eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- empty until a catalogue is registered
+  (Name extends CatalogName ? EventsOf<RegisteredCatalog>[Name] : never) | NonNullable<unknown> | null | undefined;
 
 interface ActorOptions {
   /** Who asked, for the event that records the call. By default, the actor of the current unit of work. */
@@ -268,7 +281,16 @@ export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> 
    *
    * @example await store.record('refund.approved', { amount }, { target: { type: 'Order', id: order.id } })
    */
-  record(name: string, payload?: unknown, options?: RecordOptions | Error): Promise<ReportedEvent>;
+  record<Name extends CatalogName>(
+    name: Name,
+    ...rest: RecordArguments<EventsOf<RegisteredCatalog>[Name]>
+  ): Promise<StoredEvent<Name>>;
+  record<Name extends string>(
+    name: Register extends { strictRecord: true } ? never : Name,
+    // eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- as in AnyPayload
+    payload?: AnyPayload<Name>,
+    options?: RecordOptions | Error,
+  ): Promise<ReportedEvent>;
   record(object: object, options?: RecordOptions | Error): Promise<ReportedEvent>;
 
   /** Deletes an event and its descendants. Resolves to the number of events deleted. */
