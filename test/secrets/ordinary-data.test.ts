@@ -27,9 +27,10 @@ describe('the filter keeps', () => {
         'granted secret:read,token:revoke',
         '["secret:read","secret:list"]',
         'has\nsecret:read (twice)',
+        '/authorize?scope=secret:read&a=1',
       ],
       [`DE89 ${SPACED} 00`, `IBAN AT61 ${SPACED} BIC ABCD`, `GB29 NWBK 3782 0151 1283 03`, `FR14 2004 ${SPACED} 606`],
-      [`9400 ${SPACED} 39`, `USPS 9205 ${SPACED}`, `7014 ${SPACED}`],
+      [`9400 ${SPACED} 39`, `USPS 9205 ${SPACED}`, `7014 ${SPACED}`, `tracking number 1234 ${SPACED}`],
       [
         `https://shop.example/orders/${CARD}`,
         `/users/7/status/${CARD}?a=1`,
@@ -51,6 +52,8 @@ describe('the filter keeps', () => {
       tokenSymbol: 'ETH',
       authorizationCurrency: 'EUR',
     },
+    { authorizationAmount: { value: 100, currency: 'EUR' }, authorization_amount_cents: 1250 },
+    { authorizationAmount: 'EUR 12.50', tokenBalance: '1234567890123456789012', tokenSupply: '1,250.00' },
     { name: 'Chocolate cookie', value: 2500 },
     { label: 'Oatmeal cookies', value: '2.50' },
     { name: 'Arcade token', value: 250 },
@@ -102,6 +105,9 @@ describe('the filter still hides', () => {
     `/orders/7?number=${CARD}`,
     `reorder ${CARD}`,
     `order paid with ${CARD}`,
+    `please pay my order ${CARD} exp 12/29`,
+    `Card used for this order: ${CARD}`,
+    `Flight BA12 ${SPACED} cvv 123`,
   ])('%s', (text) => {
     expect(copyOf({ text }).text).toMatch(/^(?!.*(CANARY|4532)).*\[FILTERED]/);
   });
@@ -110,6 +116,7 @@ describe('the filter still hides', () => {
     { name: 'Session cookie', value: 123456789 },
     { name: 'Chocolate cookie', value: 'sid=CANARY' },
     { name: 'cookie', value: 250 },
+    { name: 'Remember cookie', value: 123456789 },
     { name: 'Bank token', value: 123456 },
     { name: 'Security code', value: 123 },
     { name: 'My secret', value: 42 },
@@ -118,9 +125,11 @@ describe('the filter still hides', () => {
   });
 
   test('text under an amount, and a card under any other number', () => {
-    expect(Object.values(copyOf({ tokenBalance: 'CANARY', number: CARD, accountNumber: CARD, cardNo: CARD }))).toEqual(
-      Array(4).fill('[FILTERED]'),
-    );
+    expect(
+      Object.values(
+        copyOf({ tokenBalance: 'CANARY', number: CARD, accountNumber: CARD, tokenAmount: CARD, cardNo: CARD }),
+      ),
+    ).toEqual(Array(5).fill('[FILTERED]'));
   });
 });
 

@@ -18,6 +18,9 @@ const COLLECTION = new RegExp(
 );
 const GROUPS_BEFORE = /(?<!\w)(?:[A-Z\d]{4} ){1,7}$/;
 const GROUPS_AFTER = /^(?: [A-Z\d]{4}(?!\w)){0,5}(?: [A-Z\d]{1,3}(?!\w))?/;
+/** Beside one of these, a number that passes for a card's is one. */
+const ABOUT_CARDS = /\b(?:cards?|visa|mastercard|amex|cv[vc]2?|exp(?:ir\w+)?)\b|(?<![\d/])\d\d\/\d\d(?![\d/])/i;
+const TRACKED = /\b(?:tracking|parcel|shipment)\b/i;
 const LOOK_AROUND = 40;
 
 /** Whether the digits have an issuer's prefix and length, and pass the Luhn check. */
@@ -40,15 +43,18 @@ function isInLongerNumber(before: string, number: string, after: string): boolea
   const isIban = (text: string): boolean =>
     /^[A-Z]{2}\d\d/.test(text) && IBAN_LENGTHS[text.length]?.includes(text.slice(0, 2)) === true;
   // A word in capitals, such as USPS or BIC, may stand on either side.
-  if (TRACKING_NUMBER.test(joined(0, later.length).replace(/^[A-Z]+|[A-Z]+$/g, ''))) return true;
+  const whole = joined(0, later.length).replace(/^[A-Z]+|[A-Z]+$/g, '');
+  if (TRACKING_NUMBER.test(whole) || (/^\d{20,}$/.test(whole) && TRACKED.test(before))) return true;
   return earlier.some((_, start) => [...later.keys(), later.length].some((end) => isIban(joined(start, end))));
 }
 
 function isOtherNumber(text: string, start: number, number: string, filter: KeyFilter): boolean {
   const before = text.slice(Math.max(0, start - LOOK_AROUND), start);
   if (ID_KEY.test(before) || filter.ruleFor(KEY.exec(before)?.[1] ?? '') === 'excepted') return true;
+  const after = text.slice(start + number.length, start + number.length + LOOK_AROUND);
+  if (ABOUT_CARDS.test(`${before} ${after}`)) return false;
   if (!number.includes(' ')) return NUMBER_OF.test(before) || (!number.includes('-') && COLLECTION.test(before));
-  return isInLongerNumber(before, number, text.slice(start + number.length, start + number.length + LOOK_AROUND));
+  return isInLongerNumber(before, number, after);
 }
 
 export function hideCardNumbers(text: string, filter: KeyFilter): string {

@@ -10,6 +10,7 @@ import * as table from './rules/keys.js';
  * - `container` (`cookies`): the strings and long numbers inside are hidden, and the keys stay.
  * - `weak` (`auth`): a string or a long number is hidden, and an object is filtered by its own keys.
  * - `measure` (`tokenCount`): numbers, durations and dates are kept, and other text is hidden.
+ * - `amount` (`tokenBalance`): likewise, and money as text, such as `EUR 1,250.00`, is kept too.
  * - `label` (`tokenType`): text is kept unless it looks random. Inside an object, both of these hide all text.
  * - `directory` (`PWD`): a path is kept.
  * - `card`: the field `number` is hidden.
@@ -24,6 +25,7 @@ export type KeyRule =
   | 'container'
   | 'weak'
   | 'measure'
+  | 'amount'
   | 'label'
   | 'directory'
   | 'card'
@@ -71,7 +73,8 @@ function splitRunTogether(whole: string): string[] {
   if (after === '' || after === 's') return [...before, core + after];
   const rest = splitRunTogether(after);
   const isKnown =
-    [table.FILLERS, table.MEASURES, table.LABELS].some((known) => known.has(after)) || NOUNS.includes(after);
+    [table.FILLERS, table.MEASURES, table.AMOUNTS, table.LABELS].some((known) => known.has(after)) ||
+    NOUNS.includes(after);
   return isKnown || rest.length > 1 || (core === 'password' && after !== 'less') ? [...before, core, ...rest] : [word];
 }
 
@@ -120,7 +123,7 @@ export function ruleOfPhrase(name: string, rule: KeyRule): KeyRule {
   const words = wordsOf(name);
   const last = singular(words.pop() ?? '');
   const isAboutSecrets = (word: string): boolean =>
-    MAY_HAVE_RULE.test(word) || ['key', 'code'].some((noun) => qualifiersOf(noun)?.has(word));
+    MAY_HAVE_RULE.test(word) || word === 'remember' || ['key', 'code'].some((noun) => qualifiersOf(noun)?.has(word));
   if (!name.includes(' ') || words.some(isAboutSecrets)) return rule;
   return last === 'cookie' ? 'measure' : last === 'token' || last === 'authorization' ? 'weak' : rule;
 }
@@ -135,6 +138,7 @@ export function ruleOfKey(key: string): KeyRule | undefined {
     list.has(words[end] ?? '') || list.has(`${words[end - 1] ?? ''}+${words[end] ?? ''}`);
   if (singular(last) === 'id') return isIn(table.SECRET_IDS, words.length - 2) ? 'secret' : 'id';
   if (words.some((_, at) => isIn(table.SECRET_ANYWHERE, at))) {
+    if (table.AMOUNTS.has(last)) return 'amount';
     return table.MEASURES.has(last) || startsAsMeasure(words) ? 'measure' : table.LABELS.has(last) ? 'label' : 'secret';
   }
   // `APIkey` splits wrongly, as AP and Ikey.
@@ -146,6 +150,7 @@ export function ruleOfKey(key: string): KeyRule | undefined {
 const TIMESTAMP = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:?\d\d)$/;
 const DATE = /^\d{4}-\d\d-\d\d(?:[T ][\d:.+Z -]{5,30})?$|^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} [\d:]{8} GMT$/;
 const AMOUNT = /^-?\d{1,13}(?:\.\d{1,20})?(?: ?(?:ms|s|m|h|d|w|y|secs?|mins?|seconds?|minutes?|hours?|days?))?$/;
+const MONEY = /^(?:[A-Z]{3} ?|[$€£¥])?-?\d[\d,.]{0,40}(?: ?[A-Z]{3,4})?$|^[A-Z]{3,4}$|^(?:usd|eur|gbp)$/;
 // A label such as `pbkdf2_sha256` has at most two short numbers.
 const MANY_DIGITS = /\d{4}|\d\D+\d+\D+\d/;
 const LONGEST_LABEL = 200;
@@ -167,6 +172,8 @@ export function keepsValue(rule: KeyRule, value: string | number): boolean {
     case 'container':
     case 'weak':
       return text === undefined ? (value as number) < 1000 : table.SETTINGS.has(text) || TIMESTAMP.test(text);
+    case 'amount':
+      return text === undefined || MONEY.test(text) || keepsValue('measure', text);
     case 'measure':
       return text === undefined || AMOUNT.test(text) || DATE.test(text);
     case 'label':

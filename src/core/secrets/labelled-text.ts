@@ -15,7 +15,7 @@ const OPENING_QUOTE = /\\{0,7}["'`]/y;
 // A space, or punctuation that starts the next field or closes the text around this one.
 const WORD_END = /\s|[&;,](?=[\w.%[\]-]{1,60}[=:]|["'\s]|$)|(?<!\[FILTERED)\\{0,7}["'`)\]}]{1,8}(?=\.?(?:\s|$)|[,;])/g;
 // Up to the next permission of a list, or the end of a quoted one.
-const WORD = /^\S*?(?=[,;|+][\w.-]+:|["')\]},;.]*(?:\s|$)|",)/;
+const WORD = /^\S*?(?=[,;|+][\w.-]+:|&[\w.-]+=|["')\]},;.]*(?:\s|$)|",)/;
 const LINE_END = /[\r\n]/g;
 const SETTING_END = /[;\r\n]|["'](?=\.?(?:\s|$)|[,;)}])/g;
 // A word, the name of an error, or a code such as ENOENT.
@@ -212,7 +212,7 @@ class Scan {
       const isOpen =
         rule === 'label' ||
         (rule === 'weak' && value[0] === '{') ||
-        (rule === 'measure' && !/["']\s*[,\]}]/.test(value));
+        ((rule === 'measure' || rule === 'amount') && !/["']\s*[,\]}]/.test(value));
       if (isBracketed ? isOpen : keepsUnquoted(rule, value) || isNoValue(value, separator, this.#filter)) return;
     }
     // Quoting the replacement keeps JSON valid.

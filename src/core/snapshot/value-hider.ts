@@ -112,9 +112,11 @@ export class ValueHider {
     if (copy === undefined || (rule === 'container' && typeof copy === 'number')) return copy;
     if (rule === 'pairs') return Array.isArray(copy) ? this.hidePairs(copy, true) : copy;
     if (typeof copy === 'object' && rule === 'label') return this.#hideLeaves('container', copy);
-    if (typeof copy === 'object' && rule === 'measure') {
+    if (typeof copy === 'object' && (rule === 'measure' || rule === 'amount')) {
       return changeLeaves(copy, (leaf) =>
-        typeof leaf === 'number' || keepsValue('container', leaf) ? leaf : this.#replace(rule, leaf),
+        typeof leaf === 'number' || keepsValue('container', leaf) || (rule === 'amount' && keepsValue(rule, leaf))
+          ? leaf
+          : this.#replace(rule, leaf),
       );
     }
     if (rule !== 'card' && !(rule === 'weak' && isJsonObject(copy))) return this.#hideLeaves(rule, copy);

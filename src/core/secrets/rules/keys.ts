@@ -53,13 +53,16 @@ export const FILLERS = words(
 /** Found inside a word too, as in `PGPASSWORD` and `accesstoken`. */
 export const RUN_TOGETHER = /password|passwd|passphrase|secret|token|authorization|credential|cookie|pwd/;
 
-/** A key that ends in one of these holds a count, amount, length, duration or date about a secret. */
+/** A key that ends in one of these holds a count, length, duration or date about a secret. */
 export const MEASURES = words(`
   count counts length len size bytes bits total limit budget usage remaining attempts retries failures left index version
-  score cost price rate balance balances amount amounts fee fees supply quantity decimals ttl age lifetime duration timeout latency interval ms millis sec secs second seconds
+  score cost price rate quantity decimals ttl age lifetime duration timeout latency interval ms millis sec secs second seconds
   minutes hours days in at on date time timestamp until expiry expires expiration exp changed created updated`);
 
-/** So does a key that starts with one of these, as `timeToFirstToken` does. */
+/** A key that ends in one of these holds money, or an amount of a crypto token. */
+export const AMOUNTS = words('balance balances amount amounts fee fees supply cents');
+
+/** Like `MEASURES`, for a key that starts with one of these, as `timeToFirstToken` does. */
 export const MEASURE_STARTS = words(
   'num max min total count seconds minutes hours days time+to cost+per price+per ms+per',
 );
