@@ -80,7 +80,7 @@ describe('the examples in the docs', () => {
       expected: { name: 'db.query', payload: { sql: 'SELECT ?' } },
     },
     {
-      heading: 'Reporting outgoing `fetch` calls',
+      heading: 'Reporting outgoing calls',
       before: `const rates = serve((req, res) => res.end());
         await once(rates.listen(0, '127.0.0.1'), 'listening');
         const ended = reporter.once('http.fetch');`,

@@ -259,3 +259,27 @@ describe('libraries', () => {
     expect([JSON.stringify(events).includes('s3cret'), errors]).toEqual([false, []]);
   });
 });
+
+describe('what pino hid stays hidden', () => {
+  const withEmail = (error) => Object.assign(error, { email: 'CANARY' });
+
+  test.each([
+    [{ redact: ['err.message', 'err.stack'] }, [{ err: new Error('Failed', { cause: new Error('CANARY') }) }, 'x']],
+    [{ redact: ['*.email'] }, [new Error('Failed', { cause: withEmail(new Error('Inner')) })]],
+    [{ redact: ['err.aggregateErrors[*].email'] }, [new AggregateError([withEmail(new Error('Inner'))])]],
+    [{ serializers: { msg: (text) => text.replace('CANARY', '') } }, ['to CANARY']],
+    [{ redact: { paths: ['email'], censor: (value) => value.no.such } }, [{ email: 'CANARY' }, 'x']],
+  ])('with %j', (options: any, args) => {
+    const { reporter, events } = recordingReporter();
+    asLogger({ reporter, ...options }).error(...args);
+    expect([events.length, JSON.stringify(events).includes('CANARY')]).toEqual([1, false]);
+  });
+
+  test('in Fastify, by req.url and by a silent route', async () => {
+    const { reporter, events } = recordingReporter();
+    const app = Fastify({ loggerInstance: asLogger({ reporter, redact: ['req.url'] }) });
+    app.get('/reset/:link', () => 'ok').get('/health', { logLevel: 'silent' }, () => 'ok');
+    for (const url of ['/reset/CANARY', '/health']) await app.inject(url);
+    expect(events.map(({ payload }) => payload.req)).toEqual([{ method: 'GET', path: '[Redacted]' }, undefined]);
+  });
+});

@@ -103,3 +103,10 @@ describe.each([viaFetch, viaAxios])('passRequestId %o', (send) => {
     expect([ids, errors]).toEqual([['7'], []]);
   });
 });
+
+test('a Host header does not make a server pass for a listed one', async () => {
+  const { origin, ids } = await serve();
+  const { reporter, events } = track({ passRequestId: 'shop.test' });
+  await reporter.withContext({ requestId: 'r1' }, () => viaAxios(origin, { host: 'shop.test' }));
+  expect([ids, events[0].payload.host]).toEqual([[undefined], '127.0.0.1']);
+});

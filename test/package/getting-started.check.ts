@@ -50,6 +50,7 @@ const steady = (text) =>
     .replace(/\d\d:\d\d:\d\d\.\d{3}/g, '<time>')
     .replace(/\d+(\.\d+)?(ms|s)\b/g, '<duration>')
     .replace(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/g, '<id>')
+    .replace(/#[\da-f]{6}\b/g, '#<id>')
     .replace(/curl\/[\d.]+/g, 'curl/<version>')
     .replace(/:\d+\/[\da-f]{32}\//g, ':<port>/<token>/')
     .trim();

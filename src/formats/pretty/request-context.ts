@@ -10,7 +10,8 @@ export function contextShortener(): (context: JsonObject) => [shortId: string | 
   const shown = new BoundedCache<string, JsonObject>(MAX_REQUESTS);
   return (context) => {
     const { requestId } = context;
-    if (typeof requestId !== 'string' && typeof requestId !== 'number') return [undefined, context];
+    if (requestId === '' || (typeof requestId !== 'string' && typeof requestId !== 'number'))
+      return [undefined, context];
     const id = String(requestId);
     const before = shown.get(id) ?? {};
     if (before !== context) shown.set(id, context);

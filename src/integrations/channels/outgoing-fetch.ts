@@ -44,6 +44,14 @@ const hasHeader = ({ headers }: UndiciRequest, name: string): boolean =>
     (each) => String(each).toLowerCase() === name.toLowerCase(),
   );
 
+/** Where a call really goes. Only the `Host` header has the port, but a caller may have put any host in it. */
+function hostOf(request: ClientRequest): string {
+  // Through a proxy, the path is the whole URL.
+  if (/^https?:/.test(request.path) && URL.canParse(request.path)) return new URL(request.path).host;
+  const [name, header] = [request.host.toLowerCase(), String(request.getHeader('host')).toLowerCase()];
+  return header.replace(/^\[|\]?(:\d+)?$/g, '') === name ? header : name;
+}
+
 const watching = oncePerProcess('fetchWatchers.v1', () => new WeakMap<object, () => void>());
 
 /**
@@ -105,7 +113,7 @@ export function trackFetch(options: TrackFetchOptions = {}): Unsubscribe {
   const endFetch = ({ request, response, error }: Message): void => end(request, response?.statusCode, error);
   const beginHttp = (request: ClientRequest): void => {
     if (request.method === 'CONNECT' || request.hasHeader('upgrade') || open.has(request)) return;
-    const id = begin(request, String(request.getHeader('host') ?? request.host).toLowerCase());
+    const id = begin(request, hostOf(request));
     if (id !== undefined && !request.headersSent && !request.hasHeader(header)) request.setHeader(header, id);
     // A listener for `error` or `response` would change what Node does for a caller that has none.
     request.once(errorMonitor, (error) => end(request, undefined, error));

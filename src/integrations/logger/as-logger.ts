@@ -32,7 +32,10 @@ const MAX_WARNINGS = 2000;
 const WINSTON_LEVELS = { http: 'debug', verbose: 'debug', silly: 'trace' } as const;
 const numberOf = (level: string): number => (isLevel(level) ? 10 * (rankOf(level) + 1) : Infinity);
 const NUMBERS = {
-  values: Object.fromEntries(LEVELS.map((level) => [level, numberOf(level)])),
+  // As in pino, `silent` is there but not listed. Fastify looks for it.
+  values: Object.defineProperty(Object.fromEntries(LEVELS.map((level) => [level, numberOf(level)])), 'silent', {
+    value: Infinity,
+  }),
   labels: Object.fromEntries(LEVELS.map((level) => [numberOf(level), level])),
 };
 

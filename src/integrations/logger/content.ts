@@ -55,7 +55,7 @@ export function contentOf(
     return { fields: payload, parts: message === undefined ? [] : [message] };
   }
   const { msg } = redacted(
-    { msg: (style.prefix ?? '') + formatted(parts.map(print)) },
+    serialized(handle, { msg: (style.prefix ?? '') + formatted(parts.map(print)) }, style.serializers) as JsonObject,
     style.redact,
   ) as Partial<Fields>;
   return { fields: payload, parts: msg === undefined ? [] : [msg] };

@@ -204,3 +204,23 @@ describe('a wrapper is removed:', () => {
     });
   });
 });
+
+test.each([
+  ['nest-winston', { stack: ['RangeError: bad\n    at pay (pay.js:1:1)'] }],
+  [`winston's metadata`, { metadata: { stack: 'RangeError: bad\n    at pay (pay.js:1:1)' } }],
+  [
+    'lograge',
+    {
+      method: 'GET',
+      path: '/',
+      status: 500,
+      duration: 1,
+      controller: 'A',
+      action: 'b',
+      exception: ['RangeError', 'bad'],
+    },
+  ],
+])('the error of %s is found', async (_, fields) => {
+  const { payload } = await read({ level: 'error', timestamp: TIME, message: 'Failed', ...fields });
+  expect(payload.error).toMatchObject({ name: 'RangeError', message: 'bad' });
+});

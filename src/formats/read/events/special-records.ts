@@ -115,7 +115,10 @@ const fromLograge: Mapping = (record, reading) => {
   const { level = 'info', key = '' } = findLevel(record, reading.warn);
   const { message, ...rest } = without(record, key);
   const request = fromRequestLine(rest, reading) as Mapped;
-  const { error } = request.payload;
+  // Rails gives an exception as its class and its message.
+  const { exception } = request.payload;
+  const { error = Array.isArray(exception) && exception.every(isText) ? exception.join(': ') : undefined } =
+    request.payload;
   const payload = { ...request.payload, ...(isText(error) && TITLE.test(error) && { error: errorOfStack(error) }) };
   return {
     ...request,
@@ -125,9 +128,15 @@ const fromLograge: Mapping = (record, reading) => {
   };
 };
 
-/** winston copies an error's stack, and its own fields, to the top of the record. */
-const fromWinstonError: Mapping = ({ stack, error, cause, ...rest }, reading) => {
-  const err = { ...errorOfStack(stack as string), ...objectIn(error), ...present({ cause }) };
+/** winston copies an error's stack to the top of the record. nest-winston puts it in a list, and `format.metadata` moves it. */
+const stackIn = ({ stack, metadata }: JsonObject): string | undefined =>
+  [stack, objectIn(metadata).stack].flat().find((each): each is string => isText(each) && FRAME.test(each));
+
+const fromWinstonError: Mapping = (record, reading) => {
+  const { error, cause, ...fields } = record;
+  const stack = stackIn(record) as string;
+  const rest = [record.stack].flat().every((each) => each === stack) ? without(fields, 'stack') : fields;
+  const err = { ...errorOfStack(stack), ...objectIn(error), ...present({ cause }) };
   const { name, ...unnamed } = rest;
   return fromLogLine({ ...(name === err.name ? unnamed : rest), err }, reading);
 };
@@ -140,5 +149,5 @@ export function specialMappingFor(record: JsonObject): Mapping | undefined {
   if ('payload' in record || 'msg' in record || !isLogged(record)) return undefined;
   if (isText(record.controller) && 'action' in record && isRequestLine(record)) return fromLograge;
   const hasOwnError = 'err' in record || ('error' in record && !isJsonObject(record.error));
-  return isText(record.stack) && FRAME.test(record.stack) && !hasOwnError ? fromWinstonError : undefined;
+  return stackIn(record) !== undefined && !hasOwnError ? fromWinstonError : undefined;
 }
