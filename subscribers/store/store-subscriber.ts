@@ -129,11 +129,9 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     const { timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, outbox = {} } = options;
     const onError: SubscriberHost['onError'] = (error, event) => this.#onError(error, event);
     const owed = internals.outbox as Outbox;
-    this.#outbox = Object.entries(outbox).map(([name, subscriber]) => {
-      // The outbox of 0.2 does not poll for its destinations.
-      const settings = { name, subscriber, timeoutMs, onError, pollsItself: !('flush' in owed) };
-      return new OutboxDestination(settings, (destination) => owed.add(destination));
-    });
+    this.#outbox = Object.entries(outbox).map(
+      ([name, subscriber]) => new OutboxDestination({ name, subscriber, timeoutMs, onError }, (each) => owed.add(each)),
+    );
     if (this.#ownsStore) internals.start?.();
     lookForChanges();
   }
@@ -160,8 +158,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     const { capture, writers, outbox } = this.#internals;
     if (!writers.has(this)) return;
     if (await capture?.detect()) await capture?.flush({ timeoutMs: timeLeft() });
-    const flushEach = (): Promise<void> => allOrFirstFailure(this.#outbox.map((each) => each.flush(timeLeft())));
-    await ((outbox as Partial<Outbox> | undefined)?.flush?.(timeLeft()) ?? flushEach());
+    await outbox?.flush(timeLeft());
   }
 
   /**

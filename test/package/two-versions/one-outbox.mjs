@@ -5,7 +5,7 @@ import { loadBoth } from './load.mjs';
 const [released, current] = await loadBoth();
 const url = process.argv[4];
 const { reporter } = released;
-const [got, errors] = [{ old: [], crossed: [], back: [], added: [], handled: [] }, []];
+const [got, errors] = [{ old: [], fixed: [], added: [], handled: [] }, []];
 const into = (name) => ({ emit: (event) => void got[name].push(event.name) });
 reporter.configure({ onError: (error) => errors.push(error) });
 
@@ -14,9 +14,7 @@ await store.outbox.add('added', into('added'), { filter: 'name=by.*' });
 await store.handle('handled', 'by.*', into('handled').emit);
 const subscribers = [
   new released.PrismaSubscriber({ store: oldStore, outbox: { old: into('old') } }),
-  // Each version's subscriber also delivers from the other's store.
-  new current.PrismaSubscriber({ store: oldStore, outbox: { crossed: into('crossed') } }),
-  new released.PrismaSubscriber({ store, outbox: { back: into('back') } }),
+  new current.PrismaSubscriber({ store, outbox: { fixed: into('fixed') } }),
 ];
 const flush = () => Promise.all([reporter.flush(), ...subscribers.map((each) => each.flush())]);
 
@@ -25,8 +23,7 @@ await store.record('by.current');
 await flush();
 assert.deepEqual(got, {
   old: ['by.released'],
-  crossed: ['by.released'],
-  back: ['by.current'],
+  fixed: ['by.current'],
   added: ['by.current'],
   handled: ['by.current'],
 });

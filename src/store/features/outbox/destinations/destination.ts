@@ -2,7 +2,7 @@ import type { ReportedEvent, Subscriber, SubscriberHost } from '../../../../core
 import { retryAdviceOf } from '../../../../core/internal.js';
 import { backoffMs, monotonicMs, sleep } from '../../../../core/internal-runtime.js';
 import { describeError } from '../../../../core/internal-secrets.js';
-import { Drain, POLL_MS } from '../../../database/drain.js';
+import { Drain } from '../../../database/drain.js';
 import { BatchGiver, type BatchResult } from './batch.js';
 import { BATCH_EVENTS, goneText, LEASE_MS, RENEW_MS } from '../owed.js';
 import type { OutboxRows, OwedEvent, Refused } from './rows.js';
@@ -19,11 +19,7 @@ export interface DestinationSettings {
   readonly attempts?: number | undefined;
   /** Whether it came from `outbox.add`. */
   readonly isAdded?: boolean;
-  readonly pollsItself?: boolean;
 }
-
-/** The rows of a store of 0.2 lack the last two methods. */
-type Rows = Omit<OutboxRows, 'setAside' | 'noteError'> & Partial<OutboxRows>;
 
 /** What a destination loses, the outbox gives it again. So it must not report that as dropped. */
 export const hostOfDestination = (host: SubscriberHost): SubscriberHost => ({
@@ -40,7 +36,7 @@ export class OutboxDestination implements Served {
   undelivered = 0;
   lastError: string | undefined;
   readonly #settings: DestinationSettings;
-  readonly #rows: Rows;
+  readonly #rows: OutboxRows;
   readonly #giver: BatchGiver;
   readonly #drain: Drain;
   /** The size of the next batch: twice what the last one got through while it was fresh. */
@@ -54,14 +50,14 @@ export class OutboxDestination implements Served {
   #askedAt = Infinity;
   #isRegistered = false;
 
-  constructor(settings: DestinationSettings, rowsFor: (destination: Served) => Rows) {
-    const { name, subscriber, timeoutMs, pollsItself } = (this.#settings = settings);
+  constructor(settings: DestinationSettings, rowsFor: (destination: Served) => OutboxRows) {
+    const { name, subscriber, timeoutMs } = (this.#settings = settings);
     this.name = name;
     this.subscriber = subscriber;
     this.#rows = rowsFor(this);
     this.#giver = new BatchGiver(subscriber, timeoutMs, this.#onError);
-    const pollMs = pollsItself === true ? POLL_MS : Infinity;
-    this.#drain = new Drain(`Events for "${name}"`, (stopped) => this.#pass(stopped), this.#onError, pollMs);
+    // The outbox polls for all its destinations at once, and wakes this one.
+    this.#drain = new Drain(`Events for "${name}"`, (stopped) => this.#pass(stopped), this.#onError, Infinity);
     if (settings.isAdded !== true) this.#drain.wake();
   }
 
@@ -148,7 +144,7 @@ export class OutboxDestination implements Served {
       if (seq === spent?.seq) return [spent];
       return event && settled.get(seq) !== undefined ? [{ seq, event, error: settled.get(seq), attempts: 1 }] : [];
     });
-    if (refused.length > 0) await this.#rows.setAside?.(refused);
+    if (refused.length > 0) await this.#rows.setAside(refused);
     if (done.length > 0) await this.#rows.remove(done.map(({ seq }) => seq));
     this.undelivered = Math.max(0, this.undelivered - done.length);
     const gone = done.filter(({ event }) => event === undefined).length;
@@ -189,6 +185,6 @@ export class OutboxDestination implements Served {
   /** If the database fails, the destination's own error is still the one to report. */
   async #noteError(failure: Parameters<OutboxRows['noteError']>[0]): Promise<void> {
     this.lastError = failure && describeError(failure.error);
-    await this.#rows.noteError?.(failure).catch(() => undefined);
+    await this.#rows.noteError(failure).catch(() => undefined);
   }
 }
