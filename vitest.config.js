@@ -55,7 +55,7 @@ async function driversMode() {
     test: {
       name,
       include: [
-        'test/store/{aggregates,filters,following,indexes,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
+        'test/store/{aggregate,aggregates,filters,following,indexes,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
         'test/outbox/{handlers,destinations}.*',
         'test/evidence/{erase,format,random-use,retention,seal}.*',
       ],

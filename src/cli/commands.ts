@@ -71,11 +71,19 @@ export const commands = {
     flags: {
       db: text('URL', 'file:events.db, postgresql://… or mysql://…, in place of files'),
       format: text('NAME', 'table (the default) or json'),
-      limit: text('N', 'Show only the N busiest names'),
+      select: texts('MEASURES', 'Show these in place of the usual table: count, sum(payload.total), p95(duration)…'),
+      by: texts('FIELDS', 'Give a row for each value of these fields'),
+      bucket: text('SPAN', 'Give a row for each span of time, such as 1h or 1d'),
+      order: texts('COLUMNS', 'Sort by these columns, as in "count desc"'),
+      limit: text('N', 'Show only the first N rows'),
       ...READ_FLAGS,
       ...FILTER_FLAGS,
     },
-    examples: ['eventrail stats log/events*.jsonl*', 'eventrail stats --db file:events.db --since 1h --source http'],
+    examples: [
+      'eventrail stats log/events*.jsonl*',
+      `eventrail stats --db file:events.db --select 'count,sum(payload.total)' --by payload.plan --bucket 1d`,
+      'eventrail stats --db file:events.db --since 1h --source http',
+    ],
   },
   import: {
     summary: 'Store log files in a database',

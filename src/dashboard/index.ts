@@ -4,7 +4,7 @@ import { type NodeHandler, nodeHandler } from './http/node-handler.js';
 import { pathUnder } from './http/request-context.js';
 import { checkDashboardOptions, type DashboardOptions, readBasePath } from './options.js';
 
-export type { Authorize, DashboardOptions, FindActor, FindScope } from './options.js';
+export type { Authorize, DashboardOptions, FindActor, FindFields, FindScope } from './options.js';
 export { serveDashboard, type ServedDashboard, type ServeOptions } from './serve.js';
 
 /** The dashboard as a request handler, in two forms. */

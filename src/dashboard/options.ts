@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { AnyReporter, RefSource } from '../core/index.js';
-import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../core/internal-runtime.js';
+import { SWITCH, CHECKED_ELSEWHERE, checkOptions, FUNCTION, type Rule } from '../core/internal-runtime.js';
+import { FieldView } from '../filters/field-view.js';
 import type { EventStore } from '../store/api/store.js';
 
 /**
@@ -27,6 +28,12 @@ export type FindScope<NodeRequest = IncomingMessage> = (
   nodeRequest: NodeRequest | undefined,
 ) => ScopeFields | null | undefined | PromiseLike<ScopeFields | null | undefined>;
 
+/** Says which fields a request may see. A throw, or anything but a list, denies the request. */
+export type FindFields<NodeRequest = IncomingMessage> = (
+  request: Request,
+  nodeRequest: NodeRequest | undefined,
+) => readonly string[] | undefined | PromiseLike<readonly string[] | undefined>;
+
 /** The options of `createDashboard`. */
 export interface DashboardOptions<NodeRequest = IncomingMessage> {
   store: EventStore;
@@ -38,6 +45,15 @@ export interface DashboardOptions<NodeRequest = IncomingMessage> {
   authorizeOutbox?: Authorize<NodeRequest> | undefined;
   /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes the interceptors and the outbox. */
   scope?: FindScope<NodeRequest>;
+  /**
+   * What a viewer sees of each event, and can filter by, besides its id, time, level and name. A minus hides a field. Like
+   * `scope`, it removes the interceptors and the outbox.
+   *
+   * @example ['message', 'actor', 'target', 'payload', '-payload.cost']
+   */
+  fields?: readonly string[] | FindFields<NodeRequest>;
+  /** Serves the JSON API under `/api`, and no pages. */
+  apiOnly?: boolean | undefined;
   /** Who is exporting or changing the outbox, for a store with `recordActions`. By default, the actor of the current unit of work. */
   actor?: FindActor<NodeRequest> | undefined;
   /** The path under which the browser sees the dashboard. By default, where Express mounted it, or else the root. */
@@ -58,6 +74,8 @@ const RULES: Record<keyof DashboardOptions, Rule> = {
   authorizeInterceptors: FUNCTION,
   authorizeOutbox: FUNCTION,
   scope: CHECKED_ELSEWHERE,
+  fields: CHECKED_ELSEWHERE,
+  apiOnly: SWITCH,
   actor: FUNCTION,
   basePath: CHECKED_ELSEWHERE,
   reporter: CHECKED_ELSEWHERE,
@@ -75,6 +93,7 @@ export function checkDashboardOptions(options: DashboardOptions<never>): void {
   if ('scope' in options && typeof options.scope !== 'function') {
     throw new TypeError('The option "scope" must be a function that returns context fields, such as { tenantId }.');
   }
+  if ('fields' in options && typeof options.fields !== 'function') new FieldView(options.fields);
 }
 
 /** Validates the path and returns it URL-encoded, without a trailing slash. */

@@ -1,4 +1,4 @@
-import type { Filter } from './data/filter.js';
+import type { Filter, View } from './data/filter.js';
 import type { Zone } from '../formats/text/zone.js';
 
 /** The per-request settings that pages need. */
@@ -7,26 +7,31 @@ export interface Site {
   readonly base: string;
   readonly zone: Zone;
   readonly theme: 'light' | 'dark' | undefined;
-  /** Whether `scope` confines the reader, who is then not shown how the application is set up. */
+  /** Whether `scope` or `fields` confines the reader, who is then not shown how the application is set up. */
   readonly isScoped: boolean;
   /** Whether anyone can have the permission for the outbox. */
   readonly hasOutbox: boolean;
-  /** The reader's filter, which links to other pages carry along. */
+  /** The reader's filter, which every link carries along. */
   readonly filter: Filter;
+  /** Likewise for how the pages are set. */
+  readonly view: View;
 }
 
-export type LinkParams = Filter & {
-  readonly [Name in 'after' | 'sort' | 'field' | 'newIn' | 'of']?: string | undefined;
-};
+export type LinkParams = Filter & View & { readonly [Name in 'after' | 'than' | 'of']?: string | undefined };
 
-export function linkTo({ base }: Site, path: string, params: LinkParams = {}): string {
-  const pairs = Object.entries(params).filter((pair): pair is [string, string] => Boolean(pair[1]));
+/** The reader's filter and view with these changes, as the parameters of a URL. */
+export function stateWith({ filter, view }: Site, changes: LinkParams = {}): [string, string][] {
+  return Object.entries({ ...filter, ...view, ...changes }).filter((pair): pair is [string, string] =>
+    Boolean(pair[1]),
+  );
+}
+
+export function linkTo(site: Site, path: string, changes: LinkParams = {}): string {
   // Colons are legal in a query string, and times and references are easier to read with them unescaped.
-  const query = new URLSearchParams(pairs).toString().replaceAll('%3A', ':');
-  return `${base}${path}${query && '?'}${query}`;
+  const query = new URLSearchParams(stateWith(site, changes)).toString().replaceAll('%3A', ':');
+  return `${site.base}${path}${query && '?'}${query}`;
 }
 
-/** Carries a typed filter along, so that a click on the event's page narrows it further. */
 export function eventLink(site: Site, id: string): string {
-  return linkTo(site, `/event/${encodeURIComponent(id)}`, site.filter.filter === undefined ? {} : site.filter);
+  return linkTo(site, `/event/${encodeURIComponent(id)}`);
 }

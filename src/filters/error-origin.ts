@@ -15,37 +15,47 @@ export function errorIn({ payload: { error, err } }: ReportedEvent): ErrorValue 
   return [error, err].find(isErrorValue);
 }
 
+export const isNamed = (label: string | undefined): label is string =>
+  label !== undefined && label !== '' && !label.includes('<anonymous>');
+
 /**
  * Leaves out what changes from one release to the next: the folder of the deployment, and the line, unless the function
  * has no name.
  */
 function placeOf(label: string | undefined, file: string, line: string | number | undefined): string {
   const short = file.split(/[\\/]/).slice(-2).join('/');
-  const isNamed = label !== undefined && label !== '' && !label.includes('<anonymous>');
-  return isNamed ? `${label} (${short})` : `${short}${line === undefined ? '' : `:${line}`}`;
+  return isNamed(label) ? `${label} (${short})` : `${short}${line === undefined ? '' : `:${line}`}`;
 }
 
-/** The first frame of the application's own code, or else the first of all. */
-function placeInStack(stack: string): string | undefined {
-  let first: string | undefined;
-  for (const line of stack.split('\n')) {
-    const frame = line.length > LONGEST_FRAME ? undefined : /^\s+at (?:async )?(.*)/.exec(line)?.[1];
+export interface Frame {
+  readonly label: string | undefined;
+  readonly file: string;
+  readonly line: string | undefined;
+  readonly isInApp: boolean;
+}
+
+/** The frames of a stack as far as the first one in the application's own code. */
+export function framesToApp(stack: JsonValue | undefined): Frame[] {
+  const frames: Frame[] = [];
+  for (const text of typeof stack === 'string' ? stack.split('\n') : []) {
+    const frame = text.length > LONGEST_FRAME ? undefined : /^\s+at (?:async )?(.*)/.exec(text)?.[1];
     if (frame === undefined) continue;
     const opening = frame.endsWith(')') ? frame.indexOf(' (') : -1;
     const location = opening < 0 ? frame : frame.slice(opening + 2, -1);
-    const [, file = location, lineNumber] = /^(.*):(\d+):\d+$/.exec(location) ?? [];
-    const place = placeOf(opening < 0 ? undefined : frame.slice(0, opening), file, lineNumber);
-    if (!NOT_THE_APP.test(file)) return place;
-    first ??= place;
+    const [, file = location, line] = /^(.*):(\d+):\d+$/.exec(location) ?? [];
+    const isInApp = !NOT_THE_APP.test(file);
+    frames.push({ label: opening < 0 ? undefined : frame.slice(0, opening), file, line, isInApp });
+    if (isInApp) break;
   }
-  return first;
+  return frames;
 }
 
 /** Where an event's error was thrown. Without a stack it is the event's call site, or else its route. */
 export function originOf(event: ReportedEvent): string | undefined {
   const { sourceLocation: site, payload } = event;
-  const stack = errorIn(event)?.stack;
-  const thrown = typeof stack === 'string' ? placeInStack(stack) : undefined;
+  const frames = framesToApp(errorIn(event)?.stack);
+  const frame = frames.find(({ isInApp }) => isInApp) ?? frames[0];
+  const thrown = frame && placeOf(frame.label, frame.file, frame.line);
   const route = typeof payload.route === 'string' ? payload.route : undefined;
   return thrown ?? (site ? placeOf(site.label, site.filepath, site.lineno) : route);
 }

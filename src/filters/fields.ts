@@ -3,7 +3,8 @@ import type { JsonValue, ReportedEvent } from '../core/index.js';
 import { valueAt } from '../core/internal-event.js';
 import { refToText } from '../formats/text/ref-text.js';
 import { errorIn, originOf } from './error-origin.js';
-import { writePath } from './syntax.js';
+import { fingerprintOf } from './fingerprint.js';
+import { splitTerms, writePath } from './syntax.js';
 
 export type Section = 'payload' | 'context' | 'tags';
 
@@ -47,6 +48,7 @@ export const FIELDS: ReadonlyMap<string, Field> = new Map(
     field('time', 'time', ({ timestamp }) => String(timestamp)),
     field('error', 'text', (event) => errorIn(event)?.name),
     field('origin', 'text', originOf),
+    field('fingerprint', 'text', fingerprintOf),
     field('requestId', 'text', requestIdOf),
     field('parent', 'text', ({ parentId }) => parentId),
     field('id', 'text', ({ id }) => id),
@@ -71,4 +73,16 @@ export function findField([first = '', ...keys]: readonly string[]): Field | und
   if (keys.length === 0) return FIELDS.get(OTHER_NAMES.get(first) ?? first);
   const section = first === 'tag' ? 'tags' : first;
   return section === 'payload' || section === 'context' || section === 'tags' ? pathField(section, keys) : undefined;
+}
+
+/** The field that a name stands for, as in `payload."first name"`. */
+export function fieldNamed(name: string): Field | undefined {
+  try {
+    const [term, ...others] = splitTerms(`${name}=*`);
+    return term === undefined || term.negated || others.length > 0 || term.fieldSpan.end < name.length
+      ? undefined
+      : findField(term.keys);
+  } catch {
+    return undefined;
+  }
 }

@@ -17,7 +17,8 @@ export const namesIn = (given: readonly string[]): string[] =>
 /** `order.id=7`, `total>100`, or a path alone. The value is taken as it is, with any comma or `*`. */
 function pathTest(section: Section, given: string): string {
   const [, rawPath = given, operator, value = ''] = TEST.exec(given) ?? [];
-  const path = rawPath.trim();
+  const typed = /[<>]/.test(operator ?? '') ? rawPath.replace(/(?<=.):$/, '') : rawPath;
+  const path = typed.trim();
   if (path === '') throw new TypeError('It takes a path before the sign, as in order.id=7.');
   const field = `${section}.${writePath(path.split('.'))}`;
   // A quoted key is never taken for `key:value`.
@@ -26,7 +27,7 @@ function pathTest(section: Section, given: string): string {
     ? path.includes(':')
       ? alone
       : field
-    : field + operator + writeValue(path === rawPath ? value : value.trim());
+    : field + operator + writeValue(path === typed ? value : value.trim());
 }
 
 const compared = (start: string) => (value: string) => start + writeValue(value);

@@ -48,10 +48,12 @@ const SPACE = /\s*/y;
 const KEY = /[^\s.,"“”=!<>~]+/y;
 const FIELD_START = /[\p{L}_@$][\p{L}\p{N}_-]*(?=[.=!<>~])/uy;
 const IN_VALUE = /[^\s,*"“”]+/y;
+const IN_TIME = /\d{4}-\d\d-\d\d \d\d?:\d\d[^\s,*"“”]*(?: UTC\b| [+-]\d\d:\d\d\b)?|[^\s,*"“”]+/y;
 const IN_TEXT = /[^\s"“”]+/y;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
 const SECTION = /^(payload|context|tags?)$/;
+const TIME_FIELD = /^(since|before|time|timestamp)$/;
 
 class Reader {
   at = 0;
@@ -95,7 +97,10 @@ class Reader {
     const fieldSpan = { start: fieldStart, end: this.at };
     const operator = keys.length === 0 ? undefined : this.#operator();
     if (operator !== undefined) {
-      const values = [this.#value(IN_VALUE)];
+      // Other search boxes write `payload.amount:>100`.
+      const hasColon = /[^.]:$/.test(this.#text.slice(fieldStart, fieldSpan.end)) && /[<>]/.test(operator);
+      if (hasColon) keys.push((keys.pop() as string).slice(0, -1));
+      const values = [this.#value(TIME_FIELD.test(keys.join('.')) ? IN_TIME : IN_VALUE)];
       while (this.take(',') !== undefined) values.push(this.#value(IN_VALUE));
       return { negated, keys, fieldSpan, operator, values };
     }
@@ -176,4 +181,4 @@ export function quote(text: string): string {
 export const writeValue = (text: string): string => (/^[^\s,*"'“”=<>~]+$/.test(text) ? text : quote(text));
 
 export const writePath = (keys: readonly string[]): string =>
-  keys.map((key) => (/^[^\s.,"“”=!<>~[]+$/.test(key) ? key : quote(key))).join('.');
+  keys.map((key) => (/^[^\s.,"“”=!<>~[]+(?<!:)$/.test(key) ? key : quote(key))).join('.');

@@ -113,9 +113,11 @@ function timeTerm(raw: RawTerm, operator: Operator, zone: ClockToInstant, fail: 
 function textTerm({ negated, values }: RawTerm, fail: Fail): Term {
   const [value] = values as [Value];
   const { text, isQuoted } = value;
-  const [, name = '', rest] = /^(\w+):(.+)/s.exec(text) ?? [];
+  const [, name = '', rest = ''] = /^(\w+):(.+)/s.exec(text) ?? [];
   const isField = FIELDS.has(name) || TIME_WORDS.has(name);
-  const advice = isField ? `Write ${name}=${rest ?? ''}.` : ADVICE.find(([habit]) => habit.test(text))?.[1];
+  const advice = isField
+    ? `Write ${name}${/^[<>]/.test(rest) ? '' : '='}${rest}.`
+    : ADVICE.find(([habit]) => habit.test(text))?.[1];
   if (advice !== undefined && !isQuoted) fail(`${advice} To search for this text, put it in double quotes.`, value);
   if (text.length > MAX_SEARCH_LENGTH) fail(`A search is at most ${MAX_SEARCH_LENGTH} characters.`, value);
   const isFound = freeText(text);

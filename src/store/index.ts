@@ -4,6 +4,7 @@ import { MAIN_TABLES, type TableSet } from './database/tables.js';
 import { dialectOf } from './dialects/index.js';
 import { FEATURE_TABLES } from './features/index.js';
 
+export type * from './api/aggregate.js';
 export { EventsRefusedError } from './api/errors.js';
 export type * from './api/query.js';
 export type * from './api/store.js';

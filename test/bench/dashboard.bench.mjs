@@ -20,8 +20,11 @@ function* eventsOf(size, from, to) {
       id: `01955000-0000-7000-8000-${at.toString(16).padStart(12, '0')}`,
       timestamp: BigInt(START_MS + Math.floor((at / size) * SPAN_MS)) * 1_000_000n,
       level: at % 97 === 0 ? 'error' : at % 13 === 0 ? 'warn' : 'info',
-      name: `area${at % 8}.step${at % 5}`,
-      payload: { orderId: at >> 4, total: (at % 9000) / 100, currency: 'EUR', channel: 'web' },
+      name: at % 6 === 0 ? 'http.request' : `area${at % 8}.step${at % 5}`,
+      payload:
+        at % 6 === 0
+          ? { method: 'GET', path: `/area${at % 37}/${at}`, route: `/area${at % 37}/:id`, status: 200 }
+          : { orderId: at >> 4, total: (at % 9000) / 100, currency: 'EUR', channel: 'web' },
       tags: { region: 'eu-west' },
       context: { requestId: `r${at >> 2}`, release: '2.14.0' },
       actor: { type: 'User', id: String(at % 50) },
@@ -113,6 +116,7 @@ try {
   for (const [label, path] of [
     ['The errors, 1 event in 97', 'errors'],
     ['A breakdown of all events', 'breakdown?field=payload.channel'],
+    ['A sum by day and a path', 'api/aggregate?select=sum(payload.total)&by=payload.channel&bucket=1d'],
   ]) {
     printRow(label, (await sample(sides, quick ? 1 : 3, async (side) => (await timed(side, path)).ms)).map(median));
   }

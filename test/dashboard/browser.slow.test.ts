@@ -112,6 +112,7 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       await page.getByText('Copied').waitFor();
       expect(JSON.parse(await page.evaluate('navigator.clipboard.readText()')).id).toBe('1-placed');
 
+      await follow('Clear');
       await follow('Overview');
       await leadsOn(() => page.locator('.names').getByRole('link', { name: 'Errors' }).first().click());
       expect(await page.locator('.names .name').first().textContent()).toBe('payment.failed');
@@ -251,6 +252,7 @@ describe.runIf(available('Chromium', chromium))('in Chromium', () => {
       await page.getByText('New events appear').waitFor();
       await store.append([eventAt(0, 'first'), eventAt(1, 'mail', { name: 'mail.sent' })]);
       await expect.poll(rows, PATIENT).toEqual(['mail', 'first']);
+      await page.locator('.plot').waitFor();
       expect([await page.getByText('No events yet').count(), await page.locator('.events').isVisible()]).toEqual([
         0,
         true,

@@ -14,7 +14,7 @@ async function expectListAt(response, base) {
   const html = await response.text();
   expect(idsIn(html)).toEqual(['a']);
   expect(linksIn(html).filter((link) => !link.startsWith(`${base}/`))).toEqual(['#main']);
-  expect(linksIn(html)).toContain(`${base}/event/a`);
+  expect(linksIn(html).map((link) => link.split('?')[0])).toContain(`${base}/event/a`);
 }
 
 describe.each([

@@ -74,6 +74,8 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       'filter=name=',
       'filter=payload.',
       'filter=about=U',
+      'by=name,context.tenantId',
+      'order=arrival',
     ];
     // The routes of a dashboard without a scope, too.
     const routes = routesOf({ store });
@@ -93,6 +95,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     }
     expect([...shown].sort()).toEqual([
       '',
+      'api',
       'breakdown',
       'errors',
       'event',

@@ -19,6 +19,7 @@ for (const [name, path, colorScheme] of [
   ['dashboard', '?since=24h', 'light'],
   ['dashboard-event', `event/${failed.id}`, 'dark'],
   ['dashboard-errors', 'errors', 'light'],
+  ['dashboard-breakdown', 'breakdown?field=payload.route&measure=p95(duration)&since=24h', 'light'],
 ]) {
   const page = await browser.newPage({ viewport: { width: 1360, height: 850 }, colorScheme });
   await page.goto(dashboard.url + path, { waitUntil: 'networkidle' });

@@ -131,6 +131,15 @@ describe('the tail', () => {
     expect([errors, (await ask('/tail')).status]).toEqual([[], 503]);
   });
 
+  test('goes on after its planned end from where it was, with no event missed or sent again', async () => {
+    const { ask, store } = await openDashboard([eventAt(0, 'a')]);
+    const first = await (await ask('/tail')).text();
+    await store.append([eventAt(1, 'between')]);
+    const [, cursor] = /id: (\S+)\nevent: pause\n/.exec(first);
+    const second = watch(await ask('/tail', { headers: { 'last-event-id': cursor } }));
+    await expect.poll(() => idsIn(second.text), PATIENT).toEqual(['between']);
+  });
+
   test('ends when its viewer is no longer allowed', async () => {
     let allowed = true;
     const tail = watch(await (await openDashboard([], { authorize: () => allowed })).ask('/tail'));
@@ -144,19 +153,18 @@ test('a list is answered while charts and overviews wait, of which two run at a 
   const { ask, store } = await openDashboard(manyEvents(3));
   const releases = [];
   const slow = () => new Promise((resolve) => releases.push(() => resolve([])));
-  const started = [spyOnQueries(store, 'overview'), spyOnQueries(store, 'countOverTime')].map((spy) =>
-    spy.mockImplementation(slow),
-  );
+  const started = spyOnQueries(store, Symbol.for('eventrail.answer.v1')).mockImplementation(slow);
   const gone = new AbortController();
   const summaries = [ask('/chart'), ask('/overview'), ask('/overview', { signal: gone.signal }), ask('/chart')];
   await expect.poll(() => releases.length, PATIENT).toBe(2);
   expect(idsIn(await (await ask('/')).text())).toHaveLength(3);
   expect(releases).toHaveLength(2);
   gone.abort();
-  await expect.poll(() => (releases.forEach((release) => release()), releases.length), PATIENT).toBe(3);
-  releases[2]();
+  // The overview asks twice, and the one that was left not at all.
+  await expect.poll(() => (releases.forEach((release) => release()), releases.length), PATIENT).toBe(4);
+  releases[3]();
   await Promise.all(summaries);
-  expect(started.map((spy) => spy.mock.calls.length)).toEqual([1, 2]);
+  expect(started).toHaveBeenCalledTimes(4);
 });
 
 test.each(SERVERS)('while %s is down pages say so and the tail waits, and both go on afterwards', async (provider) => {

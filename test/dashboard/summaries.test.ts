@@ -14,7 +14,7 @@ function failure(at, name, frame, fields = {}) {
   return eventAt(at, `${name}${at}`, { name: 'http.request', level: 'error', payload: { error }, ...fields });
 }
 
-test('errors are grouped by type and origin, whatever their message, line or folder', async () => {
+test('errors are grouped whatever their ids, line or folder', async () => {
   const inRelease = (at) => (at < 60 ? '1.3' : '1.4');
   const { read } = await openDashboard([
     ...Array.from({ length: 100 }, (_, at) =>
@@ -65,9 +65,9 @@ test('the overview splits requests by route, and each row leads to its requests'
   const { read } = await openDashboard(manyEvents(10, (at) => kinds[at % 5]));
   const rows = rowsIn(await read('/overview'), 'aria-label="Requests by route"');
   expect(rows.map((row) => textOf(row).split(' 10 ms')[0].trim())).toEqual([
-    'GET /orders/:id 4 – –',
-    'GET (no route) 2 – –',
-    'POST /orders/* 2 2 100%',
+    'GET /orders/:id 4 – – –',
+    'GET (no route) 2 – – –',
+    'POST /orders/* 2 2 100% –',
   ]);
   expect(await Promise.all(rows.map(async (row) => idsIn(await read(linksIn(row)[0])).length))).toEqual([4, 2, 2]);
 });
@@ -131,7 +131,7 @@ test('every value on the page of an event has a link that includes it, and one t
   ]);
   const html = await read('/event/it');
   const excluded = [...html.matchAll(/class="exclude"\s+href="([^"]*)"/g)].map(([, link]) => filterOf(unescaped(link)));
-  expect(excluded).toHaveLength(21);
+  expect(excluded).toHaveLength(22);
   for (const term of excluded) {
     const found = await Promise.all(
       [term, term.slice(1)].map(async (filter) => idsIn(await read(`/?${new URLSearchParams({ filter })}`))),
@@ -143,11 +143,10 @@ test('every value on the page of an event has a link that includes it, and one t
   );
 });
 
-test('the search box shows the released parameters as terms, and a bare reference gets a hint', async () => {
+test('the search box shows the released parameters as terms', async () => {
   const { read } = await openDashboard(manyEvents(1));
   const html = await read('/?filter=-a&name=order.*&level=warn&tag=step=2&q=two+words');
   expect(unescaped(html)).toContain('value="-a name=order.* level>=warn tags.step=2 "two words""');
-  expect(linksIn(await read('/?filter=Order%2342'))).toContain('/?about=Order%2342');
 });
 
 test('the page of a large event shows every value, and stays small under a long filter', async () => {
@@ -181,7 +180,7 @@ test('a name or a release links to its own events, whatever its text', async () 
   };
   expect(await reached('/', 'name')).toEqual(['e3', 'e2', 'e1', 'e0']);
   expect(await reached('/', 'chip')).toEqual(['e3', 'e2', 'e1', 'e0']);
-  expect(await reached('/errors', 'chip')).toEqual(['e3', 'e2', 'e1', 'e0']);
+  expect((await reached('/errors', 'chip')).sort()).toEqual(['e0', 'e1', 'e2', 'e3']);
 });
 
 test('a long key with many values beneath it makes no page slow or huge', async () => {
@@ -196,4 +195,110 @@ test('a long key with many values beneath it makes no page slow or huge', async 
     expect([response.status, (await response.text()).length < 500_000], path).toEqual([200, true]);
   }
   expect(performance.now() - started).toBeLessThan(10_000);
+});
+
+test('the overview sorts every route, and counts aborted requests', async () => {
+  const request = (route, durationMs, more = {}) => ({
+    name: 'http.request',
+    durationMs,
+    payload: { method: 'GET', route, ...more },
+  });
+  const { read } = await openDashboard([
+    ...manyEvents(300, (at) => request(`/r${at % 150}`, 5)),
+    eventAt(400, 'slow', request('/rare', 9000, { aborted: true })),
+  ]);
+  for (const sort of ['p95', 'aborted']) {
+    const [row] = rowsIn(await read(`/overview?sort=${sort}`), 'aria-label="Requests by route"');
+    expect(textOf(row)).toContain('GET /rare 1 – – 1 9 s');
+    expect(idsIn(await read(linksIn(row)[1]))).toEqual(['slow']);
+  }
+});
+
+test('a breakdown shows any measure, as a table and as a line for each value', async () => {
+  const { read, ask } = await openDashboard(
+    manyEvents(60, (at) => ({ payload: { plan: at % 3 ? 'basic' : 'pro', total: at % 3 ? 1 : 10.5 } })),
+  );
+  const html = await read('/breakdown?field=payload.plan&measure=sum(payload.total)');
+  expect(rowsIn(html, 'class="values"').map((row) => textOf(row).trim())).toEqual([
+    'pro 210 20 33.3% –',
+    'basic 40 40 66.7% –',
+  ]);
+  const points = [...html.matchAll(/<title>\s*pro, [^<]*: ([\d.]+)\s*</g)].map(([, figure]) => Number(figure));
+  expect([points.length, points.reduce((a, b) => a + b)]).toEqual([60, 210]);
+  for (const measure of ['total', 'sum(name)', 'max(time)'])
+    expect((await ask(`/breakdown?measure=${measure}`)).status).toBe(400);
+});
+
+test.each([
+  ['r-81', 'Show the request with this id'],
+  ['the-event', 'Open the event with this id'],
+  ['Order 42', 'Show the timeline of Order 42'],
+  ['order:42', 'Show the timeline of Order 42'],
+  ['Order#42', 'Show the timeline of Order 42'],
+  [`TypeError: Cannot read properties of undefined (reading 'id')`, 'Show each TypeError with this message'],
+  [`GET /pay → 500 · TypeError: Cannot read prop…`, 'Show each TypeError with this message'],
+])('pasting %s offers the search that finds it', async (filter, label) => {
+  const err = { name: 'TypeError', message: `Cannot read properties of undefined (reading 'id')` };
+  const { read } = await openDashboard([
+    eventAt(1, 'the-event', { target: { type: 'Order', id: '42' }, context: { requestId: 'r-81' }, payload: { err } }),
+    eventAt(2, 'other'),
+  ]);
+  const offers = /aria-label="Other searches">(.*?)<\/nav>/s.exec(
+    await read(`/?${new URLSearchParams({ filter })}`),
+  )[1];
+  expect(textOf(offers).trim()).toBe(label);
+  const found = await read(linksIn(offers)[0]);
+  expect(label.startsWith('Open') ? /class="card failure"/.test(found) : idsIn(found)).toEqual(
+    label.startsWith('Open') || ['the-event'],
+  );
+});
+
+test('a time with a space and a colon before a sign mean what they seem to', async () => {
+  const { store } = await openDashboard(manyEvents(120, (at) => ({ payload: { amount: at, 'odd:': at } })));
+  const filters = [
+    'since=2025-03-01 12:01',
+    'time<2025-03-01 13:00:30 +01:00',
+    'payload.amount:>100',
+    'payload."odd:"<=4',
+  ];
+  expect(await Promise.all(filters.map((filter) => store.events.matching(filter).count()))).toEqual([60, 30, 19, 5]);
+});
+
+test('suggestions keep to the time range, and take spaces inside quotes for a part of the term', async () => {
+  const { ask } = await openDashboard(manyEvents(2, (at) => ({ message: `Hello, dear ${at}` })));
+  const params = new URLSearchParams({ filter: 'name=order.placed message="Hello, de', since: '2025-03-01T12:00:01Z' });
+  expect(await (await ask(`/suggest?${params}`)).json()).toEqual([
+    { start: 18, term: 'message="Hello, dear 1"', isWhole: true },
+  ]);
+});
+
+test.each(['filter=time>=2025-03-01T21:00:01', 'filter=since=today', 'since=yesterday'])(
+  'the link of %s gives the same rows in every zone',
+  async (query) => {
+    const hourly = manyEvents(72, (at) => ({ timestamp: BigInt(Date.now() - at * 3_600_000) * 1_000_000n }));
+    const { ask, read } = await openDashboard(
+      [eventAt(0, 'before'), eventAt(1, 'after'), ...hourly.filter((_, at) => at < 49)].slice(
+        0,
+        query.includes('2025') ? 2 : 51,
+      ),
+    );
+    const link = (await ask(`/filter?${query}&zone=Asia/Tokyo`)).headers.get('location');
+    const seen = await Promise.all(
+      ['Asia/Tokyo', 'America/Lima'].map((zone) => read(link, { headers: { cookie: `eventrail_zone=${zone}` } })),
+    );
+    expect(idsIn(seen[1])).toEqual(idsIn(seen[0]));
+    expect(idsIn(seen[0])).toContain(query.includes('2025') ? 'after' : 'e0');
+    expect(seen.map((html) => textOf(html).includes('are those of Asia/Tokyo'))).toEqual([false, true]);
+  },
+);
+
+test('Newer leads back through the pages that Older led to', async () => {
+  const { ask, read } = await openDashboard(manyEvents(160, () => ({ timestamp: 5n })));
+  const linkOf = (html, rel) => unescaped(new RegExp(`href="([^"]*)" rel="${rel}"`).exec(html)[1]);
+  const pages = [await read('/')];
+  while (pages.length < 4) pages.push(await read(linkOf(pages.at(-1), 'next')));
+  for (const at of [3, 2, 1]) {
+    const newer = await read((await ask(linkOf(pages[at], 'prev'))).headers.get('location'));
+    expect(idsIn(newer)).toEqual(idsIn(pages[at - 1]));
+  }
 });

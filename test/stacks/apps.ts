@@ -2,12 +2,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, readFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { delimiter, dirname, join } from 'node:path';
 import { inject, onTestFinished, vi } from 'vitest';
 import { runWith } from '../package/npm.js';
 import { ROOT } from '../support/programs.js';
 import { available } from '../support/requirements.js';
+import { freePort } from '../support/services.js';
 
 const programFrom = (name, variable, fallback?) => {
   const path = process.env[variable] ?? fallback;
@@ -54,14 +55,6 @@ export async function installApp(name, { as = name, extra = [] } = {}) {
     ...extra,
   );
   return folder;
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as any;
-  await once(server.close(), 'close');
-  return port;
 }
 
 export const until = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });

@@ -7,7 +7,8 @@ import { eventrail } from 'eventrail/plugin';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { runWith } from '../package/npm.js';
 import { ROOT } from '../support/programs.js';
-import { BUN, DENO, ENV, freePort, installApp, NODE, placeOf, startServer, until } from './apps.js';
+import { freePort } from '../support/services.js';
+import { BUN, DENO, ENV, installApp, NODE, placeOf, startServer, until } from './apps.js';
 import { startReceiver } from './receiver.js';
 import { expectIsolation, expectOwnUsers, expectRouteAndError, sendMany, visit } from './shop.js';
 

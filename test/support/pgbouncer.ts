@@ -1,13 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { SERVERS } from './databases.js';
 import { available } from './requirements.js';
 import { scratchFolder } from './scratch.js';
-import { answers, findProgram } from './services.js';
+import { answers, findProgram, freePort } from './services.js';
 
 const PGBOUNCER = findProgram('pgbouncer');
 
@@ -16,10 +15,7 @@ export const HAS_PGBOUNCER = SERVERS.includes('postgresql') && available('pgboun
 /** Starts PgBouncer in transaction mode, with two connections to the server, and gives the URL through it. */
 export async function behindPgBouncer(direct) {
   const url = new URL(direct);
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as any;
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const folder = scratchFolder();
   const [config, users] = [join(folder, 'pgbouncer.ini'), join(folder, 'users')];
   writeFileSync(users, `"${url.username}" "${url.password}"\n`);

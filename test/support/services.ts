@@ -1,5 +1,6 @@
+import { once } from 'node:events';
 import { accessSync, constants } from 'node:fs';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 
 export const POSTGRES_URL = process.env.EVENTRAIL_TEST_POSTGRES ?? 'postgresql://postgres@127.0.0.1:5432/test';
@@ -30,4 +31,12 @@ export function findProgram(...names) {
         return false;
       }
     });
+}
+
+export async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address() as any;
+  await once(probe.close(), 'close');
+  return port;
 }

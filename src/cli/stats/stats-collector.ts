@@ -1,6 +1,6 @@
 import type { ReportedEvent } from '../../core/index.js';
 import { ERROR, rankOf, timestampToMs } from '../../core/internal-event.js';
-import { Durations, type Percentiles } from '../../store/events/query/durations.js';
+import { Histogram } from '../../filters/aggregate/histogram.js';
 
 const MAX_BARS = 30;
 /** Without a limit, event names that contain ids would use unbounded memory. */
@@ -15,7 +15,8 @@ const WIDENING_FACTORS = [5, 2, 5, 2, 5, 2, 5, 3, 2, 2, 5, 3, 2, 2, 3, 2, 2, 2];
 interface Row {
   count: number;
   errors: number;
-  durations?: Durations;
+  durations?: Histogram;
+  longestMs: number;
   bars: Map<number, number>;
 }
 
@@ -24,7 +25,7 @@ export interface NameStats {
   readonly count: number;
   /** The number of events at `error` or `fatal`. */
   readonly errors: number;
-  readonly durationMs: Percentiles | undefined;
+  readonly durationMs: Record<'p50' | 'p95' | 'p99' | 'max', number> | undefined;
   /** The number of events in each time interval (one bar of the sparkline). */
   readonly activity: number[];
 }
@@ -38,6 +39,11 @@ export interface Stats {
   readonly barMs: number;
   /** The most frequent first. */
   readonly names: NameStats[];
+}
+
+function percentilesOf(durations: Histogram, max: number): NameStats['durationMs'] {
+  const at = (percent: number): number => Math.min(durations.percentile(percent) as number, max);
+  return { p50: at(50), p95: at(95), p99: at(99), max };
 }
 
 /** Aggregates events by name in one pass. The events may come in any order. */
@@ -56,17 +62,19 @@ export class StatsCollector {
     row.count++;
     row.bars.set(bar, (row.bars.get(bar) ?? 0) + 1);
     if (rankOf(level) >= ERROR) row.errors++;
-    if (durationMs !== undefined) (row.durations ??= new Durations()).add(durationMs);
+    if (durationMs === undefined) return;
+    (row.durations ??= new Histogram()).add(Number(durationMs.toPrecision(3)));
+    row.longestMs = Math.max(row.longestMs, durationMs);
   }
 
   result(): Stats {
     const firstBar = this.#barOf(this.#first ?? 0n);
     const length = this.#barOf(this.#last ?? 0n) - firstBar + 1;
-    const names = Array.from(this.#rows, ([name, { count, errors, durations, bars }]) => ({
+    const names = Array.from(this.#rows, ([name, { count, errors, durations, longestMs, bars }]) => ({
       name,
       count,
       errors,
-      durationMs: durations?.percentiles(),
+      durationMs: durations && percentilesOf(durations, longestMs),
       activity: Array.from({ length }, (_, at) => bars.get(firstBar + at) ?? 0),
     })).sort((a, b) => b.count - a.count || (a.name < b.name ? -1 : 1));
     const sum = (field: 'count' | 'errors'): number => names.reduce((total, row) => total + row[field], 0);
@@ -86,7 +94,7 @@ export class StatsCollector {
 
   #rowFor(name: string): Row {
     let row = this.#rows.get(name);
-    if (row === undefined) this.#rows.set(name, (row = { count: 0, errors: 0, bars: new Map() }));
+    if (row === undefined) this.#rows.set(name, (row = { count: 0, errors: 0, longestMs: -Infinity, bars: new Map() }));
     return row;
   }
 

@@ -1,3 +1,7 @@
+import { msToTimestamp } from '../../core/internal-event.js';
+import type { Row } from '../../filters/aggregate/aggregator.js';
+import type { Question } from '../../filters/aggregate/question.js';
+import { textOf } from '../../filters/compare.js';
 import { painter } from '../../formats/text/colors.js';
 import { terminalText } from '../../formats/text/terminal-text.js';
 import { durationText, timeWriter } from '../../formats/text/time-text.js';
@@ -79,4 +83,28 @@ export function statsTable(stats: Stats, limit: number, color: boolean): string 
     return name === undefined ? bold(`${line}  ACTIVITY`) : `${line}  ${cyan(sparkline(name.activity).trimEnd())}`;
   });
   return `${lines.join('\n')}\n\n${dim(footer(stats, names.length))}\n`;
+}
+
+/** The answer to `--select` and `--by`. Fields are aligned to the left, and measures to the right. */
+export function answerTable({ bucketMs, by, measures }: Question, rows: readonly Row[], color: boolean): string {
+  const time = timeWriter('YYYY-MM-DD HH:mm:ss Z');
+  const keys = [...(bucketMs === undefined ? [] : ['start']), ...by.map(({ name }) => name)];
+  const names = [...keys, ...measures.map(({ name }) => name)];
+  const rounded = (figure: number): number =>
+    Math.abs(figure) < 1 ? Number(figure.toPrecision(3)) : Number(figure.toFixed(3));
+  const measured = (row: Row, name: string): Row[string] | undefined =>
+    typeof row[name] === 'number' && !keys.includes(name) ? rounded(row[name]) : row[name];
+  const cellText = (cell: Row[string] = null): string =>
+    cell instanceof Date ? time(msToTimestamp(cell.getTime())) : cell === null ? '-' : nameText(textOf(cell));
+  const lines = [names.map(nameText), ...rows.map((row) => names.map((name) => cellText(measured(row, name))))];
+  const widths = names.map((_, at) => lines.reduce((widest, cells) => Math.max(widest, columnsOf(cells[at] ?? '')), 0));
+  const [heading = '', ...body] = lines.map((cells) =>
+    cells
+      .map((cell, at) => {
+        const space = ' '.repeat((widths[at] ?? 0) - columnsOf(cell));
+        return at < keys.length ? cell + space : space + cell;
+      })
+      .join('  '),
+  );
+  return `${[painter('bold', color)(heading), ...body].join('\n')}\n`;
 }

@@ -1,15 +1,17 @@
 import { findElement } from './dom.js';
+import { showLiveInLinks } from './live-links.js';
 
 let lastLoad = Promise.resolve();
 
 async function fetchChart(): Promise<void> {
   const chart = findElement('[data-chart]', HTMLElement);
-  if (chart?.dataset.chart === undefined) return;
+  if (chart?.dataset.chart === undefined || chart.closest('[hidden]')) return;
   try {
     const response = await fetch(chart.dataset.chart);
     // A redirect leads to a page of the application, such as its sign-in page, which must not be shown as the chart.
     if (!response.ok || response.redirected) throw new Error(response.statusText);
     chart.innerHTML = await response.text();
+    showLiveInLinks();
   } catch {
     chart.innerHTML = '<p>The chart could not be loaded.</p>';
   }

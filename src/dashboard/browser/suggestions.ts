@@ -1,4 +1,4 @@
-import type { Suggestion } from '../data/messages.js';
+import { type Suggestion, TERM } from '../data/messages.js';
 import { findElement, getElement } from './dom.js';
 
 const TYPING_PAUSE_MS = 80;
@@ -39,8 +39,10 @@ export function setUpSuggestions(): void {
   const load = async (): Promise<void> => {
     const { signal } = (request = new AbortController());
     const filter = box.value.slice(0, box.selectionStart ?? undefined);
+    const url = new URL(box.dataset.suggest ?? '', location.href);
+    url.searchParams.set('filter', filter);
     try {
-      const response = await fetch(`${box.dataset.suggest ?? ''}?${new URLSearchParams({ filter })}`, { signal });
+      const response = await fetch(url, { signal });
       show(response.ok ? ((await response.json()) as Suggestion[]) : []);
     } catch {
       if (!signal.aborted) show([]);
@@ -60,7 +62,7 @@ export function setUpSuggestions(): void {
 
   const accept = (index: number): void => {
     const { start, term, isWhole } = suggestions[index] as Suggestion;
-    const end = start + box.value.slice(start).search(/\s|$/);
+    const end = start + (TERM.exec(box.value.slice(start))?.[0].length ?? 0);
     box.setRangeText(isWhole && end === box.value.length ? `${term} ` : term, start, end, 'end');
     close();
     if (!isWhole) refresh();
@@ -73,6 +75,8 @@ export function setUpSuggestions(): void {
     const { key } = event;
     const count = suggestions.length;
     if (event.isComposing) return;
+    // They were for the term that the caret is leaving.
+    if (['ArrowLeft', 'ArrowRight', 'Home', 'End'].includes(key)) close();
     if (key === 'ArrowDown' && count === 0) refresh();
     else if (key === 'ArrowDown') activate((active + 1) % count);
     else if (key === 'ArrowUp' && count > 0) activate((Math.max(active, 0) + count - 1) % count);

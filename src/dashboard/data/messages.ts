@@ -1,4 +1,4 @@
-// The browser script imports these types too, so this file must not import anything that needs Node's types.
+// The browser script imports this too, so this file must not import anything that needs Node's types.
 
 /** The JSON data of each server-sent event of the live tail, by event name. Rows are HTML, newest first. */
 export interface TailMessages {
@@ -6,6 +6,8 @@ export interface TailMessages {
   readonly page: { readonly rows: readonly string[]; readonly pager: string };
   /** Adds rows at the top of the list. */
   readonly rows: { readonly rows: readonly string[] };
+  /** The stream is about to end as planned, and the next goes on from there. */
+  readonly pause: object;
   /** Sets the text beside the Live button. */
   readonly status: { readonly text: string };
 }
@@ -18,3 +20,6 @@ export interface Suggestion {
   /** False if it still needs a value. */
   readonly isWhole: boolean;
 }
+
+/** One term at the start of a filter that is being typed. Spaces inside quotes belong to it, closed or not. */
+export const TERM = /^(?:[^\s"“”]|["“”](?:\\.?|[^"“”\\])*["“”]?)*/s;

@@ -1,16 +1,17 @@
-import type { JsonObject, ReportedEvent } from '../../core/index.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
 import { LEVELS } from '../../core/internal-event.js';
 import { isJsonObject } from '../../core/internal-secrets.js';
-import { containing } from '../../filters/compare.js';
-import { type Field, FIELDS, findField, pathField } from '../../filters/fields.js';
-import { splitTerms, writeValue } from '../../filters/syntax.js';
+import { Aggregator } from '../../filters/aggregate/aggregator.js';
+import { parseQuestion } from '../../filters/aggregate/question.js';
+import { containing, textOf } from '../../filters/compare.js';
+import { type Field, fieldNamed, FIELDS, pathField } from '../../filters/fields.js';
+import { writeValue } from '../../filters/syntax.js';
 import { parseFilter } from '../../filters/terms.js';
-import type { Zone } from '../../formats/text/zone.js';
+import { inUtc, type Zone } from '../../formats/text/zone.js';
 import type { EventQuery } from '../../store/api/query.js';
 import { matchingTerms } from '../../store/events/query/query.js';
 import { LONGEST_VALUE } from '../text/term-text.js';
-import { ValueCounter } from './breakdown.js';
-import type { Suggestion } from './messages.js';
+import { type Suggestion, TERM } from './messages.js';
 
 const MAX_SUGGESTIONS = 10;
 const EVENTS_READ = 200;
@@ -23,7 +24,7 @@ const FIXED_VALUES: Partial<Record<Field['kind'], readonly string[]>> = {
 };
 
 /** The term that is being typed: its minus, its field, and if it has got so far, its operator and value. */
-const LAST_TERM = /^(-?)([^=!<>~]*)(?:(!=|>=|<=|==|=|>|<|~)((?:[^,]*,)*)(.*))?$/s;
+const LAST_TERM = /^(-?)([^=!<>~]*)(?:(!=|>=|<=|==|=|>|<|~)((?:(?:[^,"]|"(?:\\.|[^"\\])*")*,)*)(.*))?$/s;
 
 /** The newest matches, or none if they are not found quickly. */
 async function someEvents(query: EventQuery, signal: AbortSignal): Promise<ReportedEvent[]> {
@@ -56,38 +57,28 @@ export function pathsIn(events: readonly ReportedEvent[]): string[] {
   return [...counts].sort(([, a], [, b]) => b - a).map(([name]) => name);
 }
 
-/** The field that a name stands for, as in `payload."first name"`. */
-export function fieldNamed(name: string): Field | undefined {
-  try {
-    const [term, ...others] = splitTerms(`${name}=*`);
-    return term === undefined || term.negated || others.length > 0 || term.fieldSpan.end < name.length
-      ? undefined
-      : findField(term.keys);
-  } catch {
-    return undefined;
-  }
-}
-
 async function valuesOf(query: EventQuery, field: Field, typed: string, signal: AbortSignal): Promise<string[]> {
   const fixed = FIXED_VALUES[field.kind];
   if (fixed !== undefined) return fixed.filter((value) => value.startsWith(typed));
   const test = typed === '' ? '=*' : field.kind === 'ref' ? `=${writeValue(typed)}*` : `~${writeValue(typed)}`;
-  const counter = new ValueCounter(field);
-  for (const event of await someEvents(query.matching(field.name + test), signal)) counter.add(event);
+  const counts = new Aggregator(parseQuestion({ by: field.name }, inUtc));
+  for (const event of await someEvents(query.matching(field.name + test), signal)) counts.add(event);
   const contains = containing(typed);
-  return counter
-    .commonestFirst()
-    .flatMap(({ text }) => (text.length <= LONGEST_VALUE && contains(text) ? writeValue(text) : []));
+  return (await counts.rows())
+    .map((row) => textOf(row[field.name] as JsonValue))
+    .flatMap((text) => (text.length <= LONGEST_VALUE && contains(text) ? writeValue(text) : []));
 }
 
 /** Ways to finish the last term of `text`, from the newest events that match the terms before it. */
 export async function suggest(
   events: EventQuery,
+  isHidden: (field: Field) => boolean,
   text: string,
   zone: Zone,
   signal: AbortSignal,
 ): Promise<Suggestion[]> {
-  const start = text.length - (text.split(/\s/).at(-1) as string).length;
+  let start = 0;
+  for (let end; (end = start + (TERM.exec(text.slice(start))?.[0].length ?? 0)) < text.length;) start = end + 1;
   let query: EventQuery;
   try {
     query = matchingTerms(events, parseFilter(text.slice(0, start), zone.instantOf));
@@ -98,7 +89,8 @@ export async function suggest(
   const [, minus = '', name = '', operator, listed = '', typed = ''] = LAST_TERM.exec(text.slice(start)) ?? [];
   let terms: string[];
   if (operator === undefined) {
-    const names = [...FIELDS.keys(), ...pathsIn(await someEvents(query, signal))].filter(containing(name));
+    const shown = [...FIELDS.values()].flatMap((field) => (isHidden(field) ? [] : field.name));
+    const names = [...shown, ...pathsIn(await someEvents(query, signal))].filter(containing(name));
     const signOf = (field: string): string => (['level', 'time', 'duration'].includes(field) ? '>=' : '=');
     terms = names
       .sort((a, b) => Number(b.startsWith(name)) - Number(a.startsWith(name)))
@@ -106,7 +98,9 @@ export async function suggest(
   } else {
     const field = fieldNamed(['since', 'before'].includes(name) ? 'time' : name);
     const values =
-      field && typed.length <= LONGEST_VALUE ? await valuesOf(query, field, typed.replace(/^"|\*/g, ''), signal) : [];
+      field && typed.length <= LONGEST_VALUE
+        ? await valuesOf(query, field, typed.replace(/\\(.)|["“”*]/gs, '$1'), signal)
+        : [];
     terms = values.map((value) => `${name}${operator}${listed}${value}`);
   }
   return terms

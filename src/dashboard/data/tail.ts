@@ -9,8 +9,9 @@ import type { Site } from '../site.js';
 import type { TailMessages } from './messages.js';
 
 const POLL_MS = 500;
-/** How often to send a keep-alive, since proxies close idle connections, and to check authorization again. */
-const CHECK_MS = 5000;
+/** The browser then asks again, through the application's own middleware, which may have signed the reader out. */
+const STREAM_MS = 5000;
+const RECONNECT_MS = 100;
 /** After sending this many rows without catching up, the tail jumps to the newest events. */
 const MAX_ROWS_BEHIND = 1000;
 
@@ -21,27 +22,24 @@ const DATABASE_DOWN = 'The database cannot be reached. Still trying…';
 export interface Tail {
   readonly site: Site;
   readonly query: EventQuery;
-  readonly isStillAllowed: () => Promise<boolean>;
+  /** Where the reader's last stream ended. */
+  readonly after: string | undefined;
   readonly onFailure: (error: unknown) => void;
 }
 
-const message = <Name extends keyof TailMessages>(name: Name, data: TailMessages[Name]): string =>
-  `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
+/** The browser sends the last `cursor` back when it reconnects. */
+const message = <Name extends keyof TailMessages>(name: Name, data: TailMessages[Name], cursor?: string): string =>
+  `${cursor === undefined ? '' : `id: ${cursor}\n`}event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
 
 async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string, void> {
   const { site, query } = tail;
   const rowsOf = (events: readonly ReportedEvent[]): string[] => events.map((event) => String(eventRow(site, event)));
-  let after: string | undefined;
+  let { after } = tail;
   let status = '';
   let behind = 0;
-  let checkedAt = monotonicMs();
+  const endsAt = monotonicMs() + STREAM_MS;
 
-  while (!signal.aborted) {
-    if (monotonicMs() - checkedAt > CHECK_MS) {
-      if (!(await tail.isStillAllowed())) return;
-      checkedAt = monotonicMs();
-      yield ': still here\n\n';
-    }
+  while (!signal.aborted && monotonicMs() < endsAt) {
     let waitMs = POLL_MS;
     let nextStatus = status === SKIPPED ? SKIPPED : FOLLOWING;
     try {
@@ -51,12 +49,12 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
         const { next } = await query.arrivals({ signal });
         const page = await query.newestFirst().page({ limit: PAGE_SIZE, signal });
         [after, behind] = [next, 0];
-        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, page, true)) });
+        yield message('page', { rows: rowsOf(page.events), pager: String(pager(site, page, undefined)) }, after);
       } else {
         const { events, next, more } = await query.arrivals({ after, signal });
         [after, behind] = [next, more ? behind + events.length : 0];
         if (more) waitMs = 0;
-        if (events.length > 0) yield message('rows', { rows: rowsOf(events.toReversed()) });
+        if (events.length > 0) yield message('rows', { rows: rowsOf(events.toReversed()) }, after);
       }
     } catch (error) {
       if (!(error instanceof StoreUnavailableError)) {
@@ -69,12 +67,13 @@ async function* messages(tail: Tail, signal: AbortSignal): AsyncGenerator<string
     if (nextStatus !== status) yield message('status', { text: (status = nextStatus) });
     await sleep(waitMs, { signal });
   }
+  yield `retry: ${RECONNECT_MS}\n${message('pause', {}, after)}`;
 }
 
 /** Server-sent events: the newest page, then new rows as they are stored. It holds no database connection open. */
 export async function tailEvents(request: Request, tail: Tail): Promise<Response> {
   // Query once before streaming, so that a broken database gives an error status and not an empty stream.
-  await tail.query.arrivals({ signal: request.signal }).catch((error: unknown) => {
+  await tail.query.arrivals({ after: tail.after, limit: 1, signal: request.signal }).catch((error: unknown) => {
     if (!(error instanceof StoreUnavailableError)) throw error;
   });
   const headers = {

@@ -1,5 +1,5 @@
 import type { Level } from '../../core/index.js';
-import { LEVELS, timestampToMs } from '../../core/internal-event.js';
+import { timestampToMs } from '../../core/internal-event.js';
 import { parseDuration } from '../../core/internal-runtime.js';
 import type { TimeRange } from '../../filters/terms.js';
 import { DAY_MS } from '../../filters/time.js';
@@ -22,28 +22,35 @@ export interface Column {
   count: number;
 }
 
-/** Counts by level in equal steps of time, with no gaps. */
-export interface Volume {
+/** Equal steps of time, by the clock of a zone. */
+export interface Steps {
   readonly step: string;
   readonly stepMs: number;
+  readonly utcOffsetMs: number;
+  readonly firstMs: number;
+  readonly count: number;
+}
+
+/** Counts by level in equal steps of time, with no gaps. */
+export interface Volume extends Steps {
   readonly columns: readonly Column[];
 }
 
 /** The shortest round interval for which `fits` returns true. */
-export function roundStep(fits: (ms: number) => boolean): Pick<Volume, 'step' | 'stepMs'> {
+export function roundStep(fits: (ms: number) => boolean): Pick<Steps, 'step' | 'stepMs'> {
   const steps = STEPS.map((step) => ({ step, stepMs: parseDuration(step) ?? 1 }));
   return steps.reduceRight((chosen, shorter) => (fits(shorter.stepMs) ? shorter : chosen));
 }
 
-const commonDivisor = (a: number, b: number): number => (b === 0 ? a : commonDivisor(b, a % b));
+export const stepAt = ({ firstMs, stepMs }: Steps, start: Date): number => (start.getTime() - firstMs) / stepMs;
 
-/** Counts a query's events over its range, or over the time that they cover. `undefined` when there are none. */
-export async function countVolume(
+/** Divides a query's range, or the time that its events cover. `undefined` when there are none. */
+export async function stepsOf(
   query: EventQuery,
   { since, before }: TimeRange,
   zone: Zone,
   signal: AbortSignal,
-): Promise<Volume | undefined> {
+): Promise<Steps | undefined> {
   const newest = await query.newestFirst().first({ signal });
   if (newest === undefined) return undefined;
   const first = since ?? (await query.oldestFirst().first({ signal }))?.timestamp ?? newest.timestamp;
@@ -52,19 +59,36 @@ export async function countVolume(
   const firstMs = Math.min(timestampToMs(first), since === undefined ? lastMs - SHORTEST_SPAN_MS : lastMs);
 
   const { step, stepMs } = roundStep((ms) => (lastMs - firstMs) / ms < MAX_COLUMNS);
-  // The store's buckets are aligned to UTC. To align columns to the zone, add up smaller buckets.
-  const offsetMs = stepMs <= 2 * DAY_MS ? zone.offsetMs(lastMs) : 0;
-  const stepOf = (ms: number): number => Math.floor((ms + offsetMs) / stepMs);
-  const columns = Array.from({ length: stepOf(lastMs) - stepOf(firstMs) + 1 }, (_, at) => ({
-    startMs: (stepOf(firstMs) + at) * stepMs - offsetMs,
+  const utcOffsetMs = stepMs <= 2 * DAY_MS ? zone.offsetMs(lastMs) : 0;
+  const stepOf = (ms: number): number => Math.floor((ms + utcOffsetMs) / stepMs);
+  const count = stepOf(lastMs) - stepOf(firstMs) + 1;
+  return { step, stepMs, utcOffsetMs, firstMs: stepOf(firstMs) * stepMs - utcOffsetMs, count };
+}
+
+export async function countVolume(
+  query: EventQuery,
+  range: TimeRange,
+  zone: Zone,
+  signal: AbortSignal,
+): Promise<Volume | undefined> {
+  const steps = await stepsOf(query, range, zone, signal);
+  if (steps === undefined) return undefined;
+  const { stepMs, utcOffsetMs, firstMs } = steps;
+  const columns = Array.from({ length: steps.count }, (_, at) => ({
+    startMs: firstMs + at * stepMs,
     levels: { trace: 0, debug: 0, info: 0, warn: 0, error: 0, fatal: 0 },
     count: 0,
   }));
-  for (const bucket of await query.countOverTime({ bucketMs: commonDivisor(stepMs, Math.abs(offsetMs)), signal })) {
-    const column = columns[stepOf(bucket.start.getTime()) - stepOf(firstMs)];
+  for (const { start, level, count } of await query.aggregate({
+    by: ['level'],
+    bucketMs: stepMs,
+    utcOffsetMs,
+    signal,
+  })) {
+    const column = columns[stepAt(steps, start)];
     if (column === undefined) continue;
-    column.count += bucket.count;
-    for (const level of LEVELS) column.levels[level] += bucket.levels[level];
+    column.count += count;
+    column.levels[level as Level] = count;
   }
-  return { step, stepMs, columns };
+  return { ...steps, columns };
 }

@@ -1,10 +1,12 @@
 import type { MiddlewareHandler } from 'hono';
 import { getCookie } from 'hono/cookie';
+import { FieldView } from '../../filters/field-view.js';
+import { stateIn } from '../data/filter.js';
 import { scopeFilterOf, VisibleEvents } from '../data/scope.js';
 import type { DashboardOptions } from '../options.js';
 import { Zone } from '../../formats/text/zone.js';
 import { HttpError } from './http-error.js';
-import type { RequestEnv, RequestContext } from './request-context.js';
+import { isApiRequest, paramsOf, type RequestEnv, type RequestContext } from './request-context.js';
 
 const POLICY = [
   "default-src 'none'",
@@ -26,10 +28,14 @@ const SECURITY_HEADERS = {
   'x-frame-options': 'DENY',
 };
 
-/** A 403 in plain text, since the stylesheet needs authorization too. */
-export function forbidden(text: string): Response {
-  const headers = { ...SECURITY_HEADERS, 'cache-control': 'no-store', 'content-type': 'text/plain; charset=utf-8' };
-  return new Response(`${text}\n`, { status: 403, headers });
+/** A 403 that is no page, since the stylesheet needs authorization too. */
+export function forbidden(message: string, asJson = false): Response {
+  const type = asJson ? 'application/json' : 'text/plain; charset=utf-8';
+  const body = asJson ? JSON.stringify({ error: { code: 'forbidden', message } }) : `${message}\n`;
+  return new Response(body, {
+    status: 403,
+    headers: { ...SECURITY_HEADERS, 'cache-control': 'no-store', 'content-type': type },
+  });
 }
 
 // Not instanceof: @hono/node-server, for example, replaces the global Response class.
@@ -37,9 +43,11 @@ const isResponse = (value: unknown): value is Response => Object.prototype.toStr
 
 /** Middleware that authorizes every request, even to unknown routes, and adds the security headers. */
 export function authorization(
-  { store, authorize, authorizeInterceptors, authorizeOutbox, scope }: DashboardOptions<never>,
+  { store, authorize, authorizeInterceptors, authorizeOutbox, scope, fields, apiOnly }: DashboardOptions<never>,
   onFailure: (error: unknown) => void,
 ): MiddlewareHandler<RequestEnv> {
+  const viewOf = async (request: Request, nodeRequest: never): Promise<FieldView> =>
+    new FieldView(typeof fields === 'function' ? await fields(request, nodeRequest) : fields);
   return async (c, next) => {
     const ask = async (decide: ((request: Request, nodeRequest: never) => unknown) | undefined): Promise<unknown> => {
       try {
@@ -49,11 +57,13 @@ export function authorization(
         return false;
       }
     };
-    const askScope = async (): Promise<string | undefined> => (scope ? scopeFilterOf(await ask(scope)) : '');
     const verdict = await ask(authorize);
-    const scopeFilter = verdict === true ? await askScope() : undefined;
-    if (scopeFilter === undefined)
-      return isResponse(verdict) ? verdict : forbidden('You are not allowed to see these events.');
+    const scopeFilter = verdict !== true ? undefined : scope ? scopeFilterOf(await ask(scope)) : '';
+    const view = scopeFilter === undefined || fields === undefined ? undefined : await ask(viewOf);
+    if (scopeFilter === undefined || view === false) {
+      if (isResponse(verdict)) return verdict;
+      return forbidden('You are not allowed to see these events.', apiOnly === true || isApiRequest(c));
+    }
 
     const { eventrail_zone: zone = 'UTC', eventrail_theme: theme } = getCookie(c);
     const chosen = theme === 'light' || theme === 'dark' ? theme : undefined;
@@ -61,12 +71,11 @@ export function authorization(
       base: c.env.base,
       zone: Zone.named(zone) ?? Zone.UTC,
       theme: chosen,
-      isScoped: scope !== undefined,
+      isScoped: scope !== undefined || fields !== undefined,
       hasOutbox: authorizeOutbox !== undefined,
-      filter: {},
+      ...stateIn(paramsOf(c)),
     });
-    c.set('events', new VisibleEvents(store, scopeFilter));
-    c.set('isAllowed', async () => (await ask(authorize)) === true && (await askScope()) === scopeFilter);
+    c.set('events', new VisibleEvents(store, scopeFilter, view as FieldView | undefined));
     c.set('mayChangeRules', async () => (await ask(authorizeInterceptors)) === true);
     c.set('mayUseOutbox', async () => (await ask(authorizeOutbox)) === true);
     await next();

@@ -15,3 +15,14 @@ export class HttpError extends Error {
     this.span = span;
   }
 }
+
+export class HiddenFieldError extends HttpError {}
+
+/** Runs a check of the library's, and rethrows its `TypeError` as a 400. */
+export function orBadRequest<T>(check: () => T, field?: string): T {
+  try {
+    return check();
+  } catch (error) {
+    throw error instanceof TypeError ? new HttpError(400, error.message, field) : error;
+  }
+}

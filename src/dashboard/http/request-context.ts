@@ -16,14 +16,14 @@ export interface RequestEnv {
   Variables: {
     site: Site;
     events: VisibleEvents;
-    /** Asks `authorize` again, and whether the scope is still the same. */
-    isAllowed: () => Promise<boolean>;
     mayChangeRules: () => Promise<boolean>;
     mayUseOutbox: () => Promise<boolean>;
   };
 }
 
 export type RequestContext = Context<RequestEnv>;
+
+export const isApiRequest = (c: RequestContext): boolean => /^\/api(\/|$)/.test(c.req.path);
 
 export const paramsOf = (c: RequestContext): URLSearchParams => new URL(c.req.url).searchParams;
 

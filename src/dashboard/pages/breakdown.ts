@@ -1,24 +1,38 @@
-import type { Breakdown, ValueCount } from '../data/breakdown.js';
+import { textOf } from '../../filters/compare.js';
+import type { Breakdown, ValueRow } from '../data/breakdown.js';
 import { withTerms } from '../data/filter.js';
-import { filterBar, rangeLinks } from '../parts/filter-bar.js';
+import { filterBar, hiddenState, rangeLinks } from '../parts/filter-bar.js';
 import { layout } from '../parts/layout.js';
+import { lineChart } from '../parts/lines.js';
 import { excludeLink, linkWith } from '../parts/pick.js';
-import { barCell, DASH, sampleNote } from '../parts/summary.js';
+import { barCell, DASH } from '../parts/summary.js';
 import { linkTo, type Site } from '../site.js';
-import { countOf, formatCount, formatShare, shorten } from '../text/figures.js';
+import { countOf, formatCount, formatDuration, formatFigure, formatShare, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { LONGEST_VALUE, termFor } from '../text/term-text.js';
+import { LONGEST_VALUE, termFor, termForGroup } from '../text/term-text.js';
 import { noEvents } from './events.js';
 
 const MAX_VALUES = 50;
 const FIELDS_OFFERED = 24;
+const USUAL_MEASURES = ['count', 'distinct(actor)', 'avg(duration)', 'p95(duration)', 'max(duration)'];
 
-/** `fields` are the others that the reader may choose. */
-export function breakdownPage(site: Site, field: string, breakdown: Breakdown, fields: readonly string[]): Html {
+/** `fields` are the others that the reader may choose, and `numbers` the paths that can be measured. */
+export function breakdownPage(
+  site: Site,
+  field: string,
+  measure: string,
+  breakdown: Breakdown,
+  offered: { fields: readonly string[]; numbers: readonly string[] },
+): Html {
   const { filter } = site;
-  const { values, missing, count: total } = breakdown;
-  const most = Math.max(values[0]?.count ?? 0, missing);
-  const row = ({ text, count, errors }: ValueCount): Html => {
+  const { values, missing, total, steps, lines } = breakdown;
+  const isCount = measure === 'count';
+  const isDuration = /^(?!count|distinct).*\(duration(Ms)?\)$/.test(measure);
+  const format = (figure: number, isShort = false): string =>
+    isDuration ? formatDuration(figure) : formatFigure(figure, isShort);
+  const most = Math.max(values[0]?.figure ?? 0, isCount ? missing : 0);
+  const row = ({ value, count, errors, figure }: ValueRow): Html => {
+    const text = textOf(value);
     const term = termFor(field, text);
     return html`<tr>
       <td>
@@ -26,10 +40,11 @@ export function breakdownPage(site: Site, field: string, breakdown: Breakdown, f
           <a class="name" data-open href="${linkWith(site, term)}"
             >${text === '' ? '""' : shorten(text, LONGEST_VALUE)}</a
           >
-          ${excludeLink(site, term, linkTo(site, '/breakdown', { ...withTerms(filter, `-${term}`), field }))}
+          ${excludeLink(site, term, linkTo(site, '/breakdown', withTerms(filter, `-${term}`)))}
         </span>
       </td>
-      ${barCell(count, errors, most)}
+      ${barCell(Math.max(figure ?? 0, 0), isCount ? errors : 0, most)}
+      ${!isCount && html`<td class="number figure">${figure === null ? DASH : format(figure)}</td>`}
       <td class="number">${formatCount(count)}</td>
       <td class="number">${formatShare(count, total)}</td>
       <td class="number">
@@ -39,15 +54,18 @@ export function breakdownPage(site: Site, field: string, breakdown: Breakdown, f
   };
   const rest = values.length - MAX_VALUES;
   const notes = [
-    rest > 0 && html`<span class="faint">${countOf(rest, 'rarer value')} not shown.</span>`,
+    rest > 0 && html`<span class="faint">${countOf(rest, 'more value')} not shown.</span>`,
     missing > 0 &&
-      html`<a class="link" href="${linkWith(site, `-${field}=*`)}">${countOf(missing, 'event')} without this field</a>`,
+      html`<a class="link" href="${linkWith(site, termForGroup(field, null))}"
+        >${countOf(missing, 'event')} without this field</a
+      >`,
   ].filter(Boolean);
-  const table = html`<table class="values" ${values.length === 0 && 'hidden'}>
+  const table = html`<table class="values" ${!isCount && 'data-measured'} ${values.length === 0 && 'hidden'}>
       <thead>
         <tr>
           <th>Value</th>
-          <th class="share">Volume</th>
+          <th class="share">${isCount && 'Volume'}</th>
+          ${!isCount && html`<th class="number figure">${measure}</th>`}
           <th class="number">Events</th>
           <th class="number">Share</th>
           <th class="number">Errors</th>
@@ -58,52 +76,44 @@ export function breakdownPage(site: Site, field: string, breakdown: Breakdown, f
       </tbody>
     </table>
     ${notes.length > 0 && html`<footer>${notes}</footer>`}`;
-  const choices = fields.slice(0, FIELDS_OFFERED).map(
+  const choices = offered.fields.slice(0, FIELDS_OFFERED).map(
     (name) =>
       html`<li>
-        <a
-          href="${linkTo(site, '/breakdown', { ...filter, field: name })}"
-          ${name === field && html`aria-current="true"`}
+        <a href="${linkTo(site, '/breakdown', { field: name })}" ${name === field && html`aria-current="true"`}
           >${name}</a
         >
       </li>`,
   );
-  const kept = Object.entries(filter).map(
-    ([name, value]) => value && html`<input type="hidden" name="${name}" value="${value}" />`,
-  );
+  const measures = [...USUAL_MEASURES, ...offered.numbers.flatMap((path) => [`sum(${path})`, `avg(${path})`])];
+  const input = (name: 'field' | 'measure', label: string, more: Html): Html =>
+    html`<form action="${site.base}/breakdown">
+      ${hiddenState(site, { [name]: undefined })}
+      <div class="field">
+        <label for="${name}">${label}</label>
+        <input id="${name}" name="${name}" spellcheck="false" autocapitalize="off" ${more} />
+      </div>
+    </form>`;
   return layout(
     site,
     { title: `By ${field}`, section: 'Breakdown' },
     html`<h1 class="unseen">Breakdown</h1>
-      ${filterBar(site, '/breakdown', { ...filter, field })}
+      ${filterBar(site, '/breakdown')}
       <div class="sided">
         <nav class="card fields" aria-label="Fields">
-          <form action="${linkTo(site, '/breakdown')}">
-            ${kept}
-            <div class="field">
-              <label for="field">By</label>
-              <input
-                id="field"
-                name="field"
-                placeholder="payload.status"
-                spellcheck="false"
-                autocapitalize="off"
-                required
-              />
-            </div>
-          </form>
+          ${input('measure', 'Show', html`value="${site.view.measure}" placeholder="count" list="measures" autocomplete="off"`)}
+          <datalist id="measures">${measures.map((each) => html`<option value="${each}"></option>`)}</datalist>
+          ${input('field', 'By', html`placeholder="${field}" required`)}
           <ul>
             ${choices}
           </ul>
         </nav>
         <section class="card">
           <header>
-            <h2>${field}</h2>
+            <h2>${isCount ? field : `${measure} by ${field}`}</h2>
             <span class="faint">${countOf(values.length, 'value')} in ${countOf(total, 'event')}</span>
-            ${sampleNote(breakdown, 'events')}
-            <div class="push">${rangeLinks(site, '/breakdown', { ...filter, field })}</div>
+            <div class="push">${rangeLinks(site, '/breakdown')}</div>
           </header>
-          ${total > 0 ? table : noEvents(site, '/breakdown')}
+          ${steps && lineChart(site, steps, lines, format)} ${total > 0 ? table : noEvents(site, '/breakdown')}
         </section>
       </div>`,
   );

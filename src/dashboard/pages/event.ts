@@ -2,8 +2,9 @@ import type { JsonObject, ReportedEvent } from '../../core/index.js';
 import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
 import { isJsonObject } from '../../core/internal-secrets.js';
 import { textOf } from '../../filters/compare.js';
-import { errorIn, isErrorValue, originOf } from '../../filters/error-origin.js';
+import { errorIn, originOf } from '../../filters/error-origin.js';
 import { pathField, requestIdOf, type Section } from '../../filters/fields.js';
+import { fingerprintOf } from '../../filters/fingerprint.js';
 import { refToText } from '../../formats/text/ref-text.js';
 import type { Page } from '../../store/api/query.js';
 import type { EventTree } from '../../store/api/store.js';
@@ -11,12 +12,13 @@ import type { Role } from '../../store/events/row.js';
 import { changeTable } from '../parts/change-table.js';
 import { errorCard } from '../parts/error-card.js';
 import { eventTable, levelLabel, refLink } from '../parts/event-table.js';
+import { filterBar } from '../parts/filter-bar.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
-import { excludeLink, linkToValue, pick } from '../parts/pick.js';
+import { excludeLink, linkToWhole, pick } from '../parts/pick.js';
 import { valueTree } from '../parts/value-tree.js';
 import { waterfall } from '../parts/waterfall.js';
-import { eventLink, linkTo, type Site } from '../site.js';
+import { eventLink, type Site } from '../site.js';
 import { countOf, formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
 import { termFor } from '../text/term-text.js';
@@ -57,7 +59,7 @@ function facts(site: Site, { event, parent }: EventDetails): Html {
       ref && html`<span class="pick">${refLink(site, ref)}${excludeLink(site, termFor(role, refToText(ref)))}</span>`
     );
   };
-  const origin = originOf(event);
+  const [origin, fingerprint] = [originOf(event), fingerprintOf(event)];
   const rows: Record<string, Content> = {
     Actor: refFact('actor'),
     Target: refFact('target'),
@@ -67,10 +69,12 @@ function facts(site: Site, { event, parent }: EventDetails): Html {
     Parent: parent
       ? html`<a class="link" href="${eventLink(site, parent.id)}">${parent.name}</a>`
       : parentId &&
-        html`<a class="link" href="${linkToValue(site, 'parent', parentId)}"><code>${parentId}</code></a>
+        html`<a class="link" href="${linkToWhole(site, 'parent', parentId)}"><code>${parentId}</code></a>
           <span class="faint">is still running, or was not stored</span>`,
     Request: requestId && pick(site, termFor('requestId', requestId), html`<code>${requestId}</code>`, 'link'),
     Origin: errorIn(event) && origin && pick(site, termFor('origin', origin), html`<code>${origin}</code>`, 'link'),
+    Fingerprint:
+      fingerprint && pick(site, termFor('fingerprint', fingerprint), html`<code>${fingerprint}</code>`, 'link'),
     'Call site':
       place && html`<code>${place.filepath}:${place.lineno}</code> <span class="faint">${place.label}</span>`,
     Time: html`<code>${formatTimestamp(event.timestamp)}</code>`,
@@ -88,7 +92,7 @@ function facts(site: Site, { event, parent }: EventDetails): Html {
 
 function sameRequest(site: Site, { event, request }: EventDetails): Content {
   if (request === undefined || request.events.every(({ id }) => id === event.id)) return undefined;
-  const link = linkTo(site, '/', { requestId: requestIdOf(event) });
+  const link = linkToWhole(site, 'requestId', requestIdOf(event) ?? '');
   const extent = (request.next === undefined ? '' : 'the first ') + countOf(request.events.length, 'event');
   return html`<section class="card" aria-label="Same request">
     <header>
@@ -102,12 +106,13 @@ function sameRequest(site: Site, { event, request }: EventDetails): Content {
 
 export function eventPage(site: Site, details: EventDetails): Html {
   const { event, family } = details;
-  const { error, changes } = event.payload;
-  const failed = isErrorValue(error);
+  const { changes } = event.payload;
+  const error = errorIn(event);
+  const errorKey = error && (error === event.payload.error ? 'error' : 'err');
   const changed =
     ['model', 'interceptor'].includes(event.source ?? '') && isJsonObject(changes) && Object.keys(changes).length > 0;
   const others = Object.fromEntries(
-    Object.entries(event.payload).filter(([key]) => !(failed && key === 'error') && !(changed && key === 'changes')),
+    Object.entries(event.payload).filter(([key]) => key !== errorKey && !(changed && key === 'changes')),
   );
   const payload = (!changed || Object.keys(others).length > 0) && card('Payload', values(site, 'payload', others));
   const ms = timestampToMs(event.timestamp);
@@ -115,7 +120,8 @@ export function eventPage(site: Site, details: EventDetails): Html {
   return layout(
     site,
     { title: event.name, section: 'Events' },
-    html`<div class="heading">
+    html`${filterBar(site, '/')}
+      <div class="heading">
         <div class="row">
           <h1>${pick(site, termFor('name', event.name), shorten(event.name, 200), 'name')}</h1>
           ${pick(site, `level=${event.level}`, levelLabel(event))}
@@ -128,7 +134,7 @@ export function eventPage(site: Site, details: EventDetails): Html {
       </div>
       <div class="columns">
         <div class="stack">
-          ${failed && errorCard(site, error)} ${changed && changeTable(site, changes)} ${payload}
+          ${error && errorKey && errorCard(site, error, errorKey)} ${changed && changeTable(site, changes)} ${payload}
           ${family.children.length > 0 && waterfall(site, family, event.id)}
         </div>
         <div class="stack">

@@ -1,12 +1,13 @@
 import { splitTerms } from '../../filters/syntax.js';
 import { refToText, typedRef } from '../../formats/text/ref-text.js';
 import type { Page } from '../../store/api/query.js';
-import { isEmptyFilter, searchTextOf } from '../data/filter.js';
+import { isEmptyFilter, NO_FILTER, NO_TERMS, searchTextOf } from '../data/filter.js';
+import type { Offer } from '../data/offers.js';
 import { eventTable } from '../parts/event-table.js';
 import { filterBar, rangeLinks, segments } from '../parts/filter-bar.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
-import { notice } from '../parts/notice.js';
+import { notice, offerLinks } from '../parts/notice.js';
 import { linkTo, type Site } from '../site.js';
 import { shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
@@ -30,25 +31,22 @@ export function noEvents(site: Site, path: string): Html {
   }
   const anyTime = { ...filter, since: undefined, before: undefined };
   const canWiden = (filter.since ?? filter.before) !== undefined && !isEmptyFilter(anyTime);
-  const typed = searchTextOf(filter).replace(/^"(.*)"$/, '$1');
-  const looksLikeRef = /^[A-Z]\w*[:#][\w.-]+$/.test(typed);
   const body = html`<p>
       Values match whole and by case. <code>*</code> stands for any text, and <code>~</code> means contains. Words alone
       are looked for in names, messages and payloads.
     </p>
     <div class="row">
-      ${looksLikeRef && html`<a class="button primary" href="${linkTo(site, '/', { about: typed })}">Show the timeline of ${typed}</a>`}
       ${canWiden && html`<a class="button" href="${linkTo(site, path, anyTime)}">Look at all time</a>`}
-      <a class="button" href="${linkTo(site, path)}">Clear the filters</a>
+      <a class="button" href="${linkTo(site, path, NO_FILTER)}">Clear the filters</a>
     </div>`;
   return notice('search', 'No events match these filters', body);
 }
 
-/** The "Newest" and "Older" links. */
-export function pager(site: Site, { next }: Page, isFirst: boolean): Html {
-  const { filter } = site;
-  return html`<a class="button" href="${linkTo(site, '/', filter)}" rel="first" ${isFirst && 'hidden'}>Newest</a>
-    ${next !== undefined && html`<a class="button" href="${linkTo(site, '/', { ...filter, after: next })}" rel="next">Older</a>`}`;
+/** `after` is the cursor that led to this page. */
+export function pager(site: Site, { next }: Page, after: string | undefined): Html {
+  return html`<a class="button" href="${linkTo(site, '/')}" rel="first" ${after === undefined && 'hidden'}>Newest</a>
+    ${after !== undefined && html`<a class="button" href="${linkTo(site, '/newer', { than: after })}" rel="prev">Newer</a>`}
+    ${next !== undefined && html`<a class="button" href="${linkTo(site, '/', { after: next })}" rel="next">Older</a>`}`;
 }
 
 /** The heading of one reference's events, if the filter selects nothing else, with links to their usual parts. */
@@ -64,10 +62,9 @@ function timelineHeading(site: Site, { events, next }: Page): Html | undefined {
   if (!views.some(([, terms]) => terms === typed)) return undefined;
   const mayHaveActed =
     typed !== about || next !== undefined || events.some(({ actor: by }) => by?.type === ref.type && by.id === ref.id);
-  const { since, before } = site.filter;
   const choices = views.map(([label, terms]) => ({
     label,
-    link: linkTo(site, '/', { filter: terms, since, before }),
+    link: linkTo(site, '/', { ...NO_TERMS, filter: terms }),
     isCurrent: terms === typed,
   }));
   return html`<div class="row timeline">
@@ -76,29 +73,28 @@ function timelineHeading(site: Site, { events, next }: Page): Html | undefined {
   </div>`;
 }
 
-export function eventsPage(site: Site, page: Page, isFirst: boolean): Html {
+export function eventsPage(site: Site, page: Page, after: string | undefined, offers: readonly Offer[]): Html {
   const { filter } = site;
+  const isFirst = after === undefined;
   const title = shorten(searchTextOf(filter), 100) || 'Events';
   const isEmpty = page.events.length === 0;
   const download = (extension: string, label: string): Html =>
-    html`<a class="button" href="${linkTo(site, `/export.${extension}`, filter)}" aria-label="Export as ${label}">
+    html`<a class="button" href="${linkTo(site, `/export.${extension}`)}" aria-label="Export as ${label}">
       ${icon('download')} ${label}
     </a>`;
-  const volume = html`<section class="card volume" aria-label="Volume">
-    ${rangeLinks(site, '/', filter)}
-    <div class="chart scripted" data-chart="${linkTo(site, '/chart', filter)}" aria-busy="true"><p>Counting…</p></div>
+  const volume = html`<section class="card volume" aria-label="Volume" ${isEmpty && 'hidden'}>
+    ${rangeLinks(site, '/')}
+    <div class="chart scripted" data-chart="${linkTo(site, '/chart')}" aria-busy="true"><p>Counting…</p></div>
   </section>`;
   const ended = notice('inbox', 'No older events', html`<p>They may have been purged since the link was made.</p>`);
   return layout(
     site,
     { title, section: 'Events' },
-    html`${filterBar(site, '/', filter)} ${timelineHeading(site, page) ?? html`<h1 class="unseen">Events</h1>`}
-      ${!isEmpty && volume}
+    html`${filterBar(site, '/')} ${timelineHeading(site, page) ?? html`<h1 class="unseen">Events</h1>`}
+      ${offerLinks(offers)} ${volume}
       <section class="card" aria-label="Events">
         <header>
-          <button class="button live scripted" data-tail="${linkTo(site, '/tail', filter)}" aria-pressed="false">
-            Live
-          </button>
+          <button class="button live scripted" data-tail="${linkTo(site, '/tail')}" aria-pressed="false">Live</button>
           <span id="tail-status" class="faint" role="status"></span>
           <div class="row push" ${isEmpty && 'hidden'} id="exports">
             ${download('jsonl', 'JSON lines')} ${download('csv', 'CSV')}
@@ -109,7 +105,7 @@ export function eventsPage(site: Site, page: Page, isFirst: boolean): Html {
           <span class="faint keys scripted">
             <kbd>j</kbd> <kbd>k</kbd> move · <kbd>Enter</kbd> open · <kbd>/</kbd> search · <kbd>l</kbd> live
           </span>
-          <nav id="pager" class="row push" aria-label="Pages">${pager(site, page, isFirst)}</nav>
+          <nav id="pager" class="row push" aria-label="Pages">${pager(site, page, after)}</nav>
         </footer>
       </section>`,
   );

@@ -1,5 +1,9 @@
 import type { ReportedEvent } from '../../core/index.js';
+import { timestampToMs } from '../../core/internal-event.js';
+import { closestName } from '../../filters/suggestion.js';
+import type { MethodName } from '../../integrations/interceptors/methods.js';
 import type { InterceptorRule } from '../../store/api/store.js';
+import { NO_TERMS } from '../data/filter.js';
 import { eventTable, nameLink, timeLabel } from '../parts/event-table.js';
 import { icon } from '../parts/icons.js';
 import { layout } from '../parts/layout.js';
@@ -17,6 +21,8 @@ export interface RulesView {
   readonly history: readonly ReportedEvent[];
   /** The latest reported call of each rule, by the rule's id. */
   readonly lastCalls: ReadonlyMap<string, ReportedEvent | undefined>;
+  /** The methods that this process can intercept. */
+  readonly known: readonly MethodName[];
   readonly mayChange: boolean;
 }
 
@@ -24,19 +30,41 @@ export function ruleLink(site: Site, { id }: InterceptorRule, action = ''): stri
   return linkTo(site, `/interceptors/${encodeURIComponent(id)}${action}`);
 }
 
-export function methodLabel({ target, method }: InterceptorRule): string {
+export function methodLabel({ target, method }: Pick<InterceptorRule, 'target' | 'method'>): string {
   return `${target}.${method}`;
 }
 
-function failureOf(site: Site, rule: InterceptorRule, history: readonly ReportedEvent[]): Content {
+/** Why a rule may be reporting nothing. */
+function troubleOf(site: Site, rule: InterceptorRule, { history, lastCalls, known }: RulesView): Content {
+  if (!rule.enabled) return undefined;
   const version = rule.updatedAt.toISOString();
   const failure = history.find(({ payload }) => payload.ruleId === rule.id && payload.ruleUpdatedAt === version);
-  if (failure === undefined) return undefined;
-  const { id, message } = failure;
-  return html`<br /><a class="bad" href="${eventLink(site, id)}" title="${message}">Not applied: ${message}</a>`;
+  const lastCall = lastCalls.get(rule.id);
+  const own = known.filter(({ target }) => target === rule.target);
+  if (failure !== undefined) {
+    const { id, message, timestamp } = failure;
+    // A later release may have brought the method.
+    const isHereNow =
+      timestampToMs(timestamp) < performance.timeOrigin &&
+      own.some(({ method, kind }) => method === rule.method && kind === rule.kind);
+    if (isHereNow || (lastCall !== undefined && lastCall.timestamp > timestamp)) return undefined;
+    return html`<br /><a class="bad" href="${eventLink(site, id)}" title="${message}">Not applied: ${message}</a>`;
+  }
+  if (lastCall !== undefined || own.length > 0) return undefined;
+  const close = closestName(
+    rule.target,
+    known.map(({ target }) => target),
+  );
+  const advice = close === undefined ? 'An application must list it among its targets.' : `Did you mean ${close}?`;
+  const hint =
+    known.length === 0
+      ? `It applies only where ${rule.target} is among the targets.`
+      : `This application has no target ${rule.target}. ${advice}`;
+  return html`<br /><span class="${known.length === 0 ? 'faint' : 'bad'}" title="${hint}">${hint}</span>`;
 }
 
-function ruleRow(site: Site, rule: InterceptorRule, { history, lastCalls, mayChange }: RulesView): Html {
+function ruleRow(site: Site, rule: InterceptorRule, view: RulesView): Html {
+  const { lastCalls, mayChange } = view;
   const label = methodLabel(rule);
   const captured = { duration: rule.captureDuration, arguments: rule.captureArguments, result: rule.captureResult };
   const chips = Object.entries(captured).map(([name, on]) => on && html`<span class="chip">${name}</span> `);
@@ -64,7 +92,7 @@ function ruleRow(site: Site, rule: InterceptorRule, { history, lastCalls, mayCha
     </td>
     <td>
       <code>${label}</code>
-      ${rule.kind === 'static' && html`<span class="chip">static</span>`}${failureOf(site, rule, history)}
+      ${rule.kind === 'static' && html`<span class="chip">static</span>`}${troubleOf(site, rule, view)}
     </td>
     <td class="reports">${nameLink(site, rule.eventName)}</td>
     <td class="captures">${chips}</td>
@@ -103,7 +131,9 @@ export function interceptorsPage(site: Site, view: RulesView): Html {
   const changes = html`<section class="card" aria-label="Recent changes">
     <header>
       <h2>Recent changes</h2>
-      <a class="link push" href="${linkTo(site, '/', { name: 'eventrail.interceptor.*' })}">Open in Events</a>
+      <a class="link push" href="${linkTo(site, '/', { ...NO_TERMS, name: 'eventrail.interceptor.*' })}"
+        >Open in Events</a
+      >
     </header>
     ${eventTable(site, history.slice(0, 10))}
   </section>`;

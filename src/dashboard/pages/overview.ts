@@ -1,26 +1,23 @@
-import type { NameOverview } from '../../store/api/query.js';
 import { quoted } from '../data/filter.js';
-import type { RouteOverview, Routes } from '../data/routes.js';
+import { IS_ABORTED, type OverviewRow } from '../data/overview.js';
 import { HttpError } from '../http/http-error.js';
 import { filterBar, rangeLinks } from '../parts/filter-bar.js';
 import { layout } from '../parts/layout.js';
 import { linkWith } from '../parts/pick.js';
-import { barCell, DASH, sampleNote } from '../parts/summary.js';
+import { barCell, DASH } from '../parts/summary.js';
 import { linkTo, type Site } from '../site.js';
 import { formatCount, formatDuration, formatShare } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
 import { noEvents } from './events.js';
 
 const MAX_NAMES = 100;
-/** The store's maximum. The totals are sums over these names, which avoids a second scan of the events. */
-export const NAMES_COUNTED = 10_000;
 
 const PERCENTILES = ['p50', 'p95', 'p99', 'max'] as const;
 const HEADINGS = {
   count: 'Events',
   errors: 'Errors',
   share: 'Error share',
+  aborted: 'Aborted',
   p50: 'p50',
   p95: 'p95',
   p99: 'p99',
@@ -29,26 +26,31 @@ const HEADINGS = {
 
 export type Sort = keyof typeof HEADINGS;
 
-export function readSort(text: string | null): Sort {
+export function readSort(text: string | undefined): Sort {
   if (!text) return 'count';
   if (Object.hasOwn(HEADINGS, text)) return text as Sort;
-  throw new HttpError(400, `"sort" cannot be ${quoted(text)}. Give one of ${Object.keys(HEADINGS).join(', ')}.`);
+  throw new HttpError(
+    400,
+    `"sort" cannot be ${quoted(text)}. Give one of ${Object.keys(HEADINGS).join(', ')}.`,
+    'sort',
+  );
 }
 
-function sortKey(row: NameOverview, sort: Sort): number {
+function sortKey(row: OverviewRow, sort: Sort): number {
   if (sort === 'share') return row.errors / row.count;
-  return sort === 'count' || sort === 'errors' ? row[sort] : (row.durationMs?.[sort] ?? -1);
+  return sort === 'count' || sort === 'errors' || sort === 'aborted'
+    ? (row[sort] ?? 0)
+    : (row.durationMs?.[sort] ?? -1);
 }
 
-function totals(names: readonly NameOverview[]): Html {
+function totals(names: readonly OverviewRow[]): Html {
   const sum = (field: 'count' | 'errors'): number => names.reduce((total, row) => total + row[field], 0);
-  const atLeast = names.length === NAMES_COUNTED ? 'At least ' : '';
   const slowest = names.reduce((a, b) => (sortKey(b, 'p95') > sortKey(a, 'p95') ? b : a));
   const noted = (figure: string, note: string): Html => html`${figure} <span class="faint">${note}</span>`;
   const figures: Record<string, Content> = {
-    Events: atLeast + formatCount(sum('count')),
-    Errors: noted(atLeast + formatCount(sum('errors')), formatShare(sum('errors'), sum('count'))),
-    Names: atLeast + formatCount(names.length),
+    Events: formatCount(sum('count')),
+    Errors: noted(formatCount(sum('errors')), formatShare(sum('errors'), sum('count'))),
+    Names: formatCount(names.length),
     'Slowest p95': slowest.durationMs ? noted(formatDuration(slowest.durationMs.p95), slowest.name) : '–',
   };
   const cards = Object.entries(figures).map(
@@ -61,7 +63,7 @@ function totals(names: readonly NameOverview[]): Html {
   return html`<dl class="totals">${cards}</dl>`;
 }
 
-function overviewRow(site: Site, { name, terms, count, errors, durationMs }: RouteOverview, most: number): Html {
+function overviewRow(site: Site, { name, terms, count, errors, aborted, durationMs }: OverviewRow, most: number): Html {
   const failures = html`<a class="bad" href="${linkWith(site, `${terms} level>=error`)}">${formatCount(errors)}</a>`;
   return html`<tr>
     <td><a class="name" data-open href="${linkWith(site, terms)}">${name}</a></td>
@@ -69,17 +71,19 @@ function overviewRow(site: Site, { name, terms, count, errors, durationMs }: Rou
     <td class="number">${formatCount(count)}</td>
     <td class="number">${errors === 0 ? DASH : failures}</td>
     <td class="number">${errors === 0 ? DASH : formatShare(errors, count)}</td>
+    ${aborted !== undefined && html`<td class="number">${aborted === 0 ? DASH : html`<a class="link" href="${linkWith(site, `${terms} ${IS_ABORTED}`)}">${formatCount(aborted)}</a>`}</td>`}
     ${PERCENTILES.map((key) => html`<td class="number">${durationMs ? formatDuration(durationMs[key]) : DASH}</td>`)}
   </tr>`;
 }
 
 /** `busiest` has the busiest first. */
-function overviewTable(site: Site, heading: string, sort: Sort, busiest: readonly RouteOverview[]): Html {
-  const headings = Object.entries(HEADINGS).map(([key, label]) => {
-    const link = html`<a href="${linkTo(site, '/overview', { ...site.filter, sort: key })}">${label}</a>`;
+function overviewTable(site: Site, heading: string, sort: Sort, busiest: readonly OverviewRow[]): Html {
+  const columns = Object.entries(HEADINGS).filter(([key]) => key !== 'aborted' || busiest[0]?.aborted !== undefined);
+  const headings = columns.map(([key, label]) => {
+    const link = html`<a href="${linkTo(site, '/overview', { sort: key })}">${label}</a>`;
     return html`<th class="number" ${key === sort && html`aria-sort="descending"`}>${link}</th>`;
   });
-  const rows = busiest.slice(0, MAX_NAMES).sort((a, b) => sortKey(b, sort) - sortKey(a, sort));
+  const rows = busiest.toSorted((a, b) => sortKey(b, sort) - sortKey(a, sort)).slice(0, MAX_NAMES);
   return html`<div class="scrolls">
     <table class="names">
       <thead>
@@ -96,14 +100,17 @@ function overviewTable(site: Site, heading: string, sort: Sort, busiest: readonl
   </div>`;
 }
 
-export function overviewPage(site: Site, sort: Sort, names: readonly NameOverview[], requests: Routes): Html {
-  const { filter } = site;
-  const { routes } = requests;
-  const nameRows = names.slice(0, MAX_NAMES).map((row) => ({ ...row, terms: termFor('name', row.name) }));
+export function overviewPage(
+  site: Site,
+  sort: Sort,
+  names: readonly OverviewRow[],
+  routes: readonly OverviewRow[],
+): Html {
+  const first = (rows: readonly OverviewRow[], nouns: string): string | undefined =>
+    rows.length > MAX_NAMES ? `The first ${MAX_NAMES} of ${formatCount(rows.length)} ${nouns}` : undefined;
   const byRoute = html`<section class="card" aria-label="Requests by route">
     <header>
-      <h2>${routes.length > MAX_NAMES ? `The ${MAX_NAMES} busiest routes` : 'Requests by route'}</h2>
-      ${sampleNote(requests, 'requests')}
+      <h2>${first(routes, 'routes') ?? 'Requests by route'}</h2>
     </header>
     ${overviewTable(site, 'Route', sort, routes)}
   </section>`;
@@ -111,13 +118,13 @@ export function overviewPage(site: Site, sort: Sort, names: readonly NameOvervie
     site,
     { title: 'Overview', section: 'Overview' },
     html`<h1 class="unseen">Overview</h1>
-      ${filterBar(site, '/overview', filter)} ${names.length > 0 && totals(names)}
+      ${filterBar(site, '/overview')} ${names.length > 0 && totals(names)}
       <section class="card">
         <header>
-          <h2>${names.length > MAX_NAMES ? `The ${MAX_NAMES} busiest names` : 'Busiest names'}</h2>
-          <div class="push">${rangeLinks(site, '/overview', filter)}</div>
+          <h2>${first(names, 'names') ?? 'Events by name'}</h2>
+          <div class="push">${rangeLinks(site, '/overview')}</div>
         </header>
-        ${names.length > 0 ? overviewTable(site, 'Name', sort, nameRows) : noEvents(site, '/overview')}
+        ${names.length > 0 ? overviewTable(site, 'Name', sort, names) : noEvents(site, '/overview')}
       </section>
       ${routes.length > 0 && byRoute}`,
   );

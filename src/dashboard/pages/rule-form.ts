@@ -23,6 +23,8 @@ export interface RuleForm {
   /** The rule that is being edited. */
   readonly rule?: InterceptorRule | undefined;
   readonly fields: RuleFields;
+  /** The fields as the form first showed them, so that saving changes only what was edited. */
+  readonly was?: string | undefined;
   /** The methods that this process can intercept, offered as suggestions. */
   readonly known: readonly MethodName[];
   readonly problem?: string | undefined;
@@ -37,7 +39,7 @@ function sheet(site: Site, title: string, action: string, body: Content, submit:
   return layout(site, { title, section: 'Interceptors' }, form);
 }
 
-export function ruleFormPage(site: Site, { rule, fields, known, problem }: RuleForm): Html {
+export function ruleFormPage(site: Site, { rule, fields, was, known, problem }: RuleForm): Html {
   const text = (name: 'target' | 'method' | 'eventName', label: string, help: Content, extra: Html): Html =>
     html`<div class="${name === 'eventName' && 'whole'}">
       <label class="label" for="rule-${name}">${label}</label>
@@ -66,6 +68,7 @@ export function ruleFormPage(site: Site, { rule, fields, known, problem }: RuleF
   const targets = [...new Set(known.map(({ target }) => target))];
 
   const body = html`${problem && html`<p class="banner whole" role="alert">${problem}</p>`}
+    ${was && html`<input type="hidden" name="was" value="${was}" />`}
     ${text('target', 'Target', 'Its name among the application’s targets.', html`list="targets" required autofocus`)}
     ${text('method', 'Method', 'Its own or an inherited one.', html`list="methods" required`)}
     <fieldset class="whole">

@@ -27,9 +27,9 @@ function chain(site: Site, { name, message, ...fields }: ErrorValue, path: reado
 }
 
 /** An error with its stack and own fields, then each of its causes. */
-export function errorCard(site: Site, error: ErrorValue): Html {
+export function errorCard(site: Site, error: ErrorValue, key: string): Html {
   return html`<section class="card failure" aria-label="Error">
     <header><h2>Error</h2></header>
-    ${chain(site, error, ['error'])}
+    ${chain(site, error, [key])}
   </section>`;
 }

@@ -6,12 +6,12 @@ import { eventLink, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
-import { linkToValue } from './pick.js';
+import { linkToValue, linkToWhole } from './pick.js';
 
 /** A link to the reference's timeline, over all its roles. */
 export function refLink(site: Site, ref: Ref | undefined): Content {
   if (ref === undefined) return undefined;
-  const link = linkToValue(site, 'about', refToText(ref));
+  const link = linkToWhole(site, 'about', refToText(ref));
   const label = html`<span class="faint">${ref.type}</span> ${ref.id}`;
   return html`<a class="chip" href="${link}" title="The timeline of ${ref.type} ${ref.id}">${label}</a>`;
 }

@@ -16,7 +16,7 @@ export function layout(site: Site, { title, section }: PageHead, main: Content):
   const tabs = sections
     .filter(([path]) => path !== '/outbox' || site.hasOutbox)
     .map(([path, label]) => {
-      const link = linkTo(site, path, path in FILTERED_PAGES ? site.filter : {});
+      const link = linkTo(site, path);
       return html`<a href="${link}" ${label === section && html`aria-current="page"`}>${label}</a>`;
     });
   return html`<!doctype html>

@@ -1,5 +1,5 @@
 import { MAX_FILTER_LENGTH } from '../../filters/terms.js';
-import { withTerms } from '../data/filter.js';
+import { NO_TERMS, withTerms } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
 import { termFor } from '../text/term-text.js';
@@ -8,10 +8,16 @@ import { icon } from './icons.js';
 /** The list of events under the reader's filter and these terms. */
 export const linkWith = (site: Site, terms: string): string => linkTo(site, '/', withTerms(site.filter, terms));
 
-/** The list of all events with this value. The short parameter is used where it means exactly that, and is allowed. */
-export function linkToValue(site: Site, field: 'name' | 'source' | 'about' | 'parent', text: string): string {
+/** Narrows the list to this value. The short parameter is used where it means exactly that, and is allowed. */
+export function linkToValue(site: Site, field: 'name' | 'source', text: string): string {
   const needsTerm = text.length > MAX_FILTER_LENGTH || (field === 'name' && /[,*]/.test(text));
-  return linkTo(site, '/', needsTerm ? { filter: termFor(field, text) } : { [field]: text });
+  return needsTerm ? linkWith(site, termFor(field, text)) : linkTo(site, '/', { [field]: text });
+}
+
+/** Starts a new search in the same time range, for all that belongs to a reference, a parent or a request. */
+export function linkToWhole(site: Site, field: 'about' | 'parent' | 'requestId', text: string): string {
+  const terms = text.length > MAX_FILTER_LENGTH ? { filter: termFor(field, text) } : { [field]: text };
+  return linkTo(site, '/', { ...NO_TERMS, ...terms });
 }
 
 export function excludeLink(site: Site, term: string, link = linkWith(site, `-${term}`)): Html {

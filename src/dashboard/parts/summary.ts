@@ -1,6 +1,5 @@
-import { formatCount, percentOf } from '../text/figures.js';
-import { type Content, type Html, html } from '../text/markup.js';
-import type { Sample } from '../data/sample.js';
+import { percentOf } from '../text/figures.js';
+import { type Html, html } from '../text/markup.js';
 
 export const DASH: Html = html`<span class="faint">–</span>`;
 
@@ -12,9 +11,4 @@ export function barCell(count: number, errors: number, most: number): Html {
       <rect class="error" width="${percentOf(errors, most)}" height="8" rx="2" />
     </svg>
   </td>`;
-}
-
-/** Says so if a summary has left older events out. */
-export function sampleNote({ count, isCut }: Sample, nouns: string): Content {
-  return isCut && html`<span class="cut">From the newest ${formatCount(count)} ${nouns} only</span>`;
 }

@@ -1,9 +1,10 @@
 import type { ReportedEvent } from '../../core/index.js';
 import type { EventTree } from '../../store/api/store.js';
-import { eventLink, linkTo, type Site } from '../site.js';
+import { eventLink, type Site } from '../site.js';
 import { summaryOf } from '../text/event-facts.js';
 import { countOf, formatDuration, percentOf } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
+import { linkToWhole } from './pick.js';
 
 const DEEPEST_INDENT = 10;
 const MIN_BAR_SHARE = 0.003;
@@ -55,7 +56,7 @@ export function waterfall(site: Site, tree: EventTree, currentId: string): Html 
       <td class="number took">${durationMs !== undefined && formatDuration(durationMs)}</td>
     </tr>`;
   });
-  const childrenLink = linkTo(site, '/', { parent: currentId });
+  const childrenLink = linkToWhole(site, 'parent', currentId);
   const children = html`<a class="link push" href="${childrenLink}">List this event’s children</a>`;
   const scale = [0, span / 2, span].map((ms) => html`<span>${formatDuration(ms)}</span>`);
   return html`<section class="card" aria-label="Waterfall">

@@ -1,11 +1,11 @@
 import type { Hono } from 'hono';
 import { requestIdOf } from '../../filters/fields.js';
-import { Zone } from '../../formats/text/zone.js';
-import { QueryError } from '../../store/api/errors.js';
+import { turnedCursor } from '../../store/events/query/cursor.js';
 import { internalsOf } from '../../store/store.js';
 import { exportEvents } from '../data/export.js';
 import { ancestorsOf, familyOf } from '../data/family.js';
-import { filterIn, quoted, readFilter, withUtcTimes } from '../data/filter.js';
+import { checkParams, dependsOnZone, quoted, stateIn, withUtcTimes, zoneOf } from '../data/filter.js';
+import { offersFor } from '../data/offers.js';
 import { tailEvents } from '../data/tail.js';
 import { HttpError } from '../http/http-error.js';
 import { paramsOf, type RequestEnv, type RequestContext } from '../http/request-context.js';
@@ -14,18 +14,17 @@ import { eventPage } from '../pages/event.js';
 import { eventsPage, PAGE_SIZE } from '../pages/events.js';
 import { filteredPage } from '../parts/filter-bar.js';
 import { linkTo } from '../site.js';
-import { readSelection } from './selection.js';
+import { readSelection, withCursor } from './selection.js';
 
 /** Handles the filter form by redirecting to a short URL that means the same in every time zone. */
 function applyFilterForm(c: RequestContext): Response {
   const params = new URLSearchParams([...paramsOf(c)].map(([name, value]): [string, string] => [name, value.trim()]));
-  const zone = Zone.named(params.get('zone') ?? c.var.site.zone.name);
-  if (zone === undefined) throw new HttpError(400, `There is no time zone ${quoted(params.get('zone') ?? '')}.`);
-  const filter = withUtcTimes(readFilter(params, ['page', 'zone', 'field']), zone);
-  return c.redirect(
-    linkTo(c.var.site, filteredPage(params.get('page')), { ...filter, field: params.get('field') ?? '' }),
-    303,
-  );
+  checkParams(params, ['page', 'zone']);
+  const zone = zoneOf({ tz: params.get('zone') ?? c.var.site.zone.name });
+  const typed = stateIn(params).filter;
+  const filter = withUtcTimes(typed, zone);
+  const tz = dependsOnZone(filter) ? (typed.tz ?? zone.name) : undefined;
+  return c.redirect(linkTo(c.var.site, filteredPage(params.get('page')), { ...filter, tz }), 303);
 }
 
 /** The routes that read events. */
@@ -37,19 +36,24 @@ export function addEventRoutes(
   app.get('/', async (c) => {
     const { site, query, signal } = readSelection(c, 'after');
     const after = paramsOf(c).get('after') || undefined;
-    try {
-      const page = await query.newestFirst().page({ limit: PAGE_SIZE, after, signal });
-      return c.html(eventsPage(site, page, after === undefined));
-    } catch (error) {
-      throw error instanceof QueryError && after !== undefined ? new HttpError(400, error.message, 'after') : error;
-    }
+    const page = await withCursor(after, query.newestFirst().page({ limit: PAGE_SIZE, after, signal }));
+    const offers = after === undefined ? await offersFor(site, c.var.events, signal) : [];
+    return c.html(eventsPage(site, page, after, offers));
+  });
+
+  // Finds where the page before this one starts. Only a click needs that, so the list does not look it up.
+  app.get('/newer', async (c) => {
+    const { site, query, signal } = readSelection(c, 'than');
+    const after = turnedCursor(paramsOf(c).get('than') ?? '');
+    const { next } = await query.oldestFirst().page({ limit: PAGE_SIZE, after, signal });
+    return c.redirect(linkTo(site, '/', { after: next && turnedCursor(next) }), 303);
   });
 
   app.get('/filter', applyFilterForm);
 
   app.get('/tail', (c) => {
     const { site, query } = readSelection(c);
-    return tailEvents(c.req.raw, { site, query, isStillAllowed: c.var.isAllowed, onFailure });
+    return tailEvents(c.req.raw, { site, query, after: c.req.header('last-event-id'), onFailure });
   });
 
   for (const format of ['jsonl', 'csv'] as const) {
@@ -79,8 +83,6 @@ export function addEventRoutes(
     const family = await familyOf(events, event, ancestors, signal);
     const requestId = requestIdOf(event);
     const request = requestId ? await events.query.requestId(requestId).page({ limit: PAGE_SIZE, signal }) : undefined;
-    return c.html(
-      eventPage({ ...c.var.site, filter: filterIn(paramsOf(c)) }, { event, parent: ancestors[0], family, request }),
-    );
+    return c.html(eventPage(c.var.site, { event, parent: ancestors[0], family, request }));
   });
 }

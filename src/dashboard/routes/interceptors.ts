@@ -1,15 +1,16 @@
 import type { Hono, MiddlewareHandler } from 'hono';
 import type { ReportedEvent } from '../../core/index.js';
 import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
-import { listMethods } from '../../integrations/interceptors/methods.js';
+import { listMethods, type MethodName } from '../../integrations/interceptors/methods.js';
 import { runningTargets } from '../../integrations/interceptors/running.js';
 import { QueryError } from '../../store/api/errors.js';
 import type { EventStore, InterceptorRule } from '../../store/api/store.js';
+import { ConcurrencyLimit } from '../http/concurrency-limit.js';
 import { readForm } from '../http/form-body.js';
 import { checkSameOrigin } from '../http/guards.js';
 import { HttpError } from '../http/http-error.js';
 import type { RequestEnv, RequestContext } from '../http/request-context.js';
-import { interceptorsPage } from '../pages/interceptors.js';
+import { interceptorsPage, methodLabel } from '../pages/interceptors.js';
 import { deleteRulePage, NEW_RULE, type RuleFields, type RuleForm, ruleFormPage } from '../pages/rule-form.js';
 import { linkTo } from '../site.js';
 
@@ -44,9 +45,25 @@ function readRuleFields(form: URLSearchParams): RuleFields {
   };
 }
 
+function changedFrom(before: RuleFields, fields: RuleFields): Partial<RuleFields> {
+  return Object.fromEntries(
+    Object.entries(fields).filter(([name, value]) => before[name as keyof RuleFields] !== value),
+  );
+}
+
+/** Someone may have changed the rule since the form was opened, so only what was edited in it is saved. */
+function editsOf(rule: InterceptorRule, fields: RuleFields, was: string | undefined): Partial<RuleFields> {
+  const edits = was === undefined ? fields : changedFrom(readRuleFields(new URLSearchParams(was)), fields);
+  // The default name follows the method.
+  const name = edits.eventName ?? rule.eventName;
+  const isDefault = name === '' || name === methodLabel(rule);
+  return isDefault ? { ...edits, eventName: methodLabel({ ...rule, ...edits }) } : edits;
+}
+
+const knownMethods = (): MethodName[] => [...runningTargets].flatMap(listMethods);
+
 function showForm(c: RequestContext, form: Omit<RuleForm, 'known'>): Response {
-  const known = [...runningTargets].flatMap(listMethods);
-  return c.html(ruleFormPage(c.var.site, { ...form, known }), form.problem === undefined ? 200 : 400);
+  return c.html(ruleFormPage(c.var.site, { ...form, known: knownMethods() }), form.problem === undefined ? 200 : 400);
 }
 
 const backToList = (c: RequestContext): Response => c.redirect(linkTo(c.var.site, '/interceptors'), 303);
@@ -57,14 +74,24 @@ export function addInterceptorRoutes(app: Hono<RequestEnv>, store: EventStore): 
   const ruleOf = async (c: RequestContext): Promise<InterceptorRule> =>
     existing(await interceptors.get(c.req.param('id') ?? ''));
 
+  const oneAtATime = new ConcurrencyLimit(1);
+
+  /** A double click sends the form twice, and must not add two rules. */
+  const addOnce = (c: RequestContext, fields: RuleFields): Promise<InterceptorRule> =>
+    oneAtATime.run(c.req.raw.signal, async () => {
+      const same = (await interceptors.list()).find((rule) => Object.keys(changedFrom(rule, fields)).length === 0);
+      return same ?? interceptors.add(fields);
+    });
+
   async function save(c: RequestContext, rule?: InterceptorRule): Promise<Response> {
-    const fields = readRuleFields(await readForm(c));
-    const named = { ...fields, eventName: fields.eventName || `${fields.target}.${fields.method}` };
+    const form = await readForm(c);
+    const [fields, was] = [readRuleFields(form), form.get('was') ?? undefined];
     try {
-      existing(await (rule ? interceptors.update(rule.id, named) : interceptors.add(named)));
+      if (rule === undefined) await addOnce(c, { ...fields, eventName: fields.eventName || methodLabel(fields) });
+      else existing(await interceptors.update(rule.id, editsOf(rule, fields, was)));
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
-      return showForm(c, { rule, fields, problem: error.message });
+      return showForm(c, { rule, fields, was, problem: error.message });
     }
     return backToList(c);
   }
@@ -78,7 +105,15 @@ export function addInterceptorRoutes(app: Hono<RequestEnv>, store: EventStore): 
     for (const { id, eventName, target, method, createdAt } of rules) {
       lastCalls.set(id, await newest.named(eventName).where({ target, method }).since(createdAt).first({ signal }));
     }
-    return c.html(interceptorsPage(c.var.site, { rules, history, lastCalls, mayChange: await c.var.mayChangeRules() }));
+    return c.html(
+      interceptorsPage(c.var.site, {
+        rules,
+        history,
+        lastCalls,
+        known: knownMethods(),
+        mayChange: await c.var.mayChangeRules(),
+      }),
+    );
   });
 
   app.use('/interceptors/*', mayChange);
@@ -86,7 +121,10 @@ export function addInterceptorRoutes(app: Hono<RequestEnv>, store: EventStore): 
   app.post('/interceptors', (c) => save(c));
   app.get('/interceptors/:id', async (c) => {
     const rule = await ruleOf(c);
-    return showForm(c, { rule, fields: rule });
+    const was = new URLSearchParams(
+      Object.keys(NEW_RULE).map((name): [string, string] => [name, String(rule[name as keyof RuleFields])]),
+    );
+    return showForm(c, { rule, fields: rule, was: was.toString() });
   });
   app.post('/interceptors/:id', async (c) => save(c, await ruleOf(c)));
   for (const action of ['enable', 'disable']) {

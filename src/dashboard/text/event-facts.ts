@@ -1,6 +1,6 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
 import { isJsonObject } from '../../core/internal-secrets.js';
-import { isErrorValue } from '../../filters/error-origin.js';
+import { errorIn } from '../../filters/error-origin.js';
 import { differencesIn } from './changes.js';
 import { countOf, shorten } from './figures.js';
 
@@ -34,9 +34,11 @@ function changesOf(changes: JsonValue | undefined): string[] {
 }
 
 /** The parts of the summary. eventrail's own events have known shapes, so they get shorter summaries. */
-function partsOf({ name, source, payload }: ReportedEvent): string[] {
-  const { error, rule, changes, method, path, url = path, status } = payload;
-  const failure = isErrorValue(error) ? [`${error.name}: ${error.message}`] : [];
+function partsOf(event: ReportedEvent): string[] {
+  const { name, source, payload } = event;
+  const error = errorIn(event);
+  const { rule, changes, method, path, url = path, status } = payload;
+  const failure = error ? [`${error.name}: ${error.message}`] : [];
   if (name.startsWith('http.') && typeof method === 'string' && typeof url === 'string') {
     return [`${method} ${url}${typeof status === 'number' ? ` → ${status}` : ''}`, ...failure];
   }

@@ -13,6 +13,12 @@ export function formatShortCount(count: number): string {
   return COMPACT.format(count);
 }
 
+/** Any number. A small one keeps three digits. */
+export function formatFigure(figure: number, isShort: boolean): string {
+  if (Math.abs(figure) < 1) return String(Number(figure.toPrecision(3)));
+  return (isShort ? COMPACT : WHOLE).format(figure);
+}
+
 /** `1 event`, `1,200 events`. */
 export function countOf(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;

@@ -14,3 +14,8 @@ export function termFor(field: string, value: JsonValue): string {
   const isOtherNumber = /^-?\d/.test(text) && Number.isFinite(Number(text)) && String(Number(text)) !== text;
   return `${field}=${isOtherNumber ? quote(text) : writeValue(text)}`;
 }
+
+/** The term for one group of an aggregate. At a path, its `null` stands for both a missing value and a null one. */
+export function termForGroup(field: string, value: JsonValue): string {
+  return value !== null ? termFor(field, value) : field.includes('.') ? `-${field}!=null` : `-${field}=*`;
+}

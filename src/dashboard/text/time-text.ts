@@ -14,8 +14,8 @@ export function timeForUrl(time: bigint): string {
 }
 
 /** Formats a URL's time for its form field: in the zone's local time, unless that would be ambiguous. */
-export function timeForField(text: string, zone: Zone): string {
-  const instant = parseClockTime(text, zone.instantOf);
+export function timeForField(text: string, typedIn: Zone, zone: Zone): string {
+  const instant = parseClockTime(text, typedIn.instantOf);
   if (instant === undefined) return text;
   const { date, time } = zone.clock(timestampToMs(instant));
   const shown = `${date} ${time.replace(/(:00)?\.000$/, '')}`;

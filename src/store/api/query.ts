@@ -1,5 +1,6 @@
 import type { JsonValue, Level, NamePattern, RefSource, ReportedEvent } from '../../core/index.js';
 import type { EventName, RegisteredCatalog, StoredEvent } from '../../core/internal-event.js';
+import type { AggregateOptions, AggregateRow } from './aggregate.js';
 
 /**
  * A `Date`; nanoseconds as a bigint; milliseconds since the epoch; an RFC 3339 time; a day in UTC (`'2026-03-01'`);
@@ -38,6 +39,16 @@ export interface Page<Event = ReportedEvent> {
   readonly events: Event[];
   /** `undefined` on the last page. */
   readonly next: string | undefined;
+}
+
+/** The options of `arrivals`. */
+export interface ArrivalOptions extends AbortOptions {
+  /** The `next` of an earlier call. */
+  after?: string | undefined;
+  /** The most events to return. A call looks at no more than 250 in any case. */
+  limit?: number | undefined;
+  /** With over 64 transactions unaccounted for, holds later events back for up to two minutes, rather than miss a late commit. */
+  waitForCommits?: boolean | undefined;
 }
 
 /** The newly stored events that one call of `arrivals` found. */
@@ -154,6 +165,17 @@ export interface EventQuery<Event = ReportedEvent> extends AsyncIterable<Event> 
   page(options?: PageOptions): Promise<Page<Event>>;
 
   /**
+   * Counts and measures the events, in groups. More than 100,000 groups give a `QueryError`.
+   *
+   * @example store.events.named('order.placed').aggregate({ select: ['count', 'sum(payload.total)'], by: ['payload.plan'] })
+   */
+  aggregate<Measure extends string = 'count', By extends string = never>(
+    options: AggregateOptions<Measure, By> & { bucketMs: number },
+  ): Promise<(AggregateRow<Measure, By> & { readonly start: Date })[]>;
+  aggregate<Measure extends string = 'count', By extends string = never>(
+    options?: AggregateOptions<Measure, By>,
+  ): Promise<AggregateRow<Measure, By>[]>;
+  /**
    * Counts the events by name, level or source, the largest count first. Events with no source are counted under
    * `null`.
    */
@@ -169,7 +191,7 @@ export interface EventQuery<Event = ReportedEvent> extends AsyncIterable<Event> 
    * Matching events in the order they were stored, regardless of their timestamps. Without `after`, it returns no
    * events and a `next` cursor for the current position. A `next` cursor works with any query on the same database.
    */
-  arrivals(options?: AbortOptions & { after?: string | undefined }): Promise<Arrivals<Event>>;
+  arrivals(options?: ArrivalOptions): Promise<Arrivals<Event>>;
   /** Polls `arrivals` indefinitely. Ends without an error when the signal aborts or the store closes. */
   follow(options?: FollowOptions): AsyncIterableIterator<Event>;
 }

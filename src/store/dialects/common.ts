@@ -8,6 +8,8 @@ export const quoteWith =
 
 export const literal = quoteWith("'");
 
+export const jsonPath = (keys: readonly string[]): string => `'$${keys.map((key) => `."${key}"`).join('')}'`;
+
 export const equals = (column: string, key: string | Sql): Sql => sql`${raw(column)} = ${key}`;
 
 export function onConflict(key: string, columns: readonly string[] = []): Sql {

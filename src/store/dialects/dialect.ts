@@ -56,6 +56,19 @@ export interface Dialect {
   readonly migrations: Migrations;
   readonly triggers: Triggers;
   readonly rowText: RowText;
+  readonly grouping: Grouping;
+}
+
+/** For aggregates. `keys` hold only letters, digits, `_`, `$` and `-`, and none starts with a digit or a minus. */
+export interface Grouping {
+  /** The JSON text at a path in a column, or NULL. It is grouped by its bytes. */
+  jsonAt(column: string, keys: readonly string[]): string;
+  /** True for the rows that `jsonAt` might fail on or get wrong. They are read whole instead. */
+  isTooHard(column: string, keys: readonly string[]): string;
+  /** `duration_ms` as text with all its digits, or NULL. */
+  readonly duration: string;
+  /** The aggregate that joins texts with line breaks. Its statement starts with `rowText.select`. */
+  lines(text: string): string;
 }
 
 export interface Inserts {

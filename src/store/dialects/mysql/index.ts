@@ -1,5 +1,5 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, equals } from '../common.js';
+import { createTable, equals, jsonPath } from '../common.js';
 import type { Dialect } from '../dialect.js';
 import { joined, raw, type Sql, sql } from '../sql.js';
 import { failures } from './failures.js';
@@ -97,5 +97,14 @@ export const mysql = (): Dialect => ({
     join: (row) => `GROUP_CONCAT(${row} SEPARATOR '')`,
     // MariaDB runs the first comment, and MySQL the second.
     select: `/*M! SET STATEMENT ${LONGER_RESULT} FOR */ SELECT /*+ SET_VAR(${LONGER_RESULT}) */`,
+  },
+  grouping: {
+    jsonAt: (column, keys) => `LEFT(CAST(JSON_EXTRACT(${column}, ${jsonPath(keys)}) AS BINARY), 1000)`,
+    // Groups are told apart by their first 1,024 bytes, MariaDB reads JSON only 32 deep, and MySQL sorts an object's keys.
+    isTooHard: (column, keys) =>
+      `LENGTH(${column}) > 1000 OR LENGTH(${column}) - LENGTH(REPLACE(REPLACE(${column}, '{', ''), '[', '')) > 30
+        OR ${['{', '['].map((start) => `INSTR(CAST(${column} AS BINARY), '"${keys.at(-1) ?? ''}":${start}') > 0`).join(' OR ')}`,
+    duration: 'CAST(duration_ms AS CHAR)',
+    lines: (text) => `GROUP_CONCAT(${text} SEPARATOR x'0a')`,
   },
 });

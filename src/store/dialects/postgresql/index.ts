@@ -106,4 +106,10 @@ export const postgresql = (schema: string | undefined): Dialect => ({
     join: (row) => `string_agg(${row}, '')`,
     select: 'SELECT',
   },
+  grouping: {
+    jsonAt: (column, keys) => `(${column}::json #> '{${keys.map((key) => `"${key}"`).join()}}')::text COLLATE "C"`,
+    isTooHard: () => 'FALSE',
+    duration: 'duration_ms::text',
+    lines: (text) => `string_agg(${text}, chr(10))`,
+  },
 });

@@ -1,5 +1,5 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, deleteBySeq, equals, onConflict, skipScanNames, updateBySeq } from '../common.js';
+import { createTable, deleteBySeq, equals, jsonPath, onConflict, skipScanNames, updateBySeq } from '../common.js';
 import type { Dialect } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { NOW_US, quote, triggers } from './triggers.js';
@@ -85,5 +85,13 @@ export const sqlite = (): Dialect => ({
     readDuration: Number,
     join: (row) => `group_concat(${row}, '')`,
     select: 'SELECT',
+  },
+  grouping: {
+    jsonAt: (column, keys) => `${column} -> ${jsonPath(keys)}`,
+    // JSON that is 1,000 deep counts as invalid.
+    isTooHard: (column) => `octet_length(${column}) > 2000 AND NOT json_valid(${column})`,
+    // A plain cast keeps 15 digits.
+    duration: 'CASE WHEN duration_ms IS NOT NULL THEN quote(duration_ms) END',
+    lines: (text) => `group_concat(${text}, char(10))`,
   },
 });

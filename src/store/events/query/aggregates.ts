@@ -1,93 +1,122 @@
 import type { Level } from '../../../core/index.js';
-import { ERROR, LEVELS, rankOf } from '../../../core/internal-event.js';
-import type { Count, NameOverview, TimeBucket } from '../../api/query.js';
-import type { Dialect } from '../../dialects/dialect.js';
-import { raw, sql } from '../../dialects/sql.js';
-import type { RowPosition } from '../row.js';
-import { Durations } from './durations.js';
-import type { Scan } from './scan.js';
+import { Aggregator, type Row, TooLargeError } from '../../../filters/aggregate/aggregator.js';
+import { parseQuestion, type Question, type QuestionOptions } from '../../../filters/aggregate/question.js';
+import { inUtc } from '../../../formats/text/zone.js';
+import { QueryError } from '../../api/errors.js';
+import type { NameOverview, TimeBucket } from '../../api/query.js';
+import { sql } from '../../dialects/sql.js';
+import { eventOf } from '../row.js';
+import type { Criteria, EventSession } from './filter.js';
+import { fieldsOf, Grouped, type GroupRow } from './grouped.js';
+import { Scan } from './scan.js';
+import { columnsOfField, EMPTY_ROW } from './term-filter.js';
 
-interface Counted {
-  readonly n: bigint | number;
-}
+/** A query's answer to a question. */
+export type Ask = (question: Question) => Promise<Row[]>;
 
-const compare = <T>(a: T, b: T): number => (a < b ? -1 : Number(a > b));
+/** Reading this many measured values takes about as long as reading a row. */
+const VALUES_PER_ROW = 20;
 
 export async function countAll(scan: Scan): Promise<number> {
   let total = 0;
-  for await (const [row] of scan.aggregate<Counted>((source) => sql`SELECT COUNT(*) AS n FROM ${source}`)) {
-    total += Number(row?.n);
+  if (scan.hasChecks) for await (const rows of scan.rows([])) total += rows.length;
+  else {
+    const parts = scan.aggregate<{ n: bigint | number }>((source) => sql`SELECT COUNT(*) AS n FROM ${source}`);
+    for await (const [row] of parts) total += Number(row?.n);
   }
   return total;
 }
 
-export async function countBy(scan: Scan, dialect: Dialect, column: string): Promise<Count<string | null>[]> {
-  const counts = new Map<string | null, number>();
-  const parts = scan.aggregate<Counted & { found: string | null }>(
-    (source) => sql`SELECT ${dialect.keyText(column)} AS found, COUNT(*) AS n FROM ${source} GROUP BY ${raw(column)}`,
-  );
-  for await (const rows of parts)
-    for (const { found, n } of rows) counts.set(found, (counts.get(found) ?? 0) + Number(n));
-  return Array.from(counts, ([value, count]) => ({ value, count })).sort(
-    (a, b) => b.count - a.count || compare(a.value ?? '', b.value ?? '') || (a.value === null ? -1 : 1),
-  );
-}
+async function addAll(
+  aggregator: Aggregator,
+  session: EventSession,
+  criteria: Criteria,
+  question: Question,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const { view } = criteria;
+  const { keys, measured } = fieldsOf(question);
+  const addEach = async (scan: Scan): Promise<void> => {
+    for await (const rows of scan.rows([...keys, ...measured].flatMap(columnsOfField))) {
+      for (const event of rows.map((row) => eventOf({ ...EMPTY_ROW, ...row })))
+        aggregator.add(view?.show(event) ?? event);
+    }
+  };
+  const scan = await Scan.plan(session, criteria, signal);
+  const isPlain = view === undefined || [...keys, ...measured].every((field) => field && view.showsWhole(field));
+  const grouped = isPlain && !scan.hasChecks ? Grouped.of(session.dialect, question) : undefined;
+  if (grouped === undefined) return addEach(scan);
 
-export async function countOverTime(scan: Scan, dialect: Dialect, bucketMs: number): Promise<TimeBucket[]> {
-  const width = BigInt(bucketMs) * 1_000_000n;
-  // Rounding towards 1970 cannot overflow. For a time before 1970 it gives the end of the bucket, not the start. The
-  // remainder is then negative, and `back` is 1 to step back one bucket.
-  const truncated = sql`timestamp_ns - timestamp_ns % ${width}`;
-  const back = sql`CASE WHEN timestamp_ns % ${width} < 0 THEN 1 ELSE 0 END`;
-  const buckets = new Map<number, Record<Level, number>>();
-  const parts = scan.aggregate<Counted & Pick<RowPosition, 'ns'> & { back: bigint | number; level: Level }>(
-    // Grouping by the number is quicker than by its text.
-    (source) => sql`SELECT ${dialect.integer(raw('edge'))} AS ns, back, level, n FROM
-      (SELECT ${truncated} AS edge, ${back} AS back, level, COUNT(*) AS n FROM ${source} GROUP BY 1, 2, 3) buckets`,
+  let since: bigint | undefined;
+  let before: bigint | undefined;
+  const parts = scan.aggregate<GroupRow>(
+    (source) => grouped.statement(source),
+    (row) => 1 + grouped.sizeOf(row) / VALUES_PER_ROW,
   );
   for await (const rows of parts) {
-    for (const { ns, back, level, n } of rows) {
-      const ms = Number(BigInt(ns) / 1_000_000n) - Number(back) * bucketMs;
-      const levels = buckets.get(ms) ?? { trace: 0, debug: 0, info: 0, warn: 0, error: 0, fatal: 0 };
-      levels[level] += Number(n);
-      buckets.set(ms, levels);
+    for (const row of rows) {
+      if (row.apart === '0') aggregator.addBatch(grouped.batchOf(row));
+      else {
+        if (since === undefined || BigInt(row.earliest) < since) since = BigInt(row.earliest);
+        if (before === undefined || BigInt(row.latest) >= before) before = BigInt(row.latest) + 1n;
+      }
     }
   }
-  return [...buckets]
-    .sort(([a], [b]) => a - b)
-    .map(([ms, levels]) => ({ start: new Date(ms), count: LEVELS.reduce((sum, at) => sum + levels[at], 0), levels }));
+  if (since === undefined || before === undefined) return;
+  const filters = [...criteria.filters, () => ({ condition: grouped.apart })];
+  await addEach(await Scan.plan(session, { ...criteria, filters, since, before }, signal));
 }
 
-// Almost every duration is unique, so the database groups them rather than returning a row for each. The groups are at
-// most 1% wide, and the arithmetic is the same on all three databases.
-const DURATION_GROUP = raw(
-  `CASE ${[-3, -2, -1, 0, 1, 2, 3, 4, 5, 6]
-    .map(
-      (power) => `WHEN duration_ms < 1e${power + 1} THEN ${(power + 3) * 1000} + FLOOR(duration_ms * 1e${2 - power})`,
-    )
-    .join(' ')} ELSE duration_ms END`,
-);
-
-export async function overview(scan: Scan, dialect: Dialect, limit: number): Promise<NameOverview[]> {
-  const names = new Map<string, { count: number; errors: number; durations: Durations }>();
-  const parts = scan.aggregate<Counted & { found: string; level: Level; band: unknown; longest: unknown }>(
-    (source) => sql`SELECT ${dialect.keyText('name')} AS found, level, ${DURATION_GROUP} AS band,
-      MAX(duration_ms) AS longest, COUNT(*) AS n FROM ${source} GROUP BY name, 2, 3`,
-  );
-  for await (const rows of parts) {
-    for (const { found, level, band, longest, n } of rows) {
-      const totals = names.get(found) ?? { count: 0, errors: 0, durations: new Durations() };
-      totals.count += Number(n);
-      if (rankOf(level) >= ERROR) totals.errors += Number(n);
-      if (longest !== null) totals.durations.addGroup(Number(band), Number(longest), Number(n));
-      names.set(found, totals);
-    }
+export async function aggregate(
+  session: EventSession,
+  criteria: Criteria,
+  question: Question,
+  signal: AbortSignal | undefined,
+): Promise<Row[]> {
+  const aggregator = new Aggregator(question);
+  try {
+    await addAll(aggregator, session, criteria, question, signal);
+  } catch (error) {
+    throw error instanceof TooLargeError ? new QueryError(error.message) : error;
   }
-  return [...names]
-    .sort(([nameA, a], [nameB, b]) => b.count - a.count || compare(nameA, nameB))
-    .slice(0, limit)
-    .map(([name, { count, errors, durations }]) => {
-      const durationMs = durations.percentiles();
-      return { name, count, errors, ...(durationMs && { durationMs }) };
-    });
+  return aggregator.rows(signal);
+}
+
+/** For the calls that were released with no limit on their groups. */
+export const unlimited = (options: QuestionOptions): Question => ({
+  ...parseQuestion(options, inUtc),
+  maxGroups: Infinity,
+});
+
+export async function countOverTime(ask: Ask, bucketMs: number): Promise<TimeBucket[]> {
+  const buckets = new Map<number, { start: Date; count: number; levels: Record<Level, number> }>();
+  for (const row of await ask(unlimited({ by: 'level', bucketMs }))) {
+    const { start, level, count } = row as { start: Date; level: Level; count: number };
+    const bucket = buckets.get(+start) ?? {
+      start,
+      count: 0,
+      levels: { trace: 0, debug: 0, info: 0, warn: 0, error: 0, fatal: 0 },
+    };
+    bucket.count += count;
+    bucket.levels[level] = count;
+    buckets.set(+start, bucket);
+  }
+  return [...buckets.values()];
+}
+
+export const OVERVIEW_MEASURES = [
+  'count',
+  'count(level>=error)',
+  'p50(duration)',
+  'p95(duration)',
+  'p99(duration)',
+  'max(duration)',
+] as const;
+
+/** Reads a row that has the `OVERVIEW_MEASURES`. */
+export function overviewOf(name: string, row: Readonly<Record<string, unknown>>): NameOverview {
+  const [count = 0, errors = 0, p50 = 0, p95 = 0, p99 = 0, max = 0] = OVERVIEW_MEASURES.map(
+    (each) => row[each] as number,
+  );
+  return { name, count, errors, ...(row['max(duration)'] !== null && { durationMs: { p50, p95, p99, max } }) };
 }

@@ -1,6 +1,6 @@
 import { timestampAt } from '../../../core/internal-runtime.js';
-import type { Arrivals } from '../../api/query.js';
-import { joined, raw, sql } from '../../dialects/sql.js';
+import type { ArrivalOptions, Arrivals } from '../../api/query.js';
+import { joined, sql } from '../../dialects/sql.js';
 import { EVENT_COLUMNS, eventOf, type RowPosition, selectList } from '../row.js';
 import { readCursor, writeCursor } from './cursor.js';
 import type { Criteria, EventSession } from './filter.js';
@@ -43,12 +43,23 @@ function writeCheckpoint({ highest, gaps }: Checkpoint): string {
   return writeCursor('1a', [highest, ...gaps.flatMap(({ first, last, expiresAt }) => [first, last, expiresAt])]);
 }
 
-/** The checkpoint after reading the rows with these `seq` numbers, which must be in ascending order. */
-function advance(checkpoint: Checkpoint, seen: readonly bigint[]): Checkpoint {
+/** The cursor from which every stored event arrives. */
+export const FROM_THE_START = writeCheckpoint({ highest: 0n, gaps: [] });
+
+/**
+ * The checkpoint after reading these rows, which must be in ascending order. It has room for only so many gaps. It forgets the
+ * oldest, or with `waits` stops before the row that would open one more.
+ */
+function advance(checkpoint: Checkpoint, rows: readonly RowPosition[], waits = false): Checkpoint {
   let { highest, gaps } = checkpoint;
-  for (const number of seen) {
-    if (number > highest + 1n)
+  const recent = timestampAt(Date.now() - Number(GAP_SECONDS) * 1000);
+  for (const { pos, ns } of rows) {
+    const number = BigInt(pos);
+    // Purging leaves many gaps among old rows. They get half the room, and nothing waits for them.
+    if (number > highest + 1n && !(waits && BigInt(ns) < recent && gaps.length >= MAX_GAPS / 2)) {
+      if (waits && gaps.length >= MAX_GAPS) break;
       gaps = [...gaps, { first: highest + 1n, last: number - 1n, expiresAt: nowInSeconds() + GAP_SECONDS }];
+    }
     if (number > highest) {
       highest = number;
       continue;
@@ -64,7 +75,7 @@ function advance(checkpoint: Checkpoint, seen: readonly bigint[]): Checkpoint {
       )
       .filter(({ first, last }) => first <= last);
   }
-  return { highest, gaps: gaps.slice(-MAX_GAPS) };
+  return { highest, gaps: gaps.slice(waits ? -2 * MAX_GAPS : -MAX_GAPS) };
 }
 
 async function currentCheckpoint(session: EventSession): Promise<Checkpoint> {
@@ -77,14 +88,13 @@ async function currentCheckpoint(session: EventSession): Promise<Checkpoint> {
   // An event reported just after the call can reach the database before this SELECT does. Treat rows whose timestamp
   // falls within the query as unseen, so that they are still delivered.
   const earlier = latest.filter(({ ns }) => BigInt(ns) < queryStart || BigInt(ns) > queryEnd);
-  return advance({ highest: oldest - 1n, gaps: [] }, earlier.map(({ pos }) => BigInt(pos)).reverse());
+  return advance({ highest: oldest - 1n, gaps: [] }, earlier.reverse());
 }
 
 export async function arrivals(
   session: EventSession,
   criteria: Criteria,
-  after: string | undefined,
-  signal: AbortSignal | undefined,
+  { after, signal, limit = Infinity, waitForCommits }: ArrivalOptions,
 ): Promise<Arrivals> {
   signal?.throwIfAborted();
   if (after === undefined) return { events: [], next: writeCheckpoint(await currentCheckpoint(session)), more: false };
@@ -93,17 +103,23 @@ export async function arrivals(
   // One subquery per range: if the ranges were joined with OR, the planner might scan the whole table in order.
   const ranges = unseen.map(
     (range) =>
-      sql`SELECT seq FROM (SELECT seq FROM ${session.events} WHERE ${range} ORDER BY seq LIMIT ${ROWS_PER_CALL}) part`,
+      sql`SELECT seq, timestamp_ns FROM (SELECT seq, timestamp_ns FROM ${session.events} WHERE ${range} ORDER BY seq LIMIT ${ROWS_PER_CALL}) part`,
   );
-  const found = await session.query<Pick<RowPosition, 'pos'>>(
-    sql`SELECT ${session.dialect.integer(raw('seq'))} AS pos FROM (${joined(ranges, ' UNION ALL ')}) parts
+  const found = await session.query<RowPosition>(
+    sql`SELECT ${selectList(session.dialect, [])} FROM (${joined(ranges, ' UNION ALL ')}) parts
       ORDER BY seq LIMIT ${ROWS_PER_CALL}`,
   );
-  const seen = found.map(({ pos }) => BigInt(pos));
-  const more = BigInt(seen.length) === ROWS_PER_CALL;
-  const rows =
-    seen.length === 0 ? [] : await (await Scan.plan(session, criteria, signal)).rowsBySeq(EVENT_COLUMNS, seen);
+  const stored = found.map(({ pos }) => BigInt(pos));
+  const matching =
+    stored.length === 0 ? [] : await (await Scan.plan(session, criteria, signal)).rowsBySeq(EVENT_COLUMNS, stored);
+  const firstLeft = matching[limit];
+  const seen = firstLeft === undefined ? found : found.filter(({ pos }) => BigInt(pos) < BigInt(firstLeft.pos));
+  const isCut = BigInt(stored.length) === ROWS_PER_CALL || firstLeft !== undefined;
   // Drop an expired gap only after one last complete read, however long the caller waited between calls.
-  const openGaps = gaps.filter(({ expiresAt }) => more || expiresAt > nowInSeconds());
-  return { events: rows.map(eventOf), next: writeCheckpoint(advance({ highest, gaps: openGaps }, seen)), more };
+  const readUpTo = isCut ? BigInt((seen.at(-1) as RowPosition).pos) : highest;
+  const openGaps = gaps.filter(({ last, expiresAt }) => last > readUpTo || expiresAt > nowInSeconds());
+  const next = advance({ highest, gaps: openGaps }, seen, waitForCommits);
+  const isWaiting = seen.some(({ pos }) => BigInt(pos) > next.highest);
+  const rows = matching.slice(0, limit).filter(({ pos }) => BigInt(pos) <= next.highest);
+  return { events: rows.map(eventOf), next: writeCheckpoint(next), more: isCut && !isWaiting };
 }

@@ -23,3 +23,10 @@ export function readCursor(text: unknown, kind: CursorKind, isValidLength: (leng
   }
   return numbers;
 }
+
+/** The cursor for the same place in the other order. It goes on with the row that the given one has just passed. */
+export function turnedCursor(cursor: string): string {
+  const isNewestFirst = !cursor.startsWith('1o');
+  const [ns = 0n, pos = 0n] = readCursor(cursor, isNewestFirst ? '1n' : '1o', (length) => length === 2);
+  return isNewestFirst ? writeCursor('1o', [ns, pos - 1n]) : writeCursor('1n', [ns, pos + 1n]);
+}

@@ -1,3 +1,4 @@
+import type { FieldView } from '../../../filters/field-view.js';
 import type { Session } from '../../database/session.js';
 import type { Sql } from '../../dialects/sql.js';
 import type { Column, EventRow } from '../row.js';
@@ -64,4 +65,6 @@ export interface Criteria {
   readonly since?: bigint;
   readonly before?: bigint;
   readonly newestFirst: boolean;
+  /** What the reader may see of each event. Results, and terms that are added later, have only that. */
+  readonly view?: FieldView | undefined;
 }

@@ -1,15 +1,27 @@
 import type { JsonValue, Level, NamePattern, RefSource, ReportedEvent } from '../../../core/index.js';
 import { type ReporterHandle, resolveRef } from '../../../core/internal.js';
 import { checkLevel, LEVELS, rankOf } from '../../../core/internal-event.js';
+import type { Row } from '../../../filters/aggregate/aggregator.js';
+import { MAX_BUCKET_MS, parseQuestion, type Question, QUESTION_OPTIONS } from '../../../filters/aggregate/question.js';
+import type { FieldView } from '../../../filters/field-view.js';
 import type { Section } from '../../../filters/fields.js';
 import { parseFilter, rangeOf, type Term } from '../../../filters/terms.js';
 import { inUtc } from '../../../formats/text/zone.js';
 import { QueryError } from '../../api/errors.js';
+import type { AggregateOptions, AggregateRow } from '../../api/aggregate.js';
 import type * as Api from '../../api/query.js';
 import { raw, sql } from '../../dialects/sql.js';
 import { EVENT_COLUMNS, eventOf, type Role, ROLES, type RowPosition } from '../row.js';
 import { keyOf } from '../storable.js';
-import { countAll, countBy, countOverTime, overview } from './aggregates.js';
+import {
+  aggregate,
+  type Ask,
+  countAll,
+  countOverTime,
+  OVERVIEW_MEASURES,
+  overviewOf,
+  unlimited,
+} from './aggregates.js';
 import { checkCount, withQueryErrors, checkQueryOptions, checkText, nanosecondsOf } from './arguments.js';
 import { arrivals } from './arrivals.js';
 import { readCursor, writeCursor } from './cursor.js';
@@ -23,7 +35,6 @@ import { termFilter } from './term-filter.js';
 
 const MAX_FILTERS = 100;
 const MAX_PAGE_EVENTS = 10_000;
-const MAX_BUCKET_MS = 1e12;
 
 const isSet = (value: JsonValue): boolean => value !== false && value !== null;
 
@@ -35,6 +46,19 @@ export function matchingTerms(query: Api.EventQuery, terms: readonly Term[]): Ap
   return terms.length === 0
     ? query
     : (query as Api.EventQuery & Pick<Query, typeof MATCHING_TERMS>)[MATCHING_TERMS](terms);
+}
+
+const SEEN_THROUGH = Symbol.for('eventrail.seenThrough.v1');
+const ANSWER = Symbol.for('eventrail.answer.v1');
+
+/** The query for a reader who may see only some fields. */
+export function seenThrough(query: Api.EventQuery, view: FieldView): Api.EventQuery {
+  return (query as Api.EventQuery & Pick<Query, typeof SEEN_THROUGH>)[SEEN_THROUGH](view);
+}
+
+/** `aggregate` for a question that has been parsed. */
+export function answerOf(query: Api.EventQuery, question: Question, signal?: AbortSignal): Promise<Row[]> {
+  return (query as Api.EventQuery & Pick<Query, typeof ANSWER>)[ANSWER](question, signal);
 }
 
 export class Query implements Api.EventQuery {
@@ -60,7 +84,16 @@ export class Query implements Api.EventQuery {
     return this[MATCHING_TERMS](withQueryErrors(() => parseFilter(checkText(filter, 'A filter'), inUtc)));
   }
 
-  [MATCHING_TERMS](terms: readonly Term[]): Query {
+  [SEEN_THROUGH](view: FieldView): Query {
+    return this.#with({ view });
+  }
+
+  [ANSWER](question: Question, signal: AbortSignal | undefined): Promise<Row[]> {
+    return aggregate(this.#session, this.#criteria, question, signal);
+  }
+
+  [MATCHING_TERMS](given: readonly Term[]): Query {
+    const terms = this.#criteria.view?.limitTerms(given) ?? given;
     const { since, before } = rangeOf(terms);
     const narrowed = this.#narrow(...terms.filter(({ range }) => range === undefined).map(termFilter));
     const later = since === undefined ? narrowed : narrowed.since(since);
@@ -152,7 +185,8 @@ export class Query implements Api.EventQuery {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<ReportedEvent> {
-    for await (const rows of (await this.#plan({}, 'for await')).rows(EVENT_COLUMNS)) yield* rows.map(eventOf);
+    for await (const rows of (await this.#plan({}, 'for await')).rows(EVENT_COLUMNS))
+      yield* this.#shown(rows.map(eventOf));
   }
 
   async all(options: Api.AbortOptions = {}): Promise<ReportedEvent[]> {
@@ -184,22 +218,40 @@ export class Query implements Api.EventQuery {
   countBy(field: string, options?: Api.AbortOptions): Promise<Api.Count<string | null>[]>;
   async countBy(field: string, options: Api.AbortOptions = {}): Promise<Api.Count<string | null>[]> {
     if (!['name', 'level', 'source'].includes(field)) throw new QueryError('countBy() takes name, level or source.');
-    return countBy(await this.#plan(options, 'countBy()'), this.#session.dialect, field);
+    const rows = await this.#ask(options, 'countBy()')(unlimited({ by: field }));
+    const counts = rows.map((row) => ({ value: row[field] as string | null, count: row.count as number }));
+    return counts.sort((a, b) => b.count - a.count || Number(b.value === null) - Number(a.value === null));
   }
 
   async countOverTime(options: Api.AbortOptions & { bucketMs: number }): Promise<Api.TimeBucket[]> {
     const bucketMs = checkCount(options?.bucketMs, MAX_BUCKET_MS, 'The bucketMs of countOverTime()');
-    return countOverTime(await this.#plan(options, 'countOverTime()', 'bucketMs'), this.#session.dialect, bucketMs);
+    return countOverTime(this.#ask(options, 'countOverTime()', 'bucketMs'), bucketMs);
   }
 
   async overview(options: Api.AbortOptions & { limit?: number | undefined } = {}): Promise<Api.NameOverview[]> {
     const limit = checkCount(options?.limit ?? 50, MAX_PAGE_EVENTS, 'The limit of overview()');
-    return overview(await this.#plan(options, 'overview()', 'limit'), this.#session.dialect, limit);
+    const rows = await this.#ask(
+      options,
+      'overview()',
+      'limit',
+    )(unlimited({ select: OVERVIEW_MEASURES, by: 'name', limit }));
+    return rows.map((row) => overviewOf(row.name as string, row));
   }
 
-  async arrivals(options: Api.AbortOptions & { after?: string | undefined } = {}): Promise<Api.Arrivals> {
-    checkQueryOptions(options, ['after', 'signal'], 'arrivals()');
-    return arrivals(this.#session, this.#criteria, options.after, options.signal);
+  async aggregate<Measure extends string = 'count', By extends string = never>(
+    options: AggregateOptions<Measure, By> = {},
+  ): Promise<(AggregateRow<Measure, By> & { start: Date })[]> {
+    const ask = this.#ask(options, 'aggregate()', ...QUESTION_OPTIONS);
+    return (await ask(withQueryErrors(() => parseQuestion(options, inUtc)))) as (AggregateRow<Measure, By> & {
+      start: Date;
+    })[];
+  }
+
+  async arrivals(options: Api.ArrivalOptions = {}): Promise<Api.Arrivals> {
+    checkQueryOptions(options, ['after', 'limit', 'waitForCommits', 'signal'], 'arrivals()');
+    const limit = checkCount(options.limit ?? MAX_PAGE_EVENTS, MAX_PAGE_EVENTS, 'The limit of arrivals()');
+    const found = await arrivals(this.#session, this.#criteria, { ...options, limit });
+    return { ...found, events: this.#shown(found.events) };
   }
 
   follow(options: Api.FollowOptions = {}): AsyncIterableIterator<ReportedEvent> {
@@ -228,8 +280,18 @@ export class Query implements Api.EventQuery {
     return this.#narrow(...fieldFilters(column, fieldsOrPath, place));
   }
 
-  #plan(options: Api.AbortOptions, place: string, ...known: string[]): Promise<Scan> {
+  #shown(events: ReportedEvent[]): ReportedEvent[] {
+    const { view } = this.#criteria;
+    return view === undefined ? events : events.map((event) => view.show(event));
+  }
+
+  #ask(options: Api.AbortOptions, place: string, ...known: string[]): Ask {
     checkQueryOptions(options, [...known, 'signal'], place);
+    return (question) => this[ANSWER](question, options.signal);
+  }
+
+  #plan(options: Api.AbortOptions, place: string): Promise<Scan> {
+    checkQueryOptions(options, ['signal'], place);
     return Scan.plan(this.#session, this.#criteria, options.signal);
   }
 
@@ -241,7 +303,7 @@ export class Query implements Api.EventQuery {
     const events: ReportedEvent[] = [];
     const positions: RowPosition[] = [];
     for await (const rows of scan.rows(EVENT_COLUMNS, wanted, after)) {
-      events.push(...rows.map(eventOf));
+      events.push(...this.#shown(rows.map(eventOf)));
       positions.push(...rows.map(({ ns, pos }) => ({ ns, pos })));
     }
     return { events, positions };

@@ -1,5 +1,5 @@
 import { monotonicMs } from '../../../core/internal-runtime.js';
-import type { Sql } from '../../dialects/sql.js';
+import { type Sql, sql } from '../../dialects/sql.js';
 import type { Column, EventRow, RowPosition } from '../row.js';
 import type { Criteria, EventSession, ResolvedFilter } from './filter.js';
 import { Plan, type ResumePoint } from './plan.js';
@@ -8,6 +8,7 @@ const FIRST_WINDOW_ROWS = 256;
 const MAX_WINDOW_ROWS = 500_000;
 const FIRST_READ_ROWS = 64;
 const MAX_READ_ROWS = 1000;
+const MAX_RESULT_ROWS = 8000;
 const READ_CHARACTERS = 1_000_000;
 
 const clamp = (value: number, max: number): number => Math.max(1, Math.min(Math.round(value), max));
@@ -70,23 +71,32 @@ export class Scan {
     }
   }
 
-  /** Runs an aggregate on each part of the matching rows. `statement` receives the SQL to put after FROM. */
-  async *aggregate<Row>(statement: (source: Sql) => Sql): AsyncGenerator<Row[]> {
+  get hasChecks(): boolean {
+    return this.#plan.hasChecks;
+  }
+
+  /**
+   * Runs an aggregate on each part of the matching rows, for a scan with no checks. `statement` receives the SQL to put
+   * after FROM, and `weigh` says how many plain rows a row of its result is worth.
+   */
+  async *aggregate<Row>(statement: (source: Sql) => Sql, weigh: (row: Row) => number = () => 1): AsyncGenerator<Row[]> {
     const plan = this.#plan;
     if (plan.rangeCount === 0) return;
-    if (plan.hasChecks) {
-      for await (const rows of this.rows([])) {
-        yield await this.#query<Row>(statement(plan.withSeqs(rows.map(({ pos }) => BigInt(pos)))));
-      }
-      return;
-    }
-    let windowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / plan.rangeCount);
+    const firstWindowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / plan.rangeCount);
+    let windowRows = firstWindowRows;
     for (let from: ResumePoint | undefined; ;) {
       const windowEnd = await this.#findWindowEnd(from, windowRows);
       const started = monotonicMs();
-      const rows = await this.#query<Row>(statement(plan.window(from, windowEnd)));
-      // Limit the number of result rows too: with every database, they are decoded on this thread.
-      const growth = Math.min(this.#growthFactor(started), (4 * MAX_READ_ROWS) / (rows.length + 1));
+      const whole = statement(plan.window(from, windowEnd));
+      // With every database, the result is decoded on this thread. A window may have far more groups than the last had.
+      const isLimited = windowRows > firstWindowRows;
+      const rows = await this.#query<Row>(isLimited ? sql`${whole} LIMIT ${BigInt(MAX_RESULT_ROWS)}` : whole);
+      if (isLimited && rows.length === MAX_RESULT_ROWS) {
+        windowRows = firstWindowRows;
+        continue;
+      }
+      const weight = rows.reduce((sum, row) => sum + weigh(row), 1);
+      const growth = Math.min(this.#growthFactor(started), MAX_RESULT_ROWS / 2 / weight);
       yield rows;
       if (windowEnd === undefined) return;
       from = { ns: windowEnd };

@@ -2,6 +2,7 @@
 // candidates, and the term's own test decides.
 import { LEVELS } from '../../../core/internal-event.js';
 import { numberIn } from '../../../filters/compare.js';
+import type { Field } from '../../../filters/fields.js';
 import type { Term } from '../../../filters/terms.js';
 import { storableText } from '../../../formats/text/storable-text.js';
 import { oneOf, raw, sql } from '../../dialects/sql.js';
@@ -15,7 +16,7 @@ import { searchFilter } from './search-filter.js';
 /** A query has up to 100 terms, and SQLite binds up to 32,766 values. */
 const MAX_NAMES_LISTED = 300;
 
-const EMPTY_ROW = {
+export const EMPTY_ROW = {
   ...Object.fromEntries(EVENT_COLUMNS.map((column) => [column, null])),
   payload: '{}',
   tags: '{}',
@@ -30,13 +31,27 @@ const KEY_FIELDS: Readonly<Partial<Record<string, [column: string, index?: 'name
   id: ['id'],
 };
 
+const refColumns = (role: Role): Column[] => [`${role}_type`, `${role}_id`, 'extra'];
+
 const COLUMNS_READ: Readonly<Partial<Record<string, readonly Column[]>>> = {
+  ...Object.fromEntries(ROLES.map((role) => [role, refColumns(role)])),
+  about: ROLES.flatMap(refColumns),
+  name: ['name', 'extra'],
+  level: ['level'],
+  source: ['source', 'extra'],
+  id: ['id', 'extra'],
+  parent: ['parent_id', 'extra'],
   message: ['message'],
   duration: ['duration_ms'],
   error: ['payload'],
   origin: ['payload', 'source_location'],
+  fingerprint: ['name', 'level', 'source', 'message', 'payload', 'source_location', 'extra'],
   requestId: ['context'],
 };
+
+/** The columns that a field is read from. */
+export const columnsOfField = (field: Field | undefined): readonly Column[] =>
+  field?.path ? [field.path.section] : (COLUMNS_READ[field?.name ?? ''] ?? EVENT_COLUMNS);
 
 const hasWildcard = ({ values = [] }: Term): boolean => values.some(({ parts }) => parts.length > 1);
 
@@ -74,15 +89,10 @@ async function candidates(session: EventSession, term: Term): Promise<Omit<Resol
   return jsonCandidates(session, field.path.section, field.path.keys, isExact ? [...new Set(texts)] : undefined);
 }
 
-function columnsOf({ field, text }: Term): readonly Column[] {
-  if (text !== undefined) return ['name', 'message', 'payload', 'extra'];
-  return field?.path ? [field.path.section] : (COLUMNS_READ[field?.name ?? ''] ?? EVENT_COLUMNS);
-}
-
 export function termFilter(term: Term): Filter {
   const exact = exactFilter(term);
   const check = {
-    columns: columnsOf(term),
+    columns: term.text === undefined ? columnsOfField(term.field) : (['name', 'message', 'payload', 'extra'] as const),
     passes: (row: EventRow) => term.matches(eventOf({ ...EMPTY_ROW, ...row })),
   };
   return async (session) => {
