@@ -114,7 +114,8 @@ function textTerm({ negated, values }: RawTerm, fail: Fail): Term {
   const [value] = values as [Value];
   const { text, isQuoted } = value;
   const [, name = '', rest = ''] = /^(\w+):(.+)/s.exec(text) ?? [];
-  const isField = FIELDS.has(name) || TIME_WORDS.has(name);
+  // 0.2 has no such field, and searches for `fingerprint:abc`.
+  const isField = (FIELDS.has(name) && name !== 'fingerprint') || TIME_WORDS.has(name);
   const advice = isField
     ? `Write ${name}${/^[<>]/.test(rest) ? '' : '='}${rest}.`
     : ADVICE.find(([habit]) => habit.test(text))?.[1];

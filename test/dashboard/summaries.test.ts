@@ -264,6 +264,11 @@ test('a time with a space and a colon before a sign mean what they seem to', asy
   expect(await Promise.all(filters.map((filter) => store.events.matching(filter).count()))).toEqual([60, 30, 19, 5]);
 });
 
+test('text that starts with "fingerprint:" is still searched for', async () => {
+  const { store } = await openDashboard([eventAt(0, 'a', { message: 'key fingerprint:abc' })]);
+  expect(await store.events.matching('fingerprint:abc').count()).toBe(1);
+});
+
 test('suggestions keep to the time range, and take spaces inside quotes for a part of the term', async () => {
   const { ask } = await openDashboard(manyEvents(2, (at) => ({ message: `Hello, dear ${at}` })));
   const params = new URLSearchParams({ filter: 'name=order.placed message="Hello, de', since: '2025-03-01T12:00:01Z' });
