@@ -103,7 +103,10 @@ describe.each(CASES)(`with capture: '%s' on %s`, (capture, provider) => {
     ] as const;
     for (const [model, data] of rows) {
       const row = await prisma[model].create({ data });
-      const shown = Object.entries<any>((await changes()).at(-1)).map(([field, change]) => [
+      // SQLite dates a change to the millisecond, so the last round's `row` event may sort after it.
+      const [recorded, ...others] = (await changes()).filter(Boolean);
+      expect(others).toEqual([]);
+      const shown = Object.entries<any>(recorded).map(([field, change]) => [
         field,
         change === FILTERED ? change : change.to,
       ]);
