@@ -2,7 +2,7 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../core/index.js';
 import { type DraftEvent, withToJson } from '../core/internal-event.js';
 import { setField } from '../core/internal-secrets.js';
-import type { Field } from './fields.js';
+import { type Field, OTHER_NAMES } from './fields.js';
 import type { Term } from './terms.js';
 
 interface Rule {
@@ -26,16 +26,11 @@ const PARTS = {
   sourceLocation: 'sourceLocation',
 } as const;
 const NAMES = [...ALWAYS_SHOWN, ...Object.keys(PARTS), 'stack', ...SECTIONS];
-const OTHER_NAMES = new Map([
-  ['requestId', 'context.requestId'],
-  ['timestamp', 'time'],
-  ['durationMs', 'duration'],
-  ['parentId', 'parent'],
-]);
+const PATHS = new Map([...OTHER_NAMES, ['requestId', 'context.requestId']]);
 
 function ruleOf(text: unknown): Rule {
   const name = typeof text === 'string' ? text.replace(/^-/, '') : '';
-  const path = (OTHER_NAMES.get(name) ?? name).split('.');
+  const path = (PATHS.get(name) ?? name).split('.');
   const [first = '', ...keys] = path;
   const isShown = name === text;
   const isKnown = keys.length === 0 ? NAMES.includes(first) : SECTIONS.some((section) => section === first);
@@ -53,7 +48,7 @@ const overlaps = (rule: Rule, path: readonly string[]): boolean =>
 
 /** A key may have dots of its own, and a filter finds it by the same path. */
 const pathOf = ({ name, path }: Field): string[] =>
-  (path ? [path.section, ...path.keys].join('.') : (OTHER_NAMES.get(name) ?? name)).split('.');
+  (path ? [path.section, ...path.keys].join('.') : (PATHS.get(name) ?? name)).split('.');
 
 export class FieldView {
   readonly #rules: readonly Rule[];

@@ -56,7 +56,7 @@ export const FIELDS: ReadonlyMap<string, Field> = new Map(
 );
 
 /** The names that an event's JSON has for them. */
-const OTHER_NAMES = new Map([
+export const OTHER_NAMES: ReadonlyMap<string, string> = new Map([
   ['durationMs', 'duration'],
   ['timestamp', 'time'],
   ['parentId', 'parent'],

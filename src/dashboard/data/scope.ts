@@ -1,5 +1,6 @@
 import type { ReportedEvent } from '../../core/index.js';
 import { FILTERED } from '../../core/internal-secrets.js';
+import { fieldsOf, type Question } from '../../filters/aggregate/question.js';
 import type { FieldView } from '../../filters/field-view.js';
 import type { Field } from '../../filters/fields.js';
 import { quote, writePath } from '../../filters/syntax.js';
@@ -46,6 +47,11 @@ export class VisibleEvents {
   checkShown(fields: readonly Field[], parameter?: string): void {
     const hidden = fields.find((field) => this.hides(field));
     if (hidden !== undefined) throw new HiddenFieldError(400, `The field ${hidden.name} is not shown here.`, parameter);
+  }
+
+  checkQuestion(question: Question, parameter?: string): void {
+    const { keys, measured } = fieldsOf(question);
+    this.checkShown([...keys.flatMap((field) => field ?? []), ...measured], parameter);
   }
 
   async find(id: string): Promise<ReportedEvent | undefined> {

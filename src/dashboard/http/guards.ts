@@ -89,10 +89,22 @@ export function authorization(
  * The CSRF check: refuses a request unless the browser says it came from this origin. Hono's `csrf` is not used,
  * because it compares schemes, which differ behind a TLS-terminating proxy, and checks only some content types.
  */
-export function checkSameOrigin(c: RequestContext): void {
+function checkSameOrigin(c: RequestContext): void {
   const site = c.req.header('sec-fetch-site');
   const origin = c.req.header('origin') ?? '';
   // Browsers send Sec-Fetch-Site only over HTTPS and to loopback.
   if (site ? site === 'same-origin' : URL.canParse(origin) && new URL(origin).host === new URL(c.req.url).host) return;
   throw new HttpError(403, 'Changes can be made only from the dashboard’s own pages.');
+}
+
+/** Middleware for the routes that have a permission of their own. It also makes the CSRF check of their posts. */
+export function needsPermission(
+  permission: 'mayChangeRules' | 'mayUseOutbox',
+  refusal: string,
+): MiddlewareHandler<RequestEnv> {
+  return async (c, next) => {
+    if (c.req.method === 'POST') checkSameOrigin(c);
+    if (!(await c.var[permission]())) throw new HttpError(403, refusal);
+    await next();
+  };
 }

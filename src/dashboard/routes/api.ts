@@ -3,7 +3,6 @@ import { monotonicMs } from '../../core/internal-runtime.js';
 import { parseTypedQuestion } from '../../filters/aggregate/question.js';
 import type { Arrivals, EventQuery } from '../../store/api/query.js';
 import { FROM_THE_START } from '../../store/events/query/arrivals.js';
-import { fieldsOf } from '../../store/events/query/grouped.js';
 import { answerOf } from '../../store/events/query/query.js';
 import { quoted, zoneOf } from '../data/filter.js';
 import type { ConcurrencyLimit } from '../http/concurrency-limit.js';
@@ -75,8 +74,7 @@ export function addApiRoutes(app: Hono<RequestEnv>, summaries: ConcurrencyLimit)
       limit: limit === undefined ? limit : Number(limit),
     };
     const question = orBadRequest(() => parseTypedQuestion(typed, zoneOf(site.filter).instantOf));
-    const { keys, measured } = fieldsOf(question);
-    c.var.events.checkShown([...keys.flatMap((field) => field ?? []), ...measured]);
+    c.var.events.checkQuestion(question);
     return c.json({ rows: await summaries.run(signal, () => answerOf(query, question, signal)) });
   });
 }

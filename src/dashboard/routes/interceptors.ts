@@ -1,4 +1,4 @@
-import type { Hono, MiddlewareHandler } from 'hono';
+import type { Hono } from 'hono';
 import type { ReportedEvent } from '../../core/index.js';
 import { RULE_FAILED } from '../../integrations/interceptors/applied-rules.js';
 import { listMethods, type MethodName } from '../../integrations/interceptors/methods.js';
@@ -7,7 +7,7 @@ import { QueryError } from '../../store/api/errors.js';
 import type { EventStore, InterceptorRule } from '../../store/api/store.js';
 import { ConcurrencyLimit } from '../http/concurrency-limit.js';
 import { readForm } from '../http/form-body.js';
-import { checkSameOrigin } from '../http/guards.js';
+import { needsPermission } from '../http/guards.js';
 import { HttpError } from '../http/http-error.js';
 import type { RequestEnv, RequestContext } from '../http/request-context.js';
 import { interceptorsPage, methodLabel } from '../pages/interceptors.js';
@@ -16,13 +16,10 @@ import { linkTo } from '../site.js';
 
 const HISTORY = ['added', 'updated', 'deleted'].map((change) => `eventrail.interceptor.${change}`).concat(RULE_FAILED);
 
-const mayChange: MiddlewareHandler<RequestEnv> = async (c, next) => {
-  if (c.req.method === 'POST') checkSameOrigin(c);
-  if (!(await c.var.mayChangeRules())) {
-    throw new HttpError(403, 'Changing interceptors is a permission of its own, which you have not been given.');
-  }
-  await next();
-};
+const mayChange = needsPermission(
+  'mayChangeRules',
+  'Changing interceptors is a permission of its own, which you have not been given.',
+);
 
 function existing(rule: InterceptorRule | undefined): InterceptorRule {
   if (rule === undefined) throw new HttpError(404, 'There is no such interceptor. It may have been deleted.');

@@ -1,22 +1,18 @@
 import type { Hono } from 'hono';
 import type { DashboardOptions } from '../options.js';
 import { readForm } from '../http/form-body.js';
-import { checkSameOrigin } from '../http/guards.js';
-import { HttpError } from '../http/http-error.js';
-import { paramsOf, type RequestContext, type RequestEnv } from '../http/request-context.js';
+import { needsPermission } from '../http/guards.js';
+import { paramsOf, type RequestEnv } from '../http/request-context.js';
 import { deadLettersPage, outboxPage } from '../pages/outbox.js';
 import { linkTo } from '../site.js';
 
 const PAGE_SIZE = 50;
 
 export function addOutboxRoutes(app: Hono<RequestEnv>, { store, actor }: DashboardOptions<never>): void {
-  app.use('/outbox/*', async (c: RequestContext, next) => {
-    if (c.req.method === 'POST') checkSameOrigin(c);
-    if (!(await c.var.mayUseOutbox())) {
-      throw new HttpError(403, 'The outbox is behind a permission of its own, which you have not been given.');
-    }
-    await next();
-  });
+  app.use(
+    '/outbox/*',
+    needsPermission('mayUseOutbox', 'The outbox is behind a permission of its own, which you have not been given.'),
+  );
   app.get('/outbox', async (c) => c.html(outboxPage(c.var.site, await store.outbox.status())));
   app.get('/outbox/failed', async (c) => {
     const [name, after] = [paramsOf(c).get('of') ?? '', paramsOf(c).get('after') ?? undefined];

@@ -1,6 +1,5 @@
 import type { Hono } from 'hono';
 import { type Field, fieldNamed } from '../../filters/fields.js';
-import { fieldsOf } from '../../store/events/query/grouped.js';
 import { matchingTerms } from '../../store/events/query/query.js';
 import { breakDown, breakdownQuestion } from '../data/breakdown.js';
 import { groupErrors } from '../data/error-groups.js';
@@ -68,9 +67,8 @@ export function addSummaryRoutes(app: Hono<RequestEnv>, summaries: ConcurrencyLi
     if (question.measures.some((each) => 'field' in each && each.field.kind === 'time')) {
       throw new HttpError(400, 'A time cannot be drawn. Give a measure such as sum(payload.total).', 'measure');
     }
-    const { keys, measured } = fieldsOf(question);
     visible.checkShown([field], 'field');
-    visible.checkShown([...keys.flatMap((each) => each ?? []), ...measured], 'measure');
+    visible.checkQuestion(question, 'measure');
     const breakdown = await summaries.run(signal, () => breakDown(query, question, range, site.zone, signal));
     const { events } = await query.newestFirst().page({ limit: 200, signal });
     const fields = [...USUAL_FIELDS, ...pathsIn(events)]

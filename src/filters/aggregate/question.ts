@@ -3,6 +3,7 @@ import { cutText, parseDuration } from '../../core/internal-runtime.js';
 import type { ClockToInstant } from '../../formats/text/zone.js';
 import { type Field, fieldNamed } from '../fields.js';
 import { parseFilter, parseTerms, type Term } from '../terms.js';
+import { DAY_MS } from '../time.js';
 
 export type Measure = { readonly name: string } & (
   | { readonly kind: 'count'; readonly terms: readonly Term[] }
@@ -29,7 +30,6 @@ export type QuestionOptions = { readonly [Name in (typeof QUESTION_OPTIONS)[numb
 
 const MAX_MEASURES = 20;
 const MAX_FIELDS = 5;
-const DAY_MS = 86_400_000;
 const CALL = /^(count|distinct|sum|avg|min|max|p(100|\d\d?(?:\.\d{1,6})?))\((.+)\)$/s;
 
 const shown = (text: string): string => JSON.stringify(cutText(text, 60));
@@ -98,6 +98,20 @@ export function parseQuestion(options: QuestionOptions, zone: ClockToInstant): Q
   const utcOffsetMs = wholeNumber(options.utcOffsetMs, 'utcOffsetMs', -DAY_MS, DAY_MS) ?? 0;
   const limit = wholeNumber(options.limit, 'limit', 1, MAX_GROUPS) ?? Infinity;
   return { measures, by, bucketMs, utcOffsetMs, order, limit, maxGroups: MAX_GROUPS };
+}
+
+/** The fields that decide a group or a count, where `undefined` stands for any, and the fields that are measured. */
+export function fieldsOf({ by, measures }: Question): { keys: (Field | undefined)[]; measured: Field[] } {
+  const keys = measures.flatMap((each) =>
+    each.kind === 'count' ? each.terms.map(({ field }) => field) : each.kind === 'distinct' ? each.field : [],
+  );
+  const measured = measures.flatMap((each) =>
+    each.kind === 'count' || each.kind === 'distinct' || each.field.kind === 'time' ? [] : each.field,
+  );
+  return {
+    keys: [...by.map(({ field }) => field), ...keys],
+    measured: [...new Map(measured.map((field) => [field.name, field])).values()],
+  };
 }
 
 /** Splits a flag's or a parameter's text at each comma that is outside brackets and quotes. */

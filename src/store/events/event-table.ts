@@ -66,7 +66,10 @@ export class EventTable {
 
   async #appendOptions(isShared: boolean, signal: AbortSignal | undefined): Promise<AppendOptions> {
     const steps: InsertStep[] = [];
-    for (const each of this.hooks) if (each.insertStep) steps.push(...[(await each.insertStep(isShared)) ?? []].flat());
+    for (const each of this.hooks) {
+      const step = await each.insertStep?.(isShared);
+      if (step !== undefined) steps.push(step);
+    }
     const guard = this.hooks.flatMap(({ guardWrite }) => guardWrite ?? []).reduce(bothGuards, unguarded);
     return { guard, steps, signal };
   }

@@ -1,13 +1,13 @@
 import type { Level } from '../../../core/index.js';
 import { Aggregator, type Row, TooLargeError } from '../../../filters/aggregate/aggregator.js';
-import { parseQuestion, type Question, type QuestionOptions } from '../../../filters/aggregate/question.js';
+import { fieldsOf, parseQuestion, type Question, type QuestionOptions } from '../../../filters/aggregate/question.js';
 import { inUtc } from '../../../formats/text/zone.js';
 import { QueryError } from '../../api/errors.js';
 import type { NameOverview, TimeBucket } from '../../api/query.js';
 import { sql } from '../../dialects/sql.js';
 import { eventOf } from '../row.js';
 import type { Criteria, EventSession } from './filter.js';
-import { fieldsOf, Grouped, type GroupRow } from './grouped.js';
+import { Grouped, type GroupRow } from './grouped.js';
 import { Scan } from './scan.js';
 import { columnsOfField, EMPTY_ROW } from './term-filter.js';
 

@@ -2,7 +2,7 @@
 // Aggregator, since the databases round and compare in different ways.
 import type { JsonObject, JsonValue, ReportedEvent } from '../../../core/index.js';
 import { setField } from '../../../core/internal-secrets.js';
-import type { Question } from '../../../filters/aggregate/question.js';
+import { fieldsOf, type Question } from '../../../filters/aggregate/question.js';
 import type { Batch } from '../../../filters/aggregate/tallies.js';
 import type { Field } from '../../../filters/fields.js';
 import type { Dialect } from '../../dialects/dialect.js';
@@ -31,20 +31,6 @@ const DIGEST_LENGTH = 92;
 const canBeGrouped = (field: Field | undefined): field is Field =>
   field !== undefined &&
   (field.path?.keys.every((key) => PLAIN_KEY.test(key)) ?? [...IN_COLUMNS, 'requestId'].includes(field.name));
-
-/** The fields that decide a group or a count, where `undefined` stands for any, and the fields that are measured. */
-export function fieldsOf({ by, measures }: Question): { keys: (Field | undefined)[]; measured: Field[] } {
-  const keys = measures.flatMap((each) =>
-    each.kind === 'count' ? each.terms.map(({ field }) => field) : each.kind === 'distinct' ? each.field : [],
-  );
-  const measured = measures.flatMap((each) =>
-    each.kind === 'count' || each.kind === 'distinct' || each.field.kind === 'time' ? [] : each.field,
-  );
-  return {
-    keys: [...by.map(({ field }) => field), ...keys],
-    measured: [...new Map(measured.map((field) => [field.name, field])).values()],
-  };
-}
 
 function putAt(object: JsonObject, [key = '', ...rest]: readonly string[], value: JsonValue): void {
   if (rest.length === 0) setField(object, key, value);

@@ -1,4 +1,4 @@
-// The SQL of a destination. The subscriber of 0.2 calls these methods too.
+// The SQL of a destination.
 import type { ReportedEvent } from '../../../../core/index.js';
 import { StoreUnavailableError } from '../../../api/errors.js';
 import type { Database } from '../../../database/database.js';
