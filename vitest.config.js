@@ -68,6 +68,23 @@ async function driversMode() {
   return { ...SUITE, projects, testNamePattern: /\b(sqlite|postgresql|mysql)\b/ };
 }
 
-const MODES = { package: () => PACKAGE, stacks: () => STACKS, drivers: driversMode };
+// The store's shared tests again, and ClickHouse's own.
+const CLICKHOUSE = {
+  ...SUITE,
+  projects: undefined,
+  include: [
+    'test/clickhouse/*.check.ts',
+    'test/store/{aggregate,aggregates,filters,following,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
+    'test/evidence/{erase,retention}.*',
+    'test/filters/file-and-database.*',
+    'test/dashboard/{filters,scope,streams}.*',
+    'test/cli/{copy,database}.*',
+  ],
+  env: { EVENTRAIL_TEST_PROVIDER: 'clickhouse' },
+  globalSetup: 'test/clickhouse/engine.mjs',
+  testNamePattern: /\bclickhouse\b/i,
+};
+
+const MODES = { package: () => PACKAGE, stacks: () => STACKS, clickhouse: () => CLICKHOUSE, drivers: driversMode };
 
 export default defineConfig(async ({ mode }) => ({ resolve: { alias }, test: (await MODES[mode]?.()) ?? SUITE }));

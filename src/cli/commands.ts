@@ -69,7 +69,7 @@ export const commands = {
     operands: FILES,
     details: 'Reads files or standard input as cat does, or the database that --db names.',
     flags: {
-      db: text('URL', 'file:events.db, postgresql://… or mysql://…, in place of files'),
+      db: text('URL', 'file:events.db, postgresql://…, mysql://… or clickhouse://…, in place of files'),
       format: text('NAME', 'table (the default) or json'),
       select: texts('MEASURES', 'Show these in place of the usual table: count, sum(payload.total), p95(duration)…'),
       by: texts('FIELDS', 'Give a row for each value of these fields'),
@@ -86,13 +86,20 @@ export const commands = {
     ],
   },
   import: {
-    summary: 'Store log files in a database',
+    summary: 'Store log files in a database, or copy another store into it',
     operands: FILES,
-    details: `${INPUT_DETAILS} Every event passes the secret filter. Importing a file again adds nothing.`,
-    flags: { ...DB_FLAG, ...READ_FLAGS, ...FILTER_FLAGS },
+    details: `${INPUT_DETAILS} Every event passes the secret filter. Importing a file again adds nothing. With --from, events are copied as they are stored.`,
+    flags: {
+      ...DB_FLAG,
+      from: text('URL', 'The database to copy from, in place of files'),
+      checkpoint: text('FILE', 'With --from: keeps its place here, so that the next run goes on from there'),
+      ...READ_FLAGS,
+      ...FILTER_FLAGS,
+    },
     examples: [
       'eventrail import log/events*.jsonl* --db file:events.db',
       'eventrail import pino.log.gz --db postgresql://localhost/shop --level warn --hide email',
+      'eventrail import --from postgresql://localhost/shop --db clickhouse://localhost/shop --checkpoint copy.json',
     ],
   },
   dashboard: {
@@ -133,19 +140,26 @@ export const commands = {
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
   },
   schema: {
-    summary: "Print the store's Prisma models, to add to an application's schema",
+    summary: "Print the store's Prisma models, or the SQL that makes its tables",
     flags: {
-      provider: text('NAME', 'sqlite, postgresql or mysql. By default that of --db, or of prisma/schema.prisma'),
+      provider: text(
+        'NAME',
+        'sqlite, postgresql, mysql or clickhouse. By default that of --db, or of prisma/schema.prisma',
+      ),
       ...DB_FLAG,
       feature: text(
         'NAME',
         "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal or indexes",
       ),
-      format: text('NAME', 'prisma (the default), or sql for the statements that make the tables'),
+      format: text(
+        'NAME',
+        'prisma (the default, except for ClickHouse), or sql for the statements that make the tables',
+      ),
       schema: text(
         'NAME',
         'The PostgreSQL schema for the tables. By default one of the "schemas" of prisma/schema.prisma',
       ),
+      cluster: text('NAME', 'The ClickHouse cluster, for replicated and distributed tables'),
     },
     examples: ['eventrail schema >> prisma/schema.prisma', 'eventrail schema --provider postgresql --format sql'],
   },

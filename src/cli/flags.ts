@@ -32,7 +32,7 @@ export const PRIVATE_KEY_VARIABLE = 'EVENTRAIL_PRIVATE_KEY';
 export const ERASURE_SECRET_VARIABLE = 'EVENTRAIL_ERASURE_SECRET';
 
 export const DB_FLAG = {
-  db: text('URL', `file:events.db, postgresql://… or mysql://…; by default $${DB_VARIABLE}`),
+  db: text('URL', `file:events.db, postgresql://…, mysql://… or clickhouse://…; by default $${DB_VARIABLE}`),
 };
 
 export const KEY_FLAG = {

@@ -65,8 +65,11 @@ function levelTest(operator: Operator, value: Value, fail: Fail): Test {
   return (found) => satisfies(rankOf(found) - rankOf(level), operator);
 }
 
+export const durationIn = ({ text }: Value): number | undefined =>
+  /^\d+(\.\d+)?$/.test(text) ? Number(text) : parseDuration(text);
+
 function durationTest(operator: Operator, value: Value, fail: Fail): Test {
-  const ms = /^\d+(\.\d+)?$/.test(value.text) ? Number(value.text) : parseDuration(value.text);
+  const ms = durationIn(value);
   if (ms === undefined) fail('Give a span such as 250ms, 2s or 1m30s.', value);
   return (found) => satisfies((found as number) - ms, operator);
 }

@@ -6,6 +6,7 @@ import { callSite } from '../core/internal-event.js';
 
 /** The oldest version of each peer that works. test/package/peers.check.ts runs each of them. */
 export const OLDEST = {
+  '@clickhouse/client': '1.12.0',
   '@nats-io/jetstream': '3.0.0',
   '@nats-io/transport-node': '3.0.0',
   '@prisma/adapter-mariadb': '7.10.0',

@@ -65,3 +65,12 @@ export async function loadDrizzle(failure: string): Promise<Pick<typeof import('
     throw peerError('drizzle-orm', failure, cause);
   }
 }
+
+export async function loadClickHouse(failure: string): Promise<typeof import('@clickhouse/client')> {
+  checkPeer('@clickhouse/client', failure);
+  try {
+    return await import('@clickhouse/client');
+  } catch (cause) {
+    throw peerError('@clickhouse/client', failure, cause);
+  }
+}

@@ -11,7 +11,7 @@ const DRIVER_NAMES = Object.keys(DRIVERS) as (keyof typeof DRIVERS)[];
 
 export const STORE_OPTION_NAMES: readonly (keyof StoreOptions)[] = [
   ...DRIVER_NAMES,
-  ...(['provider', 'schema', 'migrate', 'purgeAfter', 'recordActions'] as const),
+  ...(['provider', 'schema', 'cluster', 'migrate', 'purgeAfter', 'recordActions'] as const),
   ...FEATURE_LIST.flatMap(({ optionNames }) => optionNames),
   ...(['timeoutMs', 'maxConnections', 'reporter'] as const),
 ];
@@ -55,5 +55,6 @@ export function databaseSettingsOf(
   if (schema !== undefined && (!hasSchemas || typeof schema !== 'string' || schema === '')) {
     throw new TypeError(`The schema of ${place} must be the name of a PostgreSQL schema.`);
   }
-  return { driver, dialect: dialectOf(driver.provider, schema), migrate, timeoutMs, maxConnections, warn };
+  const dialect = dialectOf(driver.provider, schema, options.cluster ?? driver.cluster);
+  return { driver, dialect, migrate, timeoutMs, maxConnections, warn };
 }

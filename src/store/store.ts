@@ -25,12 +25,12 @@ import type {
   EventStore,
   EventTree,
   Feature,
-  Provider,
   PurgeOptions,
   RawClient,
   RecordOptions,
   RemovalOptions,
   StoreOptions,
+  StoreProvider,
 } from './api/store.js';
 import { Database } from './database/database.js';
 import type { TableSet } from './database/tables.js';
@@ -69,7 +69,7 @@ const RECORD_OPTION_NAMES = [...NOTIFY_OPTION_NAMES, 'reporter'];
 
 /** The members of `EventStore` that belong to no feature. The constructor adds those of the features. */
 class Store {
-  readonly provider: Provider;
+  readonly provider: StoreProvider;
   readonly events: EventQuery;
   readonly #database: Database;
   readonly #table: EventTable;

@@ -86,7 +86,7 @@ async function send(store: EventStore, lines: readonly Buffer[], signal: AbortSi
 }
 
 /**
- * Stores events in SQLite, PostgreSQL or MySQL, in batches, and retries while the database is down.
+ * Stores events in SQLite, PostgreSQL, MySQL or ClickHouse, in batches, and retries while the database is down.
  *
  * @example reporter.subscribe(new StoreSubscriber({ url: 'file:events.db' }));
  */

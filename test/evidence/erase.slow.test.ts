@@ -1,7 +1,7 @@
 import { PrismaSubscriber, QueryError, StoreSchemaError } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { eventWith, manyEvents } from '../store/events.js';
-import { PROVIDERS, SERVERS } from '../support/databases.js';
+import { isSql, PROVIDERS, SERVERS } from '../support/databases.js';
 import { ANN, BOB, BY_HAND, dumpOf, plainTrail, problemsOf, sealedTrail, storeOn, tablesIn } from './trail.js';
 
 const GONE = '[FILTERED]';
@@ -83,7 +83,8 @@ describe.each(PROVIDERS)('on %s', (provider) => {
 
   it('can be repeated after it was cut short at any point', async () => {
     const requests = Array.from({ length: 300 }, (_, at) => [inRequest(`r${at}`, { actor: ANN }), inRequest(`r${at}`)]);
-    const { store, url } = await sealedTrail(provider, requests.flat());
+    const { store, url } = await (isSql(provider) ? sealedTrail(provider, requests.flat()) : plainTrail(provider));
+    await store.append(requests.flat());
     let tries = 0;
     for (let done = false; !done; tries++) {
       const { signal } = new AbortController();
@@ -101,7 +102,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     expect(records.reduce((sum, { count }) => sum + count, 0)).toBe(600);
     expect(new Set((await theirs(store)).map(({ actor }) => actor?.id)).size).toBe(2);
     expect(await dumpOf(url)).not.toMatch(/ann@|192\.0\.2/);
-    expect(await problemsOf(store)).toEqual([]);
+    if (isSql(provider)) expect(await problemsOf(store)).toEqual([]);
   });
 
   it('two erasures at once both hold for an event that they share', async () => {

@@ -46,6 +46,7 @@ export const problemsOf = async (store, options = {}) =>
 const LIST_TABLES = {
   file: `SELECT name FROM sqlite_master WHERE type = 'table'`,
   postgresql: 'SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema()',
+  clickhouse: 'SHOW TABLES',
   mysql: 'SELECT table_name AS name FROM information_schema.tables WHERE table_schema = DATABASE()',
 };
 
@@ -56,7 +57,10 @@ export const tablesIn = async (url) =>
 export async function dumpOf(url) {
   const values = [];
   for (const name of await tablesIn(url)) {
-    for (const row of await runSql(url, `SELECT * FROM ${name}`)) values.push(...Object.values(row).map(String));
+    // ClickHouse has no order of its own.
+    const order = url.startsWith('clickhouse:') ? 'ORDER BY ALL' : '';
+    for (const row of await runSql(url, `SELECT * FROM ${name} ${order}`))
+      values.push(...Object.values(row).map(String));
   }
   return values.join('\n');
 }

@@ -1,9 +1,10 @@
 import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { OLDEST } from '../../src/peers/check.js';
 import { FRESH_STREAM, HAS } from '../brokers/brokers.js';
+import { startClickHouse } from '../clickhouse/engine.mjs';
 import { librariesLike } from '../drivers/shop.js';
 import { freshDatabase, SERVERS } from '../support/databases.js';
 import { ROOT } from '../support/programs.js';
@@ -55,6 +56,12 @@ describe('beside the oldest version of each peer that it accepts', () => {
 
   test.each(SERVERS)('the store works on %s', async (provider) => {
     expect(await use('store', await freshDatabase(provider))).toBe('order.placed');
+  });
+
+  test('the store works on ClickHouse', async () => {
+    const { url, stop } = await startClickHouse();
+    onTestFinished(stop);
+    expect(await use('store', url)).toBe('order.placed');
   });
 
   test.each(Object.keys(HAS).filter((kind) => HAS[kind]))('an event goes through %s', async (kind) => {

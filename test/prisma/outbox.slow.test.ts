@@ -4,7 +4,7 @@ import { BatchingSubscriber, DeliveryError } from 'eventrail/delivery';
 import { LogSubscriber } from 'eventrail/log';
 import { PrismaSubscriber } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { migrationSql, prismaModels } from '../../src/store/index.js';
+import { migrationSql, prismaModels } from '../support/schemas.js';
 import { freshDatabase, freshStore, PROVIDERS, runSql } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { scratchFolder } from '../support/scratch.js';

@@ -1,7 +1,8 @@
 // The store's tables and triggers among other users of the database.
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { FEATURES, migrationSql } from '../../src/store/index.js';
+import { FEATURES } from '../../src/store/index.js';
+import { migrationSql } from '../support/schemas.js';
 import { storeOn } from '../evidence/trail.js';
 import { OwnServers, PASSWORD, PROGRAMS } from '../store/own-servers.js';
 import { connectBare, freshDatabase, runSql, SERVERS } from '../support/databases.js';

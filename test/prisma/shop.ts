@@ -1,6 +1,6 @@
 // An application's own Prisma client: a small shop, with the models that `eventrail schema` prints.
 import { onTestFinished } from 'vitest';
-import { migrationSql, prismaModels } from '../../src/store/index.js';
+import { migrationSql, prismaModels } from '../support/schemas.js';
 import { freshDatabase, runSql } from '../support/databases.js';
 import { appClient } from './app-client.mjs';
 

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { EventsRefusedError, PrismaSubscriber } from 'eventrail/prisma';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { PROVIDERS, runSql } from '../support/databases.js';
+import { isSql, PROVIDERS, runSql } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { eventWith, idsOf, manyEvents, sharedStore } from './events.js';
 
@@ -94,7 +94,11 @@ describe.each(PROVIDERS)('what %s gives back', (provider) => {
   it('has the same columns from a subscriber as from append, for any event', async () => {
     const events = fc.sample(fc.oneof(anyEvent, { arbitrary: usualEvent, weight: 4 }), { seed: 5, numRuns: 1500 });
     const rows = async () =>
-      (await runSql(db.url, 'SELECT * FROM eventrail_events ORDER BY seq')).map((row) => ({ ...row, seq: 0 }));
+      (await runSql(db.url, 'SELECT * FROM eventrail_events ORDER BY seq')).map((row) => ({
+        ...row,
+        seq: 0,
+        version: 0,
+      }));
     await db.fill(events);
     const appended = await rows();
     await db.fill([]);
@@ -105,7 +109,7 @@ describe.each(PROVIDERS)('what %s gives back', (provider) => {
     expect(await rows()).toEqual(appended);
   });
 
-  it('is the same from a transaction, whose values go through Prisma', async () => {
+  it.runIf(isSql(provider))('is the same from a transaction, whose values go through Prisma', async () => {
     const events = fc.sample(anyEvent, { seed: 4, numRuns: 560 });
     const appended = await (await db.fill(events)).all();
     await db.fill([]);

@@ -1,6 +1,6 @@
 import { PrismaSubscriber, QueryError } from 'eventrail/prisma';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { freshStore, PROVIDERS, runSql } from '../support/databases.js';
+import { freshStore, isSql, PROVIDERS, runSql } from '../support/databases.js';
 import { recordingReporter } from '../support/recording.js';
 import { eventWith, idsOf, manyEvents, sharedStore, START } from './events.js';
 
@@ -92,7 +92,8 @@ describe.each(PROVIDERS)('on %s', (provider) => {
     expect(idsOf(await query.all())).toEqual(['1d']);
   });
 
-  it('purge lets a writer in before it has finished', async () => {
+  // ClickHouse deletes them all in one statement, which holds up no writer.
+  it.runIf(isSql(provider))('purge lets a writer in before it has finished', async () => {
     const query = await db.fill(manyEvents(3000, () => ({ timestamp: START })));
     const purging = db.store.purge({ olderThan: START + 1n });
     await db.store.append([eventWith({ id: 'new' })]);

@@ -1,21 +1,28 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { askClickHouse } from '../clickhouse/engine.mjs';
 import { available } from './requirements.js';
 import { scratchFolder } from './scratch.js';
 import { answers, MYSQL_URL, POSTGRES_URL } from './services.js';
 
-/** Set under `vitest --mode drivers`, which runs the shared tests through one library on one database. */
-const { EVENTRAIL_TEST_PROVIDER: ONLY, EVENTRAIL_TEST_LIBRARY: LIBRARY } = process.env;
+/** Set under `vitest --mode drivers`, which runs the shared tests through one library on one database, and under `--mode clickhouse`. */
+const { EVENTRAIL_TEST_PROVIDER: ONLY, EVENTRAIL_TEST_LIBRARY: LIBRARY, EVENTRAIL_TEST_CLICKHOUSE } = process.env;
 
 export const PROVIDERS = [
   'sqlite',
   ...(available('PostgreSQL', await answers(POSTGRES_URL)) ? ['postgresql'] : []),
   ...(available('MySQL', await answers(MYSQL_URL)) ? ['mysql'] : []),
+  ...(ONLY === 'clickhouse' ? [ONLY] : []),
 ].filter((provider) => provider === (ONLY ?? provider));
 
+/** Those that have transactions. */
+export const isSql = (provider) => provider !== 'clickhouse';
+
 /** The servers that can be reached: `describe.each(SERVERS)('on %s', (provider) => …)`. */
-export const SERVERS = PROVIDERS.filter((provider) => provider !== 'sqlite' && !LIBRARY?.includes('PGlite'));
+export const SERVERS = PROVIDERS.filter(
+  (provider) => provider !== 'sqlite' && isSql(provider) && !LIBRARY?.includes('PGlite'),
+);
 
 /** Runs statements through the bare driver, on a connection of their own, and gives the rows of the last. */
 export async function runSql(url, ...statements) {
@@ -40,6 +47,7 @@ export async function connectBare(url) {
     const query = async (sql) => (/^(SELECT|PRAGMA|EXPLAIN)/i.test(sql) ? db.prepare(sql).all() : void db.exec(sql));
     return { query, end: async () => void db.close() };
   }
+  if (url.startsWith('clickhouse:')) return { query: (sql) => askClickHouse(url, sql), end: async () => {} };
   if (url.startsWith('mysql:')) {
     const { createConnection } = await import('mariadb');
     const connection = await createConnection(url.replace('mysql:', 'mariadb:'));
@@ -65,6 +73,11 @@ export async function createDatabase(provider, folder = undefined, library = LIB
       url: `file:${join(folder ?? scratchFolder(), `${name}${library?.includes('better-sqlite3') ? '.sync' : ''}.db`)}`,
       drop() {},
     };
+  if (provider === 'clickhouse') {
+    const run = async (statement) => void (await askClickHouse(EVENTRAIL_TEST_CLICKHOUSE, statement));
+    await run(`CREATE DATABASE ${name}`);
+    return { url: new URL(name, EVENTRAIL_TEST_CLICKHOUSE).href, drop: () => run(`DROP DATABASE ${name} SYNC`) };
+  }
   const server = provider === 'mysql' ? MYSQL_URL : library?.includes('PGlite') ? 'pglite://memory/' : POSTGRES_URL;
   const url = new URL(server);
   if (provider === 'mysql') url.pathname = name;

@@ -3,16 +3,17 @@ import { join } from 'node:path';
 import {
   dialectOf,
   FEATURES,
-  migrationSql,
-  prismaModels,
-  type Provider,
+  modelsOf,
   providerOf,
-  PROVIDERS,
+  scriptOf,
+  STORE_PROVIDERS,
+  type StoreProvider,
+  tablesOf,
 } from '../../store/index.js';
 import { choice } from '../arguments.js';
 import type { FlagsOf } from '../commands.js';
 import { databaseUrl } from '../database.js';
-import { type ExitCode, OK, UsageError } from '../exit.js';
+import { type ExitCode, OK, UsageError, withUsageErrors } from '../exit.js';
 import { DB_VARIABLE } from '../flags.js';
 import { print, printMessage } from '../terminal.js';
 
@@ -24,8 +25,8 @@ const APP_FOLDERS = ['prisma', '.', join('prisma', 'schema')];
 const COMMENT = /("(?:[^"\\\n]|\\.)*")|\/\/.*|\/\*[^]*?\*\//g;
 const DATASOURCE = /^\s*datasource\s+\w+\s*\{((?:"[^"\n]*"|[^"}])*)\}/m;
 
-const providerNamed = (name: string): Provider =>
-  choice('provider', ALIASES.get(name.toLowerCase()) ?? name, PROVIDERS);
+const providerNamed = (name: string): StoreProvider =>
+  choice('provider', ALIASES.get(name.toLowerCase()) ?? name, STORE_PROVIDERS);
 
 const statOf = (path: string): Stats | undefined => (existsSync(path) ? statSync(path) : undefined);
 
@@ -43,7 +44,7 @@ function appDatasource(): string {
 
 /** Once a datasource lists schemas, Prisma needs one on every model. */
 function schemaFor(
-  provider: Provider,
+  provider: StoreProvider,
   { schema: flag, db = '' }: FlagsOf<'schema'>,
   datasource: string,
 ): string | undefined {
@@ -66,23 +67,29 @@ function schemaFor(
   return schema;
 }
 
-function providerFor({ provider, db }: FlagsOf<'schema'>, datasource: string): Provider {
+function providerFor({ provider, db, cluster }: FlagsOf<'schema'>, datasource: string): StoreProvider {
   if (provider !== undefined) return providerNamed(provider);
+  if (cluster !== undefined && db === undefined) return 'clickhouse';
   const declared = db === undefined ? /\bprovider\s*=\s*"(\w+)"/.exec(datasource)?.[1] : undefined;
   if (declared !== undefined) return providerNamed(declared);
   if (db !== undefined || process.env[DB_VARIABLE]) return providerOf(databaseUrl(db));
-  printMessage('These are for PostgreSQL. For another database, give --provider sqlite or --provider mysql.');
+  printMessage('These are for PostgreSQL. For another database, give --provider sqlite, mysql or clickhouse.');
   return 'postgresql';
 }
 
 export async function run(flags: FlagsOf<'schema'>): Promise<ExitCode> {
   if (flags.provider !== undefined && flags.db !== undefined)
     throw new UsageError('Give --provider or --db, not both.');
-  const format = choice('format', flags.format ?? 'prisma', ['prisma', 'sql']);
+  const format = flags.format === undefined ? undefined : choice('format', flags.format, ['prisma', 'sql']);
   const feature = flags.feature === undefined ? undefined : choice('feature', flags.feature, FEATURES);
   const datasource = appDatasource();
   const provider = providerFor(flags, datasource);
   const schema = schemaFor(provider, flags, datasource);
-  await print(`${(format === 'sql' ? migrationSql : prismaModels)(provider, feature, schema).trimEnd()}\n`);
+  const cluster = flags.cluster ?? new URLSearchParams(flags.db?.split('?')[1]).get('cluster') ?? undefined;
+  const dialect = withUsageErrors(() => dialectOf(provider, schema, cluster));
+  const models = format === 'sql' ? undefined : modelsOf(dialect, tablesOf(feature));
+  if (format === 'prisma' && models === undefined)
+    throw new UsageError(`Prisma does not support ${provider}: give --format sql.`);
+  await print(`${(models ?? withUsageErrors(() => scriptOf(dialect, tablesOf(feature)))).trimEnd()}\n`);
   return OK;
 }

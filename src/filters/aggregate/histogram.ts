@@ -18,14 +18,14 @@ export class Histogram {
   #count = 0;
 
   /** Returns whether the number is the first of its band. */
-  add(value: number): boolean {
+  add(value: number, count = 1): boolean {
     const key = bandOf(value);
     const band = this.#bands.get(key);
-    this.#count++;
-    if (band === undefined) this.#bands.set(key, { largest: value, count: 1 });
+    this.#count += count;
+    if (band === undefined) this.#bands.set(key, { largest: value, count });
     else {
       if (value > band.largest) band.largest = value;
-      band.count++;
+      band.count += count;
     }
     return band === undefined;
   }

@@ -10,13 +10,23 @@ import type { Measure } from './question.js';
 
 export type Cell = JsonValue | Date;
 
+/** Several numbers in one band of `Histogram`. Over all the bands of a batch, `min` and `terms` give the least and the sum. */
+export interface Band {
+  readonly count: number;
+  readonly max: number;
+  readonly min: number;
+  readonly terms: readonly number[];
+}
+
+export type Numbers = readonly (number | Band)[];
+
 /** Events that are alike in every field that decides a group, a count or a distinct value. It may be one event. */
 export interface Batch {
   /** The earliest of them, with at least those fields. */
   readonly event: ReportedEvent;
   readonly count: number;
   readonly latest: bigint;
-  numbersOf(field: Field): readonly number[];
+  numbersOf(field: Field): Numbers;
 }
 
 export interface Tally {
@@ -93,15 +103,21 @@ class Totals extends OfField implements Tally {
   #max = -Infinity;
 
   add(batch: Batch): number {
-    for (const value of batch.numbersOf(this.field)) {
-      const sum = this.#sum + value;
-      this.#lost += Math.abs(this.#sum) >= Math.abs(value) ? this.#sum - sum + value : value - sum + this.#sum;
-      this.#sum = sum;
-      this.#count++;
-      if (value < this.#min) this.#min = value;
-      if (value > this.#max) this.#max = value;
+    for (const each of batch.numbersOf(this.field)) {
+      const isOne = typeof each === 'number';
+      if (isOne) this.#addToSum(each);
+      else for (const term of each.terms) this.#addToSum(term);
+      this.#count += isOne ? 1 : each.count;
+      this.#min = Math.min(this.#min, isOne ? each : each.min);
+      this.#max = Math.max(this.#max, isOne ? each : each.max);
     }
     return 0;
+  }
+
+  #addToSum(value: number): void {
+    const sum = this.#sum + value;
+    this.#lost += Math.abs(this.#sum) >= Math.abs(value) ? this.#sum - sum + value : value - sum + this.#sum;
+    this.#sum = sum;
   }
 
   result({ kind }: Measure): number | null {
@@ -119,7 +135,9 @@ class Percentiles extends OfField implements Tally {
 
   add(batch: Batch): number {
     let added = 0;
-    for (const value of batch.numbersOf(this.field)) if (this.#histogram.add(value)) added++;
+    for (const each of batch.numbersOf(this.field)) {
+      if (typeof each === 'number' ? this.#histogram.add(each) : this.#histogram.add(each.max, each.count)) added++;
+    }
     return added;
   }
 

@@ -3,6 +3,17 @@
 /** A kind of database, where `'mysql'` also stands for MariaDB. */
 export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 
+/** Every kind of database that a store can be on. */
+export type StoreProvider = Provider | 'clickhouse';
+
+/** What `createClient()` of @clickhouse/client returns. */
+export interface ClickHouseClient {
+  /** Runs a statement that returns rows. */
+  query(parameters: never): unknown;
+  /** Runs any other statement. */
+  command(parameters: never): unknown;
+}
+
 /** A `Pool` of the pg package. */
 export interface PgPool<Tx> {
   readonly totalCount: number;

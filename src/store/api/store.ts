@@ -10,13 +10,14 @@ import type {
 } from '../../core/index.js';
 import type { EventsOf, RegisteredCatalog, StoredEvent } from '../../core/internal-event.js';
 import type {
+  ClickHouseClient,
   DrizzleDatabase,
   KyselyDatabase,
   Mysql2Pool,
   PgPool,
-  Provider,
   RawClient,
   StoreDriver,
+  StoreProvider,
 } from './drivers.js';
 import type { Handle, Outbox } from './outbox.js';
 import type { AbortOptions, CatalogName, EventQuery, Moment } from './query.js';
@@ -31,7 +32,7 @@ export type Feature = 'capture' | 'outbox' | 'bus' | 'erasure' | 'seal' | 'index
 
 /** The options of `openStore` and `createStore`. */
 export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown> {
-  /** `file:events.db`, `postgresql://…` or `mysql://…`. */
+  /** `file:events.db`, `postgresql://…`, `mysql://…` or `clickhouse://…`. */
   url?: string | URL | undefined;
   /** The application's own client, in place of `url`. The store never disconnects it. */
   prisma?: Client | undefined;
@@ -43,12 +44,16 @@ export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown
   drizzle?: DrizzleDatabase<Tx> | undefined;
   /** The application's Kysely instance, likewise. */
   kysely?: KyselyDatabase<Tx> | undefined;
+  /** The application's client of @clickhouse/client, likewise. */
+  clickhouse?: ClickHouseClient | undefined;
   /** For any other library. */
   driver?: StoreDriver<Tx> | undefined;
   /** The database behind `prisma`. */
-  provider?: Provider | undefined;
+  provider?: StoreProvider | undefined;
   /** The PostgreSQL schema of the tables. By default the URL's `?schema=`, or else the search path. */
   schema?: string | undefined;
+  /** The ClickHouse cluster that the tables are spread over. By default the URL's `?cluster=`, or else none. */
+  cluster?: string | undefined;
   /** Whether to create and upgrade the tables: by default yes with `url`, and no with your own client. */
   migrate?: boolean | undefined;
   /**
@@ -246,7 +251,7 @@ export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> 
   readonly '~client'?: Client;
   /** Likewise, for the transaction of a library other than Prisma. */
   readonly '~tx'?: Tx;
-  readonly provider: Provider;
+  readonly provider: StoreProvider;
   /** The query for all events. Chain filters onto it to build other queries. */
   readonly events: EventQuery;
   readonly interceptors: InterceptorRules;

@@ -14,7 +14,7 @@ import {
 } from './migrations.js';
 import type { OpenTransaction } from './open-transactions.js';
 import { type Session, sessionOn } from './session.js';
-import { MAIN_TABLES, type TableSet } from './tables.js';
+import { canHold, checkCanHold, checkHasTransactions, MAIN_TABLES, type TableSet } from './tables.js';
 import { Transactions } from './transactions.js';
 
 export interface DatabaseSettings extends ConnectionSettings {
@@ -101,12 +101,14 @@ export class Database {
 
   /** From now on the database is ready only with these tables. */
   use(tables: TableSet): void {
+    checkCanHold(this.dialect, tables);
     if (!this.#needed.has(tables)) this.#ready = undefined;
     this.#needed.add(tables);
   }
 
   /** From now on `migrate` makes these tables too. */
   want(tables: TableSet): void {
+    checkCanHold(this.dialect, tables);
     this.#wanted.add(tables);
   }
 
@@ -131,6 +133,7 @@ export class Database {
 
   /** Whether the tables are there. Rejects if a later release made them. */
   async has(tables: TableSet): Promise<boolean> {
+    if (!canHold(this.dialect, tables)) return false;
     return this.readTogether(async () => {
       if (!(await hasTable(this.session, tables.firstTable))) return false;
       await storedVersion(this.session, this.#settings.driver.label, tables);
@@ -152,6 +155,7 @@ export class Database {
 
   /** Migrates the main tables, whose versions it gives, those that are in use, and `more`. */
   async migrate(more: readonly TableSet[] = []): Promise<{ from: number; to: number }> {
+    for (const tables of more) checkCanHold(this.dialect, tables);
     const from = await this.#migrate(MAIN_TABLES);
     const all = new Set(
       [...this.#needed, ...this.#wanted, ...more].flatMap((tables) => [tables.needs ?? tables, tables]),
@@ -162,8 +166,8 @@ export class Database {
   }
 
   /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
-  changeSchema<T>(work: (tx: Session, limits: TimeLimits, pool: Pool) => Promise<T>): Promise<T> {
-    return this.#transactions.changeSchema((tx, pool) => work(tx, this.#transactions.schemaLimits, pool));
+  changeSchema<T>(work: (tx: Session, limits: TimeLimits, pool: Pool) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.#transactions.changeSchema((tx, pool) => work(tx, this.#transactions.schemaLimits, pool), signal);
   }
 
   /** Runs the store's own statements in the open transaction, or else in a new one, which a lock starts again. */
@@ -173,6 +177,7 @@ export class Database {
 
   /** Runs the application's `work` once. Its errors pass through unchanged. A nested call is a savepoint. */
   transaction<T>(work: (tx: unknown) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+    checkHasTransactions(this.dialect, 'transaction()');
     return this.#transactions.application(work, options, () => this.#beforeTransaction());
   }
 

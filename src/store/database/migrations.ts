@@ -3,7 +3,7 @@ import type { Dialect } from '../dialects/dialect.js';
 import { raw, sql } from '../dialects/sql.js';
 import { HOW_TO_ADD_TABLES } from './failure.js';
 import type { Session } from './session.js';
-import type { TableSet } from './tables.js';
+import { checkCanHold, type TableSet } from './tables.js';
 
 const NEW_TABLE = /(?<=^CREATE TABLE IF NOT EXISTS )\w+/gm;
 const NEW_OR_INDEXED_TABLE = /(?<=^CREATE .*(?:EXISTS|ON) )eventrail_\w+(?= \()/gm;
@@ -17,15 +17,16 @@ function revokesFor(dialect: Dialect, migration: string): string[] {
   return publicRoles === undefined ? [] : [publicRoles.revoke(migration.match(NEW_TABLE) ?? [])];
 }
 
-/** The models to add to an application's own Prisma schema. */
-export function modelsOf(dialect: Dialect, tables: TableSet): string {
+/** The models to add to an application's own Prisma schema, if Prisma supports the database. */
+export function modelsOf(dialect: Dialect, tables: TableSet): string | undefined {
   const { models } = tables.schemaFor(dialect);
   if (dialect.schema === undefined) return models;
-  return models.replace(/^ {2}@@map\(.*\)$/gm, (line) => `${line}\n  @@schema(${JSON.stringify(dialect.schema)})`);
+  return models?.replace(/^ {2}@@map\(.*\)$/gm, (line) => `${line}\n  @@schema(${JSON.stringify(dialect.schema)})`);
 }
 
 /** The SQL that makes the tables, for an application that migrates with another tool. It changes no setting. */
 export function scriptOf(dialect: Dialect, tables: TableSet): string {
+  checkCanHold(dialect, tables);
   const scripts = tables
     .schemaFor(dialect)
     .migrations.flatMap((migration) => [

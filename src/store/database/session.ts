@@ -11,7 +11,7 @@ export interface Session {
   /** The table of events. */
   readonly events: Sql;
   readonly query: <Row>(statement: Statement) => Promise<Row[]>;
-  /** Resolves to the number of rows that it changed. */
+  /** Resolves to the number of rows that it changed, unless the dialect has `parts`. */
   readonly execute: (statement: Statement, signal?: AbortSignal) => Promise<number>;
 }
 

@@ -1,4 +1,5 @@
 // Describes sets of tables. Each feature's set has a version of its own, so that the main tables stay at theirs.
+import { QueryError } from '../api/errors.js';
 import type { ColumnType, Dialect } from '../dialects/dialect.js';
 
 export interface TableSet {
@@ -7,6 +8,8 @@ export interface TableSet {
   /** The table whose presence shows that the set is there. */
   readonly firstTable: string;
   readonly versionsTable: string;
+  /** Whether the feature works in a database that has no transactions. */
+  readonly worksWithoutTransactions?: true;
   /** The tables that these add to. */
   readonly needs?: TableSet;
   /** The Prisma models, and the SQL of each migration. */
@@ -17,8 +20,24 @@ export const MAIN_TABLES: TableSet = {
   feature: undefined,
   firstTable: 'eventrail_events',
   versionsTable: 'eventrail_migrations',
+  worksWithoutTransactions: true,
   schemaFor: (dialect) => dialect.migrations.main,
 };
+
+export const canHold = ({ transactions }: Dialect, tables: TableSet): boolean =>
+  transactions.areSupported || tables.worksWithoutTransactions === true;
+
+/** `what` is the start of a sentence. */
+export function checkHasTransactions({ transactions, provider }: Dialect, what: string): void {
+  if (transactions.areSupported) return;
+  throw new QueryError(
+    `${what} needs a SQL database, since ${provider} has no transactions. Use it on a store in your application's database, which can pass its events on to this one.`,
+  );
+}
+
+export function checkCanHold(dialect: Dialect, tables: TableSet): void {
+  if (!canHold(dialect, tables)) checkHasTransactions(dialect, `The feature "${tables.feature ?? ''}"`);
+}
 
 interface Table {
   readonly model: string;
@@ -79,7 +98,7 @@ export function featureTables(feature: string, own: readonly [Table, ...Table[]]
     firstTable: own[0].name,
     versionsTable: versions.name,
     schemaFor: (dialect) => ({
-      models: tables.map((table) => modelOf(dialect, table)).join('\n'),
+      models: dialect.migrations.main.models && tables.map((table) => modelOf(dialect, table)).join('\n'),
       migrations: [tables.flatMap((table) => createStatements(dialect, table).map((text) => `${text};\n`)).join('\n')],
     }),
   };

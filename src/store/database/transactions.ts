@@ -118,10 +118,10 @@ export class Transactions {
   }
 
   /** Runs `work` in a transaction with a long timeout, under the lock that lets one process migrate at a time. */
-  changeSchema<T>(work: (tx: Session, pool: Pool) => Promise<T>): Promise<T> {
+  changeSchema<T>(work: (tx: Session, pool: Pool) => Promise<T>, signal?: AbortSignal): Promise<T> {
     const { driver, dialect } = this.#settings;
     const { isEmbedded, migrations } = dialect;
-    const patience = { timeoutMs: LONGEST_MIGRATION_MS, ...(!isEmbedded && { retryMs: LONGEST_MIGRATION_MS }) };
+    const patience = { signal, timeoutMs: LONGEST_MIGRATION_MS, ...(!isEmbedded && { retryMs: LONGEST_MIGRATION_MS }) };
     return this.#runOwn(this.schemaLimits, patience, async (client, _, pool) => {
       const tx = sessionOn(driver, dialect, (send) => this.#withStoreErrors(() => send(client, this.schemaLimits)));
       for (const statement of migrations.lock) await tx.query(statement);

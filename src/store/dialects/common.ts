@@ -1,5 +1,8 @@
 // SQL that several dialects share.
+import type { Grouping, Scans } from './dialect.js';
 import { oneOf, raw, type Sql, sql } from './sql.js';
+
+type JsonReading = Pick<Grouping, 'jsonAt' | 'isTooHard'>;
 
 export const quoteWith =
   (mark: string) =>
@@ -29,6 +32,42 @@ export const deleteBySeq = (table: Sql, seqs: readonly bigint[]): Sql =>
 
 export const updateBySeq = (table: Sql, seqs: readonly bigint[], assignments: Sql): Sql =>
   sql`UPDATE ${table} SET ${assignments} WHERE ${oneOf('seq', seqs)}`;
+
+export const update = (table: Sql, assignments: Sql, condition: Sql): Sql =>
+  sql`UPDATE ${table} SET ${assignments} WHERE ${condition}`;
+
+export const deleteFrom = (table: Sql, condition: Sql): Sql => sql`DELETE FROM ${table} WHERE ${condition}`;
+
+/** At up to six bytes per character, in hex, a statement stays inside the 4 MiB packet limit of an old MySQL. */
+export const CHARACTERS_PER_INSERT = 500_000;
+
+export const scansOf = (stepMs: number): Scans => ({
+  stepMs,
+  maxGrowth: 2,
+  maxWindowRows: 500_000,
+  maxGroups: 8000,
+  readRows: [64, 1000],
+});
+
+/** For a database whose JSON functions fail on the rows that are too hard. */
+export function avoidingHardJson({ jsonAt, isTooHard }: JsonReading): JsonReading {
+  return { isTooHard, jsonAt: (...at) => `CASE WHEN ${isTooHard(...at)} THEN NULL ELSE ${jsonAt(...at)} END` };
+}
+
+/** No number is longer in JSON. */
+const NUMBER_LENGTH = 32;
+
+/** Leaves all arithmetic to JavaScript. `lines` is the aggregate that joins texts with line breaks. */
+export function listingNumbers(duration: string, lines: (text: string) => string): Omit<Grouping, keyof JsonReading> {
+  return {
+    duration,
+    select: 'SELECT',
+    numbers: (json) => lines(json === undefined ? duration : `SUBSTR(${json}, 1, ${NUMBER_LENGTH})`),
+    bands: undefined,
+    readNumbers: (text) => text.split('\n').map(Number).filter(Number.isFinite),
+    groupsByTestedFields: false,
+  };
+}
 
 export function createTable(name: string, lines: readonly string[], index?: string): string[] {
   const create = `CREATE TABLE IF NOT EXISTS ${name} (\n  ${lines.join(',\n  ')}\n)`;

@@ -1,10 +1,11 @@
 // All that differs between databases. No code outside this folder asks which database it is on.
-import type { Provider } from '../api/store.js';
+import type { StoreProvider } from '../api/store.js';
+import type { Numbers } from '../../filters/aggregate/tallies.js';
 import type { Column, Definition, TableName } from './definition.js';
-import type { Sql } from './sql.js';
+import type { Bindable, Sql } from './sql.js';
 
 export interface Dialect {
-  readonly provider: Provider;
+  readonly provider: StoreProvider;
   /** Whether the database runs on the application's thread, and has one lock for all writers. */
   readonly isEmbedded: boolean;
   /** The schema of the store's tables, if one was given. */
@@ -13,8 +14,6 @@ export interface Dialect {
   readonly defaultSchema: string | undefined;
   /** The length to which the database cuts a name. */
   readonly maxNameLength: number;
-  /** How long one step of a scan should take. */
-  readonly stepMs: number;
   /** The database's clock, in microseconds since 1970. It moves on during a transaction. */
   readonly nowUs: string;
   readonly placeholder: (position: number) => string;
@@ -49,6 +48,12 @@ export interface Dialect {
   deleteBySeq(table: Sql, seqs: readonly bigint[]): Sql;
   /** Likewise for an update. Further conditions may follow it, each after `AND`. */
   updateBySeq(table: Sql, seqs: readonly bigint[], assignments: Sql): Sql;
+  /** For a small table. `condition` selects by primary key. */
+  update(table: Sql, assignments: Sql, condition: Sql): Sql;
+  deleteFrom(table: Sql, condition: Sql): Sql;
+  readonly scans: Scans;
+  /** `undefined` for a database that changes rows in place. */
+  readonly parts: Parts | undefined;
   readonly inserts: Inserts;
   readonly transactions: Transactions;
   readonly limits: Limits;
@@ -59,21 +64,64 @@ export interface Dialect {
   readonly grouping: Grouping;
 }
 
+/** The size of the steps in which a query reads. */
+export interface Scans {
+  /** How long one step should take. */
+  readonly stepMs: number;
+  /** The most by which a step may be larger than the last. */
+  readonly maxGrowth: number;
+  readonly maxWindowRows: number;
+  /** How many whole rows the first statement for a page may read, and any other. */
+  readonly readRows: readonly [first: number, most: number];
+  /** The most groups to take from one step of an aggregate. */
+  readonly maxGroups: number;
+}
+
+/**
+ * For a database that keeps events in files which never change, sorted by time alone and in a partition for each week. It
+ * has no transactions and no unique keys. An event can have several copies, of which a SELECT sees the one with the highest
+ * `version`. A first copy has a negative one, so any edit wins, and then the earliest.
+ */
+export interface Parts {
+  /** Ends a SELECT that may see every copy, and is faster for that. */
+  readonly withCopies: Sql;
+  /** What follows the table's name in an INSERT of these rows. */
+  insert(columns: readonly string[], rows: readonly (readonly (Bindable | bigint)[])[]): string;
+  /** When the server gave a row this `seq`, in milliseconds since 1970. */
+  storedAtMs(seq: bigint): number;
+  /** The lowest `seq` that it gives at that time. */
+  seqAt(ms: number): bigint;
+  /** Selects as `found` the partitions that end before a time: all, or those whose files still hold deleted rows. */
+  partitionsBefore(ns: bigint, which: 'all' | 'withDeleted'): Sql;
+  dropPartition(id: string): Sql;
+  /** Starts to rewrite the files that hold deleted rows, in one partition or in all. */
+  dropDeletedRows(partition: string | undefined): Sql;
+}
+
 /** For aggregates. `keys` hold only letters, digits, `_`, `$` and `-`, and none starts with a digit or a minus. */
 export interface Grouping {
   /** The JSON text at a path in a column, or NULL. It is grouped by its bytes. */
-  jsonAt(column: string, keys: readonly string[]): string;
-  /** True for the rows that `jsonAt` might fail on or get wrong. They are read whole instead. */
-  isTooHard(column: string, keys: readonly string[]): string;
+  readonly jsonAt: (column: string, keys: readonly string[]) => string;
+  /** True for the rows that `jsonAt` might get wrong. They are read whole instead. */
+  readonly isTooHard: (column: string, keys: readonly string[]) => string;
   /** `duration_ms` as text with all its digits, or NULL. */
   readonly duration: string;
-  /** The aggregate that joins texts with line breaks. Its statement starts with `rowText.select`. */
-  lines(text: string): string;
+  /** The start of a statement that has `numbers`. */
+  readonly select: string;
+  /** The aggregate that gathers the numbers among some JSON texts, or with `undefined` the durations. */
+  numbers(json: string | undefined, needsSum: boolean): string;
+  /** If there is one, rows are also grouped by each number's key, and `merge` then joins the `numbers` of those groups. */
+  readonly bands: { keyOf(json: string | undefined): string; merge(key: string, numbers: string): string } | undefined;
+  readNumbers(text: string): Numbers;
+  /** Whether to group by the fields that a filter tests in JavaScript, and test each group rather than each row. */
+  readonly groupsByTestedFields: boolean;
 }
 
 export interface Inserts {
   /** The most rows in one INSERT. */
   readonly maxRows: number;
+  /** The most text in one INSERT, unless it has only one row. */
+  readonly maxCharacters: number;
   /** The clause that skips existing ids. Without one, such an id fails the statement as a `duplicate`. */
   readonly skipKnownIds: Sql | undefined;
   /** A faster source for many rows: a SELECT of these columns from one bound JSON array of arrays. */
@@ -84,6 +132,8 @@ export interface Inserts {
 }
 
 export interface Transactions {
+  /** If not, the store's own run as plain statements, and whatever must rely on one is refused. */
+  readonly areSupported: boolean;
   /** The isolation level of the store's own transactions, if the default may not do. */
   readonly ownIsolation: 'ReadCommitted' | undefined;
   /** A write of nothing, for a database that fails a transaction which reads first and then finds the lock taken. */
@@ -169,7 +219,7 @@ export type ColumnType = 'serial' | 'key' | 'integer' | 'text';
 
 export interface Migrations {
   /** The Prisma models and the migrations of the main tables, from prisma/. */
-  readonly main: { readonly models: string; readonly migrations: readonly string[] };
+  readonly main: { readonly models: string | undefined; readonly migrations: readonly string[] };
   readonly types: Readonly<Record<ColumnType, readonly [sql: string, prisma: string]>>;
   /** `lines` define the columns and keys, and `index` lists the columns of the index `<name>_order`. */
   createTable(name: string, lines: readonly string[], index: string | undefined): string[];

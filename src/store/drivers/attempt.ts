@@ -1,3 +1,5 @@
+import { FlowSlot } from '../../core/internal.js';
+
 /** One try at a piece of work. Every statement makes one, so it is kept cheaper than an `AbortSignal`. */
 export class Attempt {
   /** Set by a driver, for as long as it can stop the work on the server. */
@@ -18,3 +20,10 @@ export class Attempt {
     if (this.#reason !== undefined) throw this.#reason;
   }
 }
+
+const attempts = new FlowSlot<Attempt>('storeAttempt');
+
+/** A `Pool.cancelOn` for a driver that looks up the attempt as it sends a statement. */
+export const cancelOn = <T>(attempt: Attempt, work: () => Promise<T>): Promise<T> => attempts.run(attempt, work);
+
+export const currentAttempt = (): Attempt | undefined => attempts.get();

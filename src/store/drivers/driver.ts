@@ -1,5 +1,5 @@
 // How a statement reaches a database. A driver knows none of the store's SQL.
-import type { Provider, StoreOptions, TransactionOptions } from '../api/store.js';
+import type { StoreOptions, StoreProvider, TransactionOptions } from '../api/store.js';
 import type { Attempt } from './attempt.js';
 
 export type { TransactionOptions };
@@ -22,11 +22,13 @@ export interface Pool<Client = unknown> {
 
 /** `Client` is the library's own object for a pool or for a transaction. The application's function gets it as `tx`. */
 export interface Driver<Client = unknown> {
-  readonly provider: Provider;
+  readonly provider: StoreProvider;
   /** Names the database in messages, and holds no password. */
   readonly label: string;
   /** The schema that the driver's options name. */
   readonly schema?: string | undefined;
+  /** Likewise, the cluster. */
+  readonly cluster?: string | undefined;
   /** The application's own client, if the driver uses that. */
   readonly borrowed: object | undefined;
   readonly isPrisma: boolean;

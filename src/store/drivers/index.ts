@@ -1,4 +1,5 @@
 import type { StoreOptions } from '../api/store.js';
+import { clickhouseDriver } from './clickhouse/index.js';
 import type { DriverFactory } from './driver.js';
 import { customDriver } from './libraries/custom.js';
 import { drizzleDriver } from './libraries/drizzle.js';
@@ -16,5 +17,6 @@ export const DRIVERS = {
   mysql2: mysql2Driver,
   drizzle: drizzleDriver,
   kysely: kyselyDriver,
+  clickhouse: clickhouseDriver,
   driver: customDriver,
 } satisfies Partial<Record<keyof StoreOptions, DriverFactory>>;

@@ -4,13 +4,14 @@ import { eventFromJson } from '../../formats/json/event-json.js';
 import { eventFromRecord } from '../../formats/records/to-event.js';
 import { EventsRefusedError, type Refusal } from '../api/errors.js';
 import type { Database } from '../database/database.js';
-import type { Session, Statement } from '../database/session.js';
-import { oneOf, raw, sql } from '../dialects/sql.js';
+import type { Statement } from '../database/session.js';
+import { raw } from '../dialects/sql.js';
 import { ownTurn } from '../drivers/own-turn.js';
 import type { InsertStep, WriteGuard } from './hooks.js';
-import { insertStatement } from './insert.js';
+import { insertStatement, withoutKnownIds } from './insert.js';
 import { type RowValues, valuesOf } from './row.js';
 import { valuesOfLine } from './row-of-line.js';
+import { insertTogether } from './shared-inserts.js';
 
 /** A JSON line from a subscriber's queue. */
 export class QueuedLine {
@@ -48,8 +49,6 @@ export interface AppendOptions {
   readonly signal: AbortSignal | undefined;
 }
 
-// At up to six bytes per character, in hex, a statement stays inside the 4 MiB packet limit of an old MySQL.
-const CHARACTERS_PER_WRITE = 500_000;
 const FEW_ROWS = 200;
 const ROWS_THROUGH_CLIENT = 500;
 const READ_AHEAD = 1000;
@@ -67,18 +66,6 @@ class Pace {
   }
 }
 
-async function withoutKnownIds(session: Session, rows: readonly EncodedRow[]): Promise<EncodedRow[]> {
-  const ids = oneOf(
-    'id',
-    rows.map(({ values }) => values[0]),
-  );
-  const found = await session.query<{ known: string }>(
-    sql`SELECT ${session.dialect.keyText('id')} AS known FROM ${session.events} WHERE ${ids}`,
-  );
-  const seen = new Set(found.map(({ known }) => known));
-  return rows.filter(({ values: [id] }) => !seen.has(id) && seen.add(id));
-}
-
 /**
  * Returns the reason if the row is past the size of statement at which the server closes the connection. That
  * would look like an outage and be retried forever.
@@ -87,8 +74,8 @@ async function whyTooLarge(
   { session, driver }: Database,
   { values, characters }: EncodedRow,
 ): Promise<string | undefined> {
-  const { maxBytes } = session.dialect.inserts;
-  if (maxBytes === undefined || characters < CHARACTERS_PER_WRITE) return undefined;
+  const { maxBytes, maxCharacters } = session.dialect.inserts;
+  if (maxBytes === undefined || characters < maxCharacters) return undefined;
   const [row] = await session.query<{ room: unknown }>(maxBytes);
   const factor = driver.inlinesValues === true ? 2 : 1;
   const bytes = values.reduce<number>((sum, value) => sum + factor * (Buffer.byteLength(String(value)) + 16), 0);
@@ -111,6 +98,7 @@ class AppendOperation {
   /** Groups the events into one chunk per INSERT. An event over the size limit gets a chunk of its own. */
   async *chunksOf(events: Iterable<Given>): AsyncGenerator<Chunk> {
     const [firstRoom, laterRoom] = this.#rowsPerChunk();
+    const { maxCharacters } = this.#database.dialect.inserts;
     const pace = new Pace();
     let rows: EncodedRow[] = [];
     let [index, total, room] = [0, 0, firstRoom];
@@ -123,7 +111,7 @@ class AppendOperation {
     for (const event of events) {
       const row = this.#encode(event, index++);
       if (row === undefined) continue;
-      if (rows.length === room || (rows[0] && total + row.characters > CHARACTERS_PER_WRITE)) yield finish();
+      if (rows.length === room || (rows[0] && total + row.characters > maxCharacters)) yield finish();
       rows.push(row);
       total += row.characters;
       const turn = pace.after(1, row.characters);
@@ -167,7 +155,7 @@ class AppendOperation {
   #rowsPerChunk(): [first: number, later: number] {
     const { dialect, isBorrowed, inTransaction } = this.#database;
     const { maxRows } = dialect.inserts;
-    if (dialect.isEmbedded && !isBorrowed) return [maxRows, maxRows];
+    if ((dialect.isEmbedded && !isBorrowed) || dialect.parts !== undefined) return [maxRows, maxRows];
     // A client handles all of a statement's values in one turn.
     if (isBorrowed || inTransaction || this.#steps.length > 0) return [ROWS_THROUGH_CLIENT, ROWS_THROUGH_CLIENT];
     // The database is idle until it gets the first chunk.
@@ -189,6 +177,8 @@ class AppendOperation {
 
   async #insert(rows: readonly EncodedRow[], statement = this.#statementOf(rows)): Promise<number> {
     const { session } = this.#database;
+    if (session.dialect.parts !== undefined)
+      return insertTogether(this.#database, { rows, statement, signal: this.#signal });
     if (this.#steps.length === 0) return session.execute(statement, this.#signal);
     // Before the transaction, since parsing takes turns of the event loop.
     if (this.#steps.some(({ readsEvents }) => readsEvents)) await eventsOf(rows);

@@ -1,5 +1,15 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, equals, jsonPath } from '../common.js';
+import {
+  avoidingHardJson,
+  CHARACTERS_PER_INSERT,
+  createTable,
+  deleteFrom,
+  equals,
+  jsonPath,
+  listingNumbers,
+  scansOf,
+  update,
+} from '../common.js';
 import type { Dialect } from '../dialect.js';
 import { joined, raw, type Sql, sql } from '../sql.js';
 import { failures } from './failures.js';
@@ -8,6 +18,7 @@ import { NOW_US, quote, triggers } from './triggers.js';
 
 const LOCK = raw(`LEFT(CONCAT('eventrail.', DATABASE()), 64)`);
 const LONGER_RESULT = 'group_concat_max_len=20000000';
+const SELECT_LONG = `/*M! SET STATEMENT ${LONGER_RESULT} FOR */ SELECT /*+ SET_VAR(${LONGER_RESULT}) */`;
 
 /** Given `IN (…)`, MySQL also locks the rows next to those in the list, and so waits for the transactions that added them. */
 function listedRows(table: Sql, seqs: readonly bigint[]): Sql {
@@ -22,7 +33,8 @@ export const mysql = (): Dialect => ({
   schema: undefined,
   defaultSchema: undefined,
   maxNameLength: Infinity,
-  stepMs: 200,
+  scans: scansOf(200),
+  parts: undefined,
   nowUs: NOW_US,
   placeholder: () => '?',
   quote,
@@ -45,15 +57,19 @@ export const mysql = (): Dialect => ({
     raw(`ON DUPLICATE KEY UPDATE ${columns.map((column) => `${column} = VALUES(${column})`).join(', ')}`),
   deleteBySeq: (table, seqs) => sql`DELETE ${table} FROM ${listedRows(table, seqs)}`,
   updateBySeq: (table, seqs, assignments) => sql`UPDATE ${listedRows(table, seqs)} SET ${assignments} WHERE TRUE`,
+  update,
+  deleteFrom,
   inserts: {
     // The driver encodes a statement's values in one turn of the event loop.
     maxRows: 250,
+    maxCharacters: CHARACTERS_PER_INSERT,
     // MySQL's clauses for that miscount rows or hide errors.
     skipKnownIds: undefined,
     fromJson: undefined,
     maxBytes: raw('SELECT @@max_allowed_packet AS room'),
   },
   transactions: {
+    areSupported: true,
     ownIsolation: undefined,
     takeWriteLock: undefined,
     failureAborts: false,
@@ -96,15 +112,17 @@ export const mysql = (): Dialect => ({
     readDuration: Number,
     join: (row) => `GROUP_CONCAT(${row} SEPARATOR '')`,
     // MariaDB runs the first comment, and MySQL the second.
-    select: `/*M! SET STATEMENT ${LONGER_RESULT} FOR */ SELECT /*+ SET_VAR(${LONGER_RESULT}) */`,
+    select: SELECT_LONG,
   },
   grouping: {
-    jsonAt: (column, keys) => `LEFT(CAST(JSON_EXTRACT(${column}, ${jsonPath(keys)}) AS BINARY), 1000)`,
-    // Groups are told apart by their first 1,024 bytes, MariaDB reads JSON only 32 deep, and MySQL sorts an object's keys.
-    isTooHard: (column, keys) =>
-      `LENGTH(${column}) > 1000 OR LENGTH(${column}) - LENGTH(REPLACE(REPLACE(${column}, '{', ''), '[', '')) > 30
+    ...avoidingHardJson({
+      jsonAt: (column, keys) => `LEFT(CAST(JSON_EXTRACT(${column}, ${jsonPath(keys)}) AS BINARY), 1000)`,
+      // Groups are told apart by their first 1,024 bytes, MariaDB reads JSON only 32 deep, and MySQL sorts an object's keys.
+      isTooHard: (column, keys) =>
+        `LENGTH(${column}) > 1000 OR LENGTH(${column}) - LENGTH(REPLACE(REPLACE(${column}, '{', ''), '[', '')) > 30
         OR ${['{', '['].map((start) => `INSTR(CAST(${column} AS BINARY), '"${keys.at(-1) ?? ''}":${start}') > 0`).join(' OR ')}`,
-    duration: 'CAST(duration_ms AS CHAR)',
-    lines: (text) => `GROUP_CONCAT(${text} SEPARATOR x'0a')`,
+    }),
+    ...listingNumbers('CAST(duration_ms AS CHAR)', (text) => `GROUP_CONCAT(${text} SEPARATOR x'0a')`),
+    select: SELECT_LONG,
   },
 });

@@ -1,4 +1,14 @@
-import { deleteBySeq, onConflict, skipScanNames, updateBySeq } from '../common.js';
+import {
+  CHARACTERS_PER_INSERT,
+  deleteBySeq,
+  deleteFrom,
+  listingNumbers,
+  onConflict,
+  scansOf,
+  skipScanNames,
+  update,
+  updateBySeq,
+} from '../common.js';
 import type { Dialect, Limits } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { failures } from './failures.js';
@@ -39,7 +49,8 @@ export const postgresql = (schema: string | undefined): Dialect => ({
   schema,
   defaultSchema: 'public',
   maxNameLength: 63,
-  stepMs: 200,
+  scans: scansOf(200),
+  parts: undefined,
   nowUs: NOW_US,
   placeholder: (position) => `$${position}`,
   quote,
@@ -64,8 +75,11 @@ export const postgresql = (schema: string | undefined): Dialect => ({
   onConflict,
   deleteBySeq,
   updateBySeq,
+  update,
+  deleteFrom,
   inserts: {
     maxRows: 1000,
+    maxCharacters: CHARACTERS_PER_INSERT,
     skipKnownIds: onConflict('id'),
     // One JSON value is parsed faster than a statement with thousands of values is planned. With fewer rows, the JSON
     // costs more (bench: store-write, webhooks).
@@ -79,6 +93,7 @@ export const postgresql = (schema: string | undefined): Dialect => ({
     maxBytes: undefined,
   },
   transactions: {
+    areSupported: true,
     // At a stricter level the snapshot is taken before a lock, and misses what the lock's holder wrote. At Serializable,
     // our reads could also abort the application's transactions.
     ownIsolation: 'ReadCommitted',
@@ -109,7 +124,6 @@ export const postgresql = (schema: string | undefined): Dialect => ({
   grouping: {
     jsonAt: (column, keys) => `(${column}::json #> '{${keys.map((key) => `"${key}"`).join()}}')::text COLLATE "C"`,
     isTooHard: () => 'FALSE',
-    duration: 'duration_ms::text',
-    lines: (text) => `string_agg(${text}, chr(10))`,
+    ...listingNumbers('duration_ms::text', (text) => `string_agg(${text}, chr(10))`),
   },
 });

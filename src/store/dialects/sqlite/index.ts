@@ -1,5 +1,19 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, deleteBySeq, equals, jsonPath, onConflict, skipScanNames, updateBySeq } from '../common.js';
+import {
+  avoidingHardJson,
+  CHARACTERS_PER_INSERT,
+  createTable,
+  deleteBySeq,
+  deleteFrom,
+  equals,
+  jsonPath,
+  listingNumbers,
+  onConflict,
+  scansOf,
+  skipScanNames,
+  update,
+  updateBySeq,
+} from '../common.js';
 import type { Dialect } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { NOW_US, quote, triggers } from './triggers.js';
@@ -11,7 +25,8 @@ export const sqlite = (): Dialect => ({
   defaultSchema: undefined,
   maxNameLength: Infinity,
   // Each statement stalls the event loop.
-  stepMs: 6,
+  scans: scansOf(6),
+  parts: undefined,
   nowUs: NOW_US,
   placeholder: () => '?',
   quote,
@@ -30,8 +45,17 @@ export const sqlite = (): Dialect => ({
   onConflict,
   deleteBySeq,
   updateBySeq,
-  inserts: { maxRows: 200, skipKnownIds: onConflict('id'), fromJson: undefined, maxBytes: undefined },
+  update,
+  deleteFrom,
+  inserts: {
+    maxRows: 200,
+    maxCharacters: CHARACTERS_PER_INSERT,
+    skipKnownIds: onConflict('id'),
+    fromJson: undefined,
+    maxBytes: undefined,
+  },
   transactions: {
+    areSupported: true,
     ownIsolation: undefined,
     takeWriteLock: (table) => sql`DELETE FROM ${table} WHERE 0`,
     failureAborts: false,
@@ -87,11 +111,15 @@ export const sqlite = (): Dialect => ({
     select: 'SELECT',
   },
   grouping: {
-    jsonAt: (column, keys) => `${column} -> ${jsonPath(keys)}`,
-    // JSON that is 1,000 deep counts as invalid.
-    isTooHard: (column) => `octet_length(${column}) > 2000 AND NOT json_valid(${column})`,
+    ...avoidingHardJson({
+      jsonAt: (column, keys) => `${column} -> ${jsonPath(keys)}`,
+      // JSON that is 1,000 deep counts as invalid.
+      isTooHard: (column) => `octet_length(${column}) > 2000 AND NOT json_valid(${column})`,
+    }),
     // A plain cast keeps 15 digits.
-    duration: 'CASE WHEN duration_ms IS NOT NULL THEN quote(duration_ms) END',
-    lines: (text) => `group_concat(${text}, char(10))`,
+    ...listingNumbers(
+      'CASE WHEN duration_ms IS NOT NULL THEN quote(duration_ms) END',
+      (text) => `group_concat(${text}, char(10))`,
+    ),
   },
 });

@@ -2,7 +2,8 @@ import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { fileURLToPath } from 'node:url';
 import { hasCutPassword } from '../../../core/internal-secrets.js';
-import type { Provider } from '../../api/store.js';
+import type { Provider, StoreProvider } from '../../api/store.js';
+import { isClickHouseUrl } from '../clickhouse/address.js';
 import { type ServerProvider, type TlsRequest, tlsRequestOf } from './tls-request.js';
 
 export interface ServerAddress {
@@ -27,13 +28,16 @@ const PROVIDERS_BY_SCHEME = new Map<string, Provider>([
 ]);
 
 /** Which database a URL is for. Throws for any other URL. */
-export function providerOf(url: string | URL): Provider {
+export const providerOf = (url: string | URL): StoreProvider =>
+  isClickHouseUrl(String(url)) ? 'clickhouse' : sqlProviderOf(url);
+
+function sqlProviderOf(url: string | URL): Provider {
   const text = String(url).trim();
   const scheme = text === ':memory:' ? 'file' : /^([a-z][a-z\d+]{1,20}):/i.exec(text)?.[1]?.toLowerCase();
   const provider = PROVIDERS_BY_SCHEME.get(scheme ?? '');
   if (provider !== undefined) return provider;
   const found = scheme === undefined ? 'has no scheme' : `starts with "${scheme}:"`;
-  throw new TypeError(`The database URL ${found}: use file:events.db, postgresql://… or mysql://….`);
+  throw new TypeError(`The database URL ${found}: use file:events.db, postgresql://…, mysql://… or clickhouse://….`);
 }
 
 function pathOf(url: string): string | undefined {
@@ -66,7 +70,7 @@ function urlOf(provider: ServerProvider, text: string, defaultHost: string): URL
 
 export function parseAddress(given: string | URL): Address {
   const text = String(given).trim();
-  const provider = providerOf(text);
+  const provider = sqlProviderOf(text);
   if (provider === 'sqlite') {
     const path = pathOf(text);
     return { provider, path, label: `file:${path ?? ':memory:'}` };

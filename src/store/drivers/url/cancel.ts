@@ -1,7 +1,6 @@
 // Cancels a statement of the store's own PostgreSQL pool. A server does not notice that a client has hung up while its
 // statement waits for a lock. A setting cannot limit the wait either: a pooler would pass it on to other clients.
-import { FlowSlot } from '../../../core/internal.js';
-import type { Attempt } from '../attempt.js';
+import { type Attempt, currentAttempt } from '../attempt.js';
 import type { Sockets } from './sockets.js';
 
 /** pg does not document the last two. Without them nothing is cancelled. */
@@ -16,10 +15,6 @@ interface PgClient {
 type OnClient = (error: Error | undefined, client?: PgClient, release?: PgClient['release']) => void;
 
 const CANCEL_REQUEST_CODE = 80877102;
-
-const attempts = new FlowSlot<Attempt>('storeAttempt');
-
-export const cancelOn = <T>(attempt: Attempt, work: () => Promise<T>): Promise<T> => attempts.run(attempt, work);
 
 /** The protocol's CancelRequest, which needs no login and no free connection, and which poolers pass on. */
 function sendCancelRequest({ host, port, processID, secretKey }: PgClient, sockets: Sockets): void {
@@ -53,7 +48,7 @@ export function makeCancellable(given: object, sockets: Sockets): void {
         pool.connect((error, client) => (error ? reject(error) : resolve(client))),
       );
     }
-    const attempt = attempts.get();
+    const attempt = currentAttempt();
     return connect((error, client) => {
       if (client !== undefined && attempt?.isAbandoned === true) {
         client.release();

@@ -1,9 +1,10 @@
 import { withTimeout } from '../../../core/internal-runtime.js';
 import { loadPgAdapter } from '../../../peers/load.js';
+import { cancelOn } from '../attempt.js';
 import type { Pool } from '../driver.js';
 import type { PrismaClient } from '../prisma/index.js';
 import type { ServerAddress } from './address.js';
-import { cancelOn, makeCancellable } from './cancel.js';
+import { makeCancellable } from './cancel.js';
 import { ownClient } from './own-client.js';
 import { Sockets } from './sockets.js';
 import { connectWithTls } from './tls.js';

@@ -14,9 +14,6 @@ import { columnsOfField, EMPTY_ROW } from './term-filter.js';
 /** A query's answer to a question. */
 export type Ask = (question: Question) => Promise<Row[]>;
 
-/** Reading this many measured values takes about as long as reading a row. */
-const VALUES_PER_ROW = 20;
-
 export async function countAll(scan: Scan): Promise<number> {
   let total = 0;
   if (scan.hasChecks) for await (const rows of scan.rows([])) total += rows.length;
@@ -44,19 +41,28 @@ async function addAll(
   };
   const scan = await Scan.plan(session, criteria, signal);
   const isPlain = view === undefined || [...keys, ...measured].every((field) => field && view.showsWhole(field));
-  const grouped = isPlain && !scan.hasChecks ? Grouped.of(session.dialect, question) : undefined;
-  if (grouped === undefined) return addEach(scan);
+  const tests = isPlain ? scan.fieldTests : undefined;
+  const grouped =
+    tests &&
+    Grouped.of(
+      session.dialect,
+      question,
+      tests.map(({ field }) => field),
+    );
+  if (tests === undefined || grouped === undefined) return addEach(scan);
 
   let since: bigint | undefined;
   let before: bigint | undefined;
   const parts = scan.aggregate<GroupRow>(
     (source) => grouped.statement(source),
-    (row) => 1 + grouped.sizeOf(row) / VALUES_PER_ROW,
+    (row) => grouped.weightOf(row),
   );
   for await (const rows of parts) {
     for (const row of rows) {
-      if (row.apart === '0') aggregator.addBatch(grouped.batchOf(row));
-      else {
+      if (row.apart === '0') {
+        const batch = grouped.batchOf(row);
+        if (tests.every(({ matches }) => matches(batch.event))) aggregator.addBatch(batch);
+      } else {
         if (since === undefined || BigInt(row.earliest) < since) since = BigInt(row.earliest);
         if (before === undefined || BigInt(row.latest) >= before) before = BigInt(row.latest) + 1n;
       }
@@ -79,6 +85,7 @@ export async function aggregate(
   } catch (error) {
     throw error instanceof TooLargeError ? new QueryError(error.message) : error;
   }
+  signal?.throwIfAborted();
   return aggregator.rows(signal);
 }
 

@@ -1,14 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, JsonValue } from '../../../core/index.js';
 import { isRegExp, statelessRegExp, valueAt } from '../../../core/internal-event.js';
-import type { Section } from '../../../filters/fields.js';
+import { pathField, type Section } from '../../../filters/fields.js';
 import { storableText } from '../../../formats/text/storable-text.js';
 import { QueryError } from '../../api/errors.js';
 import { anyOf, raw, sql } from '../../dialects/sql.js';
-import type { EventRow } from '../row.js';
 import { storableJson } from '../storable.js';
 import { withQueryErrors } from './arguments.js';
-import type { EventSession, Filter, ResolvedFilter } from './filter.js';
+import type { EventSession, Filter, ResolvedFilter, RowCheck } from './filter.js';
 import { MAX_INDEX_RANGES } from './key-filters.js';
 
 const MAX_NEEDLE_LENGTH = 200;
@@ -77,13 +76,18 @@ export async function jsonCandidates(
 export function fieldFilter(column: Section, givenPath: string, expected: unknown): Filter {
   const path = storableText(givenPath);
   const { test, text } = expectationOf(expected, path);
-  const passes = (row: EventRow): boolean => {
-    const value = valueAt(JSON.parse(row[column]) as JsonObject, path);
+  const holdsIn = (section: JsonObject): boolean => {
+    const value = valueAt(section, path);
     return value !== undefined && Boolean(test(value));
+  };
+  const check: RowCheck = {
+    columns: [column],
+    passes: (row) => holdsIn(JSON.parse(row[column]) as JsonObject),
+    ofField: { field: pathField(column, path.split('.')), matches: (event) => holdsIn(event[column]) },
   };
   return async (session) => ({
     ...(await jsonCandidates(session, column, path.split('.'), text === undefined ? undefined : [text])),
-    check: { columns: [column], passes },
+    check,
   });
 }
 

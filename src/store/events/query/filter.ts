@@ -1,4 +1,6 @@
+import type { ReportedEvent } from '../../../core/index.js';
 import type { FieldView } from '../../../filters/field-view.js';
+import type { Field } from '../../../filters/fields.js';
 import type { Session } from '../../database/session.js';
 import type { Sql } from '../../dialects/sql.js';
 import type { Column, EventRow } from '../row.js';
@@ -10,12 +12,19 @@ import type { Column, EventRow } from '../row.js';
 export const INDEXES = ['parent', 'request', 'target', 'group', 'actor', 'refs', 'field', 'name', 'level'] as const;
 
 /**
- * A final test, in JavaScript, of each row that the SQL returned. Used for conditions that the three databases would
+ * A final test, in JavaScript, of each row that the SQL returned. Used for conditions that the databases would
  * each evaluate differently.
  */
 export interface RowCheck {
   readonly columns: readonly Column[];
   readonly passes: (row: EventRow) => boolean;
+  /** The same test, if it reads only one field. */
+  readonly ofField?: FieldTest | undefined;
+}
+
+export interface FieldTest {
+  readonly field: Field;
+  readonly matches: (event: ReportedEvent) => boolean;
 }
 
 /** The parts of an index that hold exactly the rows of a condition: one range per key, each in time order. */

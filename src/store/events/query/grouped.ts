@@ -10,8 +10,10 @@ import { anyOf, joined, raw, type Sql, sql } from '../../dialects/sql.js';
 import { type Column, eventOf, type EventRow } from '../row.js';
 import { columnsOfField, EMPTY_ROW } from './term-filter.js';
 
-/** `k0`, `k1`… are the group's keys, and `m0`, `m1`… the lines of each measured field. */
+/** `k0`, `k1`… are the group's keys, and `m0`, `m1`… the numbers of each measured field. */
 export type GroupRow = Record<string, string | null> & Record<'n' | 'apart' | 'earliest' | 'latest', string>;
+
+type Named = readonly [name: string, expression: Sql];
 
 interface Key {
   readonly expression: string;
@@ -23,8 +25,8 @@ interface Key {
 
 const PLAIN_KEY = /^(?!length$|__proto__$)[A-Za-z_$][\w$-]{0,99}$/;
 const IN_COLUMNS = ['name', 'level', 'source', 'id', 'parent', 'duration', 'about', 'actor', 'target', 'group'];
-/** No number is longer in JSON. */
-const NUMBER_LENGTH = 32;
+/** Reading this much of a group's numbers takes about as long as reading a row. */
+const CHARACTERS_PER_ROW = 150;
 /** The length of a key that has been shortened. */
 const DIGEST_LENGTH = 92;
 
@@ -40,6 +42,11 @@ function putAt(object: JsonObject, [key = '', ...rest]: readonly string[], value
   }
 }
 
+function groupBy(keys: readonly Named[], aggregates: readonly string[], source: Sql): Sql {
+  const columns = [...keys.map(([name, expression]) => sql`${expression} AS ${raw(name)}`), ...aggregates.map(raw)];
+  return sql`SELECT ${joined(columns)} FROM ${source} GROUP BY ${raw(keys.map((_, at) => at + 1).join())}`;
+}
+
 /** The statement for one question, and how to read its rows. */
 export class Grouped {
   /** True for the rows that must be read whole. They make groups of their own. */
@@ -49,9 +56,10 @@ export class Grouped {
   readonly #measured: readonly Field[];
   readonly #question: Question;
 
-  /** `undefined` if SQL cannot read one of the fields. */
-  static of(dialect: Dialect, question: Question): Grouped | undefined {
-    const { keys, measured } = fieldsOf(question);
+  /** It also groups by `more`. `undefined` if SQL cannot read one of the fields. */
+  static of(dialect: Dialect, question: Question, more: readonly Field[]): Grouped | undefined {
+    const { keys: asked, measured } = fieldsOf(question);
+    const keys = [...asked, ...more];
     return keys.every(canBeGrouped) && measured.every(canBeGrouped)
       ? new Grouped(dialect, question, keys, measured)
       : undefined;
@@ -78,28 +86,18 @@ export class Grouped {
 
   statement(source: Sql): Sql {
     const dialect = this.#dialect;
-    const { grouping } = dialect;
-    const keys = this.#keys.map(({ expression }, at) => raw(`${expression} AS k${at}`));
-    // SQLite sorts faster if the first column tells most rows apart.
-    const grouped = [...keys, ...this.#bucket(), sql`CASE WHEN ${this.apart} THEN 1 ELSE 0 END AS apart`];
-    const lists = this.#measured.map(({ path }, at) => {
-      const text = path ? `SUBSTR(${this.#jsonAt(path)}, 1, ${NUMBER_LENGTH})` : grouping.duration;
-      return raw(`${grouping.lines(text)} AS m${at}`);
-    });
-    const texts = [...keys.map((_, at) => `k${at}`), ...lists.map((_, at) => `m${at}`)];
+    const texts = [...this.#keys.map((_, at) => `k${at}`), ...this.#measured.map((_, at) => `m${at}`)];
     const results = [
       ...['apart', 'n', 'earliest', 'latest'].map((name) => sql`${dialect.integer(raw(name))} AS ${raw(name)}`),
       ...texts.map((name) => sql`${dialect.keyText(name)} AS ${raw(name)}`),
     ];
-    const totals = raw('COUNT(*) AS n, MIN(timestamp_ns) AS earliest, MAX(timestamp_ns) AS latest');
     // Without an order, the scan's LIMIT makes PostgreSQL choose a plan that starts fast and takes twice as long.
-    return sql`${raw(dialect.rowText.select)} ${joined(results)} FROM (SELECT ${joined([...grouped, totals, ...lists])}
-      FROM ${source} GROUP BY ${raw(grouped.map((_, at) => at + 1).join())}) found ORDER BY 1`;
+    return sql`${raw(dialect.grouping.select)} ${joined(results)} FROM (${this.#groups(source)}) found ORDER BY 1`;
   }
 
-  /** How many values of measured fields a row can hold. */
-  sizeOf({ n }: GroupRow): number {
-    return Number(n) * this.#measured.length;
+  /** How many plain rows take as long to read. */
+  weightOf(row: GroupRow): number {
+    return this.#measured.reduce((sum, _, at) => sum + (row[`m${at}`]?.length ?? 0) / CHARACTERS_PER_ROW, 1);
   }
 
   batchOf(row: GroupRow): Batch {
@@ -110,7 +108,10 @@ export class Grouped {
       const text = row[`k${at}`];
       if (path && typeof text === 'string') putAt(event[path.section], path.keys, parse(text));
     });
-    const numbers = this.#measured.map((_, at) => row[`m${at}`]?.split('\n').map(Number).filter(Number.isFinite) ?? []);
+    const numbers = this.#measured.map((_, at) => {
+      const text = row[`m${at}`];
+      return text ? this.#dialect.grouping.readNumbers(text) : [];
+    });
     return {
       event,
       count: Number(row.n),
@@ -119,29 +120,56 @@ export class Grouped {
     };
   }
 
-  #jsonAt({ section, keys }: NonNullable<Field['path']>): string {
+  #groups(source: Sql): Sql {
     const { grouping } = this.#dialect;
-    return `CASE WHEN ${grouping.isTooHard(section, keys)} THEN NULL ELSE ${grouping.jsonAt(section, keys)} END`;
+    const { bands } = grouping;
+    const keys = this.#keys.map(({ expression }, at): Named => [`k${at}`, raw(expression)]);
+    // SQLite sorts faster if the first column tells most rows apart.
+    const grouped: Named[] = [...keys, ...this.#bucket(), ['apart', sql`CASE WHEN ${this.apart} THEN 1 ELSE 0 END`]];
+    const summed = this.#question.measures.flatMap((each) =>
+      each.kind === 'sum' || each.kind === 'avg' ? each.field.name : [],
+    );
+    const measured = this.#measured.map(({ name, path }) => ({
+      json: path && grouping.jsonAt(path.section, path.keys),
+      needsSum: summed.includes(name),
+    }));
+    const numbers = measured.map(({ json, needsSum }, at) => `${grouping.numbers(json, needsSum)} AS m${at}`);
+    const totals = ['COUNT(*) AS n, MIN(timestamp_ns) AS earliest, MAX(timestamp_ns) AS latest', ...numbers];
+    if (bands === undefined || measured.length === 0) return groupBy(grouped, totals, source);
+    const byBand = measured.map(({ json }, at): Named => [`b${at}`, raw(bands.keyOf(json))]);
+    return groupBy(
+      grouped.map(([name]) => [name, raw(name)]),
+      [
+        'SUM(n) AS n, MIN(earliest) AS earliest, MAX(latest) AS latest',
+        ...measured.map((_, at) => `${bands.merge(`b${at}`, `m${at}`)} AS m${at}`),
+      ],
+      sql`(${groupBy([...grouped, ...byBand], totals, source)})`,
+    );
   }
 
   #keysOf(field: Field): Key[] {
     const { name, path } = field;
-    if (path) return [{ expression: this.#jsonAt(path), path, parse: (text) => JSON.parse(text) as JsonValue }];
+    const { grouping } = this.#dialect;
+    if (path)
+      return [
+        { expression: grouping.jsonAt(path.section, path.keys), path, parse: (text) => JSON.parse(text) as JsonValue },
+      ];
     if (name === 'requestId') return [{ expression: 'request_id', path: { section: 'context', keys: [name] } }];
-    if (name === 'duration') return [{ expression: this.#dialect.grouping.duration, column: 'duration_ms' }];
+    if (name === 'duration') return [{ expression: grouping.duration, column: 'duration_ms' }];
     return columnsOfField(field).flatMap((column) => (column === 'extra' ? [] : { expression: column, column }));
   }
 
   /** Two values that between them tell buckets apart. Rounding towards 1970 cannot overflow, as adding the offset could. */
-  #bucket(): Sql[] {
+  #bucket(): Named[] {
     const { bucketMs, utcOffsetMs } = this.#question;
     if (bucketMs === undefined) return [];
     const width = BigInt(bucketMs) * 1_000_000n;
     const offset = BigInt(((utcOffsetMs % bucketMs) + bucketMs) % bucketMs) * 1_000_000n;
-    const rest = sql`timestamp_ns % ${width}`;
+    // The sign changes nothing, but ClickHouse takes a large positive number for unsigned, and the time with it.
+    const rest = sql`timestamp_ns % (${-width})`;
     return [
-      sql`timestamp_ns - ${rest} AS edge`,
-      sql`CASE WHEN ${rest} < ${-offset} THEN 0 WHEN ${rest} < ${width - offset} THEN 1 ELSE 2 END AS side`,
+      ['edge', sql`timestamp_ns - ${rest}`],
+      ['side', sql`CASE WHEN ${rest} < ${-offset} THEN 0 WHEN ${rest} < ${width - offset} THEN 1 ELSE 2 END`],
     ];
   }
 }

@@ -27,32 +27,34 @@ export function rangesOf(session: Session, { name, column, keys, secondCondition
 
 /** Builds a query's SQL for any time window: after `from`, and up to and including `windowEnd`. */
 export class Plan {
-  /** Whether the rows that the SQL returns must also be tested in JavaScript. */
-  readonly hasChecks: boolean;
+  /** What the rows that the SQL returns must also pass in JavaScript. */
+  readonly checks: readonly RowCheck[];
   /** Whether the query reads one index range with no other filter. A LIMIT then bounds the work without a window. */
   readonly isUnfilteredRange: boolean;
   readonly rangeCount: number;
   readonly #session: Session;
   readonly #criteria: Criteria;
   readonly #conditions: readonly Sql[];
-  readonly #checks: readonly RowCheck[];
   readonly #index: IndexRanges | SeqSources | undefined;
   readonly #ranges: readonly Range[];
 
   constructor(session: Session, criteria: Criteria, filters: readonly ResolvedFilter[]) {
     // Of two that are alike, the later one is more likely what the reader looks for, and the earlier one a tenant.
     const latestFirst = filters.flatMap(({ index }) => index ?? []).reverse();
-    const [index] = INDEXES.flatMap((name) => latestFirst.filter((each) => each.name === name));
+    const hasParts = session.dialect.parts !== undefined;
+    const [index] = hasParts ? [] : INDEXES.flatMap((name) => latestFirst.filter((each) => each.name === name));
+    // Parts are in time order alone, but the conditions that have an index elsewhere are quick to test there.
+    const quick = hasParts ? filters.flatMap((filter) => (filter.index ? filter.condition : [])) : [];
     this.#session = session;
     this.#criteria = criteria;
     this.#conditions = filters.map(({ condition }) => condition);
-    this.#checks = filters.flatMap(({ check }) => check ?? []);
+    this.checks = filters.flatMap(({ check }) => check ?? []);
     this.#index = index;
-    if (index === undefined) this.#ranges = [{ table: this.#table, condition: allOf([]) }];
+    if (index === undefined) this.#ranges = [{ table: this.#table, condition: allOf(quick) }];
     else this.#ranges = 'ordered' in index ? index.ordered : rangesOf(session, index);
-    this.hasChecks = this.#checks.length > 0;
     this.rangeCount = this.#ranges.length;
-    this.isUnfilteredRange = this.rangeCount === 1 && filters.length === (index && 'keys' in index ? 1 : 0);
+    this.isUnfilteredRange =
+      !hasParts && this.rangeCount === 1 && filters.length === (index && 'keys' in index ? 1 : 0);
   }
 
   /** The SQL after FROM that selects the rows in a window that satisfy the conditions. */
@@ -69,6 +71,11 @@ export class Plan {
     return sql`${this.#table} WHERE ${allOf([...conditions, ...bounds])}`;
   }
 
+  /** What SQL can test of the whole query. */
+  get condition(): Sql {
+    return allOf([...this.#conditions, ...this.#bounds(undefined, undefined)]);
+  }
+
   /** The SQL after FROM that selects the rows with these `seq` numbers. */
   withSeqs(seqs: readonly bigint[]): Sql {
     return sql`${this.#session.events} ${this.#session.dialect.through(undefined)} WHERE ${oneOf('seq', seqs)}`;
@@ -80,8 +87,7 @@ export class Plan {
   }
 
   readBySeq(columns: readonly Column[], seqs: readonly bigint[]): Sql {
-    const conditions = allOf([...this.#conditions, ...this.#bounds(undefined, undefined)]);
-    return sql`SELECT ${this.#selectList(columns)} FROM ${this.withSeqs(seqs)} AND ${conditions} ORDER BY seq`;
+    return sql`SELECT ${this.#selectList(columns)} FROM ${this.withSeqs(seqs)} AND ${this.condition} ORDER BY seq`;
   }
 
   /**
@@ -90,16 +96,19 @@ export class Plan {
    */
   findWindowEnd(from: ResumePoint | undefined, rows: number): Sql {
     const bounds = allOf(this.#bounds(from, undefined));
-    const rangeEnds = this.#ranges.map(
-      (range) => sql`SELECT (SELECT timestamp_ns FROM ${range.table} WHERE ${range.condition} AND ${bounds}
-        ${this.#order(range, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}) AS edge`,
-    );
-    const nearest = this.#session.dialect.integer(raw(this.#criteria.newestFirst ? 'MAX(edge)' : 'MIN(edge)'));
+    const { dialect } = this.#session;
+    const atOffset = (range: Range): Sql => sql`FROM ${range.table} WHERE ${range.condition} AND ${bounds}
+      ${this.#order(range, 'timestamp_ns')} LIMIT 1 OFFSET ${BigInt(rows)}`;
+    if (dialect.parts !== undefined) {
+      return sql`SELECT ${dialect.integer(raw('timestamp_ns'))} AS ns ${atOffset(this.#ranges[0] as Range)} ${dialect.parts.withCopies}`;
+    }
+    const rangeEnds = this.#ranges.map((range) => sql`SELECT (SELECT timestamp_ns ${atOffset(range)}) AS edge`);
+    const nearest = dialect.integer(raw(this.#criteria.newestFirst ? 'MAX(edge)' : 'MIN(edge)'));
     return sql`SELECT ${nearest} AS ns FROM (${joined(rangeEnds, ' UNION ALL ')}) edges`;
   }
 
   applyChecks(rows: EventRow[]): EventRow[] {
-    return rows.filter((row) => this.#checks.every(({ passes }) => passes(row)));
+    return rows.filter((row) => this.checks.every(({ passes }) => passes(row)));
   }
 
   get #table(): Sql {
@@ -114,7 +123,7 @@ export class Plan {
   }
 
   #selectList(columns: readonly Column[]): Sql {
-    const checked = this.#checks.flatMap((check) => check.columns);
+    const checked = this.checks.flatMap((check) => check.columns);
     return selectList(this.#session.dialect, [...new Set([...columns, ...checked])]);
   }
 

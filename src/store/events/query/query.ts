@@ -210,7 +210,10 @@ export class Query implements Api.EventQuery {
   }
 
   async count(options: Api.AbortOptions = {}): Promise<number> {
-    return countAll(await this.#plan(options, 'count()'));
+    const scan = await this.#plan(options, 'count()');
+    if (!scan.fieldTests?.length) return countAll(scan);
+    const [row] = await this[ANSWER](unlimited({}), options.signal);
+    return row?.count as number;
   }
 
   countBy(field: 'name', options?: Api.AbortOptions): Promise<Api.Count[]>;

@@ -1,14 +1,14 @@
 import { monotonicMs } from '../../../core/internal-runtime.js';
-import { type Sql, sql } from '../../dialects/sql.js';
+import { slicesOf, type Sql, sql } from '../../dialects/sql.js';
+import { ownTurn } from '../../drivers/own-turn.js';
 import type { Column, EventRow, RowPosition } from '../row.js';
-import type { Criteria, EventSession, ResolvedFilter } from './filter.js';
+import type { Criteria, EventSession, FieldTest, ResolvedFilter } from './filter.js';
 import { Plan, type ResumePoint } from './plan.js';
 
-const FIRST_WINDOW_ROWS = 256;
-const MAX_WINDOW_ROWS = 500_000;
-const FIRST_READ_ROWS = 64;
-const MAX_READ_ROWS = 1000;
-const MAX_RESULT_ROWS = 8000;
+/** A loop may stop early. */
+const FIRST_LOOP_ROWS = 64;
+const LEAST_WINDOW_ROWS = 256;
+const GROUPS_PER_TURN = 8000;
 const READ_CHARACTERS = 1_000_000;
 
 const clamp = (value: number, max: number): number => Math.max(1, Math.min(Math.round(value), max));
@@ -18,7 +18,7 @@ function charactersIn(rows: readonly Partial<EventRow>[]): number {
 }
 
 /**
- * Scans one index in time windows, each sized to take about `dialect.stepMs`. No statement runs for long, however few
+ * Scans one index in time windows, each sized to take about `scans.stepMs`. No statement runs for long, however few
  * rows match. So SQLite does not block the event loop for long, statements on a server stay within the timeout, and an
  * abort takes effect promptly.
  */
@@ -44,11 +44,12 @@ export class Scan {
     const plan = this.#plan;
     if (plan.rangeCount === 0) return;
     let left = wanted;
-    let readRows = FIRST_READ_ROWS;
-    let windowRows = Math.min(wanted, Math.ceil(FIRST_WINDOW_ROWS / plan.rangeCount));
+    const [firstReadRows, maxReadRows] = this.#session.dialect.scans.readRows;
+    let readRows = wanted === Infinity ? FIRST_LOOP_ROWS : firstReadRows;
+    let windowRows = Math.min(wanted, Math.ceil((4 * readRows) / plan.rangeCount));
     for (let from = after; left > 0;) {
       const windowEnd = plan.isUnfilteredRange ? undefined : await this.#findWindowEnd(from, windowRows);
-      const limit = plan.hasChecks ? readRows : Math.min(readRows, left);
+      const limit = this.hasChecks ? readRows : Math.min(readRows, left);
       const started = monotonicMs();
       const found = await this.#query<EventRow>(plan.read(columns, from, windowEnd, limit));
       const growth = this.#growthFactor(started);
@@ -58,31 +59,46 @@ export class Scan {
       if (found.length === limit) {
         from = found.at(-1);
         const rowsThatFit = (READ_CHARACTERS * limit) / charactersIn(found);
-        readRows = clamp(Math.min(Math.max(limit * growth, FIRST_READ_ROWS), rowsThatFit), MAX_READ_ROWS);
+        readRows = clamp(Math.min(Math.max(limit * growth, firstReadRows), rowsThatFit), maxReadRows);
         // With several index ranges, each read sorts the whole window again, so keep the window close to the size of
         // one read.
-        windowRows = clamp(windowRows / 2, MAX_WINDOW_ROWS);
+        windowRows = clamp(windowRows / 2, Infinity);
       } else if (windowEnd === undefined) {
         return;
       } else {
         from = { ns: windowEnd };
-        windowRows = this.#nextWindowRows(windowRows, growth);
+        windowRows = this.#nextWindowRows(windowRows, Math.min(growth, Math.max(2, limit / found.length)));
       }
     }
   }
 
   get hasChecks(): boolean {
-    return this.#plan.hasChecks;
+    return this.#plan.checks.length > 0;
+  }
+
+  /** The checks as tests of one field each, if an aggregate is to apply them to its groups. */
+  get fieldTests(): FieldTest[] | undefined {
+    const { checks } = this.#plan;
+    const tests = this.#session.dialect.grouping.groupsByTestedFields
+      ? checks.flatMap(({ ofField }) => ofField ?? [])
+      : [];
+    return tests.length === checks.length ? tests : undefined;
+  }
+
+  /** For a scan with no checks. */
+  get condition(): Sql {
+    return this.#plan.condition;
   }
 
   /**
-   * Runs an aggregate on each part of the matching rows, for a scan with no checks. `statement` receives the SQL to put
+   * Runs an aggregate on each part of the matching rows, and applies no checks. `statement` receives the SQL to put
    * after FROM, and `weigh` says how many plain rows a row of its result is worth.
    */
   async *aggregate<Row>(statement: (source: Sql) => Sql, weigh: (row: Row) => number = () => 1): AsyncGenerator<Row[]> {
     const plan = this.#plan;
     if (plan.rangeCount === 0) return;
-    const firstWindowRows = Math.ceil((4 * FIRST_WINDOW_ROWS) / plan.rangeCount);
+    const { maxGroups } = this.#session.dialect.scans;
+    const firstWindowRows = Math.ceil(maxGroups / 8 / plan.rangeCount);
     let windowRows = firstWindowRows;
     for (let from: ResumePoint | undefined; ;) {
       const windowEnd = await this.#findWindowEnd(from, windowRows);
@@ -90,14 +106,17 @@ export class Scan {
       const whole = statement(plan.window(from, windowEnd));
       // With every database, the result is decoded on this thread. A window may have far more groups than the last had.
       const isLimited = windowRows > firstWindowRows;
-      const rows = await this.#query<Row>(isLimited ? sql`${whole} LIMIT ${BigInt(MAX_RESULT_ROWS)}` : whole);
-      if (isLimited && rows.length === MAX_RESULT_ROWS) {
+      const rows = await this.#query<Row>(isLimited ? sql`${whole} LIMIT ${BigInt(maxGroups)}` : whole);
+      if (isLimited && rows.length === maxGroups) {
         windowRows = firstWindowRows;
         continue;
       }
       const weight = rows.reduce((sum, row) => sum + weigh(row), 1);
-      const growth = Math.min(this.#growthFactor(started), MAX_RESULT_ROWS / 2 / weight);
-      yield rows;
+      const growth = Math.min(this.#growthFactor(started), maxGroups / 2 / weight);
+      for (const [at, some] of [...slicesOf(rows, GROUPS_PER_TURN)].entries()) {
+        if (at > 0) await ownTurn();
+        yield some;
+      }
       if (windowEnd === undefined) return;
       from = { ns: windowEnd };
       windowRows = this.#nextWindowRows(windowRows, growth);
@@ -119,13 +138,17 @@ export class Scan {
     return row === undefined || row.ns === null ? undefined : BigInt(row.ns);
   }
 
-  /** The factor (at most 2) by which to scale the next step, from the duration of the step that began at `started`. */
+  /** The factor by which to scale the next step, from the duration of the step that began at `started`. */
   #growthFactor(started: number): number {
-    return Math.min(this.#session.dialect.stepMs / (monotonicMs() - started), 2);
+    const { stepMs, maxGrowth } = this.#session.dialect.scans;
+    return Math.min(stepMs / (monotonicMs() - started), maxGrowth);
   }
 
   /** The minimum size keeps a scan moving when steps are slow because of network latency or a busy event loop. */
   #nextWindowRows(windowRows: number, growth: number): number {
-    return clamp(Math.max(windowRows * growth, FIRST_WINDOW_ROWS / this.#plan.rangeCount), MAX_WINDOW_ROWS);
+    return clamp(
+      Math.max(windowRows * growth, LEAST_WINDOW_ROWS / this.#plan.rangeCount),
+      this.#session.dialect.scans.maxWindowRows,
+    );
   }
 }

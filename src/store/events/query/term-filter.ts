@@ -3,9 +3,9 @@
 import { LEVELS } from '../../../core/internal-event.js';
 import { numberIn } from '../../../filters/compare.js';
 import type { Field } from '../../../filters/fields.js';
-import type { Term } from '../../../filters/terms.js';
+import { durationIn, type Term } from '../../../filters/terms.js';
 import { storableText } from '../../../formats/text/storable-text.js';
-import { oneOf, raw, sql } from '../../dialects/sql.js';
+import { oneOf, raw, type Sql, sql } from '../../dialects/sql.js';
 import { type Column, eventOf, EVENT_COLUMNS, type EventRow, type Role, ROLES } from '../row.js';
 import { keyOf } from '../storable.js';
 import { jsonCandidates } from './field-filter.js';
@@ -75,10 +75,19 @@ function exactFilter(term: Term): Filter | undefined {
   return field.name === 'name' ? namesPassing(test, MAX_NAMES_LISTED) : undefined;
 }
 
+/** In whole milliseconds, since the libraries bind fractions in different ways. */
+function durationCandidates({ operator = '=', values: [value] = [] }: Term): Sql {
+  const ms = value === undefined ? undefined : durationIn(value);
+  if (ms === undefined || ms > Number.MAX_SAFE_INTEGER || !/[<>]/.test(operator)) return raw('duration_ms IS NOT NULL');
+  return operator.includes('>')
+    ? sql`duration_ms >= ${BigInt(Math.floor(ms))}`
+    : sql`duration_ms <= ${BigInt(Math.ceil(ms))}`;
+}
+
 /** A condition that every match of the term meets, before its negation. */
 async function candidates(session: EventSession, term: Term): Promise<Omit<ResolvedFilter, 'check'>> {
   const { field, operator, values = [] } = term;
-  if (field?.kind === 'duration') return { condition: raw('duration_ms IS NOT NULL') };
+  if (field?.kind === 'duration') return { condition: durationCandidates(term) };
   if (field?.path === undefined) return { condition: raw('1 = 1') };
   const texts = values.flatMap((value) => [
     storableText(value.text),
@@ -94,6 +103,7 @@ export function termFilter(term: Term): Filter {
   const check = {
     columns: term.text === undefined ? columnsOfField(term.field) : (['name', 'message', 'payload', 'extra'] as const),
     passes: (row: EventRow) => term.matches(eventOf({ ...EMPTY_ROW, ...row })),
+    ofField: term.field && { field: term.field, matches: term.matches },
   };
   return async (session) => {
     if (!term.negated) return exact ? exact(session) : { ...(await candidates(session, term)), check };

@@ -1,4 +1,5 @@
 // Every change to stored events goes through here, so that the features' steps run in the same commit.
+import type { ReportedEvent } from '../../../core/index.js';
 import { StoreError } from '../../api/errors.js';
 import type { Database } from '../../database/database.js';
 import type { Session } from '../../database/session.js';
@@ -6,6 +7,7 @@ import { joined, oneOf, raw, sql } from '../../dialects/sql.js';
 import { blockOf } from '../blocks.js';
 import type { EventSession } from '../query/filter.js';
 import { type Column, type EventRow, selectList } from '../row.js';
+import { PartEditor } from './in-parts.js';
 
 export type EditAction = 'erase' | 'forget' | 'delete' | 'purge';
 
@@ -36,6 +38,8 @@ export interface EditSteps {
   readonly after?: ((seqs: readonly bigint[]) => Promise<void>) | undefined;
   /** Like `after`, for an erasure alone. */
   readonly afterErase?: EditSteps['after'];
+  /** In place of the others where rows cannot be locked. It gets the events as they were written. */
+  readonly afterUnlocked?: ((events: readonly ReportedEvent[]) => Promise<void>) | undefined;
 }
 
 // Kept small, because changing a row touches a page in every index, and writers wait until the batch is done.
@@ -81,12 +85,15 @@ export class Editor {
   /** The number that were left, because the guard kept them or someone else got there first. */
   left = 0;
   readonly session: EventSession;
+  /** For a dialect that has `parts`. */
+  readonly inParts: PartEditor | undefined;
   readonly #database: Database;
   readonly #guarded: GuardedEdit | undefined;
   readonly #steps: readonly EditSteps[];
 
   constructor(database: Database, session: EventSession, steps: readonly EditSteps[]) {
     this.session = session;
+    this.inParts = session.dialect.parts && new PartEditor(database, session.dialect.parts);
     this.#database = database;
     this.#guarded = steps.find(({ guard }) => guard !== undefined)?.guard;
     this.#steps = steps;
@@ -99,6 +106,13 @@ export class Editor {
   /** Takes up to `BATCH_ROWS` rows. */
   async apply(rows: readonly EventRow[], change: Change): Promise<void> {
     const wanted = editsOf(rows, change);
+    if (this.inParts !== undefined) {
+      if (wanted.size === 0) return;
+      const { count, copies } = await this.inParts.edit(rows, (row) => change.editOf(row));
+      this.count += count;
+      if (copies.length > 0) for (const { afterUnlocked } of this.#steps) await afterUnlocked?.(copies);
+      return;
+    }
     // Without a lock, one erasure could write back what another has just removed from the same event.
     if (this.#guarded === undefined && !this.#steps.some(({ after }) => after) && change.action !== 'erase') {
       const changed = await writeEdits(this.session, wanted);

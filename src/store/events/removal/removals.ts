@@ -87,7 +87,7 @@ export class Removals {
     const before = nanosecondsOf(Date.now() - ageMs, 'purgeAfter');
     const payload = { olderThan: formatTimestamp(before), named: [glob], purgeAfter: true };
     const work = (editor: Editor): Promise<void> => purge(editor, { before, isNamed }, { signal, keepAlive: false });
-    await this.run('eventrail.purged', payload, null, work, { evenIfNone: false });
+    await this.run('eventrail.purged', payload, null, work, { evenIfNone: false, freesBefore: before });
   }
 
   /** Checks the options that every removal has. An unknown one may be a misspelt `dryRun`, so it stops the call. */
@@ -127,13 +127,20 @@ export class Removals {
     return undefined;
   }
 
-  /** Work that fails halfway is recorded too, with what it had done. */
+  /**
+   * Work that fails halfway is recorded too, with what it had done. Work that is repeated every hour gives `freesBefore`,
+   * so that the same partition is not rewritten each time.
+   */
   async run(
     name: BuiltInEventName,
     payload: JsonObject,
     actor: Ref | null | undefined,
     work: (editor: Editor) => Promise<void>,
-    { always = false, evenIfNone = true } = {},
+    {
+      always = false,
+      evenIfNone = true,
+      freesBefore,
+    }: { always?: boolean; evenIfNone?: boolean; freesBefore?: bigint } = {},
   ): Promise<number> {
     const host = this.#host;
     const editor = await host.table.editor({ isRequested: true });
@@ -145,6 +152,7 @@ export class Removals {
     };
     try {
       await work(editor);
+      await editor.inParts?.freeDisk(freesBefore);
     } catch (error) {
       if (editor.count > 0)
         await record({ interrupted: true }).catch((cause: unknown) => reportError(host.handle, cause));

@@ -146,6 +146,16 @@ export async function purge(
     (terms.length === 0 || matchesAll(terms, eventOf(row)));
   const change: Change = { action: 'purge', columns, editOf: (row) => (hasExpired(row) ? 'delete' : undefined) };
   const scan = await scanExpired(editor.session, { before, isNamed, terms }, signal);
+  // No edit changes these, so all the copies of an event agree.
+  const isLasting = ({ field, range }: Term): boolean =>
+    range !== undefined || ['name', 'level', 'source'].includes(field?.name ?? '');
+  if (editor.inParts !== undefined && !scan.hasChecks && terms.every(isLasting)) {
+    const count = await countAll(scan);
+    if (isNamed === undefined && terms.length === 0) await editor.inParts.dropPartitionsBefore(before, signal);
+    if (count > 0) await editor.inParts.deleteWhere(scan.condition, signal);
+    editor.count += count;
+    return;
+  }
   let from: ResumePoint | undefined;
   const oldest = async (): Promise<EventRow[]> => {
     const batch: EventRow[] = [];

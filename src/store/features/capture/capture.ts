@@ -11,6 +11,7 @@ import { monotonicMs, sleep, withTimeout } from '../../../core/internal-runtime.
 import { QueryError, StoreSchemaError } from '../../api/errors.js';
 import type { CapturedTables, CaptureInstallOptions, ChangeCapture } from '../../api/store.js';
 import { Drain, POLL_MS } from '../../database/drain.js';
+import { checkCanHold } from '../../database/tables.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
 import { zoneOf } from './client-zone.js';
 import { Installer, installScript } from './triggers/installer.js';
@@ -97,6 +98,7 @@ export class Capture implements ChangeCapture {
   sql(options: { tables: CapturedTables }): Promise<string>;
   sql(options?: { tables: CapturedTables }): string | Promise<string> {
     const { database } = this.#reader;
+    checkCanHold(database.dialect, tables);
     if (options?.tables === undefined) return installScript(database.dialect, this.#plan('sql'));
     return tablePlan(database, this.#reporter, options.tables).then((plan) => installScript(database.dialect, plan));
   }
@@ -195,6 +197,7 @@ export class Capture implements ChangeCapture {
 
   async #useTables(given: CapturedTables): Promise<void> {
     const reader = this.#reader;
+    checkCanHold(reader.database.dialect, tables);
     if (reader.plan !== undefined && reader.plan.refresh === undefined) {
       throw new QueryError(`This store captures the models of its client's trackModels(), and so takes no "tables".`);
     }
@@ -208,7 +211,8 @@ export class Capture implements ChangeCapture {
   }
 
   #plan(method: string): CapturePlan {
-    const { plan } = this.#reader;
+    const { plan, database } = this.#reader;
+    checkCanHold(database.dialect, tables);
     if (plan !== undefined) return plan;
     throw new QueryError(
       `capture.${method}() needs the option "tables" in this call or an earlier one, or a store that is opened on a client with trackModels({ capture: 'database' }).`,

@@ -81,11 +81,11 @@ export class Eraser {
   async remember(refs: readonly Ref[], keys: Keys, signal: AbortSignal | undefined): Promise<Erasure> {
     signal?.throwIfAborted();
     await this.#database.prepare(tables);
-    const ageMs = await this.#table.begin();
+    // By then every writer has seen the table, and two first erasures have agreed on a salt.
+    if ((await this.#table.begin()) < TABLES_NOTICED_MS) await sleep(TABLES_NOTICED_MS);
     const rules = await this.#table.add(
       new Map(refs.map((ref) => [refSubject(ref), { keys, pseudonym: newPseudonym() }])),
     );
-    if (ageMs < TABLES_NOTICED_MS) await sleep(TABLES_NOTICED_MS);
     return erasureOf(refs, keys, rules);
   }
 
@@ -102,9 +102,9 @@ export class Eraser {
   async count(refs: readonly Ref[], keys: Keys, signal: AbortSignal | undefined): Promise<number> {
     const subjects = [...refs.map(refSubject), ...refs.map(unfinishedSubject)];
     const rules = await ((await this.#database.has(tables)) ? this.#table.find(subjects) : new Map<Subject, Rule>());
-    const seqs = new Set<number>();
+    const seqs = new Set<string>();
     const note: Apply = (rows, change) => {
-      for (const row of rows) if (change.editOf(row) !== undefined) seqs.add(Number(row.pos));
+      for (const row of rows) if (change.editOf(row) !== undefined) seqs.add(String(row.pos));
       return Promise.resolve();
     };
     await this.#walk(erasureOf(refs, keys, rules), rules, note, () => Promise.resolve(), signal);

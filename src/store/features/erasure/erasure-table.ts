@@ -107,6 +107,7 @@ export class ErasureTable {
 
   /** Adds the rules to those that are there. A reference keeps its first pseudonym. Resolves to the combined rules. */
   async add(wanted: ReadonlyMap<Subject, Rule>): Promise<Map<Subject, Rule>> {
+    const { dialect } = this.#session;
     // Another process may be adding the same, so each write is conditional, and is followed by a read.
     for (let tries = 0; tries < WRITE_TRIES; tries++) {
       const stored = await this.#read([...wanted.keys()]);
@@ -122,10 +123,7 @@ export class ErasureTable {
         const both = writeRule(bothRules(old, rule));
         if (both === writeRule(old)) rules.set(subject, old);
         else {
-          await this.#session.execute(
-            sql`UPDATE ${this.#table} SET rule = ${both}
-              WHERE digest = ${this.#digestOf(subject)} AND rule = ${text}`,
-          );
+          await this.#session.execute(dialect.update(this.#table, sql`rule = ${both}`, this.#rowWith(subject, text)));
         }
       }
       if (rules.size === wanted.size) return rules;
@@ -138,9 +136,13 @@ export class ErasureTable {
   async remove(rules: ReadonlyMap<Subject, Rule>): Promise<void> {
     for (const [subject, rule] of rules) {
       await this.#session.execute(
-        sql`DELETE FROM ${this.#table} WHERE digest = ${this.#digestOf(subject)} AND rule = ${writeRule(rule)}`,
+        this.#session.dialect.deleteFrom(this.#table, this.#rowWith(subject, writeRule(rule))),
       );
     }
+  }
+
+  #rowWith(subject: Subject, rule: string): Sql {
+    return sql`digest = ${this.#digestOf(subject)} AND rule = ${rule}`;
   }
 
   async #insert(rows: readonly [digest: string, rule: string][]): Promise<void> {

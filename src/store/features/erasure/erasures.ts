@@ -68,6 +68,11 @@ export class Erasures {
     });
   };
 
+  /** An edit with no lock may have written back what an erasure had just removed. */
+  readonly afterUnlocked = async (events: readonly ReportedEvent[]): Promise<void> => {
+    if (await this.table.exist()) await this.#catchUp(events, events);
+  };
+
   async #erasedCopies(read: Parameters<WriteGuard>[0]): Promise<readonly ReportedEvent[] | undefined> {
     const { database } = this.#host;
     try {

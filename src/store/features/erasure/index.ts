@@ -17,6 +17,7 @@ export const erasure: FeatureDefinition<Pick<EventStore, 'erase'>> = {
       api: { erase: (refs, options = {}) => erasures.erase(refs, options) },
       beforeTransaction: erasures.table.beforeTransaction,
       guardWrite: erasures.guardWrite,
+      editSteps: () => Promise.resolve({ afterUnlocked: erasures.afterUnlocked }),
     };
   },
 };

@@ -1,6 +1,6 @@
-import { featureTables } from '../../database/tables.js';
+import { featureTables, type TableSet } from '../../database/tables.js';
 
-export const tables = featureTables('erasure', [
+const own = featureTables('erasure', [
   {
     model: 'EventrailErasure',
     name: 'eventrail_erasures',
@@ -8,3 +8,5 @@ export const tables = featureTables('erasure', [
     columns: { digest: 'key', at_us: 'integer', rule: 'text' },
   },
 ]);
+
+export const tables: TableSet = { ...own, worksWithoutTransactions: true };

@@ -1,6 +1,7 @@
 import type { StoreOptions } from '../../api/store.js';
 import { Drain } from '../../database/drain.js';
 import { hasTable } from '../../database/migrations.js';
+import { canHold } from '../../database/tables.js';
 import type { FeatureDefinition } from '../feature.js';
 import type { Indexer } from './indexer.js';
 import { ENTRIES, findInIndex } from './lookup.js';
@@ -21,8 +22,13 @@ function indexedPathsOf({ indexes = [] }: StoreOptions, place: string): readonly
 export const indexes: FeatureDefinition = {
   tables,
   optionNames: ['indexes'],
-  create({ options, place, database, onError }) {
+  create({ options, place, database, onError, warn }) {
     const paths = indexedPathsOf(options, place);
+    if (!canHold(database.dialect, tables)) {
+      const start = (): void =>
+        warn(`The indexes of ${place} have no effect on ${database.dialect.provider}, which scans.`);
+      return { api: {}, ...(paths.length > 0 && { start }) };
+    }
     let loading: Promise<Indexer> | undefined;
     let drain: Drain | undefined;
     const load = (): Promise<Indexer> =>

@@ -1,5 +1,5 @@
 import { type BuiltInEventName, type Entry, nextId } from '../../../core/internal-event.js';
-import { QueryError } from '../../api/errors.js';
+import { QueryError, StoreError } from '../../api/errors.js';
 import type {
   InterceptorChanges,
   InterceptorRule,
@@ -32,6 +32,7 @@ type StoreEvent = (
 
 const TEXT_FIELDS = ['target', 'method', 'eventName'] as const;
 const BOOLEAN_FIELDS = ['captureArguments', 'captureResult', 'captureDuration', 'enabled'] as const;
+const WRITE_TRIES = 10;
 const VALID_TEXT = /^[^\s\p{Cc}\p{Surrogate}](?:[^\p{Cc}\p{Surrogate}]{0,198}[^\s\p{Cc}\p{Surrogate}])?$/u;
 
 /** Validates the changes, and returns the fields that are not `undefined`. */
@@ -106,14 +107,15 @@ export class Interceptors implements InterceptorRules {
   ): Promise<InterceptorRule | undefined> {
     const wanted = checkChanges(given, 'interceptors.update()');
     await this.#change('updated', id, options, async () => {
-      const before = await this.#lock(id);
-      const changed = Object.entries(wanted).filter(([field, to]) => before?.[field as keyof Definition] !== to);
-      if (before === undefined || changed.length === 0) return undefined;
-      const rule = { ...before, ...wanted };
-      await this.#database.session.execute(
-        sql`UPDATE ${this.#table} SET definition = ${JSON.stringify(rule)}, updated_at_ms = ${BigInt(Date.now())}
-          WHERE id = ${id}`,
-      );
+      const edit = await this.#edit(id, wanted);
+      if (edit === undefined) return undefined;
+      // With no lock, another change may have come between the read and the write, which then did nothing.
+      if (!this.#database.dialect.transactions.areSupported) {
+        for (let tries = 1; await this.#edit(id, wanted); tries++) {
+          if (tries === WRITE_TRIES) throw new StoreError('Someone else keeps changing this rule. Try again.');
+        }
+      }
+      const { before, rule, changed } = edit;
       const changes = changed.map(([field, to]) => [field, { from: before[field as keyof Definition], to }] as const);
       return { rule, changes: Object.fromEntries(changes) };
     });
@@ -122,8 +124,8 @@ export class Interceptors implements InterceptorRules {
 
   delete(id: string, options: RuleChangeOptions = {}): Promise<boolean> {
     return this.#change('deleted', id, options, async () => {
-      const rule = await this.#lock(id);
-      if (rule) await this.#database.session.execute(sql`DELETE FROM ${this.#table} WHERE id = ${id}`);
+      const rule = (await this.#lock(id))?.rule;
+      if (rule) await this.#database.session.execute(this.#database.dialect.deleteFrom(this.#table, sql`id = ${id}`));
       return rule && { rule };
     });
   }
@@ -142,11 +144,26 @@ export class Interceptors implements InterceptorRules {
   }
 
   /** Reads a rule and locks its row until the transaction ends. */
-  async #lock(id: string): Promise<Definition | undefined> {
+  async #lock(id: string): Promise<{ rule: Definition; text: string } | undefined> {
     const [row] = await this.#select(
       sql`WHERE id = ${keyOf(id)} ${this.#database.session.dialect.transactions.forUpdate}`,
     );
-    return row && (JSON.parse(row.definition) as Definition);
+    return row && { rule: JSON.parse(row.definition) as Definition, text: row.definition };
+  }
+
+  /** Writes the fields that differ. `undefined` if there are none, or there is no such rule. */
+  async #edit(
+    id: string,
+    wanted: Partial<Definition>,
+  ): Promise<{ before: Definition; rule: Definition; changed: [string, unknown][] } | undefined> {
+    const { session, dialect } = this.#database;
+    const { rule: before, text = '' } = (await this.#lock(id)) ?? {};
+    const changed = Object.entries(wanted).filter(([field, to]) => before?.[field as keyof Definition] !== to);
+    if (before === undefined || changed.length === 0) return undefined;
+    const rule = { ...before, ...wanted };
+    const assignments = sql`definition = ${JSON.stringify(rule)}, updated_at_ms = ${BigInt(Date.now())}`;
+    await session.execute(dialect.update(this.#table, assignments, sql`id = ${id} AND definition = ${text}`));
+    return { before, rule, changed };
   }
 
   /**

@@ -1,6 +1,7 @@
 import { timeoutOf } from '../../../core/internal.js';
 import { sleep } from '../../../core/internal-runtime.js';
 import type { EventStore } from '../../api/store.js';
+import { checkCanHold } from '../../database/tables.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
 import type { FeatureDefinition } from '../feature.js';
 import type { Control } from './control.js';
@@ -19,8 +20,10 @@ export const outbox: FeatureDefinition<Pick<EventStore, 'outbox' | 'handle'>, { 
     const { database } = host;
     const owed = new Outbox(host);
     const loaded: { serving?: Promise<Serving>; control?: Promise<Control> } = {};
-    const serving = (): Promise<Serving> =>
-      (loaded.serving ??= import('./serving.js').then(({ Serving }) => new Serving(host, owed)));
+    const serving = (): Promise<Serving> => {
+      checkCanHold(database.dialect, tables);
+      return (loaded.serving ??= import('./serving.js').then(({ Serving }) => new Serving(host, owed)));
+    };
     const control = (): Promise<Control> =>
       (loaded.control ??= import('./control.js').then(({ Control }) => new Control(host, owed)));
     const handle = async (...call: Parameters<Serving['handle']>): ReturnType<Serving['handle']> =>

@@ -57,8 +57,8 @@ export class Outbox {
 
   /** Takes on a destination of the option `outbox`. The subscriber of 0.2 calls this and `remove` too. */
   add(destination: Served): OutboxRows {
-    this.fixed.add(destination);
     this.#host.database.use(tables);
+    this.fixed.add(destination);
     this.startOrStopPolling();
     return this.rowsOf(destination.name, true);
   }

@@ -1,6 +1,7 @@
 import { draftOwnRecord } from '../../../core/internal.js';
 import { checkOptionNames } from '../../../core/internal-runtime.js';
 import type { EventStore, StoreOptions } from '../../api/store.js';
+import { checkCanHold } from '../../database/tables.js';
 import { checkQueryOptions } from '../../events/query/arguments.js';
 import type { FeatureDefinition } from '../feature.js';
 import type { ChainHost } from './chain.js';
@@ -41,11 +42,13 @@ export const seal: FeatureDefinition<Pick<EventStore, 'seal' | 'verify'>, SealIn
     return {
       api: {
         async seal(given = {}) {
+          checkCanHold(database.dialect, tables);
           checkQueryOptions(given, ['signal'], 'seal()');
           await flushWriters();
           return sealing.sealAll(given.signal);
         },
         async verify(given = {}) {
+          checkCanHold(database.dialect, tables);
           const { verify } = await import('./verify.js');
           return verify(database, privateKey, given, () => events.count());
         },

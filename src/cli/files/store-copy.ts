@@ -1,0 +1,65 @@
+// Reads a store for `import --from`: first all its events in time order, then those that were stored meanwhile.
+import { hash } from 'node:crypto';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import type { ReportedEvent } from '../../core/index.js';
+import { parseStrictly } from '../../core/internal-runtime.js';
+import type { EventQuery } from '../../store/index.js';
+import { UsageError } from '../exit.js';
+
+/** The checkpoint file. It is a stored format. */
+interface Place {
+  readonly version: 1;
+  /** A hash of the two databases and the filter. */
+  readonly copy: string;
+  /** The cursor of the next page in time order: `null` before the first, and absent after the last. */
+  readonly page?: string | null | undefined;
+  readonly arrivals: string;
+}
+
+const PAGE_EVENTS = 5000;
+
+function readPlace(file: string, copy: string): Place | undefined {
+  if (!existsSync(file)) return undefined;
+  // trim() also takes away a byte order mark.
+  const place = Object(parseStrictly(readFileSync(file, 'utf8').trim())) as Partial<Place>;
+  if (place.version !== 1 || typeof place.arrivals !== 'string') {
+    throw new UsageError(`${file} is not a checkpoint of "eventrail import". Name a new file.`);
+  }
+  if (place.copy === copy) return place as Place;
+  throw new UsageError(`${file} is the checkpoint of a copy with other databases or another filter. Name a new file.`);
+}
+
+/** `identity` tells this copy from others. The place is saved only once `store` has taken the events before it. */
+export async function copyEvents(
+  source: EventQuery,
+  store: (events: readonly ReportedEvent[]) => Promise<void>,
+  checkpoint: string | undefined,
+  identity: unknown,
+): Promise<void> {
+  const copy = hash('sha256', JSON.stringify(identity)).slice(0, 16);
+  const saved = checkpoint === undefined ? undefined : readPlace(checkpoint, copy);
+  let place: Place = saved ?? { version: 1, copy, page: null, arrivals: (await source.arrivals()).next };
+  const moveTo = (changes: Partial<Place>): void => {
+    place = { ...place, ...changes };
+    if (checkpoint === undefined) return;
+    writeFileSync(`${checkpoint}.tmp`, `${JSON.stringify(place)}\n`);
+    renameSync(`${checkpoint}.tmp`, checkpoint);
+  };
+  moveTo({});
+  while (place.page !== undefined) {
+    const { events, next } = await source.page({ limit: PAGE_EVENTS, after: place.page });
+    await store(events);
+    moveTo({ page: next });
+  }
+  for (let more = true; more;) {
+    const events: ReportedEvent[] = [];
+    let next = place.arrivals;
+    while (more && events.length < PAGE_EVENTS) {
+      const arrived = await source.arrivals({ after: next, waitForCommits: true });
+      events.push(...arrived.events);
+      ({ next, more } = arrived);
+    }
+    await store(events);
+    moveTo({ arrivals: next });
+  }
+}
