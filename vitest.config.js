@@ -75,6 +75,7 @@ const CLICKHOUSE = {
   include: [
     'test/clickhouse/*.check.ts',
     'test/store/{aggregate,aggregates,filters,following,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
+    'test/alerts/alerts.*',
     'test/evidence/{erase,retention}.*',
     'test/filters/file-and-database.*',
     'test/dashboard/{filters,scope,streams}.*',

@@ -8,8 +8,8 @@ import typescript from 'typescript';
 
 const FLOORS = [
   [/^src\/core\//, 1],
-  [/^src\/(filters|formats|store|catalog|integrations|plugin|peers)\//, 2],
-  [/^src\/(delivery|brokers|dashboard)\//, 3],
+  [/^src\/(filters|formats|store|catalog|integrations|metrics|plugin|peers)\//, 2],
+  [/^src\/(delivery|brokers|dashboard|alerts)\//, 3],
   [/^subscribers\/\w+\//, 4],
   [/^src\/(setup|consume)\//, 5],
   [/^src\/(cli|stacks)\//, 6],

@@ -3,7 +3,7 @@
 // No public call of zod 4 both returns synchronously for a synchronous schema and runs an asynchronous check only once.
 // `~standard.validate` starts such a check twice and abandons the first promise, whose rejection would end the process.
 // `_zod.run` does both, so it is preferred for as long as it behaves as expected.
-import { type FailureReporter, isThenable } from '../core/internal.js';
+import { coded, type FailureReporter, isThenable } from '../core/internal.js';
 import type { SchemaResult, StandardSchema } from './standard-schema.js';
 
 type Result = SchemaResult | Promise<SchemaResult>;
@@ -59,7 +59,7 @@ function fallBack(schema: StandardSchema, value: unknown, failures: FailureRepor
   canUseRun.set(schema, false);
   if (failures !== undefined && !alreadyWarned.has(failures)) {
     alreadyWarned.add(failures);
-    failures.report(new Error(RUN_UNUSABLE));
+    failures.report(coded('LIBRARY_CHANGED', new Error(RUN_UNUSABLE)));
   }
   return schema['~standard'].validate(value);
 }

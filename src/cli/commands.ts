@@ -134,7 +134,7 @@ export const commands = {
       ...DB_FLAG,
       feature: texts(
         'NAME',
-        "Also this feature's tables: capture, outbox, bus, erasure, seal or indexes. Repeat it for several",
+        "Also this feature's tables: capture, outbox, bus, erasure, seal, indexes or alerts. Repeat it for several",
       ),
     },
     examples: ['eventrail migrate --db postgresql://localhost/shop'],
@@ -149,7 +149,7 @@ export const commands = {
       ...DB_FLAG,
       feature: text(
         'NAME',
-        "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal or indexes",
+        "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal, indexes or alerts",
       ),
       format: text(
         'NAME',

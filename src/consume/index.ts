@@ -115,7 +115,7 @@ export async function consume(options: ConsumeOptions): Promise<ConsumeStats> {
   }
   const source = sourceOf(options);
   const handle = handleOf(reporter);
-  const onError = (error: unknown): void => reportError(handle, error);
+  const onError = (error: unknown): void => reportError(handle, 'BROKER_PROBLEM', error);
   let opened: EventStore | undefined;
   try {
     const store = options.store ?? (opened = await runOwnWork(() => openStore({ url: db, reporter })));

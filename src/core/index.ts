@@ -14,6 +14,7 @@ export type {
   ReportedEvent,
   SourceLocation,
 } from './event/event.js';
+export type { ErrorCode } from './dispatch/error-codes.js';
 export type { ErrorDetails } from './dispatch/failures.js';
 export { type Level, LEVELS } from './event/levels.js';
 export type { MeasureOptions } from './report/measure.js';

@@ -14,3 +14,5 @@ export { changeLeaves, deepFreeze, isJsonObject, numbered, setField } from './sn
 export { namingFields } from './snapshot/pairs.js';
 export { ShapeCache } from './snapshot/shape-cache.js';
 export { AS_CONTEXT, DEFAULT_LIMITS, payloadOf, Snapshot, TRUNCATED } from './snapshot/snapshot.js';
+export { errorIn, type ErrorValue, isErrorValue, originOf } from './snapshot/error-origin.js';
+export { failureKindOf } from './snapshot/failure-kind.js';

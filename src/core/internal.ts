@@ -1,6 +1,7 @@
 // What the rest of eventrail uses to report events, and to work with a reporter and its async flow.
 // Other folders import only index.ts and the four internal*.ts files, which `.ci/floors.mjs` checks.
-export { FailureReporter, isThenable, reportOnce, subscriberName } from './dispatch/failures.js';
+export { coded } from './dispatch/error-codes.js';
+export { FailureReporter, isThenable, nameSubscriber, reportOnce, subscriberName } from './dispatch/failures.js';
 export {
   DELIVERY_ERROR,
   handover,
@@ -12,6 +13,7 @@ export {
 export {
   type AuditSubscriber,
   BEFORE_CLOSE,
+  COUNTS_EVENTS,
   KEEPS_AUDIT_TRAIL,
   RECORDS_FOR_TESTS,
   STANDS_FOR,
@@ -54,6 +56,7 @@ export {
   scopeFields,
   scopeOf,
   setIdentityKeys,
+  subscribersOf,
   textLimitOf,
   warnOfUnknownOptions,
   withOwnLevel,

@@ -1,4 +1,5 @@
 // What the rest of eventrail can read and do through a reporter's handle.
+import { coded, type ErrorKind } from './dispatch/error-codes.js';
 import { type FailureReporter, reportOnce } from './dispatch/failures.js';
 import { runInScope } from './engine/blocks.js';
 import type { Engine } from './engine/engine.js';
@@ -8,10 +9,11 @@ import * as hooks from './engine/hooks.js';
 import type { ReporterOptions } from './engine/settings.js';
 import type { JsonObject, Ref, ReportedEvent } from './event/event.js';
 import { type Level, LEVELS, rankOf } from './event/levels.js';
-import type { Subscriber } from './event/subscriber.js';
+import type { ReporterStats, Subscriber } from './event/subscriber.js';
 import { currentFilter } from './other-copies.js';
 import { buildEvent } from './report/build.js';
 import { decide } from './route/route.js';
+import { reportThrottled } from './route/throttle.js';
 import { checkOptionNames } from './runtime/known-options.js';
 import { currentFlow, type Flow } from './scope/flow.js';
 import type { Scope } from './scope/scope.js';
@@ -20,8 +22,8 @@ import type { HiddenValues } from './secrets/repeats.js';
 import type { WalkOptions } from './snapshot/snapshot.js';
 
 /** Passes an error to the reporter's `onError`. Never throws. */
-export function reportError({ engine }: ReporterHandle, error: unknown): void {
-  engine.failures.report(error);
+export function reportError({ engine }: ReporterHandle, kind: ErrorKind, error: unknown): void {
+  engine.failures.report(coded(kind, error));
 }
 
 /** Like `reportError`, but throws the error under `raiseOnError`. */
@@ -44,7 +46,7 @@ export function warnOfUnknownOptions(
   try {
     checkOptionNames(options ?? {}, known, place);
   } catch (error) {
-    reportOnce(failuresOf(handle), `options of ${place}`, () => error);
+    reportOnce(failuresOf(handle), 'BAD_CALL', `options of ${place}`, () => error);
   }
 }
 
@@ -134,6 +136,12 @@ export function hasSubscribers({ engine }: ReporterHandle, name: string): boolea
   return engine.router.routeFor(name).subscriptions.length > 0;
 }
 
+export function subscribersOf({
+  engine,
+}: ReporterHandle): { subscriber: Subscriber; stats: () => ReporterStats['subscribers'][number] }[] {
+  return engine.subscriptions.active.map((each) => ({ subscriber: each.subscriber, stats: () => each.stats() }));
+}
+
 /** Whether a subscriber's `emit` is on the stack. */
 export function isDelivering({ engine }: ReporterHandle): boolean {
   return engine.delivering;
@@ -161,5 +169,6 @@ export function setIdentityKeys({ engine }: ReporterHandle, keys: readonly strin
 
 /** As `reporter.flush`. */
 export function flushReporter({ engine }: ReporterHandle, timeoutMs: number): Promise<void> {
+  reportThrottled(engine);
   return engine.subscriptions.flush({ timeoutMs });
 }

@@ -4,7 +4,14 @@ import type { EventCatalog } from './event/catalog-types.js';
 import type { JsonObject, ReportedEvent, SourceLocation } from './event/event.js';
 import { checkLevel, DEBUG, type Level, LEVELS, rankOf, unknownLevel } from './event/levels.js';
 import type { NamePattern } from './event/name-pattern.js';
-import type { FlushOptions, ReporterStats, Subscriber, SubscriptionFilter, Unsubscribe } from './event/subscriber.js';
+import type {
+  FlushOptions,
+  ReporterStats,
+  Subscriber,
+  SubscriberHost,
+  SubscriptionFilter,
+  Unsubscribe,
+} from './event/subscriber.js';
 import type { ChildOptions } from './engine/bindings.js';
 import {
   boundTo,
@@ -31,6 +38,7 @@ import { report } from './report/report.js';
 import { isWanted } from './report/log-line.js';
 import { pendingChecks } from './report/violations.js';
 import { keepsRecent, passesLevel } from './route/route.js';
+import { reportThrottled } from './route/throttle.js';
 import { roleOf, shareEngine } from './other-copies.js';
 import type { ReporterOptions } from './engine/settings.js';
 import type { Annotate, Reporter as ReporterApi, ReporterConstructor } from './reporter-api.js';
@@ -194,7 +202,7 @@ const implementation = class Reporter {
     const engine = this.#engine;
     checkSubscriber(subscriber);
     const subscription = new Subscription(subscriber, roleOf(subscriber), filter);
-    subscriber.attach?.({
+    const host: SubscriberHost = {
       onError: (error, event) => {
         engine.failures.report(error, { event, subscriber });
       },
@@ -206,7 +214,9 @@ const implementation = class Reporter {
           engine.failures.report(error);
         }
       },
-    });
+    };
+    // So that eventrail's own subscribers can reach their reporter.
+    subscriber.attach?.(Object.defineProperty(host, HANDLE, { value: ownHandle(engine) }));
     engine.subscriptions.add(subscription);
     return disposable(() => {
       engine.subscriptions.remove((other) => other === subscription);
@@ -247,6 +257,7 @@ const implementation = class Reporter {
         new Error("A schema of the catalogue did not finish its check before the flush's timeout.");
       await withTimeout(checks.settled(), options.timeoutMs ?? DEFAULT_FLUSH_TIMEOUT_MS, timeoutError);
     }
+    reportThrottled(this.#engine);
     await this.#engine.subscriptions.flush(options);
   }
 

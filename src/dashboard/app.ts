@@ -1,11 +1,13 @@
 import { Hono } from 'hono';
-import { failuresOf, handleOf } from '../core/internal.js';
+import { coded, failuresOf, handleOf } from '../core/internal.js';
+import { internalsOf } from '../store/store.js';
 import { ASSETS } from './assets.js';
 import { ConcurrencyLimit } from './http/concurrency-limit.js';
 import { authorization } from './http/guards.js';
 import { HttpError } from './http/http-error.js';
 import { isApiRequest, type RequestContext, type RequestEnv, type RouteInfo } from './http/request-context.js';
 import type { DashboardOptions } from './options.js';
+import { alertsPage } from './pages/alerts.js';
 import { addApiRoutes } from './routes/api.js';
 import { addEventRoutes } from './routes/events.js';
 import { apiErrorResponse, errorResponse } from './routes/failures.js';
@@ -23,7 +25,7 @@ export function createApp(options: DashboardOptions<never>): Respond {
   const { store, scope, fields, apiOnly = false, reporter } = options;
   const summaries = new ConcurrencyLimit(SUMMARIES_AT_ONCE);
   const failures = failuresOf(handleOf(reporter));
-  const onFailure = (error: unknown): void => failures.report(error);
+  const onFailure = (error: unknown): void => failures.report(coded('DASHBOARD_FAILED', error));
   const app = new Hono<RequestEnv>({ getPath: (_, given) => given?.env?.path.replace(/(?<=.)\/$/, '') ?? '/' });
 
   app.use(authorization(options, onFailure));
@@ -38,6 +40,7 @@ export function createApp(options: DashboardOptions<never>): Respond {
   }
   // These are about every tenant, and show whole events.
   if (!apiOnly && scope === undefined && fields === undefined) {
+    app.get('/alerts', async (c) => c.html(alertsPage(c.var.site, (await internalsOf(store)?.alerts?.all()) ?? [])));
     addInterceptorRoutes(app, store);
     addOutboxRoutes(app, options);
   }

@@ -1,5 +1,13 @@
 import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
-import { FailureReporter, handover, runOwnWork, type SendOnce, subscriberName, timeoutOf } from '../core/internal.js';
+import {
+  FailureReporter,
+  handover,
+  nameSubscriber,
+  runOwnWork,
+  type SendOnce,
+  subscriberName,
+  timeoutOf,
+} from '../core/internal.js';
 import { PLATFORM } from '../core/internal-runtime.js';
 import { DeliveryCounter } from './delivery-counter.js';
 import { type DeliveryOptions, settingsOf } from './options.js';
@@ -24,6 +32,7 @@ export class BatchingSubscriber implements Subscriber {
     const kind = new.target.name || 'BatchingSubscriber';
     if (typeof send !== 'function') throw new TypeError(`${kind} takes a function that sends an array of events.`);
     const settings = settingsOf(options, kind);
+    nameSubscriber(this, options.name, kind);
     const failures = new FailureReporter();
     this.#counter = new DeliveryCounter({
       onError: (error, event) => failures.report(error, { event, subscriber: this }),

@@ -1,4 +1,5 @@
 import type { DeliveryStats, ReportedEvent, SubscriberHost } from '../core/index.js';
+import { coded } from '../core/internal.js';
 import { Reminders } from '../core/internal-runtime.js';
 import { describeError } from '../core/internal-secrets.js';
 import { eventOfLine } from './send.js';
@@ -61,18 +62,19 @@ export class DeliveryCounter {
     this.#endOutage();
     if (this.#batchesSinceDelivery <= MAX_UNDELIVERED_BATCHES) this.#refusalReminders.reset();
     if (!this.#refusalReminders.isDue()) return;
-    this.host.onError(error, lines.length === 1 ? tryEventOf(lines[0] as Buffer) : undefined);
+    this.host.onError(coded('EVENTS_REFUSED', error), lines.length === 1 ? tryEventOf(lines[0] as Buffer) : undefined);
   }
 
   willRetry(error: unknown): void {
     this.#outage = { error };
-    if (this.#outageReminders.isDue()) this.host.onError(error);
+    if (this.#outageReminders.isDue()) this.host.onError(coded('DELIVERY_RETRYING', error));
   }
 
   /** Counts an event that could not be queued. Only the first of the unreported drops calls `onError`. */
   dropped(event: ReportedEvent, reason: string): void {
     this.counts.dropped++;
-    if (this.unreportedDrops++ === 0) this.host.onError(new Error(`${reason}${this.lastErrorText}`), event);
+    if (this.unreportedDrops++ === 0)
+      this.host.onError(coded('EVENTS_DROPPED', new Error(`${reason}${this.lastErrorText}`)), event);
   }
 
   /** Counts events that were lost after they had been queued. */

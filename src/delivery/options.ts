@@ -3,6 +3,8 @@ import { checkOptionNames } from '../core/internal-runtime.js';
 
 /** How a subscriber queues, batches and retries. */
 export interface DeliveryOptions {
+  /** For `stats()`, metrics and error messages. By default the name of its class. */
+  name?: string | undefined;
   /** 1,000 by default. */
   maxBatchEvents?: number | undefined;
   /** Measured as JSON lines. A larger event is sent in a batch of its own. 1 MiB by default. */
@@ -58,6 +60,7 @@ export const DELIVERY_OPTION_NAMES: readonly (keyof DeliveryOptions)[] = [
   ...(Object.keys(NUMBERS) as NumberName[]),
   'spool',
   'spoolFsync',
+  'name',
 ];
 
 /** Returns `value` if it is a whole number of `min` or more. `what` names the option in the error. */

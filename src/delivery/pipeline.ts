@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../core/index.js';
-import { runOwnWork } from '../core/internal.js';
+import { coded, runOwnWork } from '../core/internal.js';
 import {
   exitHook,
   type ExitTask,
@@ -134,7 +134,7 @@ export class Pipeline implements ExitTask {
   #openSpool(directory: string): Spool {
     const counter = this.#counter;
     const spool = new Spool(directory, this.#settings, this.#identity.kind, {
-      onError: (error) => counter.host.onError(error),
+      onError: (error) => counter.host.onError(coded('SPOOL_FAILED', error)),
       adopted: (count, damaged) => {
         counter.counts.queued += count + damaged;
         counter.lost(damaged);

@@ -1,5 +1,5 @@
 import type { ReportedEvent } from '../core/index.js';
-import { runOwnWork } from '../core/internal.js';
+import { coded, runOwnWork } from '../core/internal.js';
 import { monotonicMs, sleep, withTimeout } from '../core/internal-runtime.js';
 import { Backlog } from './backlog.js';
 import { BatchSender } from './batch-sender.js';
@@ -140,6 +140,6 @@ export class WaitUntilPipeline {
     const isFirstLoss = counter.unreportedDrops === 0;
     counter.lost(delivery.left);
     const problem = `Lost ${formatEventCount(delivery.left)}: a Worker cannot go on retrying after its request.`;
-    if (isFirstLoss) counter.host.onError(new Error(`${problem}${counter.lastErrorText}`));
+    if (isFirstLoss) counter.host.onError(coded('EVENTS_DROPPED', new Error(`${problem}${counter.lastErrorText}`)));
   }
 }

@@ -1,8 +1,8 @@
 // The fields that a filter can name, and how each is read from an event.
 import type { JsonValue, ReportedEvent } from '../core/index.js';
+import { errorIn, originOf } from '../core/internal-secrets.js';
 import { valueAt } from '../core/internal-event.js';
 import { refToText } from '../formats/text/ref-text.js';
-import { errorIn, originOf } from './error-origin.js';
 import { fingerprintOf } from './fingerprint.js';
 import { splitTerms, writePath } from './syntax.js';
 

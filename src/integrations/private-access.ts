@@ -15,7 +15,7 @@ export function readPrivate<T>(handle: ReporterHandle, library: string, loss: st
   try {
     return read();
   } catch (cause) {
-    reportOnce(failuresOf(handle), `library ${library}`, () => {
+    reportOnce(failuresOf(handle), 'LIBRARY_CHANGED', `library ${library}`, () => {
       const problem = `This version of ${library} is not fully supported: ${describeError(cause)}.`;
       return new Error(`${problem} ${loss} Update eventrail, or use another version of ${library}.`, { cause });
     });

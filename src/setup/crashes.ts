@@ -36,7 +36,7 @@ export function watchCrashes(reporter: Reporter, waitMs: () => number): () => vo
       reportCrash(reporter, error, origin);
     } catch (raised) {
       // A throw from here would replace the application's error and its exit code.
-      reportError(handleOf(reporter), raised);
+      reportError(handleOf(reporter), 'SUBSCRIBER_FAILED', raised);
     }
     if (waitMs() > 0 && wouldExit()) exitAfterFlush(reporter, error, waitMs());
   };

@@ -119,7 +119,7 @@ export function setup(options: SetupOptions = {}): Reporter | Promise<Reporter> 
   };
   applied.set(reporterKey(handle), call);
   // Report instead of throwing: a typo in LOG_LEVEL should not stop the application from starting.
-  if (fromEnvironment instanceof Error) reportError(handle, fromEnvironment);
+  if (fromEnvironment instanceof Error) reportError(handle, 'BAD_CALL', fromEnvironment);
   if (catalogPath === undefined) return reporter;
 
   return import('./loaders.js').then(async ({ loadCatalogs }) => {

@@ -1,5 +1,5 @@
 import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../core/index.js';
-import { type AuditSubscriber, BEFORE_CLOSE, runOwnWork, STANDS_FOR, SUBSCRIBED_AS } from '../core/internal.js';
+import { type AuditSubscriber, BEFORE_CLOSE, coded, runOwnWork, STANDS_FOR, SUBSCRIBED_AS } from '../core/internal.js';
 import { exitHook, type ExitTask } from '../core/internal-runtime.js';
 import { formatEventCount } from '../delivery/delivery-counter.js';
 import { printAtExit } from '../delivery/print-at-exit.js';
@@ -52,7 +52,12 @@ export class LazySubscriber<Loaded extends Subscriber = Subscriber> implements A
     if (this.#failure !== undefined) this.#lost.failed++;
     else if (this.#waiting.length < MAX_WAITING) this.#waiting.push(event);
     else if (this.#lost.dropped++ === 0) {
-      this.#host?.onError(new Error(`More than ${MAX_WAITING} events came while it was loading, so some are dropped.`));
+      this.#host?.onError(
+        coded(
+          'EVENTS_DROPPED',
+          new Error(`More than ${MAX_WAITING} events came while it was loading, so some are dropped.`),
+        ),
+      );
     }
     if (this.#exit.exiting) this.atExit();
     return undefined;

@@ -34,7 +34,7 @@ function reportIgnoredOptions(exchange: Exchange, inner: RequestSettings<never>)
     .join(', ');
   if (ignored === '') return;
   const problem = `requestEvents() runs inside register() or lambdaEvents(), so it ignores these options: ${ignored}.`;
-  reportOnce(failuresOf(exchange.speaker), problem, () => new Error(`${problem} Move them there.`));
+  reportOnce(failuresOf(exchange.speaker), 'WRONG_CONTEXT', problem, () => new Error(`${problem} Move them there.`));
 }
 
 /**

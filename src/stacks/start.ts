@@ -42,5 +42,7 @@ export function startStack<Args extends unknown[]>(given: StackOptions<Args>, pl
 /** Flushes before the process ends or is frozen. A failure goes to `onError`, so that it cannot fail the application. */
 export function flushQuietly(reporter: Reporter, timeoutMs?: number): Promise<void> {
   const handle = handleOf(reporter);
-  return runOwnWork(() => reporter.flush({ timeoutMs })).catch((error: unknown) => reportError(handle, error));
+  return runOwnWork(() => reporter.flush({ timeoutMs })).catch((error: unknown) =>
+    reportError(handle, 'FLUSH_FAILED', error),
+  );
 }

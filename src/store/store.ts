@@ -85,7 +85,8 @@ class Store {
 
   /** It starts nothing, so that a store whose caller then throws leaves nothing behind. */
   constructor(options: StoreOptions, place: string) {
-    const warn = (message: string): void => reportOnce(failuresOf(handle), message, () => new StoreError(message));
+    const warn = (message: string): void =>
+      reportOnce(failuresOf(handle), 'STORE_WARNING', message, () => new StoreError(message));
     const database = (this.#database = new Database(databaseSettingsOf(options, place, warn), this.#features));
     const table = (this.#table = new EventTable(database, this.#features));
     const handle = (this.#handle = handleOf(options.reporter));
@@ -127,7 +128,7 @@ class Store {
         const subscriber = [...this.#internals.writers].find(isSubscribed) ?? holder;
         return transactionWithEvents(this, this.#internals, subscriber, ...call);
       },
-      onError: (error) => reportError(handle, error),
+      onError: (error) => reportError(handle, 'STORE_FAILED', error),
     };
     for (const definition of FEATURE_LIST) {
       const feature = definition.create(host);
@@ -236,7 +237,9 @@ class Store {
     const { signal } = this.#closed;
     const purge = (rule: RetentionRule): Promise<void> => this.#removals.purgeExpired(rule, signal);
     for (const feature of this.#features) feature.start?.();
-    this.#purging = keepPurging(this.#retentionRules, purge, signal, (error) => reportError(this.#handle, error));
+    this.#purging = keepPurging(this.#retentionRules, purge, signal, (error) =>
+      reportError(this.#handle, 'STORE_FAILED', error),
+    );
   }
 
   async #catchUp(): Promise<void> {

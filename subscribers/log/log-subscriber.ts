@@ -1,5 +1,5 @@
 import type { DeliveryStats, FlushOptions, ReportedEvent, Subscriber, SubscriberHost } from '../../src/core/index.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS, handleOf, warnOfUnknownOptions } from '../../src/core/internal.js';
+import { DEFAULT_FLUSH_TIMEOUT_MS, handleOf, nameSubscriber, warnOfUnknownOptions } from '../../src/core/internal.js';
 import { rankOf } from '../../src/core/internal-event.js';
 import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { createEncoder, type FormatName } from '../../src/formats/encoders.js';
@@ -31,9 +31,9 @@ export class LogSubscriber implements Subscriber {
   readonly #channels: readonly Channel[];
 
   constructor(options: LogOptions = {}) {
-    const { name } = new.target;
-    checkLogOptions(options, name);
-    const { destination = 1, rotate, stderrFrom } = options;
+    checkLogOptions(options, new.target.name);
+    nameSubscriber(this, options.name, new.target.name);
+    const { name = new.target.name, destination = 1, rotate, stderrFrom } = options;
     const target = targetOf(destination, options);
     if (rotate !== undefined && target.kind !== 'path') {
       throw new TypeError('The option "rotate" needs the path of a file as the "destination".');

@@ -10,6 +10,8 @@ export type Destination = string | URL | number | Writable | NodeJS.WritableStre
 
 /** Where a log is written, and in which format. */
 export interface LogOptions extends FormatOptions {
+  /** For `stats()`, metrics and error messages. By default the name of its class. */
+  name?: string | undefined;
   /** `'json'` by default. */
   format?: Format | undefined;
   /** Stdout by default. */
@@ -40,6 +42,7 @@ export const LOG_OPTION_NAMES: readonly (keyof LogOptions)[] = [
   'color',
   'maxBufferBytes',
   'stallTimeoutMs',
+  'name',
 ];
 
 /** Checks the options that neither the format nor the destination checks. */

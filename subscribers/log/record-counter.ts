@@ -1,5 +1,5 @@
 import type { DeliveryStats, SubscriberHost } from '../../src/core/index.js';
-import { FailureReporter, runOwnWork } from '../../src/core/internal.js';
+import { coded, FailureReporter, runOwnWork } from '../../src/core/internal.js';
 import { Reminders, withTimeout } from '../../src/core/internal-runtime.js';
 import { describeError, hideUrlSecrets } from '../../src/core/internal-secrets.js';
 
@@ -58,7 +58,7 @@ export class RecordCounter {
     if (this.#unreported.length > 0) {
       for (const error of this.#unreported.splice(0)) {
         if (this.host === undefined) new FailureReporter().report(error);
-        else this.host.onError(error);
+        else this.host.onError(coded('LOG_FAILED', error));
       }
     }
     if (!this.#recovered) return;

@@ -1,5 +1,6 @@
 import type { Agent } from 'node:http';
 import type { SubscriberHost } from '../../src/core/index.js';
+import { coded } from '../../src/core/internal.js';
 import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber, DELIVERY_OPTION_NAMES, type DeliveryOptions } from '../../src/delivery/index.js';
 import { sendingLines } from '../../src/delivery/send.js';
@@ -13,6 +14,7 @@ import type { Encoding } from './encodings/encoding.js';
 import { logLines } from './encodings/lines.js';
 import { loki } from './encodings/loki.js';
 import { otlp, type Resource } from './encodings/otlp.js';
+import { EVENTS_PER_MESSAGE, slack } from './encodings/slack.js';
 import { HttpClient } from './http-client.js';
 import { Attempt, type Endpoint } from './http-endpoint.js';
 import { createSigner } from './signature.js';
@@ -22,7 +24,7 @@ export interface HttpOptions extends DeliveryOptions {
   /** Credentials in the URL are sent as basic authentication. For OTLP, Loki and Elasticsearch, the base URL is enough. */
   url: string | URL;
   /** How a batch becomes a request. `'json'`, the default, sends one record a line. `'elasticsearch'` also fits OpenSearch. */
-  encoding?: 'json' | 'otlp' | 'loki' | 'elasticsearch' | EncodingFunction | undefined;
+  encoding?: 'json' | 'otlp' | 'loki' | 'elasticsearch' | 'slack' | EncodingFunction | undefined;
   /** The format of each record, as in `eventrail/log`. `'ecs'` by default for Elasticsearch, and otherwise `'json'`. */
   format?: Format | undefined;
   /** Drops, renames and adds fields, as in `eventrail/log`. */
@@ -76,7 +78,8 @@ function encodingOf(url: URL, options: HttpOptions): Encoding {
   if (encoding === 'otlp') return otlp(url, resource, options);
   if (encoding === 'loki') return loki(url, labels, options);
   if (encoding === 'elasticsearch') return elasticsearch(url, index, options);
-  throw new TypeError(`The encoding of ${PLACE} must be otlp, json, loki or elasticsearch, or a function.`);
+  if (encoding === 'slack') return slack(url, options);
+  throw new TypeError(`The encoding of ${PLACE} must be slack, otlp, json, loki or elasticsearch, or a function.`);
 }
 
 function endpointOf(url: URL, encoding: Encoding, options: HttpOptions): Omit<Endpoint, 'warn'> {
@@ -102,7 +105,7 @@ function endpointOf(url: URL, encoding: Encoding, options: HttpOptions): Omit<En
 }
 
 /**
- * Posts batches of events: as OTLP, to Loki, to Elasticsearch or OpenSearch, as lines, or in a body of your own.
+ * Posts batches of events: as OTLP, to Loki, to Elasticsearch or OpenSearch, to Slack, as lines, or in a body of your own.
  *
  * @example reporter.subscribe(new HttpSubscriber({ url: 'http://collector:4318', encoding: 'otlp' }));
  */
@@ -116,9 +119,12 @@ export class HttpSubscriber extends BatchingSubscriber {
     const url = parseUrl(options.url, ['http', 'https'], PLACE);
     const encoding = encodingOf(url, options);
     const endpoint: Endpoint = { ...endpointOf(url, encoding, options), warn: (message) => this.#warnOnce(message) };
+    const delivery: DeliveryOptions = Object.fromEntries(DELIVERY_OPTION_NAMES.map((name) => [name, options[name]]));
+    if (options.encoding === 'slack')
+      delivery.maxBatchEvents = Math.min(options.maxBatchEvents ?? Infinity, EVENTS_PER_MESSAGE);
     super(
       sendingLines((lines, { signal }) => encoding.send(lines, new Attempt(endpoint, lines, signal))),
-      Object.fromEntries(DELIVERY_OPTION_NAMES.map((name) => [name, options[name]])),
+      delivery,
     );
     this.#client = endpoint.client;
   }
@@ -135,6 +141,6 @@ export class HttpSubscriber extends BatchingSubscriber {
   #warnOnce(message: () => string): void {
     if (this.#hasWarned || this.#host === undefined) return;
     this.#hasWarned = true;
-    this.#host.onError(new Error(message()));
+    this.#host.onError(coded('DESTINATION_WARNING', new Error(message())));
   }
 }

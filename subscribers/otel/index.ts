@@ -1,5 +1,11 @@
 import type { FlushOptions, ReportedEvent, Subscriber } from '../../src/core/index.js';
-import { DEFAULT_FLUSH_TIMEOUT_MS, handleOf, runOwnWork, warnOfUnknownOptions } from '../../src/core/internal.js';
+import {
+  DEFAULT_FLUSH_TIMEOUT_MS,
+  handleOf,
+  nameSubscriber,
+  runOwnWork,
+  warnOfUnknownOptions,
+} from '../../src/core/internal.js';
 import { checkOptionNames, withTimeout } from '../../src/core/internal-runtime.js';
 import { otelRecord, traceOf } from '../../src/formats/records/otel.js';
 import { API, contextInTrace } from './trace-context.js';
@@ -16,6 +22,8 @@ export interface OtelLoggerProvider {
 
 /** The options of `OtelSubscriber`. */
 export interface OtelOptions {
+  /** For `stats()`, metrics and error messages. By default the name of its class. */
+  name?: string | undefined;
   /** The globally registered provider by default. */
   loggerProvider?: OtelLoggerProvider | undefined;
 }
@@ -73,7 +81,8 @@ export class OtelSubscriber implements Subscriber {
   #flushed: Promise<unknown> = Promise.resolve();
 
   constructor(options: OtelOptions = {}) {
-    checkOptionNames(options, ['loggerProvider'], 'OtelSubscriber');
+    checkOptionNames(options, ['loggerProvider', 'name'], 'OtelSubscriber');
+    nameSubscriber(this, options.name, 'OtelSubscriber');
     const { loggerProvider } = options;
     if (
       loggerProvider !== undefined &&

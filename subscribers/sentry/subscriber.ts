@@ -1,4 +1,5 @@
 import type { DeliveryStats, Level, ReportedEvent, SubscriberHost } from '../../src/core/index.js';
+import { coded } from '../../src/core/internal.js';
 import { checkLevel, rankOf } from '../../src/core/internal-event.js';
 import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { BatchingSubscriber } from '../../src/delivery/batching-subscriber.js';
@@ -86,6 +87,6 @@ export class SentrySubscriber extends BatchingSubscriber {
     this.#discarded++;
     if (this.#reasonsGiven.has(reason)) return;
     this.#reasonsGiven.add(reason);
-    this.#host?.onError(new Error(reason));
+    this.#host?.onError(coded('EVENTS_DROPPED', new Error(reason)));
   }
 }

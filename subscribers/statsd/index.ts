@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
-import type { ReportedEvent } from '../../src/core/index.js';
+import type { ReportedEvent, SubscriberHost } from '../../src/core/index.js';
+import { coded, COUNTS_EVENTS } from '../../src/core/internal.js';
 import { checkOptionNames } from '../../src/core/internal-runtime.js';
 import { describeError } from '../../src/core/internal-secrets.js';
 import { DatagramSender, MAX_DATAGRAM_BYTES } from '../../src/delivery/datagrams.js';
@@ -9,8 +10,11 @@ import {
   DeliveryError,
   type DeliveryOptions,
 } from '../../src/delivery/index.js';
+import { type MetricDefinitions, metricsOf } from '../../src/metrics/definitions.js';
+import { labelReaders, type Labels } from '../../src/metrics/labels.js';
 import { metricLines, packets } from './metrics.js';
-import { type TagsOption, tagWriter } from './tags.js';
+
+export type { MetricDefinition, MetricDefinitions } from '../../src/metrics/definitions.js';
 
 /** The options of `StatsdSubscriber`. */
 export interface StatsdOptions extends DeliveryOptions {
@@ -21,12 +25,14 @@ export interface StatsdOptions extends DeliveryOptions {
   /** Goes before every metric's name, with a dot. */
   prefix?: string | undefined;
   /** The fields to send as DogStatsD tags, such as `['level', 'payload.status']`. None by default. */
-  tags?: TagsOption | undefined;
+  tags?: Labels | undefined;
+  /** Metrics from the events' fields. With them, the subscriber gets every event, whatever the sampling. */
+  metrics?: MetricDefinitions | undefined;
   /** 1,432 by default, which fits one Ethernet frame. */
   maxPacketBytes?: number | undefined;
 }
 
-const OWN_OPTIONS = ['host', 'port', 'prefix', 'tags', 'maxPacketBytes'];
+const OWN_OPTIONS = ['host', 'port', 'prefix', 'tags', 'metrics', 'maxPacketBytes'];
 
 function checkRange(value: number, max: number, name: string): void {
   if (Number.isInteger(value) && value >= 1 && value <= max) return;
@@ -40,10 +46,19 @@ function checkRange(value: number, max: number, name: string): void {
  */
 export class StatsdSubscriber extends BatchingSubscriber {
   readonly #sender: DatagramSender;
+  #host: SubscriberHost | undefined;
 
   constructor(options: StatsdOptions = {}) {
     checkOptionNames(options, [...OWN_OPTIONS, ...DELIVERY_OPTION_NAMES], 'StatsdSubscriber');
-    const { host = '127.0.0.1', port = 8125, prefix = '', tags = [], maxPacketBytes = 1432, ...delivery } = options;
+    const {
+      host = '127.0.0.1',
+      port = 8125,
+      prefix = '',
+      tags = [],
+      metrics: definitions,
+      maxPacketBytes = 1432,
+      ...delivery
+    } = options;
     if (typeof host !== 'string' || !(/^[\w.-]+$/.test(host) || isIPv6(host))) {
       throw new TypeError('The host of StatsdSubscriber must be a name or an IP address, with no scheme or port.');
     }
@@ -51,14 +66,17 @@ export class StatsdSubscriber extends BatchingSubscriber {
     checkRange(port, 65_535, 'port');
     checkRange(maxPacketBytes, MAX_DATAGRAM_BYTES, 'maxPacketBytes');
     const dottedPrefix = prefix === '' || prefix.endsWith('.') ? prefix : `${prefix}.`;
-    const tagsOf = tagWriter(tags);
+    const tagReaders = labelReaders(tags, 'tag', 'StatsdSubscriber');
+    const metrics = metricsOf(definitions ?? {}, 'StatsdSubscriber', (message) =>
+      this.#host?.onError(coded('METRICS_FAILED', new Error(message))),
+    );
     const sender = new DatagramSender(host, port);
 
     super(async (events: ReportedEvent[], { signal }) => {
       let started = false;
       try {
         const send = await sender.open(signal);
-        for (const packet of packets(metricLines(events, dottedPrefix, tagsOf), maxPacketBytes)) {
+        for (const packet of packets(metricLines(events, dottedPrefix, tagReaders, metrics), maxPacketBytes)) {
           await send(packet);
           started = true;
         }
@@ -73,6 +91,12 @@ export class StatsdSubscriber extends BatchingSubscriber {
       }
     }, delivery);
     this.#sender = sender;
+    Object.assign(this, { [COUNTS_EVENTS]: definitions === undefined ? 'sample' : 'all' });
+  }
+
+  override attach(host: SubscriberHost): void {
+    super.attach(host);
+    this.#host = host;
   }
 
   protected override release(): void {

@@ -1,7 +1,7 @@
 import { createStore, QueryError } from 'eventrail/prisma';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { termFor } from '../../src/dashboard/text/term-text.js';
+import { termFor } from '../../src/filters/term-text.js';
 import { pathField } from '../../src/filters/fields.js';
 import { FilterError } from '../../src/filters/syntax.js';
 import { matchesAll, parseFilter } from '../../src/filters/terms.js';

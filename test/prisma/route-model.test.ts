@@ -5,11 +5,12 @@ import { asLogger, captureConsole } from 'eventrail/logger';
 import { TestSubscriber } from 'eventrail/testing';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { COUNTS_EVENTS } from '../../src/core/internal.js';
 import { openBlog } from './blog.js';
 
-const RUNS = 400;
+const RUNS = 600;
 const rank = (level) => LEVELS.indexOf(level);
-const EVERYONE = ['log', 'warningLog', 'optedIn', 'listener', 'recorder', 'store'];
+const EVERYONE = ['log', 'warningLog', 'optedIn', 'listener', 'recorder', 'store', 'meter', 'sampler'];
 const GET_ALL_BUSINESS = ['optedIn', 'listener', 'recorder', 'store'];
 const ONLY_COMMITTED = ['listener', 'store'];
 
@@ -20,6 +21,8 @@ const options = fc.record({
   levels: fc.oneof(fc.constant({}), rules(level)),
   sample: fc.oneof(fc.constant({}), rules(fc.constantFrom(0, 0.5, 1))),
   debugOnError: fc.constantFrom(0, 2, 50),
+  keepWhole: fc.constantFrom(undefined, true, false),
+  throttle: fc.oneof(fc.constant({}), rules(fc.constantFrom<any>('1/1h', '2/1h', false))),
 });
 
 const name = fc.constantFrom('tag.seen', 'order.placed');
@@ -45,9 +48,29 @@ const flatten = (steps, blocks = []) =>
   steps.flatMap((step) => (step.block ? flatten(step.steps, [...blocks, step.block]) : { ...step, blocks }));
 
 /** What each subscriber should get: `n` of each event, with its sample rate and whether it is tagged `rolledBack`. */
-function model({ level: general, levels, sample, debugOnError }, draw, program) {
+function model(
+  { level: general, levels, sample, debugOnError, keepWhole = debugOnError > 0, throttle },
+  draw,
+  program,
+) {
   const got = Object.fromEntries(EVERYONE.map((who) => [who, []]));
   let kept = [];
+  let hasFailed = false;
+  const passed = new Map();
+  let heldBack = 0;
+
+  /** There are no call sites here, so alike events have the same name and, from `error` up, the same kind of message. */
+  function isThrottled({ way, name, level }) {
+    const rate = throttle[name.startsWith('tag.') ? 'tag.*' : name] ?? throttle['*'];
+    if (!rate || way === 'record') return false;
+    const key = [name, rank(level) >= rank('error') && (way === 'logger' ? 'with a message' : 'plain')].join();
+    passed.set(key, (passed.get(key) ?? 0) + 1);
+    return passed.get(key) > parseInt(rate) && ++heldBack > 0;
+  }
+
+  function release({ event, waiting, isSampledOut }) {
+    if (!isSampledOut || !isThrottled(event)) give(event, waiting);
+  }
 
   function give({ n, way, level, blocks }, recipients, rateFor: any = () => 1) {
     const isText = way === 'logger' || way === 'console';
@@ -75,20 +98,39 @@ function model({ level: general, levels, sample, debugOnError }, draw, program) 
     const passesNamedRules = reaches(named(levels) ?? 'trace') && draw < namedRate;
     const isInTransaction = blocks.some((block) => block !== 'silence');
     const exempt = isBusiness ? GET_ALL_BUSINESS : isInTransaction ? ['store'] : [];
-    const recipients = passes ? EVERYONE : passesNamedRules ? exempt : [];
+    const isHeldBack = passes && isThrottled(event);
+    const isCounted =
+      isAboveLevel || ((isBusiness || rank(level) >= rank('info')) && reaches(named(levels) ?? 'trace'));
+    const spared = [
+      ...(passesNamedRules ? exempt : []),
+      ...(isCounted ? ['meter'] : []),
+      ...(passes ? ['sampler'] : []),
+    ];
+    const recipients = passes && !isHeldBack ? EVERYONE : spared;
 
     // A tracked request is a unit of work of its own.
     const isInUnit = way !== 'track';
-    if (isInUnit && passes && rank(level) >= rank('error')) {
-      for (const [earlier, waiting] of kept.splice(0)) give(earlier, waiting);
+    if (isInUnit && passes && !isHeldBack && rank(level) >= rank('error')) {
+      hasFailed = true;
+      kept.splice(0).forEach(release);
     }
-    give(event, recipients, (who) => (exempt.includes(who) ? namedRate : generalRate));
-    if (isInUnit && !isAboveLevel && debugOnError > 0) {
-      const leftOut = [...recipients, ...(isBusiness ? ONLY_COMMITTED : [])];
-      kept = [...kept, [event, EVERYONE.filter((who) => !leftOut.includes(who))]].slice(-debugOnError);
+    give(event, recipients, (who) => (who === 'meter' ? 1 : exempt.includes(who) ? namedRate : generalRate));
+    const isSampledOut = isAboveLevel && !passes && keepWhole;
+    if (isInUnit && (isSampledOut || (!isAboveLevel && debugOnError > 0))) {
+      const leftOut = [
+        ...recipients,
+        ...(isBusiness ? ONLY_COMMITTED : []),
+        'meter',
+        ...(isSampledOut ? ['sampler'] : []),
+      ];
+      const entry = { event, isSampledOut, waiting: EVERYONE.filter((who) => !leftOut.includes(who)) };
+      if (isSampledOut && hasFailed) release(entry);
+      else kept.push(entry);
+      const belowLevel = kept.filter((each) => !each.isSampledOut);
+      if (belowLevel.length > debugOnError) kept = kept.filter((each) => each !== belowLevel[0]);
     }
   }
-  return got;
+  return { got, heldBack };
 }
 
 const label = (n, sampleRate = 1, rolledBack = false) => `${n} at ${sampleRate}${rolledBack ? ', rolled back' : ''}`;
@@ -105,6 +147,8 @@ test('every subscriber gets what the tables say, whatever the settings, transact
   reporter.subscribe(into('optedIn'), { allBusinessEvents: true });
   reporter.on('*', into('listener').emit);
   reporter.subscribe(recorder);
+  reporter.subscribe({ ...into('meter'), [COUNTS_EVENTS]: 'all' });
+  reporter.subscribe({ ...into('sampler'), [COUNTS_EVENTS]: 'sample' });
 
   const WAYS = {
     notify: (name, level, n) => reporter.notify(name, { n }, { level }),
@@ -144,13 +188,21 @@ test('every subscriber gets what the tables say, whatever the settings, transact
   await fc.assert(
     fc.asyncProperty(options, fc.constantFrom(0.25, 0.75), stepsUpTo(3), async (options, draw, program) => {
       random.mockReturnValue(draw);
-      reporter.configure(options);
+      reporter.configure({ ...options, throttle: { ...options.throttle }, sourceLocation: false });
       await reporter.withContext({ run: ++runs }, () => run(program, prisma, { n: 0 }));
       await reporter.flush();
       received.store = await store.events.matching(`context.run=${runs}`).all();
       received.recorder = recorder.events;
-      const actual = Object.fromEntries(EVERYONE.map((who) => [who, received[who].splice(0).map(labelOf)]));
-      expect(sorted(actual)).toEqual(sorted(model(options, draw, program)));
+      const isSummary = ({ name }) => name === 'eventrail.throttled';
+      const heldBack = received.meter.filter(isSummary).reduce((sum, { payload }) => sum + payload.count, 0);
+      const labelsOf = (who) =>
+        received[who]
+          .splice(0)
+          .filter((event) => !isSummary(event))
+          .map(labelOf);
+      const actual = Object.fromEntries(EVERYONE.map((who) => [who, labelsOf(who)]));
+      const expected = model(options, draw, program);
+      expect([sorted(actual), heldBack]).toEqual([sorted(expected.got), expected.heldBack]);
     }),
     { seed: 30, numRuns: RUNS },
   );

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { setup } from 'eventrail/setup';
+import { startShopAlerts } from './alerts.js';
 import { createApp } from './app.js';
 import { catalog } from './catalog.js';
 import { openDatabase } from './database.js';
@@ -14,6 +15,7 @@ mkdirSync('tmp', { recursive: true });
 const database = await openDatabase('file:tmp/shop.db');
 reporter.subscribe(database.audit);
 await startLoyalty(database);
+await startShopAlerts(database, process.env.SLACK_URL);
 
 const password = randomUUID();
 const receipts = new Receipts();
@@ -37,6 +39,7 @@ for (const signal of ['SIGINT', 'SIGTERM']) {
     server.close().closeAllConnections();
     await receipts.idle;
     await reporter.close();
+    await database.store.close();
     await database.prisma.$disconnect();
   });
 }

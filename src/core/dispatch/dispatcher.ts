@@ -1,3 +1,4 @@
+import { coded } from './error-codes.js';
 import type { ReportedEvent } from '../event/event.js';
 import { rankOf } from '../event/levels.js';
 import { currentFlow, type Flow, runInFlow } from '../scope/flow.js';
@@ -131,6 +132,6 @@ export class Dispatcher {
     subscription.counts.dropped++;
     const message = `It keeps reporting in answer to its own events, so it was not given "${event.name}". Filter its subscription.`;
     this.#currentSubscription = subscription;
-    this.#failures.report(new Error(message), { event, subscriber: subscription.subscriber });
+    this.#failures.report(coded('SUBSCRIBER_LOOP', new Error(message)), { event, subscriber: subscription.subscriber });
   }
 }

@@ -7,9 +7,12 @@ import { HOST_CONSOLE } from '../runtime/platform.js';
 import { oncePerProcess } from '../runtime/process-state.js';
 import { FlowSlot } from '../scope/flow.js';
 import { describeError } from '../secrets/secret-text.js';
+import { assignCode, coded, type ErrorCode, type ErrorKind } from './error-codes.js';
 
 /** The second argument of `onError`: the event and the subscriber that the error concerns, if any. */
 export interface ErrorDetails {
+  /** What kind of problem it is. It is also `error.code`, unless the error has a code of its own. */
+  readonly code?: ErrorCode | undefined;
   readonly event?: ReportedEvent | undefined;
   readonly subscriber?: Subscriber | undefined;
 }
@@ -31,6 +34,13 @@ export function subscriberName(subscriber: Subscriber): string {
   return typeof name === 'string' && name !== '' ? name : (classNameOf(subscriber) ?? 'subscriber');
 }
 
+/** For the option `name`. A subscriber without one goes by its class. */
+export function nameSubscriber(subscriber: Subscriber, name: unknown, place: string): void {
+  if (name === undefined) return;
+  if (typeof name !== 'string' || name.trim() === '') throw new TypeError(`The name of ${place} must be some text.`);
+  Object.defineProperty(subscriber, 'name', { value: name, writable: true, configurable: true });
+}
+
 /** Passes errors to `onError`, or prints them to stderr if there is no handler or the handler fails. Never throws. */
 export class FailureReporter {
   handler: ErrorHandler | undefined;
@@ -46,6 +56,9 @@ export class FailureReporter {
       this.#print(error, details);
       return;
     }
+    const code = assignCode(error, details.subscriber === undefined ? 'BAD_CALL' : 'SUBSCRIBER_FAILED');
+    // Not enumerable, so that the details still equal what earlier releases gave.
+    Object.defineProperty(details, 'code', { value: code, configurable: true });
     const handlerFailed = (failure: unknown): void => {
       this.#print(`onError failed (${describeError(failure)}) while handling: ${describeError(error)}`, details);
     };
@@ -84,9 +97,15 @@ const reportedOnce = oncePerProcess('reportedOnce.v1', () => new WeakMap<Failure
  *
  * @param limit For keys that come from data: nothing is reported once this many keys are known.
  */
-export function reportOnce(failures: FailureReporter, key: string, makeError: () => unknown, limit = Infinity): void {
+export function reportOnce(
+  failures: FailureReporter,
+  kind: ErrorKind,
+  key: string,
+  makeError: () => unknown,
+  limit = Infinity,
+): void {
   const keys = reportedOnce.get(failures) ?? new Set();
   if (keys.has(key) || keys.size >= limit) return;
   reportedOnce.set(failures, keys.add(key));
-  failures.report(makeError());
+  failures.report(coded(kind, makeError()));
 }

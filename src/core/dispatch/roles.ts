@@ -9,6 +9,12 @@ export const KEEPS_AUDIT_TRAIL = Symbol.for('eventrail.auditTrail.v1');
 /** Marks a subscriber that records events for test assertions. */
 export const RECORDS_FOR_TESTS = Symbol.for('eventrail.recordsForTests.v1');
 
+/**
+ * Marks a subscriber that turns events into figures. Neither kind is throttled. `'all'` gets every event whatever the sampling.
+ * `'sample'` gets an even sample, with its rate.
+ */
+export const COUNTS_EVENTS = Symbol.for('eventrail.countsEvents.v1');
+
 /** A subscriber's method that `close` awaits while the others still listen, since it may report last events to them. */
 export const BEFORE_CLOSE = Symbol.for('eventrail.beforeClose.v1');
 
@@ -19,6 +25,7 @@ export const STANDS_FOR = Symbol.for('eventrail.standsFor.v1');
 export const SUBSCRIBED_AS = Symbol.for('eventrail.subscribedAs.v1');
 
 export interface AuditSubscriber extends Subscriber {
+  readonly [COUNTS_EVENTS]?: 'all' | 'sample';
   [BEFORE_CLOSE]?(): Promise<void>;
   readonly [STANDS_FOR]?: Subscriber | undefined;
   readonly [SUBSCRIBED_AS]?: Subscriber | undefined;

@@ -2,7 +2,8 @@ import type { EventCatalog } from '../event/catalog-types.js';
 import { type Level, LEVELS, rankOf } from '../event/levels.js';
 import { globTable } from '../event/name-pattern.js';
 import { BoundedCache } from '../runtime/bounded-cache.js';
-import { getsAllBusinessEvents, type Subscription } from './subscription.js';
+import { parseRate, type Rate } from './rate.js';
+import { countsAllEvents, getsAllBusinessEvents, type Subscription } from './subscription.js';
 
 /** The subscriptions and settings that apply to one event name. */
 export interface Route {
@@ -20,6 +21,9 @@ export interface Route {
   readonly namedThreshold: number;
   /** Like `sampleRate`, counting only a rule that names the event. */
   readonly namedSampleRate: number;
+  /** Whether any subscription counts every event. */
+  readonly isCounted: boolean;
+  readonly throttle: Rate | undefined;
 }
 
 /** The part of the reporter's settings that routes depend on. */
@@ -34,6 +38,7 @@ type Rules<T> = Readonly<Record<string, T>>;
 interface RuleOptions {
   readonly levels?: Rules<Level> | undefined;
   readonly sample?: Rules<number> | undefined;
+  readonly throttle?: Rules<string | false> | undefined;
 }
 
 const MAX_CACHED_ROUTES = 2048;
@@ -54,13 +59,19 @@ export class Router {
   readonly #settings: RouteSettings;
   readonly #namedLevel: (name: string) => Level | undefined;
   readonly #namedRate: (name: string) => number | undefined;
+  readonly #throttleFor: (name: string) => string | false | undefined;
   readonly #subscriptions: readonly Subscription[];
   readonly #routes = new BoundedCache<string, Route>(MAX_CACHED_ROUTES);
 
-  constructor(settings: RouteSettings, { levels, sample }: RuleOptions, subscriptions: readonly Subscription[]) {
+  constructor(
+    settings: RouteSettings,
+    { levels, sample, throttle = {} }: RuleOptions,
+    subscriptions: readonly Subscription[],
+  ) {
     this.#settings = settings;
     this.#namedLevel = namedRules(levels);
     this.#namedRate = namedRules(sample);
+    this.#throttleFor = globTable(throttle);
     this.#subscriptions = subscriptions;
   }
 
@@ -81,6 +92,9 @@ export class Router {
       sampleRate: settings.sampleRateFor(name),
       namedThreshold: rankOf(this.#namedLevel(name) ?? 'trace'),
       namedSampleRate: this.#namedRate(name) ?? 1,
+      isCounted: subscriptions.some(countsAllEvents),
+      // These say what was lost or held back.
+      throttle: /^eventrail\.(dropped|throttled)$/.test(name) ? undefined : parseRate(this.#throttleFor(name)),
     };
     if (name.length <= MAX_CACHED_NAME_LENGTH) this.#routes.set(name, route);
     return route;

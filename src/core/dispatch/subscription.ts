@@ -5,7 +5,7 @@ import type { DeliveryStats, OutboxStats, Subscriber, SubscriptionFilter } from 
 import { CHECKED_ELSEWHERE, checkOptions, FUNCTION, SWITCH } from '../runtime/known-options.js';
 import { Pending } from '../runtime/pending.js';
 import { subscriberName } from './failures.js';
-import type { Role } from './roles.js';
+import { type AuditSubscriber, COUNTS_EVENTS, type Role } from './roles.js';
 
 const FILTER_RULES = {
   name: CHECKED_ELSEWHERE,
@@ -30,6 +30,11 @@ export function getsAllBusinessEvents({ role, asksForBusinessEvents }: Subscript
 export function getsOnlyCommitted({ role }: Subscription): boolean {
   return role === 'listener' || role === 'store';
 }
+
+export const countsEvents = ({ subscriber }: Subscription): boolean => COUNTS_EVENTS in subscriber;
+
+export const countsAllEvents = ({ subscriber }: Subscription): boolean =>
+  (subscriber as AuditSubscriber)[COUNTS_EVENTS] === 'all';
 
 /** A subscriber with its filter and its delivery counts. */
 export class Subscription {

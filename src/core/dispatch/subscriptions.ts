@@ -1,3 +1,4 @@
+import { coded } from './error-codes.js';
 import type { FlushOptions, ReporterStats, Subscriber } from '../event/subscriber.js';
 import { checkOptionNames } from '../runtime/known-options.js';
 import { monotonicMs } from '../runtime/clock.js';
@@ -159,7 +160,7 @@ export class Subscriptions {
         timer.cancel();
         resolve();
       };
-      const fail = (error: unknown): void => this.#failures.report(error, { subscriber });
+      const fail = (error: unknown): void => this.#failures.report(coded('FLUSH_FAILED', error), { subscriber });
       const timer = startTimer(DEFAULT_FLUSH_TIMEOUT_MS + 2 * GRACE_MS, () => {
         fail(new Error('It was removed and has not finished its events. flush() no longer waits for it.'));
         stopWaiting();

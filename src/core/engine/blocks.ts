@@ -57,7 +57,7 @@ export function changeUnit(engine: Engine, fields: JsonObject, actor: Ref | unde
   } else if (fields !== NO_FIELDS || actor !== undefined) {
     const problem = 'setContext() or setActor() changed nothing: here the change would reach other requests.';
     const advice = `Wrap the handler in ${wrapper}, and any other work in reporter.withContext().`;
-    reportOnce(engine.failures, 'context outside a unit', () => new Error(`${problem} ${advice}`));
+    reportOnce(engine.failures, 'WRONG_CONTEXT', 'context outside a unit', () => new Error(`${problem} ${advice}`));
   }
 }
 

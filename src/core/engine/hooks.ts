@@ -20,7 +20,7 @@ function callHook(engine: Engine, option: string, call: () => unknown): unknown 
     return callOption(option, call, []) ?? undefined;
   } catch (cause) {
     const message = `The option "${option}" failed: ${describeError(cause)}`;
-    reportOnce(engine.failures, option, () => new Error(message, { cause }));
+    reportOnce(engine.failures, 'CALLBACK_FAILED', option, () => new Error(message, { cause }));
     return undefined;
   }
 }

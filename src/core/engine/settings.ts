@@ -1,9 +1,11 @@
 import type { ErrorHandler } from '../dispatch/failures.js';
+import { parseRate } from '../dispatch/rate.js';
 import type { RouteSettings } from '../dispatch/router.js';
 import type { EventCatalog } from '../event/catalog-types.js';
 import type { RefInput } from '../event/event.js';
 import { checkLevel, type Level } from '../event/levels.js';
 import { globTable, isRegExp } from '../event/name-pattern.js';
+import { parseDuration } from '../runtime/duration.js';
 import { checkOptionNames, checkOptions, FUNCTION, type Rule, SWITCH } from '../runtime/known-options.js';
 import { type FilterOptions, KeyFilter } from '../secrets/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
@@ -44,6 +46,16 @@ export interface ReporterOptions<Catalog = EventCatalog | undefined> extends Fil
    */
   sample?: Readonly<Record<string, number>> | undefined;
   /**
+   * Delivers the events that sampling has left out of a request or job after all, if it reports an error. With
+   * `slowerThan`, such as `'1s'`, also if it takes longer than that. By default it is on if `debugOnError` is.
+   */
+  keepWhole?: boolean | { slowerThan: string } | undefined;
+  /**
+   * How many alike events to let through, by name or glob: `{ '*': '10/1m', 'http.request': false }`. Alike events have the
+   * same name, call site and error fingerprint. `eventrail.throttled` says how many were held back.
+   */
+  throttle?: Readonly<Record<string, string | false>> | undefined;
+  /**
    * Called when a subscriber fails or the API is used incorrectly. By default, errors are printed to stderr, with a
    * rate limit.
    */
@@ -61,6 +73,9 @@ export interface Settings extends RouteSettings {
   readonly limits: Limits;
   readonly sourceLocation: boolean;
   readonly debugOnError: number;
+  readonly keepsWhole: boolean;
+  /** The duration past which a request or job is kept whole. */
+  readonly slowMs: number | undefined;
   readonly enrich: ReporterOptions['enrich'];
   readonly refOf: ReporterOptions['refOf'];
   readonly onError: ErrorHandler | undefined;
@@ -78,6 +93,9 @@ const isKeyPattern = (value: unknown): boolean => isString(value) || isRegExp(va
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 const isListOf = (value: unknown, isValid: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(isValid);
+
+const slowMsOf = (keepWhole: unknown): number | undefined =>
+  isObject(keepWhole) && typeof keepWhole.slowerThan === 'string' ? parseDuration(keepWhole.slowerThan) : undefined;
 
 const RULES: Record<keyof ReporterOptions, Rule> = {
   level: [(value) => Boolean(checkLevel(value, 'the option "level"')), 'a level'],
@@ -123,6 +141,15 @@ const RULES: Record<keyof ReporterOptions, Rule> = {
     (value) => isObject(value) && Object.values(value).every((r) => typeof r === 'number' && r >= 0 && r <= 1),
     "an object of rates from 0 to 1, such as { 'cache.*': 0.01 }",
   ],
+  keepWhole: [
+    (value) =>
+      isBoolean(value) || (isObject(value) && Object.keys(value).length === 1 && slowMsOf(value) !== undefined),
+    "true, false or { slowerThan: '1s' }",
+  ],
+  throttle: [
+    (value) => isObject(value) && Object.values(value).every((rate) => rate === false || parseRate(rate) !== undefined),
+    "an object of rates, such as { '*': '10/1m', 'http.request': false }",
+  ],
   onError: FUNCTION,
   raiseOnError: SWITCH,
 };
@@ -134,7 +161,7 @@ export function checkReporterOptions(options: ReporterOptions): void {
 }
 
 export function toSettings(options: ReporterOptions): Settings {
-  const { level = 'info', levels = {}, sample = {} } = options;
+  const { level = 'info', levels = {}, sample = {}, debugOnError = 0, keepWhole = debugOnError > 0 } = options;
   const namedLevel = globTable(levels);
   const namedRate = globTable(sample);
   return {
@@ -142,7 +169,9 @@ export function toSettings(options: ReporterOptions): Settings {
     limits: { ...DEFAULT_LIMITS, ...options.limits },
     sourceLocation: options.sourceLocation ?? true,
     catalog: options.catalog,
-    debugOnError: options.debugOnError ?? 0,
+    debugOnError,
+    keepsWhole: keepWhole !== false,
+    slowMs: slowMsOf(keepWhole),
     enrich: options.enrich,
     refOf: options.refOf,
     onError: options.onError,

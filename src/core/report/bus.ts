@@ -1,3 +1,4 @@
+import { coded } from '../dispatch/error-codes.js';
 import { Emittery } from '../dispatch/emitter.js';
 import { EventStream } from '../dispatch/event-stream.js';
 import { Subscription } from '../dispatch/subscription.js';
@@ -124,7 +125,7 @@ export function streamEvents(engine: Engine, name: NamePattern, options: StreamO
     const dropped = !stream.push(event);
     if (dropped && !overflowing) {
       const message = `events(${String(name)}) holds ${String(maxQueued)} unread events and is dropping new ones.`;
-      engine.failures.report(new Error(message), { event });
+      engine.failures.report(coded('EVENTS_DROPPED', new Error(message)), { event });
     }
     overflowing = dropped;
   };

@@ -1,4 +1,5 @@
 // Reads the arguments of a call such as `notify`.
+import { coded } from '../dispatch/error-codes.js';
 import type { Engine } from '../engine/engine.js';
 import type { ReporterHandle } from '../engine/handle.js';
 import type { NotifyOptions, SourceLocation } from '../event/event.js';
@@ -41,7 +42,7 @@ export function resolvePayload(engine: Engine, payload: unknown): unknown {
   try {
     return (payload as () => unknown)();
   } catch (error) {
-    engine.misuse(error);
+    engine.misuse(coded('CALLBACK_FAILED', error));
     return UNREADABLE;
   }
 }

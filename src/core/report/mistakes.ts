@@ -1,5 +1,6 @@
 // Mistakes that do not stop an event. Each goes to `onError` once for each call site, and none throws under
 // `raiseOnError`, because the same calls worked in the first release.
+import type { ErrorKind } from '../dispatch/error-codes.js';
 import { reportOnce } from '../dispatch/failures.js';
 import type { SourceLocation } from '../event/event.js';
 import { unknownOptions } from '../runtime/known-options.js';
@@ -24,9 +25,10 @@ function reportMistake(
   siteSource: CallSiteSource,
   problem: string,
   limit = 2 * MAX_UNKNOWN_OPTIONS,
+  kind: ErrorKind = 'BAD_CALL',
 ): void {
   const [subject, place] = subjectOf(name, siteSource);
-  reportOnce(engine.failures, `${place ?? name} ${problem}`, () => new TypeError(`${subject} ${problem}`), limit);
+  reportOnce(engine.failures, kind, `${place ?? name} ${problem}`, () => new TypeError(`${subject} ${problem}`), limit);
 }
 
 export function reportExtraArgument(engine: Engine, name: string, siteSource: CallSiteSource): void {
@@ -38,7 +40,7 @@ export function reportExtraArgument(engine: Engine, name: string, siteSource: Ca
 /** `info({ orderId }, 'placed')` is how pino is called. One message is enough, wherever the habit shows next. */
 export function reportPinoHabit(engine: Engine, name: string, siteSource: CallSiteSource): void {
   const problem = `has its fields where its name belongs, as for pino. Write info('order.placed', { orderId }), or keep pino's order with asLogger() from eventrail/logger.`;
-  reportOnce(engine.failures, problem, () => new TypeError(`${subjectOf(name, siteSource)[0]} ${problem}`));
+  reportOnce(engine.failures, 'BAD_CALL', problem, () => new TypeError(`${subjectOf(name, siteSource)[0]} ${problem}`));
 }
 
 /** Reports each key of `options` that is not in `known`. */
@@ -72,5 +74,7 @@ export function checkLateContext(engine: Engine, name: string, unit: Unit, siteS
     siteSource,
     'has the context of a request or job that ended over a minute ago. A timer, consumer or connection that was ' +
       'created inside it still runs there. Create that inside reporter.detached(), or wrap the callback in reporter.bind() or bindUnit().',
+    undefined,
+    'WRONG_CONTEXT',
   );
 }

@@ -4,6 +4,7 @@ import { noteEscape } from '../engine/error-context.js';
 import type { ReporterHandle } from '../engine/handle.js';
 import type { BuiltInEventName } from '../event/built-in-events.js';
 import type { NotifyOptions, ReportedEvent } from '../event/event.js';
+import { releaseSampledOut } from '../route/kept.js';
 import { currentFlow, type Flow, flowWith, NO_FLOW, runInFlow } from '../scope/flow.js';
 import { flowOfRequest } from '../scope/request-flows.js';
 import { type Scope, Unit, type WorkEnd } from '../scope/scope.js';
@@ -122,6 +123,7 @@ export class Work {
     const { id, durationMs, annotations } = this.#span;
     this.end();
     const report = (): ReportedEvent | undefined => {
+      if (durationMs > (engine.settings.slowMs ?? Infinity)) releaseSampledOut(this.unit);
       const level = options.level ?? engine.router.routeFor(name).defaultLevel;
       const line = acceptLine({ handle, name, level, scope: this.#outer });
       if (line === undefined) return undefined;

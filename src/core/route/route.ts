@@ -3,18 +3,28 @@
 //
 // docs/guides/reporting/reporter.md and docs/guides/audit-trail/transactions.md give these rules as tables.
 import type { Route } from '../dispatch/router.js';
-import { getsAllBusinessEvents, getsOnlyCommitted, type Subscription } from '../dispatch/subscription.js';
+import {
+  countsAllEvents,
+  countsEvents,
+  getsAllBusinessEvents,
+  getsOnlyCommitted,
+  type Subscription,
+} from '../dispatch/subscription.js';
 import type { Engine } from '../engine/engine.js';
-import type { ReporterHandle } from '../engine/handle.js';
+import { ownHandle, type ReporterHandle } from '../engine/handle.js';
 import type { JsonObject, ReportedEvent } from '../event/event.js';
-import { DEBUG, ERROR, type Level, rankOf, WARN } from '../event/levels.js';
+import { DEBUG, ERROR, INFO, type Level, rankOf, WARN } from '../event/levels.js';
 import type { Subscriber } from '../event/subscriber.js';
+import { nextId } from '../event/id.js';
 import { withToJson } from '../event/to-json.js';
-import { type Flow, runInFlow } from '../scope/flow.js';
+import { timestampAt } from '../runtime/clock.js';
+import { currentFlow, type Flow, NO_FLOW, runInFlow } from '../scope/flow.js';
 import type { Scope } from '../scope/scope.js';
 import { UNREADABLE } from '../snapshot/errors.js';
 import { type Delivery, type EventHold, holdFor, keepIn, outsideHolds, watchForRollback } from './hold.js';
+import { keepBelowLevel, keepSampledOut, releaseAll } from './kept.js';
 import { originalPayloads } from './original-payloads.js';
+import { type HeldBack, letsThrough } from './throttle.js';
 
 export type EventKind =
   /** A business event: `notify` at `info` or above, `track`, or a model's change. */
@@ -47,6 +57,10 @@ export interface Decision extends EventHeader {
   readonly exempt: Selector | undefined;
   /** Whether the others get it later, if an error follows (`debugOnError`). */
   readonly isKept: boolean;
+  /** Likewise for an event that only the sampling stops (`keepWhole`). */
+  readonly isSampledOut?: boolean;
+  /** Whether the subscriptions that count every event get it. */
+  readonly isCounted?: boolean;
 }
 
 /** A draw that is below every sample rate. */
@@ -102,6 +116,8 @@ export function decide(
   let isSampled = false;
   let exempt: Selector | undefined;
   let isKept = false;
+  let isSampledOut = false;
+  let isCounted = route.isCounted;
 
   if (kind !== 'record') {
     if (rank < route.wantedFrom) return undefined;
@@ -112,8 +128,8 @@ export function decide(
     // The level and the sample rate apply to log lines, and to what logs and back ends get.
     passes = isAboveLevel && draw < route.sampleRate;
 
-    // Some subscriptions are exempt from both.
-    if (!passes || (isSampled && route.sampleRate !== route.namedSampleRate)) {
+    // Some subscriptions are exempt from both, and from the throttle.
+    if (!passes || route.throttle !== undefined || (isSampled && route.sampleRate !== route.namedSampleRate)) {
       exempt = findExempt(handle, kind, route, rank, flow);
     }
     // To those, only `silence`, `withLevel` and a rule that names the event apply.
@@ -123,9 +139,13 @@ export function decide(
     }
 
     isKept = !isAboveLevel && keepsRecent(handle.engine, scope);
-    if (!passes && exempt === undefined && !isKept) return undefined;
+    isSampledOut = isAboveLevel && !passes && handle.engine.settings.keepsWhole && scope.unit.open;
+    // Metrics must not change with the general level, but an event below `info` is counted only if it is switched on.
+    isCounted &&=
+      isAboveLevel || ((rank >= INFO || kind === 'business') && rank >= minimumRank(scope, route.namedThreshold));
+    if (!passes && exempt === undefined && !isKept && !isSampledOut && !isCounted) return undefined;
   }
-  return { handle, name, level, scope, kind, route, flow, passes, isSampled, exempt, isKept };
+  return { handle, name, level, scope, kind, route, flow, passes, isSampled, exempt, isKept, isSampledOut, isCounted };
 }
 
 /** After `close()`, counts an event as dropped for each closed subscriber that would have got it. */
@@ -151,45 +171,84 @@ function countForClosed(handle: ReporterHandle, kind: EventKind, name: string, l
  * @param payload The payload as the caller passed it, for listeners.
  */
 export function deliver(decision: Decision, event: ReportedEvent, payload: unknown): ReportedEvent | undefined {
-  const { handle, kind, level, scope, route, passes, exempt, isKept } = decision;
+  const { handle, kind, level, scope, route, passes, exempt, isKept, isSampledOut, isCounted } = decision;
   const { counts } = handle.engine;
   // An integration's payload is its own, and not the application's.
   const original = route.hasListener && !handle.builtIn && payload !== UNREADABLE ? payload : undefined;
 
-  if (isKept) keepUntilError(decision, event, original);
-  if (!passes && exempt === undefined) return undefined;
+  if (isKept || isSampledOut) keepUntilError(decision, event, original);
+  if (!passes && exempt === undefined && !isCounted) return undefined;
 
-  if (scope.unit.kept !== undefined && passes && rankOf(level) >= ERROR) releaseKept(scope.unit.kept);
+  const isThrottled = passes && route.throttle !== undefined && isHeldBack(decision, event);
+  if (passes && !isThrottled && rankOf(level) >= ERROR) releaseAll(scope.unit);
 
   // Counted first, so that a subscriber that reads the stats finds its event in them.
   counts.reported++;
   const sent =
-    exempt === undefined
+    exempt === undefined && !isCounted && !isThrottled
       ? sendSample(decision, event, original, route.subscriptions, route.sampleRate)
-      : sendToBothGroups(decision, event, original, exempt);
+      : sendToGroups(decision, event, original, isThrottled);
   if (sent === undefined && kind !== 'record') counts.reported--;
   return sent;
 }
 
-/** The exempt get every event, so theirs must not carry the rate at which the others are sampled. */
-function sendToBothGroups(
+/** Those who get every event must not get it with the rate at which the others are sampled. */
+function sendToGroups(
   decision: Decision,
   event: ReportedEvent,
   original: unknown,
-  exempt: Selector,
+  isThrottled: boolean,
 ): ReportedEvent | undefined {
-  const { route, passes } = decision;
+  const { route, passes, exempt, isCounted } = decision;
+  const groups = [route.namedSampleRate, 1, route.sampleRate].map((rate) => ({ rate, members: [] as Subscription[] }));
+  const [exempted, counting, others] = groups.map(({ members }) => members);
+  for (const subscription of route.subscriptions) {
+    if (isCounted && countsAllEvents(subscription)) counting?.push(subscription);
+    else if (exempt?.(subscription) === true) exempted?.push(subscription);
+    else if (passes && (!isThrottled || countsEvents(subscription))) others?.push(subscription);
+  }
   let sent: ReportedEvent | undefined;
-  try {
-    sent = sendSample(decision, event, original, route.subscriptions.filter(exempt), route.namedSampleRate);
-  } finally {
-    // Under `raiseOnError`, one group's error must not cost the other its event.
-    if (passes) {
-      const sentToOthers = sendSample(decision, event, original, except(exempt, route.subscriptions), route.sampleRate);
-      sent ??= sentToOthers;
+  const errors: unknown[] = [];
+  for (const { rate, members } of groups.filter(({ members }) => members.length > 0)) {
+    try {
+      const sentToGroup = sendSample(decision, event, original, members, rate);
+      sent ??= sentToGroup;
+    } catch (error) {
+      // Under `raiseOnError`, one group's error must not cost another its event.
+      errors.push(error);
     }
   }
+  if (errors.length > 0) throw errors[0];
   return sent;
+}
+
+function isHeldBack({ handle, kind, route: { throttle } }: Decision, event: ReportedEvent): boolean {
+  return throttle !== undefined && kind !== 'record' && !letsThrough(handle.engine, event, throttle, reportHeldBack);
+}
+
+/** The events came from many requests, so this belongs to none. Its level is one that passes where theirs did. */
+function reportHeldBack(engine: Engine, { name: held, level: theirs, sourceLocation, reason, count }: HeldBack): void {
+  const [name, now] = ['eventrail.throttled', Date.now()];
+  const event = withToJson<ReportedEvent>({
+    id: nextId(now),
+    timestamp: timestampAt(now),
+    level: rankOf(theirs) >= ERROR ? theirs : 'warn',
+    name,
+    payload: { event: held, count },
+    tags: engine.root.tags,
+    context: engine.baseContext,
+    ...(sourceLocation && { sourceLocation }),
+    message: `Held back ${count} more of ${held}${reason === undefined ? '' : `: ${reason}`}`,
+  });
+  runInFlow(NO_FLOW, () => {
+    const decision = decide(ownHandle(engine), 'line', name, event.level, engine.root, currentFlow());
+    try {
+      if (decision !== undefined) deliver(decision, event, undefined);
+    } catch (error) {
+      // No call of the application's is waiting for `raiseOnError` to throw to.
+      engine.failures.report(error);
+    }
+  });
 }
 
 function sendSample(
@@ -240,30 +299,31 @@ function afterRollback(kind: EventKind, delivery: Delivery): Delivery | undefine
   };
 }
 
-/** For `debugOnError`. The event still belongs to the transaction that it was reported in, and not to the error's. */
+/** For `debugOnError` and `keepWhole`. The event still belongs to the transaction that it was reported in, and not to the error's. */
 function keepUntilError(decision: Decision, event: ReportedEvent, original: unknown): void {
-  const { handle, kind, name, scope, flow, exempt } = decision;
+  const { handle, kind, name, scope, flow, exempt, isSampledOut, isCounted } = decision;
   const { engine } = handle;
   const wasRolledBack = watchForRollback(engine, flow);
   if (original !== undefined) originalPayloads.set(event, original);
 
   // A listener must not act on a silenced business event only because something else has failed.
   const isLeftOut: Selector = (subscription) =>
-    exempt?.(subscription) === true || (kind === 'business' && getsOnlyCommitted(subscription));
+    exempt?.(subscription) === true ||
+    (kind === 'business' && getsOnlyCommitted(subscription)) ||
+    // Figures would count a failed request more often than another.
+    (isSampledOut ? countsEvents : countsAllEvents)(subscription);
   const release = (): void => {
+    if (isSampledOut && isHeldBack(decision, event)) return;
     const subscriptions = except(isLeftOut, engine.router.routeFor(name).subscriptions);
     const whole = { engine, event, flow, subscriptions };
     const left = wasRolledBack() ? afterRollback(kind, whole) : whole;
     if (left === undefined) return;
-    if (exempt === undefined) engine.counts.reported++;
+    if (exempt === undefined && !isCounted) engine.counts.reported++;
     runInFlow(flow, () => send(decision, left.event, left.subscriptions, false));
   };
-  const kept = (scope.unit.kept ??= []);
-  if (kept.push(release) > engine.settings.debugOnError) kept.shift();
-}
-
-function releaseKept(kept: (() => void)[]): void {
-  for (const release of kept.splice(0)) release();
+  const kept = Object.assign(release, { timestamp: event.timestamp });
+  if (isSampledOut) keepSampledOut(scope.unit, kept);
+  else keepBelowLevel(scope.unit, kept, engine.settings.debugOnError);
 }
 
 function except(selector: Selector, subscriptions: readonly Subscription[]): Subscription[] {

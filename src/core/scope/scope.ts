@@ -3,8 +3,19 @@ import type { Span } from './span.js';
 
 export const NO_FIELDS: JsonObject = Object.freeze({});
 
+/** Delivers an event that was kept back. The timestamp is absent if an older copy made it. */
+export type Release = (() => void) & { readonly timestamp?: bigint };
+
+/** For `keepWhole`. */
+export interface SampledOut {
+  /** The latest events that sampling has left out. */
+  sampledOut?: Release[];
+  /** Set once it has failed or been slow. From then on none is left out. */
+  isKeptWhole?: boolean;
+}
+
 /** Records when a request or job ended. All the units inside it share one. */
-export interface WorkEnd {
+export interface WorkEnd extends SampledOut {
   /** A reading of `Date.now()`. */
   endedAt?: number;
   /** Whether `onError` has been told that its context was used long after that. */
@@ -24,7 +35,7 @@ export class Unit {
   fields: JsonObject;
   actor: Ref | undefined;
   /** For `debugOnError`: a function for each of the latest events below the level, which delivers it. */
-  kept: (() => void)[] | undefined;
+  kept: Release[] | undefined;
   /** Whether a request integration already uses this unit for its `Work`. */
   claimed = false;
   /** That of the request or job that this unit belongs to. */

@@ -6,7 +6,7 @@ import { parseTerms, type TimeRange } from '../../filters/terms.js';
 import { inUtc, type Zone } from '../../formats/text/zone.js';
 import type { EventQuery } from '../../store/api/query.js';
 import { answerOf, matchingTerms } from '../../store/events/query/query.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 import { stepAt, type Steps, stepsOf } from './volume.js';
 
 export interface ValueRow {

@@ -1,8 +1,8 @@
 import type { ReportedEvent } from '../../core/index.js';
+import { errorIn, originOf } from '../../core/internal-secrets.js';
 import { timestampToMs } from '../../core/internal-event.js';
 import { Aggregator } from '../../filters/aggregate/aggregator.js';
 import { textOf } from '../../filters/compare.js';
-import { errorIn, originOf } from '../../filters/error-origin.js';
 import { fingerprintOf } from '../../filters/fingerprint.js';
 import { refToText } from '../../formats/text/ref-text.js';
 import type { AggregateRow } from '../../store/api/aggregate.js';

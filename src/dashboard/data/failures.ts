@@ -1,7 +1,7 @@
 // Counts a failure once, however many events of its request report it.
 import type { JsonValue, ReportedEvent } from '../../core/index.js';
+import { errorIn, type ErrorValue, isErrorValue } from '../../core/internal-secrets.js';
 import { BoundedCache } from '../../core/internal-runtime.js';
-import { errorIn, type ErrorValue, isErrorValue } from '../../filters/error-origin.js';
 import { requestIdOf } from '../../filters/fields.js';
 import type { EventQuery } from '../../store/api/query.js';
 import { pagesOf } from '../../store/events/query/pages.js';

@@ -3,7 +3,7 @@ import { type Field, FIELDS } from '../../filters/fields.js';
 import { quote } from '../../filters/syntax.js';
 import { refToText } from '../../formats/text/ref-text.js';
 import { eventLink, linkTo, type Site } from '../site.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 import { NO_FILTER, NO_TERMS, searchTextOf } from './filter.js';
 import type { VisibleEvents } from './scope.js';
 

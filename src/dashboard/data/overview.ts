@@ -2,7 +2,7 @@ import { textOf } from '../../filters/compare.js';
 import type { EventQuery, NameOverview } from '../../store/api/query.js';
 import { OVERVIEW_MEASURES, overviewOf, unlimited } from '../../store/events/query/aggregates.js';
 import { answerOf } from '../../store/events/query/query.js';
-import { termFor, termForGroup } from '../text/term-text.js';
+import { termFor, termForGroup } from '../../filters/term-text.js';
 
 export interface OverviewRow extends NameOverview {
   /** The filter that selects its events. */

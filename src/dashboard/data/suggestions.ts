@@ -10,7 +10,7 @@ import { parseFilter } from '../../filters/terms.js';
 import { inUtc, type Zone } from '../../formats/text/zone.js';
 import type { EventQuery } from '../../store/api/query.js';
 import { matchingTerms } from '../../store/events/query/query.js';
-import { LONGEST_VALUE } from '../text/term-text.js';
+import { LONGEST_VALUE } from '../../filters/term-text.js';
 import { type Suggestion, TERM } from './messages.js';
 
 const MAX_SUGGESTIONS = 10;

@@ -9,7 +9,7 @@ import { barCell, DASH } from '../parts/summary.js';
 import { linkTo, type Site } from '../site.js';
 import { countOf, formatCount, formatDuration, formatFigure, formatShare, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { LONGEST_VALUE, termFor, termForGroup } from '../text/term-text.js';
+import { LONGEST_VALUE, termFor, termForGroup } from '../../filters/term-text.js';
 import { noEvents } from './events.js';
 
 const MAX_VALUES = 50;

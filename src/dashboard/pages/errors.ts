@@ -9,7 +9,7 @@ import { DASH } from '../parts/summary.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { countOf, formatCount, percentOf, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 
 const MAX_GROUPS = 100;
 const MAX_RELEASES = 50;

@@ -1,8 +1,7 @@
 import type { JsonObject, ReportedEvent } from '../../core/index.js';
 import { formatTimestamp, timestampToMs } from '../../core/internal-event.js';
-import { isJsonObject } from '../../core/internal-secrets.js';
+import { errorIn, isJsonObject, originOf } from '../../core/internal-secrets.js';
 import { textOf } from '../../filters/compare.js';
-import { errorIn, originOf } from '../../filters/error-origin.js';
 import { pathField, requestIdOf, type Section } from '../../filters/fields.js';
 import { fingerprintOf } from '../../filters/fingerprint.js';
 import { refToText } from '../../formats/text/ref-text.js';
@@ -21,7 +20,7 @@ import { waterfall } from '../parts/waterfall.js';
 import { eventLink, type Site } from '../site.js';
 import { countOf, formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 
 export interface EventDetails {
   readonly event: ReportedEvent;

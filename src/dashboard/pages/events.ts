@@ -11,7 +11,7 @@ import { notice, offerLinks } from '../parts/notice.js';
 import { linkTo, type Site } from '../site.js';
 import { shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 
 export const PAGE_SIZE = 50;
 

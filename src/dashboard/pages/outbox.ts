@@ -3,25 +3,12 @@ import type { DeadLetter, OutboxStatus } from '../../store/api/store.js';
 import { timeLabel } from '../parts/event-table.js';
 import { layout } from '../parts/layout.js';
 import { notice } from '../parts/notice.js';
+import { plainTable } from '../parts/plain-table.js';
 import { eventLink, linkTo, type Site } from '../site.js';
 import { formatCount, formatDuration, shorten } from '../text/figures.js';
 import { type Content, type Html, html } from '../text/markup.js';
 
 const SET_UP = `await store.handle('welcome-mail', 'user.signed_up', sendWelcome);`;
-
-const table = (head: Html, rows: readonly Html[]): Html =>
-  html`<div class="scrolls">
-    <table class="owed">
-      <thead>
-        <tr>
-          ${head}
-        </tr>
-      </thead>
-      <tbody>
-        ${rows}
-      </tbody>
-    </table>
-  </div>`;
 
 const page = (site: Site, title: string, about: string, action: Content, body: Content): Html =>
   layout(
@@ -61,7 +48,7 @@ export function outboxPage(site: Site, statuses: readonly OutboxStatus[]): Html 
   const rows = statuses.toSorted((a, b) => isFine(a) - isFine(b)).map(row);
   const body =
     rows.length > 0
-      ? table(head, rows)
+      ? plainTable(head, rows)
       : notice('inbox', 'No handlers or destinations yet', html`<pre>${SET_UP}</pre>`);
   return page(site, 'Outbox', 'What each handler and destination has yet to get.', undefined, body);
 }
@@ -102,7 +89,7 @@ export function deadLettersPage(
       <a class="link" href="${linkTo(site, '/outbox/failed', { of: name, after: next })}">Later ones</a>
     </footer>`;
   const body =
-    letters.length > 0 ? [table(head, letters.map(row)), more] : notice('inbox', 'No dead letters', undefined);
+    letters.length > 0 ? [plainTable(head, letters.map(row)), more] : notice('inbox', 'No dead letters', undefined);
   const about = 'Retry sends an event again. Discard drops the dead letter, and keeps the event.';
   return page(
     site,

@@ -1,8 +1,8 @@
-import { type ErrorValue, isErrorValue } from '../../filters/error-origin.js';
+import { type ErrorValue, isErrorValue } from '../../core/internal-secrets.js';
 import { pathField } from '../../filters/fields.js';
 import type { Site } from '../site.js';
 import { type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 import { pick } from './pick.js';
 import { valueTree } from './value-tree.js';
 

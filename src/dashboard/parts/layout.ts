@@ -4,7 +4,12 @@ import { type Content, type Html, html } from '../text/markup.js';
 import { FILTERED_PAGES } from './filter-bar.js';
 import { icon, LOGO } from './icons.js';
 
-const SECTIONS = { ...FILTERED_PAGES, '/interceptors': 'Interceptors', '/outbox': 'Outbox' } as const;
+const SECTIONS = {
+  ...FILTERED_PAGES,
+  '/alerts': 'Alerts',
+  '/interceptors': 'Interceptors',
+  '/outbox': 'Outbox',
+} as const;
 
 export interface PageHead {
   readonly title: string;

@@ -2,7 +2,7 @@ import { MAX_FILTER_LENGTH } from '../../filters/terms.js';
 import { NO_TERMS, withTerms } from '../data/filter.js';
 import { linkTo, type Site } from '../site.js';
 import { type Content, type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 import { icon } from './icons.js';
 
 /** The list of events under the reader's filter and these terms. */

@@ -4,7 +4,7 @@ import type { Site } from '../site.js';
 import { fieldSummaries } from '../text/event-facts.js';
 import { countOf, shorten } from '../text/figures.js';
 import { type Html, html } from '../text/markup.js';
-import { termFor } from '../text/term-text.js';
+import { termFor } from '../../filters/term-text.js';
 import { pick } from './pick.js';
 
 const MARKER = /^\[(FILTERED|Truncated|Circular|Unreadable|Binary \d+ bytes)\]$/;

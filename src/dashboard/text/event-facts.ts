@@ -1,6 +1,5 @@
 import type { JsonObject, JsonValue, ReportedEvent } from '../../core/index.js';
-import { isJsonObject } from '../../core/internal-secrets.js';
-import { errorIn } from '../../filters/error-origin.js';
+import { errorIn, isJsonObject } from '../../core/internal-secrets.js';
 import { differencesIn } from './changes.js';
 import { countOf, shorten } from './figures.js';
 

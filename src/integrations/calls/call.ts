@@ -55,7 +55,7 @@ export class Call {
       if (!isLineWanted(handle, name, level, flow)) return;
       withoutTracking(() => reportBuiltIn(handle, name, payload, { level, source, durationMs }), flow);
     } catch (error) {
-      withoutTracking(() => reportError(handle, error), flow);
+      withoutTracking(() => reportError(handle, 'INTEGRATION_FAILED', error), flow);
     }
   }
 }

@@ -11,7 +11,7 @@ export function listen(handle: ReporterHandle, name: string | symbol, listener: 
     try {
       listener(message as never);
     } catch (error) {
-      reportError(handle, error);
+      reportError(handle, 'INTEGRATION_FAILED', error);
     }
   };
   held.add(hold);

@@ -79,7 +79,11 @@ export async function startInterceptors(options: InterceptorOptions): Promise<In
     } catch (cause) {
       if (cause instanceof StoreClosedError) stop();
       else if (!failing) {
-        reportError(handle, new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }));
+        reportError(
+          handle,
+          'STORE_FAILED',
+          new Error(`Cannot read the interceptor rules: ${describeError(cause)}`, { cause }),
+        );
       }
       failing = true;
     }

@@ -28,7 +28,7 @@ function runReportingStep<T>(handle: ReporterHandle, step: () => T): T | undefin
   try {
     return step();
   } catch (error) {
-    reportError(handle, error);
+    reportError(handle, 'INTEGRATION_FAILED', error);
     return undefined;
   } finally {
     reporting = false;

@@ -52,7 +52,7 @@ function reportSafely(handle: ReporterHandle, name: BuiltInEventName, payload: o
   try {
     reportBuiltIn(handle, name, payload, { source: 'job', ...options });
   } catch (error) {
-    reportError(handle, error);
+    reportError(handle, 'INTEGRATION_FAILED', error);
   }
 }
 

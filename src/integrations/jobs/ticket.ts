@@ -28,6 +28,10 @@ export function readTicket(handle: ReporterHandle, text: unknown): Ticket {
   } catch {
     // Reported below, without the text: it may hold anything.
   }
-  reportError(handle, new TypeError("A job's ticket is not the text that enqueueJob() gave, so it runs without."));
+  reportError(
+    handle,
+    'BAD_CALL',
+    new TypeError("A job's ticket is not the text that enqueueJob() gave, so it runs without."),
+  );
   return {};
 }

@@ -77,7 +77,7 @@ function styleWith(style: Style, { redact, serializers = {}, msgPrefix }: ChildL
 /** `child` took any options in 0.2, so it must not throw. Each is applied by itself, so that a bad one costs no other. */
 function childStyle(handle: ReporterHandle, parent: Style, options: ChildLoggerOptions): Style {
   const warn = (key: string, error: unknown): void =>
-    reportOnce(failuresOf(handle), `logger option ${key}`, () => error, MAX_WARNINGS);
+    reportOnce(failuresOf(handle), 'BAD_CALL', `logger option ${key}`, () => error, MAX_WARNINGS);
   let style = parent;
   for (const [key, value] of Object.entries(options) as [string, unknown][]) {
     if (value === undefined || key === 'level' || CALLERS_OPTION.test(key)) continue;
@@ -175,7 +175,7 @@ function makeLogger(
     bindings: () => structuredClone(redacted(bound, style.redact)),
     setBindings: (fields: object) => void (bound = boundWith(fields, style)),
     flush(done?: (error?: Error) => void) {
-      const failed = done ?? ((error: unknown) => reportError(handle, error));
+      const failed = done ?? ((error: unknown) => reportError(handle, 'FLUSH_FAILED', error));
       flushReporter(handle, DEFAULT_FLUSH_TIMEOUT_MS).then(() => done?.(), failed);
     },
   } as unknown as PinoLogger;

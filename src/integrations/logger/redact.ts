@@ -1,6 +1,6 @@
 // pino's `redact`, applied to a filtered copy.
 import type { JsonValue } from '../../core/index.js';
-import { isErrorValue } from '../../filters/error-origin.js';
+import { isErrorValue } from '../../core/internal-secrets.js';
 
 /** pino's option: paths such as `user.email`, `headers["x-key"]` and `items[*].price`. */
 export type RedactOption =

@@ -47,7 +47,11 @@ export function serialized(handle: ReporterHandle, fields: object, serializers: 
     } catch (cause) {
       // It may have been there to hide something.
       changed[key] = '[Unreadable]';
-      reportError(handle, new Error(`A logger's serializer for "${key}" failed: ${describeError(cause)}`, { cause }));
+      reportError(
+        handle,
+        'CALLBACK_FAILED',
+        new Error(`A logger's serializer for "${key}" failed: ${describeError(cause)}`, { cause }),
+      );
     }
   }
   return Object.keys(changed).length === 0 ? fields : { ...fields, ...changed };

@@ -12,7 +12,7 @@ export function tryOption<Args extends unknown[], T>(
   try {
     return fn && callOption(name, fn, args);
   } catch (error) {
-    reportError(handle, error);
+    reportError(handle, 'CALLBACK_FAILED', error);
     return undefined;
   }
 }

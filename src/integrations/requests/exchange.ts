@@ -138,7 +138,7 @@ export class Exchange {
     if (this.#ignored) return;
     const level = levelOf(outcome, this.#error !== undefined);
     this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
-    if (this.#actor?.failure !== undefined) reportError(handle, this.#actor.failure);
+    if (this.#actor?.failure !== undefined) reportError(handle, 'CALLBACK_FAILED', this.#actor.failure);
   }
 
   #isInside(): boolean {

@@ -84,7 +84,7 @@ export class Tracker {
     try {
       return isStoreWork() ? undefined : currentScope(this.queries.handle);
     } catch (error) {
-      reportError(this.queries.handle, error);
+      reportError(this.queries.handle, 'INTEGRATION_FAILED', error);
       return '';
     }
   }

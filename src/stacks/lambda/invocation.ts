@@ -72,7 +72,7 @@ function openOther(args: Args, settings: RequestSettings<Args>): Invocation {
     });
     if (isIgnored) work.end();
     else work.finish('lambda.invocation', payload, { level: failure ? 'error' : 'info', source: 'lambda' });
-    if (lateActor?.failure !== undefined) reportError(handle, lateActor.failure);
+    if (lateActor?.failure !== undefined) reportError(handle, 'CALLBACK_FAILED', lateActor.failure);
   };
   return {
     flow,

@@ -28,7 +28,7 @@ export type * from './outbox.js';
 export type * from './seal.js';
 
 /** An optional part of the store, which has tables of its own. */
-export type Feature = 'capture' | 'outbox' | 'bus' | 'erasure' | 'seal' | 'indexes';
+export type Feature = 'capture' | 'outbox' | 'bus' | 'erasure' | 'seal' | 'indexes' | 'alerts';
 
 /** The options of `openStore` and `createStore`. */
 export interface StoreOptions<Client extends RawClient = RawClient, Tx = unknown> {

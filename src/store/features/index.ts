@@ -1,4 +1,5 @@
 import type { TableSet } from '../database/tables.js';
+import { alerts } from './alerts/index.js';
 import { capture } from './capture/index.js';
 import { erasure } from './erasure/index.js';
 import { indexes } from './indexes/index.js';
@@ -7,7 +8,7 @@ import { outbox } from './outbox/index.js';
 import { seal } from './seal/index.js';
 
 /** Hooks run in this order. So a feature that stores events as it closes comes before those that sign or index them. */
-export const FEATURE_LIST = [capture, outbox, erasure, seal, indexes, interceptors] as const;
+export const FEATURE_LIST = [alerts, capture, outbox, erasure, seal, indexes, interceptors] as const;
 
 type Created = ReturnType<(typeof FEATURE_LIST)[number]['create']>;
 type AllOf<Union> = (Union extends unknown ? (each: Union) => void : never) extends (all: infer All) => void

@@ -79,7 +79,11 @@ export function trackModels(options: TrackModelsOptions): ModelsExtension {
     if (reportedMissing.has(field)) return;
     reportedMissing.add(field);
     const advice = 'Use Prisma 7, or a later version of eventrail.';
-    reportError(handle, new Error(`trackModels() cannot read ${field} of this Prisma client, so ${effect}. ${advice}`));
+    reportError(
+      handle,
+      'LIBRARY_CHANGED',
+      new Error(`trackModels() cannot read ${field} of this Prisma client, so ${effect}. ${advice}`),
+    );
   }
 
   return (given) => {

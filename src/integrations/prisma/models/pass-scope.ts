@@ -29,6 +29,7 @@ export function scopeObserver(handle: ReporterHandle, dialect: Dialect, plan: Ca
   const reportLoss = (reason: string): void =>
     reportOnce(
       failuresOf(handle),
+      'CAPTURE_PROBLEM',
       'captureScope',
       () => new Error(`trackModels() cannot give the triggers a write's actor and context. ${reason}`),
     );

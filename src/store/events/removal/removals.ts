@@ -155,7 +155,7 @@ export class Removals {
       await editor.inParts?.freeDisk(freesBefore);
     } catch (error) {
       if (editor.count > 0)
-        await record({ interrupted: true }).catch((cause: unknown) => reportError(host.handle, cause));
+        await record({ interrupted: true }).catch((cause: unknown) => reportError(host.handle, 'STORE_FAILED', cause));
       throw error;
     }
     if (editor.count > 0 || evenIfNone) await record({});

@@ -83,7 +83,8 @@ export class Capture implements ChangeCapture {
     if (given !== undefined) this.start();
     await this.#readZone();
     // No other process, and no later one, would store those changes.
-    if (adopted.length > adoptedBefore) await this.flush().catch((error: unknown) => reportError(handle, error));
+    if (adopted.length > adoptedBefore)
+      await this.flush().catch((error: unknown) => reportError(handle, 'STORE_FAILED', error));
   }
 
   async uninstall(options: object = {}): Promise<void> {
@@ -160,7 +161,7 @@ export class Capture implements ChangeCapture {
     const { handle, plan, database } = this.#reader;
     // Polling would keep a Prisma client's pool open, and so its process alive, though it never asked for the capture.
     const polls = plan !== undefined || !database.isBorrowed || !database.driver.isPrisma;
-    const onError = (error: unknown): void => reportError(handle, error);
+    const onError = (error: unknown): void => reportError(handle, 'STORE_FAILED', error);
     this.#drain = new Drain('Captured changes', (stopped) => this.#pass(stopped), onError, polls ? POLL_MS : 0);
     plan?.onWrite.add(this.#wake);
     plan?.onDisconnect.add(this.#pause);
@@ -257,6 +258,6 @@ export class Capture implements ChangeCapture {
   }
 
   #warn(key: string, message: string): void {
-    reportOnce(failuresOf(this.#reader.handle), key, () => new StoreSchemaError(message));
+    reportOnce(failuresOf(this.#reader.handle), 'CAPTURE_PROBLEM', key, () => new StoreSchemaError(message));
   }
 }

@@ -89,7 +89,7 @@ function groupOf(handle: ReporterHandle, plan: CapturePlan | undefined, model: s
     const group = plan?.groupOf(model, row) ?? undefined;
     return group === undefined ? undefined : Object.freeze(resolveRef(handle, group, 'group'));
   } catch (error) {
-    reportError(handle, error);
+    reportError(handle, 'CALLBACK_FAILED', error);
     return undefined;
   }
 }

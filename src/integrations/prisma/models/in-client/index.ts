@@ -54,7 +54,7 @@ export function clientObserver(
   const failures = failuresOf(handleOf(reporter));
   const readerFor = ({ table, fields }: TrackedModel, on: Dialect): LockedReader =>
     new LockedReader(on, table, fields, (error) =>
-      reportOnce(failures, `oldRow:${table.model}`, () => {
+      reportOnce(failures, 'CAPTURE_PROBLEM', `oldRow:${table.model}`, () => {
         const reason = describeError(error);
         return new Error(
           `trackModels() cannot read and lock a row of ${table.model}, so its events lack the old values. ${reason}`,
@@ -79,7 +79,7 @@ export function clientObserver(
         const write = model ? await writeOne(call, model, reader) : counted(await call.execute(call.request), action);
         if (needsTransaction && call.transaction === undefined) {
           const message = 'trackModels() could not begin a transaction, so an event lacks the old values.';
-          reportOnce(failures, 'noTransaction', () => new Error(message));
+          reportOnce(failures, 'CAPTURE_PROBLEM', 'noTransaction', () => new Error(message));
         }
         call.reports.push(draftEvent(reporter, found, write));
         return write.result;

@@ -114,7 +114,7 @@ export class Installer {
     } catch (cause) {
       const problem = `The triggers of ${titleOf(table.definition)} ${fault}, and install() could not mend that.`;
       const error = (): Error => new StoreSchemaError(`${problem} ${describeError(cause)}`, { cause });
-      reportOnce(failuresOf(this.#reader.handle), problem, error);
+      reportOnce(failuresOf(this.#reader.handle), 'CAPTURE_PROBLEM', problem, error);
     }
   }
 

@@ -1,5 +1,5 @@
 import type { ReportedEvent, Subscriber, SubscriberHost } from '../../../../core/index.js';
-import { retryAdviceOf } from '../../../../core/internal.js';
+import { coded, retryAdviceOf } from '../../../../core/internal.js';
 import { backoffMs, monotonicMs, sleep } from '../../../../core/internal-runtime.js';
 import { describeError } from '../../../../core/internal-secrets.js';
 import { Drain } from '../../../database/drain.js';
@@ -94,7 +94,10 @@ export class OutboxDestination implements Served {
   }
 
   readonly #onError = (cause: unknown, event?: ReportedEvent): void => {
-    this.#settings.onError(new Error(`The outbox "${this.name}": ${describeError(cause)}`, { cause }), event);
+    this.#settings.onError(
+      coded('OUTBOX_FAILED', new Error(`The outbox "${this.name}": ${describeError(cause)}`, { cause })),
+      event,
+    );
   };
 
   async #pass(stopped: AbortSignal): Promise<boolean> {

@@ -1,4 +1,4 @@
-import { draftOwnRecord, filteredCopy, retryAdviceOf, runOwnWork } from '../../../../core/internal.js';
+import { coded, draftOwnRecord, filteredCopy, retryAdviceOf, runOwnWork } from '../../../../core/internal.js';
 import {
   backoffMs,
   monotonicMs,
@@ -102,7 +102,9 @@ export class Handler implements Served {
   }
 
   readonly #onError = (cause: unknown): void => {
-    this.#host.onError(new Error(`The handler "${this.name}": ${describeError(cause)}`, { cause }));
+    this.#host.onError(
+      coded('OUTBOX_FAILED', new Error(`The handler "${this.name}": ${describeError(cause)}`, { cause })),
+    );
   };
 
   async #exchange(): Promise<boolean> {
@@ -212,7 +214,7 @@ export class Handler implements Served {
     if (this.#reminders.isDue(pauseMs === undefined ? 'dead' : 'retry')) {
       const outcome = pauseMs === undefined ? 'which is now a dead letter' : 'and will try again';
       const message = `The handler "${this.name}" failed on "${event.name}", ${outcome}: ${describeError(error)}`;
-      onError(new Error(message, { cause: error }));
+      onError(coded('HANDLER_FAILED', new Error(message, { cause: error })));
     }
     // Handlers of this very event could otherwise go on failing on each other's failures.
     if (pauseMs !== undefined || event.name === FAILED) return;

@@ -1,7 +1,7 @@
-import type { JsonValue } from '../../core/index.js';
-import { cutText } from '../../core/internal-runtime.js';
-import { textOf } from '../../filters/compare.js';
-import { quote, writeValue } from '../../filters/syntax.js';
+import type { JsonValue } from '../core/index.js';
+import { cutText } from '../core/internal-runtime.js';
+import { textOf } from './compare.js';
+import { quote, writeValue } from './syntax.js';
 
 /** A longer value is matched by its start, so that a link stays within the limit of a filter. */
 export const LONGEST_VALUE = 200;

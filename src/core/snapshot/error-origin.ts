@@ -1,5 +1,5 @@
-import type { JsonObject, JsonValue, ReportedEvent } from '../core/index.js';
-import { isJsonObject } from '../core/internal-secrets.js';
+import type { JsonObject, JsonValue, ReportedEvent } from '../event/event.js';
+import { isJsonObject } from './objects.js';
 
 export type ErrorValue = JsonObject & { name: string; message: string };
 
