@@ -52,15 +52,16 @@ function exampleOf(event: ReportedEvent): JsonObject & { text: string } {
   return { id, name, text: cutText(error ? `${error.name}: ${error.message}` : (message ?? name), 200) };
 }
 
-function summaryOf(
-  { name, kind, given }: CheckedRule,
-  { group, figure }: Reading,
-  example: string | undefined,
-): string {
-  const { measure = '', above = Infinity, below = '', within = '', silentFor = '' } = given;
+function titleOf({ name, kind }: CheckedRule, group: JsonObject): string {
   const values = Object.entries(group).flatMap(([field, value]) =>
     field === 'fingerprint' && kind === 'newErrors' ? [] : `${field}=${textOf(value)}`,
   );
+  return `${name}${values.length > 0 ? ` (${values.join(', ')})` : ''}`;
+}
+
+function summaryOf(rule: CheckedRule, { group, figure }: Reading, example: string | undefined): string {
+  const { kind, given } = rule;
+  const { measure = '', above = Infinity, below = '', within = '', silentFor = '' } = given;
   const limit = Number(figure) > above ? `above ${above}` : `below ${below}`;
   const what = {
     count: `${String(figure)} ${figure === 1 ? 'event' : 'events'} within ${within}`,
@@ -69,7 +70,7 @@ function summaryOf(
     newErrors: 'a new error',
   }[kind];
   const latest = kind === 'silence' || example === undefined ? '' : `. The latest: ${example}`;
-  return `${name}${values.length > 0 ? ` (${values.join(', ')})` : ''}: ${what}${latest}`;
+  return `${titleOf(rule, group)}: ${what}${latest}`;
 }
 
 function payloadOf(
@@ -108,7 +109,10 @@ export async function checkRule(
     const { holds = false, figure = rule.kind === 'count' ? 0 : null } = groups.get(key) ?? {};
     const clearSince = holds ? undefined : (alert.clearSince ?? now);
     if (clearSince === undefined || now - clearSince < rule.resolveAfterMs) firing[key] = { ...alert, clearSince };
-    else drafts.push(draftAlert(handle, 'resolved', alert.summary, payloadOf(rule, alert, figure, dashboardUrl)));
+    else {
+      const payload = { ...payloadOf(rule, alert, figure, dashboardUrl), firedFor: alert.summary };
+      drafts.push(draftAlert(handle, 'resolved', titleOf(rule, alert.group), payload));
+    }
   }
 
   const due = [...groups].filter(([key, { holds }]) => holds && before?.firing[key] === undefined);

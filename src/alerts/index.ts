@@ -81,6 +81,9 @@ const FORGET_AFTER_MS = 7 * 86_400_000;
 /** A little under the interval, so that a process does not miss its own next turn. */
 const TURN_SHARE = 0.9;
 
+/** After an outage, writers need this long to store what they have queued. Until then, silence means nothing. */
+const CATCH_UP_MS = 60_000;
+
 const withoutTime = (state: RuleState | undefined): string => JSON.stringify({ ...state, checkedAt: 0 });
 
 class RunningAlerts implements Alerts {
@@ -94,6 +97,7 @@ class RunningAlerts implements Alerts {
   /** The rules whose last check in this process failed. They are tried again without waiting for a turn. */
   readonly #failing = new Set<CheckedRule>();
   #isPrepared = false;
+  #wasDownAt = -Infinity;
   #own = { isFiring: false, rounds: 0 };
 
   constructor(
@@ -174,10 +178,14 @@ class RunningAlerts implements Alerts {
       const errors: Error[] = [];
       for (const rule of this.#rules) {
         try {
-          if (!signal.aborted) await this.#checkOne(rule, isForced || this.#failing.has(rule));
+          const mustWait = rule.kind === 'silence' && !isForced && Date.now() - this.#wasDownAt < CATCH_UP_MS;
+          // Even then the store is asked, so that an outage that goes on is noticed.
+          if (mustWait) await this.#settings.events.first({ signal }).then(() => this.#table.all());
+          else if (!signal.aborted) await this.#checkOne(rule, isForced || this.#failing.has(rule));
           this.#failing.delete(rule);
         } catch (cause) {
           this.#failing.add(rule);
+          if ((cause as Error).name === 'StoreUnavailableError') this.#wasDownAt = Date.now();
           errors.push(new Error(`The alert rule "${rule.name}" cannot be checked: ${describeError(cause)}`, { cause }));
           // Each of the others would wait for the same timeout.
           if (!(await this.#table.all().then(Boolean, () => false))) break;

@@ -101,7 +101,7 @@ function checkRule(name: string, given: AlertRule): CheckedRule {
   checkOptions(given, RULES, 'a rule', { short: true });
   const kind = kindOf(given);
   const { measure = 'count', within, silentFor, resolveAfter } = given;
-  const filter = `${given.filter ?? ''}${kind === 'newErrors' ? ' level>=error' : ''}`.trim();
+  const filter = `${given.filter ?? ''}${kind === 'newErrors' ? ' level>=error -name=eventrail.throttled' : ''}`.trim();
   const terms = parseFilter(filter, inUtc);
   if (terms.some(({ range }) => range !== undefined)) throw new TypeError('Its filter takes no time: give within.');
   const by = [...(kind === 'newErrors' ? ['fingerprint'] : []), ...[given.by ?? []].flat()];

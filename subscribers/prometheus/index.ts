@@ -119,7 +119,7 @@ export class PrometheusSubscriber implements Subscriber {
   emit(event: ReportedEvent): void {
     for (const [metric, series] of this.#metrics) {
       const value = metric.valueOf(event);
-      if (value !== undefined)
+      if (value !== undefined && series.isFirstTo(event.id, this))
         series.record(
           Array.from(metric.labels.values(), (read) => read(event)),
           value,

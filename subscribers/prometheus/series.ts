@@ -27,6 +27,7 @@ export class Series {
   readonly #maxValues: number;
   readonly #values: Set<string>[];
   readonly #combinations = new Set<string>();
+  #last: { id: string; subscriber: object } | undefined;
 
   /** A subscriber that replaces another, as on a hot reload, goes on with its figures. */
   static in(registry: Registry, settings: SeriesSettings, maxValues: number): Series {
@@ -51,6 +52,13 @@ export class Series {
     this.#maxValues = maxValues;
     this.#values = labelNames.map(() => new Set());
     madeHere.set(this.#metric, this);
+  }
+
+  /** Two subscribers on one registry share the built-in metrics, and get each event in turn. */
+  isFirstTo(id: string, subscriber: object): boolean {
+    if (this.#last?.id === id && this.#last.subscriber !== subscriber) return false;
+    this.#last = { id, subscriber };
+    return true;
   }
 
   /** Adds to a counter, sets a gauge, or adds to a histogram. `values` are in the order of the labels' names. */

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { startAlerts } from 'eventrail/alerts';
 import { createDashboard } from 'eventrail/dashboard';
 import { createStore } from 'eventrail/store';
@@ -128,20 +129,20 @@ describe.each(PROVIDERS)('on %s', (provider) => {
         hosts.flatMap((host) => failed(1, { name: 'backup.finished', context: { host } }));
     expect(await step(23 * 60)).toEqual([]);
     expect(await step(2 * 60)).toEqual(['Firing: any: no event for 1d']);
-    expect([await step(1, backup('a', 'b', 'c')), await step(61)]).toEqual([[], ['Resolved: any: no event for 1d']]);
+    expect([await step(1, backup('a', 'b', 'c')), await step(61)]).toEqual([[], ['Resolved: any']]);
     expect(await step(24 * 60, backup('a'))).toEqual(
       ['b', 'c'].map((host) => `Firing: each (context.host=${host}): no event for 1d`),
     );
     for (let day = 0; day < 4; day++) expect(await step(20 * 60, backup('a'))).toEqual([]);
     expect([await step(1, backup('b')), await step(61)]).toEqual([
       [],
-      ['Resolved: each (context.host=b): no event for 1d'],
+      ['Resolved: each (context.host=b)'],
     ]);
     const narrowed = await start(store, {
       each: { ...rule, filter: `${rule.filter} -context.host=c`, by: 'context.host' },
     });
     expect([await step(0, undefined, narrowed), await step(61, undefined, narrowed)].flat()).toEqual([
-      'Resolved: each (context.host=c): no event for 1d',
+      'Resolved: each (context.host=c)',
     ]);
   });
 
@@ -201,6 +202,31 @@ it.each(SERVERS)('on %s, a store that is down is reported once, and so is its re
   expect(errors.map(({ code }) => code)).toEqual(['EVENTRAIL_ALERTS_FAILED']);
   await store.append(failed(3));
   await vi.waitFor(() => expect(events).toHaveLength(4), 30_000);
+});
+
+it.each(SERVERS)('on %s, an outage is not taken for silence while writers catch up', async (provider) => {
+  const proxy = await tcpProxy(await freshDatabase(provider));
+  const { reporter, events } = recordingReporter();
+  await using store = createStore({ url: proxy.url, reporter, timeoutMs: 2000 });
+  const realNow = Date.now;
+  const clock = vi.spyOn(Date, 'now');
+  onTestFinished(() => clock.mockRestore());
+  const rules = () => events.map(({ payload }) => payload.rule);
+  await startAlerts({ store, rules: { beats: { silentFor: '3s' } }, intervalMs: 20 });
+  proxy.down();
+  await vi.waitFor(() => expect(events).toHaveLength(1), 30_000);
+  await sleep(3000);
+  proxy.up();
+  await vi.waitFor(() => expect(events).toHaveLength(2), 30_000);
+  expect(rules()).toEqual(['eventrail.alerts', 'eventrail.alerts']);
+  clock.mockImplementation(() => realNow() + 2 * MINUTE);
+  await vi.waitFor(() => expect(rules()[2]).toBe('beats'), 30_000);
+});
+
+it('the summary of a throttled error is not a new error', async () => {
+  const { step } = await watching('sqlite', { errors: { newErrors: true } });
+  expect(await step(1, () => failed(1, { name: 'eventrail.throttled', level: 'error' }))).toEqual([]);
+  expect(await step(1, () => failed(1, { level: 'error' }))).toHaveLength(1);
 });
 
 it('a scoped reader of the dashboard sees no alerts', async () => {

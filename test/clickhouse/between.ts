@@ -22,7 +22,7 @@ export async function between(url, tls = undefined) {
     };
     const answer = await proxy.step(body, pass);
     if (answer === undefined) response.destroy();
-    else response.writeHead(answer.status).end(answer.body);
+    else response.writeHead(answer.status, answer.headers ?? { 'X-ClickHouse-Query-Id': '1' }).end(answer.body);
   };
   const server = (tls ? createSecureServer(tls, handle) : createServer(handle)).listen(0, '127.0.0.1');
   await once(server, 'listening');

@@ -33,6 +33,12 @@ describe('with ClickHouse', () => {
     const { store: back, url: to } = await freshStore();
     expect((await eventrail(['import', '--from', url, '--db', to])).code).toBe(0);
     expect(await back.events.all()).toEqual(events);
+
+    await runSql(url, 'TRUNCATE TABLE eventrail_events');
+    expect(await eventrail(copy)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('The target lacks events'),
+    });
   });
 
   test('migrate, query, stats, erase and purge work, and the others say what they need', async () => {

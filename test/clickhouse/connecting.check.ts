@@ -54,6 +54,18 @@ describe('ClickHouse over HTTP', () => {
     expect(faults).toEqual([]);
   });
 
+  it("does not take a gateway's 200 for ClickHouse's", async () => {
+    const { store, url } = await freshStore('clickhouse');
+    const proxy = await between(url);
+    const page = { status: 200, body: '', headers: {} };
+    proxy.step = (statement, pass) => (isInsert(statement) && proxy.inserts().length % 2 === 1 ? page : pass());
+    await expectAllOnce(store, writing(proxy.url));
+
+    await using reader = await openStore({ url: `${proxy.url}/` });
+    proxy.step = () => page;
+    await expect(reader.events.count()).rejects.toThrow('The answer is not from ClickHouse');
+  });
+
   it('shows an event once when an INSERT that timed out lands after its retry', async () => {
     const { store, url } = await freshStore('clickhouse');
     await runSql(url, 'SYSTEM STOP MERGES eventrail_events');

@@ -45,6 +45,7 @@ const server = createServer(async (request, response) => {
       return response.writeHead(403).end(`Code: 516. DB::Exception: ${user}: ${reason}. (AUTHENTICATION_FAILED)`);
     }
     const settings = Object.fromEntries([...searchParams].filter(([name]) => !OF_HTTP.includes(name)));
+    response.setHeader('X-ClickHouse-Query-Id', searchParams.get('query_id') ?? '');
     response.end(await run(query, searchParams.get('database') ?? 'default', { ...settings, ...USERS[user][1] }));
   } catch (error) {
     response.writeHead(500).end(error.message);

@@ -68,6 +68,18 @@ describe('on ClickHouse', () => {
     expect(await store.append(events)).toBe(0);
   });
 
+  it('erases many people with a few rewrites', async () => {
+    const { store, url } = await freshStore('clickhouse');
+    const people = Array.from({ length: 200 }, (_, id) => ({ type: 'User', id: String(id) }));
+    const fieldsAt = (at) => ({ context: { requestId: `r${at >> 1}` }, payload: { email: 'ann@example.com' } });
+    await store.append(manyEvents(400, (at) => ({ ...fieldsAt(at), ...(at % 2 && { actor: people[at >> 1] }) })));
+    const proxy = await between(url);
+    await using eraser = await openStore({ url: proxy.url });
+    expect(await eraser.erase(people)).toBe(400);
+    expect(proxy.statements.filter((text) => text.startsWith('DELETE FROM eventrail_events')).length).toBeLessThan(20);
+    expect(JSON.stringify(await store.events.all())).not.toContain('ann@');
+  });
+
   it('a late copy does not bring back what was forgotten', async () => {
     const { store, url } = await freshStore('clickhouse');
     const event = eventWith({ actor: ANN });

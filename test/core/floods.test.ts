@@ -19,10 +19,10 @@ describe('throttle', () => {
     expect(summaries(events)).toEqual([
       expect.objectContaining({
         level: 'error',
-        payload: { event: 'db.failed', count: 990 },
+        payload: { event: 'db.failed', count: 990, like: events[9].id },
         context: { service: 'shop' },
         sourceLocation: events[0].sourceLocation,
-        message: 'Held back 990 more of db.failed: Error: No answer for order 10',
+        message: 'Held back 990 more of db.failed (Error)',
       }),
     ]);
   });
@@ -35,6 +35,14 @@ describe('throttle', () => {
       for (const error of [new TypeError('x'), new RangeError('x'), new RangeError('y')]) reporter.error('c', error);
     }
     expect(events.map(({ name }) => name).join(' ')).toBe('a b free a c c c free free');
+  });
+
+  it('tells requests apart by their status', async () => {
+    const { reporter, events } = recordingReporter({ throttle: { '*': '1/h' } });
+    for (const status of [200, 200, 401, 404, 404, 500]) {
+      await requestEvents({ reporter })(() => new Response(null, { status }))(new Request('http://localhost/'));
+    }
+    await vi.waitFor(() => expect(events.map(({ payload }) => payload.status)).toEqual([200, 401, 404, 500]));
   });
 
   it('reports at the end of its time, and then lets events through again', async () => {
@@ -72,7 +80,7 @@ describe('throttle', () => {
       const reporter = setup({ format: 'json', throttle: { '*': '1/1h' } });
       for (let n = 0; n < 5; n++) reporter.info('a'); ${ending}`;
     const { stdout } = await startNode(['--input-type=module', '-e', program], { cwd: ROOT }).ended;
-    expect(JSON.parse(stdout.trim().split('\n')[1]).payload).toEqual({ event: 'a', count: 4 });
+    expect(JSON.parse(stdout.trim().split('\n')[1]).payload).toMatchObject({ event: 'a', count: 4 });
   });
 
   it.each([{ '*': 10 }, { '*': '10' }, { '*': '0/1m' }, { '*': '10/0s' }, { '*': '10/often' }, '10/1m'])(

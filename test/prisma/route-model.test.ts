@@ -59,11 +59,13 @@ function model(
   const passed = new Map();
   let heldBack = 0;
 
-  /** There are no call sites here, so alike events have the same name and, from `error` up, the same kind of message. */
-  function isThrottled({ way, name, level }) {
+  /** There are no call sites here, so alike events have the same name and level and, from `error` up, the same kind of message. */
+  function isThrottled({ way, name, level, blocks }) {
     const rate = throttle[name.startsWith('tag.') ? 'tag.*' : name] ?? throttle['*'];
-    if (!rate || way === 'record') return false;
-    const key = [name, rank(level) >= rank('error') && (way === 'logger' ? 'with a message' : 'plain')].join();
+    const outlivesRollback =
+      way === 'logger' || way === 'console' || (['method', 'measure'].includes(way) && rank(level) >= rank('error'));
+    if (!rate || way === 'record' || (!outlivesRollback && blocks.some((block) => block !== 'silence'))) return false;
+    const key = [name, level, rank(level) >= rank('error') && (way === 'logger' ? 'with a message' : 'plain')].join();
     passed.set(key, (passed.get(key) ?? 0) + 1);
     return passed.get(key) > parseInt(rate) && ++heldBack > 0;
   }

@@ -154,3 +154,13 @@ it.each([
 ])('refuses the metric %o', (mine: any, reason) => {
   expect(() => new PrometheusSubscriber({ registry: new Registry(), metrics: { mine } })).toThrow(reason);
 });
+
+it('two subscribers on one registry count an event once', async () => {
+  const { reporter, registry, lines } = measuring();
+  reporter.subscribe(new PrometheusSubscriber({ registry, metrics: { more: { type: 'counter', filter: 'name=a' } } }));
+  for (let n = 0; n < 3; n++) reporter.notify('a');
+  expect([...(await lines('eventrail_events_total')), ...(await lines('more'))]).toEqual([
+    'eventrail_events_total{name="a",level="info"} 3',
+    'more_total 3',
+  ]);
+});

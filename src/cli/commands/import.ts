@@ -83,9 +83,10 @@ function copyStore(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode>
       const { counts } = importer;
       const store = (events: readonly ReportedEvent[]): Promise<void> =>
         importer.add(events).then(() => importer.finish());
+      const has = async (id: string): Promise<boolean> => (await target.find(id)) !== undefined;
       await importing(
         () =>
-          copyEvents(matchingTerms(source.events, terms), store, flags.checkpoint, [
+          copyEvents(matchingTerms(source.events, terms), { store, has }, flags.checkpoint, [
             labelOf(source),
             labelOf(target),
             filter,

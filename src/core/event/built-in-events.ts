@@ -27,7 +27,7 @@ export const BUILT_IN_EVENTS = {
   'next.error': 'method route routeType error',
   'process.uncaught_error': 'origin error',
   'eventrail.dropped': 'subscriber count',
-  'eventrail.throttled': 'event count',
+  'eventrail.throttled': 'event count like',
   'eventrail.alert.fired': '',
   'eventrail.alert.resolved': '',
   'eventrail.invalid': VIOLATION,

@@ -2,6 +2,7 @@
 // are two steps because `notify` takes the call site in between, from its own stack frame (bench: small).
 //
 // docs/guides/reporting/reporter.md and docs/guides/audit-trail/transactions.md give these rules as tables.
+import type { Rate } from '../dispatch/rate.js';
 import type { Route } from '../dispatch/router.js';
 import {
   countsAllEvents,
@@ -176,10 +177,11 @@ export function deliver(decision: Decision, event: ReportedEvent, payload: unkno
   // An integration's payload is its own, and not the application's.
   const original = route.hasListener && !handle.builtIn && payload !== UNREADABLE ? payload : undefined;
 
-  if (isKept || isSampledOut) keepUntilError(decision, event, original);
+  const throttle = route.throttle && throttleFor(decision);
+  if (isKept || isSampledOut) keepUntilError(decision, event, original, throttle);
   if (!passes && exempt === undefined && !isCounted) return undefined;
 
-  const isThrottled = passes && route.throttle !== undefined && isHeldBack(decision, event);
+  const isThrottled = passes && isHeldBack(decision, event, throttle);
   if (passes && !isThrottled && rankOf(level) >= ERROR) releaseAll(scope.unit);
 
   // Counted first, so that a subscriber that reads the stats finds its event in them.
@@ -222,23 +224,30 @@ function sendToGroups(
   return sent;
 }
 
-function isHeldBack({ handle, kind, route: { throttle } }: Decision, event: ReportedEvent): boolean {
-  return throttle !== undefined && kind !== 'record' && !letsThrough(handle.engine, event, throttle, reportHeldBack);
+/** An event that a rollback would take away must not use up the place of one that did happen. */
+function throttleFor({ handle, kind, level, flow, route }: Decision): Rate | undefined {
+  const isRevocable = kind !== 'text' && !explainsRollback(kind, level) && holdFor(handle.engine, flow) !== undefined;
+  return kind === 'record' || isRevocable ? undefined : route.throttle;
+}
+
+function isHeldBack({ handle }: Decision, event: ReportedEvent, throttle: Rate | undefined): boolean {
+  return throttle !== undefined && !letsThrough(handle.engine, event, throttle, reportHeldBack);
 }
 
 /** The events came from many requests, so this belongs to none. Its level is one that passes where theirs did. */
-function reportHeldBack(engine: Engine, { name: held, level: theirs, sourceLocation, reason, count }: HeldBack): void {
+function reportHeldBack(engine: Engine, heldBack: HeldBack): void {
+  const { name: held, level: theirs, sourceLocation, errorName, like, count } = heldBack;
   const [name, now] = ['eventrail.throttled', Date.now()];
   const event = withToJson<ReportedEvent>({
     id: nextId(now),
     timestamp: timestampAt(now),
     level: rankOf(theirs) >= ERROR ? theirs : 'warn',
     name,
-    payload: { event: held, count },
+    payload: { event: held, count, like },
     tags: engine.root.tags,
     context: engine.baseContext,
     ...(sourceLocation && { sourceLocation }),
-    message: `Held back ${count} more of ${held}${reason === undefined ? '' : `: ${reason}`}`,
+    message: `Held back ${count} more of ${held}${errorName === undefined ? '' : ` (${errorName})`}`,
   });
   runInFlow(NO_FLOW, () => {
     const decision = decide(ownHandle(engine), 'line', name, event.level, engine.root, currentFlow());
@@ -288,19 +297,21 @@ function sendInTransaction(hold: EventHold, kind: EventKind, delivery: Delivery,
   return outsideHolds((unheld) => engine.dispatch(event, now, unheld, raise), flow) || waiting.length > 0;
 }
 
+const explainsRollback = (kind: EventKind, level: Level): boolean => kind === 'line' && rankOf(level) >= ERROR;
+
 /** What is left of a delivery if its transaction rolls back. Listeners and the store never get any of it. */
 function afterRollback(kind: EventKind, delivery: Delivery): Delivery | undefined {
-  const explainsRollback = kind === 'line' && rankOf(delivery.event.level) >= ERROR;
-  if (!explainsRollback && kind !== 'text') return undefined;
+  const isErrorLine = explainsRollback(kind, delivery.event.level);
+  if (!isErrorLine && kind !== 'text') return undefined;
   return {
     ...delivery,
-    event: explainsRollback ? withTags(delivery.event, { rolledBack: true }) : delivery.event,
+    event: isErrorLine ? withTags(delivery.event, { rolledBack: true }) : delivery.event,
     subscriptions: except(getsOnlyCommitted, delivery.subscriptions),
   };
 }
 
 /** For `debugOnError` and `keepWhole`. The event still belongs to the transaction that it was reported in, and not to the error's. */
-function keepUntilError(decision: Decision, event: ReportedEvent, original: unknown): void {
+function keepUntilError(decision: Decision, event: ReportedEvent, original: unknown, throttle: Rate | undefined): void {
   const { handle, kind, name, scope, flow, exempt, isSampledOut, isCounted } = decision;
   const { engine } = handle;
   const wasRolledBack = watchForRollback(engine, flow);
@@ -313,7 +324,7 @@ function keepUntilError(decision: Decision, event: ReportedEvent, original: unkn
     // Figures would count a failed request more often than another.
     (isSampledOut ? countsEvents : countsAllEvents)(subscription);
   const release = (): void => {
-    if (isSampledOut && isHeldBack(decision, event)) return;
+    if (isSampledOut && isHeldBack(decision, event, throttle)) return;
     const subscriptions = except(isLeftOut, engine.router.routeFor(name).subscriptions);
     const whole = { engine, event, flow, subscriptions };
     const left = wasRolledBack() ? afterRollback(kind, whole) : whole;

@@ -9,9 +9,11 @@ import { startTimer, type Timer } from '../runtime/timers.js';
 import { errorIn } from '../snapshot/error-origin.js';
 import { failureKindOf } from '../snapshot/failure-kind.js';
 
-/** Events that were held back, and what is shown of the first. It has no payload, which may be large. */
+/** Events that were held back. It has none of their text, which `erase` could not find in a summary with no actor. */
 export interface HeldBack extends Pick<ReportedEvent, 'name' | 'level' | 'sourceLocation'> {
-  readonly reason: string | undefined;
+  readonly errorName: string | undefined;
+  /** The id of the last alike event that was let through. */
+  readonly like: string;
   count: number;
 }
 
@@ -19,17 +21,19 @@ export interface HeldBack extends Pick<ReportedEvent, 'name' | 'level' | 'source
 interface Span {
   readonly endsAt: number;
   passed: number;
+  lastId: string;
   held?: HeldBack | undefined;
   timer?: Timer | undefined;
 }
 
 const MAX_KINDS = 5000;
 const MAX_KEY_LENGTH = 2000;
-const MAX_REASON_LENGTH = 200;
+const MAX_NAME_LENGTH = 200;
 
 function keyOf(event: ReportedEvent): string {
-  const { name, sourceLocation: site } = event;
-  const parts = [name, site?.filepath, site?.lineno, ...(failureKindOf(event) ?? [])];
+  const { name, level, payload, sourceLocation: site } = event;
+  const status = typeof payload.status === 'number' ? payload.status : undefined;
+  const parts = [name, level, status, site?.filepath, site?.lineno, ...(failureKindOf(event) ?? [])];
   return parts
     .map((part) => String(part).slice(0, MAX_KEY_LENGTH / 2))
     .join('\n')
@@ -54,13 +58,13 @@ class Throttle implements ExitTask {
     const span = this.#spanFor(keyOf(event), now, rate);
     if (span.passed < rate.count) {
       span.passed++;
+      span.lastId = event.id;
       return true;
     }
     if (span.held === undefined) {
-      const { name, level, sourceLocation, message } = event;
-      const error = errorIn(event);
-      const reason = (error ? `${error.name}: ${error.message}` : message)?.slice(0, MAX_REASON_LENGTH);
-      span.held = { name, level, reason, count: 0, ...(sourceLocation && { sourceLocation }) };
+      const { name, level, sourceLocation } = event;
+      const errorName = errorIn(event)?.name.slice(0, MAX_NAME_LENGTH);
+      span.held = { name, level, errorName, like: span.lastId, count: 0, ...(sourceLocation && { sourceLocation }) };
       span.timer = startTimer(span.endsAt - now, () => this.#reportHeld(span));
       if (this.#holding++ === 0) exitHook().add(this);
     }
@@ -85,7 +89,7 @@ class Throttle implements ExitTask {
     if (last !== undefined && now < last.endsAt) return last;
     const [leavingKey = key, leaving = last] =
       last === undefined && this.#spans.size >= MAX_KINDS ? (this.#spans.entries().next().value ?? []) : [];
-    const span = { endsAt: now + perMs, passed: 0 };
+    const span = { endsAt: now + perMs, passed: 0, lastId: '' };
     this.#spans.delete(leavingKey);
     this.#spans.set(key, span);
     if (leaving !== undefined) this.#reportHeld(leaving);

@@ -20,7 +20,7 @@ export const failures: FailureCodes = {
   advice: [
     [/^UNKNOWN_DATABASE:/, 'Make it first, with CREATE DATABASE'],
     [/^UNKNOWN_(SETTING|FUNCTION):/, 'The store needs ClickHouse 25.8 or later'],
-    [/^READONLY:/, 'A user that only reads needs readonly = 2, and a store with migrate: false'],
+    [/^READONLY: .*modify '\w+' setting/, 'A user that only reads needs readonly = 2, and a store with migrate: false'],
     [/^ACCESS_DENIED: .* grant CREATE/, OR_MIGRATE],
     [
       /^(BAD_ARGUMENTS|NOT_IMPLEMENTED): .*(DELETE query|Distributed)/,

@@ -38,7 +38,7 @@ export function parseClickHouseUrl(text: string): ClickHouseAddress {
   // With a scheme that it knows, URL would drop the port 443.
   const whole = text.trim().replace(/^https:/i, 'clickhouses:');
   const url = URL.canParse(whole) ? new URL(whole) : undefined;
-  if (url === undefined || url.hostname === '' || hasCutPassword(url) || url.pathname.lastIndexOf('/') > 0) {
+  if (url === undefined || url.hostname === '' || hasCutPassword(url) || /.\/./.test(url.pathname)) {
     throw new TypeError(
       'The database URL is not of the form clickhouse://host:8123/database, with user:password@ before the host. Percent-encode any / ? # or % in the password.',
     );
@@ -56,7 +56,7 @@ export function parseClickHouseUrl(text: string): ClickHouseAddress {
   }
   const isSecure = usesTls(url);
   const host = `${hostname}:${port || (isSecure ? 8443 : 8123)}`;
-  const database = unescape(url.pathname.slice(1)) || given.get('database') || 'default';
+  const database = unescape(url.pathname.replaceAll('/', '')) || given.get('database') || 'default';
   return {
     label: `clickhouse://${host}/${database}`,
     login: {

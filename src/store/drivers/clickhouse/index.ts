@@ -50,13 +50,22 @@ async function send<T>(
   }
 }
 
+/** A gateway's maintenance page can have the status 200 too, and the client would take it for a stored INSERT. */
+function checkSender({ response_headers: headers }: { response_headers: object }): void {
+  if (Object.keys(headers).some((name) => name.startsWith('x-clickhouse-'))) return;
+  throw new Error('The answer is not from ClickHouse: it has no X-ClickHouse header, which a proxy must pass on');
+}
+
 function readError(error: unknown): DatabaseError {
   const { type } = Object(error) as { type?: unknown };
   // The rest may quote the statement or a row.
   const [message = ''] = describeError(error).split(
     /\n|:? (?:In scope|in scope|While |while |before: |\(at row)|: failed at/,
   );
-  return { code: typeof type === 'string' ? type : undefined, message: message.trim().slice(0, 300) };
+  const said = /wrong version number/.test(message)
+    ? 'The server does not speak TLS on this port'
+    : message.trim().slice(0, 300) || 'The server answered with a redirect or an error, and no text';
+  return { code: typeof type === 'string' ? type : undefined, message: said };
 }
 
 const THROUGH_CLIENT: Omit<Driver<ClickHouseClient>, 'label' | 'borrowed' | 'connect'> = {
@@ -66,11 +75,20 @@ const THROUGH_CLIENT: Omit<Driver<ClickHouseClient>, 'label' | 'borrowed' | 'con
     send(text, values, async (parameters) => {
       const rows: unknown[] = [];
       const result = await client.query({ ...parameters, format: 'JSONEachRow' });
+      try {
+        checkSender(result);
+      } catch (error) {
+        result.close();
+        throw error;
+      }
       for await (const some of result.stream()) for (const row of some) rows.push(row.json());
       return rows;
     }),
   // ClickHouse does not say how many rows have changed.
-  execute: (client, text, values) => send(text, values, (parameters) => client.command(parameters)).then(() => 0),
+  execute: (client, text, values) =>
+    send(text, values, (parameters) => client.command(parameters))
+      .then(checkSender)
+      .then(() => 0),
   transaction: (client, work) => work(client),
   readError,
   asConflict: (error) => error,

@@ -35,6 +35,7 @@ import { tables } from './schema.js';
 import { type Erasure, type Keys, scrub } from './scrub.js';
 
 const SUBJECTS_PER_READ = 2000;
+const MAX_REFS_PER_SCAN = 500;
 
 /** Returns an event's erased copy, or the same event if it involves no erased person. */
 type Erase = (event: ReportedEvent) => ReportedEvent;
@@ -231,8 +232,9 @@ export class Eraser {
     const noted = [...unfinished.values()].flatMap(({ requests = [] }) => requests);
     for (const requests of slicesOf(noted, BATCH_ROWS)) await visitRequests(requests);
     for (const role of ROLES) {
-      for (const ref of refs) {
-        for await (const rows of this.#matching(refsFilter([role], [ref]), signal)) {
+      // Where each change rewrites files, many people's events are changed at once.
+      for (const some of slicesOf(refs, this.#session.dialect.parts ? MAX_REFS_PER_SCAN : 1)) {
+        for await (const rows of this.#matching(refsFilter([role], some), signal)) {
           const made =
             role === 'actor' ? rows.flatMap((row) => requestKeyOf(JSON.parse(row.context) as JsonObject) ?? []) : [];
           await visitRequests([...new Set(made)]);
@@ -243,7 +245,7 @@ export class Eraser {
   }
 
   async *#inRequests(requests: readonly string[], signal: AbortSignal | undefined): AsyncGenerator<EventRow[]> {
-    for (const keys of slicesOf(requests, MAX_INDEX_RANGES)) {
+    for (const keys of slicesOf(requests, this.#session.dialect.parts ? BATCH_ROWS : MAX_INDEX_RANGES)) {
       yield* this.#matching(() => keyIn('request_id', keys, 'request'), signal);
     }
   }
