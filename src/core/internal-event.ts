@@ -23,3 +23,4 @@ export { classNameOf, idText, ROLES, toRef } from './event/refs.js';
 export type { OutboxStats } from './event/subscriber.js';
 export { formatTimestamp, msToTimestamp, parseTimestamp, startOfSecond, timestampToMs } from './event/timestamp.js';
 export { FIELD_ORDER, withToJson } from './event/to-json.js';
+export { addStandInMaker, SITE_HOOK, type StandInMaker } from './event/site-hook.js';

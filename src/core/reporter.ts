@@ -1,8 +1,8 @@
 import { checkSubscriber, Subscription } from './dispatch/subscription.js';
 import { DEFAULT_FLUSH_TIMEOUT_MS } from './dispatch/subscriptions.js';
 import type { EventCatalog } from './event/catalog-types.js';
-import type { JsonObject, ReportedEvent, SourceLocation } from './event/event.js';
-import { checkLevel, DEBUG, type Level, LEVELS, rankOf, unknownLevel } from './event/levels.js';
+import type { JsonObject, ReportedEvent } from './event/event.js';
+import { checkLevel, DEBUG, type Level, rankOf, unknownLevel } from './event/levels.js';
 import type { NamePattern } from './event/name-pattern.js';
 import type {
   FlushOptions,
@@ -25,14 +25,13 @@ import {
   nestedUnit,
 } from './engine/blocks.js';
 import { disposable, listen, type ListenOptions, nextEvent, streamEvents, type StreamOptions } from './report/bus.js';
-import { type Entry, keepingFrame } from './event/call-site.js';
+import { addStandInMaker, type StandInMaker } from './event/site-hook.js';
 import { type Carried, carriedFrom, scopeFromCarried } from './engine/carry.js';
 import { bindChild } from './report/child.js';
 import { Engine } from './engine/engine.js';
 import { HANDLE, ownHandle, type ReporterHandle } from './engine/handle.js';
 import { enriched, refOrMisuse } from './engine/hooks.js';
-import { type MeasureOptions, runMeasured } from './report/measure.js';
-import { canUsePluginSite, notifyMethod } from './report/notify.js';
+import { addLocatedMethods, LOCATED_METHODS, StandIn } from './report/stand-in.js';
 import { nameOf } from './report/call.js';
 import { report } from './report/report.js';
 import { isWanted } from './report/log-line.js';
@@ -55,12 +54,18 @@ function annotator(engine: Engine): Annotate {
 }
 
 /**
- * The public types and their documentation are in `reporter-api.ts`. `notify` and the level methods are added below.
+ * The public types and their documentation are in `reporter-api.ts`. `notify`, the level methods and `measure` are added below.
  */
 const implementation = class Reporter {
   readonly #handle: ReporterHandle;
   readonly #engine: Engine;
   #annotate: Annotate | undefined;
+
+  /** A method that was replaced, as by a spy or a subclass, must be called on the reporter itself. */
+  static readonly #standInFor: StandInMaker = (value, method, site) =>
+    #handle in value && (value as unknown as typeof LOCATED_METHODS)[method] === LOCATED_METHODS[method]
+      ? new StandIn(value.#handle, site)
+      : undefined;
 
   constructor(options: ReporterOptions = {}, child?: ReporterHandle) {
     this.#handle = child ?? { engine: new Engine(), bindings: undefined, builtIn: false };
@@ -69,17 +74,11 @@ const implementation = class Reporter {
     shareEngine(this.#engine);
     this.#engine.configure(options);
     watchRequests();
+    addStandInMaker(Reporter.#standInFor);
   }
 
   get [HANDLE](): ReporterHandle {
     return this.#handle;
-  }
-
-  measure(name: unknown, second: unknown, third?: unknown, fourth?: unknown, site?: SourceLocation): unknown {
-    const [payload, fn, given] = typeof third === 'function' ? [second, third, fourth] : [undefined, second, third];
-    const options = (given ?? undefined) as MeasureOptions | undefined;
-    const siteSource = canUsePluginSite(site, options) ? site : measureMethod;
-    return keepingFrame(runMeasured(this.#handle, name, payload, fn, options, siteSource));
   }
 
   get annotate(): Annotate {
@@ -270,14 +269,7 @@ const implementation = class Reporter {
   }
 };
 
-// Saved at load: call sites are found by the real method's stack frame, even if a test replaces the method with a spy.
-// eslint-disable-next-line @typescript-eslint/unbound-method -- it names a frame, and is not called
-const measureMethod: Entry = implementation.prototype.measure;
-
-for (const name of ['notify', ...LEVELS] as const) {
-  const method = { value: notifyMethod(name), writable: true, configurable: true };
-  Object.defineProperty(implementation.prototype, name, method);
-}
+addLocatedMethods(implementation.prototype);
 
 /** Returns another reporter object that does all that the handle's own does. */
 export function reporterFor(handle: ReporterHandle): object {

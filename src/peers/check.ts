@@ -42,8 +42,11 @@ function installedVersion(name: Peer): string | undefined {
   return undefined;
 }
 
+/** Not by `localeCompare`, whose first use takes 5 ms. */
 export function isAtLeast(version: string, oldest: string): boolean {
-  return version.localeCompare(oldest, 'en', { numeric: true }) >= 0;
+  const parts = version.split('.');
+  const gaps = oldest.split('.').map((part, at) => parseInt(parts[at] ?? '0') - parseInt(part));
+  return !((gaps.find((gap) => gap !== 0) ?? 0) < 0);
 }
 
 const install = (name: Peer): string => `Run: npm install ${name === 'unplugin' ? '--save-dev ' : ''}${name}`;

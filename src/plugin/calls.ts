@@ -1,13 +1,12 @@
-import type { CallExpression, Node } from 'oxc-parser';
+import type { CallExpression, MemberExpression, Node } from 'oxc-parser';
 import { LEVELS } from '../core/internal-event.js';
 import { ancestors, stringValue, type Syntax, unwrap } from './syntax.js';
 
-/** How many arguments come before the location, by method. */
-const ARITY = new Map<string, number>([['measure', 4], ['notify', 3], ...LEVELS.map((level) => [level, 3] as const)]);
+const METHODS = ['measure', 'notify', ...LEVELS];
 
 /** A file without a match needs no parsing. A comment may stand on either side of the method's name. */
 export const MAY_CONTAIN_CALL = new RegExp(
-  `((?<!(^|[^.#\\w$])console)\\.|\\*/|[\\n\\r])[ \\t]*(${[...ARITY.keys()].join('|')})\\s*[(</]`,
+  `((?<!(^|[^.#\\w$])console)\\.|\\*/|[\\n\\r])[ \\t]*(${METHODS.join('|')})\\s*([(</]|\\?\\.\\()`,
 );
 
 /** A call to a method named like one of the reporter's, such as `notify`. The receiver may be any object. */
@@ -17,29 +16,45 @@ export interface Call {
   readonly method: string;
   /** The offset of the method's name. V8 reports that line as the line of the call. */
   readonly offset: number;
-  /**
-   * Where to insert the location argument, and how many `undefined` arguments must come before it. Absent when the call
-   * has no arguments, too many, or a spread.
-   */
-  readonly slot: { readonly offset: number; readonly padding: number } | undefined;
 }
 
 function asCall(node: Node): Call | undefined {
-  if (node.type !== 'CallExpression' || node.optional) return undefined;
-  const { callee, arguments: args } = node;
+  if (node.type !== 'CallExpression' || node.arguments.length === 0) return undefined;
+  const { callee } = node;
   if (callee.type !== 'MemberExpression' || callee.computed || callee.property.type !== 'Identifier') return undefined;
   const { name: method, start: offset } = callee.property;
-  const arity = ARITY.get(method);
-  if (arity === undefined) return undefined;
-  const last = args.at(-1);
-  const fits = last !== undefined && args.length <= arity && args.every(({ type }) => type !== 'SpreadElement');
-  const slot = fits ? { offset: last.end, padding: arity - args.length } : undefined;
-  return { node, receiver: callee.object, method, offset, slot };
+  return METHODS.includes(method) ? { node, receiver: callee.object, method, offset } : undefined;
 }
 
 /** The calls in a file, in source order. */
 export function findCalls({ nodes }: Syntax): Call[] {
   return nodes.flatMap((node) => asCall(node) ?? []).sort((a, b) => a.offset - b.offset);
+}
+
+/** Whether a `?.` in this expression would skip what follows it. */
+function mayShortCircuit(expression: Node): boolean {
+  for (let node = expression; ; ) {
+    if (node.type === 'TSNonNullExpression') node = node.expression;
+    else if (node.type !== 'MemberExpression' && node.type !== 'CallExpression') return false;
+    else if (node.optional) return true;
+    else node = node.type === 'MemberExpression' ? node.object : node.callee;
+  }
+}
+
+/** Names that cannot be a reporter. Bundlers drop or shake calls on them, and must go on recognising those. */
+function otherNames({ program }: Syntax): string[] {
+  const imports = program.body.flatMap((node) => (node.type === 'ImportDeclaration' ? node.specifiers : []));
+  return ['console', ...imports.flatMap(({ type, local }) => (type === 'ImportNamespaceSpecifier' ? local.name : []))];
+}
+
+/** Whether the receiver may be a reporter, and can be passed through a function with no change of meaning. */
+export function canWrap(syntax: Syntax, { node, receiver }: Call): boolean {
+  if (receiver.type === 'Super') return false;
+  if (receiver.type === 'Identifier' && otherNames(syntax).includes(receiver.name)) return false;
+  if (mayShortCircuit(receiver) && !(node.callee as MemberExpression).optional) return false;
+  return ![...ancestors(syntax, node)].some(
+    ([parent, child]) => parent.type === 'WithStatement' || (parent.type === 'Decorator' && child.start === node.start),
+  );
 }
 
 function groupSimilarCalls(calls: readonly Call[]): Map<string, Call[]> {

@@ -22,6 +22,8 @@ export function positionsIn(text: string): (offset: number) => Position {
 
 /** The source map that a file came with, as when tsc has run before the bundler. */
 export class InputSourceMap {
+  /** The map with whole URLs as its sources, so that it can stand anywhere. */
+  readonly payload: SourceMapPayload;
   readonly #map: SourceMap;
   readonly #indexes: ReadonlyMap<string, number>;
   readonly #paths: string[];
@@ -43,10 +45,9 @@ export class InputSourceMap {
     const root = payload.sourceRoot ? payload.sourceRoot.replace(/\/?$/, '/') : '';
     this.#map = new SourceMap(payload);
     this.#indexes = new Map(payload.sources.map((source, index) => [source, index]));
-    this.#paths = payload.sources.map((source) => {
-      const located = new URL(root + source, url);
-      return located.protocol === 'file:' ? fileURLToPath(located) : located.href;
-    });
+    const urls = payload.sources.map((source) => new URL(root + source, url));
+    this.#paths = urls.map((located) => (located.protocol === 'file:' ? fileURLToPath(located) : located.href));
+    this.payload = { ...payload, sourceRoot: '', sources: urls.map(String) };
     this.#contents = payload.sourcesContent;
   }
 

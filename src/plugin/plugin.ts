@@ -1,12 +1,10 @@
 import { realpathSync } from 'node:fs';
 import type { UnpluginInstance, UnpluginOptions } from 'unplugin';
 import { checkOptionNames } from '../core/internal-runtime.js';
-import { bundlerOf } from './bundler.js';
 import { MAY_CONTAIN_CALL } from './calls.js';
 import type { PluginOptions } from './options.js';
 import { loadLibraries, loadUnplugin } from './libraries.js';
-import { IN_NODE_MODULES, ReporterDetector } from './reporter-detector.js';
-import { SCRIPT_FILE } from './syntax.js';
+import { IN_NODE_MODULES, SCRIPT_FILE } from './files.js';
 import { transform } from './transform.js';
 
 function patterns(option: PluginOptions['include'], name: string): (string | RegExp)[] {
@@ -35,25 +33,22 @@ export function createPlugin(options: PluginOptions): UnpluginInstance<undefined
   const libraries = loadLibraries();
 
   return createUnplugin((_, { framework }): UnpluginOptions => {
-    const detector = new ReporterDetector(libraries);
-    const build = { libraries, detector, root, replacesMaps: framework === 'esbuild' };
+    const build = { libraries, root, replacesMaps: framework === 'esbuild' };
     return {
       name: 'eventrail',
-      // Run after ts-loader: it type-checks its input, and the added location argument is not in the public types.
+      // Run after ts-loader: it type-checks its input, and the added code has no types.
       enforce: framework === 'webpack' ? 'post' : 'pre',
-      buildStart: () => detector.clearCache(),
-      watchChange: () => detector.clearCache(),
       transform: {
         // Run after Rollup's TypeScript plugins, for the same reason.
         ...(framework === 'rollup' && { order: 'post' }),
         filter: { id: { include, exclude }, code: MAY_CONTAIN_CALL },
         handler(code, id) {
-          return SCRIPT_FILE.test(id) ? transform(build, bundlerOf(this), code, id) : undefined;
+          return SCRIPT_FILE.test(id) ? transform(build, code, id) : undefined;
         },
       },
       // `default` is whichever loader the build has for the file's extension.
       esbuild: { onLoadFilter: SCRIPT_FILE, loader: 'default' },
-      // Disabled under Vitest, where a spy on the reporter would see the added argument.
+      // Disabled under Vitest, where the added code would count in the coverage.
       vite: { apply: (_config, { command, mode }) => command === 'build' || mode !== 'test' },
     };
   });

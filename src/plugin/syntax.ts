@@ -2,14 +2,14 @@ import { extname } from 'node:path';
 import type { ArrowFunctionExpression, Function as PlainFunction, Node, Program } from 'oxc-parser';
 import type { Libraries } from './libraries.js';
 
-export const SCRIPT_FILE = /\.([cm]?[jt]s|[jt]sx)$/;
-
 /** A parsed file. Offsets count UTF-16 units, as a string's do. */
 export interface Syntax {
   readonly program: Program;
   /** Every node, each before its children. */
   readonly nodes: readonly Node[];
   readonly parentOf: (node: Node) => Node | undefined;
+  /** Where each comment starts, by where it ends. */
+  readonly commentStarts: ReadonlyMap<number, number>;
   /** The URL in the file's `sourceMappingURL` comment. */
   readonly mapUrl: string | undefined;
 }
@@ -39,7 +39,8 @@ export function parse({ oxc }: Libraries, path: string, text: string): Syntax | 
     }
   }
   const mapUrl = comments.flatMap(({ value }) => /^[#@] sourceMappingURL=(\S+)/.exec(value)?.[1] ?? []).at(-1);
-  return { program, nodes, parentOf: (node) => parents.get(node), mapUrl };
+  const commentStarts = new Map(comments.map(({ start, end }) => [end, start]));
+  return { program, nodes, commentStarts, parentOf: (node) => parents.get(node), mapUrl };
 }
 
 /** The nodes around `node`, innermost first, each with the child that leads to `node`. */

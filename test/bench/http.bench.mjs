@@ -1,4 +1,4 @@
-// Requests a second on Express with eventrail, over pino-http's. Target: at least 1 against its fastest settings.
+// What logging adds to a request's CPU time on Express and Fastify, and requests a second beside pino-http's settings.
 //
 // A set starts a fresh server for each side, and loads them in turns with short rounds. Each set gives one pair.
 import { fork } from 'node:child_process';
@@ -14,10 +14,11 @@ import { openClient } from './http/client.mjs';
 import { formatRatio, median, pairedRatio, verdict } from './statistics.mjs';
 
 const { values: flags } = parseArgs({
-  options: { quick: { type: 'boolean' }, sets: { type: 'string' }, events: { type: 'string' } },
+  options: { quick: { type: 'boolean' }, sets: { type: 'string' }, case: { type: 'string' }, 'warm-up': { type: 'string' } },
 });
 const SETS = Number(flags.sets ?? (flags.quick ? 3 : 6));
-const [CONNECTIONS, WARM_UP, ROUNDS, REQUESTS] = [50, 8000, 12, 500];
+const [CONNECTIONS, WARM_UP, ROUNDS, REQUESTS] = [50, Number(flags['warm-up'] ?? 8000), 12, 500];
+const [COST_LIMIT, RATE_LIMIT] = [1.25, 1];
 const LABELS = {
   nothing: 'none, same tricks',
   defaults: 'pino-http, defaults',
@@ -28,7 +29,12 @@ const LABELS = {
 const CASES = [
   [1, flags.quick ? ['fastest', 'eventrail'] : Object.keys(LABELS)],
   [5, ['fastest', 'eventrail']],
-].filter(([events]) => events === Number(flags.events ?? events));
+];
+/** An app with no logging, with the usual logger, and with eventrail. */
+const FRAMEWORKS = {
+  Express: ['bare', 'defaults', 'eventrail'],
+  Fastify: ['fastify-bare', 'fastify-logger', 'fastify-eventrail'],
+};
 
 const folder = mkdtempSync(join(tmpdir(), 'eventrail-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
@@ -52,18 +58,18 @@ async function start(name, events) {
 
 async function checkLog({ name, file, ask }, events) {
   await ask('close');
-  if (name === 'nothing') return;
+  if (/nothing|bare/.test(name)) return;
   let [requests, lines] = [0, 0];
   for await (const line of createInterface({ input: createReadStream(file) })) {
     const { res, payload } = JSON.parse(line);
     const { statusCode, status = statusCode, route, params } = res ?? payload ?? {};
     const isWhole = route === '/api/orders/:id' && params.expand === 'items' && params.id > 0;
-    if (status === 200 && (isWhole || name === 'defaults' || name === 'tricks')) requests++;
+    if (status === 200 && (isWhole || /defaults|tricks|logger/.test(name))) requests++;
     lines++;
   }
   rmSync(file);
   const sent = WARM_UP + ROUNDS * REQUESTS;
-  if (requests !== sent || lines !== sent * events) {
+  if (requests !== sent || lines !== (name === 'fastify-logger' ? 2 * sent + 1 : sent * events)) {
     throw new Error(`${name} logged ${requests} of ${sent} requests, in ${lines} lines.`);
   }
 }
@@ -92,27 +98,46 @@ async function runSet(events, names) {
   return sides.map(({ ms, cpuUs }) => ({ rate: (ROUNDS * REQUESTS * 1000) / ms, cost: cpuUs / (ROUNDS * REQUESTS) }));
 }
 
-console.log(`Express on Node ${process.versions.node}, ${SETS} sets of ${ROUNDS} rounds of ${REQUESTS} requests\n`);
-console.log(
-  "| Events a request | Logging | Requests a second | Server's CPU a request | eventrail's rate ÷ this | By CPU time |",
-);
-console.log('|--:|---|--:|--:|--:|--:|');
-let met = true;
-for (const [events, names] of CASES) {
+console.log(`Node ${process.versions.node}, ${SETS} sets of ${ROUNDS} rounds of ${REQUESTS} requests\n`);
+
+async function runSets(events, names) {
   const sets = [];
   while (sets.length < SETS) sets.push(await runSet(events, names));
-  const column = (name, kind) => sets.map((set) => set[names.indexOf(name)][kind]);
-  for (const name of names) {
-    const byRate = pairedRatio(column('eventrail', 'rate'), column(name, 'rate'));
-    const byCpu = pairedRatio(column(name, 'cost'), column('eventrail', 'cost'));
-    const ratios = [byRate, byCpu].map((ratio) =>
-      name === 'eventrail' ? '' : `${formatRatio(ratio)}, ${verdict(ratio, { moreIsBetter: true })}`,
-    );
-    const rate = Math.round(median(column(name, 'rate'))).toLocaleString('en');
-    const cost = `${Math.round(median(column(name, 'cost')))} µs`;
-    console.log(`| ${[events, LABELS[name], rate, cost, ...ratios].join(' | ')} |`);
-    if (name === 'fastest') met &&= byRate.ratio >= 1;
-  }
+  return (name, kind) => sets.map((set) => set[names.indexOf(name)][kind]);
 }
-console.log(`\nTarget, at least 1 against pino-http's fastest settings: ${met ? 'met' : 'missed'}.`);
-process.exitCode = met ? 0 : 1;
+
+if (flags.case !== 'rate') {
+  console.log('| CPU a request | No logging | Its usual logger adds | eventrail adds | Ratio |\n|---|--:|--:|--:|--:|');
+  for (const [framework, names] of Object.entries(FRAMEWORKS)) {
+    const column = await runSets(1, names);
+    const bare = column(names[0], 'cost');
+    const [theirs, ours] = names.slice(1).map((name) => column(name, 'cost').map((cost, at) => cost - bare[at]));
+    const ratio = median(ours) / median(theirs);
+    const costs = [bare, theirs, ours].map((each) => `${median(each).toFixed(0)} µs`);
+    console.log(`| ${[framework, ...costs, ratio.toFixed(2)].join(' | ')} |`);
+    if (!(ratio <= COST_LIMIT)) process.exitCode = 1;
+  }
+  console.log(`\nLimit: at most ${COST_LIMIT}.\n`);
+}
+
+if (flags.case !== 'cost') {
+  console.log(
+    "| Events a request | Logging | Requests a second | Server's CPU a request | eventrail's rate ÷ this | By CPU time |",
+  );
+  console.log('|--:|---|--:|--:|--:|--:|');
+  for (const [events, names] of CASES) {
+    const column = await runSets(events, names);
+    for (const name of names) {
+      const byRate = pairedRatio(column('eventrail', 'rate'), column(name, 'rate'));
+      const byCpu = pairedRatio(column(name, 'cost'), column('eventrail', 'cost'));
+      const ratios = [byRate, byCpu].map((ratio) =>
+        name === 'eventrail' ? '' : `${formatRatio(ratio)}, ${verdict(ratio, { moreIsBetter: true })}`,
+      );
+      const rate = Math.round(median(column(name, 'rate'))).toLocaleString('en');
+      const cost = `${Math.round(median(column(name, 'cost')))} µs`;
+      console.log(`| ${[events, LABELS[name], rate, cost, ...ratios].join(' | ')} |`);
+      if (name === 'fastest' && byRate.ratio < RATE_LIMIT) process.exitCode = 1;
+    }
+  }
+  console.log(`\nLimit: at least ${RATE_LIMIT} of pino-http's rate with its fastest settings.`);
+}

@@ -11,12 +11,14 @@ import { compiledApp, FILES, FILES_WITH_CALLS } from './start-up/app.mjs';
 import { formatRatio, median, pairedRatio, verdict } from './statistics.mjs';
 
 const { values: flags } = parseArgs({ options: { quick: { type: 'boolean' }, case: { type: 'string' } } });
-const [LINE_PAIRS, APP_PAIRS] = flags.quick ? [15, 3] : [60, 10];
+const [LINE_PAIRS, APP_PAIRS] = flags.quick ? [15, 3] : [60, 30];
 const TARGET = 1.1;
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 const folder = mkdtempSync(join(tmpdir(), 'eventrail-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+
+const CACHE = join(folder, 'cache');
 
 // A copy, since eventrail/register skips only what really lies under node_modules.
 for (const part of ['package.json', 'dist']) {
@@ -36,18 +38,19 @@ function run(args, check) {
   const log = join(folder, 'out.log');
   const stdio = ['ignore', openSync(log, 'w'), 'inherit', 'pipe'];
   const began = performance.now();
-  const { status, output } = spawnSync(process.execPath, args, { cwd: folder, env: {}, stdio });
+  const { status, output } = spawnSync(process.execPath, args, { cwd: folder, env: { EVENTRAIL_CACHE_DIR: CACHE }, stdio });
   const wall = performance.now() - began;
   closeSync(stdio[1]);
   const text = readFileSync(log, 'utf8');
   if (status !== 0 || !check(JSON.parse(text))) throw new Error(`node ${args.join(' ')} gave ${status}: ${text}`);
-  return { wall, cpu: Number(output[3]) / 1000 };
+  const [cpu, megabytes] = JSON.parse(output[3]);
+  return { wall, cpu, megabytes };
 }
 
 const REPORT_CPU = `
 process.on('exit', () => {
   const { user, system } = process.cpuUsage();
-  process.getBuiltinModule('node:fs').writeSync(3, String(user + system));
+  process.getBuiltinModule('node:fs').writeSync(3, JSON.stringify([user + system, process.memoryUsage.rss() / 2 ** 20]));
 });`;
 
 /** Prints a row, and returns the ratio of the wall times. The first pair only warms the disk cache. */
@@ -56,17 +59,18 @@ function compare(label, pairs, ...sides) {
   for (let pair = 0; pair <= pairs; pair++) {
     for (const at of pair % 2 === 0 ? [0, 1] : [1, 0]) runs[at].push(sides[at]());
   }
-  const [wall, cpu] = ['wall', 'cpu'].map((kind) => runs.map((side) => side.slice(1).map((times) => times[kind])));
+  const [wall, cpu, memory] = ['wall', 'cpu', 'megabytes'].map((kind) => runs.map((side) => side.slice(1).map((times) => times[kind])));
   const ratio = pairedRatio(...wall);
+  const megabytes = median(memory[0]) - median(memory[1]);
   const times = wall.map((side) => `${median(side).toFixed(0)} ms`).join(' | ');
   console.log(
-    `| ${label} | ${times} | ${formatRatio(ratio)}, ${verdict(ratio)} | ${formatRatio(pairedRatio(...cpu))} |`,
+    `| ${label} | ${times} | ${formatRatio(ratio)}, ${verdict(ratio)} | ${formatRatio(pairedRatio(...cpu))} | ${megabytes.toFixed(1)} |`,
   );
-  return ratio;
+  return { ...ratio, megabytes };
 }
 
 const printHead = (title, ours, theirs) =>
-  console.log(`${title}\n\n| Modules | ${ours} | ${theirs} | Ratio | Ratio of CPU time |\n|---|--:|--:|--:|--:|`);
+  console.log(`${title}\n\n| Modules | ${ours} | ${theirs} | Ratio | Ratio of CPU time | More MB |\n|---|--:|--:|--:|--:|--:|`);
 
 const KINDS = [
   ['ES modules', 'mjs', (names, from) => `import ${names} from '${from}';`],
@@ -100,11 +104,9 @@ if (flags.case !== 'line') {
     for (const [name, text] of compiledApp(type, REPORT_CPU)) write(join(type, name), text);
     // Only eventrail/register follows the source map here, so the path shows which side ran.
     const side = (path, ...args) => run([...args, `${type}/dist/main.js`], ({ filepath }) => filepath.includes(path));
-    compare(
-      label,
-      APP_PAIRS,
-      () => side('src', '--import', 'eventrail/register'),
-      () => side('dist'),
-    );
+    const [warm, without] = [() => side('src', '--import', 'eventrail/register'), () => side('dist')];
+    const cold = () => (rmSync(CACHE, { recursive: true, force: true }), warm());
+    compare(`${label}, first start`, 3, cold, without);
+    compare(label, APP_PAIRS, warm, without);
   }
 }

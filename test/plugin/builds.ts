@@ -44,7 +44,7 @@ export const esbuildOptions = (root, entry, plugin = {}): esbuild.BuildOptions =
   bundle: true,
   platform: 'node',
   format: 'esm',
-  external: ['eventrail'],
+  external: ['eventrail', 'eventrail/*'],
   logLevel: 'silent',
   plugins: [eventrail.esbuild({ root, ...plugin })],
 });

@@ -1,7 +1,7 @@
-import { cpSync, readFileSync, symlinkSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import typescript from 'typescript';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ROOT, startNode } from '../support/programs.js';
 import { available } from '../support/requirements.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -124,7 +124,8 @@ function compiledApp(type, maps) {
 describe.each(NODES)('on Node %s', (version, node) => {
   async function run(cwd, args, env = {}) {
     const flags = ['--disable-warning=ExperimentalWarning', '--import', './watch.cjs'];
-    const { code, stdout, stderr } = await startNode([...flags, ...args], { cwd, node, env }).ended;
+    const cache = { EVENTRAIL_CACHE_DIR: join(cwd, 'cache') };
+    const { code, stdout, stderr } = await startNode([...flags, ...args], { cwd, node, env: { ...cache, ...env } }).ended;
     const lines = stdout.split('\n').flatMap((line) => (line === '' ? [] : JSON.parse(line)));
     return {
       output: { code, stderr, lines: lines.map((line) => ({ ...line, fromStack: undefined })) },
@@ -134,11 +135,15 @@ describe.each(NODES)('on Node %s', (version, node) => {
   }
 
   /** Runs with `args` and then without eventrail/register, and gives the events that took a stack in the first run. */
-  async function compare(folder, args, names = EVENTS) {
+  async function compare(folder, args, names = EVENTS, { isMapped = true } = {}) {
     const without = args.filter((_, at) => ![args[at], args[at + 1]].includes('eventrail/register'));
     const [actual, expected] = await Promise.all([run(folder, args), run(folder, without)]);
     expect(expected).toMatchObject({ output: { code: 0, stderr: '' }, names, fromStack: names });
-    expect(actual.output).toEqual(expected.output);
+    // With no map to correct, columns move on two lines: the crowded one, and the one with no indentation.
+    const unindented = expected.output.lines.find(({ name }) => name === 'measured')?.sourceLocation.lineno;
+    const moved = new RegExp(`(at crowded [^"]*:\\d+|main\\.[jt]s:${unindented}):\\d+`, 'g');
+    const comparable = ({ output }) => (isMapped ? output : JSON.stringify(output).replace(moved, '$1'));
+    expect(comparable(actual)).toEqual(comparable(expected));
     return actual.fromStack;
   }
 
@@ -151,25 +156,24 @@ describe.each(NODES)('on Node %s', (version, node) => {
         ['inline maps', { inlineSourceMap: true }, ['--enable-source-maps']],
       ])('for the output of tsc with %s', async (_, maps, flags) => {
         const args = [...flags, ...REGISTER, 'dist/main.js'];
-        expect(await compare(compiledApp(type, maps), args)).toEqual(['crowded', 'injected']);
+        expect(await compare(compiledApp(type, maps), args, EVENTS, { isMapped: flags.length > 0 })).toEqual([]);
       });
 
       test('after tsx', async () => {
         const args = [...TSX, ...REGISTER, 'src/main.ts'];
-        expect(await compare(app(type, typeScriptApp('')), args)).toEqual(['injected']);
+        expect(await compare(app(type, typeScriptApp('')), args)).toEqual([]);
       });
 
       test('before tsx', async () => {
         const args = [...REGISTER, ...TSX, 'src/main.ts'];
-        const expected = type === 'module' ? ['crowded', 'injected'] : ['injected'];
-        expect(await compare(app(type, typeScriptApp('.js')), args)).toEqual(expected);
+        expect(await compare(app(type, typeScriptApp('.js')), args, EVENTS, { isMapped: type !== 'module' })).toEqual([]);
       });
     },
   );
 
   test("tsx's own command passes the flag on", async () => {
     const args = [join(ROOT, 'node_modules/tsx/dist/cli.mjs'), '--import', './watch.cjs', ...REGISTER, 'src/main.ts'];
-    expect(await compare(app('module', typeScriptApp('.js')), args)).toEqual(['injected']);
+    expect(await compare(app('module', typeScriptApp('.js')), args)).toEqual([]);
   });
 
   test.runIf(parseInt(version) >= 22)("Node's own type stripping keeps call sites and stack traces", async () => {
@@ -179,7 +183,7 @@ describe.each(NODES)('on Node %s', (version, node) => {
         const id: number = 1;
         reporter.info('old', { id, cache: typeof require.cache } as object);`,
     });
-    expect(await compare(folder, [...REGISTER, 'src/main.ts'])).toEqual(['crowded', 'injected']);
+    expect(await compare(folder, [...REGISTER, 'src/main.ts'], EVENTS, { isMapped: false })).toEqual([]);
     expect(await compare(folder, [...REGISTER, 'old.cts'], ['old'])).toEqual([]);
   });
 
@@ -264,6 +268,51 @@ describe.each(NODES)('on Node %s', (version, node) => {
   test('a broken source map is ignored', async () => {
     const folder = app('module', { 'main.js': `${IMPORT}${CALL('a')}//# sourceMappingURL=a.map`, 'a.map': '{' });
     expect(await compare(folder, ['--enable-source-maps', ...REGISTER, 'main.js'], ['a'])).toEqual([]);
+  });
+
+  describe('the cache', () => {
+    const PARSER = `console.log(JSON.stringify({ parsed: Object.keys(require.cache).some((path) => path.includes('oxc-parser')) }));`;
+    const cached = () => app('commonjs', { 'main.js': `${REQUIRE}${CALL('a')}${PARSER}\n//# sourceMappingURL=main.map` });
+    async function start(folder, env = {}) {
+      const { output, fromStack } = await run(folder, [...REGISTER, 'main.js'], env);
+      expect([output.stderr, fromStack]).toEqual(['', []]);
+      const [{ sourceLocation }, { parsed }] = output.lines;
+      return `${sourceLocation.filepath}:${sourceLocation.lineno} ${parsed ? 'parsed' : 'cached'}`;
+    }
+
+    test('spares a warm start the parser, until the file or its map changes', async () => {
+      const folder = cached();
+      await Promise.all([1, 2, 3].map(() => start(folder)));
+      expect([await start(folder), readdirSync(join(folder, 'cache')).length]).toEqual(['main.js:2 cached', 1]);
+      writeFiles(folder, { 'main.js': `\n${readFileSync(join(folder, 'main.js'), 'utf8')}` });
+      expect([await start(folder), await start(folder)]).toEqual(['main.js:3 parsed', 'main.js:3 cached']);
+      writeFiles(folder, { 'main.map': JSON.stringify({ version: 3, sources: ['a.ts'], names: [], mappings: ';;AAMA' }) });
+      expect([await start(folder), await start(folder)]).toEqual(['a.ts:7 parsed', 'a.ts:7 cached']);
+      truncateSync(join(folder, 'cache', readdirSync(join(folder, 'cache'))[0]), 100);
+      expect([await start(folder), await start(folder)]).toEqual(['a.ts:7 parsed', 'a.ts:7 cached']);
+    });
+
+    test('is not used where others can write, or behind a link in the temporary folder', async () => {
+      const folder = cached();
+      await start(folder);
+      const temporary = { EVENTRAIL_CACHE_DIR: '', TMPDIR: join(folder, 'tmp') };
+      mkdirSync(temporary.TMPDIR);
+      symlinkSync(join(folder, 'cache'), join(temporary.TMPDIR, `eventrail-sites-${process.getuid()}`));
+      expect(await start(folder, temporary)).toBe('main.js:2 parsed');
+      chmodSync(join(folder, 'cache'), 0o777);
+      expect(await start(folder)).toBe('main.js:2 parsed');
+    });
+
+    test('is optional, and can be read-only', async () => {
+      const folder = cached();
+      expect(await start(folder, { EVENTRAIL_CACHE_DIR: join(folder, 'main.js/cache') })).toBe('main.js:2 parsed');
+      await start(folder);
+      chmodSync(join(folder, 'cache'), 0o555);
+      onTestFinished(() => chmodSync(join(folder, 'cache'), 0o755));
+      expect(await start(folder)).toBe('main.js:2 cached');
+      writeFiles(folder, { 'main.js': `\n${readFileSync(join(folder, 'main.js'), 'utf8')}` });
+      expect(await start(folder)).toBe('main.js:3 parsed');
+    });
   });
 
   test('nothing changes while coverage is collected', async () => {

@@ -6,18 +6,19 @@ import { isPlain } from '../snapshot/objects.js';
 import { checkEventOptions, checkLateContext, reportExtraArgument, reportPinoHabit } from './mistakes.js';
 import { acceptCall, type AcceptedCall, finishCall, type Method } from './report.js';
 
+/** Where a `StandIn` has its location. */
+export const SITE = Symbol('site');
+
 type NotifyMethod = (
-  this: { readonly [HANDLE]?: ReporterHandle } | undefined,
+  this: { readonly [HANDLE]?: ReporterHandle; readonly [SITE]?: SourceLocation } | undefined,
   name: unknown,
   payload?: unknown,
   options?: unknown,
-  pluginSite?: SourceLocation,
+  /** The location, in code that the plugin of 0.1 or 0.2 built. */
+  fourth?: SourceLocation,
 ) => ReportedEvent | undefined;
 
-/**
- * Whether the build plugin passed the call's location as the last argument, and `callerDepth` does not ask for a
- * different frame.
- */
+/** Whether the call's location is written into the code, and `callerDepth` does not ask for a different frame. */
 export function canUsePluginSite(
   site: SourceLocation | undefined,
   options: NotifyOptions | undefined,
@@ -30,14 +31,12 @@ function checkCall(
   call: AcceptedCall,
   third: unknown,
   fourth: SourceLocation | undefined,
-  notify: Entry,
+  site: Entry | SourceLocation,
   isLevelMethod: boolean,
 ): void {
   const { decision, object, options } = call;
   const { handle, name, scope } = decision;
   const { engine } = handle;
-  const pluginSite = canUsePluginSite(fourth, undefined) ? fourth : undefined;
-  const site = pluginSite ?? notify;
   if (
     object !== undefined &&
     (typeof options === 'string' || (options === undefined && isLevelMethod && isPlain(object)))
@@ -45,7 +44,7 @@ function checkCall(
     reportPinoHabit(engine, name, site);
   } else {
     if (options !== undefined) checkEventOptions(engine, name, options, NOTIFY_OPTION_NAMES, site);
-    if (fourth !== pluginSite || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
+    if ((fourth !== undefined && fourth !== site) || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
   }
   if (!engine.settings.sourceLocation) checkLateContext(engine, name, scope.unit, site);
 }
@@ -54,13 +53,14 @@ function checkCall(
 export function notifyMethod(methodName: 'notify' | Level): NotifyMethod {
   const method: Method =
     methodName === 'notify' ? { kind: undefined, level: undefined } : { kind: 'line', level: methodName };
-  return function notify(name, payload, options, pluginSite) {
+  return function notify(name, payload, options, fourth) {
     const handle = this?.[HANDLE];
     if (handle === undefined) throw new TypeError(`Call ${methodName}() on its reporter, or bind it to one.`);
     try {
       const call = acceptCall(handle, method, name, payload, options);
       if (call === undefined) return undefined;
-      checkCall(call, options, pluginSite, notify, method.level !== undefined);
+      const pluginSite = this?.[SITE] ?? (canUsePluginSite(fourth, undefined) ? fourth : undefined);
+      checkCall(call, options, fourth, pluginSite ?? notify, method.level !== undefined);
       if (!handle.engine.settings.sourceLocation) return finishCall(call, undefined);
       if (canUsePluginSite(pluginSite, call.options)) return finishCall(call, pluginSite);
       const depth = call.options?.callerDepth ?? 1;

@@ -13,7 +13,7 @@ import {
   reportOnce,
   withOwnLevel,
 } from '../../core/internal.js';
-import { checkLevel, isLevel, LEVELS, rankOf } from '../../core/internal-event.js';
+import { addStandInMaker, type CallSiteSource, checkLevel, isLevel, LEVELS, rankOf, type StandInMaker } from '../../core/internal-event.js';
 import { checkOptionNames } from '../../core/internal-runtime.js';
 import { FILTERED, type HiddenValues } from '../../core/internal-secrets.js';
 import { splitTarget } from '../requests/safe-url.js';
@@ -91,6 +91,21 @@ function childStyle(handle: ReporterHandle, parent: Style, options: ChildLoggerO
   return style;
 }
 
+interface Own {
+  readonly methods: Readonly<Fields>;
+  readonly report: (level: Level, args: unknown[], site: CallSiteSource) => void;
+}
+
+const loggers = new WeakMap<object, Own>();
+
+/** For a call whose location is written into the code. A method that was replaced is left to run. */
+const standInFor: StandInMaker = (logger, method, site) => {
+  const own = loggers.get(logger);
+  if (own === undefined || !isLevel(method) || (logger as Fields)[method] !== own.methods[method]) return undefined;
+  const log = (...args: unknown[]): void => own.report(method, args, site);
+  return { trace: log, debug: log, info: log, warn: log, error: log, fatal: log };
+};
+
 function makeLogger(
   parent: ReporterHandle,
   name: string,
@@ -111,12 +126,12 @@ function makeLogger(
     ...bound,
     ...filteredCopy(handle, serialized(handle, Object(fields) as object, serializers)),
   });
-  const report = (level: Level, args: unknown[], entry: Logger[Level]): void => {
+  const report = (level: Level, args: unknown[], site: CallSiteSource): void => {
     const read = (hidden: HiddenValues): Line => {
       if (Object.keys(bound).length > 0) unroutedPath ??= unroutedPathIn(args[0]);
       return contentOf(handle, style, bound, args.map(hidePath), hidden);
     };
-    if (passes(level)) reportLine(handle, name, level, read, entry);
+    if (passes(level)) reportLine(handle, name, level, read, site);
   };
   const methodFor = (level: Level): Logger[Level] =>
     function log(...args) {
@@ -179,6 +194,7 @@ function makeLogger(
       flushReporter(handle, DEFAULT_FLUSH_TIMEOUT_MS).then(() => done?.(), failed);
     },
   } as unknown as PinoLogger;
+  loggers.set(logger, { methods, report });
   return Object.setPrototypeOf(Object.assign(logger, new EventEmitter()), PROTOTYPE) as PinoLogger;
 }
 
@@ -193,5 +209,6 @@ export function asLogger(options: LoggerOptions = {}): PinoLogger {
   if (typeof name !== 'string' || name === '') throw new TypeError('The option "name" must be the name of an event.');
   const handle = handleOf(options.reporter);
   const style = styleWith({ redact: [], serializers: ownSerializers(handle), prefix: undefined }, options);
+  addStandInMaker(standInFor);
   return makeLogger(handle, name, style, {}, level === undefined ? undefined : checked(level));
 }

@@ -1,15 +1,16 @@
 import type { LoadFnOutput } from 'node:module';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MAY_CONTAIN_CALL } from '../calls.js';
-import { findEdits, type Project, SITE_PREFIX } from '../edits.js';
-import { loadLibraries } from '../libraries.js';
-import { IN_NODE_MODULES, ReporterDetector } from '../reporter-detector.js';
-import { SCRIPT_FILE } from '../syntax.js';
+import { findEdits, SITE_PREFIX } from '../edits.js';
+import { IN_NODE_MODULES, readSource, SCRIPT_FILE } from '../files.js';
+import { type Libraries, loadLibraries } from '../libraries.js';
+import { DiskCache } from './cache.js';
 import { applyKeepingColumns } from './columns.js';
-import { resolveImport } from './resolve.js';
 
-/** `null` while the parser loads, and for good if it cannot. */
-let tools: Omit<Project, 'root'> | null | undefined;
+let libraries: Libraries | undefined;
+/** True while the parser loads, and for good if it cannot. */
+let lacksParser = false;
+let cache: { readonly disk: DiskCache | undefined } | undefined;
 let hasWarned = false;
 
 // Another loader may serve a URL that is no path, such as file://virtual/a.js.
@@ -30,22 +31,35 @@ const isTooLarge = (code: string): boolean =>
 
 const isOwnScript = (file: string): boolean => SCRIPT_FILE.test(file) && !IN_NODE_MODULES.test(file);
 
+/** The text of the source map that the file names, if that is a file. */
+function mapFileText(file: string, text: string): string {
+  const url = [...text.matchAll(/[#@] sourceMappingURL=(?!data:)(\S+)/g)].at(-1)?.[1];
+  const located = url !== undefined && URL.canParse(url, 'file:///') ? new URL(url, pathToFileURL(file)).href : '';
+  return (LOCAL_FILE.test(located) && readSource(fileURLToPath(located))) || '';
+}
+
+function transform(code: string, file: string, text: string, root: string): string | null {
+  if (libraries === undefined) {
+    if (lacksParser) throw new Error('The parser cannot be loaded.');
+    lacksParser = true;
+    libraries = loadLibraries();
+  }
+  const edits = findEdits({ libraries, root }, code, file, text);
+  return edits === undefined ? null : applyKeepingColumns(code, edits, code === text);
+}
+
 /** The code with its calls' locations, or `undefined` to load it unchanged. It never throws. */
 export function rewrite(code: string, file: string): string | undefined {
   // A file may pass through both hooks, or have been built with the plugin.
   if (!isOwnScript(file) || isTooLarge(code) || !MAY_CONTAIN_CALL.test(code) || code.includes(SITE_PREFIX))
     return undefined;
   try {
-    if (tools === undefined) {
-      tools = null;
-      const libraries = loadLibraries();
-      tools = { libraries, detector: new ReporterDetector(libraries) };
-    }
-    if (tools === null) return undefined;
-    const search = findEdits({ ...tools, root: process.cwd() }, code, file);
-    let step = search.next();
-    while (!step.done) step = search.next(resolveImport(...step.value));
-    return step.value && applyKeepingColumns(code, step.value);
+    const [text, root] = [readSource(file), process.cwd()];
+    if (text === undefined) return undefined;
+    const make = (): string | null => transform(code, file, text, root);
+    const { disk } = (cache ??= { disk: DiskCache.open() });
+    const inputs = [root, code, code === text ? '' : text, mapFileText(file, text)];
+    return (disk === undefined ? make() : disk.get(file, inputs, make)) ?? undefined;
   } catch (error) {
     warnOnce(file, error);
     return undefined;

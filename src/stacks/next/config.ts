@@ -1,6 +1,5 @@
 import { MAY_CONTAIN_CALL } from '../../plugin/calls.js';
-import { IN_NODE_MODULES } from '../../plugin/reporter-detector.js';
-import { SCRIPT_FILE } from '../../plugin/syntax.js';
+import { IN_NODE_MODULES, SCRIPT_FILE } from '../../plugin/files.js';
 
 interface WebpackConfig {
   readonly module: { readonly rules: unknown[] };

@@ -1,6 +1,6 @@
-// One side of the benchmark: an Express app that logs each request to a file in its own way.
+// One side of the benchmark: an Express or Fastify app that logs each request to a file in its own way.
 import { randomUUID } from 'node:crypto';
-import express from 'express';
+import { once } from 'node:events';
 
 const [side, file, events, dictionaryMode] = process.argv.slice(2);
 const { toDictionaryMode } = await import(dictionaryMode);
@@ -48,16 +48,20 @@ const SAME_FIELDS = {
   },
 };
 
+async function jsonLog() {
+  const [{ reporter }, { JsonLogSubscriber }] = [await import('eventrail'), await import('eventrail/log')];
+  reporter.subscribe(new JsonLogSubscriber({ destination: file }));
+  return reporter;
+}
+
 const SIDES = {
+  bare: async () => ({ middleware: (req, res, next) => next(), close() {} }),
   nothing: async () => ({ middleware: withSameTricks((req, res, next) => next()), close() {} }),
   defaults: () => withPino({}, {}),
   tricks: () => withPino({}, { tricks: true }),
   fastest: () => withPino(SAME_FIELDS, { tricks: true, minLength: 4096 }),
   async eventrail() {
-    const { reporter } = await import('eventrail');
-    const { requestEvents } = await import('eventrail/http');
-    const { JsonLogSubscriber } = await import('eventrail/log');
-    reporter.subscribe(new JsonLogSubscriber({ destination: file }));
+    const [reporter, { requestEvents }] = [await jsonLog(), await import('eventrail/http')];
     return {
       middleware: requestEvents(),
       report(req, name, payload) {
@@ -68,17 +72,34 @@ const SIDES = {
   },
 };
 
-const STEPS = ['user.authorized', 'cache.missed', 'order.loaded', 'order.viewed'].slice(0, events - 1);
-const { middleware, report, close } = await SIDES[side]();
-const orders = express.Router().get('/:id', (req, res) => {
-  const { id } = req.params;
-  for (const name of STEPS) report(req, name, { orderId: id, items: 3, currency: 'EUR' });
-  res.json({ id, total: 129.95 });
-});
-const app = express().use(middleware).use('/api/orders', orders);
+async function onExpress() {
+  const { default: express } = await import('express');
+  const steps = ['user.authorized', 'cache.missed', 'order.loaded', 'order.viewed'].slice(0, events - 1);
+  const { middleware, report, close } = await SIDES[side]();
+  const orders = express.Router().get('/:id', (req, res) => {
+    const { id } = req.params;
+    for (const name of steps) report(req, name, { orderId: id, items: 3, currency: 'EUR' });
+    res.json({ id, total: 129.95 });
+  });
+  const server = express().use(middleware).use('/api/orders', orders).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  return { server, close };
+}
 
-const server = app.listen(0, '127.0.0.1', () => process.send({ port: server.address().port }));
+async function onFastify() {
+  const [{ default: Fastify }, { default: pino }] = [await import('fastify'), await import('pino')];
+  const stream = side === 'fastify-logger' && pino.destination({ dest: file, sync: true });
+  const app = Fastify({ logger: stream && { stream } });
+  const reporter = side === 'fastify-eventrail' && (await jsonLog());
+  if (reporter) await app.register((await import('eventrail/fastify')).requestEvents());
+  app.get('/api/orders/:id', (request, reply) => void reply.send({ id: request.params.id, total: 129.95 }));
+  await app.listen({ port: 0, host: '127.0.0.1' });
+  return { server: app.server, close: () => reporter && reporter.close() };
+}
+
+const { server, close } = await (side.startsWith('fastify') ? onFastify() : onExpress());
 server.keepAliveTimeout = 600_000;
+process.send({ port: server.address().port });
 process.on('disconnect', () => process.exit());
 process.on('message', async (command) => {
   if (command === 'close') await close();
