@@ -16,3 +16,4 @@ export { ShapeCache } from './snapshot/shape-cache.js';
 export { AS_CONTEXT, DEFAULT_LIMITS, payloadOf, Snapshot, TRUNCATED } from './snapshot/snapshot.js';
 export { errorIn, type ErrorValue, isErrorValue, originOf } from './snapshot/error-origin.js';
 export { failureKindOf } from './snapshot/failure-kind.js';
+export type { PlainFields } from './snapshot/plain-fields.js';

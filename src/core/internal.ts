@@ -31,7 +31,7 @@ export { nameOf, siteOf } from './report/call.js';
 export { type Draft, draftCapturedChange, draftChange, draftOwnRecord, draftRecord } from './report/draft.js';
 export { acceptLine, finishLine, isWanted } from './report/log-line.js';
 export { report, reportBuiltIn } from './report/report.js';
-export { Work } from './report/work.js';
+export { FinishedPayload, Work } from './report/work.js';
 export {
   convertedRef,
   defaultLevelOf,
@@ -39,6 +39,7 @@ export {
   filteredCopy,
   filteredText,
   filterOf,
+  plainFieldsOf,
   flushReporter,
   hasSubscribers,
   isDelivering,

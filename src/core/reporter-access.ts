@@ -14,6 +14,7 @@ import { currentFilter } from './other-copies.js';
 import { buildEvent } from './report/build.js';
 import { decide } from './route/route.js';
 import { reportThrottled } from './route/throttle.js';
+import { type PlainFields, plainFieldsFor } from './snapshot/plain-fields.js';
 import { checkOptionNames } from './runtime/known-options.js';
 import { currentFlow, type Flow } from './scope/flow.js';
 import type { Scope } from './scope/scope.js';
@@ -62,6 +63,10 @@ export function filteredText({ engine }: ReporterHandle, text: string, hidden?: 
 
 export function filterOf({ engine }: ReporterHandle): KeyFilter {
   return currentFilter(engine);
+}
+
+export function plainFieldsOf({ engine }: ReporterHandle): PlainFields | null {
+  return plainFieldsFor(engine.settings);
 }
 
 export function textLimitOf({ engine }: ReporterHandle): number {

@@ -33,7 +33,7 @@ export function findCalls({ nodes }: Syntax): Call[] {
 
 /** Whether a `?.` in this expression would skip what follows it. */
 function mayShortCircuit(expression: Node): boolean {
-  for (let node = expression; ; ) {
+  for (let node = expression; ;) {
     if (node.type === 'TSNonNullExpression') node = node.expression;
     else if (node.type !== 'MemberExpression' && node.type !== 'CallExpression') return false;
     else if (node.optional) return true;

@@ -134,10 +134,7 @@ describe.each(PROVIDERS)('on %s', (provider) => {
       ['b', 'c'].map((host) => `Firing: each (context.host=${host}): no event for 1d`),
     );
     for (let day = 0; day < 4; day++) expect(await step(20 * 60, backup('a'))).toEqual([]);
-    expect([await step(1, backup('b')), await step(61)]).toEqual([
-      [],
-      ['Resolved: each (context.host=b)'],
-    ]);
+    expect([await step(1, backup('b')), await step(61)]).toEqual([[], ['Resolved: each (context.host=b)']]);
     const narrowed = await start(store, {
       each: { ...rule, filter: `${rule.filter} -context.host=c`, by: 'context.host' },
     });

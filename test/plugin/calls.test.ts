@@ -10,7 +10,9 @@ import { bundlers, esbuildOptions, eventsOf, places, project } from './builds.js
 
 const IMPORT = `import { reporter, Reporter } from 'eventrail';\n`;
 const START = `${IMPORT}import { printer } from './print.js'; reporter.subscribe(printer);\n`;
-const MODULES = { 'node_modules/library/index.js': `${IMPORT}export const log = reporter; reporter.info('in.a.dependency');` };
+const MODULES = {
+  'node_modules/library/index.js': `${IMPORT}export const log = reporter; reporter.info('in.a.dependency');`,
+};
 
 const countSites = (text) => text.match(/"lineno"/g)?.length ?? 0;
 
@@ -52,14 +54,21 @@ const OURS = [
   'const a = 1\n  R.measure("outer", () => R).CALL',
 ];
 
-test.each(Object.entries(WAYS))('with the %s, any call to a reporter has its location without a stack', async (_, run) => {
-  const cases = OURS.map((text) => text.replace('CALL', 'info(NAME)').replace('NAME', JSON.stringify(`case ${text}`)));
-  const header = `${START}import { asLogger } from 'eventrail/logger'; const R = reporter;`;
-  const body = cases.map((text) => `{ ${text} }`).join('\n');
-  const expected = await eventsOf(project({ 'main.js': `${header}\n${body}` }), 'main.js');
-  expect(expected).toHaveLength(OURS.length + 1);
-  expect(await run(project({ 'main.js': `${header} Error.captureStackTrace = () => {};\n${body}` }))).toEqual(expected);
-});
+test.each(Object.entries(WAYS))(
+  'with the %s, any call to a reporter has its location without a stack',
+  async (_, run) => {
+    const cases = OURS.map((text) =>
+      text.replace('CALL', 'info(NAME)').replace('NAME', JSON.stringify(`case ${text}`)),
+    );
+    const header = `${START}import { asLogger } from 'eventrail/logger'; const R = reporter;`;
+    const body = cases.map((text) => `{ ${text} }`).join('\n');
+    const expected = await eventsOf(project({ 'main.js': `${header}\n${body}` }), 'main.js');
+    expect(expected).toHaveLength(OURS.length + 1);
+    expect(await run(project({ 'main.js': `${header} Error.captureStackTrace = () => {};\n${body}` }))).toEqual(
+      expected,
+    );
+  },
+);
 
 const OTHERS = `${START}const seen = [];
   const note = (what, value) => (seen.push(what), value);
@@ -88,12 +97,15 @@ const OTHERS = `${START}const seen = [];
   spied.info('a');
   console.log(JSON.stringify({ seen }));`;
 
-test.each(Object.entries(WAYS))('with the %s, other objects get the same this and arguments, once and in order', async (_, run) => {
-  const folder = project({ 'main.js': OTHERS });
-  const expected = await eventsOf(folder, 'main.js');
-  expect(expected[0].seen.slice(0, 5)).toEqual(['receiver', 'method', 'first', 'second', [true, 'object', [1, 2]]]);
-  expect(await run(folder)).toEqual(expected);
-});
+test.each(Object.entries(WAYS))(
+  'with the %s, other objects get the same this and arguments, once and in order',
+  async (_, run) => {
+    const folder = project({ 'main.js': OTHERS });
+    const expected = await eventsOf(folder, 'main.js');
+    expect(expected[0].seen.slice(0, 5)).toEqual(['receiver', 'method', 'first', 'second', [true, 'object', [1, 2]]]);
+    expect(await run(folder)).toEqual(expected);
+  },
+);
 
 test.each(Object.entries(WAYS))('with the %s, a program that never loads eventrail runs', async (_, run) => {
   const folder = project({ 'main.js': `({ info: (n) => console.log(JSON.stringify({ n })) }).info(1)` });

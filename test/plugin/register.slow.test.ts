@@ -125,7 +125,8 @@ describe.each(NODES)('on Node %s', (version, node) => {
   async function run(cwd, args, env = {}) {
     const flags = ['--disable-warning=ExperimentalWarning', '--import', './watch.cjs'];
     const cache = { EVENTRAIL_CACHE_DIR: join(cwd, 'cache') };
-    const { code, stdout, stderr } = await startNode([...flags, ...args], { cwd, node, env: { ...cache, ...env } }).ended;
+    const { code, stdout, stderr } = await startNode([...flags, ...args], { cwd, node, env: { ...cache, ...env } })
+      .ended;
     const lines = stdout.split('\n').flatMap((line) => (line === '' ? [] : JSON.parse(line)));
     return {
       output: { code, stderr, lines: lines.map((line) => ({ ...line, fromStack: undefined })) },
@@ -166,7 +167,9 @@ describe.each(NODES)('on Node %s', (version, node) => {
 
       test('before tsx', async () => {
         const args = [...REGISTER, ...TSX, 'src/main.ts'];
-        expect(await compare(app(type, typeScriptApp('.js')), args, EVENTS, { isMapped: type !== 'module' })).toEqual([]);
+        expect(await compare(app(type, typeScriptApp('.js')), args, EVENTS, { isMapped: type !== 'module' })).toEqual(
+          [],
+        );
       });
     },
   );
@@ -272,7 +275,8 @@ describe.each(NODES)('on Node %s', (version, node) => {
 
   describe('the cache', () => {
     const PARSER = `console.log(JSON.stringify({ parsed: Object.keys(require.cache).some((path) => path.includes('oxc-parser')) }));`;
-    const cached = () => app('commonjs', { 'main.js': `${REQUIRE}${CALL('a')}${PARSER}\n//# sourceMappingURL=main.map` });
+    const cached = () =>
+      app('commonjs', { 'main.js': `${REQUIRE}${CALL('a')}${PARSER}\n//# sourceMappingURL=main.map` });
     async function start(folder, env = {}) {
       const { output, fromStack } = await run(folder, [...REGISTER, 'main.js'], env);
       expect([output.stderr, fromStack]).toEqual(['', []]);
@@ -286,7 +290,9 @@ describe.each(NODES)('on Node %s', (version, node) => {
       expect([await start(folder), readdirSync(join(folder, 'cache')).length]).toEqual(['main.js:2 cached', 1]);
       writeFiles(folder, { 'main.js': `\n${readFileSync(join(folder, 'main.js'), 'utf8')}` });
       expect([await start(folder), await start(folder)]).toEqual(['main.js:3 parsed', 'main.js:3 cached']);
-      writeFiles(folder, { 'main.map': JSON.stringify({ version: 3, sources: ['a.ts'], names: [], mappings: ';;AAMA' }) });
+      writeFiles(folder, {
+        'main.map': JSON.stringify({ version: 3, sources: ['a.ts'], names: [], mappings: ';;AAMA' }),
+      });
       expect([await start(folder), await start(folder)]).toEqual(['a.ts:7 parsed', 'a.ts:7 cached']);
       truncateSync(join(folder, 'cache', readdirSync(join(folder, 'cache'))[0]), 100);
       expect([await start(folder), await start(folder)]).toEqual(['a.ts:7 parsed', 'a.ts:7 cached']);

@@ -44,7 +44,8 @@ function checkCall(
     reportPinoHabit(engine, name, site);
   } else {
     if (options !== undefined) checkEventOptions(engine, name, options, NOTIFY_OPTION_NAMES, site);
-    if ((fourth !== undefined && fourth !== site) || (object !== undefined && third !== undefined)) reportExtraArgument(engine, name, site);
+    if ((fourth !== undefined && fourth !== site) || (object !== undefined && third !== undefined))
+      reportExtraArgument(engine, name, site);
   }
   if (!engine.settings.sourceLocation) checkLateContext(engine, name, scope.unit, site);
 }

@@ -3,11 +3,11 @@ import { scopeFromCarried } from '../engine/carry.js';
 import { noteEscape } from '../engine/error-context.js';
 import type { ReporterHandle } from '../engine/handle.js';
 import type { BuiltInEventName } from '../event/built-in-events.js';
-import type { NotifyOptions, ReportedEvent } from '../event/event.js';
+import type { JsonObject, NotifyOptions, ReportedEvent } from '../event/event.js';
 import { releaseSampledOut } from '../route/kept.js';
 import { currentFlow, type Flow, flowWith, NO_FLOW, runInFlow } from '../scope/flow.js';
 import { flowOfRequest } from '../scope/request-flows.js';
-import { type Scope, Unit, type WorkEnd } from '../scope/scope.js';
+import { NO_FIELDS, type Scope, Unit, type WorkEnd } from '../scope/scope.js';
 import { Span } from '../scope/span.js';
 import { OWN_PAYLOAD_FIELDS } from '../secrets/rules/own-fields.js';
 import { AS_CONTEXT } from '../snapshot/snapshot.js';
@@ -15,13 +15,26 @@ import { acceptLine, finishLine } from './log-line.js';
 
 export interface WorkOptions {
   context?: object | undefined;
+  /** Whether `context` is a flat object of text that needs no filtering, and may be frozen. */
+  isPlain?: boolean | undefined;
   tags?: unknown;
   /** Pass `false` if the work's own event will not be reported, so that events inside do not get it as `parentId`. */
   isParent?: boolean | undefined;
 }
 
+/** A payload for `finish` that needs no copying or filtering. */
+export class FinishedPayload {
+  readonly fields: JsonObject;
+
+  constructor(fields: JsonObject) {
+    this.fields = fields;
+  }
+}
+
 /** A running request or job. It has a unit and a span, and reports one event when it finishes. */
 export class Work {
+  /** The flow that has the work's scope. */
+  readonly flow: Flow;
   readonly #handle: ReporterHandle;
   readonly #span = new Span();
   readonly #lifetime: WorkEnd = {};
@@ -33,10 +46,13 @@ export class Work {
     handle: ReporterHandle,
     flow: Flow,
     base: Scope,
-    { context, tags, isParent = true }: WorkOptions,
+    { context, isPlain, tags, isParent = true }: WorkOptions,
   ) {
     const { engine } = handle;
-    base.unit.fields = mergeFields(engine, base.unit.fields, context, 'The context', AS_CONTEXT);
+    base.unit.fields =
+      isPlain === true && base.unit.fields === NO_FIELDS
+        ? Object.freeze(context as JsonObject)
+        : mergeFields(engine, base.unit.fields, context, 'The context', AS_CONTEXT);
     base.unit.lifetime = this.#lifetime;
     this.#handle = handle;
     this.#flow = flow;
@@ -47,6 +63,7 @@ export class Work {
       work: this.#span,
       parentId: isParent ? this.#span.id : base.parentId,
     };
+    this.flow = flowWith(flow, this.#inner);
   }
 
   /** Starts a job in a new unit, which inherits only what `carried` (the result of `carry()`, if any) holds. */
@@ -100,7 +117,7 @@ export class Work {
 
   /** Runs `fn` in the work's scope. Unlike `run`, it records no error and returns the result untouched. */
   enter<T>(fn: () => T): T {
-    return runInFlow(flowWith(this.#flow, this.#inner), fn);
+    return runInFlow(this.flow, fn);
   }
 
   /** Records the work's scope for `errorContext`. Use it when a framework catches the error before `run` sees it. */
@@ -128,12 +145,14 @@ export class Work {
       const line = acceptLine({ handle, name, level, scope: this.#outer });
       if (line === undefined) return undefined;
       const given = typeof payload === 'function' ? (payload as () => unknown)() : payload;
-      const fields = engine.snapshot(given, { own: OWN_PAYLOAD_FIELDS.get(name) });
+      const fields =
+        given instanceof FinishedPayload ? given.fields : engine.snapshot(given, { own: OWN_PAYLOAD_FIELDS.get(name) });
       const copy = Object.keys(annotations).length === 0 ? fields : { ...fields, ...annotations, ...fields };
       return finishLine(line, { copy, options, known: { id, durationMs } });
     };
     try {
-      return this.enter(report);
+      const flow = currentFlow();
+      return flow === this.#flow && engine.scope(flow) === this.#inner ? report() : this.enter(report);
     } catch (error) {
       engine.failures.report(error);
       return undefined;

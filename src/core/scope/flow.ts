@@ -104,9 +104,10 @@ export const CAN_CONTINUE_IN_FLOW: boolean = PLATFORM === 'node' || PLATFORM ===
 export function continueInFlow(flow: Flow): void {
   if (!CAN_CONTINUE_IN_FLOW) return;
   const { kResourceStore: key } = storage as { kResourceStore?: symbol };
-  const resource = executionAsyncResource();
-  if (key !== undefined && executionAsyncId() > 1 && !(resource instanceof Promise)) {
-    undoAfterCallback(resource as Resource, key, flow);
+  if (key !== undefined && executionAsyncId() > 1) {
+    // Only here, since its first call puts every later callback from Node's native code on a slower path.
+    const resource = executionAsyncResource();
+    if (!(resource instanceof Promise)) undoAfterCallback(resource as Resource, key, flow);
   }
   storage.enterWith(flow);
 }

@@ -79,7 +79,7 @@ const NOT_A_FRAME = /\n(?! {4}at )/;
 type AnyObject = Record<string, unknown>;
 
 /** A copy that is safe to remember. From 13 characters on, a string may be a slice that keeps a far larger one alive. */
-function detached(text: string): string {
+export function detached(text: string): string {
   return text.length < 13 ? text : [text[0], text.slice(1)].join('');
 }
 

@@ -100,7 +100,7 @@ function writeWide(
 
 function writeObject(object: JsonObject, out: ByteBuffer): void {
   const keys = Object.keys(object);
-  const layout = layouts.planFor(keys);
+  const layout = keys.length === 0 ? undefined : layouts.planFor(keys);
   if (layout === undefined) {
     out.writeByte(0x7b);
     for (let at = 0; at < keys.length; at++) {

@@ -13,7 +13,15 @@ import {
   reportOnce,
   withOwnLevel,
 } from '../../core/internal.js';
-import { addStandInMaker, type CallSiteSource, checkLevel, isLevel, LEVELS, rankOf, type StandInMaker } from '../../core/internal-event.js';
+import {
+  addStandInMaker,
+  type CallSiteSource,
+  checkLevel,
+  isLevel,
+  LEVELS,
+  rankOf,
+  type StandInMaker,
+} from '../../core/internal-event.js';
 import { checkOptionNames } from '../../core/internal-runtime.js';
 import { FILTERED, type HiddenValues } from '../../core/internal-secrets.js';
 import { splitTarget } from '../requests/safe-url.js';

@@ -27,17 +27,19 @@ export function contextOf(
   incoming: Incoming,
   requestId: string,
   { clientInfo, trust }: { clientInfo?: boolean | undefined; trust: Trust | undefined },
-): Record<string, string | undefined> {
-  const context: Record<string, string | undefined> = { requestId };
+): Record<string, string> {
+  const context: Record<string, string> = { requestId };
   if (clientInfo !== false) {
-    context.ip = clientAddress(incoming.peer, trust && incoming.header('x-forwarded-for'), trust);
-    context.userAgent = incoming.header('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH);
+    const ip = clientAddress(incoming.peer, trust && incoming.header('x-forwarded-for'), trust);
+    const userAgent = incoming.header('user-agent');
+    if (ip !== undefined) context.ip = ip;
+    if (userAgent !== undefined) context.userAgent = userAgent.slice(0, MAX_USER_AGENT_LENGTH);
   }
   const traceparent = incoming.header('traceparent');
   const trace = traceparent === undefined ? null : TRACEPARENT.exec(traceparent);
   if (trace !== null && (trace[1] !== '00' || trace[4] === undefined)) {
-    context.traceId = trace[2];
-    context.spanId = trace[3];
+    context.traceId = trace[2] as string;
+    context.spanId = trace[3] as string;
   }
   return context;
 }

@@ -2,8 +2,10 @@ import type { Level } from '../../core/index.js';
 import {
   callOption,
   currentFlow,
+  FinishedPayload,
   type Flow,
   noteErrorHere,
+  plainFieldsOf,
   type ReporterHandle,
   reporterKey,
   reportError,
@@ -18,11 +20,13 @@ import { contextOf, type Incoming, requestIdOf } from './context.js';
 import { LateActor } from './late-actor.js';
 import type { RequestSettings } from './options.js';
 import { type Outcome, requestPayload } from './payload.js';
+import { isPlainContext, plainPayload } from './plain.js';
 import type { Routing } from './route-table.js';
 import { splitTarget } from './safe-url.js';
 import { stateOf } from './state.js';
 
 const EXCHANGES = Symbol.for('eventrail.exchanges.v1');
+const never = (): boolean => false;
 const NONE: readonly Exchange[] = [];
 const DISCONNECT_CODE = /^(ECONNRESET|ECONNABORTED|EPIPE|ERR_STREAM_PREMATURE_CLOSE|HPE_\w+)$/;
 
@@ -64,13 +68,13 @@ export class Exchange {
   onJoin: ((settings: RequestSettings<never>, args: unknown[]) => void) | undefined;
   withParams: boolean;
   /** Whether the client disconnected, as opposed to the server aborting the response. */
-  isCutOff: () => boolean = () => false;
+  isCutOff: () => boolean = never;
   /** Callbacks that `track` has registered for the end of the response. */
   readonly afterwards: ((outcome: Outcome) => void)[] = [];
   /** The flow in which the request's handlers run. */
   readonly flow: Flow;
   readonly #settings: RequestSettings<unknown[]>;
-  readonly #args: unknown[];
+  #args: unknown[];
   readonly #method: string;
   readonly #url: { path: string; query: string };
   readonly #work: Work;
@@ -97,12 +101,14 @@ export class Exchange {
         : settings.ignoresPath?.(this.#url.path) === true;
     const own = contextOf(incoming, this.requestId, settings);
     const added = tryOption(handle, 'context', settings.context, args);
+    const plain = plainFieldsOf(handle);
     this.#work = Work.ofRequest(handle, request, {
       context: typeof added === 'object' ? { ...own, ...added } : own,
+      isPlain: added === undefined && plain !== null && isPlainContext(plain, own),
       tags: tryOption(handle, 'tags', settings.tags, args) ?? undefined,
       isParent: !this.#ignored,
     });
-    this.flow = this.#work.enter(currentFlow);
+    this.flow = this.#work.flow;
     this.#actor = actor && new LateActor(handle, this.#work.unit, () => callOption('actor', actor, args));
     stateOf(request)[EXCHANGES] = [...others, this];
   }
@@ -135,7 +141,15 @@ export class Exchange {
     const handle = this.speaker;
     for (const step of this.afterwards) runInFlow(this.flow, () => tryOption(handle, 'track', step, [outcome]));
     this.#work.end();
-    if (this.#ignored) return;
+    if (!this.#ignored) this.#report(outcome);
+    // An idle keep-alive socket holds on to its last flow, and so to this object.
+    this.routing = this.body = undefined;
+    this.isCutOff = never;
+    this.#args = [];
+  }
+
+  #report(outcome: Outcome): void {
+    const handle = this.speaker;
     const level = levelOf(outcome, this.#error !== undefined);
     this.#work.finish('http.request', () => this.#payload(outcome), { level, source: 'http' });
     if (this.#actor?.failure !== undefined) reportError(handle, 'CALLBACK_FAILED', this.#actor.failure);
@@ -166,6 +180,8 @@ export class Exchange {
       error: this.#error,
       extra: tryOption(handle, 'payload', payload, this.#args),
     };
-    return requestPayload(handle, facts, outcome);
+    const plain = plainFieldsOf(handle);
+    const finished = plain && plainPayload(plain, facts, outcome);
+    return finished ? new FinishedPayload(finished) : requestPayload(handle, facts, outcome);
   }
 }

@@ -1,7 +1,7 @@
+import type { JsonValue } from '../../core/index.js';
 import { filteredCopy, filterOf, type ReporterHandle } from '../../core/internal.js';
-import { setField } from '../../core/internal-secrets.js';
+import { FILTERED, hideSecretsIn, type KeyFilter, mapText, setField } from '../../core/internal-secrets.js';
 import type { Routing } from './route-table.js';
-import { hideEmbeddedSecrets } from './safe-body.js';
 import { possibleSecrets, queryParams, routeSecrets, safePath, hideRepeatedSecrets } from './safe-url.js';
 
 const OWN_KEYS = new Set(['method', 'path', 'route', 'status', 'aborted', 'error', 'params']);
@@ -32,6 +32,13 @@ function bodyFields(body: unknown): object | undefined {
   return typeof (body as { pipe?: unknown }).pipe === 'function' ? undefined : body;
 }
 
+/** Hides each field whose key has a secret in it. JSON that is posted as a form is parsed as one long key. */
+function hideEmbeddedSecrets(body: JsonValue, filter: KeyFilter): JsonValue {
+  return mapText(body, {
+    field: (field) => (hideSecretsIn(field[0], filter) === field[0] ? field : [FILTERED, FILTERED]),
+  });
+}
+
 /** The payload of `http.request`, for the snapshot to copy and filter by key. */
 export function requestPayload(handle: ReporterHandle, facts: RequestFacts, { status, aborted }: Outcome): object {
   const filter = filterOf(handle);
@@ -52,7 +59,7 @@ export function requestPayload(handle: ReporterHandle, facts: RequestFacts, { st
   if (aborted) payload.aborted = true;
   if (error !== undefined) payload.error = clean(error, secrets);
   if (extra !== undefined) {
-    for (const [key, value] of Object.entries(clean(filteredCopy(handle, extra), secrets) as object)) {
+    for (const [key, value] of Object.entries(hideRepeatedSecrets(filteredCopy(handle, extra), secrets) as object)) {
       if (!OWN_KEYS.has(key)) setField(payload, key, value);
     }
   }

@@ -41,7 +41,11 @@ function endOfTokenBefore(code: string, { commentStarts }: Syntax, offset: numbe
  * For a call that begins its line: the opener goes at the end of the line before, and the `)` takes the place of a space of
  * the indentation. `keepsColumns` is false if there is none to take.
  */
-function liftedChanges(code: string, syntax: Syntax, site: Site): { changes: Change[]; keepsColumns: boolean } | undefined {
+function liftedChanges(
+  code: string,
+  syntax: Syntax,
+  site: Site,
+): { changes: Change[]; keepsColumns: boolean } | undefined {
   const { start, end } = site.call.receiver;
   const before = endOfTokenBefore(code, syntax, start);
   if (start === syntax.program.body[0]?.start || !/[\n\r]/.test(code.slice(before, start))) return undefined;
@@ -58,7 +62,11 @@ function liftedChanges(code: string, syntax: Syntax, site: Site): { changes: Cha
 }
 
 /** Applies the edits. If they move code on its line, the file's source map is corrected. `isOnDisk` is for uncompiled code. */
-export function applyKeepingColumns(code: string, { syntax, sites, footer, inputMap }: Edits, isOnDisk: boolean): string {
+export function applyKeepingColumns(
+  code: string,
+  { syntax, sites, footer, inputMap }: Edits,
+  isOnDisk: boolean,
+): string {
   const inline = INLINE_MAP.exec(code);
   const positionOf = positionsIn(code);
   const isMinified = inline === null && sites.some(({ call }) => positionOf(call.offset)[1] > MAX_COLUMN);
@@ -67,7 +75,9 @@ export function applyKeepingColumns(code: string, { syntax, sites, footer, input
     const { start } = site.call.node;
     // In `log.measure(…).info(…)`, the two openers must stay together.
     const isAlone = sites[index - 1]?.call.node.start !== start && sites[index + 1]?.call.node.start !== start;
-    return (isAlone ? liftedChanges(code, syntax, site) : undefined) ?? { changes: changesFor(site), keepsColumns: false };
+    return (
+      (isAlone ? liftedChanges(code, syntax, site) : undefined) ?? { changes: changesFor(site), keepsColumns: false }
+    );
   });
   const changes = placed.flatMap(({ changes }) => changes).sort((a, b) => a.offset - b.offset);
   const changed = apply(code, changes) + footer;

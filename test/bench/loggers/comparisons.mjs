@@ -5,7 +5,7 @@ import { CASES } from './cases.mjs';
 const PINO = ['pino, child', 'pino, mixin'];
 
 export const BESIDE_PINO = {
-  sides: ['eventrail', 'eventrail, register', ...PINO, 'pino, bare'],
+  sides: ['eventrail', 'eventrail, register', ...PINO, 'pino, bare', 'pino, five keys at three depths'],
   cases: Object.keys(CASES),
   trials: 6,
   rounds: 20,
@@ -14,6 +14,7 @@ export const BESIDE_PINO = {
     ['eventrail', ...PINO],
     ['eventrail, register', 'pino, bare'],
     ['eventrail', 'pino, mixin'],
+    ['eventrail', 'pino, five keys at three depths'],
   ],
   targets: [
     ['small', 0.8, 'eventrail', ...PINO],

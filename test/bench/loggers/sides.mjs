@@ -37,18 +37,26 @@ const pinoWithMixin = (settings) => async (file, secretPath) => {
 };
 
 // A child logger serialises its context once.
-async function pinoWithChild(file, secretPath) {
-  const { default: pino } = await import('pino');
-  const storage = new AsyncLocalStorage();
-  const destination = pino.destination({ dest: file, ...BUFFERED });
-  const root = pino({ redact: [secretPath] }, destination);
-  return {
-    inRequest: (context, fn) => storage.run(root.child(context), fn),
-    log: (payload) => storage.getStore().info(payload, NAME),
-    debug: (lazy) => root.isLevelEnabled('debug') && storage.getStore().debug(lazy(), NAME),
-    finish: finishSonicBoom(destination),
+const pinoWithChild =
+  (redact = []) =>
+  async (file, secretPath) => {
+    const { default: pino } = await import('pino');
+    const storage = new AsyncLocalStorage();
+    const destination = pino.destination({ dest: file, ...BUFFERED });
+    const root = pino({ redact: [...new Set([secretPath, ...redact])] }, destination);
+    return {
+      inRequest: (context, fn) => storage.run(root.child(context), fn),
+      log: (payload) => storage.getStore().info(payload, NAME),
+      debug: (lazy) => root.isLevelEnabled('debug') && storage.getStore().debug(lazy(), NAME),
+      finish: finishSonicBoom(destination),
+    };
   };
-}
+
+const FIVE_KEYS = ['password', 'token', 'secret', 'authorization', 'cookie'].flatMap((key) => [
+  key,
+  `*.${key}`,
+  `*.*.${key}`,
+]);
 
 async function barePino(file) {
   const { default: pino } = await import('pino');
@@ -158,7 +166,8 @@ async function tslog() {
 export const SIDES = {
   eventrail: { open: ours({}), callSites: true },
   'eventrail, register': { open: ours({}), callSites: true, execArgv: ['--import', 'eventrail/register'] },
-  'pino, child': { open: pinoWithChild },
+  'pino, child': { open: pinoWithChild() },
+  'pino, five keys at three depths': { open: pinoWithChild(FIVE_KEYS) },
   'pino, mixin': { open: pinoWithMixin(BUFFERED) },
   'pino, bare': { open: barePino, keepsSecret: true },
   'eventrail, MessagePack': { open: ours({ format: 'msgpack' }), callSites: true, messagePack: true },
