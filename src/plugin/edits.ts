@@ -69,8 +69,8 @@ function writeSites(code: string, syntax: Syntax, located: [Call, SourceLocation
     // After a line with no semicolon, a bracket would make a call of that line.
     const isFirst = outerFirst[index - 1]?.[0].node.start !== call.node.start;
     const start = isFirst && statementStartedBy(syntax, call) ? '0, ' : '';
-    // `typeof` is for a function that is run elsewhere from its text, as worker pools do.
-    return { call, opener: `${start}(typeof ${wrap} === "function" ? ${wrap} : (value) => value)(` };
+    // The space parts it from a keyword such as `else`. `typeof` is for a function that is run elsewhere from its text, as worker pools do.
+    return { call, opener: ` ${start}(typeof ${wrap} === "function" ? ${wrap} : (value) => value)(` };
   });
   return { sites, footer };
 }

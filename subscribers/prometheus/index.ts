@@ -1,11 +1,11 @@
-import { register, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import type { AnyReporter, ReportedEvent, Subscriber, SubscriberHost } from '../../src/core/index.js';
 import { coded, COUNTS_EVENTS, handleOf, nameSubscriber } from '../../src/core/internal.js';
 import { CHECKED_ELSEWHERE, checkOptions, type Rule } from '../../src/core/internal-runtime.js';
 import { type Metric, type MetricDefinitions, metricsOf } from '../../src/metrics/definitions.js';
 import { labelReaders } from '../../src/metrics/labels.js';
 import { Health, type StoreWithOutbox } from './health.js';
-import { Series, type SeriesSettings } from './series.js';
+import { loadPromClient, Series, type SeriesSettings } from './series.js';
 
 export type { MetricDefinition, MetricDefinitions } from '../../src/metrics/definitions.js';
 
@@ -88,7 +88,13 @@ export class PrometheusSubscriber implements Subscriber {
   constructor(options: PrometheusOptions = {}) {
     checkOptions(options, RULES, PLACE);
     nameSubscriber(this, options.name, PLACE);
-    const { registry = register, metrics: definitions = {}, prefix = '', maxLabelValues = 200, store } = options;
+    const {
+      registry = loadPromClient().register,
+      metrics: definitions = {},
+      prefix = '',
+      maxLabelValues = 200,
+      store,
+    } = options;
     const warn = (message: string): void => this.#host?.onError(coded('METRICS_FAILED', new Error(message)));
     const metrics = [...BUILT_IN, ...metricsOf(definitions, PLACE, warn)].map(
       (metric) => [metric, settingsOf(metric)] as const,

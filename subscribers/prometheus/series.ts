@@ -1,6 +1,7 @@
-import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import type { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { cutText, oncePerProcess } from '../../src/core/internal-runtime.js';
 import { storableText } from '../../src/formats/text/storable-text.js';
+import { ownRequire } from '../../src/peers/check.js';
 
 export interface SeriesSettings {
   readonly type: 'counter' | 'gauge' | 'histogram';
@@ -17,12 +18,21 @@ const SERIES_PER_VALUE = 10;
 
 const madeHere = oncePerProcess('prometheusSeries.v1', () => new WeakMap<object, Series>());
 
+export function loadPromClient(): typeof import('prom-client') {
+  try {
+    return ownRequire()('prom-client') as typeof import('prom-client');
+  } catch (cause) {
+    throw new Error('PrometheusSubscriber cannot load prom-client. Run: npm install prom-client', { cause });
+  }
+}
+
 /** One metric of prom-client's, with a cap on its labels' values. */
 export class Series {
   /** Called for each scrape, and awaited. */
   collect: (() => Promise<void>) | undefined;
   readonly signature: string;
   readonly #metric: Counter | Gauge | Histogram;
+  readonly #type: SeriesSettings['type'];
   readonly #labelNames: readonly string[];
   readonly #maxValues: number;
   readonly #values: Set<string>[];
@@ -42,12 +52,14 @@ export class Series {
 
   private constructor(registry: Registry, settings: SeriesSettings, maxValues: number) {
     const { type, name, help, labelNames, buckets } = settings;
+    const { Counter, Gauge, Histogram } = loadPromClient();
     const options = { name, help, labelNames, registers: [registry], collect: () => this.collect?.() };
     if (type === 'histogram') this.#metric = new Histogram({ ...options, ...(buckets && { buckets: [...buckets] }) });
     else this.#metric = type === 'counter' ? new Counter(options) : new Gauge(options);
     // It would start at 0, which is a value that no event had.
     if (type === 'gauge') this.#metric.remove({});
     this.signature = JSON.stringify([settings, maxValues]);
+    this.#type = type;
     this.#labelNames = labelNames;
     this.#maxValues = maxValues;
     this.#values = labelNames.map(() => new Set());
@@ -64,9 +76,9 @@ export class Series {
   /** Adds to a counter, sets a gauge, or adds to a histogram. `values` are in the order of the labels' names. */
   record(values: readonly (string | undefined)[], number: number): void {
     const [metric, labels] = [this.#metric, this.#labelsOf(values)];
-    if (metric instanceof Histogram) metric.observe(labels, number);
-    else if (metric instanceof Gauge) metric.set(labels, number);
-    else metric.inc(labels, number);
+    if (this.#type === 'histogram') (metric as Histogram).observe(labels, number);
+    else if (this.#type === 'gauge') (metric as Gauge).set(labels, number);
+    else (metric as Pick<Counter, 'inc'>).inc(labels, number);
   }
 
   /** Replaces all that a counter or a gauge with one label holds. Rows past the cap are combined. */

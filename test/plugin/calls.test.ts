@@ -46,6 +46,8 @@ const OURS = [
   'const a = 1\n  R.CALL',
   'const a = 1 // a comment\n  /* another */\n  R.CALL',
   'if (false) {} else\n  R.CALL',
+  'if (false) {} else(R).CALL',
+  'do[R][0].CALL;while(0)',
   'if (true)\n  R.CALL\nelse throw 1',
   'switch (1) { case 1:\n  R.CALL }',
   '(() => {\n  "use strict"\n  R.CALL })()',

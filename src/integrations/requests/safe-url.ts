@@ -4,6 +4,7 @@ import {
   FILTERED,
   hiddenParameter,
   hideRepeats,
+  hideSecretsIn,
   hideUrlSecrets,
   isOAuthQuery,
   type KeyFilter,
@@ -29,6 +30,10 @@ function embedsSecret(text: string, filter: KeyFilter): boolean {
     /[%="@]/.test(text) && hiddenParameter('', text.replace(/[\s&#]/g, encodeURIComponent), filter, false) !== undefined
   );
 }
+
+/** As a token or `token:abc` does. A long number is left to the snapshot, which knows an id from a card number. */
+const looksSecret = (text: string, filter: KeyFilter): boolean =>
+  filter.hidesSecrets && /\D/.test(text) && hideSecretsIn(text, filter) !== text;
 
 const decodeField = (text: string): string => (/[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text);
 
@@ -66,7 +71,8 @@ export function routeSecrets(paramSets: readonly (object | undefined)[], filter:
       for (const value of Array.isArray(given) ? (given as unknown[]) : [given]) {
         if (typeof value !== 'string' && typeof value !== 'number') continue;
         const text = String(value);
-        if (named || embedsSecret(text, filter)) secrets.push(...text.split('/').filter((part) => part !== ''));
+        if (named || embedsSecret(text, filter) || looksSecret(text, filter))
+          secrets.push(...text.split('/').filter((part) => part !== ''));
       }
     }
   }
@@ -93,7 +99,7 @@ export function safePath(path: string, filter: KeyFilter, secrets: string[]): st
     .map((segment, at) => {
       const text = decoded[at] as string;
       const holds = whole.has(text) || partial.some((part) => text.includes(part) || segment.includes(part));
-      if (!holds && !embedsSecret(segment, filter)) return segment;
+      if (!holds && !embedsSecret(segment, filter) && (text === segment || !looksSecret(text, filter))) return segment;
       secrets.push(segment, text);
       return FILTERED;
     })

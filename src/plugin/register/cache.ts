@@ -1,13 +1,13 @@
 // Keeps each file's result on disk, so that the next start needs no parser. An entry holds all that it was made from, and
 // is compared with that: a hash would need node:crypto, which takes longer to load.
-import { lstatSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { lstatSync, mkdirSync, readdirSync, renameSync, rm, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ownRequire } from '../../peers/check.js';
 import { readSource } from '../files.js';
 
 /** Raise it when the transform's output changes within one version of the package. */
-const FORMAT = 1;
+const FORMAT = 2;
 const ENTRY_NAME = /^sites-\w+\.json/;
 const KEEP_MS = 30 * 86_400_000;
 
@@ -35,7 +35,8 @@ export class DiskCache {
     // In the shared temporary folder, anyone may have put a link under that name.
     const stat = given ? statSync : lstatSync;
     try {
-      if (!stat(folder, { throwIfNoEntry: false })) mkdirSync(folder, { recursive: true, mode: given ? 0o755 : 0o700 });
+      if (!stat(folder, { throwIfNoEntry: false }))
+        mkdirSync(folder, { recursive: true, mode: given && uid === 0 ? 0o755 : 0o700 });
       const found = stat(folder);
       const isOurs = uid === undefined || ([uid, 0].includes(found.uid) && (found.mode & 0o022) === 0);
       return found.isDirectory() && isOurs ? new DiskCache(folder) : undefined;
@@ -71,6 +72,7 @@ export class DiskCache {
       if (!this.#hasPruned) this.#prune();
     } catch {
       // The disk is full or read-only, and the next start does the work again.
+      rm(temporary, () => undefined);
     }
   }
 

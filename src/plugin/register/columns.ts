@@ -54,7 +54,7 @@ function liftedChanges(
   const endsLine = /[\n\r]/.test(code[end] ?? '');
   const takesSpace = !endsLine && /^[ \t][\w$.#]+$/.test(code.slice(start - 1, end));
   const changes = [
-    { offset: before, text: `${isInList ? ';' : ' '}${site.opener}` },
+    { offset: before, text: `${isInList ? ';' : ''}${site.opener}` },
     ...(takesSpace ? [{ offset: start - 1, text: '', removed: 1 }] : []),
     { offset: end, text: ')' },
   ];

@@ -1,7 +1,9 @@
 import { Reporter } from 'eventrail';
 import { requestEvents } from 'eventrail/fetch';
+import { requestEvents as fastifyEvents } from 'eventrail/fastify';
+import Fastify from 'fastify';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 
 const KEYS =
   'id page q orderId token password code state sig name value from to card pin email key headers config statusText context constructor toString __proto__ a-b a.b user[name] 4242424242424242';
@@ -48,4 +50,27 @@ it.each(OPTIONS)('the short way for ordinary requests gives what the long way do
     }),
     { seed: 39, numRuns: 1500 },
   );
+});
+
+it.each([
+  `/orders/ghp%5FZZ${'a1'.repeat(17)}`,
+  `/none/ghp%5FZZ${'a1'.repeat(17)}`,
+  '/orders/token:ZZa1',
+  '/reset/ZZa1/',
+  '/RESET/ZZa1',
+  '//reset/ZZa1',
+])('the secret in %s is hidden in the path too', async (url) => {
+  const reporter = new Reporter();
+  const reported = reporter.once('http.request');
+  const app = Fastify();
+  await app.register(fastifyEvents({ reporter }));
+  for (const route of ['/orders/:id', '/reset/:token']) app.get(route, () => 'ok');
+  await app.listen({ port: 0, host: '127.0.0.1' });
+  onTestFinished(() => app.close());
+  await (await fetch(app.listeningOrigin + url)).text();
+  const { payload } = await reported;
+  expect([payload.path, JSON.stringify(payload).includes('ZZ')]).toEqual([
+    expect.stringContaining('[FILTERED]'),
+    false,
+  ]);
 });
