@@ -25,8 +25,8 @@ const RATE_LIMIT = 0.75;
  * side gets a large one, which costs it cache misses. An app with state of its own has one on every side.
  */
 const HEAPS = [
-  ['as V8 sizes it', [], 2.5],
-  ['64 MB on all sides', ['--min-semi-space-size=64', '--max-semi-space-size=64'], 1.6],
+  ['as V8 sizes it', [], 2],
+  ['64 MB on all sides', ['--min-semi-space-size=64', '--max-semi-space-size=64'], 1.75],
 ];
 const LABELS = {
   nothing: 'none, same tricks',

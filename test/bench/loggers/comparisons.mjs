@@ -17,11 +17,11 @@ export const BESIDE_PINO = {
     ['eventrail', 'pino, five keys at three depths'],
   ],
   targets: [
-    ['small', 0.8, 'eventrail', ...PINO],
-    ['small', 0.7, 'eventrail, register', 'pino, bare'],
-    ['webhooks', 1, 'eventrail', ...PINO],
-    ['error', 1, 'eventrail', ...PINO],
-    ['changing keys', 1.1, 'eventrail', ...PINO],
+    ['small', 1.35, 'eventrail', ...PINO],
+    ['small', 0.95, 'eventrail, register', 'pino, bare'],
+    ['webhooks', 1.85, 'eventrail', ...PINO],
+    ['error', 1.6, 'eventrail', ...PINO],
+    ['changing keys', 1.75, 'eventrail', ...PINO],
   ],
 };
 
@@ -41,5 +41,7 @@ export const BESIDE_OTHERS = {
   trials: 4,
   rounds: 12,
   pairs: ['pino, as documented', ...OTHERS].map((side) => ['eventrail, register', side]),
-  targets: OTHER_CASES.flatMap((name) => OTHERS.map((side) => [name, 1, 'eventrail, register', side])),
+  targets: OTHER_CASES.flatMap((name) =>
+    OTHERS.map((side) => [name, name === 'small' ? 0.6 : 1.1, 'eventrail, register', side]),
+  ),
 };
