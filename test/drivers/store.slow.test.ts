@@ -264,7 +264,7 @@ it('a wrong object gets an error that says what to give', async () => {
     [{ driver: { provider: 'oracle', query() {}, transaction() {} } }, 'The provider must be'],
     [{ driver: { provider: 'sqlite', query: () => [], transaction() {} } }, '{ rows, rowCount }'],
     [{ pg: new pg.Pool(), provider: 'mysql' }, 'the pg is for postgresql'],
-    [{ pg: new pg.Pool(), mysql2 }, 'one of: prisma, pg, mysql2, drizzle, kysely, driver'],
+    [{ pg: new pg.Pool(), mysql2 }, 'one of: prisma, pg, mysql2, drizzle, kysely, clickhouse, driver'],
     [sqlite.options, 'migrate: true'],
   ] as any) {
     await expect(openStore(options)).rejects.toThrow(message);
