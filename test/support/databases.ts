@@ -76,7 +76,7 @@ export async function createDatabase(provider, folder = undefined, library = LIB
   if (provider === 'clickhouse') {
     const run = async (statement) => void (await askClickHouse(EVENTRAIL_TEST_CLICKHOUSE, statement));
     await run(`CREATE DATABASE ${name}`);
-    return { url: new URL(name, EVENTRAIL_TEST_CLICKHOUSE).href, drop: () => run(`DROP DATABASE ${name} SYNC`) };
+    return { url: new URL(name, EVENTRAIL_TEST_CLICKHOUSE).href, drop: () => run(`DROP DATABASE ${name}`) };
   }
   const server = provider === 'mysql' ? MYSQL_URL : library?.includes('PGlite') ? 'pglite://memory/' : POSTGRES_URL;
   const url = new URL(server);
