@@ -26,10 +26,6 @@ function decode(text: string): string {
 
 function ruleOfParameter(rawKey: string, filter: KeyFilter): KeyRule | undefined {
   const isPlain = !/[%+[\]]/.test(rawKey);
-  if (isPlain && !filter.usesPaths) {
-    const rule = filter.ruleFor(rawKey);
-    return hidesValues(rule) ? rule : undefined;
-  }
   const path = isPlain
     ? [rawKey]
     : decode(decode(rawKey.replaceAll('+', ' ')))

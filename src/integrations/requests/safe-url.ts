@@ -65,8 +65,7 @@ export function queryParams(query: string, filter: KeyFilter, secrets: string[])
 export function routeSecrets(paramSets: readonly (object | undefined)[], filter: KeyFilter): string[] {
   const secrets: string[] = [];
   for (const params of paramSets) {
-    for (const key of Object.keys(params ?? {})) {
-      const given = (params as Record<string, unknown>)[key];
+    for (const [key, given] of Object.entries(params ?? {}) as [string, unknown][]) {
       const named = filter.hidesKey(key) || (filter.usesPaths && filter.hidesPath(`params.${key}`));
       for (const value of Array.isArray(given) ? (given as unknown[]) : [given]) {
         if (typeof value !== 'string' && typeof value !== 'number') continue;
