@@ -76,6 +76,7 @@ const CLICKHOUSE = {
     'test/clickhouse/*.check.ts',
     'test/store/{aggregate,aggregates,filters,following,interceptors,paging,record,removing-safely,round-trip,tree-and-erasing}.*',
     'test/alerts/alerts.*',
+    'test/compatibility/released-alerts.*',
     'test/evidence/{erase,retention}.*',
     'test/filters/file-and-database.*',
     'test/dashboard/{filters,scope,streams}.*',

@@ -37,8 +37,8 @@ export async function frozenDatabase(version, provider, url = undefined) {
   url ??= await freshDatabase(provider);
   if (provider === 'sqlite') {
     cpSync(join(RELEASED, version, 'events.sqlite'), url.slice('file:'.length));
-  } else if (provider === 'mysql') {
-    const statements = frozenText(version, 'mysql.sql').split(/;\n/);
+  } else if (provider === 'mysql' || provider === 'clickhouse') {
+    const statements = frozenText(version, `${provider}.sql`).split(/;\n/);
     await runSql(url, ...statements.filter((sql) => sql.trim()));
   } else {
     const schema = new URL(url).searchParams.get('schema');
