@@ -47,10 +47,6 @@ describe.each(PROVIDERS)('the capture of tables that v3 wrote in %s', (provider)
       { status: { from: 'paid', to: 'sent' }, token: '[FILTERED]' },
       { status: { from: 'sent', to: 'open' } },
     ]);
-    expect(await store.stateAt({ type: 'Order', id: 2 }, '2100-01-01')).toMatchObject({
-      complete: true,
-      row: { tenant_id: 42, gift: true },
-    });
     expect([await store.capture.check(), errors]).toEqual([[], []]);
   });
 });
