@@ -1,4 +1,5 @@
-// Writes the API reference from the built declarations and their TSDoc. Without --write, fails if the page is stale.
+// Writes the API reference from the built declarations and their TSDoc, and the page of built-in events. Without --write,
+// fails if a page is stale.
 // Either way it fails if an export or a method has no sentence. TypeDoc's Markdown is over twice as long, and leaves
 // out the types that are not exported, such as those with the options of a request.
 //
@@ -7,16 +8,17 @@ import fs from 'node:fs';
 import { dirname, relative } from 'node:path';
 import ts from 'typescript';
 import { print, printHead, publicMembers, readApi, start, stop } from './declarations.mjs';
+import { EVENT_LIST, eventReference } from './event-reference.mjs';
 
-const PAGE = 'docs/reference/api.md';
 const INTRODUCTION = `<!-- Written by \`node .ci/api-reference.mjs --write\`. To change a sentence, edit the TSDoc in the source. -->
 
 # API reference
 
-Every export of every entry point, with its methods and options. Your editor shows the longer descriptions and examples.
+Every export of every entry point, with its methods and options. Your editor shows the longer descriptions, the examples,
+and the bounds and defaults of type parameters.
 
 An optional property also takes \`undefined\`. A type that is not exported follows the first export that uses it, except
-for the generic aliases that only compute other types.`;
+for the aliases that only compute other types. A class lists what it adds to its interface.`;
 
 const { manifest, write } = start();
 const { checker, entries, mentionedIn } = readApi(manifest);
@@ -32,10 +34,19 @@ const nameOf = (node) => node.name?.getText() ?? '';
 const isProtected = (node) => ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Protected;
 const isSubclass = (node) => node.heritageClauses?.some(({ token }) => token === ts.SyntaxKind.ExtendsKeyword);
 
+const computesType = (node) => ts.isConditionalTypeNode(node) || ts.forEachChild(node, computesType) === true;
+
+/** Whether a class's member only implements or overrides one that is described elsewhere. */
+function isRepeated(member, owner) {
+  if (!ts.isClassDeclaration(owner) || ts.getJSDocCommentsAndTags(member).length > 0) return false;
+  return nameOf(member) === 'name' || summaryOf(member) !== '';
+}
+
 /** Leaves out the markers that exist only in the types, and a subclass's overrides of protected members. */
 const shownMembers = (owner) =>
   publicMembers(owner).filter(
-    (member) => !nameOf(member).startsWith("'~") && !(isProtected(member) && isSubclass(owner)),
+    (member) =>
+      !nameOf(member).startsWith("'~") && !(isProtected(member) && isSubclass(owner)) && !isRepeated(member, owner),
   );
 
 const shownParts = (node) =>
@@ -78,8 +89,15 @@ function isMethod(member) {
   return checker.getTypeAtLocation(member.type).getCallSignatures().length > 0;
 }
 
+function withoutBounds(text, node) {
+  if (!node.typeParameters) return text;
+  const full = node.typeParameters.map((parameter) => print(parameter)).join(', ');
+  return text.replace(`<${full}>`, `<${node.typeParameters.map(nameOf).join(', ')}>`);
+}
+
 function signatureOf(node) {
-  let text = hasMembers(node) ? printHead(node) : print(node).replace(/^readonly /, '');
+  let text = withoutBounds(hasMembers(node) ? printHead(node) : print(node).replace(/^readonly /, ''), node);
+  text = text.replace(/(\w\?: [\w[\]]+) \| undefined\b/g, '$1');
   for (const { name, propertyName } of renamedImports(node)) {
     const known = labels.get(mentionedIn(name)[0]) ?? propertyName.text;
     text = text.replace(new RegExp(`\\b${name.text}\\b`, 'g'), known);
@@ -92,7 +110,10 @@ function signatureOf(node) {
 
 /** A list of the members. Overloads share the sentence of the first. */
 function memberLines(owner) {
-  const members = shownMembers(owner);
+  // Overloads that exist to guide the compiler say less than their interface's sentence does.
+  const members = shownMembers(owner).filter(
+    (member) => !ts.isCallSignatureDeclaration(member) || !owner.members.some(computesType),
+  );
   return members.map((member, at) => {
     const signature = code(signatureOf(member));
     const text = isMethod(member) ? sentenceOf([member], `${nameOf(owner)}.${nameOf(member)}`) : summaryOf(member);
@@ -104,7 +125,9 @@ function memberLines(owner) {
 
 /** Whether the type is one that the reader cannot look up elsewhere on the page, and needs to. */
 const isSupporting = (node) =>
-  !exported.has(node) && !shownIn.has(node) && !(ts.isTypeAliasDeclaration(node) && node.typeParameters);
+  !exported.has(node) &&
+  !shownIn.has(node) &&
+  !(ts.isTypeAliasDeclaration(node) && (node.typeParameters || computesType(node)));
 
 /** Paragraphs for declarations of one name, and then for the unexported types that they use. */
 function describe(heading, sentence, nodes, specifier) {
@@ -122,7 +145,8 @@ function describe(heading, sentence, nodes, specifier) {
           )
         : [],
     );
-  const signatures = nodes.map((node) => code(signatureOf(node)));
+  const saysMoreThanHeading = (signature) => !/^interface \w+$/.test(signature);
+  const signatures = nodes.map(signatureOf).filter(saysMoreThanHeading).map(code);
   const members = nodes.filter(hasMembers).flatMap(memberLines).join('\n');
   return [heading, ...signatures, sentence, members, ...supporting].filter(Boolean);
 }
@@ -193,12 +217,18 @@ const sections = entries.filter(({ exports }) => exports.length > 0).flatMap(des
 const page = `${[INTRODUCTION, contents.join('\n'), ...sections].join('\n\n')}\n`;
 
 if (undocumented.size > 0) stop(['These need a TSDoc sentence:', ...undocumented].join('\n'));
-if (write) {
-  fs.mkdirSync(dirname(PAGE), { recursive: true });
-  fs.writeFileSync(PAGE, page);
-  console.log(`Wrote ${PAGE}.`);
-} else if (fs.existsSync(PAGE) && fs.readFileSync(PAGE, 'utf8').replaceAll('\r\n', '\n') === page) {
-  console.log(`${PAGE} is up to date.`);
-} else {
-  stop(`${PAGE} is missing or stale. Run: node .ci/api-reference.mjs --write`);
+
+function writeOrCheck(path, text) {
+  if (write) {
+    fs.mkdirSync(dirname(path), { recursive: true });
+    fs.writeFileSync(path, text);
+    console.log(`Wrote ${path}.`);
+  } else if (fs.existsSync(path) && fs.readFileSync(path, 'utf8').replaceAll('\r\n', '\n') === text) {
+    console.log(`${path} is up to date.`);
+  } else {
+    stop(`${path} is missing or stale. Run: node .ci/api-reference.mjs --write`);
+  }
 }
+
+writeOrCheck('docs/reference/api.md', page);
+if (fs.existsSync(EVENT_LIST)) writeOrCheck('docs/reference/events.md', eventReference());

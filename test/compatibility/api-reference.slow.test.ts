@@ -1,5 +1,5 @@
-import { readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, startNode } from '../support/programs.ts';
 import { edit, packageOf } from './sample-package.ts';
@@ -47,7 +47,6 @@ test('the page has each export, method and option once, with its signature and i
     '`function open(options: Options): Store`',
     'Opens `a. b`.',
     '#### `Options` (not exported)',
-    '`interface Options`',
     '- `url?: string`: Where it is. In memory by default.',
     '- `onClose?: () => void`',
     '### `Store`',
@@ -56,7 +55,6 @@ test('the page has each export, method and option once, with its signature and i
     '- `find(id: number): Query`: Finds rows.',
     '- `find(name: string): Query`',
     '#### `Query` (not exported)',
-    '`interface Query`',
     '- `count: () => number`: Counts the rows.',
     '## `kit/extra`',
     '### `open`',
@@ -87,6 +85,22 @@ test.each([
   const folder = await documentedPackage();
   edit(folder, file, from, to);
   expect(await check(folder)).toMatchObject({ code: 1, stderr: expect.stringContaining('missing or stale') });
+});
+
+test('the page of built-in events has a row for each, and is stale when the list changes', async () => {
+  const [folder, list] = [packageOf(FILES), 'src/core/event/built-in-events.ts'];
+  mkdirSync(dirname(join(folder, list)), { recursive: true });
+  writeFileSync(join(folder, list), "export const EVENTS = {\n/** It was sent. @also to */\n'mail.sent': 'id size' };");
+  await check(folder, '--write');
+  const page = readFileSync(join(folder, 'docs/reference/events.md'), 'utf8');
+  expect(page).toContain('\n| `mail.sent` | It was sent. | `id`, `size`, `to` |\n');
+  edit(folder, list, 'id size', 'id');
+  expect(await check(folder)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('events.md is missing or stale'),
+  });
+  edit(folder, list, '/** It was sent. @also to */', '');
+  expect(await check(folder, '--write')).toMatchObject({ code: 1, stderr: expect.stringContaining('needs a TSDoc') });
 });
 
 test("eventrail's page has a heading for everything that each entry point exports at run time", async () => {
