@@ -1,6 +1,13 @@
 // Checks the rules of `startAlerts`.
 import { hash } from 'node:crypto';
-import { CHECKED_ELSEWHERE, checkOptions, parseDuration, type Rule } from '../core/internal-runtime.js';
+import {
+  CHECKED_ELSEWHERE,
+  checkOptions,
+  parseDuration,
+  type Rule,
+  TEXT,
+  WHOLE_ABOVE_ZERO,
+} from '../core/internal-runtime.js';
 import { parseQuestion, type Question } from '../filters/aggregate/question.js';
 import { parseFilter, parseTerms, type Term } from '../filters/terms.js';
 import { inUtc } from '../formats/text/zone.js';
@@ -31,7 +38,7 @@ export interface CheckedRule {
   readonly name: string;
   readonly given: AlertRule;
   readonly kind: 'count' | 'measure' | 'silence' | 'newErrors';
-  /** With what the kind adds to it. */
+  /** The rule's filter, plus the terms that its kind adds. */
   readonly filter: string;
   readonly terms: readonly Term[];
   readonly question: Question;
@@ -55,11 +62,10 @@ const spanOf = (least: number): Rule => [
     (parseDuration(value) ?? 0) <= LONGEST_SPAN_MS,
   "a span such as '30s', '5m' or '1d'",
 ];
-const TEXT: Rule = [(value) => typeof value === 'string', 'a string'];
 const NUMBER: Rule = [Number.isFinite, 'a number'];
 const RULES: Record<keyof AlertRule, Rule> = {
   filter: TEXT,
-  atLeast: [(value) => Number.isSafeInteger(value) && Number(value) > 0, 'a whole number above 0'],
+  atLeast: WHOLE_ABOVE_ZERO,
   measure: TEXT,
   above: NUMBER,
   below: NUMBER,

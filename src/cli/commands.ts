@@ -92,14 +92,14 @@ export const commands = {
     flags: {
       ...DB_FLAG,
       from: text('URL', 'The database to copy from, in place of files'),
-      checkpoint: text('FILE', 'With --from: keeps its place here, so that the next run goes on from there'),
+      resume: text('FILE', 'With --from: keeps its place here, so that the next run goes on from there'),
       ...READ_FLAGS,
       ...FILTER_FLAGS,
     },
     examples: [
       'eventrail import log/events*.jsonl* --db file:events.db',
       'eventrail import pino.log.gz --db postgresql://localhost/shop --level warn --hide email',
-      'eventrail import --from postgresql://localhost/shop --db clickhouse://localhost/shop --checkpoint copy.json',
+      'eventrail import --from postgresql://localhost/shop --db clickhouse://localhost/shop --resume copy.json',
     ],
   },
   dashboard: {

@@ -1,7 +1,7 @@
 // For the rest of eventrail: clocks, timers, retries, caches and checking options. It loads no reporter.
 export { backoffMs, type Delays } from './runtime/backoff.js';
 export { BoundedCache } from './runtime/bounded-cache.js';
-export { elapsedMs, monotonicMs, timestampAt } from './runtime/clock.js';
+export { elapsedMs, monotonicMs, msUntil, timestampAt } from './runtime/clock.js';
 export { cutText } from './runtime/cut-text.js';
 export { parseDuration } from './runtime/duration.js';
 export { exitHook, type ExitTask } from './runtime/exit.js';
@@ -12,6 +12,8 @@ export {
   FUNCTION,
   type Rule,
   SWITCH,
+  TEXT,
+  WHOLE_ABOVE_ZERO,
 } from './runtime/known-options.js';
 export { parseStrictly } from './runtime/parse-json.js';
 export { allOrFirstFailure, Pending } from './runtime/pending.js';

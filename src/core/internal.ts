@@ -2,14 +2,7 @@
 // Other folders import only index.ts and the four internal*.ts files, which `.ci/floors.mjs` checks.
 export { coded } from './dispatch/error-codes.js';
 export { FailureReporter, isThenable, nameSubscriber, reportOnce, subscriberName } from './dispatch/failures.js';
-export {
-  DELIVERY_ERROR,
-  handover,
-  retryAdviceOf,
-  type SendOnce,
-  type SendResult,
-  type TakeBack,
-} from './dispatch/handover.js';
+export { DELIVERY_ERROR, handover, retryAdviceOf, type SendOnce, type TakeBack } from './dispatch/handover.js';
 export {
   type AuditSubscriber,
   BEFORE_CLOSE,

@@ -32,6 +32,8 @@ type NeedsPayload<Name, Catalog> =
 type NoCall = [never, never, never];
 
 /**
+ * Takes `(name, payload?, options?)` or `(object, options?)`, where `options` is `NotifyOptions` or an error.
+ *
  * When several overloads fit a call's number of arguments, an editor offers the fields of the wrong one, and an error lists
  * them all. So the last two take `NoCall` after a name that is not for them.
  */

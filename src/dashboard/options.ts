@@ -43,11 +43,11 @@ export interface DashboardOptions<NodeRequest = IncomingMessage> {
   authorizeInterceptors?: Authorize<NodeRequest> | undefined;
   /** Which authorized users may also see the outbox, and retry or discard its dead letters. Nobody by default. */
   authorizeOutbox?: Authorize<NodeRequest> | undefined;
-  /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes the interceptors and the outbox. */
+  /** Confines every route to the events with these context fields, such as `{ tenantId }`, and removes alerts, the interceptors and the outbox. */
   scope?: FindScope<NodeRequest>;
   /**
    * What a viewer sees of each event, and can filter by, besides its id, time, level and name. A minus hides a field. Like
-   * `scope`, it removes the interceptors and the outbox.
+   * `scope`, it removes alerts, the interceptors and the outbox.
    *
    * @example ['message', 'actor', 'target', 'payload', '-payload.cost']
    */

@@ -1,4 +1,4 @@
-import { backoffMs, type Delays, monotonicMs, startTimer, type Timer } from '../core/internal-runtime.js';
+import { backoffMs, type Delays, monotonicMs, msUntil, startTimer, type Timer } from '../core/internal-runtime.js';
 
 const SHORTENED_DELAY_MS = 500;
 
@@ -35,7 +35,7 @@ export class Backoff {
     const pause = this.#pause;
     if (pause === undefined) return;
     pause.timer.cancel();
-    pause.timer = startTimer(Math.max(0, pause.earliest - monotonicMs()), pause.end);
+    pause.timer = startTimer(msUntil(pause.earliest), pause.end);
   }
 
   cancel(): void {

@@ -27,7 +27,7 @@ const OPTION_NAMES = ['retry', 'retryAfterMs', 'failures', 'refusedCount', 'caus
 /**
  * Throw this from `send` to control how a batch is retried. After any other error, the whole batch is retried.
  *
- * @example throw new DeliveryError(`HTTP ${status}`, { retry: status >= 500 });
+ * @example throw new DeliveryError(`HTTP ${status}`, { retry: status !== 400 });
  */
 export class DeliveryError extends Error {
   override readonly name = 'DeliveryError';

@@ -4,6 +4,7 @@ import {
   exitHook,
   type ExitTask,
   monotonicMs,
+  msUntil,
   setImmediate,
   startTimer,
   type Timer,
@@ -92,7 +93,7 @@ export class Pipeline implements ExitTask {
   async close(timeoutMs: number): Promise<void> {
     const deadline = monotonicMs() + timeoutMs;
     // The second drain uses the remaining time for events reported during the first.
-    if (await this.#drain(timeoutMs)) await this.#drain(Math.max(0, deadline - monotonicMs()));
+    if (await this.#drain(timeoutMs)) await this.#drain(msUntil(deadline));
     this.#closed = true;
     this.#sender.stop();
     this.#batchTimer?.cancel();
@@ -216,7 +217,7 @@ export class Pipeline implements ExitTask {
     if (this.#spool === undefined) return this.#wait(timeoutMs);
     const deadline = monotonicMs() + timeoutMs;
     await runOwnWork(() => this.#spool?.adoptOrphans());
-    return this.#closed ? this.#counter.counts.queued === 0 : this.#wait(Math.max(0, deadline - monotonicMs()));
+    return this.#closed ? this.#counter.counts.queued === 0 : this.#wait(msUntil(deadline));
   }
 
   async #drainBeforeExit(): Promise<void> {

@@ -1,6 +1,6 @@
 // Turns a field of some events into a metric, for Prometheus and StatsD alike.
 import type { ReportedEvent } from '../core/index.js';
-import { CHECKED_ELSEWHERE, checkOptions, type Rule } from '../core/internal-runtime.js';
+import { CHECKED_ELSEWHERE, checkOptions, type Rule, TEXT } from '../core/internal-runtime.js';
 import { fieldNamed } from '../filters/fields.js';
 import { matchesAll, parseFilter } from '../filters/terms.js';
 import { inUtc } from '../formats/text/zone.js';
@@ -35,7 +35,6 @@ export interface Metric extends Pick<MetricDefinition, 'type' | 'buckets' | 'hel
 const NAME = /^[a-z][\w.]{0,149}$/i;
 /** A decimal or a bigint is text in a payload. */
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
-const TEXT: Rule = [(value) => typeof value === 'string', 'a string'];
 const RULES: Record<keyof MetricDefinition, Rule> = {
   type: CHECKED_ELSEWHERE,
   filter: TEXT,

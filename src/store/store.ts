@@ -61,7 +61,7 @@ export interface StoreInternals extends Partial<FeatureInternals> {
 export const FLUSH_QUEUE = Symbol.for('eventrail.flushQueue.v1');
 
 /** A registered symbol, so that a subscriber recognises a store from the package's other build (ESM or CommonJS). */
-export const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
+const STORE_INTERNALS = Symbol.for('eventrail.store.v1');
 
 export const internalsOf = (store: object): StoreInternals | undefined => (store as Partial<Store>)[STORE_INTERNALS];
 

@@ -1,5 +1,5 @@
 import type { DeliveryStats, ReportedEvent } from '../../src/core/index.js';
-import { exitHook, monotonicMs, setImmediate, withTimeout } from '../../src/core/internal-runtime.js';
+import { exitHook, monotonicMs, msUntil, setImmediate, withTimeout } from '../../src/core/internal-runtime.js';
 import type { Encoder } from '../../src/formats/encoders.js';
 import { Batch } from './batch.js';
 import type { RecordCounter } from './record-counter.js';
@@ -82,8 +82,7 @@ export class Channel {
     await this.counter.confirm(timeoutMs);
     const backgroundWork = this.#sink.backgroundWork?.();
     // The records are already written, so a slow compression does not fail the flush.
-    if (backgroundWork)
-      await withTimeout(backgroundWork, Math.max(deadline - monotonicMs(), 0), Error).catch(() => undefined);
+    if (backgroundWork) await withTimeout(backgroundWork, msUntil(deadline), Error).catch(() => undefined);
   }
 
   async close(timeoutMs: number): Promise<void> {

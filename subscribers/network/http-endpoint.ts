@@ -23,7 +23,7 @@ export interface Endpoint {
  * Whether a status means that the events themselves are invalid. Any other failure, such as an expired key or a missing
  * index, affects all events equally and can be fixed, so the events are kept and retried.
  */
-export function isEventError(status: number): boolean {
+function isEventError(status: number): boolean {
   return status === 400 || status === 413 || status === 422;
 }
 

@@ -31,7 +31,7 @@ const OF_OUTBOX = [
 ] as const;
 
 export class Health {
-  /** That of the reporter which is subscribed to. */
+  /** The handle of the attached reporter. */
   handle: ReporterHandle | undefined;
   readonly #store: StoreWithOutbox | undefined;
   readonly #reminders = new Reminders();

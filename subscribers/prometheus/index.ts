@@ -1,7 +1,7 @@
 import type { Registry } from 'prom-client';
 import type { AnyReporter, ReportedEvent, Subscriber, SubscriberHost } from '../../src/core/index.js';
 import { coded, COUNTS_EVENTS, handleOf, nameSubscriber } from '../../src/core/internal.js';
-import { CHECKED_ELSEWHERE, checkOptions, type Rule } from '../../src/core/internal-runtime.js';
+import { CHECKED_ELSEWHERE, checkOptions, type Rule, WHOLE_ABOVE_ZERO } from '../../src/core/internal-runtime.js';
 import { type Metric, type MetricDefinitions, metricsOf } from '../../src/metrics/definitions.js';
 import { labelReaders } from '../../src/metrics/labels.js';
 import { Health, type StoreWithOutbox } from './health.js';
@@ -33,7 +33,7 @@ const RULES: Record<keyof PrometheusOptions, Rule> = {
   ],
   metrics: CHECKED_ELSEWHERE,
   prefix: [(value) => typeof value === 'string' && /^([a-z]\w*)?$/i.test(value), 'letters, digits and "_"'],
-  maxLabelValues: [(value) => Number.isSafeInteger(value) && Number(value) > 0, 'a whole number above 0'],
+  maxLabelValues: WHOLE_ABOVE_ZERO,
   store: [(value) => typeof (value as Partial<StoreWithOutbox> | null)?.outbox?.status === 'function', 'an open store'],
   name: CHECKED_ELSEWHERE,
 };

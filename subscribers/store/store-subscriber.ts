@@ -7,7 +7,7 @@ import {
   timeoutOf,
 } from '../../src/core/internal.js';
 import type { OutboxStats } from '../../src/core/internal-event.js';
-import { allOrFirstFailure, checkOptionNames, monotonicMs } from '../../src/core/internal-runtime.js';
+import { allOrFirstFailure, checkOptionNames, monotonicMs, msUntil } from '../../src/core/internal-runtime.js';
 import {
   BatchingSubscriber,
   DELIVERY_OPTION_NAMES,
@@ -154,7 +154,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   override async flush(options: FlushOptions = {}): Promise<void> {
     const deadline = monotonicMs() + timeoutOf(options, 'flush()');
     await super.flush(options);
-    const timeLeft = (): number => Math.max(0, deadline - monotonicMs());
+    const timeLeft = (): number => msUntil(deadline);
     const { capture, writers, outbox } = this.#internals;
     if (!writers.has(this)) return;
     if (await capture?.detect()) await capture?.flush({ timeoutMs: timeLeft() });
@@ -170,7 +170,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
     const close = async (): Promise<void> => {
       const flushing = this.#outbox.length > 0 ? this.flush(options) : Promise.resolve();
       await flushing.catch(() => undefined);
-      this.#closeTimeoutMs = Math.max(0, deadline - monotonicMs());
+      this.#closeTimeoutMs = msUntil(deadline);
       await allOrFirstFailure([
         flushing,
         super.close(this.#outbox.length > 0 ? { timeoutMs: this.#closeTimeoutMs } : options),
@@ -181,7 +181,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
 
   /**
    * Runs `work` in a transaction of your library, and writes the events that it reports in the same one. Other subscribers get
-   * them after the commit, and never after a rollback.
+   * them after the commit. After a rollback only logs and back ends get its error lines.
    *
    * @example await subscriber.transaction(async (tx) => reporter.notify('order.placed', await tx.order.create({ data })))
    */

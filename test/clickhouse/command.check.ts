@@ -25,7 +25,7 @@ describe('with ClickHouse', () => {
     await source.append(events);
     const proxy = await between(url);
     proxy.step = (statement, pass) => (isInsert(statement) && proxy.inserts().length === 2 ? undefined : pass());
-    const copy = ['import', '--from', from, '--db', proxy.url, '--checkpoint', join(scratchFolder(), 'copy.json')];
+    const copy = ['import', '--from', from, '--db', proxy.url, '--resume', join(scratchFolder(), 'copy.json')];
     expect(await eventrail(copy)).toMatchObject({ code: 1, stderr: expect.stringContaining('Imported 5,000 events.') });
     expect(await eventrail(copy)).toMatchObject({ code: 0, stderr: 'Imported 7,000 events.\n' });
     expect(await target.events.all()).toEqual(events);

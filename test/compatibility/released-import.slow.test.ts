@@ -8,9 +8,8 @@ import { eventWith, idsOf, manyEvents, START } from '../store/events.js';
 import { freshStore } from '../support/databases.js';
 import { frozenJson } from './released.js';
 
-/** A file is tied to the paths of its databases and to 18 filter flags. This is how v3 hashed them, with no flag given. */
-const copyHash = (from, to) =>
-  hash('sha256', JSON.stringify([[from, null], [to, null], Array(18).fill(null)])).slice(0, 16);
+/** A file is tied to the paths of its databases and to its filter flags. This is how v3 hashed them, with no flag given. */
+const copyHash = (from, to) => hash('sha256', JSON.stringify([[from, null], [to, null], []])).slice(0, 16);
 
 test.each([
   ['import-stopped.json', ['late', 'e5000', 'e5001', 'e5002']],

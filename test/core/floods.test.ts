@@ -116,13 +116,13 @@ describe('a request that was sampled out', () => {
   });
 
   it('is kept whole if it is slow', async () => {
-    expect(await namesOf({ keepWhole: { slowerThan: '10ms' }, debugOnError: 5 }, () => sleep(30))).toBe(
+    expect(await namesOf({ keepWhole: { slowMs: 10 }, debugOnError: 5 }, () => sleep(30))).toBe(
       'first inner last http.request',
     );
   });
 
   it('is left out otherwise', async () => {
-    expect(await namesOf({ keepWhole: { slowerThan: '1h' } }, () => 200)).toBe('');
+    expect(await namesOf({ keepWhole: { slowMs: 3_600_000 } }, () => 200)).toBe('');
     expect(await namesOf({}, () => 500)).toBe('http.request');
     expect(await namesOf({ debugOnError: 5, keepWhole: false }, () => 500)).toBe('detail http.request');
   });

@@ -282,7 +282,7 @@ describe('a destination', () => {
     for (const name of ['a', 'bad', 'b']) reporter.notify(name);
     await until(() => requests.length > 0);
     reporter.notify('c');
-    await store.outbox.flush({ ...PATIENT, retries: true });
+    await store.outbox.flush({ ...PATIENT, retryNow: true });
     expect([requests[1].headers['webhook-id'], times[1] - times[0] >= 990]).toEqual([
       requests[0].headers['webhook-id'],
       true,
@@ -306,7 +306,7 @@ describe('a destination', () => {
       { attempts: 2 },
     );
     for (const name of ['a', 'bad', 'b']) reporter.notify(name);
-    await store.outbox.flush({ ...PATIENT, retries: true });
+    await store.outbox.flush({ ...PATIENT, retryNow: true });
     expect([got, await store.outbox.failed('crm')]).toMatchObject([
       ['a', 'b'],
       [{ event: { name: 'bad' }, error: 'crashed', attempts: 2 }],

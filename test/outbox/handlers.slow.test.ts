@@ -69,7 +69,7 @@ describe.each(PROVIDERS)('handlers on %s', (provider) => {
       lastError: 'try 1: password=[FILTERED]',
     });
 
-    await store.outbox.flush({ ...PATIENT, retries: true });
+    await store.outbox.flush({ ...PATIENT, retryNow: true });
     expect(runs.slice(2)).toEqual(['bad 2', 'bad 3']);
     const error = 'try 3: password=[FILTERED]';
     expect(await store.outbox.failed('mail')).toMatchObject([
@@ -133,7 +133,7 @@ describe.each(PROVIDERS)('handlers on %s', (provider) => {
     await Promise.all(processes.map(({ flush }) => flush()));
     const expected = range(6).map((id) => range(240).filter((at) => at > 0 && targetOf(at) === id));
     expect(got).toEqual([[], ...expected.slice(1)]);
-    await first.store.outbox.flush({ ...PATIENT, retries: true });
+    await first.store.outbox.flush({ ...PATIENT, retryNow: true });
     expect([got, overlaps]).toEqual([expected, []]);
   });
 

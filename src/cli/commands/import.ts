@@ -42,7 +42,7 @@ async function importing(
 }
 
 function importFiles(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode> {
-  if (flags.checkpoint !== undefined) throw new UsageError('--checkpoint goes with --from.');
+  if (flags.resume !== undefined) throw new UsageError('--resume goes with --from.');
   const inputs = new Inputs(files, flags, { filterAll: true });
   return withStore(flags.db, { migrate: true }, async (store) => {
     const importer = new EventImporter(store);
@@ -72,7 +72,11 @@ function copyStore(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode>
   if (flags.from === '') throw new UsageError('--from names the database to copy.');
   if (stray !== undefined) throw new UsageError(`--${stray} is for files. With --from, events are copied as they are.`);
   const terms = termsOf(flags);
-  const filter = Object.keys(FILTER_FLAGS).map((name) => flags[name as keyof typeof FILTER_FLAGS]);
+  // A resume file holds a hash of this, which must stay the same when a later release adds a flag.
+  const filter = Object.keys(FILTER_FLAGS)
+    .sort()
+    .map((name) => [name, flags[name as keyof typeof FILTER_FLAGS]])
+    .filter(([, value]) => value !== undefined);
   const labelOf = (store: EventStore): unknown => {
     const { driver, dialect } = internalsOf(store)?.database ?? {};
     return [driver?.label, dialect?.schema];
@@ -86,15 +90,15 @@ function copyStore(flags: FlagsOf<'import'>, files: string[]): Promise<ExitCode>
       const has = async (id: string): Promise<boolean> => (await target.find(id)) !== undefined;
       await importing(
         () =>
-          copyEvents(matchingTerms(source.events, terms), { store, has }, flags.checkpoint, [
+          copyEvents(matchingTerms(source.events, terms), { store, has }, flags.resume, [
             labelOf(source),
             labelOf(target),
             filter,
           ]),
         () => ({ share: undefined, events: counts.stored + counts.duplicates }),
         () => summary(counts, 0),
-        flags.checkpoint === undefined
-          ? 'Run it again with --checkpoint FILE, which keeps its place. Nothing is stored twice.'
+        flags.resume === undefined
+          ? 'Run it again with --resume FILE, which keeps its place. Nothing is stored twice.'
           : undefined,
       );
       printMessage(summary(counts, 0));

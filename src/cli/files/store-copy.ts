@@ -7,7 +7,7 @@ import { parseStrictly } from '../../core/internal-runtime.js';
 import type { EventQuery } from '../../store/index.js';
 import { UsageError } from '../exit.js';
 
-/** The checkpoint file. It is a stored format. */
+/** The file of `--resume`. It is a stored format. */
 interface Place {
   readonly version: 1;
   /** A hash of the two databases and the filter. */
@@ -32,32 +32,32 @@ function readPlace(file: string, copy: string): Place | undefined {
   // trim() also takes away a byte order mark.
   const place = Object(parseStrictly(readFileSync(file, 'utf8').trim())) as Partial<Place>;
   if (place.version !== 1 || typeof place.arrivals !== 'string') {
-    throw new UsageError(`${file} is not a checkpoint of "eventrail import". Name a new file.`);
+    throw new UsageError(`${file} is not a resume file of "eventrail import". Name a new file.`);
   }
   if (place.copy === copy) return place as Place;
-  throw new UsageError(`${file} is the checkpoint of a copy with other databases or another filter. Name a new file.`);
+  throw new UsageError(`${file} belongs to a copy with other databases or another filter. Name a new file.`);
 }
 
 /** `identity` tells this copy from others. The place is saved only once `store` has taken the events before it. */
 export async function copyEvents(
   source: EventQuery,
   { store, has }: CopyTarget,
-  checkpoint: string | undefined,
+  resumeFile: string | undefined,
   identity: unknown,
 ): Promise<void> {
   const copy = hash('sha256', JSON.stringify(identity)).slice(0, 16);
-  const saved = checkpoint === undefined ? undefined : readPlace(checkpoint, copy);
+  const saved = resumeFile === undefined ? undefined : readPlace(resumeFile, copy);
   if (saved?.last !== undefined && !(await has(saved.last))) {
     throw new UsageError(
-      `The target lacks events that ${checkpoint ?? ''} says were copied. Delete that file to start again.`,
+      `The target lacks events that ${resumeFile ?? ''} says were copied. Delete that file to start again.`,
     );
   }
   let place: Place = saved ?? { version: 1, copy, page: null, arrivals: (await source.arrivals()).next };
   const moveTo = (changes: Partial<Place>): void => {
     place = { ...place, ...changes };
-    if (checkpoint === undefined) return;
-    writeFileSync(`${checkpoint}.tmp`, `${JSON.stringify(place)}\n`);
-    renameSync(`${checkpoint}.tmp`, checkpoint);
+    if (resumeFile === undefined) return;
+    writeFileSync(`${resumeFile}.tmp`, `${JSON.stringify(place)}\n`);
+    renameSync(`${resumeFile}.tmp`, resumeFile);
   };
   moveTo({});
   while (place.page !== undefined) {

@@ -66,7 +66,7 @@ const rethrow = (error: unknown): never => {
 };
 
 /** If `value` is a generator, returns one whose every step runs in `flow`. Returns any other value as it is. */
-export function keepInFlow<T>(flow: Flow, value: T, onError: (error: unknown) => never = rethrow): T {
+function keepInFlow<T>(flow: Flow, value: T, onError: (error: unknown) => never = rethrow): T {
   if (!isGenerator(value)) return value;
   return wrapGenerator(value, (resume) => {
     try {

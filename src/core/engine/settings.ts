@@ -5,7 +5,6 @@ import type { EventCatalog } from '../event/catalog-types.js';
 import type { RefInput } from '../event/event.js';
 import { checkLevel, type Level } from '../event/levels.js';
 import { globTable, isRegExp } from '../event/name-pattern.js';
-import { parseDuration } from '../runtime/duration.js';
 import { checkOptionNames, checkOptions, FUNCTION, type Rule, SWITCH } from '../runtime/known-options.js';
 import { type FilterOptions, KeyFilter } from '../secrets/key-filter.js';
 import { DEFAULT_LIMITS, type Limits } from '../snapshot/snapshot.js';
@@ -47,12 +46,12 @@ export interface ReporterOptions<Catalog = EventCatalog | undefined> extends Fil
   sample?: Readonly<Record<string, number>> | undefined;
   /**
    * Delivers the events that sampling has left out of a request or job after all, if it reports an error. With
-   * `slowerThan`, such as `'1s'`, also if it takes longer than that. By default it is on if `debugOnError` is.
+   * `slowMs`, also if it takes longer than that. By default it is on if `debugOnError` is.
    */
-  keepWhole?: boolean | { slowerThan: string } | undefined;
+  keepWhole?: boolean | { slowMs: number } | undefined;
   /**
    * How many alike events to let through, by name or glob: `{ '*': '10/1m', 'http.request': false }`. Alike events have the
-   * same name, call site and error fingerprint. `eventrail.throttled` says how many were held back.
+   * same name, level, status, call site and error fingerprint. `eventrail.throttled` says how many were held back.
    */
   throttle?: Readonly<Record<string, string | false>> | undefined;
   /**
@@ -95,7 +94,9 @@ const isListOf = (value: unknown, isValid: (item: unknown) => boolean): boolean 
   Array.isArray(value) && value.every(isValid);
 
 const slowMsOf = (keepWhole: unknown): number | undefined =>
-  isObject(keepWhole) && typeof keepWhole.slowerThan === 'string' ? parseDuration(keepWhole.slowerThan) : undefined;
+  isObject(keepWhole) && Number.isFinite(keepWhole.slowMs) && Number(keepWhole.slowMs) >= 0
+    ? Number(keepWhole.slowMs)
+    : undefined;
 
 const RULES: Record<keyof ReporterOptions, Rule> = {
   level: [(value) => Boolean(checkLevel(value, 'the option "level"')), 'a level'],
@@ -144,7 +145,7 @@ const RULES: Record<keyof ReporterOptions, Rule> = {
   keepWhole: [
     (value) =>
       isBoolean(value) || (isObject(value) && Object.keys(value).length === 1 && slowMsOf(value) !== undefined),
-    "true, false or { slowerThan: '1s' }",
+    'true, false or { slowMs: 1000 }',
   ],
   throttle: [
     (value) => isObject(value) && Object.values(value).every((rate) => rate === false || parseRate(rate) !== undefined),

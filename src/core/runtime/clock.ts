@@ -8,6 +8,9 @@ export function elapsedMs(start: number): number {
   return Math.round((monotonicMs() - start) * 1000) / 1000;
 }
 
+/** Milliseconds until `deadline`, a reading of `monotonicMs`, or 0 if it has passed. */
+export const msUntil = (deadline: number): number => Math.max(0, deadline - monotonicMs());
+
 const LAST_NS = 999_999;
 
 let currentMs = 0;

@@ -18,6 +18,11 @@ export type Rule = readonly [fits: (value: unknown) => boolean, expected: string
 
 export const FUNCTION: Rule = [(value) => typeof value === 'function', 'a function'];
 export const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
+export const TEXT: Rule = [(value) => typeof value === 'string', 'a string'];
+export const WHOLE_ABOVE_ZERO: Rule = [
+  (value) => Number.isSafeInteger(value) && Number(value) > 0,
+  'a whole number above 0',
+];
 export const CHECKED_ELSEWHERE: Rule = [() => true, ''];
 
 /** Throws unless each option has a rule, and is `undefined` or fits it. A short error leaves `place` out. */

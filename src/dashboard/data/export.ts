@@ -5,7 +5,7 @@ import { CSV_HEADER, csvRow } from './csv.js';
 
 const EVENTS_PER_CHUNK = 200;
 
-export const EXPORT_FORMATS = {
+const EXPORT_FORMATS = {
   jsonl: { type: 'application/x-ndjson', header: '', line: (event: ReportedEvent) => `${JSON.stringify(event)}\n` },
   csv: { type: 'text/csv', header: CSV_HEADER, line: csvRow },
 };

@@ -6,7 +6,7 @@ import { howItWrites } from './sql-text.js';
 import { inThisFlow, isNew, type Method, tieCallback, tieEvents, type Tracker, wrap } from './tracker.js';
 
 interface Connection {
-  /** Of one with promises: the one with callbacks that it wraps. */
+  /** On a promise connection: the callback connection that it wraps. */
   readonly connection?: Connection;
   query: Method;
 }

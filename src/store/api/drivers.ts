@@ -6,7 +6,7 @@ export type Provider = 'sqlite' | 'postgresql' | 'mysql';
 /** Every kind of database that a store can be on. */
 export type StoreProvider = Provider | 'clickhouse';
 
-/** What `createClient()` of @clickhouse/client returns. */
+/** What `createClient()` of `@clickhouse/client` returns. */
 export interface ClickHouseClient {
   /** Runs a statement that returns rows. */
   query(parameters: never): unknown;
@@ -37,7 +37,7 @@ export interface KyselyDatabase<Tx> {
 }
 
 /** As SQL spells it. */
-export type IsolationLevel = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
+export type SqlIsolationLevel = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
 
 /** What a statement gave. */
 export interface StatementResult {
@@ -56,7 +56,7 @@ export interface StoreDriver<Tx = unknown> {
   /** Runs one statement, in `tx` if that is given. Its placeholders are `$1` on PostgreSQL, and `?` on SQLite. */
   query(text: string, values: (string | number | null)[], tx: Tx | undefined): PromiseLike<StatementResult>;
   /** Runs `work` on a connection that nothing else uses meanwhile. Commits if it resolves, and rolls back if not. */
-  transaction(work: (tx: Tx) => Promise<unknown>, isolationLevel: IsolationLevel | undefined): PromiseLike<unknown>;
+  transaction(work: (tx: Tx) => Promise<unknown>, isolationLevel: SqlIsolationLevel | undefined): PromiseLike<unknown>;
 }
 
 /** What the store needs of a Prisma client, or of the client of a transaction. */

@@ -1,5 +1,6 @@
-import type { FlushOptions, RefSource, ReportedEvent, Subscriber } from '../../core/index.js';
+import type { FlushOptions, ReportedEvent, Subscriber } from '../../core/index.js';
 import type { Heard, ListenName, RegisteredCatalog } from '../../core/internal-event.js';
+import type { ActorOptions } from './actor.js';
 import type { RawClient, TransactionClient, TransactionOptions } from './drivers.js';
 
 /** The options of `store.handle`. */
@@ -45,7 +46,7 @@ type TransactionOf<Store> = Store extends { readonly '~client'?: infer Client; r
   : RawClient;
 
 /** The type of `store.handle`. */
-export interface Handle {
+export interface AddHandler {
   <const Name extends ListenName<RegisteredCatalog>, Store>(
     this: Store,
     name: string,
@@ -102,28 +103,22 @@ export interface DeadLetter {
   readonly cursor: string;
 }
 
-/** The options of a change to the outbox. */
-export interface OutboxChangeOptions {
-  /** Who asked, for a store with `recordActions`. By default, the actor of the current unit of work. */
-  actor?: RefSource | null | undefined;
-}
-
 /** What is owed to destinations and handlers. An unknown name is a `QueryError`, except in `remove`. */
 export interface Outbox {
   /** Owes the subscriber every matching event from now on, and delivers those from this process. It closes the subscriber. */
   add(name: string, subscriber: Subscriber, options?: DestinationOptions): Promise<void>;
   /** Removes a destination or a handler from every process, with its backlog and dead letters. Resolves to whether there was one. */
-  remove(name: string, options?: OutboxChangeOptions): Promise<boolean>;
+  remove(name: string, options?: ActorOptions): Promise<boolean>;
   /** Resolves to every destination and handler in the database, by name. */
   status(): Promise<OutboxStatus[]>;
   /** Resolves to up to `limit` dead letters (1,000 by default), in the order that they failed. */
   failed(name: string, options?: { limit?: number | undefined; after?: string | undefined }): Promise<DeadLetter[]>;
   /** Owes these dead letters again, or all of them. Resolves to their number. */
-  retry(name: string, ids?: readonly string[], options?: OutboxChangeOptions): Promise<number>;
+  retry(name: string, ids?: readonly string[], options?: ActorOptions): Promise<number>;
   /** Drops these dead letters, and keeps their events. Resolves to their number. */
-  discard(name: string, ids: readonly string[], options?: OutboxChangeOptions): Promise<number>;
+  discard(name: string, ids: readonly string[], options?: ActorOptions): Promise<number>;
   /** Owes the stored events that match both this filter and its own. Resolves to their number. */
-  replay(name: string, filter: string, options?: OutboxChangeOptions): Promise<number>;
-  /** Waits for what this process serves, as `reporter.flush()` does. `retries` also runs every retry, with no pause. */
-  flush(options?: FlushOptions & { retries?: boolean | undefined }): Promise<void>;
+  replay(name: string, filter: string, options?: ActorOptions): Promise<number>;
+  /** Waits for what this process serves, as `reporter.flush()` does. `retryNow` also runs every retry, with no pause. */
+  flush(options?: FlushOptions & { retryNow?: boolean | undefined }): Promise<void>;
 }

@@ -1,14 +1,7 @@
-import type {
-  AnyReporter,
-  FlushOptions,
-  JsonObject,
-  NamePattern,
-  NotifyOptions,
-  RefSource,
-  Register,
-  ReportedEvent,
-} from '../../core/index.js';
+import type { AnyReporter, NamePattern, NotifyOptions, RefSource, Register, ReportedEvent } from '../../core/index.js';
 import type { EventsOf, RegisteredCatalog, StoredEvent } from '../../core/internal-event.js';
+import type { ActorOptions } from './actor.js';
+import type { ChangeCapture, RowState } from './capture.js';
 import type {
   ClickHouseClient,
   DrizzleDatabase,
@@ -19,11 +12,14 @@ import type {
   StoreDriver,
   StoreProvider,
 } from './drivers.js';
-import type { Handle, Outbox } from './outbox.js';
+import type { InterceptorRules } from './interceptors.js';
+import type { AddHandler, Outbox } from './outbox.js';
 import type { AbortOptions, CatalogName, EventQuery, Moment } from './query.js';
 import type { SealOptions, Verification, VerifyOptions } from './seal.js';
 
+export type * from './capture.js';
 export type * from './drivers.js';
+export type * from './interceptors.js';
 export type * from './outbox.js';
 export type * from './seal.js';
 
@@ -100,11 +96,6 @@ type AnyPayload<Name> =
   // eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- empty until a catalogue is registered
   (Name extends CatalogName ? EventsOf<RegisteredCatalog>[Name] : never) | NonNullable<unknown> | null | undefined;
 
-interface ActorOptions {
-  /** Who asked, for the event that records the call. By default, the actor of the current unit of work. */
-  actor?: RefSource | null | undefined;
-}
-
 /** The options of `delete` and `forget`. */
 export interface RemovalOptions extends ActorOptions {
   /** Counts the events, and changes nothing. */
@@ -143,108 +134,6 @@ export interface EventTree {
   readonly truncated?: true;
 }
 
-/** Says which method to wrap, and what to report of its calls. */
-export interface InterceptorRule {
-  readonly id: string;
-  /** A key of the `targets` given to `startInterceptors`. */
-  readonly target: string;
-  readonly method: string;
-  readonly kind: 'instance' | 'static';
-  readonly eventName: string;
-  readonly captureArguments: boolean;
-  readonly captureResult: boolean;
-  readonly captureDuration: boolean;
-  readonly enabled: boolean;
-  readonly createdAt: Date;
-  readonly updatedAt: Date;
-}
-
-/** The fields of a rule that `update` can change. */
-export type InterceptorChanges = {
-  [Field in Exclude<keyof InterceptorRule, 'id' | 'createdAt' | 'updatedAt'>]?: InterceptorRule[Field] | undefined;
-};
-
-/**
- * A rule to `add`. By default a rule is enabled, is for an instance method, is named `target.method` and captures only
- * the duration.
- */
-export type NewInterceptorRule = InterceptorChanges & { target: string; method: string };
-
-/** The options of a change to an interceptor rule. */
-export interface RuleChangeOptions {
-  /** Who made the change. By default, the actor of the current unit of work. */
-  actor?: RefSource | null | undefined;
-}
-
-/**
- * The stored rules. Each change commits together with an event: `eventrail.interceptor.added`, `.updated` or
- * `.deleted`. A bad field is a `QueryError`.
- */
-export interface InterceptorRules {
-  /** Resolves to every rule, the oldest first. */
-  list(): Promise<InterceptorRule[]>;
-  /** Resolves to the rule with this id, or `undefined`. */
-  get(id: string): Promise<InterceptorRule | undefined>;
-  /** Stores a new rule, and resolves to it. */
-  add(rule: NewInterceptorRule, options?: RuleChangeOptions): Promise<InterceptorRule>;
-  /** Changes a rule and resolves to it, or to `undefined` when there is no such rule. */
-  update(id: string, changes: InterceptorChanges, options?: RuleChangeOptions): Promise<InterceptorRule | undefined>;
-  /** Deletes a rule, and resolves to whether there was one. */
-  delete(id: string, options?: RuleChangeOptions): Promise<boolean>;
-}
-
-/** How to report the changes to one table. */
-export interface TableOptions {
-  /** The start of its events' names. By default the table's name. */
-  name?: string | undefined;
-  /** The type of its events' target. By default the table's name. */
-  type?: string | undefined;
-  /** The column, or columns, that identify a row. By default the primary key. */
-  id?: string | readonly string[] | undefined;
-  /** Columns to leave out of the changes. */
-  ignore?: readonly string[] | undefined;
-  /** The business object that a row belongs to: `(item) => ({ type: 'orders', id: item.order_id })`. */
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the row's type exists only in the database
-  group?: ((row: any) => RefSource | null | undefined) | undefined;
-  /** Columns to copy into each event's context, by their keys there: `{ tenantId: 'tenant_id' }`. */
-  context?: Readonly<Record<string, string>> | undefined;
-}
-
-/** Tables by their names in the database: `['orders']`, or `{ orders: true, 'crm.users': { ignore: ['bio'] } }`. */
-export type CapturedTables = readonly string[] | Readonly<Record<string, true | TableOptions>>;
-
-/** The options of `store.capture.install`. */
-export interface CaptureInstallOptions {
-  /** The tables to capture, for a store that is not opened on a client with `trackModels`. The store remembers them. */
-  tables?: CapturedTables | undefined;
-  /** Also drops the triggers for the models and columns that this client does not track. Another process may need them. */
-  dropUntracked?: boolean | undefined;
-}
-
-/**
- * The triggers that record changed rows. All but `flush` need `tables`, in this call or an earlier one, or a store that
- * is opened on a client with `trackModels({ capture: 'database' })`.
- */
-export interface ChangeCapture {
-  /** Makes the tables and triggers that are missing or stale. It is safe at every start, in any number of processes. */
-  install(options?: CaptureInstallOptions): Promise<void>;
-  /** Drops the triggers, and stores the changes that they have written. */
-  uninstall(): Promise<void>;
-  /** What `install` does to a new database, as a script for the application's own migrations. */
-  sql(): string;
-  /** The same for tables, whose columns it reads from the database. */
-  sql(options: { tables: CapturedTables }): Promise<string>;
-  /** A sentence for each way in which the triggers are stale, or changes are left waiting. Empty if all is well. */
-  check(options?: Pick<CaptureInstallOptions, 'tables'>): Promise<string[]>;
-  /** Resolves once the changes that are committed by now are stored as events. */
-  flush(options?: FlushOptions): Promise<void>;
-}
-
-/** A row's fields as its events show them, or `null` if it did not exist. Unless `complete`, it may be wrong. */
-export type RowState =
-  | { readonly complete: true; readonly row: JsonObject | null; readonly reason?: undefined }
-  | { readonly complete: false; readonly row: JsonObject | null; readonly reason: string };
-
 /** Events in a database. A database failure is a `StoreError`; an invalid argument is a `QueryError`. */
 export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> extends AsyncDisposable {
   /** Exists only in the types, to pass the type of the application's client to `StoreSubscriber.transaction`. */
@@ -262,7 +151,7 @@ export interface EventStore<Client extends RawClient = RawClient, Tx = unknown> 
    *
    * @example await store.handle('welcome-mail', 'user.signed_up', (event) => sendWelcome(event.payload.userId))
    */
-  readonly handle: Handle;
+  readonly handle: AddHandler;
 
   /** Resolves to the event with this id, or `undefined`. */
   find(id: string): Promise<ReportedEvent | undefined>;

@@ -1,4 +1,4 @@
-import { backoffMs, monotonicMs, sleep, withTimeout } from '../../core/internal-runtime.js';
+import { backoffMs, monotonicMs, msUntil, sleep, withTimeout } from '../../core/internal-runtime.js';
 import { StoreClosedError, StoreError, StoreUnavailableError } from '../api/errors.js';
 import type { Dialect, FailureKind } from '../dialects/dialect.js';
 import { Attempt } from '../drivers/attempt.js';
@@ -86,7 +86,7 @@ export class Connection {
           if (--this.#waitingCalls === 0) this.#onQuiet?.();
         }
         const pauseMs = backoffMs(tries, isEmbedded ? EMBEDDED_DELAYS : SERVER_DELAYS);
-        await sleep(Math.min(pauseMs, Math.max(0, deadline - monotonicMs())), { signal });
+        await sleep(Math.min(pauseMs, msUntil(deadline)), { signal });
       }
     });
   }
@@ -170,7 +170,7 @@ export class Connection {
   async #awaitStop(running: Promise<unknown>, shared: SharedPool, limitAt: number): Promise<void> {
     const ended = new AbortController();
     void running.catch(() => undefined).then(() => ended.abort());
-    const untilLimitMs = (await shared.pool).cancelOn ? 0 : Math.max(0, limitAt - monotonicMs());
+    const untilLimitMs = (await shared.pool).cancelOn ? 0 : msUntil(limitAt);
     await sleep(Math.min(untilLimitMs, this.#settings.timeoutMs) + STOP_TIMEOUT_MS, {
       signal: ended.signal,
       keepAlive: false,

@@ -2,6 +2,7 @@ import { runOwnWork } from '../../core/internal.js';
 import {
   backoffMs,
   monotonicMs,
+  msUntil,
   Reminders,
   sleep,
   startTimer,
@@ -120,7 +121,7 @@ export class Drain {
       const isEmpty = signal.aborted || (await this.#pass(signal));
       this.#outage = undefined;
       this.#reminders.reset();
-      this.#schedule(this.#wakeAt === Infinity ? this.#pollMs : Math.max(0, this.#wakeAt - monotonicMs()));
+      this.#schedule(this.#wakeAt === Infinity ? this.#pollMs : msUntil(this.#wakeAt));
       return isEmpty;
     } catch (error) {
       this.#outage = { error, failures: (this.#outage?.failures ?? 0) + 1 };

@@ -23,7 +23,7 @@ export interface CapturedColumn extends Column {
   readonly isSecret?: true;
   /** The trigger writes it even if it did not change, for the event's target or group. */
   readonly isNeeded?: true;
-  /** It stands as a marker in an id, as one that is pseudonymized does. */
+  /** Where the field is part of an id, a marker replaces its value. */
   readonly hidesId?: true;
   /** An ignored field that is needed all the same: one of the id, or one that can name a secret. */
   readonly isIgnored?: true;

@@ -18,7 +18,7 @@ export const isProvider = (name: unknown): name is Provider => PROVIDERS.include
 
 export function dialectOf(provider: unknown, schema?: string, cluster?: string): Dialect {
   if (!STORE_PROVIDERS.includes(provider as StoreProvider)) {
-    throw new TypeError('The provider must be "sqlite", "postgresql" or "mysql".');
+    throw new TypeError('The provider must be "sqlite", "postgresql", "mysql" or "clickhouse".');
   }
   const dialect = DIALECTS[provider as StoreProvider](schema, cluster);
   if (cluster !== undefined && dialect.parts === undefined) throw new TypeError('Only ClickHouse has a cluster.');

@@ -1,8 +1,5 @@
 // SQL that several dialects share.
-import type { Grouping, Scans } from './dialect.js';
 import { oneOf, raw, type Sql, sql } from './sql.js';
-
-type JsonReading = Pick<Grouping, 'jsonAt' | 'isTooHard'>;
 
 export const quoteWith =
   (mark: string) =>
@@ -41,40 +38,7 @@ export const deleteFrom = (table: Sql, condition: Sql): Sql => sql`DELETE FROM $
 /** At up to six bytes per character, in hex, a statement stays inside the 4 MiB packet limit of an old MySQL. */
 export const CHARACTERS_PER_INSERT = 500_000;
 
-export const scansOf = (stepMs: number): Scans => ({
-  stepMs,
-  maxGrowth: 2,
-  maxWindowRows: 500_000,
-  maxGroups: 8000,
-  readRows: [64, 1000],
-});
-
-/** For a database whose JSON functions fail on the rows that are too hard. */
-export function avoidingHardJson({ jsonAt, isTooHard }: JsonReading): JsonReading {
-  return { isTooHard, jsonAt: (...at) => `CASE WHEN ${isTooHard(...at)} THEN NULL ELSE ${jsonAt(...at)} END` };
-}
-
-/** No number is longer in JSON. */
-const NUMBER_LENGTH = 32;
-
-/** Leaves all arithmetic to JavaScript. `lines` is the aggregate that joins texts with line breaks. */
-export function listingNumbers(duration: string, lines: (text: string) => string): Omit<Grouping, keyof JsonReading> {
-  return {
-    duration,
-    select: 'SELECT',
-    numbers: (json) => lines(json === undefined ? duration : `SUBSTR(${json}, 1, ${NUMBER_LENGTH})`),
-    bands: undefined,
-    readNumbers: (text) => text.split('\n').map(Number).filter(Number.isFinite),
-    groupsByTestedFields: false,
-  };
-}
-
 export function createTable(name: string, lines: readonly string[], index?: string): string[] {
   const create = `CREATE TABLE IF NOT EXISTS ${name} (\n  ${lines.join(',\n  ')}\n)`;
   return index === undefined ? [create] : [create, `CREATE INDEX IF NOT EXISTS ${name}_order ON ${name} (${index})`];
 }
-
-export const OR_MIGRATE =
-  'Or run "eventrail migrate" as a user who may create tables, and open the store with migrate: false';
-export const READ_ONLY = `The database is read-only, as a replica is. To write, give the primary's URL. To only read, migrate on the primary and open the store with migrate: false`;
-export const ROW_RIGHTS = 'SELECT, INSERT, UPDATE, DELETE';

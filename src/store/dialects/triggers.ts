@@ -4,7 +4,7 @@
 // - ["?field"]: the column could not be read;
 // - ["~", token, ...fields]: the deletion and the creation with this token are one row that moved to another partition.
 //   The creation lists the secret fields that did not change.
-import { literal } from './common.js';
+import { literal } from './statements.js';
 import { type CapturedColumn, type Definition, shortHash } from './definition.js';
 
 export interface Action {

@@ -1,4 +1,4 @@
-import { OR_MIGRATE } from '../common.js';
+import { OR_MIGRATE } from '../advice.js';
 import type { FailureCodes } from '../dialect.js';
 
 /** By the names in ClickHouse's ErrorCodes.cpp. */

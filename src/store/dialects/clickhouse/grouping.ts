@@ -1,7 +1,7 @@
 // A list of every number would be far too long here. So ClickHouse sums them up in the bands of `Histogram`, from which
 // JavaScript gets the same figures.
 import type { Band } from '../../../filters/aggregate/tallies.js';
-import { literal } from '../common.js';
+import { literal } from '../statements.js';
 import type { Grouping } from '../dialect.js';
 
 /** With no inner object and no escape, the first place that looks like a key is that key. */

@@ -1,5 +1,5 @@
 import { QueryError } from '../../api/errors.js';
-import { equals, quoteWith } from '../common.js';
+import { equals, quoteWith } from '../statements.js';
 import type { Dialect, Limits, Parts } from '../dialect.js';
 import { type Bindable, raw, type Sql, sql } from '../sql.js';
 import { failures } from './failures.js';

@@ -1,5 +1,5 @@
 // The tables on one server, or on a cluster. There each is a replicated table on every node, under a distributed one.
-import { literal } from '../common.js';
+import { literal } from '../statements.js';
 import type { Migrations } from '../dialect.js';
 
 export const WEEK_NS = 604_800_000_000_000n;
@@ -67,7 +67,7 @@ interface Table {
   readonly settings: readonly string[];
 }
 
-export const onCluster = (cluster: string | undefined): string =>
+const onCluster = (cluster: string | undefined): string =>
   cluster === undefined ? '' : ` ON CLUSTER ${literal(cluster)}`;
 
 /** The table that holds the rows, as a statement that changes them must name it. */

@@ -1,4 +1,4 @@
-import { OR_MIGRATE, READ_ONLY, ROW_RIGHTS } from '../common.js';
+import { OR_MIGRATE, READ_ONLY, ROW_RIGHTS } from '../advice.js';
 import type { FailureCodes } from '../dialect.js';
 
 /** By the server error references of MySQL and MariaDB. */

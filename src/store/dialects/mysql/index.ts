@@ -1,15 +1,6 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import {
-  avoidingHardJson,
-  CHARACTERS_PER_INSERT,
-  createTable,
-  deleteFrom,
-  equals,
-  jsonPath,
-  listingNumbers,
-  scansOf,
-  update,
-} from '../common.js';
+import { avoidingHardJson, listingNumbers, scansOf } from '../grouping.js';
+import { CHARACTERS_PER_INSERT, createTable, deleteFrom, equals, jsonPath, update } from '../statements.js';
 import type { Dialect } from '../dialect.js';
 import { joined, raw, type Sql, sql } from '../sql.js';
 import { failures } from './failures.js';

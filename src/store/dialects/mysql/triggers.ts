@@ -1,4 +1,4 @@
-import { literal, quoteWith } from '../common.js';
+import { literal, quoteWith } from '../statements.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { ColumnTypes, Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';

@@ -1,4 +1,4 @@
-import { OR_MIGRATE, READ_ONLY, ROW_RIGHTS } from '../common.js';
+import { OR_MIGRATE, READ_ONLY, ROW_RIGHTS } from '../advice.js';
 import type { FailureCodes } from '../dialect.js';
 
 /** By appendix A of PostgreSQL's manual. */

@@ -1,14 +1,13 @@
+import { listingNumbers, scansOf } from '../grouping.js';
 import {
   CHARACTERS_PER_INSERT,
   deleteBySeq,
   deleteFrom,
-  listingNumbers,
   onConflict,
-  scansOf,
   skipScanNames,
   update,
   updateBySeq,
-} from '../common.js';
+} from '../statements.js';
 import type { Dialect, Limits } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { failures } from './failures.js';

@@ -1,5 +1,5 @@
 import { SCHEMAS } from '../../generated/schemas.js';
-import { createTable, literal } from '../common.js';
+import { createTable, literal } from '../statements.js';
 import type { Migrations } from '../dialect.js';
 import { raw, type Sql, sql } from '../sql.js';
 import { inSchema, PUBLIC_ROLES, quote, schemaIs } from './names.js';

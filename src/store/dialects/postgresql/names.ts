@@ -1,4 +1,4 @@
-import { quoteWith } from '../common.js';
+import { quoteWith } from '../statements.js';
 import { raw, type Sql, sql } from '../sql.js';
 
 export const quote = quoteWith('"');

@@ -1,6 +1,6 @@
 // An UPDATE that moves a row to another partition fires its row triggers as a DELETE and then an INSERT. Only the
 // triggers on the statement show that it was an UPDATE, so those say it in a setting.
-import { literal } from '../common.js';
+import { literal } from '../statements.js';
 import { type Definition, shortHash, tableSql } from '../definition.js';
 import { baseName, MOVE } from '../triggers.js';
 import { quote } from './names.js';

@@ -1,4 +1,4 @@
-import { literal } from '../common.js';
+import { literal } from '../statements.js';
 import { type CapturedColumn, type Column, type Definition, idOf, tableSql } from '../definition.js';
 import type { Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';

@@ -1,19 +1,17 @@
 import { SCHEMAS } from '../../generated/schemas.js';
+import { avoidingHardJson, listingNumbers, scansOf } from '../grouping.js';
 import {
-  avoidingHardJson,
   CHARACTERS_PER_INSERT,
   createTable,
   deleteBySeq,
   deleteFrom,
   equals,
   jsonPath,
-  listingNumbers,
   onConflict,
-  scansOf,
   skipScanNames,
   update,
   updateBySeq,
-} from '../common.js';
+} from '../statements.js';
 import type { Dialect } from '../dialect.js';
 import { raw, sql } from '../sql.js';
 import { NOW_US, quote, triggers } from './triggers.js';

@@ -1,4 +1,4 @@
-import { literal, quoteWith } from '../common.js';
+import { literal, quoteWith } from '../statements.js';
 import { type CapturedColumn, type Definition, idOf } from '../definition.js';
 import type { Triggers } from '../dialect.js';
 import { raw, sql } from '../sql.js';

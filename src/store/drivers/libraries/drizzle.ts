@@ -1,5 +1,5 @@
 import { loadDrizzle } from '../../../peers/load.js';
-import type { IsolationLevel, Provider, StatementResult, StoreOptions } from '../../api/store.js';
+import type { SqlIsolationLevel, Provider, StatementResult, StoreOptions } from '../../api/store.js';
 import type { Driver, DriverSettings } from '../driver.js';
 import { onSqlite } from './drizzle-sqlite.js';
 import { driverFor, hasMethods, type Library, type Values, type Work } from './library.js';
@@ -10,7 +10,7 @@ import { isPgPool, pgLibrary } from './pg.js';
 interface Drizzle extends Record<'execute' | 'all' | 'run', (query: unknown) => unknown> {
   readonly $client?: unknown;
   readonly $primary?: Drizzle;
-  transaction(work: Work<Drizzle>, config?: { isolationLevel: IsolationLevel }): Promise<unknown>;
+  transaction(work: Work<Drizzle>, config?: { isolationLevel: SqlIsolationLevel }): Promise<unknown>;
 }
 
 /** By the `entityKind` of a database's class. */

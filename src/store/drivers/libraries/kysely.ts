@@ -1,9 +1,9 @@
-import type { IsolationLevel, Provider, StoreOptions } from '../../api/store.js';
+import type { SqlIsolationLevel, Provider, StoreOptions } from '../../api/store.js';
 import type { Driver } from '../driver.js';
 import { driverFor, hasMethods, type Library, type Work } from './library.js';
 
 interface TransactionBuilder {
-  setIsolationLevel(level: IsolationLevel): TransactionBuilder;
+  setIsolationLevel(level: SqlIsolationLevel): TransactionBuilder;
   execute(work: Work<Kysely>): Promise<unknown>;
 }
 

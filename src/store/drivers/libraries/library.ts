@@ -1,5 +1,5 @@
 // What the drivers for libraries other than Prisma have in common.
-import type { IsolationLevel, StatementResult, StoreDriver } from '../../api/store.js';
+import type { SqlIsolationLevel, StatementResult, StoreDriver } from '../../api/store.js';
 import type { Driver, TransactionOptions } from '../driver.js';
 import { withoutTurns } from '../own-turn.js';
 import { inSavepoint } from '../savepoint.js';
@@ -10,7 +10,7 @@ export type Work<Tx> = (tx: Tx) => Promise<unknown>;
 
 export interface Library<Tx> extends Pick<StoreDriver<Tx>, 'provider' | 'query'> {
   /** `isOwn` is false if the application gets `tx`. */
-  transaction(work: Work<Tx>, isolationLevel: IsolationLevel | undefined, isOwn: boolean): PromiseLike<unknown>;
+  transaction(work: Work<Tx>, isolationLevel: SqlIsolationLevel | undefined, isOwn: boolean): PromiseLike<unknown>;
   /** For a library that must know of each savepoint. */
   savepoint?(tx: Tx, work: Work<Tx>): PromiseLike<unknown>;
   /** Takes SQLite's exclusive lock for a transaction of the store's own, if plain statements cannot. */
@@ -21,7 +21,7 @@ export interface Library<Tx> extends Pick<StoreDriver<Tx>, 'provider' | 'query'>
 /** Stands for the library's pool, where a statement has no transaction. */
 const POOL = Symbol('pool');
 
-const ISOLATION_LEVELS = new Map<unknown, IsolationLevel>([
+const ISOLATION_LEVELS = new Map<unknown, SqlIsolationLevel>([
   ['ReadUncommitted', 'read uncommitted'],
   ['ReadCommitted', 'read committed'],
   ['RepeatableRead', 'repeatable read'],

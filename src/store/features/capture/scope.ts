@@ -4,7 +4,7 @@ import { FlowSlot, type ReporterHandle, scopeFields } from '../../../core/intern
 import type { Session } from '../../database/session.js';
 import { storableJson } from '../../events/storable.js';
 
-/** What the innermost transaction in this flow has told them. */
+/** The scope last passed to the triggers, in this flow's innermost transaction. */
 const passed = new FlowSlot<{ session: Session; scope: string; id: string }>('captureScope');
 
 /** The actor, context and tags of this async flow, as JSON for the triggers. Empty if there are none. */

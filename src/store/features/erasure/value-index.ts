@@ -1,14 +1,14 @@
 // Finds any of many values in a text in one pass, in any letter case, and behind the escapes of URLs and JSON.
 import { storableText } from '../../../formats/text/storable-text.js';
 
-export interface Sought {
+export interface SearchValue {
   /** As `fold` gives it. */
   readonly value: string;
   readonly replacement: string;
   readonly isId: boolean;
 }
 
-export interface Match extends Sought {
+export interface Match extends SearchValue {
   readonly start: number;
   readonly end: number;
   /** The characters around it, unescaped. Empty at an end of the text. */
@@ -46,7 +46,7 @@ function originsOf(text: string): number[] {
 }
 
 export class ValueIndex {
-  readonly #values = new Map<string, Sought>();
+  readonly #values = new Map<string, SearchValue>();
   /** The lengths of the values, by their first characters. */
   readonly #lengths = new Map<string, Set<number>>();
 
@@ -60,7 +60,7 @@ export class ValueIndex {
     }
   }
 
-  get(text: string): Sought | undefined {
+  get(text: string): SearchValue | undefined {
     return this.#values.get(fold(text));
   }
 

@@ -1,7 +1,8 @@
 // The calls of `store.outbox` that look at what is owed, or change it. They work from any process.
 import { draftOwnRecord } from '../../../core/internal.js';
 import { QueryError } from '../../api/errors.js';
-import type { DeadLetter, Outbox as OutboxApi, OutboxChangeOptions, OutboxStatus } from '../../api/store.js';
+import type { ActorOptions } from '../../api/actor.js';
+import type { DeadLetter, Outbox as OutboxApi, OutboxStatus } from '../../api/store.js';
 import { type Integer, oneOf, raw, slicesOf, type Sql, sql } from '../../dialects/sql.js';
 import { checkCount, checkQueryOptions, checkText } from '../../events/query/arguments.js';
 import { readCursor, writeCursor } from '../../events/query/cursor.js';
@@ -97,7 +98,7 @@ export class Control {
     }));
   }
 
-  async retry(name: string, ids?: readonly string[], options?: OutboxChangeOptions): Promise<number> {
+  async retry(name: string, ids?: readonly string[], options?: ActorOptions): Promise<number> {
     const { session, dialect } = this.#host.database;
     const keys = ids === undefined ? undefined : checkIds(ids, 'retry()');
     return this.#change('retry', name, options, () =>
@@ -117,12 +118,12 @@ export class Control {
     );
   }
 
-  async discard(name: string, ids: readonly string[], options?: OutboxChangeOptions): Promise<number> {
+  async discard(name: string, ids: readonly string[], options?: ActorOptions): Promise<number> {
     const keys = checkIds(ids, 'discard()');
     return this.#change('discard', name, options, () => this.#takeDead(name, keys));
   }
 
-  async replay(name: string, filter: string, options?: OutboxChangeOptions): Promise<number> {
+  async replay(name: string, filter: string, options?: ActorOptions): Promise<number> {
     const { events, flushWriters } = this.#host;
     const asked = events.matching(checkText(filter, `The filter of replay(), which is '' for all events,`));
     return this.#change('replay', name, options, async () => {
@@ -144,7 +145,7 @@ export class Control {
   }
 
   /** `stop` ends this process's own work on it. */
-  async remove(name: string, options: OutboxChangeOptions | undefined, stop: () => Promise<void>): Promise<boolean> {
+  async remove(name: string, options: ActorOptions | undefined, stop: () => Promise<void>): Promise<boolean> {
     const { database } = this.#host;
     const { session, dialect } = database;
     if ([...this.#outbox.fixed].some((each) => each.name === name)) {
@@ -238,7 +239,7 @@ export class Control {
   async #change(
     action: string,
     name: string,
-    options: OutboxChangeOptions = {},
+    options: ActorOptions = {},
     work: () => Promise<number>,
     hasChanged = (count: number): boolean => count > 0,
   ): Promise<number> {

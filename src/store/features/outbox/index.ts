@@ -41,8 +41,8 @@ export const outbox: FeatureDefinition<Pick<EventStore, 'outbox' | 'handle'>, { 
           discard: async (...call) => (await control()).discard(...call),
           replay: async (...call) => (await control()).replay(...call),
           async flush(options = {}) {
-            checkQueryOptions(options, ['timeoutMs', 'retries'], 'outbox.flush()');
-            await owed.flush(timeoutOf({ timeoutMs: options.timeoutMs }, 'outbox.flush()'), options.retries === true);
+            checkQueryOptions(options, ['timeoutMs', 'retryNow'], 'outbox.flush()');
+            await owed.flush(timeoutOf({ timeoutMs: options.timeoutMs }, 'outbox.flush()'), options.retryNow === true);
           },
         },
       },

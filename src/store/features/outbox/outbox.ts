@@ -1,5 +1,5 @@
 import { DEFAULT_FLUSH_TIMEOUT_MS, flushReporter, runOwnWork } from '../../../core/internal.js';
-import { allOrFirstFailure, monotonicMs, withTimeout } from '../../../core/internal-runtime.js';
+import { allOrFirstFailure, monotonicMs, msUntil, withTimeout } from '../../../core/internal-runtime.js';
 import { StoreError, StoreSchemaError } from '../../api/errors.js';
 import { Drain } from '../../database/drain.js';
 import type { Session } from '../../database/session.js';
@@ -150,11 +150,11 @@ export class Outbox {
    * Waits for what is owed now, and then for what the handlers have reported meanwhile. Another round follows only a run
    * that is as deep in its chain as the round's number, so that new traffic cannot keep it going.
    */
-  async flush(timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, retries = false): Promise<void> {
+  async flush(timeoutMs = DEFAULT_FLUSH_TIMEOUT_MS, retryNow = false): Promise<void> {
     if (serving.get() === true || this.#host.database.inTransaction || this.#served.length === 0) return;
     const { handle, flushWriters } = this.#host;
     const deadline = monotonicMs() + timeoutMs;
-    const timeLeft = (): number => Math.max(0, deadline - monotonicMs());
+    const timeLeft = (): number => msUntil(deadline);
     const round = { deepest: 0 };
     this.#rounds.add(round);
     try {
@@ -167,7 +167,7 @@ export class Outbox {
         // If that fails, each flush below tries again, and has the better error.
         const waiting = await withTimeout(looking, timeLeft(), Error).catch(() => undefined);
         const busy = this.#served.filter((each) => this.fixed.has(each) || (waiting?.has(each.name) ?? true));
-        await allOrFirstFailure(busy.flatMap((each) => each.flush?.(timeLeft(), retries) ?? []));
+        await allOrFirstFailure(busy.flatMap((each) => each.flush?.(timeLeft(), retryNow) ?? []));
         if (round.deepest < number) return;
         round.deepest = 0;
       }

@@ -9,8 +9,8 @@ export interface Served {
   owe(count: number): void;
   /** Called at each poll. The destinations of 0.2 lack it and `flush`, since they poll and are flushed by themselves. */
   polled?(hasWork: boolean): void;
-  /** With `retries`, it also waits for what has failed. */
-  flush?(timeoutMs: number, retries: boolean): Promise<void>;
+  /** With `retryNow`, it also waits for what has failed. */
+  flush?(timeoutMs: number, retryNow: boolean): Promise<void>;
   close(timeoutMs: number): Promise<void>;
 }
 

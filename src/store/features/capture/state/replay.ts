@@ -4,7 +4,7 @@ import type { JsonObject, JsonValue, ReportedEvent } from '../../../../core/inde
 import { formatTimestamp } from '../../../../core/internal-event.js';
 import { FILTERED, isJsonObject, TRUNCATED } from '../../../../core/internal-secrets.js';
 import { escapedPartsOf, hasSeparator, olderFormOf } from '../../../events/compound-id.js';
-import type { Turn } from '../triggers/gaps.js';
+import type { TriggerChange } from '../triggers/gaps.js';
 import { rounded } from '../values.js';
 
 export const verbOf = ({ name }: ReportedEvent): string => name.slice(name.lastIndexOf('.') + 1);
@@ -36,7 +36,7 @@ export class Replay {
   #reason: string | undefined;
   /** The tracked fields whose values the trail does not have. */
   #unknown = new Set<string>();
-  /** Of the tracked fields, if an installation has told of them. */
+  /** The types of the tracked fields, if installing the triggers recorded them. */
   #types: ReadonlyMap<string, string> = new Map();
   readonly #id: string;
   /** The id in the form of this release, once an event has shown it. */
@@ -88,7 +88,7 @@ export class Replay {
   }
 
   /** Follows a change to the table's triggers or columns. A field that gets another type has lost its value. */
-  pass(turn: Turn): void {
+  pass(turn: TriggerChange): void {
     const before = this.#types;
     if (turn.kind === 'installed') this.#types = turn.types;
     if (this.row === null) return;

@@ -4,7 +4,7 @@ import type { EventQuery } from '../../../api/query.js';
 import type { RowState } from '../../../api/store.js';
 import { olderFormOf } from '../../../events/compound-id.js';
 import type { FeatureHost } from '../../feature.js';
-import { type Turn, turnsOf } from '../triggers/gaps.js';
+import { type TriggerChange, turnsOf } from '../triggers/gaps.js';
 import { isCut, isErased, Replay, timeOf, verbOf } from './replay.js';
 import { stopFor } from './row-time.js';
 import { tables } from '../schema.js';
@@ -48,7 +48,7 @@ export async function stateAt(
   const replay = new Replay(ref.id);
   const ahead = [...turns];
   const passTurns = (before: bigint): void => {
-    while ((ahead[0]?.timestamp ?? before) < before) replay.pass(ahead.shift() as Turn);
+    while ((ahead[0]?.timestamp ?? before) < before) replay.pass(ahead.shift() as TriggerChange);
   };
   let next: ReportedEvent | undefined;
   for await (const event of history) {

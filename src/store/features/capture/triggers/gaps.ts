@@ -13,7 +13,7 @@ import { storedDefinitions, type Survey, type TrackedTable } from './installed.j
 
 const GAPS = 'eventrail_capture_gaps';
 
-export type Turn = { readonly timestamp: bigint } & (
+export type TriggerChange = { readonly timestamp: bigint } & (
   | { readonly kind: 'gap' | 'replaced' }
   | { readonly kind: 'dropped'; readonly field: string }
   | { readonly kind: 'installed'; readonly types: ReadonlyMap<string, string> }
@@ -97,7 +97,7 @@ export async function startOfGap(
 }
 
 /** In the order of their times. */
-export async function turnsOf(session: Session, model: string, end: bigint): Promise<Turn[]> {
+export async function turnsOf(session: Session, model: string, end: bigint): Promise<TriggerChange[]> {
   const { dialect } = session;
   const stored = await storedDefinitions(session);
   const ids = idsOf(stored, model);

@@ -21,7 +21,7 @@ export interface BatchResult {
 type TakenBack = Map<SendOnce, { seq: bigint; event: ReportedEvent }[]>;
 
 /** Gives batches to a subscriber, and finds out what became of each event. */
-export class BatchGiver {
+export class BatchDelivery {
   readonly #subscriber: Subscriber;
   readonly #timeoutMs: number;
   readonly #onRefusal: (error: unknown, event: ReportedEvent) => void;

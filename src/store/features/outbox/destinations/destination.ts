@@ -3,7 +3,7 @@ import { coded, retryAdviceOf } from '../../../../core/internal.js';
 import { backoffMs, monotonicMs, sleep } from '../../../../core/internal-runtime.js';
 import { describeError } from '../../../../core/internal-secrets.js';
 import { Drain } from '../../../database/drain.js';
-import { BatchGiver, type BatchResult } from './batch.js';
+import { BatchDelivery, type BatchResult } from './batch.js';
 import { BATCH_EVENTS, goneText, LEASE_MS, RENEW_MS } from '../owed.js';
 import type { OutboxRows, OwedEvent, Refused } from './rows.js';
 import type { Served } from '../served.js';
@@ -37,7 +37,7 @@ export class OutboxDestination implements Served {
   lastError: string | undefined;
   readonly #settings: DestinationSettings;
   readonly #rows: OutboxRows;
-  readonly #giver: BatchGiver;
+  readonly #giver: BatchDelivery;
   readonly #drain: Drain;
   /** The size of the next batch: twice what the last one got through while it was fresh. */
   #batchEvents = BATCH_EVENTS;
@@ -55,7 +55,7 @@ export class OutboxDestination implements Served {
     this.name = name;
     this.subscriber = subscriber;
     this.#rows = rowsFor(this);
-    this.#giver = new BatchGiver(subscriber, timeoutMs, this.#onError);
+    this.#giver = new BatchDelivery(subscriber, timeoutMs, this.#onError);
     // The outbox polls for all its destinations at once, and wakes this one.
     this.#drain = new Drain(`Events for "${name}"`, (stopped) => this.#pass(stopped), this.#onError, Infinity);
     if (settings.isAdded !== true) this.#drain.wake();
@@ -70,7 +70,7 @@ export class OutboxDestination implements Served {
     if (hasWork || this.undelivered > 0) this.#drain.wake();
   }
 
-  async flush(timeoutMs: number, retries = false): Promise<void> {
+  async flush(timeoutMs: number, retryNow = false): Promise<void> {
     const ended = new AbortController();
     const { signal } = ended;
     const startedAt = monotonicMs();
@@ -80,7 +80,7 @@ export class OutboxDestination implements Served {
       while (!signal.aborted && this.#failing === undefined && !isSilent());
       ended.abort();
     };
-    if (this.#settings.isAdded === true && !retries) void giveUp();
+    if (this.#settings.isAdded === true && !retryNow) void giveUp();
     await this.#drain.flush(timeoutMs, { signal }).finally(() => ended.abort());
   }
 

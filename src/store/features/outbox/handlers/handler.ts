@@ -73,16 +73,16 @@ export class Handler implements Served {
     if (hasWork) this.#drain.wake(0);
   }
 
-  async flush(timeoutMs: number, retries: boolean): Promise<void> {
+  async flush(timeoutMs: number, retryNow: boolean): Promise<void> {
     let last: bigint | undefined;
     const isDone = async (): Promise<boolean> => {
       last ??= await newestDelivery(this.#host.database.session);
       // A transactional run's row is gone before its events have reached the other subscribers.
       if ([...this.#running.keys()].some(({ seq }) => seq <= (last as bigint))) return false;
-      return !(await this.#rows.hasWork(last, retries));
+      return !(await this.#rows.hasWork(last, retryNow));
     };
-    this.#hurrying += Number(retries);
-    await this.#drain.flush(timeoutMs, { isDone }).finally(() => (this.#hurrying -= Number(retries)));
+    this.#hurrying += Number(retryNow);
+    await this.#drain.flush(timeoutMs, { isDone }).finally(() => (this.#hurrying -= Number(retryNow)));
   }
 
   /** Aborts the runs, and waits for them up to `timeoutMs`. What has not finished goes back, and loses no attempt. */

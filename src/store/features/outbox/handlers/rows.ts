@@ -23,7 +23,7 @@ export interface Failed {
   readonly pauseMs: number | undefined;
 }
 
-export interface Request {
+export interface PassRequest {
   readonly done: readonly bigint[];
   readonly released: readonly bigint[];
   readonly failed: readonly Failed[];
@@ -71,7 +71,7 @@ export class HandlerRows {
    * In one commit: records what has ended, renews this process's lease, and claims more. The leases are JSON in the
    * route's row, since a change to a running row would make its own transaction fail at a strict isolation level.
    */
-  exchange(request: Request): Promise<Reply> {
+  exchange(request: PassRequest): Promise<Reply> {
     const { session, dialect } = this.#database;
     const routes = dialect.table(ROUTES);
     return this.#database.atomically(async () => {
@@ -114,7 +114,7 @@ export class HandlerRows {
     return rows.length > 0;
   }
 
-  async #record({ done, released, failed }: Request, now: bigint): Promise<Set<bigint>> {
+  async #record({ done, released, failed }: PassRequest, now: bigint): Promise<Set<bigint>> {
     const { session, dialect } = this.#database;
     const isOurs = sql`AND holder = ${this.#holder}`;
     const recorded = new Set<bigint>();
@@ -148,7 +148,7 @@ export class HandlerRows {
     );
   }
 
-  async #claim(request: Request, now: bigint): Promise<Omit<Reply, 'recorded'>> {
+  async #claim(request: PassRequest, now: bigint): Promise<Omit<Reply, 'recorded'>> {
     const { wanted, held, hurries } = request;
     if (wanted <= 0) return { claims: [], nextRetryMs: Infinity };
     const retries = await this.#select(raw(`state = 'retry'`), wanted);

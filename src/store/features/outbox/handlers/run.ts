@@ -43,7 +43,7 @@ const IDENTITY = ['service', 'environment', 'release', 'host', 'pid'];
 export const depthOf = ({ context: { handlerDepth } }: ReportedEvent): number =>
   (typeof handlerDepth === 'number' ? handlerDepth : 0) + 1;
 
-const originOf = ({ id, context: { handlerOrigin } }: ReportedEvent): string =>
+const firstEventId = ({ id, context: { handlerOrigin } }: ReportedEvent): string =>
   typeof handlerOrigin === 'string' ? handlerOrigin : id;
 
 export class Runner {
@@ -115,7 +115,11 @@ export class Runner {
     const context = Object.entries(event.context).filter(([key]) => !(IDENTITY.includes(key) && key in own));
     const carried = { tags, actor, context: Object.fromEntries(context), parentId: id };
     // In the context, the chain follows every way in which an event can reach the store.
-    const chain = { handlerName: this.#settings.name, handlerDepth: depthOf(event), handlerOrigin: originOf(event) };
+    const chain = {
+      handlerName: this.#settings.name,
+      handlerDepth: depthOf(event),
+      handlerOrigin: firstEventId(event),
+    };
     return serving.run(true, () => Work.ofJob(handle, carried, { context: chain, isParent: false }), NO_FLOW);
   }
 
@@ -133,7 +137,7 @@ export class Runner {
   }
 
   #isLooping(event: ReportedEvent): boolean {
-    const [depth, origin] = [depthOf(event), originOf(event)];
+    const [depth, origin] = [depthOf(event), firstEventId(event)];
     if (depth < 3) return false;
     const chain = this.#chains.get(origin) ?? { depth, loops: 0 };
     if (!this.#chains.has(origin)) this.#chains.set(origin, chain);
