@@ -15,7 +15,7 @@ export type {
 } from './event/catalog-types.js';
 export { isControlFlow } from './event/control-flow.js';
 export { type DraftEvent, NOTIFY_OPTION_NAMES } from './event/event.js';
-export { latestId, nextId } from './event/id.js';
+export { nextId } from './event/id.js';
 export { checkLevel, ERROR, isLevel, LEVELS, rankOf, unknownLevel, WARN } from './event/levels.js';
 export { valueAt } from './event/message.js';
 export { escapeRegExp, globTable, isRegExp, nameMatcher, partsMatcher, statelessRegExp } from './event/name-pattern.js';

@@ -3,9 +3,6 @@ import { oncePerProcess } from '../runtime/process-state.js';
 
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
-/** The latest id and its two parts. The JSON writer uses the parts to avoid encoding the same prefix again. */
-export const latestId = oncePerProcess('latestId.v1', () => ({ id: '', prefix: '', suffix: '' }));
-
 /** Returns whether it filled the pool. Loading Node's `crypto` takes milliseconds (bench: start-up). */
 function fillFromKernel(pool: Uint8Array): boolean {
   if (PLATFORM !== 'node' || process.platform !== 'linux') return false;
@@ -66,9 +63,7 @@ function createIdSource(): (wallMs: number) => string {
     else if (counter === 0x3fffffff || lastMs < 0) startMillisecond(lastMs + 1);
     else if ((++counter & 0xff) === 0) prefix = '';
     if (prefix === '') prefix = [head, (counter >>> 8).toString(16).padStart(6, '0')].join('');
-    latestId.prefix = prefix;
-    latestId.suffix = hex(counter & 0xff);
-    return (latestId.id = prefix + latestId.suffix);
+    return prefix + hex(counter & 0xff);
   };
 }
 

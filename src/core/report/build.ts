@@ -90,12 +90,8 @@ export function buildEvent({ handle, name, level, scope }: EventHeader, content:
   const id = nextId(now);
   const timestamp = timestampAt(now);
 
-  // Two literals, because adding `sourceLocation` afterwards costs an allocation (bench: small).
-  const event = withToJson<DraftEvent>(
-    site === undefined
-      ? { id, timestamp, level, name, payload, tags, context }
-      : { id, timestamp, level, name, payload, tags, context, sourceLocation: site },
-  );
+  const event = withToJson<DraftEvent>({ id, timestamp, level, name, payload, tags, context });
+  if (site !== undefined) event.sourceLocation = site;
   if (unit.actor !== undefined) event.actor = unit.actor;
   if (parentId !== undefined) event.parentId = parentId;
   if (known !== undefined) Object.assign(event, known);

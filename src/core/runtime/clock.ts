@@ -38,6 +38,5 @@ export function timestampAt(wallMs: number): bigint {
     currentMsBeganAt = now - fraction;
   }
   lastNs = Math.min(Math.max((fraction * 1e6) | 0, lastNs + 1), LAST_NS);
-  // Within 64 bits, V8 adds without allocating the intermediate bigint (bench: small).
-  return BigInt.asIntN(64, currentMsAsNs + BigInt(lastNs));
+  return currentMsAsNs + BigInt(lastNs);
 }

@@ -15,8 +15,7 @@ function bindEmitter(emitter: EventEmitter, flow: Flow): void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to its own emitter below
   const { emit } = emitter;
   emitter.emit = shortLived(function (this: EventEmitter, ...args: Parameters<EventEmitter['emit']>): boolean {
-    // Most of a request's events have no listener, and on Node 24 each change of flow copies a Map (bench: http).
-    if (this.listenerCount(args[0]) === 0 || currentFlow().request === flow.request) return emit.apply(this, args);
+    if (currentFlow().request === flow.request) return emit.apply(this, args);
     return runInFlow(flow, () => emit.apply(this, args));
   });
 }

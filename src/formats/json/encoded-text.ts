@@ -7,22 +7,17 @@ import { ByteBuffer } from '../byte-buffer.js';
  */
 export type EncodedText = readonly number[];
 
-/** Packs the bytes that were written from offset `start` on. */
-export function encodedSince(start: number, out: ByteBuffer): EncodedText {
-  out.reserve(8);
-  const { words, length: end } = out;
-  words.setFloat64(end, 0);
-  const encoded = [end - start];
-  for (let at = start; at < end; at += 8) encoded.push(words.getFloat64(at, true));
-  return encoded;
-}
-
 const scratch = new ByteBuffer();
 
 export function encodeText(text: string): EncodedText {
   scratch.clear();
   scratch.writeText(text);
-  return encodedSince(0, scratch);
+  scratch.reserve(8);
+  const { words, length } = scratch;
+  words.setFloat64(length, 0);
+  const encoded = [length];
+  for (let at = 0; at < length; at += 8) encoded.push(words.getFloat64(at, true));
+  return encoded;
 }
 
 export function writeEncoded(encoded: EncodedText, out: ByteBuffer): void {

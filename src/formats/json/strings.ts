@@ -2,8 +2,8 @@ import { ByteBuffer } from '../byte-buffer.js';
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
-// Up to this length a loop is faster than a call into native code (bench: small, webhooks).
-const SHORT = 24;
+// Up to this length, which is a UUID's, a loop is faster than a call into native code (bench: small, webhooks).
+const SHORT = 36;
 // A control character such as `\u0001` grows sixfold.
 const LONGEST_ESCAPE = 6;
 

@@ -1,5 +1,5 @@
 // Writes JSON straight into bytes. For a small payload the call overhead of JSON.stringify exceeds the work itself, and
-// its result would still have to be encoded (bench: small, webhooks).
+// its result would still have to be encoded (bench: http, small, webhooks).
 import type { JsonObject, JsonValue } from '../../core/index.js';
 import { ShapeCache } from '../../core/internal-secrets.js';
 import type { ByteBuffer } from '../byte-buffer.js';
@@ -28,7 +28,7 @@ const layouts = new ShapeCache<Layout>((keys) => {
   return { prefixes: openings.map(encodeText), runPrefixes: keys.length >= WIDE ? runPrefixesOf(openings) : undefined };
 });
 
-export function writeAscii(text: string, out: ByteBuffer): void {
+function writeAscii(text: string, out: ByteBuffer): void {
   const bytes = out.reserve(text.length);
   let end = out.length;
   for (let at = 0; at < text.length; at++) bytes[end++] = text.charCodeAt(at);
@@ -53,24 +53,9 @@ function writeWhole(value: number, out: ByteBuffer): void {
   writeDigits(value, width, out);
 }
 
-/**
- * A fast path for up to three decimals, as in prices and durations, since `String(value)` is slow. The output is the
- * same: it has at most ten digits, and a double distinguishes all decimals of up to fifteen.
- */
-function writeDecimal(value: number, out: ByteBuffer): boolean {
-  const thousandths = (value * 1000 + 0.5) | 0;
-  if (thousandths <= 0 || thousandths / 1000 !== value) return false;
-  const whole = (thousandths / 1000) | 0;
-  writeWhole(whole, out);
-  out.writeByte(0x2e);
-  writeDigits(thousandths - whole * 1000, 3, out);
-  while (out.bytes[out.length - 1] === ZERO) out.length--;
-  return true;
-}
-
 function writeNumber(value: number, out: ByteBuffer): void {
   if ((value | 0) === value && value >= 0) writeWhole(value, out);
-  else if (!writeDecimal(value, out)) writeAscii(Number.isFinite(value) ? String(value) : 'null', out);
+  else writeAscii(Number.isFinite(value) ? String(value) : 'null', out);
 }
 
 function writeArray(items: readonly JsonValue[], out: ByteBuffer): void {

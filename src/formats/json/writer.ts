@@ -1,13 +1,8 @@
-import type { JsonValue, ReportedEvent, SourceLocation } from '../../core/index.js';
-import { formatTimestamp, latestId, startOfSecond } from '../../core/internal-event.js';
+import type { JsonValue, ReportedEvent } from '../../core/index.js';
+import { formatTimestamp, startOfSecond } from '../../core/internal-event.js';
 import type { ByteBuffer } from '../byte-buffer.js';
-import { type EncodedText, encodeText, encodedSince, writeEncoded } from './encoded-text.js';
-import { writeString } from './strings.js';
-import { writeAscii, writeDigits, writeValue } from './values.js';
-
-// Most of a line repeats from one event to the next. Those parts are kept as bytes and copied (bench: small).
-
-const MAX_CACHED_NAMES = 1024;
+import { type EncodedText, encodeText, writeEncoded } from './encoded-text.js';
+import { writeDigits, writeValue } from './values.js';
 
 const field = (name: string): EncodedText => encodeText(`,"${name}":`);
 const ID = encodeText('{"id":');
@@ -26,24 +21,6 @@ const TARGET = field('target');
 const GROUP = field('group');
 const PARENT_ID = field('parentId');
 
-let idPrefix = '';
-let idPrefixText = ID;
-
-/** An id is a prefix joined to a suffix. Writing the two parts saves V8 from flattening the string. */
-function writeId(id: string, out: ByteBuffer): void {
-  if (id !== latestId.id || latestId.prefix !== idPrefix) {
-    idPrefix = latestId.prefix;
-    idPrefixText = ID;
-    writeEncoded(ID, out);
-    writeString(id, out);
-    return;
-  }
-  if (idPrefixText === ID) idPrefixText = encodeText(`{"id":"${idPrefix}`);
-  writeEncoded(idPrefixText, out);
-  writeAscii(latestId.suffix, out);
-  out.writeByte(0x22);
-}
-
 let second = 0n;
 let secondText: EncodedText | undefined;
 
@@ -59,57 +36,6 @@ function writeTimestamp(timestamp: bigint, out: ByteBuffer): void {
   writeDigits(ns, 9, out);
 }
 
-const headings = new Map<string, { level: string; bytes: EncodedText }>();
-
-/** Writes the text between the timestamp and the payload: the level and the name. */
-function writeHeading({ level, name }: ReportedEvent, out: ByteBuffer): void {
-  const known = headings.get(name);
-  if (known?.level === level) {
-    writeEncoded(known.bytes, out);
-    return;
-  }
-  const start = out.length;
-  writeEncoded(LEVEL, out);
-  writeString(level, out);
-  writeEncoded(NAME, out);
-  writeString(name, out);
-  writeEncoded(PAYLOAD, out);
-  if (known === undefined && headings.size < MAX_CACHED_NAMES)
-    headings.set(name, { level, bytes: encodedSince(start, out) });
-}
-
-let lastTags: object | undefined;
-let lastContext: object | undefined;
-let scopeBytes: EncodedText | undefined;
-
-function writeScope({ tags, context }: ReportedEvent, out: ByteBuffer): void {
-  const repeated = tags === lastTags && context === lastContext;
-  if (repeated && scopeBytes !== undefined) {
-    writeEncoded(scopeBytes, out);
-    return;
-  }
-  const start = out.length;
-  writeField(TAGS, tags, out);
-  writeField(CONTEXT, context, out);
-  lastTags = tags;
-  lastContext = context;
-  // Cache the bytes only when the same objects come twice in a row and are frozen.
-  scopeBytes = repeated && Object.isFrozen(tags) && Object.isFrozen(context) ? encodedSince(start, out) : undefined;
-}
-
-const locations = new WeakMap<SourceLocation, EncodedText>();
-
-function writeLocation(location: SourceLocation, out: ByteBuffer): void {
-  const known = locations.get(location);
-  if (known !== undefined) {
-    writeEncoded(known, out);
-    return;
-  }
-  const start = out.length;
-  writeField(SOURCE_LOCATION, location, out);
-  if (Object.isFrozen(location)) locations.set(location, encodedSince(start, out));
-}
-
 function writeField(prefix: EncodedText, value: unknown, out: ByteBuffer): void {
   writeEncoded(prefix, out);
   writeValue(value as JsonValue, out);
@@ -117,12 +43,14 @@ function writeField(prefix: EncodedText, value: unknown, out: ByteBuffer): void 
 
 /** Appends the event as a line of JSON. */
 export function writeJsonLine(event: ReportedEvent, out: ByteBuffer): void {
-  writeId(event.id, out);
+  writeField(ID, event.id, out);
   writeTimestamp(event.timestamp, out);
-  writeHeading(event, out);
-  writeValue(event.payload, out);
-  writeScope(event, out);
-  if (event.sourceLocation !== undefined) writeLocation(event.sourceLocation, out);
+  writeField(LEVEL, event.level, out);
+  writeField(NAME, event.name, out);
+  writeField(PAYLOAD, event.payload, out);
+  writeField(TAGS, event.tags, out);
+  writeField(CONTEXT, event.context, out);
+  if (event.sourceLocation !== undefined) writeField(SOURCE_LOCATION, event.sourceLocation, out);
   if (event.message !== undefined) writeField(MESSAGE, event.message, out);
   if (event.durationMs !== undefined) writeField(DURATION_MS, event.durationMs, out);
   if (event.source !== undefined) writeField(SOURCE, event.source, out);
