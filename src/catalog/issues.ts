@@ -1,6 +1,7 @@
 // The message of a validation issue, built-in or custom, may quote the rejected value, which may be a secret. So this
 // file never reads messages. It describes what was expected using only the issue's fields that come from the schema.
 import type { PayloadIssue } from '../core/internal-event.js';
+import { cutText } from '../core/internal-runtime.js';
 import { DEFAULT_FILTER } from '../core/internal-secrets.js';
 import type { SchemaIssue } from './standard-schema.js';
 
@@ -15,7 +16,7 @@ const UNITS: Fields = { string: 'characters', array: 'items', set: 'items', map:
 
 const literal = (value: unknown): string => (typeof value === 'string' ? JSON.stringify(value) : String(value));
 const truncate = (text: string): string =>
-  text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
+  text.length > MAX_TEXT_LENGTH ? `${cutText(text, MAX_TEXT_LENGTH)}…` : text;
 
 function oneOf(values: unknown): string | undefined {
   if (!Array.isArray(values) || values.length === 0) return undefined;

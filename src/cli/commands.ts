@@ -147,9 +147,9 @@ export const commands = {
         'sqlite, postgresql, mysql or clickhouse. By default that of --db, or of prisma/schema.prisma',
       ),
       ...DB_FLAG,
-      feature: text(
+      feature: texts(
         'NAME',
-        "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal, indexes or alerts",
+        "This feature's models, in place of the store's own: capture, outbox, bus, erasure, seal, indexes or alerts. Repeat it for several",
       ),
       format: text(
         'NAME',

@@ -52,6 +52,8 @@ export interface StoreInternals extends Partial<FeatureInternals> {
   /** The subscribers that write to this store. */
   readonly writers: Set<Subscriber & { [FLUSH_QUEUE]?(): Promise<void> }>;
   readonly recordActions?: boolean;
+  /** Tells the `onError` of the store's reporter, once for each message. */
+  readonly warn?: (message: string) => void;
   readonly appendLines?: (lines: readonly Buffer[], signal: AbortSignal) => Promise<number>;
   /** Begins the work in the background of a store from `newStore`. */
   readonly start?: () => void;
@@ -108,6 +110,7 @@ class Store {
     this.#internals = {
       database,
       recordActions,
+      warn,
       writers: new Set(),
       appendLines: (lines, signal) => table.appendLines(lines, signal),
       start: () => this.#start(),

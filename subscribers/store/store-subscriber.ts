@@ -40,6 +40,9 @@ export type StoreSubscriberOptions<Client extends RawClient = RawClient, Tx = un
 // The database is idle between batches, and busy all through one (bench: store-write).
 const BATCH_EVENTS = 4000;
 
+const NOT_SUBSCRIBED =
+  'transaction() stores nothing that you notify, because its subscriber is not subscribed. Call reporter.subscribe(subscriber) first.';
+
 function pick(options: object, names: readonly string[]): object {
   return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
 }
@@ -97,6 +100,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   readonly #ownsStore: boolean;
   readonly #outbox: readonly OutboxDestination[];
   #onError: SubscriberHost['onError'] = (error) => new FailureReporter().report(error, { subscriber: this });
+  #wasSubscribed = false;
   #closing: Promise<void> | undefined;
   #closeTimeoutMs = DEFAULT_FLUSH_TIMEOUT_MS;
 
@@ -138,6 +142,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
 
   override attach(host: SubscriberHost): void {
     super.attach(host);
+    this.#wasSubscribed = true;
     this.#onError = (error, event) => host.onError(error, event);
     for (const { subscriber } of this.#outbox) subscriber.attach?.(hostOfDestination(host));
   }
@@ -191,6 +196,7 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   ): Promise<T> {
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
+    if (!this.#wasSubscribed) this.#internals.warn?.(NOT_SUBSCRIBED);
     return transactionWithEvents(this.store, this.#internals, this, work as (tx: unknown) => T, options);
   }
 

@@ -180,7 +180,8 @@ describe('schema', () => {
   ])('gives each model a schema in a project that has several: %j', async (files, flags, schema) => {
     const cwd = folderWith(files);
     const printed = async (...more) => (await eventrail(['schema', ...flags, ...more], { cwd })).stdout;
-    const models = (await printed()) + (await printed('--feature', 'outbox'));
+    const models = (await printed()) + (await printed('--feature', 'outbox', '--feature', 'bus', '--feature', 'bus'));
+    expect(models.match(/@@map\("eventrail_(outbox|bus)_migrations"\)/g)).toHaveLength(2);
     expect(models.match(/@@schema\(.*\)/g)).toEqual(models.match(/^model /gm).map(() => `@@schema("${schema}")`));
     const { prisma } = await appClient(
       'postgresql',

@@ -5,6 +5,11 @@ import { recordingReporter } from '../support/recording.js';
 afterEach(() => void vi.useRealTimers());
 
 describe('notify', () => {
+  test('cuts a long name between characters', () => {
+    const { reporter } = recordingReporter();
+    expect(reporter.notify(`${'x'.repeat(999)}😀y`).name).toBe(`${'x'.repeat(999)}[Truncated]`);
+  });
+
   test('gives an event with only the fields that have a value', () => {
     const { reporter, events } = recordingReporter({ sourceLocation: false });
     const event = reporter.notify('order.placed');

@@ -16,6 +16,16 @@ function subscribed(options, filter = undefined) {
   return { ...recording, subscriber, stored };
 }
 
+it('a transaction of a subscriber that was never subscribed says so, once', async () => {
+  const { reporter, errors } = recordingReporter({ raiseOnError: true });
+  const subscriber = new PrismaSubscriber({ url: await freshDatabase('sqlite'), reporter });
+  onTestFinished(() => subscriber.close());
+  for (const n of [1, 2]) expect(await subscriber.transaction(() => n)).toBe(n);
+  expect(errors).toMatchObject([
+    { code: 'EVENTRAIL_STORE_WARNING', message: expect.stringContaining('not subscribed') },
+  ]);
+});
+
 describe.each(PROVIDERS)('a transaction on %s', (provider) => {
   it('commits its events with its rows, and only then tells other subscribers', async () => {
     const { prisma, url, where } = await freshShop(provider);

@@ -188,3 +188,11 @@ it.each([
   expect(() => createStore(options)).toThrow(message);
   expect(() => createStore(options)).not.toThrow('hunter2');
 });
+
+it.runIf(SERVERS.includes('postgresql'))(
+  'a missing table on PostgreSQL may be in another schema, and the error says so',
+  async () => {
+    const url = (await freshDatabase('postgresql')).replace(/(\?.*)?$/, '?options=-csearch_path%3Dnowhere');
+    expect((await failureOf({ url, migrate: false })).message).toContain('?schema=');
+  },
+);

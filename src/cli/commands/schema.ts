@@ -81,15 +81,18 @@ export async function run(flags: FlagsOf<'schema'>): Promise<ExitCode> {
   if (flags.provider !== undefined && flags.db !== undefined)
     throw new UsageError('Give --provider or --db, not both.');
   const format = flags.format === undefined ? undefined : choice('format', flags.format, ['prisma', 'sql']);
-  const feature = flags.feature === undefined ? undefined : choice('feature', flags.feature, FEATURES);
+  const features = flags.feature?.map((name) => choice('feature', name, FEATURES)) ?? [undefined];
   const datasource = appDatasource();
   const provider = providerFor(flags, datasource);
   const schema = schemaFor(provider, flags, datasource);
   const cluster = flags.cluster ?? new URLSearchParams(flags.db?.split('?')[1]).get('cluster') ?? undefined;
   const dialect = withUsageErrors(() => dialectOf(provider, schema, cluster));
-  const models = format === 'sql' ? undefined : modelsOf(dialect, tablesOf(feature));
-  if (format === 'prisma' && models === undefined)
-    throw new UsageError(`Prisma does not support ${provider}: give --format sql.`);
-  await print(`${(models ?? withUsageErrors(() => scriptOf(dialect, tablesOf(feature)))).trimEnd()}\n`);
+  const texts = [...new Set(features)].map(tablesOf).map((tables) => {
+    const models = format === 'sql' ? undefined : modelsOf(dialect, tables);
+    if (format === 'prisma' && models === undefined)
+      throw new UsageError(`Prisma does not support ${provider}: give --format sql.`);
+    return (models ?? withUsageErrors(() => scriptOf(dialect, tables))).trimEnd();
+  });
+  await print(`${texts.join('\n\n')}\n`);
   return OK;
 }

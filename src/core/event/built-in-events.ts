@@ -6,7 +6,7 @@
  * such as a mail's addresses, are under `@also`.
  */
 export const BUILT_IN_EVENTS = {
-  /** A line from `asLogger` or from NestJS's logger, with the caller's level and fields. */
+  /** A line from `asLogger` or from [NestJS's logger](../stacks/nestjs.md), with the caller's level and fields. */
   log: '',
   /** A call to the console, under `captureConsole`. */
   console: '',

@@ -4,6 +4,7 @@ import type { Engine } from '../engine/engine.js';
 import type { ReporterHandle } from '../engine/handle.js';
 import type { NotifyOptions, SourceLocation } from '../event/event.js';
 import { classNameOf } from '../event/refs.js';
+import { cutText } from '../runtime/cut-text.js';
 import { UNREADABLE } from '../snapshot/errors.js';
 import { TRUNCATED } from '../snapshot/snapshot.js';
 import { callSite, type CallSiteSource } from '../event/call-site.js';
@@ -22,7 +23,7 @@ export function nameOf({ engine, bindings }: ReporterHandle, subject: unknown): 
     engine.misuse(new TypeError(`An event's name must be a string or an event object, not ${typeof subject}.`));
   }
   if (bindings !== undefined) name = bindings.prefix + name;
-  return name.length > MAX_NAME_LENGTH ? name.slice(0, MAX_NAME_LENGTH) + TRUNCATED : name;
+  return name.length > MAX_NAME_LENGTH ? cutText(name, MAX_NAME_LENGTH) + TRUNCATED : name;
 }
 
 export function siteOf(

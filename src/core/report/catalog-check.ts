@@ -2,6 +2,7 @@ import { type FailureReporter, isThenable } from '../dispatch/failures.js';
 import type { BuiltInEventName } from '../event/built-in-events.js';
 import type { EventCatalog, PayloadIssue } from '../event/catalog-types.js';
 import { LEVELS } from '../event/levels.js';
+import { cutText } from '../runtime/cut-text.js';
 
 /**
  * A catalogue violation: the name and payload of the event that reports it, and a message. With `raiseOnError`, an
@@ -19,7 +20,7 @@ interface WarningCatalog extends EventCatalog {
 }
 
 export function levelViolation(event: string, level: unknown): Violation {
-  const given = typeof level === 'string' ? level.slice(0, 40) : typeof level;
+  const given = typeof level === 'string' ? cutText(level, 40) : typeof level;
   return {
     name: 'eventrail.invalid_level',
     payload: { event, level: given },

@@ -3,6 +3,7 @@ import type { Rate } from '../dispatch/rate.js';
 import type { Engine } from '../engine/engine.js';
 import type { ReportedEvent } from '../event/event.js';
 import { monotonicMs } from '../runtime/clock.js';
+import { cutText } from '../runtime/cut-text.js';
 import { exitHook, type ExitTask } from '../runtime/exit.js';
 import { oncePerProcess } from '../runtime/process-state.js';
 import { startTimer, type Timer } from '../runtime/timers.js';
@@ -63,7 +64,8 @@ class Throttle implements ExitTask {
     }
     if (span.held === undefined) {
       const { name, level, sourceLocation } = event;
-      const errorName = errorIn(event)?.name.slice(0, MAX_NAME_LENGTH);
+      const error = errorIn(event);
+      const errorName = error && cutText(error.name, MAX_NAME_LENGTH);
       span.held = { name, level, errorName, like: span.lastId, count: 0, ...(sourceLocation && { sourceLocation }) };
       span.timer = startTimer(span.endsAt - now, () => this.#reportHeld(span));
       if (this.#holding++ === 0) exitHook().add(this);

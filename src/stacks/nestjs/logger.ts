@@ -1,10 +1,17 @@
 import type { AnyReporter, Level, SourceLocation } from '../../core/index.js';
-import { handleOf, recordsCallSites, type ReporterHandle } from '../../core/internal.js';
+import {
+  filteredText,
+  handleOf,
+  recordsCallSites,
+  type ReporterHandle,
+  reportError,
+  subscribersOf,
+} from '../../core/internal.js';
 import { callSite, type Entry } from '../../core/internal-event.js';
 import { checkOptionNames } from '../../core/internal-runtime.js';
 import { isError } from '../../core/internal-secrets.js';
 import { isRecord } from '../../formats/records/fields.js';
-import { type Line, reportLine, wantsLine } from '../../integrations/logger/line.js';
+import { formatted, type Line, printable, reportLine, wantsLine } from '../../integrations/logger/line.js';
 
 type Log = (message: unknown, ...rest: unknown[]) => void;
 
@@ -38,8 +45,17 @@ function lineOf(args: unknown[]): Line {
   return { fields: { logger, ...fields }, parts: parts.length > 1 ? ['%s', ...parts] : parts };
 }
 
+/** If `forRoot` is missing or has not run, this may be the only word of why the application did not start. */
+function reportUnheard(handle: ReporterHandle, args: unknown[]): void {
+  const text = filteredText(handle, formatted([printable(handle, args[0])]));
+  const message = `EventrailLogger has no subscriber: import EventrailModule.forRoot(). Nest logged: ${text}`;
+  reportError(handle, 'BAD_CALL', new Error(message));
+}
+
 function methodFor(handle: ReporterHandle, level: Level): Log {
+  const isFailure = level === 'error' || level === 'fatal';
   return function log(...args) {
+    if (isFailure && subscribersOf(handle).length === 0) reportUnheard(handle, args);
     if (!wantsLine(handle, NAME, level)) return;
     reportLine(handle, NAME, level, () => lineOf(args), recordsCallSites(handle) ? callerOf(log) : undefined);
   };

@@ -70,7 +70,12 @@ export async function checkTables(session: Session, label: string, tables: Table
   const advice = feature
     ? HOW_TO_ADD_TABLES.replace(/"(eventrail \w+)"/g, `"$1 --feature ${feature}"`)
     : HOW_TO_ADD_TABLES;
-  throw new StoreSchemaError(`The table ${firstTable} is missing in ${label}. ${advice}`);
+  const { schema, defaultSchema } = session.dialect;
+  const mayBeElsewhere = feature === undefined && schema === undefined && defaultSchema !== undefined;
+  const hint = mayBeElsewhere
+    ? 'If the store is in a schema of its own, give the option "schema", or ?schema= in the URL. '
+    : '';
+  throw new StoreSchemaError(`The table ${firstTable} is missing in ${label}. ${hint}${advice}`);
 }
 
 /** Applies the pending migrations, inside `Database.changeSchema`. Resolves to the version that it found. */
