@@ -38,7 +38,9 @@ const computesType = (node) => ts.isConditionalTypeNode(node) || ts.forEachChild
 
 /** Whether a class's member only implements or overrides one that is described elsewhere. */
 function isRepeated(member, owner) {
-  if (!ts.isClassDeclaration(owner) || ts.getJSDocCommentsAndTags(member).length > 0) return false;
+  const overloads = owner.members.filter((each) => nameOf(each) === nameOf(member));
+  if (!ts.isClassDeclaration(owner) || overloads.some((each) => ts.getJSDocCommentsAndTags(each).length > 0))
+    return false;
   return nameOf(member) === 'name' || summaryOf(member) !== '';
 }
 
