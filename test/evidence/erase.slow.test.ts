@@ -122,8 +122,9 @@ it.each(SERVERS)(
   'on %s, an event whose transaction was open during the erasure is erased at its commit',
   async (provider) => {
     const { store, url } = await plainTrail(provider);
-    const { store: writer, errors } = await storeOn(url);
+    const { store: writer, errors, reporter } = await storeOn(url);
     const subscriber = new PrismaSubscriber({ store: writer });
+    reporter.subscribe(subscriber);
     // The first round also makes the table, after the writer's transaction has begun.
     for (const ref of [ANN, BOB]) {
       const [stored, erased] = [0, 1].map(() => {
