@@ -196,8 +196,9 @@ export class StoreSubscriber<Client extends RawClient = RawClient, Tx = unknown>
   ): Promise<T> {
     if (typeof work !== 'function') throw new TypeError('transaction() takes a function.');
     checkOptionNames(options, ['maxWait', 'timeout', 'isolationLevel'], 'transaction()');
+    const result = await transactionWithEvents(this.store, this.#internals, this, work as (tx: unknown) => T, options);
     if (!this.#wasSubscribed) this.#internals.warn?.(NOT_SUBSCRIBED);
-    return transactionWithEvents(this.store, this.#internals, this, work as (tx: unknown) => T, options);
+    return result;
   }
 
   protected override async release(): Promise<void> {
