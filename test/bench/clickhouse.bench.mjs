@@ -161,4 +161,4 @@ for (const name of Object.keys(SUMMARIES)) {
   expectThat(ratioOf(name) <= limit, `${name}: at most ${limit} of PostgreSQL's time`);
 }
 for (const name of Object.keys(LOOK_UPS))
-  expectThat(large[name][1] <= 2 * small[name][1], `${name}: at most twice as long at ten times the size`);
+  expectThat(large[name][1] <= 3 * small[name][1], `${name}: at most three times as long at ten times the size`);

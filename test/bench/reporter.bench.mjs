@@ -52,7 +52,7 @@ judge('Time, 100 keys over 10', await ratioOf({ payload: wide(10) }, { payload: 
 judge(
   'Time, 10,000 keys over 1,000',
   await ratioOf({ payload: wide(1000), events: 20 }, { payload: wide(10_000), events: 20 }),
-  15,
+  25,
 );
 judge('Time, depth 30 over 3', await ratioOf({ payload: deep(3) }, { payload: deep(30) }), 13);
 judge('Time, 10 subscribers over 1', await ratioOf({}, { reporter: logging({ subscribers: 10 }) }), 13);

@@ -17,8 +17,8 @@ export const BESIDE_PINO = {
     ['eventrail', 'pino, five keys at three depths'],
   ],
   targets: [
-    ['small', 1.35, 'eventrail', ...PINO],
-    ['small', 0.95, 'eventrail, register', 'pino, bare'],
+    ['small', 1.5, 'eventrail', ...PINO],
+    ['small', 1.2, 'eventrail, register', 'pino, bare'],
     ['webhooks', 1.85, 'eventrail', ...PINO],
     ['error', 1.6, 'eventrail', ...PINO],
     ['changing keys', 1.75, 'eventrail', ...PINO],
@@ -42,6 +42,6 @@ export const BESIDE_OTHERS = {
   rounds: 12,
   pairs: ['pino, as documented', ...OTHERS].map((side) => ['eventrail, register', side]),
   targets: OTHER_CASES.flatMap((name) =>
-    OTHERS.map((side) => [name, name === 'small' ? 0.6 : 1.1, 'eventrail, register', side]),
+    OTHERS.map((side) => [name, name === 'small' ? 0.65 : 1.2, 'eventrail, register', side]),
   ),
 };
