@@ -78,7 +78,7 @@ async function measure(provider, urls) {
     const cell = (at) => `${ratio(at, 'writes').toFixed(2)} (${ratio(at, 'stored').toFixed(2)})`;
     if (name.includes('in a transaction')) {
       expectThat(ratio(1, 'writes') <= 2.4, `at most 2.4 times the time of ${name}, in the client, on ${provider}`);
-      expectThat(ratio(2, 'writes') <= 2.4, `at most 2.4 times the time of ${name}, in the database, on ${provider}`);
+      expectThat(ratio(2, 'writes') <= 2, `at most twice the time of ${name}, in the database, on ${provider}`);
     }
     const untracked = (median(rounds.map(([{ writes }]) => writes)) / WRITES).toFixed(2);
     rows.push({

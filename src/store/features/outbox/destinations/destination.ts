@@ -37,7 +37,7 @@ export class OutboxDestination implements Served {
   lastError: string | undefined;
   readonly #settings: DestinationSettings;
   readonly #rows: OutboxRows;
-  readonly #giver: BatchDelivery;
+  readonly #delivery: BatchDelivery;
   readonly #drain: Drain;
   /** The size of the next batch: twice what the last one got through while it was fresh. */
   #batchEvents = BATCH_EVENTS;
@@ -55,7 +55,7 @@ export class OutboxDestination implements Served {
     this.name = name;
     this.subscriber = subscriber;
     this.#rows = rowsFor(this);
-    this.#giver = new BatchDelivery(subscriber, timeoutMs, this.#onError);
+    this.#delivery = new BatchDelivery(subscriber, timeoutMs, this.#onError);
     // The outbox polls for all its destinations at once, and wakes this one.
     this.#drain = new Drain(`Events for "${name}"`, (stopped) => this.#pass(stopped), this.#onError, Infinity);
     if (settings.isAdded !== true) this.#drain.wake();
@@ -117,7 +117,7 @@ export class OutboxDestination implements Served {
         const batch = await this.#rows.oldest(last, Math.min(this.#batchEvents, this.#maxEvents));
         if (batch.length === 0) break;
         this.#askedAt = monotonicMs();
-        const result = await this.#giver.give(batch, stopped).finally(() => (this.#askedAt = Infinity));
+        const result = await this.#delivery.give(batch, stopped).finally(() => (this.#askedAt = Infinity));
         if (await this.#settle(batch, result, stopped)) reached = (batch.at(-1) as OwedEvent).seq;
       }
       this.#batchEvents = this.#maxEvents = BATCH_EVENTS;
